@@ -1,0 +1,67 @@
+"""Boxes of release dates to search in. Dates are in leaf order, with the due date at 0."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.bom import Bom, Tree, to_dates
+
+
+class Box(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+
+
+def newsboy_box(bom: Bom) -> dict[str, tuple[int, int]]:
+    """Definition 2: the earliest and latest release date that the paper considers for each purchased item."""
+    low, high = (to_dates(bom, side) for side in newsboy(bom._tree))
+    return {leaf: (low[leaf], high[leaf]) for leaf in low}
+
+
+def newsboy(tree: Tree, service_level: float = 0.0) -> Box:
+    """From the date that is never late, to the b/(b+r) quantile of the leaf's own chain of lead times.
+
+    The upper end holds for every BOM: were a plan on time with a smaller probability, releasing everything one
+    period earlier would cost less, and a plan is never on time more often than one of its chains.
+    """
+    fractile = max(tree.backlog / (tree.backlog + tree.holding[0]) if tree.holding[0] else 1.0, service_level)
+    low, high = [], []
+    path = [(-1, 0, np.ones(1))]  # from the product down: node, shortest total lead time, its distribution
+    for node, lead in enumerate(tree.lead):
+        while path[-1][0] != tree.parent[node]:
+            path.pop()
+        shortest, chain = path[-1][1] + lead.shortest, np.convolve(path[-1][2], lead.pmf)
+        if tree.children[node]:
+            path.append((node, shortest, chain))
+        else:
+            low.append(-(shortest + len(chain) - 1))
+            high.append(-(shortest + int(chain.cumsum()[:-1].searchsorted(fractile - 1e-12))))
+    return Box(np.array(low), np.array(high))
+
+
+def safe_low(tree: Tree, newsboy_low: np.ndarray) -> np.ndarray:
+    """Earliest release dates that keep an optimum for any holding costs, and any service level.
+
+    Before its Newsboy lower end, a leaf can be released later without making the product late. That delays each
+    assembly above it with a probability that falls on the way up, so it saves money if every assembly is at least
+    as dear to hold as all the side branches that joined below it. Then the Newsboy end is safe.
+
+    Otherwise: a subtree that always arrives before its parent can start may as well be released later, and so may a
+    plan that always finishes early. So each arrival window touches its parent's, which bounds it from below.
+    """
+    count = len(tree.names)
+    spread = [lead.longest - lead.shortest for lead in tree.lead]  # ends as the widest arrival window
+    for node in reversed(range(count)):
+        spread[node] += max((spread[child] for child in tree.children[node]), default=0)
+    parts = [sum(tree.holding[child] for child in below) for below in tree.children]
+    earliest = [-spread[0] - tree.lead[0].shortest]  # a bound on the earliest start
+    slack = [tree.holding[0] * (1 + 1e-12)]  # what more the side branches may cost
+    for node in range(1, count):
+        above = tree.parent[node]
+        overlap = spread[node] if len(tree.children[above]) > 1 else 0
+        earliest.append(earliest[above] - overlap - tree.lead[node].shortest)
+        slack.append(min(tree.holding[node] * (1 + 1e-12), slack[above] - (parts[above] - tree.holding[node])))
+    general = np.minimum([earliest[leaf] for leaf in tree.leaves], newsboy_low)
+    return np.where([slack[leaf] >= 0 for leaf in tree.leaves], newsboy_low, general)

@@ -1,0 +1,82 @@
+"""Local search by shifts of subtrees and subsets, inside one box."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+
+import numpy as np
+
+from solver.bom import Tree
+from solver.box import Box
+from solver.kernels.descent import Moves, sweep
+from solver.kernels.layout import MAX_PARTS, ON_TIME, Layout, lay_out, tables
+from solver.kernels.shifts import cost_of
+
+_ORDERS = 30  # tried before a cluster counts as settled
+_CLUSTERS_A_CALL = 16  # Python notices Ctrl-C and the deadline between calls
+
+
+class Descent:
+    def __init__(self, tree: Tree, box: Box, deadline: float = np.inf) -> None:
+        self.box = box
+        self.layout = lay_out(tree, box)
+        self.tables = tables(self.layout)
+        self.moves = _moves(self.layout)
+        self.deadline = deadline
+
+    def cost(self, dates: np.ndarray) -> float:
+        return cost_of(self.layout, self.tables, dates)
+
+    def on_time(self, dates: np.ndarray) -> float:
+        self.cost(dates)
+        return float(self.tables.totals[ON_TIME, 0])
+
+    def run(self, start: np.ndarray, periods: int = 1) -> tuple[float, np.ndarray]:
+        """The cost and dates of a local minimum. Shifts begin at `periods` and halve down to one."""
+        dates = np.minimum(np.maximum(start, self.box.low), self.box.high)
+        self.cost(dates)
+        count = len(self.moves.clusters)
+        while periods:
+            changed = False
+            for first in range(0, count, _CLUSTERS_A_CALL):
+                if time.monotonic() < self.deadline:
+                    end = min(first + _CLUSTERS_A_CALL, count)
+                    changed |= sweep(self.layout, self.tables, self.moves, dates, first, end, periods, _ORDERS)
+            if count == 1 or not changed:
+                periods //= 2
+        return self.cost(dates), dates
+
+
+def _moves(layout: Layout) -> Moves:
+    """A cluster for the product, and for each part of an assembly that has too many leaves for one cluster."""
+    nodes = layout.nodes
+    parent, leaves = nodes["parent"].tolist(), (nodes["end_leaf"] - nodes["first_leaf"]).tolist()
+    children: list[list[int]] = [[] for _ in parent]
+    for node in range(1, len(parent)):
+        children[parent[node]].append(node)
+    listed: list[int] = []
+    clusters = []
+    for head in range(len(parent)):
+        if head and not (leaves[parent[head]] > MAX_PARTS and 1 < leaves[head] < leaves[parent[head]]):
+            continue
+        groups, subtrees, waiting = [], [], deque([head])
+        while waiting:  # open the subtree level by level, while the groups fit
+            node = waiting.popleft()
+            if leaves[node] == 1 or len(groups) + len(waiting) + len(children[node]) > MAX_PARTS:
+                groups.append(node)
+            else:
+                waiting.extend(children[node])
+                subtrees += [node] * (len(children[node]) > 1)
+        clusters.append((len(listed), len(listed) + len(groups), len(listed) + len(groups) + len(subtrees)))
+        listed += groups + subtrees
+    room = max(end - first for first, _, end in clusters)
+    below = np.concatenate([[0.0], layout.weight.cumsum()])
+    holding = (below[:-1] - below[nodes["end"]])[listed]  # a subtree's weights sum to minus its top's holding cost
+    return Moves(
+        np.column_stack([nodes["first_leaf"][listed], nodes["end_leaf"][listed]]),
+        np.maximum(holding, 100 * layout.tie),
+        np.array(clusters),
+        np.empty(room, np.int64),
+        *np.empty((4, room)),
+    )

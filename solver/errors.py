@@ -1,0 +1,14 @@
+"""The solver's exceptions."""
+
+
+class SolverError(ValueError):
+    """Input that the model cannot take."""
+
+
+class BomError(SolverError):
+    """A broken bill of materials. `index` is the position of the item at fault, and `field` its attribute."""
+
+    def __init__(self, message: str, index: int | None = None, field: str | None = None) -> None:
+        super().__init__(message)
+        self.index = index
+        self.field = field

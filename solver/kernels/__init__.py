@@ -1,0 +1,1 @@
+"""Compiled inner loops. docs/architecture.md explains how they fit together."""

@@ -1,0 +1,208 @@
+"""Algorithm 1. docs/paper.md gives our reading of its operators."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from solver.kernels.chance import below, bits, misses, uniform
+from solver.kernels.compiler import kernel
+from solver.kernels.lanes import LANES
+from solver.kernels.layout import COST, Layout, Tables
+from solver.kernels.population import Population, copy_plan, price_slots, rank, set_gene
+from solver.kernels.pricing import price, touch, touch_all
+from solver.kernels.slopes import delay_cost, differentiate
+
+
+@kernel
+def _redraw(layout: Layout, pool: Population, rng: np.ndarray, slot: int, leaf: int) -> None:
+    set_gene(pool, slot, leaf, layout.low[leaf] + below(rng, layout.high[leaf] - layout.low[leaf] + 1))
+
+
+@kernel
+def _best_neighbour(layout: Layout, tables: Tables, pool: Population, slot: int, lane: int) -> tuple[int, int]:
+    """Move a priced plan to its best neighbour: one date, one period.
+
+    Returns the leaf that moved, or -1 at a local minimum, and the number of neighbours.
+    """
+    change, moved, to, neighbours = 0.0, -1, 0, 0
+    for leaf in range(len(layout.low)):
+        date = np.int64(pool.genes[slot, leaf])
+        if date > layout.low[leaf]:
+            neighbours += 1
+            earlier = -delay_cost(layout, tables, leaf, date - 1, lane)
+            if earlier < change - layout.tie:
+                change, moved, to = earlier, leaf, date - 1
+        if date < layout.high[leaf]:
+            neighbours += 1
+            later = delay_cost(layout, tables, leaf, date, lane)
+            if later < change - layout.tie:
+                change, moved, to = later, leaf, date + 1
+    pool.cost[slot] = tables.totals[COST, lane] + change
+    if moved >= 0:
+        set_gene(pool, slot, moved, to)
+    return moved, neighbours
+
+
+@kernel
+def _descend(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray, most_steps: int) -> int:
+    """Best-neighbour steps for up to eight plans side by side. Returns the number of neighbours priced."""
+    for lane in range(len(slots)):
+        for leaf in range(len(layout.low)):
+            tables.dates[leaf, lane] = pool.genes[slots[lane], leaf]
+    touch_all(tables)
+    moving, evaluations = (1 << len(slots)) - 1, 0  # one bit for each lane
+    while moving and most_steps:
+        most_steps -= 1
+        price(layout, tables)
+        differentiate(layout, tables)
+        for lane in range(len(slots)):
+            if moving >> lane & 1:
+                leaf, neighbours = _best_neighbour(layout, tables, pool, slots[lane], lane)
+                evaluations += neighbours
+                if leaf < 0:
+                    moving ^= 1 << lane
+                else:
+                    tables.dates[leaf, lane] = pool.genes[slots[lane], leaf]
+                    touch(layout, tables, leaf)
+    return evaluations
+
+
+@kernel
+def _cross(pool: Population, rng: np.ndarray, parents: int, probability: float) -> int:
+    """One-point crossover of random pairs of parents. Returns the new size of the population."""
+    genes, mates, size, leaves = pool.genes, pool.listed, parents, pool.genes.shape[1]
+    for position in range(parents):  # Fisher-Yates
+        other = below(rng, position + 1)
+        mates[position] = mates[other]
+        mates[other] = pool.ranked[position]
+    for position in range(0, parents - 1, 2):
+        if leaves < 2 or uniform(rng) >= probability:
+            continue
+        mother, father = mates[position], mates[position + 1]
+        daughter, son = pool.ranked[size], pool.ranked[size + 1]
+        cut, swapped = 1 + below(rng, leaves - 1), 0
+        for leaf in range(leaves):
+            hers, his = genes[mother, leaf], genes[father, leaf]
+            change = (his - hers) * (leaf < cut)
+            genes[daughter, leaf], genes[son, leaf] = hers + change, his - change
+            swapped += change * pool.salt[leaf]
+        pool.key[daughter], pool.key[son] = pool.key[mother] + swapped, pool.key[father] - swapped
+        size += 2
+    return size
+
+
+@kernel
+def _mutate(layout: Layout, pool: Population, rng: np.ndarray, parents: int, size: int, probability: float) -> int:
+    """Redraw each gene of each parent with the given probability; a changed copy joins. Returns the new size."""
+    leaves, log_miss = len(layout.low), math.log1p(-probability)
+    leaf = misses(rng, log_miss)  # counts on through the genes of all the parents
+    for position in range(parents):
+        if leaf < leaves:
+            parent, mutant = pool.ranked[position], pool.ranked[size]
+            copy_plan(pool, parent, mutant)
+            while leaf < leaves:
+                _redraw(layout, pool, rng, mutant, leaf)
+                leaf += 1 + misses(rng, log_miss)
+            size += pool.key[mutant] != pool.key[parent]
+        leaf -= leaves
+    return size
+
+
+@kernel
+def _perturb(layout: Layout, pool: Population, rng: np.ndarray, blocks: np.ndarray, size: int) -> int:
+    """In each plan that costs the same as a better-ranked one, redraw the dates under a random item.
+
+    Lists those slots in `pool.listed`, and returns their number.
+    """
+    kept, count = pool.cost[pool.ranked[0]], 0
+    for position in range(1, size):
+        slot = pool.ranked[position]
+        if pool.cost[slot] > kept + layout.tie:
+            kept = pool.cost[slot]
+            continue
+        item = below(rng, len(blocks))
+        for leaf in range(blocks[item, 0], blocks[item, 1]):
+            _redraw(layout, pool, rng, slot, leaf)
+        pool.listed[count] = slot
+        count += 1
+    return count
+
+
+@kernel
+def _best_unexplored(pool: Population, size: int, minima: np.ndarray) -> int:
+    """The best slot that is not a known local minimum, or -1."""
+    for position in range(size):
+        slot, known = pool.ranked[position], False
+        for key in minima:
+            known |= key == pool.key[slot]
+        if not known:
+            return slot
+    return -1
+
+
+@kernel
+def _due(stalled: int, every: int) -> bool:
+    return every > 0 and stalled > 0 and stalled % every == 0
+
+
+@kernel
+def evolve(
+    layout: Layout,
+    tables: Tables,
+    pool: Population,
+    blocks: np.ndarray,
+    minima: np.ndarray,
+    rng: np.ndarray,
+    parameters: tuple[int, int, float, float, int, int, int],
+) -> tuple[float, float, int, int]:
+    """One run. Returns the best cost, the best initial cost, the iteration that found the best, and the evaluations.
+
+    The best plan is left in the first ranked slot. `blocks` holds each item's range of leaves, and `minima` has
+    room for the key of every local minimum met. Evaluations are counted as a plain program would make them.
+    """
+    iterations, size, crossover, mutation, descents, perturb_every, search_every = parameters
+    parents, descents, ranked = size // 2, min(descents, size), pool.ranked
+    for leaf in range(len(layout.low)):
+        pool.salt[leaf] = bits(rng) | np.uint64(1)
+    for slot in range(size):
+        pool.key[slot] = 0
+        for leaf in range(len(layout.low)):
+            pool.genes[slot, leaf] = 0
+            _redraw(layout, pool, rng, slot, leaf)
+    price_slots(layout, tables, pool, ranked[:size])
+    evaluations, known = size, descents
+    for first in range(0, descents, LANES):
+        evaluations += _descend(layout, tables, pool, ranked[first : min(first + LANES, descents)], np.int64(-1))
+    for slot in range(descents):
+        minima[slot] = pool.key[slot]
+    rank(pool, size)
+    initial = best = pool.cost[ranked[0]]
+    stalled = found = np.int64(0)
+
+    for iteration in range(1, iterations + 1):
+        size = _mutate(layout, pool, rng, parents, _cross(pool, rng, parents, crossover), mutation)
+        price_slots(layout, tables, pool, ranked[parents:size])
+        evaluations += size - parents
+        rank(pool, size)
+        if _due(stalled, perturb_every):
+            count = _perturb(layout, pool, rng, blocks, size)
+            price_slots(layout, tables, pool, pool.listed[:count])
+            evaluations += count
+            rank(pool, size)
+        slot = _best_unexplored(pool, size, minima[:known]) if _due(stalled, search_every) else -1
+        if slot >= 0:
+            copy_plan(pool, slot, ranked[size])
+            evaluations += _descend(layout, tables, pool, ranked[size : size + 1], np.int64(1))
+            if pool.key[ranked[size]] == pool.key[slot]:
+                minima[known] = pool.key[slot]
+                known += 1
+            else:
+                rank(pool, size + 1)
+        if pool.cost[ranked[0]] < best - layout.tie:
+            stalled, found = 0, iteration
+        else:
+            stalled += 1
+        best = min(best, pool.cost[ranked[0]])
+    return best, initial, found, evaluations

@@ -1,0 +1,95 @@
+"""A value that holds one number for each of eight plans, so that one instruction works on all eight.
+
+Inside a kernel, lanes add, subtract and multiply like floats. A *table* is a C-ordered float64 array with eight
+columns; `load` and `store` move one of its rows, unchecked. LLVM maps the type to whatever vectors the processor
+has. This is the only file that speaks to LLVM.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_TABLE = types.Array(types.float64, 2, "C")
+
+
+def table(rows: int) -> np.ndarray:
+    """A table of zeros whose rows start on cache lines."""
+    memory = np.zeros((rows + 1) * LANES)
+    skip = -memory.__array_interface__["data"][0] % (8 * LANES) // 8
+    return memory[skip : skip + rows * LANES].reshape(rows, LANES)
+
+
+class LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = LanesType()
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _row(context: Any, builder: Any, array: Any, row: Any) -> Any:
+    data = context.make_array(_TABLE)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+
+
+def _load(typing: Any, array: Any, row: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row(context, builder, *args), align=8)
+
+    return _LANES(_TABLE, types.int64), build
+
+
+def _store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _row(context, builder, *args[:2]), align=8)
+
+    return types.none(_TABLE, types.int64, _LANES), build
+
+
+def _each(typing: Any, number: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.Constant(_VECTOR, ir.Undefined)
+        for lane in range(LANES):
+            vector = builder.insert_element(vector, args[0], ir.IntType(32)(lane))
+        return vector
+
+    return _LANES(types.float64), build
+
+
+def _binary(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(typing: Any, left: Any, right: Any) -> Any:
+        return _LANES(_LANES, _LANES), lambda context, builder, signature, args: instruction(builder, *args)
+
+    return intrinsic(typed)
+
+
+def _define(symbol: Any, implementation: Any) -> None:
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares this signature with the lambda's
+        return (lambda left, right: implementation(left, right)) if left == right == _LANES else None
+
+    overload(symbol)(choose)
+
+
+load: Any = intrinsic(_load)  # load(table, row)
+store: Any = intrinsic(_store)  # store(table, row, lanes)
+each: Any = intrinsic(_each)  # each(number): the same number in every lane
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(operator.add, _binary(ir.IRBuilder.fadd))
+_define(operator.sub, _binary(ir.IRBuilder.fsub))
+_define(operator.mul, _binary(ir.IRBuilder.fmul))

@@ -1,0 +1,106 @@
+"""The HGA's population: plans in slots, ranked by cost, with a memory of the costs seen in this run."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.kernels.compiler import kernel
+from solver.kernels.lanes import LANES
+from solver.kernels.layout import COST, Layout, Tables
+from solver.kernels.pricing import price, touch_all
+
+MEMORY_BITS = 12
+_SORT_BLOCK = 16
+_POSITION_BITS = 2**14 - 1  # enough for the largest population
+
+
+class Population(NamedTuple):
+    genes: np.ndarray  # by slot and leaf: the release dates
+    key: np.ndarray  # by slot: the sum of genes times `salt`, modulo 2**64, which stands for the plan
+    cost: np.ndarray  # by slot
+    ranked: np.ndarray  # every slot once: the living first
+    salt: np.ndarray  # by leaf: a random 64-bit number
+    seen_key: np.ndarray  # a cache, in which a new plan overwrites the one in its place
+    seen_cost: np.ndarray
+    listed: np.ndarray  # scratch: slots to work on
+    sort_key: np.ndarray  # scratch
+    lane_slot: np.ndarray  # scratch: the slot in each lane
+
+
+def population(slots: int, leaves: int) -> Population:
+    return Population(
+        genes=np.empty((slots, leaves), np.int32),
+        key=np.empty(slots, np.int64),
+        cost=np.empty(slots),
+        ranked=np.arange(slots),
+        salt=np.empty(leaves, np.int64),
+        seen_key=np.full(1 << MEMORY_BITS, -0x61C8864680B583EB),  # any number that is no plan's key
+        seen_cost=np.empty(1 << MEMORY_BITS),
+        listed=np.empty(slots, np.int64),
+        sort_key=np.empty(slots + _SORT_BLOCK, np.int64),
+        lane_slot=np.empty(LANES, np.int64),
+    )
+
+
+@kernel
+def set_gene(pool: Population, slot: int, leaf: int, date: int) -> None:
+    pool.key[slot] += (date - pool.genes[slot, leaf]) * pool.salt[leaf]
+    pool.genes[slot, leaf] = date
+
+
+@kernel
+def copy_plan(pool: Population, source: int, slot: int) -> None:
+    for leaf in range(pool.genes.shape[1]):
+        pool.genes[slot, leaf] = pool.genes[source, leaf]
+    pool.key[slot] = pool.key[source]
+
+
+@kernel
+def _place(key: int) -> int:
+    return (key >> 32) & ((1 << MEMORY_BITS) - 1)
+
+
+@kernel
+def price_slots(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray) -> None:
+    """Set the cost of each slot: from memory, or by pricing new plans eight at a time."""
+    waiting = 0
+    for position in range(len(slots)):
+        slot = slots[position]
+        place = _place(pool.key[slot])
+        if pool.seen_key[place] == pool.key[slot]:
+            pool.cost[slot] = pool.seen_cost[place]
+        else:
+            for leaf in range(pool.genes.shape[1]):
+                tables.dates[leaf, waiting] = pool.genes[slot, leaf]
+            pool.lane_slot[waiting] = slot
+            waiting += 1
+        if waiting == LANES or (waiting and position == len(slots) - 1):
+            touch_all(tables)
+            price(layout, tables)
+            for lane in range(waiting):
+                slot = pool.lane_slot[lane]
+                place = _place(pool.key[slot])
+                pool.cost[slot] = pool.seen_cost[place] = tables.totals[COST, lane]
+                pool.seen_key[place] = pool.key[slot]
+            waiting = 0
+
+
+@kernel
+def rank(pool: Population, size: int) -> None:
+    """Sort the first `size` slots by cost. Counting the cheaper ones has no branches, so it beats a clever sort."""
+    keys, slots = pool.sort_key, pool.listed
+    padded = (size + _SORT_BLOCK - 1) // _SORT_BLOCK * _SORT_BLOCK
+    for position in range(size):
+        slots[position] = pool.ranked[position]
+        # Floats from 0 up are ordered as their bits are. The last few bits give way to the position, to break ties.
+        bits = np.float64(max(0.0, pool.cost[slots[position]])).view(np.int64)
+        keys[position] = (bits & ~_POSITION_BITS) | position
+    for position in range(size, padded):
+        keys[position] = 2**63 - 1
+    for position in range(size):
+        key, cheaper = keys[position], 0
+        for other in range(padded):
+            cheaper += keys[other] < key
+        pool.ranked[cheaper] = slots[position]

@@ -1,0 +1,87 @@
+"""The cost of every neighbour of a plan, from one pass back down the tree.
+
+The cost is linear in any one node's P(S <= s) while the other branches stay as they are, so the chain rule gives
+exact differences. Releasing a leaf at s + 1 instead of s turns its P(S <= s) from 1 to 0: that changes the cost by
+minus the leaf's slope at s.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from solver.kernels.compiler import kernel
+from solver.kernels.lanes import each, load, store
+from solver.kernels.layout import LATENESS_COST, Layout, Tables
+
+
+@kernel
+def differentiate(layout: Layout, tables: Tables) -> None:
+    """Fill `tables.slope` for the plans that were just priced. Service-level penalties are not included."""
+    product = layout.nodes[0]
+    for s in range(product.width):
+        late = load(tables.totals, LATENESS_COST) * each(layout.on_time[s + 1] - 1.0)
+        store(tables.slope, product.slope_row + s, late - load(tables.weight, 0))
+    for index in range(len(layout.nodes)):
+        node = layout.nodes[index]
+        if index:
+            _through_lead_time(layout, tables, index, node)
+        if node.end > index + 1:
+            _through_assembly(layout, tables, index, node)
+
+
+@kernel
+def delay_cost(layout: Layout, tables: Tables, leaf: int, date: int, lane: int) -> float:
+    """What it adds to release `leaf` at date + 1 instead of at `date`, the other dates being the lane's."""
+    node = layout.nodes[layout.leaf_node[leaf]]
+    return -tables.slope[node.slope_row + date - node.first, lane]
+
+
+@kernel
+def _through_assembly(layout: Layout, tables: Tables, index: int, node: Any) -> None:
+    """A part's arrival slope is the assembly's slope times the chance that all the other parts are there."""
+    others, parts = tables.scratch, tables.queue
+    for s in range(node.width):
+        store(others, s, load(tables.slope, node.slope_row + s))
+    count, child = 0, index + 1
+    while child < node.end:  # the parts before each one
+        part = layout.nodes[child]
+        row = part.arrival_row
+        for s in range(part.reach):
+            store(tables.arrival_slope, row + s, load(others, s))
+            store(others, s, load(others, s) * load(tables.arrival, row + s))
+        parts[count] = child
+        count, child = count + 1, part.end
+    if count == 1:
+        return
+    for s in range(node.width):
+        store(others, s, each(1.0))
+    for position in range(count - 1, -1, -1):  # the parts after it
+        part = layout.nodes[parts[position]]
+        row = part.arrival_row
+        for s in range(part.reach):
+            store(tables.arrival_slope, row + s, load(tables.arrival_slope, row + s) * load(others, s))
+            store(others, s, load(others, s) * load(tables.arrival, row + s))
+
+
+@kernel
+def _through_lead_time(layout: Layout, tables: Tables, index: int, node: Any) -> None:
+    """slope(s) = sum_o P(lead time = o) arrival_slope(s + o) - weight."""
+    padded, weight = tables.scratch, load(tables.weight, index)
+    for s in range(min(node.lag, node.width + node.spread)):
+        store(padded, s, each(0.0))  # the parent cannot start this early in any case
+    for s in range(node.reach):
+        store(padded, node.lag + s, load(tables.arrival_slope, node.arrival_row + s))
+    if node.uniform:
+        share, window, spread, row = each(1.0 / (node.spread + 1)), each(0.0), node.spread, node.slope_row
+        for s in range(spread):
+            window = window + load(padded, s)
+        for s in range(node.width):
+            window = window + load(padded, s + spread)
+            store(tables.slope, row + s, window * share - weight)
+            window = window - load(padded, s)
+    else:
+        for s in range(node.width):
+            total = each(0.0) - weight
+            for outcome in range(node.first_outcome, node.end_outcome):
+                total = total + each(layout.chance[outcome]) * load(padded, s + layout.delay[outcome])
+            store(tables.slope, node.slope_row + s, total)

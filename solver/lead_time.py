@@ -1,0 +1,103 @@
+"""Discrete lead-time distributions."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solver.errors import SolverError
+from solver.limits import MAX_LEAD_TIME
+
+SUM_TOLERANCE = 1e-6
+
+
+def _check_periods(value: float) -> None:
+    if value < 0:
+        raise SolverError(f"a lead time cannot be negative, got {value}")
+    if value > MAX_LEAD_TIME:
+        raise SolverError(f"a lead time is limited to {MAX_LEAD_TIME} periods, got {value}; use longer periods")
+    if not math.isfinite(value) or value != int(value):
+        raise SolverError(f"a lead time is a whole number of periods, got {value}")
+
+
+@dataclass(frozen=True)
+class LeadTime:
+    """Whole numbers of periods, in increasing order, with their probabilities. Build one with a class method."""
+
+    values: tuple[int, ...]
+    probabilities: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.values) != len(self.probabilities) or list(self.values) != sorted(set(self.values)):
+            raise SolverError("a lead time needs increasing values, with one probability each")
+        if not abs(sum(self.probabilities) - 1) <= SUM_TOLERANCE or min(self.probabilities) <= 0:
+            raise SolverError(f"probabilities must be positive and sum to 1, got {self.probabilities}")
+        _check_periods(self.shortest)
+        _check_periods(self.longest)
+
+    @classmethod
+    def fixed(cls, periods: int) -> LeadTime:
+        return cls.uniform(periods, periods)
+
+    @classmethod
+    def uniform(cls, shortest: int, longest: int) -> LeadTime:
+        _check_periods(shortest)
+        _check_periods(longest)
+        if shortest > longest:
+            raise SolverError(f"a range runs from low to high, got {shortest}..{longest}")
+        values = tuple(range(int(shortest), int(longest) + 1))
+        return cls(values, (1 / len(values),) * len(values))
+
+    @classmethod
+    def from_probabilities(cls, chances: Mapping[int, float]) -> LeadTime:
+        for value, chance in chances.items():
+            _check_periods(value)
+            if not 0 <= chance <= 1:
+                raise SolverError(f"a probability lies between 0 and 1, got {chance:g}")
+        total = math.fsum(chances.values())
+        if abs(total - 1) > SUM_TOLERANCE:
+            raise SolverError(f"probabilities must sum to 1, but these sum to {total:.10g}")
+        values = sorted(value for value, chance in chances.items() if chance > 0)
+        return cls(tuple(map(int, values)), tuple(chances[value] / total for value in values))
+
+    @classmethod
+    def from_observations(cls, observed: Iterable[int]) -> LeadTime:
+        """The empirical distribution of past deliveries."""
+        counts = Counter(observed)
+        total = counts.total()
+        return cls.from_probabilities({value: count / total for value, count in counts.items()})
+
+    @property
+    def shortest(self) -> int:
+        return self.values[0]
+
+    @property
+    def longest(self) -> int:
+        return self.values[-1]
+
+    @cached_property
+    def mean(self) -> float:
+        return math.fsum(v * p for v, p in zip(self.values, self.probabilities, strict=True))
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        return len(self.values) == self.longest - self.shortest + 1 and len(set(self.probabilities)) == 1
+
+    @cached_property
+    def pmf(self) -> np.ndarray:
+        """The probability of each period from the shortest to the longest, gaps included."""
+        dense = np.zeros(self.longest - self.shortest + 1)
+        dense[np.array(self.values) - self.shortest] = self.probabilities
+        return dense
+
+    def __str__(self) -> str:
+        if self.shortest == self.longest:
+            return str(self.shortest)
+        if self.is_uniform:
+            return f"{self.shortest}..{self.longest}"
+        return " ".join(f"{v}:{p!r}" for v, p in zip(self.values, self.probabilities, strict=True))

@@ -1,0 +1,54 @@
+"""A Monte Carlo check of the expected cost, which shares no formula with it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.bom import Bom, Tree, to_offsets
+from solver.errors import SolverError
+
+MAX_DRAWS = 2_000_000_000  # samples times items
+_CHUNK = 20_000
+
+
+@dataclass(frozen=True)
+class Simulation:
+    samples: int
+    mean_cost: float
+    std_error: float
+    on_time_share: float
+
+
+def simulate(bom: Bom, release_dates: Mapping[str, int], samples: int, seed: int = 0) -> Simulation:
+    """Draw every lead time `samples` times, and add up what the waiting costs."""
+    most = MAX_DRAWS // len(bom.items)
+    if not 2 <= samples <= most:
+        raise SolverError(f"this BOM can be simulated from 2 to {most:,} times, got {samples:,}")
+    released = dict(zip(bom._tree.leaves, to_offsets(bom, release_dates).tolist(), strict=True))
+    rng = np.random.default_rng(seed)
+    origin, total, squares, on_time = None, 0.0, 0.0, 0
+    for done in range(0, samples, _CHUNK):
+        finish, cost = _draw(bom._tree, 0, released, min(_CHUNK, samples - done), rng)
+        cost += np.where(finish > 0, bom._tree.backlog, -bom._tree.holding[0]) * finish
+        origin = float(cost[0]) if origin is None else origin
+        total, squares = total + float((cost - origin).sum()), squares + float(((cost - origin) ** 2).sum())
+        on_time += int((finish <= 0).sum())
+    variance = max(0.0, squares - total**2 / samples) / (samples - 1)
+    return Simulation(samples, (origin or 0.0) + total / samples, (variance / samples) ** 0.5, on_time / samples)
+
+
+def _draw(
+    tree: Tree, node: int, released: dict[int, int], count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """An item's arrival dates, and what its parts cost while they waited."""
+    start, cost, waiting = np.full(count, released.get(node, 0)), np.zeros(count), 0.0
+    for child in tree.children[node]:
+        arrival, below = _draw(tree, child, released, count, rng)
+        latest = arrival if child == tree.children[node][0] else np.maximum(start, arrival)
+        cost += below + waiting * (latest - start) + tree.holding[child] * (latest - arrival)
+        start, waiting = latest, waiting + tree.holding[child]
+    lead = tree.lead[node]
+    return start + rng.choice(lead.values, count, p=lead.probabilities), cost

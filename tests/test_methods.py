@@ -1,0 +1,128 @@
+import dataclasses
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from trees import as_oracle, boms, enumerated_optimum
+
+import solver
+from solver import Hga, HgaParameters, SolverError
+from solver.bom import to_dates
+from solver.box import Box, newsboy, safe_low
+from solver.descent import Descent
+from solver.exact import branch_and_bound
+
+LEVELS = st.sampled_from([None, None, 0.6, 0.9, 1.0])
+
+
+@settings(max_examples=120)
+@given(boms(most_items=6), LEVELS)
+def test_exact_and_auto_equal_enumeration(bom, level):
+    assume(len(bom.leaves) <= 3)
+    optimum = enumerated_optimum(bom, level or 0)
+    for method in ("exact", "auto"):
+        found = solver.solve(bom, method, service_level=level)
+        assert found.proven_optimal
+        assert found.expected_cost == pytest.approx(optimum, abs=1e-7)
+        assert found.on_time_probability >= (level or 0) - 1e-9
+
+
+@settings(max_examples=120)
+@given(boms(most_items=6), LEVELS, st.sampled_from([1, 3, np.inf]), st.sampled_from([0.0, 50.0]))
+def test_bounds_hold_without_a_good_incumbent(bom, level, most_boxes, price):
+    assume(len(bom.leaves) <= 3)
+    box = newsboy(bom._tree, level or 0)
+    search = Descent(bom._tree, Box(safe_low(bom._tree, box.low), box.high))
+    terms = {"service_level": level - 1e-12, "late_price": price} if level else {}
+    proof = branch_and_bound(search, search.box.low.copy(), most_boxes=most_boxes, **terms)
+    optimum = enumerated_optimum(bom, level or 0)
+    assert proof.lower_bound <= optimum + 1e-7
+    assert proof.complete or most_boxes < np.inf
+    if proof.complete:
+        assert solver.evaluate(bom, to_dates(bom, proof.dates)).expected_cost == pytest.approx(optimum, abs=1e-7)
+
+
+def test_exact_out_of_time_reports_a_gap_and_no_proof():
+    found = solver.solve(solver.generate([2, 2, 2, 2, 200], 0, ratio=0.1), "exact", time_limit=0.3)
+    assert not found.proven_optimal
+    assert 0 < found.gap <= 1
+
+
+def neighbours(bom, dates):
+    for leaf, (low, high) in solver.newsboy_box(bom).items():
+        yield from ({**dates, leaf: d} for d in (dates[leaf] - 1, dates[leaf] + 1) if low <= d <= high)
+
+
+@given(boms(most_items=10), st.integers(2, 21), st.sampled_from([0, 0.1, 1]), st.integers(0, 12), st.integers(0, 3))
+def test_hga_returns_the_true_cost_of_a_plan_in_the_box(bom, size, chance, descents, stall):
+    run = Hga(bom).run(HgaParameters(12, size, chance, chance, descents, stall, stall), seed=size)
+    assert run.cost == pytest.approx(oracle.cost(as_oracle(bom), run.release_dates), abs=1e-9)
+    assert all(low <= run.release_dates[leaf] <= high for leaf, (low, high) in solver.newsboy_box(bom).items())
+    assert run.cost <= run.initial_cost
+
+
+def test_initial_descents_end_in_a_local_minimum():
+    bom = solver.generate("C4", 2)
+    run = Hga(bom).run(HgaParameters(iterations=0, population_size=10, initial_descents=10))
+    assert min(oracle.cost(as_oracle(bom), dates) for dates in neighbours(bom, run.release_dates)) >= run.cost - 1e-6
+
+
+def test_evaluations_count_every_child():
+    run = Hga(solver.generate("B3")).run(HgaParameters(7, 20, 1.0, 0.0, 0, 0, 0))
+    assert run.evaluations == 20 + 7 * 10
+
+
+@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(HgaParameters)])
+def test_every_parameter_changes_the_search(name):
+    hga, base = Hga(solver.generate("B4")), HgaParameters(40, 20, 0.9, 0.02, 1, 3, 3)
+    changed = dataclasses.replace(base, **{name: 2 if name == "population_size" else 0})
+    assert hga.run(base, 1) == hga.run(base, 1)
+    assert hga.run(changed, 1).evaluations < hga.run(base, 1).evaluations
+
+
+@pytest.mark.parametrize("shape", ["B2", "B6", "C5"])
+def test_heuristic_equals_algorithm_2_on_the_oracle(shape):
+    bom = solver.generate(shape, 4, ratio=0.5)
+    model, box, parent = as_oracle(bom), solver.newsboy_box(bom), {item.name: item.parent for item in bom.items}
+
+    def chain_cost(item):
+        return model.holding[item] + chain_cost(parent[item]) if parent[item] else 0
+
+    results = []
+    for side, step in ((0, 1), (1, -1)):
+        dates = {leaf: ends[side] for leaf, ends in box.items()}
+        for leaf in sorted(box, key=chain_cost, reverse=True):
+            while dates[leaf] != box[leaf][1 - side]:
+                moved = {**dates, leaf: dates[leaf] + step}
+                if oracle.cost(model, moved) >= oracle.cost(model, dates) - 1e-7:
+                    break
+                dates = moved
+        results.append(oracle.cost(model, dates))
+    assert solver.solve(bom, "heuristic").expected_cost == pytest.approx(min(results))
+
+
+def test_auto_on_a_large_bom_beats_the_hga_and_meets_a_service_level():
+    bom = solver.generate([3, 12, 300], 1)
+    free, served = solver.solve(bom), solver.solve(bom, service_level=0.95)
+    assert free.expected_cost < solver.solve(bom, "hga").expected_cost
+    assert free.on_time_probability < 0.95 <= served.on_time_probability
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: HgaParameters(population_size=1), "population_size"),
+        (lambda: HgaParameters(iterations=2.5), "whole number"),
+        (lambda: solver.solve(solver.generate("B2"), service_level=95), "such as 0.95"),
+        (lambda: solver.solve(solver.generate("B2"), "hga", service_level=0.9), "auto or exact"),
+        (lambda: solver.generate([60_000]), "50,000"),
+        (lambda: solver.generate([1] * 300), "200 levels"),
+        (lambda: solver.LeadTime.uniform(0, 10**12), "5000 periods"),
+        (lambda: solver.generate([1] * 30, lead_times=(0, 5000)), "span"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(SolverError, match=message):
+        call()
