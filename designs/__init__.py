@@ -1,0 +1,8 @@
+"""Factors, run plans, and their quality."""
+
+from designs.errors import DesignError
+from designs.factors import Factor
+from designs.plan import KINDS, Plan, design
+from designs.quality import Quality, check
+
+__all__ = ["KINDS", "DesignError", "Factor", "Plan", "Quality", "check", "design"]

@@ -1,0 +1,74 @@
+"""The distinct points of each kind of design, for any mix of factors."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from designs import classical
+from designs.errors import DesignError
+from designs.factors import Factor
+from designs.fractions import fraction
+
+MAX_RUNS = 100_000
+
+
+def check_runs(runs: int) -> None:
+    if runs > MAX_RUNS:
+        raise DesignError(f"this plan would have {runs:,} runs, and the limit is {MAX_RUNS:,}; try kind d-optimal")
+
+
+def cross(factors: Sequence[Factor], placed: list[int], points: np.ndarray) -> np.ndarray:
+    """Repeat points of the `placed` factors for every combination of the levels of the others."""
+    others = [index for index in range(len(factors)) if index not in placed]
+    check_runs(len(points) * math.prod(len(factors[index].levels) for index in others))
+    combinations = list(itertools.product(*(range(len(factors[index].levels)) for index in others)))
+    crossed = np.empty((len(combinations), len(points), len(factors)))
+    crossed[:, :, placed] = np.where([factors[index].categorical for index in placed], points > 0, points)
+    crossed[:, :, others] = np.array(combinations).reshape(len(combinations), 1, len(others))
+    return crossed.reshape(-1, len(factors))
+
+
+def numeric(factors: Sequence[Factor]) -> list[int]:
+    return [index for index, factor in enumerate(factors) if not factor.categorical]
+
+
+def centre(factors: Sequence[Factor]) -> np.ndarray:
+    """One centre point for each combination of levels."""
+    return cross(factors, numeric(factors), np.zeros((1, len(numeric(factors)))))
+
+
+def factorial(factors: Sequence[Factor], levels: int) -> np.ndarray:
+    import pydoe
+
+    if levels < 2:
+        raise DesignError(f"a factorial needs at least 2 levels, got {levels}")
+    sizes = [len(factor.levels) or levels for factor in factors]
+    check_runs(math.prod(sizes))
+    grid = np.asarray(pydoe.fullfact(sizes), float)
+    return np.where([factor.categorical for factor in factors], grid, 2 * grid / (levels - 1) - 1)
+
+
+def screening(factors: Sequence[Factor], kind: str, resolution: int) -> np.ndarray:
+    """A factor with two levels takes a column like a number; one with more is crossed with the design."""
+    two_level = [index for index, factor in enumerate(factors) if len(factor.levels) == 2]
+    placed = sorted(numeric(factors) + two_level)
+    if not placed:
+        return factorial(factors, 2)
+    if kind == "fractional":
+        return cross(factors, placed, fraction(len(placed), resolution))
+    if kind == "plackett-burman":
+        return cross(factors, placed, classical.plackett_burman(len(placed)))
+    points = classical.definitive_screening(len(numeric(factors)), len(two_level))
+    return cross(factors, numeric(factors) + two_level, points)
+
+
+def latin_hypercube(factors: Sequence[Factor], runs: int, rng: np.random.Generator) -> np.ndarray:
+    import pydoe
+
+    spread_out = 1 < runs <= 1000  # the best of several by the least distance, which takes runs squared
+    shares = pydoe.lhs(len(factors), samples=runs, criterion="maximin" if spread_out else None, seed=rng)
+    return np.column_stack([factor.from_unit(column) for factor, column in zip(factors, shares.T, strict=True)])
