@@ -1,0 +1,65 @@
+"""Calibrate stochastic algorithms by designed experiments. docs/python.md shows these names in use."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from calib.errors import CalibError, CalibWarning, InputError, JobError
+
+if TYPE_CHECKING:
+    from calib.analysis.fitting import fit
+    from calib.analysis.result import Fit
+    from calib.calibration import calibrate
+    from calib.files.boms import read_bom, read_plan
+    from calib.files.tables import Format
+    from calib.report.files import write_report
+    from calib.study import Family, Study
+    from calib.study_file import load_study
+    from calib.tuning.result import Calibration
+    from designs import Factor, design
+
+__all__ = [
+    "CalibError",
+    "CalibWarning",
+    "Calibration",
+    "Factor",
+    "Family",
+    "Fit",
+    "Format",
+    "InputError",
+    "JobError",
+    "Study",
+    "calibrate",
+    "design",
+    "fit",
+    "load_study",
+    "read_bom",
+    "read_plan",
+    "write_report",
+]
+
+# Each name is imported at first use, so that `calib --help` and worker processes start quickly.
+_HOMES = {
+    "calib.analysis.fitting": ("fit",),
+    "calib.analysis.result": ("Fit",),
+    "calib.calibration": ("calibrate",),
+    "calib.files.boms": ("read_bom", "read_plan"),
+    "calib.files.tables": ("Format",),
+    "calib.report.files": ("write_report",),
+    "calib.study": ("Family", "Study"),
+    "calib.study_file": ("load_study",),
+    "calib.tuning.result": ("Calibration",),
+    "designs": ("Factor", "design"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'calib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -133,3 +133,11 @@ def runnable(factors: Sequence[Factor], coded: np.ndarray) -> np.ndarray:
     """Coded points, moved to where rounding to whole numbers puts them."""
     pairs = zip(factors, coded.T, strict=True)
     return np.column_stack([f.code(f.decode(column)) if f.integer else column for f, column in pairs])
+
+
+def describe_factor(factor: Factor) -> dict[str, Any]:
+    """In the keys of a study file."""
+    if factor.categorical:
+        return {"name": factor.name, "levels": list(factor.levels)}
+    ends = {"low": float(factor.low), "high": float(factor.high)}
+    return {"name": factor.name, **ends, "type": "int" if factor.integer else "real", "log": factor.log}

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from solver.bom import Tree
 from solver.box import Box, newsboy, safe_low
 from solver.descent import Descent
 from solver.exact import Proof, branch_and_bound
+from solver.generator import generate
 from solver.kernels.layout import LATE_PENALTY, SERVICE_LEVEL, SHORTFALL_PENALTY
 
 _FIRST_MARGIN = 32  # periods before the Newsboy box, for leaves where that box is not safe
 _SMALL = 25  # items; up to here a proof is cheap
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Compile or load everything, so that this does not eat into a time limit."""
+    optimise(generate([2, 5], ratio=0.1)._tree, 0, 0.0, np.inf, prove=True)
 
 
 def optimise(tree: Tree, seed: int, service_level: float, deadline: float, prove: bool) -> Proof:

@@ -53,8 +53,9 @@ def solve(
 
         dates = to_dates(bom, heuristic(bom._tree))
     else:
-        from solver.auto import optimise
+        from solver.auto import load_kernels, optimise
 
+        load_kernels()
         seconds = time_limit or _TIME_LIMITS[method]
         proof = optimise(bom._tree, seed, service_level or 0.0, time.monotonic() + seconds, prove=method == "exact")
         dates, proven = to_dates(bom, proof.dates), proof.complete

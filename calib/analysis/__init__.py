@@ -1,0 +1,1 @@
+"""From observations to a surface, its optimum, and what to beware of."""

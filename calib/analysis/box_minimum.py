@@ -1,0 +1,157 @@
+"""The global minimum of a quadratic in a box, with whole numbers and categories, by branch and bound.
+
+A saddle has many local minima on the faces of the box, so a local search alone will not do. A variable whose slope
+has one sign throughout a sub-box goes to its end, and one without upward curvature is tried at its two ends only.
+"""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.analysis.relaxation import relax
+from designs import Factor
+from designs.model import Model
+
+_TOLERANCE = 1e-7  # as a share of the largest coefficient
+_MOST_SECONDS = 30
+
+
+class Minimum(NamedTuple):
+    coded: np.ndarray
+    proven: bool  # False if the search was cut short
+
+
+def box_minimum(model: Model, coefficients: np.ndarray, whole: bool) -> Minimum:
+    problem, ticket, deadline = (
+        _Problem(model, coefficients, whole),
+        itertools.count(),
+        time.monotonic() + _MOST_SECONDS,
+    )
+    ends = np.ones(len(problem.slope))
+    best, heap = problem.descend(0 * ends), [(-np.inf, next(ticket), -ends, ends)]
+    while heap and heap[0][0] < (cutoff := problem.value(best) - _TOLERANCE):
+        if time.monotonic() > deadline:
+            return Minimum(problem.coded(best), False)
+        _, _, low, high = heapq.heappop(heap)
+        problem.follow_slopes(low, high)
+        bound, point, doubt = problem.bound(low, high, cutoff)
+        if bound < cutoff + _TOLERANCE:
+            best = min(best, problem.descend(point), key=problem.value)
+            for box in problem.split(low, high, point, doubt):
+                heapq.heappush(heap, (bound, next(ticket), *box))
+    return Minimum(problem.coded(best), True)
+
+
+class _Problem:
+    """slope'x + x'(curve)x over [-1, 1]^n.
+
+    A factor with two levels is one variable that is -1 or 1. One with more has such a switch for each level, and a
+    penalty, too large ever to pay, unless exactly one is on. The square of a switch is constant, so it is left out.
+    """
+
+    def __init__(self, model: Model, coefficients: np.ndarray, whole: bool) -> None:
+        self.factors = model.factors
+        sizes = [len(factor.levels) if len(factor.levels) > 2 else 1 for factor in model.factors]
+        self.own = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+        base = np.zeros((model.base_of[-1].stop, 1 + sum(sizes)))  # the model's base columns from (1, x)
+        base[0, 0] = 1
+        for rows, own, size in zip(model.base_of, self.own, sizes, strict=True):
+            base[:, 1:][rows, own] = np.column_stack([-np.ones(size - 1), np.eye(size - 1)]) / 2 if size > 1 else 1
+        form = base.T @ model.quadratic_form(coefficients) @ base
+        form /= abs(form[1:]).max() or 1.0
+        self.slope, self.curve = 2 * form[0, 1:], form[1:, 1:]
+        penalty = 1 + 2 * abs(form[1:]).sum(axis=1).max()
+        for own, size in zip(self.own, sizes, strict=True):
+            if size > 1:  # penalty (sum(x) + size - 2)^2
+                self.curve[own, own] += penalty * (1 - np.eye(size))
+                self.slope[own] += 2 * penalty * (size - 2)
+        self.switch = np.repeat([factor.categorical for factor in model.factors], sizes)
+        self.whole = {own.start: f for f, own in zip(model.factors, self.own, strict=True) if f.integer and whole}
+
+    def value(self, point: np.ndarray) -> float:
+        return float(point @ (self.slope + self.curve @ point))
+
+    def coded(self, point: np.ndarray) -> np.ndarray:
+        return np.array(
+            [
+                point[own].argmax() if len(factor.levels) > 2 else point[own][0] > 0 if factor.levels else point[own][0]
+                for factor, own in zip(self.factors, self.own, strict=True)
+            ],
+            float,
+        )
+
+    def descend(self, start: np.ndarray) -> np.ndarray:
+        """A point that can be run, near `start`: each variable in turn goes to its best value."""
+        point = start.copy()
+        for _ in range(30):
+            before = point.copy()
+            for index, square in enumerate(self.curve.diagonal()):
+                slope = self.slope[index] + 2 * (self.curve[index] @ point - square * point[index])
+                if square > 0:
+                    point[index] = min(1.0, max(-1.0, -slope / (2 * square)))
+                elif slope or square or self.switch[index]:
+                    point[index] = 1.0 if slope < 0 else -1.0
+                if index in self.whole and abs(point[index]) < 1:
+                    point[index] = min(
+                        _whole_neighbours(self.whole[index], point[index]), key=lambda x: abs(x - point[index])
+                    )
+            if abs(point - before).max() < 1e-9:
+                break
+        return point
+
+    def follow_slopes(self, low: np.ndarray, high: np.ndarray) -> None:
+        while True:
+            middle, swing = self.slope + self.curve @ (low + high), abs(self.curve) @ (high - low)
+            rising, falling = (low < high) & (middle - swing > 0), (low < high) & (middle + swing < 0)
+            if not (rising | falling).any():
+                return
+            high[rising], low[falling] = low[rising], high[falling]
+
+    def bound(self, low: np.ndarray, high: np.ndarray, cutoff: float) -> tuple[float, np.ndarray, np.ndarray]:
+        point, free, doubt = (low + high) / 2, low < high, np.zeros(len(low))
+        if not free.any():
+            return self.value(point), point, doubt
+        half = (high - low)[free] / 2
+        curve = self.curve[np.ix_(free, free)] * np.outer(half, half)
+        concave = curve.diagonal().clip(None, 0)  # such a variable ends at -1 or 1, where its square is 1
+        level = self.value(point) + concave.sum()
+        slope = half * (self.slope + 2 * self.curve @ point)[free]
+        bound, u, doubt[free] = relax(slope, curve - np.diag(concave), cutoff - level)
+        doubt[free] -= concave * (1 - u**2)
+        point[free] += half * u
+        return level + bound, point, doubt
+
+    def split(
+        self, low: np.ndarray, high: np.ndarray, point: np.ndarray, doubt: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        if not (low < high).any():
+            return
+        for index, factor in self.whole.items():  # what rounding would cost
+            rounding = min(abs(x - point[index]) for x in _whole_neighbours(factor, point[index]))
+            doubt[index] += abs(self.curve[index, index]) * rounding**2
+        index = int(np.argmax(np.where(low < high, doubt + 1e-15 * (high - low), -1)))
+        least, most = low[index], high[index]
+        if self.curve[index, index] <= 0:
+            cuts = (least, most)
+        else:
+            cut = float(np.clip(point[index], 0.8 * least + 0.2 * most, 0.2 * least + 0.8 * most))
+            cuts = _whole_neighbours(self.whole[index], cut) if index in self.whole else (cut, cut)
+        for piece in ((least, cuts[0]), (cuts[1], most)):
+            new_low, new_high = low.copy(), high.copy()
+            new_low[index], new_high[index] = piece
+            yield new_low, new_high
+
+
+def _whole_neighbours(factor: Factor, coded: float) -> tuple[float, float]:
+    """The coded values of the two whole numbers around a coded value."""
+    value = factor.midpoint + factor.half_range * coded
+    below = min(max(math.floor(math.exp(value) if factor.log else value), factor.low), factor.high - 1)
+    low, high = factor.code([below, below + 1]).tolist()
+    return -1.0 if below == factor.low else low, 1.0 if below + 1 == factor.high else high

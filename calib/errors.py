@@ -1,0 +1,39 @@
+"""calib's exceptions and its one warning."""
+
+from __future__ import annotations
+
+import difflib
+import warnings
+from collections.abc import Iterable, Sequence
+
+
+class CalibError(Exception):
+    """The base of calib's errors."""
+
+
+class InputError(CalibError, ValueError):
+    """Bad input; the command line exits with status 2."""
+
+
+class JobError(CalibError):
+    """A job that could not finish; the command line exits with status 1."""
+
+
+class CalibWarning(UserWarning):
+    """Input was usable, but not quite as given."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CalibWarning, stacklevel=3)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about a mistyped word."""
+    choices = list(choices)
+    near = difflib.get_close_matches(word, choices, n=1, cutoff=0.6)
+    return f"did you mean {near[0]!r}?" if near else f"choose from {some(choices, 20)}"
+
+
+def some(items: Sequence[object], most: int = 12) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(str(item) for item in items[:most]) + more

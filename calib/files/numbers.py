@@ -1,0 +1,77 @@
+"""Numbers as people write them. What could mean two things is refused."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?"}
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I | re.A)
+_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.I | re.A)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # a decimal mark, or a thousands separator
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.A),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?", re.A),
+}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?", re.A)
+_MONTH = "(jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
+_DATE = re.compile(
+    rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([ t].*)?|\d\d?[-/. ]+{_MONTH}([-/. ]+\d+)?|{_MONTH}[-/. ]+\d+"
+    r"|\d+:\d\d:\d\d.*|\d\d:\d\d(\.\d+)?",
+    re.I,
+)
+_WITH_UNIT = re.compile(r"[-+]?[$€£¥] ?[-+]?\d[\d., ]*|[-+]?\d[\d.,]*( ?[%$€£¥]| ?°.?| \S+)|\(\d[\d.,]*\)")
+
+
+def looks_like_date(text: str) -> bool:
+    return bool(_DATE.fullmatch(text))
+
+
+def looks_numeric(text: str) -> bool:
+    """Was this cell meant as a number, whether or not it can be read as one?"""
+    text = _tidy(text)
+    return any(pattern.fullmatch(text) for pattern in (_PLAIN, _COMMA, *_GROUPED.values(), _WITH_UNIT, _DATE))
+
+
+def _tidy(text: str) -> str:
+    text = text.replace("−", "-").removeprefix("'")
+    return re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def _mark_of(text: str) -> str | None:
+    """The decimal mark that a cell proves, if any."""
+    if _EITHER.fullmatch(text):
+        return None
+    if _COMMA.fullmatch(text) or _GROUPED[","].fullmatch(text):
+        return ","
+    return "." if "." in text and (_PLAIN.fullmatch(text) or _GROUPED["."].fullmatch(text)) else None
+
+
+def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:
+    """The one decimal mark that a file's cells prove; `usual` if they prove none, and None if both."""
+    marks = {_mark_of(_tidy(cell)) for cell in cells if "," in cell or "." in cell} - {None}
+    return usual if not marks else marks.pop() if len(marks) == 1 else None
+
+
+def parse_number(text: str, mark: str | None, mark_given: bool = False) -> float:
+    """Raises a ValueError that states the cause. Unless the user gave the mark, 1,234 is never taken for 1234."""
+    cell = _tidy(text)
+    if either := _EITHER.fullmatch(cell):
+        if either[1] != mark and not mark_given:
+            raise ValueError(
+                f"{text!r} is ambiguous: it could be {cell.replace(',', '.')} (a decimal mark) or "
+                f"{cell.replace(either[1], '')} (a thousands separator). Remove thousands separators, "
+                "or give the decimal mark with --decimal"
+            )
+    elif own := _mark_of(cell):
+        mark = own
+    elif not _PLAIN.fullmatch(cell):
+        if looks_like_date(text):
+            raise ValueError(f"{text!r} is a date or time, not a number; a spreadsheet may have converted it")
+        raise ValueError(f"{text[:60]!r} is not a number" + "; remove the unit or sign" * looks_numeric(text))
+    value = float(cell.replace(".", "").replace(",", ".") if mark == "," else cell.replace(",", ""))
+    if not math.isfinite(value) or abs(value) > 1e100:
+        raise ValueError(f"{text[:60]!r} is too large a number")
+    return value

@@ -1,0 +1,12 @@
+"""The tables of Ben-Ammar et al. (2020), beside ours."""
+
+from importlib import resources
+
+import pandas as pd
+
+CITATION = "Ben-Ammar, Castagliola, Dolgui and Hnaien (2020), Computers & Industrial Engineering 149, 106794"
+
+
+def published(name: str) -> pd.DataFrame:
+    with (resources.files(__name__) / "published" / f"{name}.csv").open("rb") as file:
+        return pd.read_csv(file)

@@ -1,0 +1,1 @@
+"""What a planner gets: a schedule, its costs, and a page."""

@@ -1,0 +1,96 @@
+"""The parts of a report, and their plain-text and Markdown forms. `page` makes the HTML."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+_WIDTH = 110
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `left` columns are words; the others are figures. A `folded` title hides the table until it is clicked."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
+    folded: str = ""
+
+
+@dataclass(frozen=True)
+class Cautions:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    svg: bytes
+
+
+Part = str | Heading | Table | Cautions | Code | Picture  # a string is a paragraph
+
+
+def _lines(table: Table) -> list[list[str]]:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        [cell.ljust(widths[k]) if k < table.left else cell.rjust(widths[k]) for k, cell in enumerate(row)]
+        for row in rows
+    ]
+
+
+def as_text(parts: Iterable[Part]) -> str:
+    blocks = []
+    for part in parts:
+        match part:
+            case Heading(text):
+                blocks.append(f"{text}\n{'-' * len(text)}")
+            case Table():
+                blocks.append("\n".join("  ".join(cells).rstrip() for cells in _lines(part)))
+            case Cautions(items):
+                blocks += [textwrap.fill(f"Note: {item}", _WIDTH) for item in items]
+            case Code(text):
+                blocks.append(text)
+            case str():
+                blocks.append(textwrap.fill(part, _WIDTH, break_long_words=False, break_on_hyphens=False))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _escape(text: str) -> str:
+    return re.sub(r"([\\`*_|<>&\[\]$~])", r"\\\1", text)
+
+
+def as_markdown(parts: Iterable[Part]) -> str:
+    blocks = []
+    for part in parts:
+        match part:
+            case Heading(text):
+                blocks.append(f"## {_escape(text)}")
+            case Table(header, rows, left):
+                rule = [":--" if k < left else "--:" for k in range(len(header))]
+                lines = [map(_escape, header), rule, *(map(_escape, row) for row in rows)]
+                blocks.append("\n".join(f"| {' | '.join(cells)} |" for cells in lines))
+            case Cautions(items):
+                blocks += [f"> {_escape(item)}" for item in items]
+            case Code(text):
+                blocks.append(textwrap.indent(text, "    "))
+            case Picture(name, caption):
+                blocks.append(f"![{name}]({name}.svg)\n\n{_escape(caption)}")
+            case str():
+                blocks.append(_escape(part))
+    return "\n\n".join(blocks) + "\n"

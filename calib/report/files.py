@@ -1,0 +1,127 @@
+"""The files of a fit and of a run: the page, the tables and the figures."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import platform
+from importlib import metadata
+from pathlib import Path
+
+from calib.analysis.result import Fit
+from calib.errors import InputError
+from calib.files.output import json_text, write_csv, write_text
+from calib.report import fit_parts, run_parts, run_plots, surface_plots
+from calib.report.canvas import drawing, picture
+from calib.report.document import Cautions, Code, Heading, Part, Table, as_markdown
+from calib.report.latex import as_latex
+from calib.report.page import as_html
+from calib.report.spelling import span
+from calib.runs.folder import MANIFEST
+from calib.tuning.result import Calibration
+
+_PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
+_FIGURES = ("effects", "main_effects", "contours", "residuals")
+
+
+def write_report(fit: Fit, out: str | Path, command: str = "") -> Path:
+    """Write a fit's page, tables and figures into a folder. `command` is shown as the way to repeat it."""
+    out, facts, data = Path(out), fit.to_dict(), fit._surface.data
+    if (out / MANIFEST).exists():
+        raise InputError(f"{out} is the folder of a calib run, whose results would be replaced; give another")
+    if out.is_file() or Path(data.source).resolve() == (out / "coefficients.csv").resolve():
+        raise InputError(f"writing to {out} would replace a file of yours; give another folder")
+    _write_tables(fit, facts, out)
+    origin = f"{len(data.rows):,} observations from {data.source}"
+    if Path(data.source).is_file():
+        origin += f" (SHA-256 {hashlib.sha256(Path(data.source).read_bytes()).hexdigest()[:16]}…)"
+    with drawing():
+        parts = [*fit_parts.optimum(fit, facts, "Answer"), Cautions(fit.warnings), *_explanation(fit, facts, out)]
+    parts += _how_to_repeat(fit, command, f"The {fit.model} model was fitted to {origin}.")
+    write_text(out / "report.html", as_html(f"Response surface for {data.response_name}", parts))
+    return out / "report.html"
+
+
+def write_run(result: Calibration, out: Path, command: str = "") -> None:
+    fit, facts, figures = result.fit, result.to_dict(), out / "figures"
+    for name, rows in (("observations.csv", result._observation_rows()), ("runs.csv", result._run_rows())):
+        write_csv(out / name, next(rows), rows)
+    _write_tables(fit, facts, out)
+    with drawing():
+        parts = [*run_parts.answer(result), Cautions(result.warnings), *run_parts.confirmation(result)]
+        parts.append(
+            picture(run_plots.confirmation(result), "confirmation", "Paired gains, with 95% intervals.", figures)
+        )
+        parts += [*fit_parts.optimum(fit, facts, "Optimum of the surface"), *_explanation(fit, facts, out)]
+        caption = "Each setting's mean response against its mean effort. The line follows observed means, so it flatters a little."
+        parts += [Heading("Quality against effort"), picture(run_plots.effort(result), "effort", caption, figures)]
+    study = {
+        key: value for key, value in facts["study"].items() if key not in ("factors", "instance", "held-out instance")
+    }
+    method = (
+        f"a sequential search within {study['budget']:,} runs"
+        if study["budget"]
+        else f"{len(result._fitted.calls.points)} design points"
+    )
+    text = (
+        f"{result.target_calls:,} runs: {method}, and their confirmation. {MANIFEST} lists each instance with a hash of "
+        "its content, and runs.csv each run with its seed."
+    )
+    text += " A relative cost is the percentage above the mean of the same instance's runs." * result._settings.relative
+    parts += [*run_parts.subfamilies(result), *run_parts.failures(result), *_how_to_repeat(fit, command, text)]
+    rows_of_study = [
+        [key, json.dumps(value, ensure_ascii=False)] for key, value in study.items() if value not in (None, {})
+    ]
+    parts.append(Table(["setting", "value"], rows_of_study, left=2))
+    write_text(out / "report.html", as_html("Calibration report", parts))
+
+
+def _write_tables(fit: Fit, facts: dict[str, object], out: Path) -> None:
+    table = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coefficients))
+    write_text(out / "result.json", json_text(facts))
+    write_csv(out / "coefficients.csv", list(fit.coefficients), fit.coefficients.to_numpy().tolist())
+    write_text(out / "coefficients.md", as_markdown([table]))
+    write_text(out / "coefficients.tex", as_latex(table))
+
+
+def _explanation(fit: Fit, facts: dict[str, object], out: Path) -> list[Part]:
+    figures = out / "figures"
+    for stale in (figures / f"{name}.{kind}" for name in _FIGURES for kind in ("svg", "pdf")):
+        stale.unlink(missing_ok=True)
+    parts: list[Part] = []
+    if len(fit.effects):
+        caption = (
+            f"The {min(len(fit.effects), surface_plots.MOST_EFFECTS)} largest of {len(fit.effects)} coded coefficients, with 95% "
+            "intervals; grey if not significant. A linear one is the change from the centre of its factor's range to the top."
+        )
+        parts += [Heading("What matters most"), picture(surface_plots.effects(fit), "effects", caption, figures)]
+    caption = "Each factor varied alone through the optimum (star), with 95% intervals for the mean."
+    parts += [
+        Heading("The surface through the optimum"),
+        picture(surface_plots.main_effects(fit), "main_effects", caption, figures),
+    ]
+    if surface_plots.contour_pairs(fit):
+        caption = "The pairs that interact most, with the other factors at the optimum (star). Lighter is better."
+        parts.append(picture(surface_plots.contours(fit), "contours", caption, figures))
+    caption = "A curve on the left means lack of fit, a funnel unequal variance. Normal noise follows the middle line."
+    parts += [Heading("Residuals"), picture(surface_plots.residuals(fit), "residuals", caption, figures)]
+    coded = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coded_coefficients), folded="In coded units")
+    return [*parts, *fit_parts.coefficients(fit), coded, *fit_parts.anova(fit), *fit_parts.shape(fit, facts)]
+
+
+def _how_to_repeat(fit: Fit, command: str, text: str) -> list[Part]:
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES)
+    rows = [
+        [
+            f.name,
+            span(f),
+            "category" if f.categorical else ("whole number" if f.integer else "real") + ", log scale" * f.log,
+        ]
+        for f in fit.factors
+    ]
+    return [
+        Heading("To repeat this"),
+        *[Code(command)] * bool(command),
+        f"{text} Made with {versions} on Python {platform.python_version()}.",
+        Table(["factor", "range", "type"], rows, left=3),
+    ]

@@ -1,0 +1,20 @@
+"""One self-contained HTML page. Jinja escapes all text, and figures are embedded as images, where nothing can run."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable
+
+import jinja2
+
+from calib.files.output import FORMAT_VERSION
+from calib.report.document import Part
+
+
+def as_html(title: str, parts: Iterable[Part]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("calib.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    kinds = [(type(part).__name__, part) for part in parts]
+    return environment.get_template("page.html").render(title=title, parts=kinds, format_version=FORMAT_VERSION)

@@ -1,0 +1,44 @@
+"""Numbers and settings, written for people."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from designs import Factor
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    text = f"{value + 0.0:.{digits}g}"
+    return f"{value:.0f}" if "e+" in text and abs(value) < 1e7 else text
+
+
+def p_value(value: float) -> str:
+    return f"{value:.5f}" if math.isfinite(value) else "n/a"
+
+
+def interval(low: float, high: float, digits: int = 5) -> str:
+    return f"{number(low, digits)} to {number(high, digits)}" if math.isfinite(low + high) else "n/a"
+
+
+def setting(factor: Factor, value: Any) -> str:
+    """With enough digits to place it within its range, however far from 0 that lies."""
+    if factor.categorical or isinstance(value, int):
+        return str(value)
+    offset = abs(value) / (factor.high - factor.low)
+    return number(value, min(17, 4 + int(math.log10(offset))) if 1 < offset < math.inf else 4)
+
+
+def settings(factors: Sequence[Factor], point: Mapping[str, Any]) -> list[str]:
+    return [setting(factor, point[factor.name]) for factor in factors]
+
+
+def span(factor: Factor, values: Sequence[Any] | None = None) -> str:
+    """A factor's range or levels, or part of them."""
+    if factor.categorical:
+        return ", ".join(map(str, values or factor.levels))
+    low, high = (setting(factor, value) for value in values or factor.decode([-1, 1]))
+    return low if low == high else f"{low} to {high}"

@@ -1,0 +1,1 @@
+"""Calling a target many times: in parallel, journalled, and resumable."""

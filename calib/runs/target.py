@@ -1,0 +1,45 @@
+"""All that the runner knows of a target."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+Point = dict[str, Any]  # a value for each factor
+STATUSES = ("ok", "error", "bad_output", "timeout", "crashed")
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    name: str
+    data: Any  # what the target needs: a path, a label, a BOM or None
+    fingerprint: str = ""
+    family: str = ""
+    number: int = 1
+
+
+class Outcome(NamedTuple):
+    status: str
+    cost: float
+    seconds: float
+    measures: Mapping[str, float] = {}
+    detail: str = ""  # of a failure: the end of its error output
+
+
+class Target(Protocol):
+    """`run` is called from several threads, or from copies of the target on other machines."""
+
+    def prepare(self, threads: int) -> None:
+        """Get ready, once, before the first call. Each call may use so many threads."""
+
+    def batch_size(self, instance: Instance) -> int:
+        """How many calls make a task that is worth sending."""
+
+    def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome: ...
+
+    def describe(self, point: Point, point_id: int, instance: Instance, seed: int) -> str:
+        """How a person would repeat the call."""
+
+    def stop(self) -> None:
+        """End whatever is still running."""

@@ -1,0 +1,1 @@
+"""What can be tuned: the HGA, a Python function, or a command."""

@@ -1,0 +1,110 @@
+"""The HGA as a target: the one place where tuning meets the solver."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+import time
+from collections.abc import Sequence
+
+from calib.compiling import announce_compiling
+from calib.errors import InputError, nearest
+from calib.runs.target import Instance, Outcome, Point
+from calib.targets.hga_factors import PAPER_FACTORS
+from designs import Factor
+from solver import Hga, HgaParameters, SolverError, generate
+
+REVISION = 1  # raise it when a seed gives another result, so that old journals are not continued
+
+_LONG_NAMES = [field.name for field in dataclasses.fields(HgaParameters)]
+_PAPER = dict(zip(_LONG_NAMES, PAPER_FACTORS, strict=True))
+_NAMES = {name: name for name in _LONG_NAMES} | {factor.name: name for name, factor in _PAPER.items()}
+_MOST_CACHED_ITEMS = 500_000
+_set_up: dict[str, Hga] = {}
+
+
+def _long_name(name: str) -> str:
+    if name not in _NAMES:
+        raise InputError(f"the HGA has no parameter {name!r}; {nearest(name, _NAMES)}")
+    return _NAMES[name]
+
+
+def parameters(point: Point) -> HgaParameters:
+    """From x1 to x7 or their long names. Those left out keep the paper's x*."""
+    try:
+        return HgaParameters(**{_long_name(name): value for name, value in point.items()})
+    except SolverError as error:
+        raise InputError(str(error)) from None
+
+
+def hga_factors(given: Sequence[Factor], fixed: Point) -> tuple[Factor, ...]:
+    """The study's factors, with their meanings and types; by default, the paper's that are not fixed."""
+    held = [_long_name(name) for name in fixed]
+    factors = []
+    for factor in given or [factor for name, factor in _PAPER.items() if name not in held]:
+        if (name := _long_name(factor.name)) in held:
+            raise InputError(f"the HGA's {name} is given twice, as {factor.name!r} and under another name")
+        held.append(name)
+        whole = _PAPER[name].integer and not factor.categorical
+        factors.append(dataclasses.replace(factor, integer=whole, meaning=factor.meaning or _PAPER[name].meaning))
+        for value in factor.levels or (factor.low, factor.high):
+            parameters(fixed | {factor.name: value})
+    return tuple(factors)
+
+
+def paper_point(factors: Sequence[Factor]) -> dict[str, Point]:
+    """The paper's x*, if it lies in the study's box."""
+    point = {factor.name: getattr(HgaParameters(), _long_name(factor.name)) for factor in factors}
+    inside = all(point[f.name] in f.levels if f.levels else f.low <= point[f.name] <= f.high for f in factors)
+    return {"paper's x*": point} if inside else {}
+
+
+def hga_for(instance: Instance) -> Hga:
+    if (hga := _set_up.get(instance.fingerprint)) is None:
+        if len(_set_up) * len(instance.data.items) > _MOST_CACHED_ITEMS:
+            _set_up.clear()
+        hga = _set_up[instance.fingerprint] = Hga(instance.data)
+    return hga
+
+
+class HgaTarget:
+    def __init__(self, fixed: Point) -> None:
+        self.fixed = fixed
+        self._stopped = False
+        self._parameters: dict[int, HgaParameters] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[Point]]:
+        return type(self), (self.fixed,)
+
+    def prepare(self, threads: int) -> None:
+        announce_compiling()
+        _warm_up()
+
+    def batch_size(self, instance: Instance) -> int:
+        return max(1, min(100, 4000 // len(instance.data.items)))
+
+    def describe(self, point: Point, point_id: int, instance: Instance, seed: int) -> str:
+        return f"the HGA on {instance.name} with {self.fixed | point} and seed {seed}"
+
+    def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
+        if self._stopped:
+            return Outcome("error", math.nan, 0.0, detail="the study was stopped")
+        _warm_up()
+        try:
+            if point_id not in self._parameters:
+                self._parameters[point_id] = parameters(self.fixed | point)
+            hga, started = hga_for(instance), time.perf_counter()
+            run = hga.run(self._parameters[point_id], seed)
+        except (InputError, SolverError) as error:
+            return Outcome("error", math.nan, 0.0, detail=str(error))
+        return Outcome("ok", run.cost, round(time.perf_counter() - started, 6), {"evaluations": run.evaluations})
+
+    def stop(self) -> None:
+        self._stopped = True
+
+
+@functools.cache
+def _warm_up() -> None:
+    """Compile or load the kernels outside any timed run."""
+    Hga(generate([2])).run(HgaParameters(iterations=1))
