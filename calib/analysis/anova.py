@@ -28,9 +28,8 @@ def anova(surface: Surface) -> pd.DataFrame:
     ]
     rows.append(_row("residual", *residual))
 
-    _, group = np.unique(np.column_stack([surface.data.coded, surface.data.block]), axis=0, return_inverse=True)
-    means = np.bincount(group, centred) / np.bincount(group)
-    pure = (len(group) - len(means), float(((centred - means[group]) ** 2).sum()))
+    deviations, repeats = surface.pure_error
+    pure = (round((1 - 1 / repeats).sum()), float(deviations @ deviations))
     if 0 < pure[0] < surface.df_resid:
         pure = (pure[0], pure[1] if pure[1] > 1e-24 * surface.total_ss else 0.0)
         rows.append(_row("lack of fit", residual[0] - pure[0], max(0.0, residual[1] - pure[1]), pure))

@@ -53,7 +53,10 @@ def _lack_of_fit(test: dict[str, float] | None) -> str | None:
 
 
 def _unequal_variance(surface: Surface, logged: bool) -> str | None:
-    """Koenker's form of the Breusch-Pagan test, against the factors and the fitted value."""
+    """Koenker's form of the Breusch-Pagan test, against the factors and the fitted value.
+
+    Where every point is run three times or more it uses pure error, which lack of fit cannot blur.
+    """
     from statsmodels.stats.diagnostic import het_breuschpagan
 
     usable = surface.leverage < 1 - 1e-9
@@ -63,7 +66,9 @@ def _unequal_variance(surface: Surface, logged: bool) -> str | None:
     drivers = np.column_stack([np.ones(usable.sum()), left[:, singular > 1e-8]])
     if surface.exact or surface.robust or surface.df_resid < 2 * drivers.shape[1]:
         return None
-    scaled = surface.residuals[usable] / np.sqrt(1 - surface.leverage[usable]) / surface.residual_sd
+    deviations, repeats = surface.pure_error
+    errors, leverage = (deviations, 1 / repeats) if repeats.min() > 2 else (surface.residuals, surface.leverage)
+    scaled = errors[usable] / np.sqrt(1 - leverage[usable]) / surface.residual_sd
     if np.ptp(scaled**2) < 1e-9 or not (p := het_breuschpagan(scaled, drivers)[1]) < 0.01:
         return None
     logarithm = ", or --log-response if the noise grows with the response" * bool(not logged and surface.y.min() > 0)
@@ -83,7 +88,7 @@ def _outliers(surface: Surface) -> str | None:
     if not len(far):
         return None
     return (
-        f"Possible outliers, far from what the other runs predict: row {some([surface.data.rows[k] for k in far])}. "
+        f"Possible outliers in {surface.data.source}, far from what the other runs predict: row {some([surface.data.rows[k] for k in far])}. "
         "They were kept in the fit; check them."
     )
 

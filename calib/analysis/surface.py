@@ -56,6 +56,13 @@ class Surface:
         return not self.residual_ss > 1e-24 * self.total_ss
 
     @cached_property
+    def pure_error(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each observation less the mean of its repeats in the same block, and how many those are."""
+        _, group = np.unique(np.column_stack([self.data.coded, self.data.block]), axis=0, return_inverse=True)
+        centred, sizes = self.y - self.y.mean(), np.bincount(group)
+        return centred - (np.bincount(group, centred) / sizes)[group], sizes[group]
+
+    @cached_property
     def t_critical(self) -> float:
         return float(stats.t.ppf(0.975, self.df_resid))
 

@@ -61,7 +61,7 @@ def _timeline(schedule: Schedule) -> Figure:
         axes.barh(np.arange(len(lines)), length, 0.65, start, color=colour, label=label)
     axes.axvline(due, color=ORANGE, label="due date")
     axes.set_yticks(np.arange(len(lines)), names)
-    axes.use_sticky_edges = False
+    axes.set_xlim(release.min() - 0.5, max(due, (release + total).max()) + 0.5)
     axes.set(ylim=(len(lines) - 0.3, -0.7), xlabel="period")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)

@@ -70,7 +70,7 @@ def write_run(result: Calibration, out: Path, command: str = "") -> None:
     text += " A relative cost is the percentage above the mean of the same instance's runs." * result._settings.relative
     parts += [*run_parts.subfamilies(result), *run_parts.failures(result), *_how_to_repeat(fit, command, text)]
     rows_of_study = [
-        [key, json.dumps(value, ensure_ascii=False)] for key, value in study.items() if value not in (None, {})
+        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)] for key, value in study.items() if value not in (None, {})
     ]
     parts.append(Table(["setting", "value"], rows_of_study, left=2))
     write_text(out / "report.html", as_html("Calibration report", parts))
@@ -89,9 +89,10 @@ def _explanation(fit: Fit, facts: dict[str, object], out: Path) -> list[Part]:
     for stale in (figures / f"{name}.{kind}" for name in _FIGURES for kind in ("svg", "pdf")):
         stale.unlink(missing_ok=True)
     parts: list[Part] = []
-    if len(fit.effects):
+    if count := len(fit.effects):
+        which = f"The {surface_plots.MOST_EFFECTS} largest of {count} " if count > surface_plots.MOST_EFFECTS else "The "
         caption = (
-            f"The {min(len(fit.effects), surface_plots.MOST_EFFECTS)} largest of {len(fit.effects)} coded coefficients, with 95% "
+            f"{which}coded coefficients, with 95% "
             "intervals; grey if not significant. A linear one is the change from the centre of its factor's range to the top."
         )
         parts += [Heading("What matters most"), picture(surface_plots.effects(fit), "effects", caption, figures)]

@@ -78,7 +78,7 @@ def confirmation(result: Calibration) -> list[Part]:
         ["candidate", *(f.name for f in factors)],
         [[c.name, *settings(factors, c.parameters)] for c in found.candidates],
     )
-    verdict = "The runs bear the prediction out" if check.met else "The prediction was not met"
+    verdict = "The prediction holds, within noise" if check.met else "The prediction was not met"
     numbers = f"the surface gave {number(check.predicted)} for the {check.of}, and new runs gave {_estimate(check.measured, 6)}."
     return [Heading("Confirmation"), text, Table(columns, rows), points, f"{verdict}: {numbers}"]
 

@@ -39,7 +39,7 @@ def effort(result: Calibration) -> Figure:
     front = order[loss <= np.minimum.accumulate(loss)]
     figure, (axes,) = panels(1, 1, 5.8, 2.8, top=0.45)
     axes.plot(spent, quality, "o", color=GREY, markersize=3.5, alpha=0.7, label="a setting")
-    axes.step(spent[front], quality[front], "o-", where="post", color=BLUE, markersize=4, label="best so cheap")
+    axes.step(spent[front], quality[front], "o-", where="post", color=BLUE, markersize=4, label="best for its effort")
     axes.axvline(result.confirmation.candidates[0].effort, color=ORANGE, linewidth=1, label="recommended")
     if settings.effort_limit:
         axes.axvline(settings.effort_limit, color="black", linestyle="--", linewidth=1, label="limit")

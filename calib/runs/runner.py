@@ -25,7 +25,7 @@ MAX_JOBS = 1024
 _FIRST_CALLS = 6  # if so many fail before any succeeds, the target is broken
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Batch:
     """Calls on one instance. It is a callable, not arguments, because joblib would leave those on a single worker."""
 

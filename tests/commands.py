@@ -1,0 +1,41 @@
+"""Running calib as a user does, and where the tests' files are."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "data"
+CASES = ROOT / "tests" / "cases"
+OUTSIDE = ROOT.parent / "shared" / "outside"
+CALIB = [sys.executable, "-m", "calib"]
+
+needs_outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="other people's data is not part of this repository")
+
+
+def calib(*arguments, cwd=None, status=0, **options):
+    done = subprocess.run([*CALIB, *map(str, arguments)], cwd=cwd, capture_output=True, encoding="utf-8", timeout=280, **options)
+    assert done.returncode == status, done.stderr
+    assert "Warning:" not in done.stderr, done.stderr
+    assert status != 2 or "Traceback" not in done.stderr
+    return done
+
+
+def calib_json(*arguments, **options):
+    return json.loads(calib(*arguments, "--json", **options).stdout)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+def journal_lines(folder):
+    journal = folder / "journal.jsonl"
+    return journal.read_bytes().count(b"\n") if journal.exists() else 0

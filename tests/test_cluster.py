@@ -1,0 +1,61 @@
+"""A real scheduler and two workers, on loopback."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from commands import CALIB, DATA, calib, journal_lines, wait_for
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    started = []
+
+    def dask(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        started.append(subprocess.Popen([sys.executable, "-m", "dask", *arguments, *local], cwd=elsewhere))
+
+    try:
+        dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        wait_for(lambda: (file := elsewhere / "scheduler.json").exists() and file.read_text().endswith("}"))
+        address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
+        for _ in range(2):
+            dask("worker", address, "--nthreads", "1", "--no-nanny")
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, started[1:]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def costs(folder):
+    return pd.read_csv(folder / "runs.csv").drop(columns="seconds")
+
+
+def test_costs_equal_a_local_run_though_a_worker_is_killed(tmp_path, cluster):
+    address, workers = cluster
+    calib("generate", "--out", "boms", "--count", 1, cwd=tmp_path)
+    calib("run", "--instances", "boms", "--jobs", 1, "--out", "local", cwd=tmp_path)
+    with subprocess.Popen([*CALIB, "run", "--instances", "boms", "--scheduler", address, "--out", "remote"], cwd=tmp_path) as running:
+        try:
+            wait_for(lambda: journal_lines(tmp_path / "remote") >= 1)
+            (tmp_path / "boms").rename(tmp_path / "gone")  # the workers need no files
+            wait_for(lambda: journal_lines(tmp_path / "remote") >= 8)
+            workers[0].kill()
+            at_the_kill = journal_lines(tmp_path / "remote")
+            assert running.wait(200) == 0
+        finally:
+            running.kill()
+    assert at_the_kill < journal_lines(tmp_path / "remote") - 10
+    assert costs(tmp_path / "remote").equals(costs(tmp_path / "local"))
+
+    for out, where in (("python-local", ()), ("python-remote", ("--scheduler", address))):
+        calib("run", DATA / "anneal" / "python.toml", "--budget", 70, "--out", out, *where, cwd=tmp_path)
+    assert costs(tmp_path / "python-remote").equals(costs(tmp_path / "python-local"))

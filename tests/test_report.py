@@ -1,0 +1,82 @@
+"""The pages in a real browser, and the exported tables."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from commands import DATA
+
+import calib
+from calib import Factor
+from calib.planning.page import write_plan
+from calib.planning.schedule import Schedule
+from solver import Bom, Item, LeadTime, solve
+
+HOSTILE = ['<img src=x onerror="document.title=1">', "=1+1 $a_b^c$ 50% \\input{x} & β|°C"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not program:
+        pytest.skip("Chromium is not on the PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        yield driver.chromium.launch(executable_path=program, args=quiet)
+
+
+def opened(browser, path, figures):
+    """The page, once it has shown that it needs nothing else and that its figures draw."""
+    page, requests, errors = browser.new_context(offline=True, viewport={"width": 420, "height": 800}).new_page(), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: errors.append(message.text))
+    page.goto(path.as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()] and not errors
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 200)") == [True] * figures
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    return page
+
+
+def fitted(names):
+    table = calib.design([Factor(name, 1, 3) for name in names], replicates=2).table
+    return calib.fit(table.assign(y=((table[names] - 2.2) ** 2).sum(axis=1) + np.random.default_rng(0).normal(0, 0.1, len(table))), "y")
+
+
+@pytest.mark.parametrize("count", [2, 7, 15])
+def test_a_fit_opens_offline_with_the_answer_first(browser, tmp_path, count):
+    page = opened(browser, calib.write_report(fitted([f"x{k}" for k in range(count)]), tmp_path), figures=4)
+    assert page.locator("h2").first.inner_text() == "Answer"
+    optimum = page.locator("table").first.locator("td:nth-child(3)").all_inner_texts()[:count]
+    assert list(map(float, optimum)) == pytest.approx([2.2] * count, abs=0.08)
+    assert (tmp_path / "figures" / "contours.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_run_opens_offline(browser, tmp_path):
+    calib.calibrate(calib.load_study(DATA / "hga_families.toml"), tmp_path, progress=False)
+    headings = opened(browser, tmp_path / "report.html", figures=6).locator("h2").all_inner_texts()
+    assert headings[0] == "Tuned parameters" and {"Quality against effort", "Subfamilies"} <= set(headings)
+
+
+def test_names_stay_text_in_pages(browser, tmp_path):
+    bom = Bom([Item("</title><b>", None, 1), *(Item(name, "</title><b>", 1, LeadTime.uniform(1, 3)) for name in HOSTILE)], 5, 9)
+    pages = {calib.write_report(fitted(HOSTILE), tmp_path): 4, write_plan(Schedule(bom, solve(bom)), tmp_path, "<i>"): 2}
+    for path, figures in pages.items():
+        page = opened(browser, path, figures)
+        assert set(HOSTILE) <= set(page.locator("td").all_inner_texts()) and page.locator("b, i").count() == 0
+
+
+def test_names_stay_text_in_tables(tmp_path):
+    calib.write_report(fitted(HOSTILE), tmp_path)
+    assert "\n'=1+1" in (tmp_path / "coefficients.csv").read_text("utf-8")
+    assert {len(re.findall(r"(?<!\\)\|", line)) for line in (tmp_path / "coefficients.md").read_text("utf-8").splitlines()} == {7}
+    assert r"\$a\_b\textasciicircum{}c\$ 50\% \textbackslash{}input\{x\} \& $\beta$" in (tmp_path / "coefficients.tex").read_text("utf-8")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
+def test_the_latex_table_compiles(tmp_path):
+    calib.write_report(fitted(HOSTILE), tmp_path)
+    (tmp_path / "paper.tex").write_text(r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}\input{coefficients}\end{document}")
+    done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper.tex"], cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
