@@ -9,7 +9,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from designs.factors import describe_factor
 from calib.errors import InputError
 from calib.report.files import write_run
 from calib.runs import folder, runner
@@ -24,6 +23,7 @@ from calib.tuning.result import Calibration
 from calib.tuning.sequential import Sequential
 from calib.tuning.settings import Settings
 from designs import design
+from designs.factors import describe_factor
 
 
 def calibrate(

@@ -91,9 +91,10 @@ _SECTIONS: dict[str, type[_Section]] = {"target": _Target, "factors": _Factor, "
 def load_study(path: str | Path) -> Study:
     """Read a study file. Its paths are relative to its folder."""
     path = Path(path)
-    text = read_text(path)
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", read_text(path))  # pasted spaces
     try:
-        document = tomllib.loads(text)
+        if not (document := tomllib.loads(text)):
+            raise InputError("the file is empty; calib init writes a study to start from")
         if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
             raise InputError("it was written for a newer calib; upgrade to open it")
         for key, short in (("design", lambda kind: {"kind": kind}), ("instances", lambda pattern: [pattern])):

@@ -42,8 +42,9 @@ class Quality:
 
 def confounded_terms(matrix: np.ndarray, names: Sequence[str]) -> dict[str, list[str]]:
     """Each column that earlier ones add up to, with those earlier ones."""
-    reduced = np.linalg.qr(matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300), mode="r")
-    basis, kept, lost = np.zeros((len(reduced), len(reduced))), [], []
+    reduced = np.asarray(np.linalg.qr(matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300), mode="r"))
+    basis, lost = np.zeros((len(reduced), len(reduced))), []
+    kept: list[int] = []
     for index, column in enumerate(reduced.T):
         rest = column - basis @ (basis.T @ column)
         rest -= basis @ (basis.T @ rest)

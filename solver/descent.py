@@ -60,7 +60,8 @@ def _moves(layout: Layout) -> Moves:
     for head in range(len(parent)):
         if head and not (leaves[parent[head]] > MAX_PARTS and 1 < leaves[head] < leaves[parent[head]]):
             continue
-        groups, subtrees, waiting = [], [], deque([head])
+        groups: list[int] = []
+        subtrees, waiting = [], deque([head])
         while waiting:  # open the subtree level by level, while the groups fit
             node = waiting.popleft()
             if leaves[node] == 1 or len(groups) + len(waiting) + len(children[node]) > MAX_PARTS:

@@ -18,7 +18,9 @@ needs_outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="other people's 
 
 
 def calib(*arguments, cwd=None, status=0, **options):
-    done = subprocess.run([*CALIB, *map(str, arguments)], cwd=cwd, capture_output=True, encoding="utf-8", timeout=280, **options)
+    done = subprocess.run(
+        [*CALIB, *map(str, arguments)], cwd=cwd, capture_output=True, encoding="utf-8", timeout=280, **options
+    )
     assert done.returncode == status, done.stderr
     assert "Warning:" not in done.stderr, done.stderr
     assert status != 2 or "Traceback" not in done.stderr

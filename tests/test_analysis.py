@@ -36,12 +36,17 @@ def in_published_terms(facts, units):
         "std_errors": by_term(facts[units], "std_error"),
         "adj_r2": facts["adjusted_r2"],
         "lack_of_fit": {"F": facts["lack_of_fit"]["f"], "p": facts["lack_of_fit"]["p"]}
-        | {f"{short}_{part}": anova[source][key] for part, source in (("lof", "lack of fit"), ("pe", "pure error")) for short, key in (("df", "df"), ("ss", "sum_sq"))},
+        | {
+            f"{short}_{part}": anova[source][key]
+            for part, source in (("lof", "lack of fit"), ("pe", "pure error"))
+            for short, key in (("df", "df"), ("ss", "sum_sq"))
+        },
         "stationary_point_coded": coded(shape.get("stationary_point_coded")),
         "stationary_point_natural": shape.get("stationary_point"),
         "rsm_default_threshold_point_coded": coded(shape.get("ridge_point_coded")),
         # R predicts for the first block, and calib for the mean of the two.
-        "response_at_stationary_point": shape.get("stationary_response", 0) - by_term(facts[units], "estimate").get("Block2", 0) / 2,
+        "response_at_stationary_point": shape.get("stationary_response", 0)
+        - by_term(facts[units], "estimate").get("Block2", 0) / 2,
         "eigenvalues": shape.get("eigenvalues"),
         "steepest_ascent_direction": coded(facts["steepest_path"]["direction"]),
     } | {key: facts[key] for key in ("r2", "residual_sd", "df_resid")}
@@ -81,7 +86,9 @@ def test_natural_units_equal_a_direct_regression_with_logs_categories_and_blocks
     factors = [Factor("a", 1, 100, log=True), Factor("b", 3, 8, integer=True), Factor("c", levels=list("pqr"))]
     table = calib.design(factors, replicates=2, blocks=2).table
     table["y"] = np.random.default_rng(1).normal(size=len(table))
-    direct = smf.ols("y ~ (np.log(a) + b + c)**2 + I(np.log(a)**2) + I(b**2) + C(block)", table).fit(cov_type="HC3" if robust else "nonrobust", use_t=True)
+    direct = smf.ols("y ~ (np.log(a) + b + c)**2 + I(np.log(a)**2) + I(b**2) + C(block)", table).fit(
+        cov_type="HC3" if robust else "nonrobust", use_t=True
+    )
     ours = calib.fit(table, "y", factors, robust=robust)
     order, theirs = np.argsort(ours.coefficients.estimate), np.argsort(direct.params.to_numpy())
     for column, values in (("estimate", direct.params), ("std_error", direct.bse), ("p_value", direct.pvalues)):
@@ -94,7 +101,13 @@ def test_natural_units_equal_a_direct_regression_with_logs_categories_and_blocks
 def test_intervals_at_the_optimum_equal_statsmodels():
     table = experiment(lambda t: (t.a - 0.3) ** 2 + t.b**2)
     ours = calib.fit(table, "y")
-    theirs = smf.ols("y ~ a*b + I(a**2) + I(b**2)", table).fit().get_prediction(pd.DataFrame([ours.optimum])).summary_frame().iloc[0]
+    theirs = (
+        smf.ols("y ~ a*b + I(a**2) + I(b**2)", table)
+        .fit()
+        .get_prediction(pd.DataFrame([ours.optimum]))
+        .summary_frame()
+        .iloc[0]
+    )
     assert ours.prediction_interval == pytest.approx((theirs.obs_ci_lower, theirs.obs_ci_upper))
 
 
@@ -108,7 +121,10 @@ def test_extreme_units(centre, half):
 
 def test_plateau_shape_and_path_of_a_known_bowl():
     facts = calib.fit(experiment(lambda t: 4 * t.a**2 + (t.b - 0.5) ** 2, noise=0), "y", tolerance=0.04).to_dict()
-    assert facts["practically_same"] == {"a": pytest.approx([-0.1, 0.1], abs=2e-3), "b": pytest.approx([0.3, 0.7], abs=2e-3)}
+    assert facts["practically_same"] == {
+        "a": pytest.approx([-0.1, 0.1], abs=2e-3),
+        "b": pytest.approx([0.3, 0.7], abs=2e-3),
+    }
     assert (facts["canonical"]["shape"], facts["canonical"]["eigenvalues"]) == ("minimum", pytest.approx([4, 1]))
     assert facts["steepest_path"]["steps"][2]["point"] == pytest.approx({"a": 0, "b": 0.5}, abs=1e-7)
 
@@ -125,7 +141,10 @@ def test_no_point_of_a_full_grid_beats_the_optimum(kinds, seed, curvature):
     axes = [f.code(f.levels or (np.arange(f.low, f.high + 1) if f.integer else np.linspace(0, 1, 17))) for f in factors]
     found = box_minimum(model, coefficients, whole=True)
     assert found.proven
-    assert model.matrix(found.coded[None]) @ coefficients <= (model.matrix(np.array(list(itertools.product(*axes)))) @ coefficients).min() + 1e-6
+    assert (
+        model.matrix(found.coded[None]) @ coefficients
+        <= (model.matrix(np.array(list(itertools.product(*axes)))) @ coefficients).min() + 1e-6
+    )
     for kind, axis, value in zip(kinds, axes, found.coded, strict=True):
         assert abs(value) <= 1 if kind == "real" else abs(axis - value).min() < 1e-12
 
@@ -137,7 +156,9 @@ def test_fifteen_factors_with_many_local_minima(seed):
     coefficients = np.random.default_rng(seed).normal(size=136)
     coefficients[-15:] = -abs(coefficients[-15:]) / 10
     corners = model.matrix(np.array(list(itertools.product((-1.0, 1.0), repeat=15)))) @ coefficients
-    assert model.matrix(box_minimum(model, coefficients, whole=False).coded[None]) @ coefficients == pytest.approx(corners.min())
+    assert model.matrix(box_minimum(model, coefficients, whole=False).coded[None]) @ coefficients == pytest.approx(
+        corners.min()
+    )
 
 
 def test_reduction_keeps_the_parents_of_a_real_interaction():
@@ -196,4 +217,8 @@ def test_a_saturated_screening_design_gives_effects_without_intervals():
 def test_the_worked_example_finds_its_known_optimum():
     """make_coating.py's surface peaks at 167.9 °C and 22.3 minutes, with zinc."""
     best = calib.fit(DATA / "coating.csv", "Adhesion", maximize=True).optimum
-    assert best == {"Temp (°C)": pytest.approx(167.9, abs=1.5), "Time (min)": pytest.approx(22.3, abs=1), "Primer": "zinc"}
+    assert best == {
+        "Temp (°C)": pytest.approx(167.9, abs=1.5),
+        "Time (min)": pytest.approx(22.3, abs=1),
+        "Primer": "zinc",
+    }

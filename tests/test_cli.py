@@ -17,11 +17,26 @@ def test_light_commands_leave_heavy_libraries_alone(tmp_path):
     assert imported("--help") & {"typer", "numpy", "pandas"} == {"typer"}
     calib("init", tmp_path)
     assert imported("design", tmp_path / "study.toml") & {"pandas", "numba"} == {"pandas"}
-    assert imported("fit", DATA / "coating.csv", "--response", "Adhesion", "--out", tmp_path / "fit") & {"pandas", "numba"} == {"pandas"}
+    assert imported("fit", DATA / "coating.csv", "--response", "Adhesion", "--out", tmp_path / "fit") & {
+        "pandas",
+        "numba",
+    } == {"pandas"}
 
 
 def test_a_design_with_a_response_goes_straight_into_fit(tmp_path):
-    plan = calib("design", "--factor", "Temp (°C, dry)=20:40", "--factor", "n=1:5:int", "--factor", "mode=a,b", "--replicates", 2, "--blocks", 2)
+    plan = calib(
+        "design",
+        "--factor",
+        "Temp (°C, dry)=20:40",
+        "--factor",
+        "n=1:5:int",
+        "--factor",
+        "mode=a,b",
+        "--replicates",
+        2,
+        "--blocks",
+        2,
+    )
     table = pd.read_csv(io.StringIO(plan.stdout))
     table["y"] = (table["Temp (°C, dry)"] - 33) ** 2 + (table.n - 2) ** 2 + (table["mode"] == "a") + 5 * table.block
     table.to_csv(tmp_path / "t.csv", index=False)
@@ -34,7 +49,11 @@ def test_a_design_with_a_response_goes_straight_into_fit(tmp_path):
 def test_own_instances_as_files_and_folders(tmp_path):
     calib("generate", "--out", "boms", "--family", "B2", "--levels", "2,5", "--count", 1, cwd=tmp_path)
     result = calib_json("run", "--instances", DATA / "bike.csv", "boms", "--quick", cwd=tmp_path)
-    assert sorted(name.rpartition("/")[2] for name in result["study"]["instance"]) == ["2x5_1.csv", "B2_1.csv", "bike.csv"]
+    assert sorted(name.rpartition("/")[2] for name in result["study"]["instance"]) == [
+        "2x5_1.csv",
+        "B2_1.csv",
+        "bike.csv",
+    ]
 
 
 def test_a_broken_bom_is_refused_before_any_run(tmp_path):

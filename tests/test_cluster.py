@@ -43,7 +43,9 @@ def test_costs_equal_a_local_run_though_a_worker_is_killed(tmp_path, cluster):
     address, workers = cluster
     calib("generate", "--out", "boms", "--count", 1, cwd=tmp_path)
     calib("run", "--instances", "boms", "--jobs", 1, "--out", "local", cwd=tmp_path)
-    with subprocess.Popen([*CALIB, "run", "--instances", "boms", "--scheduler", address, "--out", "remote"], cwd=tmp_path) as running:
+    with subprocess.Popen(
+        [*CALIB, "run", "--instances", "boms", "--scheduler", address, "--out", "remote"], cwd=tmp_path
+    ) as running:
         try:
             wait_for(lambda: journal_lines(tmp_path / "remote") >= 1)
             (tmp_path / "boms").rename(tmp_path / "gone")  # the workers need no files

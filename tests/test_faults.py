@@ -31,7 +31,10 @@ if __name__ == "__main__":
     print("working...")
     print(cost(dict(a=sys.argv[1], b=sys.argv[2]), sys.argv[4], sys.argv[3]))
 """
-KINDS = {"python": 'python = "my target.py:cost"', "command": 'command = ["{python}", "my target.py", "{a}", "{b}", "{seed}", "{instance}"]'}
+KINDS = {
+    "python": 'python = "my target.py:cost"',
+    "command": 'command = ["{python}", "my target.py", "{a}", "{b}", "{seed}", "{instance}"]',
+}
 
 
 def study(tmp_path, kind, behaviour="pass", top="replicates = 1", timeout=60):
@@ -39,7 +42,9 @@ def study(tmp_path, kind, behaviour="pass", top="replicates = 1", timeout=60):
     (folder / "my target.py").write_text(TARGET.format(behaviour=behaviour))
     (folder / "an instance; $HOME.txt").write_text("1")
     factors = "a = { low = -1, high = 1 }\nb = { low = -1, high = 1 }"
-    (folder / "study.toml").write_text(f'{top}\ninstances = ["*.txt"]\n[target]\n{KINDS[kind]}\ntimeout = {timeout}\n[factors]\n{factors}')
+    (folder / "study.toml").write_text(
+        f'{top}\ninstances = ["*.txt"]\n[target]\n{KINDS[kind]}\ntimeout = {timeout}\n[factors]\n{factors}'
+    )
     return folder
 
 
@@ -86,11 +91,18 @@ def test_a_broken_target_stops_at_once_and_a_mended_one_starts_clean(tmp_path):
     assert calib_json("run", "study.toml", cwd=study(tmp_path, "command"))["failures"] == {}
 
 
-@pytest.mark.parametrize(("kind", "jobs", "ending"), [("python", 1, signal.SIGINT), ("python", 2, signal.SIGTERM), ("command", 2, signal.SIGINT)])
+@pytest.mark.parametrize(
+    ("kind", "jobs", "ending"),
+    [("python", 1, signal.SIGINT), ("python", 2, signal.SIGTERM), ("command", 2, signal.SIGINT)],
+)
 def test_an_interrupt_leaves_no_child_and_a_folder_in_use_is_refused(tmp_path, kind, jobs, ending):
     folder = study(tmp_path, kind, "hang()")
     with subprocess.Popen(
-        [*CALIB, "run", "study.toml", "--jobs", str(jobs)], cwd=folder, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        [*CALIB, "run", "study.toml", "--jobs", str(jobs)],
+        cwd=folder,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as running:
         try:
             wait_for(lambda: (folder / "pids").exists() and len((folder / "pids").read_text().split()) == 2 * jobs)
@@ -112,7 +124,15 @@ def test_resumes_after_a_kill_a_torn_line_a_full_disk_and_a_move(tmp_path, top):
     journal = folder / "cut" / "journal.jsonl"
     journal.write_bytes(journal.read_bytes()[:-30].replace(b'"ok", 1.', b'"ok", 7.', 1))
     room = journal.stat().st_size + 1000
-    full = calib("run", "study.toml", "--out", "cut", cwd=folder, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    full = calib(
+        "run",
+        "study.toml",
+        "--out",
+        "cut",
+        cwd=folder,
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
     assert "free some space" in full.stderr and "Traceback" not in full.stderr
     moved = shutil.move(folder, tmp_path / "moved")
     resumed = calib("run", "study.toml", "--out", "cut", "--json", cwd=moved)
@@ -132,7 +152,10 @@ def test_more_replicates_reuse_the_runs_and_changes_are_noticed(tmp_path):
     made = (folder / "calls").read_text().splitlines()
     assert len(made) == len(set(made)) and len(costs(folder / "out").query("stage == 'design'")) == 18
     before = {path: path.read_bytes() for path in (folder / "out").glob("*.*")}
-    for changes, message in (({"replicates": 1}, "holds 2 replicates"), ({"replicates": 2, "seed": 9}, "seed was 1, not 9")):
+    for changes, message in (
+        ({"replicates": 1}, "holds 2 replicates"),
+        ({"replicates": 2, "seed": 9}, "seed was 1, not 9"),
+    ):
         with pytest.raises(library.InputError, match=message):
             run(**changes)
     for name in ("an instance; $HOME.txt", "my target.py"):
@@ -148,7 +171,14 @@ def test_switches_ids_and_reported_time_follow_irace(tmp_path):
     (runner := tmp_path / "target-runner").write_text('#!/bin/sh\necho "$@" >> seen\necho "$6 12.5"\n')
     runner.chmod(0o755)
     template = ["./target-runner", "{config_id}", "{instance_id}", "{seed}", "{instance}", "{switches}"]
-    own = library.Study([library.Factor("a", 0, 1)], template, instance_labels=["p"], fixed={"k": True}, switches={"k": "-k="}, folder=tmp_path)
+    own = library.Study(
+        [library.Factor("a", 0, 1)],
+        template,
+        instance_labels=["p"],
+        fixed={"k": True},
+        switches={"k": "-k="},
+        folder=tmp_path,
+    )
     result = library.calibrate(own, progress=False, jobs=1)
     seen = [line.split() for line in (tmp_path / "seen").read_text().splitlines()]
     assert {(words[1], words[3], words[4], words[6]) for words in seen} == {("1", "p", "--a", "-k=true")}

@@ -30,10 +30,15 @@ def test_fit_returns_table_4_from_synthetic_observations(tmp_path):
     assert max((abs(ours[end] - paper[end]) / width).max() for end in ("ci_low", "ci_high")) < 1e-4
     assert ours.p_value.to_numpy() == pytest.approx(paper.p_value.to_numpy(), abs=2e-5)
     assert (round(fit["r2"], 5), fit["df_resid"]) == (0.98216, 359)
-    rounded = [round(value, places) for value, places in zip(fit["optimum_continuous"].values(), (0, 0, 4, 4, 1, 2, 2), strict=True)]
+    rounded = [
+        round(value, places)
+        for value, places in zip(fit["optimum_continuous"].values(), (0, 0, 4, 4, 1, 2, 2), strict=True)
+    ]
     assert rounded == [150, 80, 0.9057, 0.0141, 1.2, 11.87, 10.93]
     assert [round(value, 4) for value in fit["optimum"].values()] == [150, 80, 0.9078, 0.0148, 1, 13, 11]
-    assert [fit[f"predicted{key}"] for key in ("_continuous", "_rounded", "")] == pytest.approx([1175.47, 1179.65, 1179.44], abs=0.01)
+    assert [fit[f"predicted{key}"] for key in ("_continuous", "_rounded", "")] == pytest.approx(
+        [1175.47, 1179.65, 1179.44], abs=0.01
+    )
 
 
 def test_the_full_protocol_agrees_with_table_4(tmp_path):

@@ -40,10 +40,21 @@ def test_real_chains(name):
 
 def test_a_planners_figures_for_a_newsvendor(tmp_path):
     """One part, 1 to 4 periods, b = 9 and r = 1: release 4 early and hold 1.5. The mean plan is 3 early."""
-    (tmp_path / "b.csv").write_text("item,parent,holding_cost,lead_time,backlog_cost,due_date\np,,1,,9,3\na,p,1,1..4,,\n")
+    (tmp_path / "b.csv").write_text(
+        "item,parent,holding_cost,lead_time,backlog_cost,due_date\np,,1,,9,3\na,p,1,1..4,,\n"
+    )
     done = calib("solve", tmp_path / "b.csv", "--json")
     plan = json.loads(done.stdout)
-    assert plan["items"] == [{"item": "a", "release_date": -1, "planned_lead_time": 4, "mean_lead_time": 2.5, "safety_time": 1.5, "quantity": 1}]
+    assert plan["items"] == [
+        {
+            "item": "a",
+            "release_date": -1,
+            "planned_lead_time": 4,
+            "mean_lead_time": 2.5,
+            "safety_time": 1.5,
+            "quantity": 1,
+        }
+    ]
     assert plan["costs"] == {"component_holding": 0, "product_holding": 1.5, "backlog": 0}
     assert (plan["saving"], plan["on_time_probability"], plan["proven_optimal"]) == (0.75 + 2.25 - 1.5, 1, True)
     assert "before period 0" in done.stderr
@@ -53,4 +64,7 @@ def test_a_solved_plan_goes_straight_into_evaluate(tmp_path):
     (tmp_path / "plan.csv").write_text(calib("solve", DATA / "bike.csv", "--service-level", 0.99, "--csv").stdout)
     priced = calib_json("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--simulate", 50_000)
     assert priced["on_time_probability"] >= 0.99 and priced["simulation"]["agrees"]
-    assert "would replace" in calib("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--out", tmp_path, status=2).stderr
+    assert (
+        "would replace"
+        in calib("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--out", tmp_path, status=2).stderr
+    )

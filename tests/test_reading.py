@@ -36,7 +36,10 @@ def load(tmp_path, content, form=None, **roles):
 
 CELLS = [["Temp (°C)", "Mode", "Yield"], [80.5, "fast", 1.25], [90, "slow", -2], [85, "fast", 1234.5]]
 SAVED = {
-    **{name: CLEAN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
+    **{
+        name: CLEAN.encode(name)
+        for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
     "windows lines": CLEAN.replace("\n", "\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -51,15 +54,20 @@ SAVED = {
     "spaces": CLEAN.replace(",", " , "),
     "letter case": CLEAN.replace("Yield", "YIELD"),
     "typographic minus": CLEAN.replace("-", "\u2212"),
+    "full-width digits": CLEAN.replace("90", "９０"),
+    "level in capitals": CLEAN.replace("85,fast", "85,FAST"),
+    "sparse remarks": CLEAN.replace("Yield", "Yield,Seen").replace("-2", "-2,foam"),
     "trailing commas": CLEAN.replace("\n", ",,\n"),
     "row index": "".join(f"{k or ''},{line}\n" for k, line in enumerate(CLEAN.splitlines())),
-    "bookkeeping": "".join(f"{k or 'Run Order'},{k or 'replicate'},{line}\n" for k, line in enumerate(CLEAN.splitlines())),
+    "bookkeeping": "".join(
+        f"{k or 'Run Order'},{k or 'replicate'},{line}\n" for k, line in enumerate(CLEAN.splitlines())
+    ),
     "xlsx": workbook(CELLS),
     "xlsx with a title and a cover": workbook([["Trial 2"], [], *([None, *row] for row in CELLS)], [["about"]]),
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*cp1252")
+@pytest.mark.filterwarnings("ignore::calib.CalibWarning")
 @pytest.mark.parametrize("name", SAVED)
 def test_gives_the_clean_values(tmp_path, name):
     data = load(tmp_path, SAVED[name])
@@ -89,6 +97,7 @@ REFUSED = {
     "no such column": (CLEAN.replace("Yield", "Yeild"), "no column 'yield'"),
     "twice": (CLEAN.replace("Mode", "Yield"), "both named"),
     "constant": (CLEAN.replace("slow", "fast"), "'Mode' is constant"),
+    "mixed encodings": (CLEAN.replace("fast", "très tôt").encode() + b"1,\xe9,2", "row 5.*UTF-8"),
     "empty": ("", "empty"),
     "header only": ("x,yield\n", "no rows"),
     "binary": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file|cannot be decoded"),
@@ -109,6 +118,11 @@ def test_is_refused_with_its_cause(tmp_path, name):
 @pytest.mark.parametrize(("mark", "value"), [(",", 1.234), (".", 1234)])
 def test_a_given_decimal_mark_settles_it(tmp_path, mark, value):
     assert load(tmp_path, "x;yield\n1;1,234\n2;5\n", Format(decimal=mark)).response[0] == value
+
+
+def test_a_level_that_looks_like_a_slip_is_pointed_out(tmp_path):
+    with pytest.warns(CalibWarning, match="'fsat' occurs only in row 6; is it a slip for 'fast'"):
+        load(tmp_path, CLEAN + "81,fast,1\n82,fsat,2\n")
 
 
 def test_missing_responses_are_dropped_by_name(tmp_path):
@@ -138,6 +152,7 @@ def bom(tmp_path, text, **options):
         BIKE.replace("holding_cost", " Holding Cost").replace("quantity", "Qty"),
         BIKE.replace("2..5", "2 - 5").replace("2:0.8 7:0.2", '"2: 80%, 7: 20%"'),
         BIKE.replace(",1\n", ",\n"),
+        BIKE.replace("rim,wheel", "rim,WHEEL"),
     ],
 )
 def test_bom_spellings_give_the_clean_bom(tmp_path, text):
@@ -180,7 +195,9 @@ def test_a_fractional_time_is_rounded_up_aloud(tmp_path):
 
 
 def test_deliveries_give_the_empirical_distribution(tmp_path):
-    (past := tmp_path / "past.csv").write_text("Item,Observed lead time\n" + "saddle,2\n" * 6 + "saddle,9\n" * 2 + "bell,1\n")
+    (past := tmp_path / "past.csv").write_text(
+        "Item,Observed lead time\n" + "saddle,2\n" * 6 + "saddle,9\n" * 2 + "bell,1\n"
+    )
     with pytest.warns(CalibWarning, match="'bell'"):
         lead = bom(tmp_path, BIKE.replace("3..6", ""), deliveries=past).items[-1].lead_time
     assert (lead.values, lead.probabilities) == ((2, 9), (0.75, 0.25))
@@ -188,7 +205,13 @@ def test_deliveries_give_the_empirical_distribution(tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [("rim,22\n", "", "no release date for rim"), ("rim", "rym", "row 4.*'rim'"), ("rim", "hub", "row 5.*repeated"), ("22", "2.5", "whole number"), ("rim", "wheel", "only purchased")],
+    [
+        ("rim,22\n", "", "no release date for rim"),
+        ("rim", "rym", "row 4.*'rim'"),
+        ("rim", "hub", "row 5.*repeated"),
+        ("22", "2.5", "whole number"),
+        ("rim", "wheel", "only purchased"),
+    ],
 )
 def test_broken_plan(tmp_path, old, new, message):
     (path := tmp_path / "plan.csv").write_text((DATA / "bike_plan.csv").read_text().replace(old, new))

@@ -29,7 +29,11 @@ def browser():
 
 def opened(browser, path, figures):
     """The page, once it has shown that it needs nothing else and that its figures draw."""
-    page, requests, errors = browser.new_context(offline=True, viewport={"width": 420, "height": 800}).new_page(), [], []
+    page, requests, errors = (
+        browser.new_context(offline=True, viewport={"width": 420, "height": 800}).new_page(),
+        [],
+        [],
+    )
     page.on("request", lambda request: requests.append(request.url))
     page.on("console", lambda message: errors.append(message.text))
     page.goto(path.as_uri())
@@ -41,7 +45,10 @@ def opened(browser, path, figures):
 
 def fitted(names):
     table = calib.design([Factor(name, 1, 3) for name in names], replicates=2).table
-    return calib.fit(table.assign(y=((table[names] - 2.2) ** 2).sum(axis=1) + np.random.default_rng(0).normal(0, 0.1, len(table))), "y")
+    return calib.fit(
+        table.assign(y=((table[names] - 2.2) ** 2).sum(axis=1) + np.random.default_rng(0).normal(0, 0.1, len(table))),
+        "y",
+    )
 
 
 @pytest.mark.parametrize("count", [2, 7, 15])
@@ -60,8 +67,15 @@ def test_a_run_opens_offline(browser, tmp_path):
 
 
 def test_names_stay_text_in_pages(browser, tmp_path):
-    bom = Bom([Item("</title><b>", None, 1), *(Item(name, "</title><b>", 1, LeadTime.uniform(1, 3)) for name in HOSTILE)], 5, 9)
-    pages = {calib.write_report(fitted(HOSTILE), tmp_path): 4, write_plan(Schedule(bom, solve(bom)), tmp_path, "<i>"): 2}
+    bom = Bom(
+        [Item("</title><b>", None, 1), *(Item(name, "</title><b>", 1, LeadTime.uniform(1, 3)) for name in HOSTILE)],
+        5,
+        9,
+    )
+    pages = {
+        calib.write_report(fitted(HOSTILE), tmp_path): 4,
+        write_plan(Schedule(bom, solve(bom)), tmp_path, "<i>"): 2,
+    }
     for path, figures in pages.items():
         page = opened(browser, path, figures)
         assert set(HOSTILE) <= set(page.locator("td").all_inner_texts()) and page.locator("b, i").count() == 0
@@ -70,13 +84,25 @@ def test_names_stay_text_in_pages(browser, tmp_path):
 def test_names_stay_text_in_tables(tmp_path):
     calib.write_report(fitted(HOSTILE), tmp_path)
     assert "\n'=1+1" in (tmp_path / "coefficients.csv").read_text("utf-8")
-    assert {len(re.findall(r"(?<!\\)\|", line)) for line in (tmp_path / "coefficients.md").read_text("utf-8").splitlines()} == {7}
-    assert r"\$a\_b\textasciicircum{}c\$ 50\% \textbackslash{}input\{x\} \& $\beta$" in (tmp_path / "coefficients.tex").read_text("utf-8")
+    assert {
+        len(re.findall(r"(?<!\\)\|", line)) for line in (tmp_path / "coefficients.md").read_text("utf-8").splitlines()
+    } == {7}
+    assert r"\$a\_b\textasciicircum{}c\$ 50\% \textbackslash{}input\{x\} \& $\beta$" in (
+        tmp_path / "coefficients.tex"
+    ).read_text("utf-8")
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
 def test_the_latex_table_compiles(tmp_path):
     calib.write_report(fitted(HOSTILE), tmp_path)
-    (tmp_path / "paper.tex").write_text(r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}\input{coefficients}\end{document}")
-    done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper.tex"], cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    (tmp_path / "paper.tex").write_text(
+        r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}\input{coefficients}\end{document}"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-interaction=nonstopmode", "paper.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
     assert done.returncode == 0, done.stdout

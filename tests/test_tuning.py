@@ -49,7 +49,10 @@ def test_a_relative_response_gives_small_instances_their_say_and_subfamilies_are
     raw, relative = calibrate(study), calibrate(replace(study, response="relative"))
     assert raw.fit.optimum["a"] == pytest.approx(0.2, abs=0.02) and "drown" in raw.warnings[-1]
     assert relative.fit.optimum["a"] == pytest.approx(0.5, abs=0.02)
-    assert [(f.name, round(f.optimum["a"], 1), f.differs) for f in relative.subfamilies] == [("large", 0.2, True), ("small", 0.8, True)]
+    assert [(f.name, round(f.optimum["a"], 1), f.differs) for f in relative.subfamilies] == [
+        ("large", 0.2, True),
+        ("small", 0.8, True),
+    ]
 
 
 def test_alike_families_are_not_told_apart_and_held_out_instances_stay_out(tmp_path):
@@ -102,7 +105,10 @@ def test_a_region_that_fails_never_wins_and_is_not_left_out(tmp_path, budget):
     result = calibrate(Study([Factor("a", 0, 1), Factor("b", -1, 1)], target, budget=budget), tmp_path)
     assert 0.5 <= result.recommended["a"] <= 0.8
     runs = pd.read_csv(tmp_path / "runs.csv")
-    assert result.failures == {"error": runs.cost.isna().sum()} and runs[runs.status == "error"].detail.str.contains("too hot").all()
+    assert (
+        result.failures == {"error": runs.cost.isna().sum()}
+        and runs[runs.status == "error"].detail.str.contains("too hot").all()
+    )
     assert pd.read_csv(tmp_path / "observations.csv").response.max() > runs.cost.max()
     assert "counts as the worst cost" in (tmp_path / "report.html").read_text("utf-8")
 

@@ -19,7 +19,8 @@ def anova(surface: Surface) -> pd.DataFrame:
     order = ["constant", "blocks", "linear", "interactions", "squares"]
     columns = np.argsort([order.index(source) for source in sources], kind="stable")
     centred = surface.y - surface.y.mean()
-    effects = np.linalg.qr(np.column_stack([surface.matrix[:, columns], centred]), mode="r")[: len(columns), -1]
+    triangle = np.asarray(np.linalg.qr(np.column_stack([surface.matrix[:, columns], centred]), mode="r"))
+    effects = triangle[: len(columns), -1]
     residual = (surface.df_resid, 0.0 if surface.exact else surface.residual_ss)
     rows = [
         _row(source, int(own.sum()), float(effects[own] @ effects[own]), residual)

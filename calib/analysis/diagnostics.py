@@ -88,7 +88,8 @@ def _outliers(surface: Surface) -> str | None:
     if not len(far):
         return None
     return (
-        f"Possible outliers in {surface.data.source}, far from what the other runs predict: row {some([surface.data.rows[k] for k in far])}. "
+        f"Possible outliers in {surface.data.source}, far from what the other runs predict: row "
+        f"{some([surface.data.rows[k] for k in far.tolist()])}. "
         "They were kept in the fit; check them."
     )
 

@@ -14,7 +14,10 @@ from calib.errors import InputError, some
 if TYPE_CHECKING:
     from designs import Factor, Plan
 
-_KINDS = "composite (default), box-behnken, factorial, fractional, plackett-burman, definitive-screening, latin-hypercube, d-optimal."
+_KINDS = (
+    "composite (default), box-behnken, factorial, fractional, plackett-burman, definitive-screening, "
+    "latin-hypercube, d-optimal."
+)
 
 
 def design(
@@ -55,8 +58,8 @@ def design(
     from dataclasses import asdict
 
     import designs
-    from designs.factors import describe_factor
     from calib.files.output import FORMAT_VERSION, csv_text, json_text
+    from designs.factors import describe_factor
 
     factors, options = _defaults(study, [_factor(text) for text in factor or ()])
     if kind:
@@ -124,7 +127,8 @@ def _resolution(text: str | None) -> int | None:
 def _describe(plan: Plan) -> None:
     quality = plan.quality
     note(
-        f"{plan.kind}: {quality.runs:,} runs. They can estimate the {quality.model} model ({quality.coefficients} coefficients), "
+        f"{plan.kind}: {quality.runs:,} runs. They can estimate the {quality.model} model "
+        f"({quality.coefficients} coefficients), "
         f"leaving {quality.df_resid:,} degrees of freedom, {quality.df_pure_error:,} of them pure error.\n"
         f"D-efficiency {quality.d_efficiency:.1f}%; largest variance inflation factor {quality.largest_vif:.2f}."
     )

@@ -35,7 +35,7 @@ def command_line() -> str:
 
 def names(lists: list[str] | None) -> list[str]:
     """From A,B or a repeated option. A comma inside brackets is part of a name, and so is one after a backslash."""
-    found = []
+    found: list[str] = []
     for text in lists or ():
         name, depth = "", 0
         for character in f"{text},":

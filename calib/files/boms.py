@@ -9,7 +9,7 @@ from pathlib import Path
 from calib.errors import InputError, nearest, some, warn
 from calib.files.lead_times import lead_time, periods
 from calib.files.output import csv_text
-from calib.files.tables import Format, Table, plain_name, read_table
+from calib.files.tables import Format, Table, plain_name, read_table, respeller
 from solver import Bom, BomError, Item, LeadTime, SolverError
 from solver.limits import MAX_DATE, MAX_ITEMS
 
@@ -26,7 +26,8 @@ def read_bom(path: str | Path, deliveries: str | Path | None = None, file_format
     column = {name: table.column(name) for name in _COLUMNS if name != "lead_time" or not deliveries}
     rows, quantity = range(len(table.rows)), _quantity_column(table)
     names = [table.text(row, column["item"]) for row in rows]
-    parents = [table.text(row, column["parent"]) or None for row in rows]
+    respell = respeller(names)
+    parents = [respell(table.text(row, column["parent"])) or None for row in rows]
     observed = _read_deliveries(deliveries, set(names), file_format) if deliveries else {}
     leads = _lead_times(table, names, parents, observed)
     items = [
@@ -106,9 +107,9 @@ def _read_deliveries(path: str | Path, items: Collection[str], form: Format | No
     column = named[0] if named else 1 - item if len(table.header) == 2 else table.column("lead_time")
     observed: dict[str, list[int]] = {}
     rounded: list[int] = []
-    unknown, missing = set(), []
+    unknown, missing, respell = set(), [], respeller(items)
     for row in range(len(table.rows)):
-        if (name := table.text(row, item)) not in items:
+        if (name := respell(table.text(row, item))) not in items:
             unknown.add(name)
         elif table.is_missing(row, column):
             missing.append(table.row_numbers[row])
@@ -134,9 +135,10 @@ def read_plan(path: str | Path, bom: Bom, file_format: Format | None = None) -> 
     table = read_table(path, "release_date", file_format)
     item, date, leaves = table.column("item"), table.column("release_date"), set(bom.leaves)
     assemblies = {own.name for own in bom.items} - leaves
+    respell = respeller(own.name for own in bom.items)
     dates: dict[str, int] = {}
     for row in range(len(table.rows)):
-        if (name := table.text(row, item)) in assemblies:
+        if (name := respell(table.text(row, item))) in assemblies:
             if table.is_missing(row, date):
                 continue
             raise table.error(row, item, f"{name!r} starts when its parts are there; only purchased items get a date")

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?"}
 
+_TYPOGRAPHIC = str.maketrans("−０１２３４５６７８９．，－＋", "-0123456789.,-+")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.I | re.A)
 _COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.I | re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)  # a decimal mark, or a thousands separator
@@ -36,7 +37,7 @@ def looks_numeric(text: str) -> bool:
 
 
 def _tidy(text: str) -> str:
-    text = text.replace("−", "-").removeprefix("'")
+    text = text.translate(_TYPOGRAPHIC).removeprefix("'")
     return re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text
 
 

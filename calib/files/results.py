@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import difflib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,12 +12,12 @@ import numpy as np
 
 from calib.errors import InputError, some, warn
 from calib.files.numbers import looks_numeric
-from calib.files.tables import Table, plain_name
+from calib.files.tables import Table, folded, plain_name
 from designs import DesignError, Factor
 
 _BOOKKEEPING = {"run", "runorder", "order", "stdorder", "standardorder", "runno", "runid", "id", "index", "point"}
 _BOOKKEEPING |= {"replicate", "rep", "replication", "seed", "stage", "pttype", "centerpt", "block", "blocks"}
-_BOOKKEEPING |= {"note", "notes", "comment", "comments", "unnamed:0"}
+_BOOKKEEPING |= {"note", "notes", "comment", "comments", "remark", "remarks", "unnamed:0"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +91,13 @@ def _factor_columns(table: Table, roles: Roles, target: int, block: int | None) 
     if not roles.factors:
         for column, name in enumerate(table.header):
             bookkeeping = plain_name(name).replace("_", "").replace(".", "") in _BOOKKEEPING
-            if column not in (target, block) and not bookkeeping and any(row[column] != "" for row in table.rows):
+            if column in (target, block) or bookkeeping:
+                continue
+            filled = [text for row in range(len(table.rows)) if (text := table.text(row, column))]
+            if 2 * len(filled) > len(table.rows) or any(map(looks_numeric, filled)):
                 columns[table.column(name)] = None
+            else:
+                warn(f"{table.source}: the column {name!r} is mostly empty, and was not taken for a factor.")
     if not columns:
         raise InputError(f"{table.source}: there is no factor column beside the response")
     for name in (*roles.ranges, *roles.integer, *roles.log, *roles.categorical):
@@ -101,14 +108,23 @@ def _factor_columns(table: Table, roles: Roles, target: int, block: int | None) 
 
 def _labels(table: Table, kept: list[int], column: int) -> list[str]:
     """A column as text. Spellings that differ only in letter case are one label."""
-    spelling: dict[str, str] = {}
-    for row in kept:
-        if not (label := table.text(row, column)):
-            raise table.error(row, column, "the cell is empty; fill it, or name the factors with --factors")
-        spelling.setdefault(label.casefold(), label)
-    labels = [spelling[table.text(row, column).casefold()] for row in kept]
-    if merged := sorted({table.text(row, column) for row in kept} - set(labels)):
-        warn(f"{table.source}, column {table.header[column]!r}: letter case was ignored in {some(merged)}.")
+    texts = [table.text(row, column) for row in kept]
+    if "" in texts:
+        raise table.error(
+            kept[texts.index("")], column, "the cell is empty; fill it, or name the factors with --factors"
+        )
+    usual = {folded(text): text for text, _ in reversed(Counter(texts).most_common())}
+    labels, where = [usual[folded(text)] for text in texts], f"{table.source}, column {table.header[column]!r}"
+    if merged := sorted(set(texts) - set(labels)):
+        warn(f"{where}: letter case was ignored in {some(merged)}.")
+    counts = Counter(labels)
+    common = [label for label, count in counts.most_common(50) if count > 2]
+    for label in [label for label, count in counts.items() if count == 1][:50]:
+        if near := difflib.get_close_matches(label, common, 1, 0.75):
+            warn(
+                f"{where}: {label!r} occurs only in row {table.row_numbers[kept[labels.index(label)]]}; is it "
+                f"a slip for {near[0]!r}?"
+            )
     return labels
 
 

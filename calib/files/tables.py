@@ -7,7 +7,8 @@ import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from calib.files.workbook import Cell, Row, cell_of, sheets
 MAX_ROWS = 200_000
 MAX_COLUMNS = 500
 _HEADER_WITHIN = 50  # rows that are not empty
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\x00-\x08\x0e-\x1b\x7f]")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\x00-\x08\x0e-\x1b\x7f]")
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,20 @@ class Format:
 
 def plain_name(name: str) -> str:
     """A header without its letter case and spacing: 'Holding Cost ' matches 'holding_cost'."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+    return re.sub(r"[\s_-]+", "_", folded(name).strip())
+
+
+def folded(name: str) -> str:
+    """A name without its letter case and the width of its characters."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def respeller(known: Iterable[str]) -> Callable[[str], str]:
+    """Turns 'FRAME' into the known name 'frame', unless several names are spelled so."""
+    alike = defaultdict(set)
+    for name in known:
+        alike[folded(name)].add(name)
+    return lambda name: next(iter(found)) if len(found := alike.get(folded(name), ())) == 1 else name
 
 
 @dataclass(frozen=True)

@@ -56,8 +56,13 @@ def _detect(data: bytes, source: str) -> str:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
+    except UnicodeDecodeError as error:
+        lenient = data.decode("utf-8", "replace")
+        if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{source}, row {line}: the file is UTF-8, but a character here is not; retype it"
+            ) from None
     else:
         return "utf-8"
     encoding = "cp1252" if not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1250"
@@ -67,5 +72,8 @@ def _detect(data: bytes, source: str) -> str:
         guess = from_bytes(data[:100_000], cp_isolation=_CODE_PAGES).best()
         encoding = guess.encoding if guess else encoding
     if b"\0" not in data:
-        warn(f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.")
+        warn(
+            f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8, or "
+            "see --encoding."
+        )
     return encoding

@@ -123,16 +123,20 @@ def _compared(paper: Fit, result: Calibration) -> tuple[list[Part], dict[str, An
     ]
     parts: list[Part] = [
         Heading("2. Our own run, beside the paper's"),
-        f"{len(result._fitted):,} HGA runs on {len(result._settings.instances)} synthetic instances, with seed {result._settings.seed}. "
+        f"{len(result._fitted):,} HGA runs on {len(result._settings.instances)} synthetic instances, with "
+        f"seed {result._settings.seed}. "
         "The paper published neither its instances nor its seeds, so no run can give its digits.",
         Table(["term", "paper: natural", "", "ours: natural", "", "paper: coded", "ours: coded"], rows),
-        f"The two surfaces have a correlation of r = {correlation:.3f} over the 79 points. R² is {PUBLISHED_R2} in the paper "
+        f"The two surfaces have a correlation of r = {correlation:.3f} over the 79 points. R² is "
+        f"{PUBLISHED_R2} in the paper "
         f"and {ours.r2:.5f} in ours. Of the {clear.sum()} coded effects that are significant in both, "
         + (f"{', '.join(opposite)} have opposite signs." if opposite else "all have the same sign.")
-        + " Our reading of Algorithm 1 was chosen for its agreement with Table 4, so this agreement is not independent evidence.",
+        + " Our reading of Algorithm 1 was chosen for its agreement with Table 4, so this agreement is not "
+        "independent evidence.",
         "They differ most in "
         + ", ".join(f"{own.term[k]} (paper {theirs.estimate[k]:.0f}, ours {own.estimate[k]:.0f})" for k in widest)
-        + f". They also differ in level: {theirs.estimate[0]:,.0f} at the centre in the paper, {own.estimate[0]:,.0f} in ours, "
+        + f". They also differ in level: {theirs.estimate[0]:,.0f} at the centre in the paper, "
+        f"{own.estimate[0]:,.0f} in ours, "
         "from the recipe of its section 6.1. The cause is unknown, and nothing is rescaled.",
         Table(["point", *_NAMES], optima),
     ]

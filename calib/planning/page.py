@@ -72,7 +72,7 @@ def _finish(schedule: Schedule) -> Figure:
     chances, due = schedule.plan.finish_probabilities, schedule.bom.due_date
     likely = [date for date, chance in chances.items() if chance > 1e-4 * max(chances.values())]
     dates = np.arange(min(likely), max(likely) + 1)
-    heights, on_time = np.array([chances.get(date, 0.0) for date in dates]), schedule.plan.on_time_probability
+    heights, on_time = np.array([chances.get(date, 0.0) for date in dates.tolist()]), schedule.plan.on_time_probability
     figure, (axes,) = panels(1, 1, 7.2, 2.5, top=0.45)
     for side, colour, label in (
         (dates <= due, BLUE, f"on time: {on_time:.1%}"),

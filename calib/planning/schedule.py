@@ -109,7 +109,10 @@ class Schedule:
             for x in lines
         ]
         header = ["item", "release date", "planned lead time", "mean lead time", "safety time", "quantity"][:width]
-        text = f"Lead times run from the release to the due date, period {self.bom.due_date}, and include the assemblies above the item."
+        text = (
+            f"Lead times run from the release to the due date, period {self.bom.due_date}, and include the "
+            "assemblies above the item."
+        )
         more = [f"{len(self.lines) - len(lines):,} more items: see --csv, --json or --out."] * (
             len(lines) < len(self.lines)
         )
@@ -153,5 +156,8 @@ class Schedule:
         if plan.proven_optimal:
             return f"It is proven optimal{among}."
         if plan.lower_bound is not None:
-            return f"Time ran out before a proof: the optimum{among} costs at least {_money(plan.lower_bound)}, a gap of {plan.gap:.2%}."
+            return (
+                f"Time ran out before a proof: the optimum{among} costs at least {_money(plan.lower_bound)}, a "
+                f"gap of {plan.gap:.2%}."
+            )
         return f"It is the cheapest that the method {plan.method} found{among}; --method exact seeks a proof."

@@ -17,7 +17,7 @@ class Heading:
 
 @dataclass(frozen=True)
 class Table:
-    """The first `left` columns are words; the others are figures. A `folded` title hides the table until it is clicked."""
+    """The first `left` columns are words, the others figures. A `folded` title hides the table until clicked."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]

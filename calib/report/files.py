@@ -53,7 +53,10 @@ def write_run(result: Calibration, out: Path, command: str = "") -> None:
             picture(run_plots.confirmation(result), "confirmation", "Paired gains, with 95% intervals.", figures)
         )
         parts += [*fit_parts.optimum(fit, facts, "Optimum of the surface"), *_explanation(fit, facts, out)]
-        caption = "Each setting's mean response against its mean effort. The line follows observed means, so it flatters a little."
+        caption = (
+            "Each setting's mean response against its mean effort. The line follows observed means, so it "
+            "flatters a little."
+        )
         parts += [Heading("Quality against effort"), picture(run_plots.effort(result), "effort", caption, figures)]
     study = {
         key: value for key, value in facts["study"].items() if key not in ("factors", "instance", "held-out instance")
@@ -64,13 +67,16 @@ def write_run(result: Calibration, out: Path, command: str = "") -> None:
         else f"{len(result._fitted.calls.points)} design points"
     )
     text = (
-        f"{result.target_calls:,} runs: {method}, and their confirmation. {MANIFEST} lists each instance with a hash of "
+        f"{result.target_calls:,} runs: {method}, and their confirmation. {MANIFEST} lists each instance with "
+        "a hash of "
         "its content, and runs.csv each run with its seed."
     )
     text += " A relative cost is the percentage above the mean of the same instance's runs." * result._settings.relative
     parts += [*run_parts.subfamilies(result), *run_parts.failures(result), *_how_to_repeat(fit, command, text)]
     rows_of_study = [
-        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)] for key, value in study.items() if value not in (None, {})
+        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
+        for key, value in study.items()
+        if value not in (None, {})
     ]
     parts.append(Table(["setting", "value"], rows_of_study, left=2))
     write_text(out / "report.html", as_html("Calibration report", parts))
@@ -90,10 +96,13 @@ def _explanation(fit: Fit, facts: dict[str, object], out: Path) -> list[Part]:
         stale.unlink(missing_ok=True)
     parts: list[Part] = []
     if count := len(fit.effects):
-        which = f"The {surface_plots.MOST_EFFECTS} largest of {count} " if count > surface_plots.MOST_EFFECTS else "The "
+        which = (
+            f"The {surface_plots.MOST_EFFECTS} largest of {count} " if count > surface_plots.MOST_EFFECTS else "The "
+        )
         caption = (
             f"{which}coded coefficients, with 95% "
-            "intervals; grey if not significant. A linear one is the change from the centre of its factor's range to the top."
+            "intervals; grey if not significant. A linear one is the change from the centre of its factor's "
+            "range to the top."
         )
         parts += [Heading("What matters most"), picture(surface_plots.effects(fit), "effects", caption, figures)]
     caption = "Each factor varied alone through the optimum (star), with 95% intervals for the mean."

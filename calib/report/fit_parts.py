@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -38,7 +39,8 @@ def shown(fit: Fit, coefficients: pd.DataFrame) -> pd.DataFrame:
 def coefficients(fit: Fit) -> list[Part]:
     surface, table = fit._surface, shown(fit, fit.coefficients)
     notes = [
-        f"The {fit.model} model for {'the logarithm of ' * fit.log_response}{surface.data.response_name}, in natural units."
+        f"The {fit.model} model for {'the logarithm of ' * fit.log_response}{surface.data.response_name}, in "
+        "natural units."
     ]
     notes += ['"= 0" marks a p-value above 0.05; those marks depend on the units, so rank effects by their coded size.']
     notes += ["Errors are robust (HC3)."] * surface.robust
@@ -102,11 +104,14 @@ def optimum(fit: Fit, facts: dict[str, Any], heading: str) -> list[Part]:
         for f in fit.factors
     ]
     rows.append(["predicted", "", *(number(facts[key]) for _, key in columns.values()), ""])
-    text = f"The {'highest' if fit.maximize else 'lowest'} {facts['response']} in the box is predicted to be {number(fit.predicted)}"
+    text = (
+        f"The {'highest' if fit.maximize else 'lowest'} {facts['response']} in the box is predicted to be "
+        f"{number(fit.predicted)}"
+    )
     if fit.df_resid:
         text += (
-            f" (95% interval {interval(*facts['confidence_interval'], 6)}; for one new observation, "
-            f"{interval(*facts['prediction_interval'], 6)})"
+            f" (95% interval {interval(*fit._interval(runs=math.inf), 6)}; for one new observation, "
+            f"{interval(*fit.prediction_interval, 6)})"
         )
     text += (
         f". Moving one factor within its last column changes the prediction by at most "
@@ -144,7 +149,10 @@ def shape(fit: Fit, facts: dict[str, Any]) -> list[Part]:
             [f"{step['distance']:g}", *settings(numeric, step["point"]), number(step["predicted"])]
             for step in path["steps"]
         ]
-        text = "The best point at each coded distance from the centre. Outside the box it suggests runs; it predicts nothing reliably."
+        text = (
+            "The best point at each coded distance from the centre. Outside the box it suggests runs; it "
+            "predicts nothing reliably."
+        )
         parts += [Heading(f"Path of steepest {'ascent' if fit.maximize else 'descent'}"), text]
         parts.append(Table(["distance", *names, "predicted"], rows, left=0))
     return parts

@@ -34,7 +34,8 @@ def answer(result: Calibration) -> list[Part]:
             "" if relative or result.gain_percent != result.gain_percent else f", or {number(result.gain_percent, 3)}%"
         )
         text = (
-            f"Gain over the centre of the box: {amount} (95% interval {interval(gain.ci_low, gain.ci_high, 3)}){share}. "
+            f"Gain over the centre of the box: {amount} (95% interval "
+            f"{interval(gain.ci_low, gain.ci_high, 3)}){share}. "
             f"These values are the {best.name}."
         )
     if close := [
@@ -43,7 +44,10 @@ def answer(result: Calibration) -> list[Part]:
         text += f" The difference from the {' and from the '.join(close)} is within noise."
     if found.effort_limit:
         used = f"{number(best.effort, 4)} {found.effort_measure} a run"
-        text += f" They take {used}, {'within' if best.within_limit else 'which is OVER'} the limit of {number(found.effort_limit)}."
+        text += (
+            f" They take {used}, {'within' if best.within_limit else 'which is OVER'} the limit of "
+            f"{number(found.effort_limit)}."
+        )
     if best.failures:
         text += f" {best.failures} of their {found.runs_each} confirmation runs failed."
     return [Heading("Tuned parameters"), table, text]
@@ -79,7 +83,10 @@ def confirmation(result: Calibration) -> list[Part]:
         [[c.name, *settings(factors, c.parameters)] for c in found.candidates],
     )
     verdict = "The prediction holds, within noise" if check.met else "The prediction was not met"
-    numbers = f"the surface gave {number(check.predicted)} for the {check.of}, and new runs gave {_estimate(check.measured, 6)}."
+    numbers = (
+        f"the surface gave {number(check.predicted)} for the {check.of}, and new runs gave "
+        f"{_estimate(check.measured, 6)}."
+    )
     return [Heading("Confirmation"), text, Table(columns, rows), points, f"{verdict}: {numbers}"]
 
 

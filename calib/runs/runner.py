@@ -64,7 +64,7 @@ class Runner:
         self._prepared = self._works = False
 
     def remember(self, name: str, choose: Callable[[], list[Point]]) -> list[Point]:
-        """Points chosen from earlier runs. They are journalled, so that another machine's rounding cannot alter them."""
+        """Points chosen from earlier runs. They are journalled, so that rounding elsewhere cannot alter them."""
         for record in self.journal.records(f"points of {name}"):
             return record["points"]
         points = choose()

@@ -128,7 +128,8 @@ def _spell(value: Any) -> str:
 
 def _cost_and_time(line: str) -> list[float]:
     """The cost; and the program's own time, if that is all else on the line, as irace has it."""
-    words, numbers = line.split(), []
+    words = line.split()
+    numbers: list[float] = []
     for word in words[: 2 if len(words) == 2 else 1]:
         try:
             number = float(word.rstrip(",;"))

@@ -114,7 +114,7 @@ def study_instances(study: Study) -> tuple[list[Instance], list[Instance]]:
     given = _given(study)
     families = study.families or ([Family()] if study.target == "hga" and not given else [])
     count, rng = int(study.holdout * len(given) + 1e-9), np.random.default_rng(study.seed)
-    order = np.lexsort((rng.random(len(given)), [instance.family for instance in given])) if given else []
+    order = sorted(rng.permutation(len(given)).tolist(), key=lambda k: given[k].family)
     held = {order[int((k + 0.5) * len(given) / count)] for k in range(count)}
     tuning = [instance for k, instance in enumerate(given) if k not in held] + generated(families, study.seed)
     fresh = [given[k] for k in sorted(held)] + generated(families, study.seed, fresh=True)

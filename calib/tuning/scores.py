@@ -26,7 +26,7 @@ def scores(runs: Runs, settings: Settings, yardstick: Runs | None = None) -> np.
     """Each run's cost, with failures charged for; if relative, as a percentage above its instance's mean.
 
     Means and charges come from `yardstick`, by default these same runs. An instance on which every run failed has no
-    scale, so each of its runs scores 0 if relative, and otherwise the worst cost seen anywhere: the same for every setting.
+    scale, so its runs score the same for every setting: 0 if relative, and otherwise the worst cost seen anywhere.
     """
     known = runs if yardstick is None else yardstick
     instance, count, loss = runs.calls.instance, len(runs.calls.instances), settings.sign * runs.cost

@@ -28,7 +28,7 @@ def _best_neighbour(layout: Layout, tables: Tables, pool: Population, slot: int,
     """
     change, moved, to, neighbours = 0.0, -1, 0, 0
     for leaf in range(len(layout.low)):
-        date = np.int64(pool.genes[slot, leaf])
+        date = pool.genes[slot, leaf]
         if date > layout.low[leaf]:
             neighbours += 1
             earlier = -delay_cost(layout, tables, leaf, date - 1, lane)
@@ -179,7 +179,7 @@ def evolve(
         minima[slot] = pool.key[slot]
     rank(pool, size)
     initial = best = pool.cost[ranked[0]]
-    stalled = found = np.int64(0)
+    stalled = found = 0
 
     for iteration in range(1, iterations + 1):
         size = _mutate(layout, pool, rng, parents, _cross(pool, rng, parents, crossover), mutation)

@@ -131,8 +131,10 @@ def _grouped(tree: Tree) -> tuple[list[int], list[LeadTime], list[float]]:
             lead.append(tree.lead[node])
             weight.append(sum(tree.holding[part] for part in parts) - tree.holding[node])
         size = -(-len(parts) // 8)
-        below = parts if len(parts) <= MAX_PARTS else [parts[k : k + size] for k in range(0, len(parts), size)]
-        stack.extend((part, len(parent) - 1) for part in reversed(below))
+        if len(parts) <= MAX_PARTS:
+            stack.extend((part, len(parent) - 1) for part in reversed(parts))
+        else:
+            stack.extend((parts[k : k + size], len(parent) - 1) for k in reversed(range(0, len(parts), size)))
     return parent, lead, weight
 
 

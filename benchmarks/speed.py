@@ -1,0 +1,96 @@
+"""The whole `calib run` on all cores against plain C++ on one, on the same instances and plan. Needs g++.
+
+python benchmarks/speed.py
+"""
+
+import os
+import re
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import HERE, header, machine, measure, row
+from scipy import stats
+
+NAMES = [f"x{k}" for k in range(1, 8)]
+REPEATS = 3
+
+
+def baseline(folder: Path, runs: pd.DataFrame) -> tuple[float, np.ndarray]:
+    """Seconds, and each run's cost and evaluations."""
+    subprocess.run(["g++", "-O3", "-march=native", "-o", folder / "plain", HERE / "plain_hga.cpp"], check=True)
+    measure("generate", "--out", folder / "boms")
+    plan = runs.assign(instance=runs.instance + ".csv")[["instance", "seed", *NAMES]].to_csv(
+        sep=" ", index=False, header=False
+    )
+    started = time.perf_counter()
+    done = subprocess.run(
+        [folder / "plain"], input=plan, capture_output=True, text=True, check=True, cwd=folder / "boms"
+    )
+    return time.perf_counter() - started, np.loadtxt(done.stdout.splitlines())
+
+
+def whole_runs(folder: Path, label: str, *options) -> np.ndarray:
+    """For each repeat: the process's seconds, its megabytes, and the seconds from its first run to its last."""
+    results = []
+    for repeat in range(REPEATS):
+        seconds, megabytes, errors = measure("run", "--out", folder / f"{label}{repeat}", *options)
+        results.append((seconds, megabytes, float(re.search(r"runs in ([\d.]+) s", errors)[1])))
+    return np.array(results)
+
+
+def agreement(runs: pd.DataFrame) -> None:
+    def z(own):
+        by_instance = own.groupby("instance")[["cost", "plain"]]
+        error = np.sqrt((by_instance.var() / by_instance.count()).sum().sum()) / by_instance.ngroups
+        return (own.cost.mean() - own.plain.mean()) / error
+
+    points = runs.groupby(NAMES, sort=False)
+    header("x1 to x7", "calib", "plain C++", "z", "evaluations: calib", "plain C++")
+    for point, own in [list(points)[index] for index in (-1, 0, 21, 42, 63)]:
+        means = own[["cost", "plain", "evaluations", "plain_evaluations"]].mean()
+        row(
+            ", ".join(f"{x:g}" for x in point),
+            *(f"{x:.1f}" for x in means[:2]),
+            f"{z(own):.2f}",
+            *(f"{x:.0f}" for x in means[2:]),
+        )
+    every = np.array([z(own) for _, own in points])
+    print(f"\nAll {len(every)} points: z has mean {every.mean():.2f} and SD {every.std():.2f}; ", end="")
+    print(f"chi-squared p = {stats.chi2.sf(every @ every, len(every)):.2f}.")
+
+
+def main() -> None:
+    print(machine())
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
+        cold, cold_megabytes, errors = measure("run", "--out", folder / "cold")
+        assert "Compiling" in errors
+        two = whole_runs(folder, "two", "--jobs", 2)
+        runs = pd.read_csv(folder / "two0" / "runs.csv").query("stage == 'design'")
+        plain, outputs = baseline(folder, runs)
+        one = whole_runs(folder, "one", "--jobs", 1)
+        (seconds, megabytes, running), (alone, _, running_alone) = np.median(two, axis=0), np.median(one, axis=0)
+        header("measure", "value")
+        row(f"plain C++, {len(runs):,} runs, one core", f"{plain:.1f} s")
+        row("calib run, two workers", f"{seconds:.1f} s ({two[:, 0].min():.1f} to {two[:, 0].max():.1f})")
+        row("ratio", f"{plain / seconds:.1f}")
+        row(
+            "two workers against one: the runs",
+            f"{running_alone:.1f} s / {running:.1f} s = {running_alone / running:.2f}",
+        )
+        row("two workers against one: the whole process", f"{alone:.1f} s / {seconds:.1f} s = {alone / seconds:.2f}")
+        row("compilation in the first run", f"{cold - seconds:.1f} s")
+        row("--help", f"{np.median([measure('--help')[0] for _ in range(9)]):.2f} s")
+        row("peak memory: warm, first run", f"{megabytes:.0f} MB, {cold_megabytes:.0f} MB")
+        larger = measure("run", "--replicates", 50, "--out", folder / "larger")[1]
+        row("peak memory with ten times the runs", f"{larger:.0f} MB, {larger / megabytes:.2f} times as much")
+        agreement(runs.assign(plain=outputs[:, 0], plain_evaluations=outputs[:, 1]))
+
+
+if __name__ == "__main__":
+    main()
