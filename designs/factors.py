@@ -93,7 +93,7 @@ class Factor:
         values = np.exp(values) if self.log else values
         values = np.where(abs(coded + 1) < 1e-12, self.low, np.where(abs(coded - 1) < 1e-12, self.high, values))
         if self.integer and rounded:
-            return [math.floor(value + 0.5) for value in values]
+            return [math.floor(value + 0.5) for value in (values.clip(1) if self.log else values)]
         digits = 11 - np.floor(np.log10(np.minimum(values, self.high - self.low) if self.log else self.half_range))
         return [
             value if value in (self.low, self.high) else round(value, int(places)) + 0.0

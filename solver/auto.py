@@ -36,7 +36,7 @@ def optimise(tree: Tree, seed: int, service_level: float, deadline: float, prove
     elif len(tree.names) <= _SMALL or (len(tree.names) <= 200 and (level or (safe < box.low).any())):
         most_boxes = 3000
     elif len(tree.names) <= 200:
-        most_boxes = 12
+        most_boxes = 4
     else:
         return Proof(dates, 0.0, False)
     if (search.box.low > safe).any():

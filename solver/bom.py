@@ -5,13 +5,14 @@ from __future__ import annotations
 import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.errors import BomError, SolverError
 from solver.lead_time import LeadTime
-from solver.limits import MAX_COST, MAX_DATE, MAX_DEPTH, MAX_ITEMS, MAX_SPAN
+from solver.limits import MAX_COST, MAX_DATE, MAX_DEPTH, MAX_ITEMS, MAX_SPAN, MAX_TOTAL_SPAN
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Bom:
     def product(self) -> str:
         return self._tree.names[0]
 
-    @property
+    @cached_property
     def leaves(self) -> tuple[str, ...]:
         """The purchased items: those that get a release date."""
         return tuple(self._tree.names[leaf] for leaf in self._tree.leaves)
@@ -87,6 +88,13 @@ def to_offsets(bom: Bom, release_dates: Mapping[str, int]) -> np.ndarray:
 
 def to_dates(bom: Bom, offsets: np.ndarray) -> dict[str, int]:
     return dict(zip(bom.leaves, (offsets + bom.due_date).tolist(), strict=True))
+
+
+def check_total_span(periods: float) -> None:
+    if periods > MAX_TOTAL_SPAN:
+        raise BomError(
+            f"the items times the spans of their lead times are limited to {MAX_TOTAL_SPAN:,}; use longer periods"
+        )
 
 
 def _check_values(items: Sequence[Item]) -> None:
@@ -171,6 +179,7 @@ def _tree(bom: Bom, order: list[int], parent: list[int]) -> Tree:
             raise BomError(message, order[node], "lead_time")
         if units[node] > MAX_COST:
             raise BomError(f"the quantities multiply to more than {MAX_COST:g} units", order[node], "quantity")
+    check_total_span(sum(spans))
     return Tree(
         names=[item.name for item in items],
         parent=parent,

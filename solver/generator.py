@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.bom import Bom, Item
+from solver.bom import Bom, Item, check_total_span
 from solver.errors import SolverError
 from solver.lead_time import LeadTime
 from solver.limits import MAX_DEPTH, MAX_ITEMS
@@ -48,6 +48,7 @@ def generate(
             raise SolverError(f"the {name} range needs 0 <= low <= high, got {(low, high)}")
     if not 0 < ratio < 1e9:
         raise SolverError(f"the ratio b/r must be above 0, got {ratio}")
+    check_total_span(sum(sizes) * (lead_times[1] - lead_times[0]) / 4)  # an item's own span averages a third
     rng = np.random.default_rng(seed)
     parent = _parents(sizes, rng)
     lead, longest = [LeadTime.fixed(0)], [0]

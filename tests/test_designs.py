@@ -121,6 +121,10 @@ def test_every_kind_takes_every_type_of_factor(kind):
     assert (set(table["mode"]), set(table.warm)) == ({"a", "b", "c"}, {False, True})
 
 
+def test_a_whole_number_on_a_log_scale_never_rounds_to_zero():
+    assert design([Factor("n", 1, 100, integer=True, log=True), *factors(2)], alpha="rotatable").table.n.min() == 1
+
+
 def test_log_centre_is_the_geometric_mean():
     assert set(design([Factor("r", 1e-4, 1, log=True), Factor("p", 0.85, 0.95)]).table.r) == {1e-4, 1e-2, 1}
 

@@ -121,6 +121,7 @@ def test_auto_on_a_large_bom_beats_the_hga_and_meets_a_service_level():
         (lambda: solver.generate([1] * 300), "200 levels"),
         (lambda: solver.LeadTime.uniform(0, 10**12), "5000 periods"),
         (lambda: solver.generate([1] * 30, lead_times=(0, 5000)), "span"),
+        (lambda: solver.generate([40_000], lead_times=(0, 5000)), "3,000,000"),
     ],
 )
 def test_refusals(call, message):

@@ -120,6 +120,11 @@ def test_a_given_decimal_mark_settles_it(tmp_path, mark, value):
     assert load(tmp_path, "x;yield\n1;1,234\n2;5\n", Format(decimal=mark)).response[0] == value
 
 
+def test_order_is_a_factor_unless_it_counts_the_rows(tmp_path):
+    assert [f.name for f in load(tmp_path, "order,x,yield\n2,1,1\n1,2,3\n3,2,4\n").factors] == ["x"]
+    assert [f.name for f in load(tmp_path, "order,x,yield\n2,1,1\n1,2,3\n2,2,4\n").factors] == ["order", "x"]
+
+
 def test_a_level_that_looks_like_a_slip_is_pointed_out(tmp_path):
     with pytest.warns(CalibWarning, match="'fsat' occurs only in row 6; is it a slip for 'fast'"):
         load(tmp_path, CLEAN + "81,fast,1\n82,fsat,2\n")

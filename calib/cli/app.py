@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
+import gc
 import io
 import signal
 import sys
@@ -61,6 +63,8 @@ def main() -> None:
             if signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
                 signal.signal(getattr(signal, name), signal.default_int_handler)
     warnings.showwarning = _show_warning
+    gc.set_threshold(100_000)  # the libraries make a million lasting objects, which are not worth scanning again
+    atexit.register(gc.freeze)
     try:
         app(prog_name="calib")
     except MemoryError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -53,6 +54,8 @@ def run(
         words = [study_path.stem if study_path else "instances" if files else "paper", "quick" * quick]
         words += [f"budget{study.budget}" * bool(study.budget), f"seed{seed}" * (seed is not None)]
         out = Path("runs", "-".join(word for word in words if word))
+    if scheduler:  # Dask logs a lost scheduler with a traceback; calib's own message says what to do
+        logging.disable(logging.ERROR)
     with resumable(out):
         result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line())
     show_warnings(result.warnings)

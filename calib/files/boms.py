@@ -11,6 +11,7 @@ from calib.files.lead_times import lead_time, periods
 from calib.files.output import csv_text
 from calib.files.tables import Format, Table, plain_name, read_table, respeller
 from solver import Bom, BomError, Item, LeadTime, SolverError
+from solver.bom import check_total_span
 from solver.limits import MAX_DATE, MAX_ITEMS
 
 _COLUMNS = ("item", "parent", "holding_cost", "lead_time", "backlog_cost", "due_date")
@@ -75,6 +76,7 @@ def _lead_times(
     column, leads = table.find("lead_time"), []
     rounded: list[int] = []
     known: dict[str, LeadTime] = {}
+    spans = 0
     for row, name in enumerate(names):
         if name in observed:
             leads.append(observed[name])
@@ -85,6 +87,7 @@ def _lead_times(
         else:
             try:
                 leads.append(known.get(text := table.text(row, column)) or lead_time(table, row, column, rounded))
+                check_total_span(spans := spans + leads[-1].longest - leads[-1].shortest)
             except InputError:
                 raise
             except ValueError as cause:

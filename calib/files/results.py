@@ -15,9 +15,10 @@ from calib.files.numbers import looks_numeric
 from calib.files.tables import Table, folded, plain_name
 from designs import DesignError, Factor
 
-_BOOKKEEPING = {"run", "runorder", "order", "stdorder", "standardorder", "runno", "runid", "id", "index", "point"}
-_BOOKKEEPING |= {"replicate", "rep", "replication", "seed", "stage", "pttype", "centerpt", "block", "blocks"}
-_BOOKKEEPING |= {"note", "notes", "comment", "comments", "remark", "remarks", "unnamed:0"}
+_BOOKKEEPING = {"run", "runorder", "stdorder", "standardorder", "runno", "runid", "unnamed:0", "block", "blocks"}
+_BOOKKEEPING |= {"replicate", "rep", "replication", "seed", "point", "pttype", "centerpt"}
+_BOOKKEEPING |= {"note", "notes", "comment", "comments", "remark", "remarks"}
+_COUNTERS = {"order", "id", "index", "no", "#", "trial", "experiment"}  # bookkeeping only if no value repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +91,11 @@ def _factor_columns(table: Table, roles: Roles, target: int, block: int | None) 
         columns[column] = None if isinstance(factor, str) else factor
     if not roles.factors:
         for column, name in enumerate(table.header):
-            bookkeeping = plain_name(name).replace("_", "").replace(".", "") in _BOOKKEEPING
-            if column in (target, block) or bookkeeping:
-                continue
+            word = plain_name(name).replace("_", "").replace(".", "")
             filled = [text for row in range(len(table.rows)) if (text := table.text(row, column))]
+            counts_rows = word in _COUNTERS and len(set(filled)) == len(filled) and "." not in "".join(filled)
+            if column in (target, block) or word in _BOOKKEEPING or counts_rows:
+                continue
             if 2 * len(filled) > len(table.rows) or any(map(looks_numeric, filled)):
                 columns[table.column(name)] = None
             else:

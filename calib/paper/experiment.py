@@ -23,7 +23,7 @@ MAX_TESTS = 10_000
 
 
 class _Methods(hga.HgaTarget):
-    """A point names a method."""
+    """A point names a method. Times are processor time, so that waiting for another thread does not count."""
 
     def prepare(self, threads: int) -> None:
         announce_compiling()
@@ -31,17 +31,17 @@ class _Methods(hga.HgaTarget):
             solver.solve(solver.generate([2]), method)
 
     def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
-        search, started = hga.hga_for(instance), time.perf_counter()
+        search, started = hga.hga_for(instance), time.thread_time()
         if point["method"] != "hga":
             cost = solver.solve(instance.data, point["method"], seed=seed).expected_cost
-            return Outcome("ok", cost, time.perf_counter() - started)
+            return Outcome("ok", cost, time.thread_time() - started)
         run = search.run(seed=seed)
-        between = time.perf_counter()
+        between = time.thread_time()
         search.run(solver.HgaParameters(iterations=run.best_iteration), seed)  # the same run, up to its best
         measures = {
             "initial": run.initial_cost,
             "iteration": max(1, run.best_iteration),
-            "to_best": time.perf_counter() - between,
+            "to_best": time.thread_time() - between,
         }
         return Outcome("ok", run.cost, between - started, measures)
 

@@ -20,7 +20,8 @@ def dask_backend(address: str, stop: Callable[[], None], say: Callable[[str], No
 
     class Backend(DaskDistributedBackend):
         def effective_n_jobs(self, n_jobs: int) -> int:
-            return max(2, sum(self.client.nthreads().values()))  # at 1, joblib would run the calls here instead
+            """How many tasks to keep ready: enough for workers that join later. At 1, joblib would run them here."""
+            return max(64, sum(self.client.nthreads().values()))
 
     try:
         client = Client(address, timeout=15)
