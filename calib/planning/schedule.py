@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,10 +25,6 @@ class Line(NamedTuple):
     mean_lead_time: float
     safety_time: float
     quantity: float
-
-
-def _money(value: float) -> str:
-    return f"{value:,.2f}" if value >= 1 or not value else number(value, 3)
 
 
 @dataclass(frozen=True)
@@ -94,6 +91,10 @@ class Schedule:
             "warnings": self.warnings,
         }
 
+    def _money(self, value: float) -> str:
+        """To two decimals, or to more if costs are counted in large units."""
+        return f"{value:,.{max(2, 3 - math.floor(math.log10(max(self.baseline.expected_cost or 100, 1e-9))))}f}"
+
     def dates(self, everything: bool = False) -> list[Part]:
         lines = self.lines if everything else self.lines[:_MOST_ROWS_ON_SCREEN]
         width = 5 + any(line.quantity != 1 for line in self.lines)
@@ -121,12 +122,15 @@ class Schedule:
     def costs(self) -> list[Part]:
         plan, baseline = self.plan, self.baseline
         names = ("component_holding", "product_holding", "backlog", "expected_cost")
-        rows = [[name.replace("_", " "), *(_money(getattr(own, name)) for own in (plan, baseline))] for name in names]
+        rows = [
+            [name.replace("_", " "), *(self._money(getattr(own, name)) for own in (plan, baseline))] for name in names
+        ]
         rows.append(["on-time probability", *(f"{own.on_time_probability:.2%}" for own in (plan, baseline))])
         share = f" ({abs(self.saving) / baseline.expected_cost:.1%})" if baseline.expected_cost else ""
         verb = "saves {} over" if self.saving >= 0 else "costs {} more than"
         text = (
-            f"This plan {verb.format(_money(abs(self.saving)) + share)} planning with mean lead times. {self._proof()}"
+            f"This plan {verb.format(self._money(abs(self.saving)) + share)} planning with mean lead times. "
+            f"{self._proof()}"
         )
         parts: list[Part] = [
             Heading("Expected cost"),
@@ -140,8 +144,9 @@ class Schedule:
                 else "is over 4 standard errors from the exact figure; try more"
             )
             parts.append(
-                f"{simulated.samples:,} simulated orders cost {_money(simulated.mean_cost)} on average (standard error "
-                f"{_money(simulated.std_error)}), and {simulated.on_time_share:.2%} were on time. That {verdict}."
+                f"{simulated.samples:,} simulated orders cost {self._money(simulated.mean_cost)} on average "
+                "(standard error "
+                f"{self._money(simulated.std_error)}), and {simulated.on_time_share:.2%} were on time. That {verdict}."
             )
         return parts
 
@@ -157,7 +162,7 @@ class Schedule:
             return f"It is proven optimal{among}."
         if plan.lower_bound is not None:
             return (
-                f"Time ran out before a proof: the optimum{among} costs at least {_money(plan.lower_bound)}, a "
+                f"Time ran out before a proof: the optimum{among} costs at least {self._money(plan.lower_bound)}, a "
                 f"gap of {plan.gap:.2%}."
             )
         return f"It is the cheapest that the method {plan.method} found{among}; --method exact seeks a proof."
