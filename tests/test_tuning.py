@@ -77,6 +77,12 @@ def test_a_budget_counts_every_call(tmp_path, budget):
     assert 0.85 * budget <= len(log.read_text()) == result.target_calls <= budget
 
 
+def test_the_largest_budget_still_ends_with_a_surface():
+    study = Study([Factor("x1", 0, 4), Factor("x2", 2, 8)], fixed={"x5": 0}, families=[Family(["C2"])], budget=30_000)
+    result = calibrate(study)
+    assert result.recommended == {"x1": 4, "x2": 8} and 29_000 < result.target_calls <= 30_000
+
+
 def test_the_least_budget_that_is_named_works():
     with pytest.raises(InputError, match="the least that would do") as refusal:
         calibrate(Study(budget=20))

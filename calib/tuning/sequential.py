@@ -129,19 +129,21 @@ class Sequential:
         repeats: int,
         instances: Sequence[Instance],
     ) -> Calls:
-        """Each group runs on `repeats` new blocks. A block is an instance and a seed; instances come in turn."""
+        """Each group runs on `repeats` new blocks. A block is an instance and a seed; instances come in turn.
+
+        The blocks of one group make one replicate, which keeps the fit small however large the budget.
+        """
         point, repeat = np.indices((len(points), repeats)).reshape(2, -1)
         block = first + repeat + (0 if group is None else repeats * group[point])
         turn = _mixed_order(instances, self.settings.seed)
-        return Calls(
-            stage, points, instances, point, block, turn[block % len(turn)], seeds(self.settings.seed, stage, block)
-        )
+        replicate, own_seeds = block // _Shares.of(self.most_calls).repeats, seeds(self.settings.seed, stage, block)
+        return Calls(stage, points, instances, point, replicate, turn[block % len(turn)], own_seeds)
 
     def _surrogate(self, runs: Runs) -> Surrogate:
         calls, ranked = runs.calls, np.empty(len(runs))
         loss = np.where(runs.failed, np.inf, self.settings.sign * runs.cost)
-        for block in np.unique(calls.replicate):
-            own = calls.replicate == block
+        for seed in np.unique(calls.seed):  # one for each block
+            own = calls.seed == seed
             size = np.median(abs(loss[own][np.isfinite(loss[own])])) if not runs.failed[own].all() else 0
             ranks = stats.rankdata(np.round(loss[own] / (size or 1), 11))
             ranked[own] = stats.norm.ppf((ranks - 0.375) / (own.sum() + 0.25))
