@@ -34,7 +34,7 @@ from designs.factors import decode
 from designs.model import MODELS, Model
 
 MAX_BUDGET = 30_000
-_GROUP = 10  # points
+_GROUP = 5  # points; small groups meet more instances
 _MOST_POINTS = 400  # past this, each point gets more runs instead
 _ROUNDS = 9  # after the first
 _FINALISTS = 4

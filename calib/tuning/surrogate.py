@@ -1,7 +1,8 @@
 """A Gaussian process over the factors, which steers the budgeted search.
 
-Its kernel is a sum: a smooth and a rough effect of each factor alone, one term for all their interactions, a level for
-each group of points that were run together, and noise. The weights are fitted by penalised maximum likelihood.
+Its kernel is a sum: a smooth and a rough effect of each factor alone, one term for all their interactions, and noise.
+The weights are fitted by penalised maximum likelihood. Each group of points that were run together also has a level and
+a surface of its own, because instances disagree: an effect that only a few of them showed must stay in doubt.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from designs import Factor
 
 _SMOOTH_LENGTH, _ROUGH_LENGTH, _JOINT_LENGTH = 1.2, 0.4, 0.8  # in coded units
 _GROUP_VARIANCE = 10.0
+_INSTANCE_SHARE = 3.0  # of the common surface's variance
 _PRIOR_SD = 1.5  # of each log weight
 
 
@@ -24,7 +26,7 @@ class Surrogate:
     def __init__(self, factors: Sequence[Factor], points: np.ndarray, scores: np.ndarray, group: np.ndarray) -> None:
         self.categorical = [factor.categorical for factor in factors]
         self.points, self.scores = points, scores
-        self.grouped = _GROUP_VARIANCE * (group[:, None] == group)
+        self.together = group[:, None] == group
         count = len(factors)
         prior = np.repeat(
             [np.log(0.7 / count), np.log(0.1 / count), -1.0, np.log(0.2), np.log(0.4)], [count] * 3 + [1, 1]
@@ -64,7 +66,11 @@ class Surrogate:
         return alone + joint, joint, parts
 
     def _observed(self, kernel: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        return kernel + self.grouped + (np.exp(weights[-1]) + 1e-4 * kernel[0, 0]) * np.eye(len(kernel))
+        return (
+            kernel
+            + self.together * (_GROUP_VARIANCE + _INSTANCE_SHARE * kernel)
+            + (np.exp(weights[-1]) + 1e-4 * kernel[0, 0]) * np.eye(len(kernel))
+        )
 
     def _misfit(self, weights: np.ndarray, kinds: np.ndarray, prior: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior of the weights, and its gradient."""
@@ -73,12 +79,13 @@ class Surrogate:
         root = cho_factor(self._observed(kernel, weights), lower=True)
         solved, lower = cho_solve(root, self.scores), np.tril(lapack.dpotri(root[0], lower=True)[0])
         pull = (lower + np.tril(lower, -1).T - np.outer(solved, solved)) / 2  # d misfit / d covariance
+        noise_pull, pull = pull.trace(), pull * (1 + _INSTANCE_SHARE * self.together)
         share, joint_pull = expit(weights[2 * count : 3 * count]), (pull * joint).astype(np.float32)
         gradient = np.concatenate(
             [
                 np.exp(weights[: 2 * count]) * (kinds[:2].reshape(2 * count, -1) @ pull.astype(np.float32).ravel()),
                 share * (1 - share) * (((kinds[2] - 1) / parts).reshape(count, -1) @ joint_pull.ravel()),
-                [joint_pull.sum(), np.exp(weights[-1]) * pull.trace()],
+                [joint_pull.sum(), np.exp(weights[-1]) * noise_pull],
             ]
         )
         distance = (weights - prior) / _PRIOR_SD
