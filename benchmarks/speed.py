@@ -8,6 +8,7 @@ import re
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from common import HERE, header, machine, measure, row
 from scipy import stats
 
 NAMES = [f"x{k}" for k in range(1, 8)]
-REPEATS = 3
+REPEATS = 5
 
 
 def baseline(folder: Path, runs: pd.DataFrame) -> tuple[float, np.ndarray]:
@@ -33,13 +34,10 @@ def baseline(folder: Path, runs: pd.DataFrame) -> tuple[float, np.ndarray]:
     return time.perf_counter() - started, np.loadtxt(done.stdout.splitlines())
 
 
-def whole_runs(folder: Path, label: str, *options) -> np.ndarray:
-    """For each repeat: the process's seconds, its megabytes, and the seconds from its first run to its last."""
-    results = []
-    for repeat in range(REPEATS):
-        seconds, megabytes, errors = measure("run", "--out", folder / f"{label}{repeat}", *options)
-        results.append((seconds, megabytes, float(re.search(r"runs in ([\d.]+) s", errors)[1])))
-    return np.array(results)
+def whole_run(out: Path, jobs: int) -> tuple[float, float, float]:
+    """The process's seconds, its megabytes, and the seconds from its first run to its last."""
+    seconds, megabytes, errors = measure("run", "--out", out, "--jobs", jobs)
+    return seconds, megabytes, float(re.search(r"runs in ([\d.]+) s", errors)[1])
 
 
 def agreement(runs: pd.DataFrame) -> None:
@@ -70,10 +68,12 @@ def main() -> None:
         os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
         cold, cold_megabytes, errors = measure("run", "--out", folder / "cold")
         assert "Compiling" in errors
-        two = whole_runs(folder, "two", "--jobs", 2)
-        runs = pd.read_csv(folder / "two0" / "runs.csv").query("stage == 'design'")
+        repeats = [[whole_run(folder / f"{jobs}-{repeat}", jobs) for jobs in (1, 2)] for repeat in range(REPEATS)]
+        one, two = np.swapaxes(repeats, 0, 1)
+        runs = pd.read_csv(folder / "2-0" / "runs.csv").query("stage == 'design'")
         plain, outputs = baseline(folder, runs)
-        one = whole_runs(folder, "one", "--jobs", 1)
+        with ThreadPoolExecutor() as pool:
+            side_by_side = np.mean(list(pool.map(whole_run, (folder / "left", folder / "right"), (1, 1))), axis=0)[2]
         (seconds, megabytes, running), (alone, _, running_alone) = np.median(two, axis=0), np.median(one, axis=0)
         header("measure", "value")
         row(f"plain C++, {len(runs):,} runs, one core", f"{plain:.1f} s")
@@ -84,6 +84,7 @@ def main() -> None:
             f"{running_alone:.1f} s / {running:.1f} s = {running_alone / running:.2f}",
         )
         row("two workers against one: the whole process", f"{alone:.1f} s / {seconds:.1f} s = {alone / seconds:.2f}")
+        row("the machine's own ceiling: two separate processes", f"{2 * running_alone / side_by_side:.2f}")
         row("compilation in the first run", f"{cold - seconds:.1f} s")
         row("--help", f"{np.median([measure('--help')[0] for _ in range(9)]):.2f} s")
         row("peak memory: warm, first run", f"{megabytes:.0f} MB, {cold_megabytes:.0f} MB")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
+import threading
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,8 @@ _RANGES = {
     "perturbation_stall": (0, 1_000_000),
     "local_search_stall": (0, 1_000_000),
 }
+_values = operator.attrgetter(*_RANGES)
+_last = threading.local()
 
 
 @dataclass(frozen=True)
@@ -71,15 +75,27 @@ class Hga:
 
     def run(self, parameters: HgaParameters | None = None, seed: int = 0) -> HgaRun:
         from solver.kernels.genetic import evolve
-        from solver.kernels.layout import tables
-        from solver.kernels.population import population
 
-        parameters, layout = parameters or HgaParameters(), self._layout
-        if parameters.population_size * len(layout.low) > MAX_GENES:
-            raise SolverError(f"the population size times the purchased items is limited to {MAX_GENES:,}")
-        pool = population(parameters.population_size * 3 // 2 + 1, len(layout.low))
+        parameters = parameters or HgaParameters()
+        work, pool, rng = self._workspace(parameters.population_size)
         minima = np.empty(parameters.population_size + parameters.iterations, np.int64)
-        rng = np.array([seed % 2**64], np.uint64)
-        values = tuple(getattr(parameters, name) for name in _RANGES)
-        cost, *history = evolve(layout, tables(layout, slopes=True), pool, self._blocks, minima, rng, values)
+        rng[0] = int(seed) % 2**64
+        cost, *history = evolve(self._layout, work, pool, self._blocks, minima, rng, _values(parameters))
         return HgaRun(cost, to_dates(self.bom, pool.genes[pool.ranked[0]].astype(np.int64)), *history)
+
+    def _workspace(self, size: int) -> tuple[Any, Any, np.ndarray]:
+        """Each thread keeps the arrays of its last BOM, since allocating them holds the GIL and so stalls the others."""
+        if getattr(_last, "layout", None) is not self._layout or _last.size < size:
+            from solver.kernels.lanes import private
+            from solver.kernels.layout import tables
+            from solver.kernels.population import population
+
+            if size * (leaves := len(self._layout.low)) > MAX_GENES:
+                raise SolverError(f"the population size times the purchased items is limited to {MAX_GENES:,}")
+            _last.arrays = (
+                tables(self._layout, slopes=True),
+                population(size * 3 // 2 + 1, leaves),
+                private(1, np.uint64),
+            )
+            _last.layout, _last.size = self._layout, size
+        return _last.arrays

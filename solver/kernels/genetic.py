@@ -10,7 +10,7 @@ from solver.kernels.chance import below, bits, misses, uniform
 from solver.kernels.compiler import kernel
 from solver.kernels.lanes import LANES
 from solver.kernels.layout import COST, Layout, Tables
-from solver.kernels.population import Population, copy_plan, price_slots, rank, set_gene
+from solver.kernels.population import Population, copy_plan, forget, price_slots, rank, set_gene
 from solver.kernels.pricing import price, touch, touch_all
 from solver.kernels.slopes import delay_cost, differentiate
 
@@ -164,6 +164,7 @@ def evolve(
     """
     iterations, size, crossover, mutation, descents, perturb_every, search_every = parameters
     parents, descents, ranked = size // 2, min(descents, size), pool.ranked
+    forget(pool)
     for leaf in range(len(layout.low)):
         pool.salt[leaf] = bits(rng) | np.uint64(1)
     for slot in range(size):

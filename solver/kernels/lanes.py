@@ -17,15 +17,21 @@ from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
+_LINE_PAIR = 128  # bytes that a processor fetches together
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _TABLE = types.Array(types.float64, 2, "C")
 
 
+def private(count: int, kind: type = np.float64) -> np.ndarray:
+    """Zeros on cache lines of their own. Two threads that wrote to neighbouring bytes would slow each other."""
+    size = count * np.dtype(kind).itemsize
+    memory = np.zeros(size + 2 * _LINE_PAIR, np.uint8)
+    skip = -memory.__array_interface__["data"][0] % _LINE_PAIR
+    return memory[skip : skip + size].view(kind)
+
+
 def table(rows: int) -> np.ndarray:
-    """A table of zeros whose rows start on cache lines."""
-    memory = np.zeros((rows + 1) * LANES)
-    skip = -memory.__array_interface__["data"][0] % (8 * LANES) // 8
-    return memory[skip : skip + rows * LANES].reshape(rows, LANES)
+    return private(rows * LANES).reshape(rows, LANES)
 
 
 class LanesType(types.Type):

@@ -17,7 +17,7 @@ import numpy as np
 from solver.bom import Tree
 from solver.box import Box
 from solver.errors import SolverError
-from solver.kernels.lanes import table
+from solver.kernels.lanes import private, table
 from solver.lead_time import LeadTime
 from solver.limits import MAX_TABLE_ROWS
 
@@ -95,7 +95,8 @@ def _check_size(rows: int) -> None:
 
 def tables(layout: Layout, slopes: bool = False) -> Tables:
     count = len(layout.nodes)
-    weight, totals = table(count), table(6)
+    weight, totals, stale = table(count), table(6), private(count, np.bool_)
+    stale[:] = True
     weight[:] = layout.weight[:, None]
     totals[LATENESS_COST] = layout.lateness_cost
     return Tables(
@@ -108,8 +109,8 @@ def tables(layout: Layout, slopes: bool = False) -> Tables:
         slope=table(layout.slope_rows if slopes else 0),
         arrival_slope=table(layout.arrival_rows if slopes else 0),
         scratch=table(layout.longest_window),
-        stale=np.ones(count, np.bool_),
-        queue=np.empty(count, np.int64),
+        stale=stale,
+        queue=private(count, np.int64),
     )
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.compiler import kernel
-from solver.kernels.lanes import LANES
+from solver.kernels.lanes import LANES, private
 from solver.kernels.layout import COST, Layout, Tables
 from solver.kernels.pricing import price, touch_all
 
 MEMORY_BITS = 12
+_NO_KEY = -0x61C8864680B583EB  # an arbitrary number; 0 is the key of a real plan
 _SORT_BLOCK = 16
 _POSITION_BITS = 2**14 - 1  # enough for the largest population
 
@@ -31,17 +32,26 @@ class Population(NamedTuple):
 
 def population(slots: int, leaves: int) -> Population:
     return Population(
-        genes=np.empty((slots, leaves), np.int32),
-        key=np.empty(slots, np.int64),
-        cost=np.empty(slots),
-        ranked=np.arange(slots),
-        salt=np.empty(leaves, np.int64),
-        seen_key=np.full(1 << MEMORY_BITS, -0x61C8864680B583EB),  # any number that is no plan's key
-        seen_cost=np.empty(1 << MEMORY_BITS),
-        listed=np.empty(slots, np.int64),
-        sort_key=np.empty(slots + _SORT_BLOCK, np.int64),
-        lane_slot=np.empty(LANES, np.int64),
+        genes=private(slots * leaves, np.int32).reshape(slots, leaves),
+        key=private(slots, np.int64),
+        cost=private(slots),
+        ranked=private(slots, np.int64),
+        salt=private(leaves, np.int64),
+        seen_key=private(1 << MEMORY_BITS, np.int64),
+        seen_cost=private(1 << MEMORY_BITS),
+        listed=private(slots, np.int64),
+        sort_key=private(slots + _SORT_BLOCK, np.int64),
+        lane_slot=private(LANES, np.int64),
     )
+
+
+@kernel
+def forget(pool: Population) -> None:
+    """Make a used population as good as new, so that nothing carries over from one run to the next."""
+    for slot in range(len(pool.ranked)):
+        pool.ranked[slot] = slot
+    for place in range(len(pool.seen_key)):
+        pool.seen_key[place] = _NO_KEY
 
 
 @kernel

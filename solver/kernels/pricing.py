@@ -80,10 +80,12 @@ def _release(layout: Layout, tables: Tables, index: int, node: Any) -> None:
 def _assemble(layout: Layout, tables: Tables, index: int, node: Any) -> None:
     """P(S <= s) is the product of the parts' P(arrival <= s), and E[S] = last - sum_s P(S <= s): equations 7, 11."""
     start, row, width = tables.start, layout.padding, node.width
-    for s in range(width):
+    part = layout.nodes[index + 1]
+    subtotal, child, arrival_row, reach = load(tables.subtotal, index + 1), part.end, part.arrival_row, part.reach
+    for s in range(reach):
+        store(start, row + s, load(tables.arrival, arrival_row + s))
+    for s in range(reach, width):
         store(start, row + s, each(1.0))
-    subtotal = each(0.0)
-    child = index + 1
     while child < node.end:
         part = layout.nodes[child]
         arrival_row = part.arrival_row

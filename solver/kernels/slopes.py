@@ -40,6 +40,11 @@ def delay_cost(layout: Layout, tables: Tables, leaf: int, date: int, lane: int) 
 def _through_assembly(layout: Layout, tables: Tables, index: int, node: Any) -> None:
     """A part's arrival slope is the assembly's slope times the chance that all the other parts are there."""
     others, parts = tables.scratch, tables.queue
+    if layout.nodes[index + 1].end == node.end:  # an only part
+        row = layout.nodes[index + 1].arrival_row
+        for s in range(node.width):
+            store(tables.arrival_slope, row + s, load(tables.slope, s))
+        return
     for s in range(node.width):
         store(others, s, load(tables.slope, node.slope_row + s))
     count, child = 0, index + 1
@@ -51,8 +56,6 @@ def _through_assembly(layout: Layout, tables: Tables, index: int, node: Any) -> 
             store(others, s, load(others, s) * load(tables.arrival, row + s))
         parts[count] = child
         count, child = count + 1, part.end
-    if count == 1:
-        return
     for s in range(node.width):
         store(others, s, each(1.0))
     for position in range(count - 1, -1, -1):  # the parts after it
@@ -64,24 +67,27 @@ def _through_assembly(layout: Layout, tables: Tables, index: int, node: Any) -> 
 
 
 @kernel
+def _arrival_slope(tables: Tables, node: Any, s: int) -> Any:
+    """At s periods after the node's earliest arrival. It is 0 while the parent could not start in any case."""
+    return load(tables.arrival_slope, node.arrival_row + s - node.lag) if s >= node.lag else each(0.0)
+
+
+@kernel
 def _through_lead_time(layout: Layout, tables: Tables, index: int, node: Any) -> None:
     """slope(s) = sum_o P(lead time = o) arrival_slope(s + o) - weight."""
-    padded, weight = tables.scratch, load(tables.weight, index)
-    for s in range(min(node.lag, node.width + node.spread)):
-        store(padded, s, each(0.0))  # the parent cannot start this early in any case
-    for s in range(node.reach):
-        store(padded, node.lag + s, load(tables.arrival_slope, node.arrival_row + s))
+    weight = load(tables.weight, index)
     if node.uniform:
         share, window, spread, row = each(1.0 / (node.spread + 1)), each(0.0), node.spread, node.slope_row
         for s in range(spread):
-            window = window + load(padded, s)
+            window = window + _arrival_slope(tables, node, s)
+        leaving = each(0.0)
         for s in range(node.width):
-            window = window + load(padded, s + spread)
+            window = window + (_arrival_slope(tables, node, s + spread) - leaving)
             store(tables.slope, row + s, window * share - weight)
-            window = window - load(padded, s)
+            leaving = _arrival_slope(tables, node, s)
     else:
         for s in range(node.width):
             total = each(0.0) - weight
             for outcome in range(node.first_outcome, node.end_outcome):
-                total = total + each(layout.chance[outcome]) * load(padded, s + layout.delay[outcome])
+                total = total + each(layout.chance[outcome]) * _arrival_slope(tables, node, s + layout.delay[outcome])
             store(tables.slope, node.slope_row + s, total)
