@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 from scipy import stats
 
 HERE = Path(__file__).parent
@@ -36,19 +35,15 @@ def header(*cells) -> None:
     print("|" + "---|" * len(cells))
 
 
-def measure(*arguments, env=None) -> tuple[float, float, str]:
-    """Seconds, peak megabytes of all its processes together, and standard error, of one calib command."""
-    started, peak = time.perf_counter(), 0
-    command = [sys.executable, "-m", "calib", *map(str, arguments)]
-    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=env)
-    while True:
-        try:
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            process.wait(0.1)
-            break
-        except (psutil.TimeoutExpired, psutil.NoSuchProcess):
-            continue
-    seconds, errors = time.perf_counter() - started, process.stderr.read()
-    if process.returncode:
+def measure(*arguments) -> tuple[float, float, str]:
+    """Seconds, peak megabytes and standard error of one calib command, which for the HGA is a single process.
+
+    Nothing polls it, since a watcher would take time from the workers. Linux gives the peak in units of 1,024 bytes.
+    """
+    started, command = time.perf_counter(), [sys.executable, "-m", "calib", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        errors = process.stderr.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
         raise RuntimeError(errors)
-    return seconds, peak / 1e6, errors
+    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6, errors

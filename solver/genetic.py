@@ -84,7 +84,7 @@ class Hga:
         return HgaRun(cost, to_dates(self.bom, pool.genes[pool.ranked[0]].astype(np.int64)), *history)
 
     def _workspace(self, size: int) -> tuple[Any, Any, np.ndarray]:
-        """Each thread keeps the arrays of its last BOM, since allocating them holds the GIL and so stalls the others."""
+        """Each thread keeps the arrays of its last BOM, since allocating holds the GIL and stalls the others."""
         if getattr(_last, "layout", None) is not self._layout or _last.size < size:
             from solver.kernels.lanes import private
             from solver.kernels.layout import tables
