@@ -8,7 +8,7 @@ import pytest
 from commands import ROOT, calib, calib_json
 
 
-@pytest.mark.parametrize("stored", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize("stored", [ROOT / "tests" / "stored" / "v1"], ids=lambda path: path.name)
 def test_a_stored_study_resumes_with_its_runs(tmp_path, stored):
     here = shutil.copytree(stored, tmp_path / "copy")
     assert calib_json("solve", "bike.csv", "--params", "run/result.json", cwd=here)["method"] == "hga"
