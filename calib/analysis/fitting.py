@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from calib.analysis.observations import Observations
 from calib.analysis.reduction import reduce_model
 from calib.analysis.result import Fit
 from calib.analysis.surface import confounding, fit_surface, refusal
 from calib.errors import InputError
-from calib.files.results import Observations, Roles, observations
+from calib.files.results import Roles, observations
 from calib.files.tables import Format, from_frame, read_table
 from designs import Factor
 from designs.model import Model
@@ -47,7 +48,9 @@ def fit(
             categorical = [*categorical, *typed]
     else:
         cells = read_table(table, response, file_format)
-    data = observations(cells, response, Roles(factors, ranges or {}, block, integer, log, categorical))
+    data = Observations.of(
+        observations(cells, response, Roles(factors, ranges or {}, block, integer, log, categorical))
+    )
     options = {"maximize": maximize, "robust": robust, "log_response": log_response, "reduce": reduce}
     return replace(fit_observations(data, model, **options), _tolerance=tolerance)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,34 +24,53 @@ from designs.factors import code, describe_factor
 class Fit:
     """The read-only result of `calib.fit`. With a log response, predictions are medians in the response's units."""
 
-    _surface: Surface
+    surface: Surface
     model: str
     maximize: bool = False
     log_response: bool = False
     dropped_terms: tuple[str, ...] = ()
     _tolerance: float | None = None
+    _centre: tuple[Mapping[str, Any], str] | None = None
+
+    @property
+    def _surface(self) -> Surface:
+        return self.surface
+
+    @property
+    def optimum_coded(self) -> np.ndarray:
+        """The optimum in coded units."""
+        return self._optimum.coded[2]
+
+    @property
+    def confidence_interval(self) -> tuple[float, float]:
+        """For the true mean at the optimum, at 95%."""
+        return self._interval(runs=np.inf)
+
+    def centred_on(self, point: Mapping[str, Any], label: str) -> Fit:
+        """This fit, as the background of a point that a tuning run recommends and has confirmed."""
+        return replace(self, _centre=(dict(point), label))
 
     @property
     def factors(self) -> tuple[Factor, ...]:
-        return self._surface.model.factors
+        return self.surface.model.factors
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        return self._surface.table(natural=True)
+        return self.surface.table(natural=True)
 
     @cached_property
     def coded_coefficients(self) -> pd.DataFrame:
-        return self._surface.table(natural=False)
+        return self.surface.table(natural=False)
 
     @cached_property
     def effects(self) -> pd.DataFrame:
         """The coded coefficients of the factors, largest first."""
-        effects = self.coded_coefficients.iloc[1 : len(self._surface.terms)]
+        effects = self.coded_coefficients.iloc[1 : len(self.surface.terms)]
         return effects.sort_values("estimate", key=abs, ascending=False, kind="stable")
 
     @cached_property
     def anova(self) -> pd.DataFrame:
-        return anova(self._surface)
+        return anova(self.surface)
 
     @property
     def lack_of_fit(self) -> dict[str, float] | None:
@@ -59,31 +79,31 @@ class Fit:
 
     @property
     def residual_sd(self) -> float:
-        return self._surface.residual_sd
+        return self.surface.residual_sd
 
     @property
     def df_resid(self) -> int:
-        return self._surface.df_resid
+        return self.surface.df_resid
 
     @property
     def r2(self) -> float:
-        return 1 - self._surface.residual_ss / self._surface.total_ss
+        return 1 - self.surface.residual_ss / self.surface.total_ss
 
     @property
     def adjusted_r2(self) -> float:
-        return 1 - self.residual_sd**2 * (len(self._surface.y) - 1) / self._surface.total_ss
+        return 1 - self.residual_sd**2 * (len(self.surface.y) - 1) / self.surface.total_ss
 
     @property
     def predicted_r2(self) -> float:
         """From leaving each row out in turn; not a number if some row alone decides a coefficient."""
-        surface = self._surface
+        surface = self.surface
         if surface.leverage.max() > 1 - 1e-9:
             return np.nan
         return 1 - float(((surface.residuals / (1 - surface.leverage)) ** 2).sum()) / surface.total_ss
 
     @cached_property
     def _optimum(self) -> Optimum:
-        return find_optimum(self._surface, self.maximize, self._tolerance)
+        return find_optimum(self.surface, self.maximize, self._tolerance)
 
     @property
     def optimum(self) -> dict[str, Any]:
@@ -95,7 +115,7 @@ class Fit:
 
     @property
     def predicted(self) -> float:
-        return float(self._unlog(self._surface.predict(self._optimum.coded[2:]))[0])
+        return float(self._unlog(self.surface.predict(self._optimum.coded[2:]))[0])
 
     @property
     def prediction_interval(self) -> tuple[float, float]:
@@ -104,10 +124,10 @@ class Fit:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*self._surface.data.notes, *cautions(self._surface, self._optimum, self.lack_of_fit, self.log_response)]
+        return [*self.surface.data.notes, *cautions(self.surface, self._optimum, self.lack_of_fit, self.log_response)]
 
     def predict(self, points: pd.DataFrame) -> np.ndarray:
-        return self._unlog(self._surface.predict(code(self.factors, points)))
+        return self._unlog(self.surface.predict(code(self.factors, points)))
 
     def _unlog(self, values: Any) -> Any:
         with np.errstate(over="ignore"):
@@ -115,12 +135,12 @@ class Fit:
 
     def _interval(self, runs: float) -> tuple[float, float]:
         point = self._optimum.coded[2:]
-        low, high = self._unlog(self._surface.predict(point) + np.array([-1, 1]) * self._surface.margin(point, runs))
+        low, high = self._unlog(self.surface.predict(point) + np.array([-1, 1]) * self.surface.margin(point, runs))
         return float(low), float(high)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. docs/formats.md lists the keys."""
-        surface, optimum = self._surface, self._optimum
+        surface, optimum = self.surface, self._optimum
         predictions = self._unlog(surface.predict(optimum.coded)).tolist()
         shape, path = canonical(surface, optimum.coded[2]), steepest_path(surface, optimum.coded[2], self.maximize)
         for step in path.steps if path else ():

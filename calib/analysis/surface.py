@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from calib.analysis.observations import Observations
 from calib.errors import InputError
-from calib.files.results import Observations
 from designs.model import Model, block_columns
 from designs.quality import confounded_terms, describe_confounding
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import importlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,7 +23,7 @@ _COUNTERS = {"order", "id", "index", "no", "#", "trial", "experiment"}  # bookke
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class Results:
     """What a surface is fitted to. `rows` names each observation as its source does; blocks count from 0."""
 
     factors: tuple[Factor, ...]
@@ -49,7 +50,13 @@ class Roles:
     categorical: Sequence[str] = ()
 
 
-def observations(table: Table, response: str, roles: Roles) -> Observations:
+def __getattr__(name: str) -> Any:
+    if name == "Observations":  # its home is calib.analysis.observations
+        return importlib.import_module("calib.analysis.observations").Observations
+    raise AttributeError(name)
+
+
+def observations(table: Table, response: str, roles: Roles) -> Results:
     target = table.column(response)
     block = table.column(roles.block) if roles.block else table.find("block")
     columns = _factor_columns(table, roles, target, block)
@@ -68,7 +75,7 @@ def observations(table: Table, response: str, roles: Roles) -> Observations:
     block_of = _labels(table, kept, block) if block is not None else [""] * len(kept)
     labels = _in_order(block_of)
     position = {label: index for index, label in enumerate(labels)}
-    return Observations(
+    return Results(
         factors=factors,
         coded=np.column_stack(coded),
         response=values,
