@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import operator
 import threading
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,8 @@ from solver.errors import SolverError
 
 MAX_GENES = 50_000_000  # population size times purchased items
 
-_RANGES = {
+# x1 to x7, and their limits.
+RANGES = {
     "iterations": (0, 1_000_000),
     "population_size": (2, 10_000),
     "crossover_probability": (0.0, 1.0),
@@ -24,13 +24,37 @@ _RANGES = {
     "perturbation_stall": (0, 1_000_000),
     "local_search_stall": (0, 1_000_000),
 }
-_values = operator.attrgetter(*_RANGES)
+# The points that the paper leaves open, and their readings. The first is the default.
+OPTIONS = {
+    "descent_start": ("random", "ends"),
+    "mutation_unit": ("gene", "individual"),
+    "stall_rule": ("periodic", "continuous"),
+}
 _last = threading.local()
 
 
 @dataclass(frozen=True)
 class HgaParameters:
-    """The paper's x1 to x7, in that order. The defaults are its x*. A stall of 0 means never."""
+    """The paper's x1 to x7, in that order, and three options for what it leaves open. The defaults are its x*.
+
+    Attributes:
+        iterations: x1.
+        population_size: x2. The better half are the parents.
+        crossover_probability: x3, for each pair of parents.
+        mutation_probability: x4; see `mutation_unit`.
+        initial_descents: x5, the number of initial plans that descend to a local minimum.
+        perturbation_stall: x6, the iterations without improvement before duplicates are perturbed.
+        local_search_stall: x7, the iterations without improvement before a step of local search.
+        descent_start: "random" starts every initial descent at a random plan. "ends" starts the first at the low end
+            of the Newsboy box and the second at its high end; any others start at random.
+        mutation_unit: "gene" redraws each date of each parent with probability x4. "individual" redraws one date of
+            a parent with that probability.
+        stall_rule: "periodic" fires x6 and x7 at each multiple of so many stalled iterations, and 0 means never.
+            "continuous" fires at every iteration once the stall is that long, and 0 means always.
+
+    Raises:
+        SolverError: If a value is out of range, or is not one of an option's choices.
+    """
 
     iterations: int = 150
     population_size: int = 80
@@ -39,27 +63,58 @@ class HgaParameters:
     initial_descents: int = 1
     perturbation_stall: int = 12
     local_search_stall: int = 11
+    _: KW_ONLY
+    descent_start: str = "random"
+    mutation_unit: str = "gene"
+    stall_rule: str = "periodic"
 
     def __post_init__(self) -> None:
-        for number, parameter in enumerate(fields(self), 1):
-            value, (low, high) = getattr(self, parameter.name), _RANGES[parameter.name]
-            kind = type(low)
+        for number, (name, (low, high)) in enumerate(RANGES.items(), 1):
+            value, kind = getattr(self, name), type(low)
             if not isinstance(value, int | float | np.number) or not low <= value <= high or kind(value) != value:
                 what = "a whole number" if kind is int else "a number"
-                raise SolverError(f"{parameter.name} (x{number}) must be {what} from {low} to {high}, got {value!r}")
-            object.__setattr__(self, parameter.name, kind(value))
+                raise SolverError(f"{name} (x{number}) must be {what} from {low} to {high}, got {value!r}")
+            object.__setattr__(self, name, kind(value))
+        for name, choices in OPTIONS.items():
+            value = getattr(self, name)
+            if not isinstance(value, str) or value not in choices:
+                raise SolverError(f"{name} must be {choices[0]!r} or {choices[1]!r}, got {value!r}")
+            object.__setattr__(self, name, str(value))
 
 
 class HgaRun(NamedTuple):
+    """What one run of the HGA found.
+
+    Attributes:
+        cost: The expected cost of the best plan.
+        release_dates: That plan: a date for each purchased item.
+        initial_cost: The best cost in the initial population, after its descents.
+        best_iteration: The iteration that found the best plan; 0 if nothing beat the initial population.
+        evaluations: Counted as a plain program would make them: repeated plans and every neighbour count.
+    """
+
     cost: float
     release_dates: dict[str, int]
-    initial_cost: float  # the best of the initial population, after its descents
-    best_iteration: int  # 0 if nothing beat the initial population
+    initial_cost: float
+    best_iteration: int
     evaluations: int
+
+    def __repr__(self) -> str:
+        return (
+            f"HgaRun(cost={self.cost:.6g}, {len(self.release_dates)} release dates, "
+            f"best_iteration={self.best_iteration}, evaluations={self.evaluations})"
+        )
 
 
 class Hga:
-    """The HGA, set up for one BOM. Threads may share it."""
+    """The HGA, set up for one BOM. Threads may share it.
+
+    Args:
+        bom: The assembly to plan.
+
+    Attributes:
+        bom: The same.
+    """
 
     def __init__(self, bom: Bom) -> None:
         from solver.kernels.layout import lay_out  # numba loads only when something is solved
@@ -74,13 +129,34 @@ class Hga:
         self._blocks = np.searchsorted(tree.leaves, np.column_stack([np.arange(len(ends)), ends]))
 
     def run(self, parameters: HgaParameters | None = None, seed: int = 0) -> HgaRun:
-        from solver.kernels.genetic import evolve
+        """Search the Newsboy box once.
+
+        Args:
+            parameters: By default, the paper's x*.
+            seed: The same seed and parameters give the same run.
+
+        Returns:
+            The best plan, and what it took to find it.
+        """
+        from solver.kernels.genetic import Rules, evolve
 
         parameters = parameters or HgaParameters()
-        work, pool, rng = self._workspace(parameters.population_size)
-        minima = np.empty(parameters.population_size + parameters.iterations, np.int64)
+        rules = Rules(
+            iterations=parameters.iterations,
+            size=parameters.population_size,
+            crossover=parameters.crossover_probability,
+            mutation=parameters.mutation_probability,
+            descents=min(parameters.initial_descents, parameters.population_size),
+            perturbation_stall=parameters.perturbation_stall,
+            search_stall=parameters.local_search_stall,
+            from_ends=parameters.descent_start == "ends",
+            by_gene=parameters.mutation_unit == "gene",
+            periodic=parameters.stall_rule == "periodic",
+        )
+        work, pool, rng = self._workspace(rules.size)
+        minima = np.empty(rules.size + rules.iterations, np.int64)
         rng[0] = int(seed) % 2**64
-        cost, *history = evolve(self._layout, work, pool, self._blocks, minima, rng, _values(parameters))
+        cost, *history = evolve(self._layout, work, pool, self._blocks, minima, rng, rules)
         return HgaRun(cost, to_dates(self.bom, pool.genes[pool.ranked[0]].astype(np.int64)), *history)
 
     def _workspace(self, size: int) -> tuple[Any, Any, np.ndarray]:
@@ -90,12 +166,10 @@ class Hga:
             from solver.kernels.layout import tables
             from solver.kernels.population import population
 
-            if size * (leaves := len(self._layout.low)) > MAX_GENES:
+            leaves = len(self._layout.low)
+            if size * leaves > MAX_GENES:
                 raise SolverError(f"the population size times the purchased items is limited to {MAX_GENES:,}")
-            _last.arrays = (
-                tables(self._layout, slopes=True),
-                population(size * 3 // 2 + 1, leaves),
-                private(1, np.uint64),
-            )
+            slots = size * 3 // 2 + 1  # parents, their children, their mutants, and one plan from the local search
+            _last.arrays = tables(self._layout, slopes=True), population(slots, leaves), private(1, np.uint64)
             _last.layout, _last.size = self._layout, size
         return _last.arrays

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import json
 import math
 import time
 from collections.abc import Sequence
@@ -11,15 +12,16 @@ from collections.abc import Sequence
 from calib.compiling import announce_compiling
 from calib.errors import InputError, nearest
 from calib.runs.target import Instance, Outcome, Point
-from calib.targets.hga_factors import PAPER_FACTORS
+from calib.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
-from solver import Hga, HgaParameters, SolverError, generate
+from solver import Hga, HgaParameters, SolverError, generate, solve
+from solver.genetic import OPTIONS, RANGES
 
 REVISION = 1  # raise it when a seed gives another result, so that old journals are not continued
 
-_LONG_NAMES = [field.name for field in dataclasses.fields(HgaParameters)]
-_PAPER = dict(zip(_LONG_NAMES, PAPER_FACTORS, strict=True))
-_NAMES = {name: name for name in _LONG_NAMES} | {factor.name: name for name, factor in _PAPER.items()}
+_PAPER = dict(zip(RANGES, PAPER_FACTORS, strict=True))
+_KNOWN = _PAPER | {factor.name: factor for factor in OPTION_FACTORS}
+_NAMES = {name: name for name in _KNOWN} | {factor.name: name for name, factor in _PAPER.items()}
 _MOST_CACHED_ITEMS = 500_000
 _set_up: dict[str, Hga] = {}
 
@@ -31,9 +33,14 @@ def _long_name(name: str) -> str:
 
 
 def parameters(point: Point) -> HgaParameters:
-    """From x1 to x7 or their long names. Those left out keep the paper's x*."""
+    """From x1 to x7 or their long names, and the options. Those left out keep the paper's x* and our reading."""
+    values = {}
+    for name, value in point.items():
+        if _long_name(name) in values:
+            raise InputError(f"the HGA's {_long_name(name)} is given twice, as {name!r} and under another name")
+        values[_long_name(name)] = value
     try:
-        return HgaParameters(**{_long_name(name): value for name, value in point.items()})
+        return HgaParameters(**values)
     except SolverError as error:
         raise InputError(str(error)) from None
 
@@ -41,13 +48,22 @@ def parameters(point: Point) -> HgaParameters:
 def hga_factors(given: Sequence[Factor], fixed: Point) -> tuple[Factor, ...]:
     """The study's factors, with their meanings and types; by default, the paper's that are not fixed."""
     held = [_long_name(name) for name in fixed]
+    tuned = {factor.name for factor in given}
+    default_reading = all(
+        name not in tuned and fixed.get(name, choices[0]) == choices[0] for name, choices in OPTIONS.items()
+    )
     factors = []
     for factor in given or [factor for name, factor in _PAPER.items() if name not in held]:
         if (name := _long_name(factor.name)) in held:
             raise InputError(f"the HGA's {name} is given twice, as {factor.name!r} and under another name")
         held.append(name)
-        whole = _PAPER[name].integer and not factor.categorical
-        factors.append(dataclasses.replace(factor, integer=whole, meaning=factor.meaning or _PAPER[name].meaning))
+        if name in OPTIONS and not factor.categorical:
+            raise InputError(f"the HGA's {name} takes no range; give it levels = {json.dumps(OPTIONS[name])}")
+        whole = _KNOWN[name].integer and not factor.categorical
+        meaning = _KNOWN[name].meaning
+        if not default_reading:
+            meaning = meaning.partition(" (")[0]  # "per gene" and "0: never" hold under the default reading only
+        factors.append(dataclasses.replace(factor, integer=whole, meaning=factor.meaning or meaning))
         for value in factor.levels or (factor.low, factor.high):
             parameters(fixed | {factor.name: value})
     return tuple(factors)
@@ -60,7 +76,14 @@ def paper_point(factors: Sequence[Factor]) -> dict[str, Point]:
     return {"paper's x*": point} if inside else {}
 
 
+def auto_cost(instance: Instance) -> float:
+    """The expected cost of the plan that the method `auto` finds, as a yardstick for the HGA."""
+    announce_compiling()
+    return solve(instance.data).expected_cost
+
+
 def hga_for(instance: Instance) -> Hga:
+    """The HGA for an instance, which is set up once."""
     if (hga := _set_up.get(instance.fingerprint)) is None:
         if len(_set_up) * len(instance.data.items) > _MOST_CACHED_ITEMS:
             _set_up.clear()
@@ -69,6 +92,8 @@ def hga_for(instance: Instance) -> Hga:
 
 
 class HgaTarget:
+    """Runs the HGA in this process, with the `fixed` parameters beside those of each point."""
+
     def __init__(self, fixed: Point) -> None:
         self.fixed = fixed
         self._stopped = False
@@ -78,16 +103,20 @@ class HgaTarget:
         return type(self), (self.fixed,)
 
     def prepare(self, threads: int) -> None:
+        """Compile the kernels, or load them."""
         announce_compiling()
         _warm_up()
 
     def batch_size(self, instance: Instance) -> int:
+        """How many runs make a task that is worth sending."""
         return max(1, min(100, 4000 // len(instance.data.items)))
 
     def describe(self, point: Point, point_id: int, instance: Instance, seed: int) -> str:
+        """The run, in words."""
         return f"the HGA on {instance.name} with {self.fixed | point} and seed {seed}"
 
     def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
+        """One run, with its evaluations as a measure."""
         if self._stopped:
             return Outcome("error", math.nan, 0.0, detail="the study was stopped")
         _warm_up()
@@ -101,6 +130,7 @@ class HgaTarget:
         return Outcome("ok", run.cost, round(time.perf_counter() - started, 6), {"evaluations": run.evaluations})
 
     def stop(self) -> None:
+        """Make the runs that are still queued return at once."""
         self._stopped = True
 
 

@@ -1,8 +1,9 @@
-"""The HGA's parameters as factors: the paper's Table 3."""
+"""The HGA's parameters as factors: the paper's Table 3, and the points that it leaves open."""
 
 from __future__ import annotations
 
 from designs import Factor
+from solver.genetic import OPTIONS
 
 PAPER_FACTORS = (
     Factor("x1", 50, 150, integer=True, meaning="iterations"),
@@ -12,4 +13,9 @@ PAPER_FACTORS = (
     Factor("x5", 0, 2, integer=True, meaning="initial descents (to a local minimum)"),
     Factor("x6", 0, 20, integer=True, meaning="stall before perturbation (0: never)"),
     Factor("x7", 0, 20, integer=True, meaning="stall before local search (0: never)"),
+)
+OPTION_FACTORS = (
+    Factor("descent_start", levels=OPTIONS["descent_start"], meaning="where the initial descents start"),
+    Factor("mutation_unit", levels=OPTIONS["mutation_unit"], meaning="what the mutation probability applies to"),
+    Factor("stall_rule", levels=OPTIONS["stall_rule"], meaning="when perturbation and local search fire"),
 )

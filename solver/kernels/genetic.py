@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,21 @@ from solver.kernels.layout import COST, Layout, Tables
 from solver.kernels.population import Population, copy_plan, forget, price_slots, rank, set_gene
 from solver.kernels.pricing import price, touch, touch_all
 from solver.kernels.slopes import delay_cost, differentiate
+
+
+class Rules(NamedTuple):
+    """`HgaParameters`, in the types that a kernel takes."""
+
+    iterations: int
+    size: int
+    crossover: float
+    mutation: float
+    descents: int
+    perturbation_stall: int
+    search_stall: int
+    from_ends: bool
+    by_gene: bool
+    periodic: bool
 
 
 @kernel
@@ -94,7 +110,9 @@ def _cross(pool: Population, rng: np.ndarray, parents: int, probability: float) 
 
 
 @kernel
-def _mutate(layout: Layout, pool: Population, rng: np.ndarray, parents: int, size: int, probability: float) -> int:
+def _mutate_genes(
+    layout: Layout, pool: Population, rng: np.ndarray, parents: int, size: int, probability: float
+) -> int:
     """Redraw each gene of each parent with the given probability; a changed copy joins. Returns the new size."""
     leaves, log_miss = len(layout.low), math.log1p(-probability)
     leaf = misses(rng, log_miss)  # counts on through the genes of all the parents
@@ -107,6 +125,20 @@ def _mutate(layout: Layout, pool: Population, rng: np.ndarray, parents: int, siz
                 leaf += 1 + misses(rng, log_miss)
             size += pool.key[mutant] != pool.key[parent]
         leaf -= leaves
+    return size
+
+
+@kernel
+def _mutate_individuals(
+    layout: Layout, pool: Population, rng: np.ndarray, parents: int, size: int, probability: float
+) -> int:
+    """With the given probability, redraw one gene of a parent; a changed copy joins. Returns the new size."""
+    for position in range(parents):
+        if uniform(rng) < probability:
+            parent, mutant = pool.ranked[position], pool.ranked[size]
+            copy_plan(pool, parent, mutant)
+            _redraw(layout, pool, rng, mutant, below(rng, len(layout.low)))
+            size += pool.key[mutant] != pool.key[parent]
     return size
 
 
@@ -143,8 +175,27 @@ def _best_unexplored(pool: Population, size: int, minima: np.ndarray) -> int:
 
 
 @kernel
-def _due(stalled: int, every: int) -> bool:
-    return every > 0 and stalled > 0 and stalled % every == 0
+def _due(stalled: int, stall: int, periodic: bool) -> bool:
+    if periodic:
+        return stall > 0 and stalled > 0 and stalled % stall == 0
+    return stalled >= stall
+
+
+@kernel
+def _populate(layout: Layout, pool: Population, rng: np.ndarray, rules: Rules) -> None:
+    """Draw the initial plans. Those in the first slots will descend."""
+    forget(pool)
+    for leaf in range(len(layout.low)):
+        pool.salt[leaf] = bits(rng) | np.uint64(1)
+    for slot in range(rules.size):
+        pool.key[slot] = 0
+        for leaf in range(len(layout.low)):
+            pool.genes[slot, leaf] = 0
+            _redraw(layout, pool, rng, slot, leaf)
+    if rules.from_ends:
+        for slot in range(min(rules.descents, 2)):
+            for leaf in range(len(layout.low)):
+                set_gene(pool, slot, leaf, layout.low[leaf] if slot == 0 else layout.high[leaf])
 
 
 @kernel
@@ -155,23 +206,15 @@ def evolve(
     blocks: np.ndarray,
     minima: np.ndarray,
     rng: np.ndarray,
-    parameters: tuple[int, int, float, float, int, int, int],
+    rules: Rules,
 ) -> tuple[float, float, int, int]:
     """One run. Returns the best cost, the best initial cost, the iteration that found the best, and the evaluations.
 
     The best plan is left in the first ranked slot. `blocks` holds each item's range of leaves, and `minima` has
     room for the key of every local minimum met. Evaluations are counted as a plain program would make them.
     """
-    iterations, size, crossover, mutation, descents, perturb_every, search_every = parameters
-    parents, descents, ranked = size // 2, min(descents, size), pool.ranked
-    forget(pool)
-    for leaf in range(len(layout.low)):
-        pool.salt[leaf] = bits(rng) | np.uint64(1)
-    for slot in range(size):
-        pool.key[slot] = 0
-        for leaf in range(len(layout.low)):
-            pool.genes[slot, leaf] = 0
-            _redraw(layout, pool, rng, slot, leaf)
+    size, parents, descents, ranked = rules.size, rules.size // 2, rules.descents, pool.ranked
+    _populate(layout, pool, rng, rules)
     price_slots(layout, tables, pool, ranked[:size])
     evaluations, known = size, descents
     for first in range(0, descents, LANES):
@@ -182,17 +225,21 @@ def evolve(
     initial = best = pool.cost[ranked[0]]
     stalled = found = 0
 
-    for iteration in range(1, iterations + 1):
-        size = _mutate(layout, pool, rng, parents, _cross(pool, rng, parents, crossover), mutation)
+    for iteration in range(1, rules.iterations + 1):
+        size = _cross(pool, rng, parents, rules.crossover)
+        if rules.by_gene:
+            size = _mutate_genes(layout, pool, rng, parents, size, rules.mutation)
+        else:
+            size = _mutate_individuals(layout, pool, rng, parents, size, rules.mutation)
         price_slots(layout, tables, pool, ranked[parents:size])
         evaluations += size - parents
         rank(pool, size)
-        if _due(stalled, perturb_every):
+        if _due(stalled, rules.perturbation_stall, rules.periodic):
             count = _perturb(layout, pool, rng, blocks, size)
             price_slots(layout, tables, pool, pool.listed[:count])
             evaluations += count
             rank(pool, size)
-        slot = _best_unexplored(pool, size, minima[:known]) if _due(stalled, search_every) else -1
+        slot = _best_unexplored(pool, size, minima[:known]) if _due(stalled, rules.search_stall, rules.periodic) else -1
         if slot >= 0:
             copy_plan(pool, slot, ranked[size])
             evaluations += _descend(layout, tables, pool, ranked[size : size + 1], np.int64(1))
