@@ -39,9 +39,9 @@ class Study:
     """
 
     factors: Sequence[Factor] = ()
-    target: str | Callable[[dict[str, Any], Any, int], float] | Sequence[str] = "hga"
+    target: str | Callable[[dict[str, Any], Any, int], float] | Sequence[str] | Any = "hga"
     _: KW_ONLY
-    instances: Sequence[str | Path] = ()
+    instances: Sequence[Any] = ()
     instance_labels: Sequence[str] = ()
     families: Sequence[Family] = ()
     holdout: float = 0.25
@@ -59,6 +59,26 @@ class Study:
     switches: Mapping[str, str] = field(default_factory=dict)
     depends: Sequence[str] = ()
     folder: Path = Path()
+    time_budget: float | None = None
+    objective: str = "mean"
+    retries: int = 1
+    asynchronous: bool = False
+    test_instances: Sequence[Any] = ()
+    forbidden: Sequence[str] = ()
+    capping: bool = False
+    max_bound: float | None = None
+    bound_penalty: float = 1
+    baseline: Mapping[str, Any] = field(default_factory=dict)
+    initial: Sequence[Mapping[str, Any]] = ()
+    deterministic: bool | None = None
+    response_name: str = "cost"
+    jobs: int | None = None
+    notes: Sequence[str] = ()
+
+    @property
+    def budgeted(self) -> bool:
+        """Whether it is tuned within `budget` or `time_budget`, rather than by a fixed design."""
+        return self.budget is not None or self.time_budget is not None
 
     def __post_init__(self) -> None:
         if isinstance(self.instances, str | Path):

@@ -1,5 +1,25 @@
 """The exception of this package."""
 
+from __future__ import annotations
+
 
 class DesignError(ValueError):
-    """A factor, model or plan that cannot be built as asked."""
+    """A factor, model or plan that cannot be built as asked.
+
+    Args:
+        *args: The message.
+        factor: The name of the factor that it is about, if any.
+        key: Which of that factor's keywords it is about, such as "when" or "bounds", if known.
+        rule: The position, from 0, of the forbidden rule that it is about, if any.
+
+    Attributes:
+        factor: As given. With `key` and `rule`, it lets the reader of a file name the line.
+        key: As given.
+        rule: As given.
+    """
+
+    def __init__(self, *args: object, factor: str | None = None, key: str = "", rule: int | None = None) -> None:
+        super().__init__(*args)
+        self.factor = factor
+        self.key = key
+        self.rule = rule

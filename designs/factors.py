@@ -2,24 +2,50 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+import re
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from designs.errors import DesignError
 
-MAX_FACTORS = 50
+MAX_FACTORS = 50  # of a design or a fitted model; a space may have more
 MAX_LEVELS = 50
+MAX_DIGITS = 15
+_LARGEST = 1e100
+_KEPT_DIGITS = 11  # below a range's leading digit; the rest is noise from the coding
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Factor:
     """A number from `low` to `high`, or one of some `levels`.
 
     A number is coded linearly to [-1, 1], on the log scale if `log` is set. A level is coded by its index.
+
+    Attributes:
+        name: Its name in tables, commands and expressions.
+        low: The least value of a number.
+        high: The greatest value of a number.
+        integer: Whether the number is whole.
+        log: Whether the number is varied and modelled on a log scale.
+        levels: The values of a categorical factor. They reach the target as they are given. A factor with a
+            condition may have just one.
+        meaning: A few words for reports.
+        when: A condition on other factors, such as "method in ['tabu']". Where it does not hold, the factor is
+            inactive, and is not passed to the target.
+        ordered: Whether the levels are in order, so that neighbours are alike.
+        digits: The decimal places to which a real number is rounded.
+        bounds: Two expressions in other factors, such as ("1", "population / 2"), which narrow the range at each
+            point. `low` and `high` are then its widest extent.
+
+    Raises:
+        DesignError: If these contradict each other.
     """
 
     name: str
@@ -30,34 +56,77 @@ class Factor:
     log: bool = False
     levels: Sequence[Any] = ()
     meaning: str = ""
+    when: str = ""
+    ordered: bool = False
+    digits: int | None = None
+    bounds: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "levels", tuple(self.levels))
+        if isinstance(self.bounds, list | tuple):
+            object.__setattr__(self, "bounds", tuple(map(str, self.bounds)))
         if problem := self._problem():
-            raise DesignError(f"factor {self.name!r}: {problem}")
+            raise DesignError(f"factor {self.name!r}: {problem}", factor=self.name)
+
+    def __hash__(self) -> int:
+        return hash((self.name, len(self.levels)))  # a level may be a list
+
+    def __repr__(self) -> str:
+        parts = [repr(self.name)] if self.categorical else [repr(self.name), repr(self.low), repr(self.high)]
+        for option in fields(self):
+            if option.kw_only and (value := getattr(self, option.name)) != option.default:
+                parts.append(f"{option.name}={value!r}")
+        return f"Factor({', '.join(parts)})"
 
     def _problem(self) -> str | None:
-        if not self.name.strip():
+        if not isinstance(self.name, str) or not self.name.strip():
             return "a factor needs a name"
-        if self.levels:
-            if self.integer or self.log or not (math.isnan(self.low) and math.isnan(self.high)):
-                return "give either levels, or a low and a high value"
-            if not 2 <= len(self.levels) <= MAX_LEVELS:
-                return f"it needs from 2 to {MAX_LEVELS} levels, got {len(self.levels)}"
-            distinct = min(len(set(self.levels)), len(set(map(str, self.levels))))
-            return "a level is repeated" if distinct < len(self.levels) else None
-        if not (abs(self.low) <= 1e100 and abs(self.high) <= 1e100):
+        if not isinstance(self.when, str):
+            return f"when is an expression in quotation marks, such as \"method == 'tabu'\", got {self.when!r}"
+        if not (isinstance(self.low, Real) and isinstance(self.high, Real)):
+            return f"low and high must be numbers, got {self.low!r} and {self.high!r}; other values are levels=[...]"
+        return self._problem_with_levels() if self.levels else self._problem_with_range() or self._problem_with_steps()
+
+    def _problem_with_levels(self) -> str | None:
+        if self.integer or self.log or not (math.isnan(self.low) and math.isnan(self.high)):
+            return "give either levels, or a low and a high value"
+        if self.digits is not None or self.bounds is not None:
+            return "digits and bounds are for a range of numbers, not for levels"
+        if not (1 if self.when else 2) <= len(self.levels) <= MAX_LEVELS:
+            return f"it needs from 2 to {MAX_LEVELS} levels, got {len(self.levels)}"
+        distinct = min(len(set(map(_key, self.levels))), len(set(map(str, self.levels))))
+        return "a level is repeated" if distinct < len(self.levels) else None
+
+    def _problem_with_range(self) -> str | None:
+        if not (abs(self.low) <= _LARGEST and abs(self.high) <= _LARGEST):
             return "it needs a finite low and high value, or levels"
         if self.low >= self.high:
             return f"low must be below high, got {self.low:g} and {self.high:g}"
         if self.log and self.low <= 0:
             return f"a log scale needs values above 0, got {self.low:g}"
+        if self.ordered:
+            return "ordered is for levels; a range is in order already"
+        if self.bounds is not None and not (isinstance(self.bounds, tuple) and len(self.bounds) == 2):
+            return f"bounds are two expressions, the lower and the upper, got {self.bounds!r}"
+        return None
+
+    def _problem_with_steps(self) -> str | None:
         if self.integer and (self.low != int(self.low) or self.high != int(self.high)):
             return f"a whole-number factor needs whole limits, got {self.low:g} and {self.high:g}"
+        if self.digits is None:
+            return None
+        if self.integer:
+            return "digits are for real numbers; a whole number has none"
+        if isinstance(self.digits, bool | float) or self.digits not in range(MAX_DIGITS + 1):
+            return f"digits must be a whole number from 0 to {MAX_DIGITS}, got {self.digits!r}"
+        least, greatest = self.inward(self.low, self.high)
+        if least >= greatest:
+            return f"digits = {self.digits} leaves fewer than two values from {self.low:g} to {self.high:g}"
         return None
 
     @property
     def categorical(self) -> bool:
+        """Whether it has levels, ordered or not."""
         return bool(self.levels)
 
     @property
@@ -66,42 +135,155 @@ class Factor:
 
     @property
     def midpoint(self) -> float:
-        """Of the range, or of its logarithms."""
+        """The middle of the range, or of its logarithms."""
         return sum(self._ends) / 2
 
     @property
     def half_range(self) -> float:
+        """Half the width of the range, or of its logarithms."""
         return (self._ends[1] - self._ends[0]) / 2
 
+    @functools.cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        stored = {_key(plain_level(level)): position for position, level in enumerate(self.levels)}
+        return stored | {_key(level): position for position, level in enumerate(self.levels)}
+
+    def position(self, level: Any) -> int:
+        """Find a level.
+
+        Args:
+            level: As it was given, or as JSON stores it.
+
+        Returns:
+            Its index among the levels.
+
+        Raises:
+            DesignError: If there is no such level.
+        """
+        if (key := _key(level)) in self._positions or (key := _key(plain_level(level))) in self._positions:
+            return self._positions[key]
+        if isinstance(level, Real | np.bool_):  # 1 for True, or True for 1, where only one of them is a level
+            for position, own in enumerate(self.levels):
+                if isinstance(own, Real | np.bool_) and own == level:
+                    return position
+        raise DesignError(f"factor {self.name!r} has no level {level!r}", factor=self.name)
+
     def code(self, values: Any) -> np.ndarray:
+        """Code values.
+
+        Args:
+            values: Numbers in the factor's own units, or levels.
+
+        Returns:
+            Numbers that run from -1 at `low` to 1 at `high`, or the levels' indices.
+        """
         if self.categorical:
-            index = {level: position for position, level in enumerate(self.levels)}
-            if unknown := [value for value in values if value not in index]:
-                raise DesignError(f"factor {self.name!r} has no level {unknown[0]!r}")
-            return np.array([index[value] for value in values], float)
-        numbers = np.asarray(values, float)
-        if self.log and (numbers <= 0).any():
-            raise DesignError(f"factor {self.name!r}: a log scale needs values above 0, got {numbers.min():g}")
-        return ((np.log(numbers) if self.log else numbers) - self.midpoint) / self.half_range
+            return np.array([self.position(value) for value in values], float)
+        given = np.asarray(values, float)
+        if self.log and (given <= 0).any():
+            problem = f"a log scale needs values above 0, got {np.nanmin(given):g}"
+            raise DesignError(f"factor {self.name!r}: {problem}", factor=self.name)
+        return ((np.log(given) if self.log else given) - self.midpoint) / self.half_range
 
     def decode(self, coded: Any, *, rounded: bool = True) -> list[Any]:
-        """Values that can be run: whole where they must be, and free of noise such as 0.30000000000000004."""
+        """Turn coded values into ones that can be run.
+
+        Args:
+            coded: Coded values.
+            rounded: Whether to round to whole numbers or to `digits`, where the factor asks for that.
+
+        Returns:
+            Levels as they were given, or numbers that are free of noise such as 0.30000000000000004.
+        """
         coded = np.asarray(coded, float)
         if self.categorical:
             return [self.levels[int(index)] for index in coded]
-        values = self.midpoint + self.half_range * coded
-        values = np.exp(values) if self.log else values
-        values = np.where(abs(coded + 1) < 1e-12, self.low, np.where(abs(coded - 1) < 1e-12, self.high, values))
         if self.integer and rounded:
-            return [math.floor(value + 0.5) for value in (values.clip(1) if self.log else values)]
-        digits = 11 - np.floor(np.log10(np.minimum(values, self.high - self.low) if self.log else self.half_range))
+            return [int(value) for value in self._rounded(coded)]
+        if self.digits is not None and rounded:
+            return self._rounded(coded).tolist()
+        values = self._uncoded(coded)
         return [
             value if value in (self.low, self.high) else round(value, int(places)) + 0.0
-            for value, places in zip(values.tolist(), np.broadcast_to(digits, values.shape), strict=True)
+            for value, places in zip(values.tolist(), self._places(values), strict=True)
         ]
 
+    def numbers(self, coded: np.ndarray) -> np.ndarray:
+        """Decode many numbers at once.
+
+        Args:
+            coded: Coded values of a factor with a range. NaN stays NaN.
+
+        Returns:
+            An array in the factor's own units, free of noise, and whole if the factor is.
+        """
+        if self.integer:
+            return self._rounded(coded)
+        values = self._uncoded(coded)
+        return np.where((values == self.low) | (values == self.high), values, _round(values, self._places(values)))
+
+    def snap(self, coded: np.ndarray) -> np.ndarray:
+        """Move coded values to the nearest that can be run.
+
+        Args:
+            coded: Coded values.
+
+        Returns:
+            The coded values of levels, of whole numbers, or of numbers with so many `digits`.
+        """
+        if self.categorical:
+            return np.rint(coded).clip(0, len(self.levels) - 1)
+        return self.code(self._rounded(coded)) if self.integer or self.digits is not None else coded
+
+    def inward(self, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Narrow a range to what can be run.
+
+        Args:
+            low: Its lower end or ends, in the factor's own units.
+            high: Its upper end or ends.
+
+        Returns:
+            The least and the greatest whole number, or number with so many `digits`, within it.
+        """
+        if not self.integer and self.digits is None:
+            return np.asarray(low, float), np.asarray(high, float)
+        scale = 10.0 ** (self.digits or 0)
+        low, high = np.multiply(low, scale), np.multiply(high, scale)
+        noise = 4 * np.finfo(float).eps  # 0.07 * 100 is a little above 7
+        least = np.minimum(np.ceil(low - noise * abs(low)), np.ceil(low))
+        greatest = np.maximum(np.floor(high + noise * abs(high)), np.floor(high))
+        return least / scale + 0.0, greatest / scale + 0.0
+
+    def _uncoded(self, coded: np.ndarray) -> np.ndarray:
+        values = self.midpoint + self.half_range * coded
+        values = np.exp(values) if self.log else values
+        return np.where(abs(coded + 1) < 1e-12, self.low, np.where(abs(coded - 1) < 1e-12, self.high, values))
+
+    def _places(self, values: np.ndarray) -> np.ndarray:
+        """How many decimal places of each value are more than noise."""
+        size = np.minimum(values, self.high - self.low) if self.log else self.half_range
+        return np.broadcast_to(_KEPT_DIGITS - np.floor(np.log10(size)), values.shape)
+
+    def _rounded(self, coded: np.ndarray) -> np.ndarray:
+        """Rounding takes no value out of the range, and none on a log scale to 0."""
+        values = self._uncoded(coded)
+        if self.integer:
+            return np.floor((values.clip(1) if self.log else values) + 0.5)
+        places = self.digits or 0
+        rounded = _round(values, np.asarray(places, float))
+        inside = (self.low <= values) & (values <= self.high)
+        rounded = np.where(inside, rounded.clip(*self.inward(self.low, self.high)), rounded)
+        return rounded.clip(1 / 10**places) if self.log else rounded
+
     def from_unit(self, shares: np.ndarray) -> np.ndarray:
-        """Coded values from numbers in [0, 1], so that each level or whole number has its fair part of them."""
+        """Spread numbers over the factor, so that each level or whole number has its fair part of them.
+
+        Args:
+            shares: Numbers in [0, 1].
+
+        Returns:
+            Coded values.
+        """
         if self.categorical:
             return np.minimum(np.floor(shares * len(self.levels)), len(self.levels) - 1)
         if not self.integer:
@@ -111,12 +293,47 @@ class Factor:
         return self.code(np.floor(values + 0.5).clip(self.low, self.high))
 
 
-def check_factors(factors: Sequence[Factor]) -> None:
-    if not 1 <= len(factors) <= MAX_FACTORS:
-        raise DesignError(f"there must be from 1 to {MAX_FACTORS} factors, got {len(factors)}")
-    names = [factor.name.casefold() for factor in factors]
-    if repeated := [factor.name for factor in factors if names.count(factor.name.casefold()) > 1]:
-        raise DesignError(f"factor {repeated[-1]!r} is given twice")
+def _round(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """As Python's `round`, with places of its own for each value."""
+    up, down = 10.0 ** places.clip(0, 300), 10.0 ** (-places).clip(0)
+    return np.rint(values * up / down) * down / up + 0.0
+
+
+def _key(level: Any) -> Hashable:
+    """Equal for equal levels, also for lists; and True is not 1."""
+    if isinstance(level, bool | np.bool_):
+        return bool, bool(level)
+    if isinstance(level, list | tuple):
+        return tuple, *map(_key, level)
+    try:
+        hash(level)
+    except TypeError:
+        return type(level), repr(level)
+    return level
+
+
+def plain_level(level: Any) -> Any:
+    """A level as JSON can hold it, and the same in every process. A function or a class is given by its name."""
+    if isinstance(level, np.generic | np.ndarray):
+        level = level.tolist()
+    if level is None or isinstance(level, bool | int | float | str):
+        return level
+    if isinstance(level, list | tuple):
+        return [plain_level(item) for item in level]
+    if isinstance(level, set | frozenset):
+        return sorted(map(plain_level, level), key=repr)
+    if isinstance(level, Mapping):
+        return {str(key): plain_level(value) for key, value in level.items()}
+    return getattr(level, "__qualname__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", str(level))
+
+
+def check_factors(factors: Sequence[Factor], most: int = MAX_FACTORS) -> None:
+    """Refuses no factors, more than `most`, and names that differ only in case."""
+    if not 1 <= len(factors) <= most:
+        raise DesignError(f"there must be from 1 to {most} factors, got {len(factors)}")
+    counts = Counter(factor.name.casefold() for factor in factors)
+    if repeated := [factor.name for factor in factors if counts[factor.name.casefold()] > 1]:
+        raise DesignError(f"factor {repeated[-1]!r} is given twice", factor=repeated[-1])
 
 
 def code(factors: Sequence[Factor], table: Any) -> np.ndarray:
@@ -125,19 +342,31 @@ def code(factors: Sequence[Factor], table: Any) -> np.ndarray:
 
 
 def decode(factors: Sequence[Factor], coded: np.ndarray, *, rounded: bool = True) -> list[dict[str, Any]]:
+    """A dict of values for each row of coded values."""
     columns = [factor.decode(column, rounded=rounded) for factor, column in zip(factors, coded.T, strict=True)]
     return [dict(zip((factor.name for factor in factors), row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def runnable(factors: Sequence[Factor], coded: np.ndarray) -> np.ndarray:
-    """Coded points, moved to where rounding to whole numbers puts them."""
+    """Coded points, moved to where rounding to whole numbers or to `digits` puts them."""
     pairs = zip(factors, coded.T, strict=True)
-    return np.column_stack([f.code(f.decode(column)) if f.integer else column for f, column in pairs])
+    return np.column_stack([column if f.categorical else f.snap(column) for f, column in pairs])
 
 
 def describe_factor(factor: Factor) -> dict[str, Any]:
-    """In the keys of a study file."""
+    """In the keys of a study file, and fit for JSON. `when`, `ordered`, `digits` and `bounds` appear only if set."""
+    described: dict[str, Any] = {"name": factor.name}
     if factor.categorical:
-        return {"name": factor.name, "levels": list(factor.levels)}
-    ends = {"low": float(factor.low), "high": float(factor.high)}
-    return {"name": factor.name, **ends, "type": "int" if factor.integer else "real", "log": factor.log}
+        described["levels"] = [plain_level(level) for level in factor.levels]
+    else:
+        kind = "int" if factor.integer else "real"
+        described |= {"low": float(factor.low), "high": float(factor.high), "type": kind, "log": factor.log}
+    if factor.ordered:
+        described["ordered"] = True
+    if factor.digits is not None:
+        described["digits"] = int(factor.digits)
+    if factor.bounds:
+        described["bounds"] = list(factor.bounds)
+    if factor.when:
+        described["when"] = factor.when
+    return described

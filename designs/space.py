@@ -1,0 +1,351 @@
+"""The space that factors span: which points exist, and how they are sampled, checked and coded.
+
+Coded points are arrays of points by factors. A number is coded to [-1, 1] and a level by its index, and NaN marks a
+factor that is inactive.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import graphlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from designs.errors import DesignError
+from designs.expressions import Expression, suggestion
+from designs.expressions_values import Choice, Value, is_number, is_truth, missing
+from designs.factors import Factor, check_factors
+
+MAX_FACTORS = 500
+MAX_RULES = 10_000
+_MOST_DRAWS = 100_000  # random points, before a space counts as all forbidden
+_BATCH = 5_000
+_CENTRE_CANDIDATES = 200
+
+
+class Space:
+    """The points that exist, given the factors' ranges, levels and conditions, and the forbidden combinations.
+
+    Args:
+        factors: The factors, in the order of the columns of coded points.
+        forbidden: Expressions. A point at which one of them is true is never run.
+        fixed: Values that do not vary, which expressions may name.
+
+    Attributes:
+        factors: As given, in a tuple.
+        forbidden: As given, in a tuple.
+        fixed: As given.
+        conditional: Whether any factor has a condition.
+        restricted: Whether there is any condition, dependent bound or forbidden combination.
+        doubts: What is probably a mistake, such as a comparison with a level that does not exist. Each is a
+            DesignError that was not raised.
+
+    Raises:
+        DesignError: For a cycle, an unknown name, or an expression that makes no sense. Its `factor` or `rule` says
+            where.
+    """
+
+    def __init__(
+        self, factors: Sequence[Factor], forbidden: Sequence[str] = (), fixed: Mapping[str, Any] | None = None
+    ) -> None:
+        check_factors(factors, most=MAX_FACTORS)
+        self.factors = tuple(factors)
+        self.forbidden = (forbidden,) if isinstance(forbidden, str) else tuple(forbidden)
+        self.fixed = dict(fixed or {})
+        if len(self.forbidden) > MAX_RULES:
+            raise DesignError(f"there may be at most {MAX_RULES:,} forbidden rules, got {len(self.forbidden):,}")
+        self.conditional = any(factor.when for factor in factors)
+        self.restricted = self.conditional or bool(self.forbidden) or any(factor.bounds for factor in factors)
+        self.doubts: list[DesignError] = []
+        self._columns = {factor.name: column for column, factor in enumerate(factors)}
+
+        trial = self._constants() | {f.name: _value(f, _middle(f, count=1)) for f in factors}
+        self._conditions = {f.name: self._read(f.when, trial, factor=f.name, key="when") for f in factors if f.when}
+        self._bounds = {
+            f.name: [self._read(text, trial, factor=f.name, key="bounds") for text in f.bounds]
+            for f in factors
+            if f.bounds
+        }
+        self._rules = [self._read(text, trial, rule=rule) for rule, text in enumerate(self.forbidden)]
+        used = [*self._conditions.values(), *self._rules, *(end for ends in self._bounds.values() for end in ends)]
+        self._named = self._factors_in(used)
+        self._order = self._parents_first()
+
+    def __repr__(self) -> str:
+        return f"<Space: {len(self.factors)} factors, {len(self._conditions)} conditional, {len(self._rules)} rules>"
+
+    def parents(self, name: str) -> set[str]:
+        """The factors that the condition of the factor `name` names."""
+        return self._factors_in([self._conditions[name]] if name in self._conditions else [])
+
+    def from_unit(self, shares: np.ndarray) -> np.ndarray:
+        """Coded points from numbers in [0, 1], with a value in every cell: they are not yet settled."""
+        return np.column_stack([f.from_unit(column) for f, column in zip(self.factors, shares.T, strict=True)])
+
+    def settle(self, coded: np.ndarray) -> np.ndarray:
+        """Coded points as they would be run: rounded, moved inside dependent bounds, and NaN where inactive.
+
+        A settled point stays as it is. An empty cell of a factor that turns out to be active gets its middle value.
+        """
+        return self._settle(coded, spread=False)
+
+    def allowed(self, coded: np.ndarray) -> np.ndarray:
+        """For each settled point, whether it is neither forbidden nor has a dependent range that is empty."""
+        allowed = np.ones(len(coded), bool)
+        for _, broken in self._breaches(coded):
+            allowed &= ~broken
+        return allowed
+
+    def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """So many settled and allowed points, spread like a Latin hypercube.
+
+        Raises:
+            DesignError: If nearly all of the space is forbidden.
+        """
+        points = self._draw(count, rng)
+        drawn = count
+        while len(points) < count:
+            if drawn >= _MOST_DRAWS and len(points) < drawn / _BATCH:
+                raise DesignError(
+                    f"nearly every point is forbidden or has an empty range: {len(points)} of {drawn:,} random points "
+                    "are allowed. Narrow the ranges, or use dependent bounds"
+                )
+            size = min(drawn, _BATCH)
+            points = np.vstack([points, self._draw(size, rng)])
+            drawn += size
+        return points[:count]
+
+    def code(self, points: Sequence[Mapping[str, Any]]) -> np.ndarray:
+        """A coded row for each point, with NaN for the factors that it lacks."""
+        coded = np.full((len(points), len(self.factors)), np.nan)
+        for column, factor in enumerate(self.factors):
+            rows = [row for row, point in enumerate(points) if factor.name in point]
+            coded[rows, column] = factor.code([points[row][factor.name] for row in rows])
+        return coded
+
+    def decode(self, coded: np.ndarray) -> list[dict[str, Any]]:
+        """A dict for each settled point, without its inactive factors, and with levels as they were given."""
+        points: list[dict[str, Any]] = [{} for _ in coded]
+        for factor, column in zip(self.factors, np.asarray(coded, float).T, strict=True):
+            rows = np.flatnonzero(~np.isnan(column))
+            # `settle` applies `digits`. It is not applied here, so that a baseline with more digits keeps them.
+            for row, value in zip(rows.tolist(), factor.decode(column[rows], rounded=factor.integer), strict=True):
+                points[row][factor.name] = value
+        return points
+
+    @property
+    def centre(self) -> dict[str, Any]:
+        """The middle of each range and of ordered levels, and the first of other levels; or an allowed point nearby."""
+        return self.decode(self.settle(self._filled_centre))[0]
+
+    def complete(self, given: Mapping[str, Any], what: str) -> tuple[dict[str, Any], list[str]]:
+        """Check a point that a user gave. Its numbers may lie outside the ranges.
+
+        Args:
+            given: Values by name.
+            what: What messages call the point, such as "the baseline".
+
+        Returns:
+            The point, with the centre's value for each active factor that it lacked and without inactive factors;
+            and notes that name these choices.
+
+        Raises:
+            DesignError: For an unknown name or level, a value that cannot be run, or a forbidden point.
+        """
+        point = self._checked(given, what)
+        own = self.code([point])
+        kept = ~np.isnan(own[0])
+        coded = self._settle(np.where(kept, own, self._filled_centre), spread=False, kept=kept)
+        settled = self.decode(coded)[0]
+        filled = ", ".join(f"{name} = {value!r}" for name, value in settled.items() if name not in point)
+        dropped = ", ".join(name for name in point if name not in settled)
+        for error, broken in self._breaches(coded):
+            if broken[0] and error.factor not in point:
+                with_filled = f" (with {filled} from the centre)" if filled else ""
+                raise DesignError(f"{what}{with_filled} cannot be run: {error}", factor=error.factor, rule=error.rule)
+        notes = []
+        if filled:
+            notes.append(f"Not given in {what}, and so taken from the centre: {filled}.")
+        if dropped:
+            notes.append(f"Given in {what}, but inactive there and so not used: {dropped}.")
+        return {name: point.get(name, value) for name, value in settled.items()}, notes
+
+    def _checked(self, given: Mapping[str, Any], what: str) -> dict[str, Any]:
+        point = {}
+        for name, value in given.items():
+            if name in self._columns:
+                factor = self.factors[self._columns[name]]
+                try:
+                    point[name] = _own_value(factor, value)
+                except DesignError as error:
+                    raise DesignError(f"{what}: {error}", factor=name) from None
+            elif name not in self.fixed:
+                hint = suggestion(str(name), self._columns)
+                raise DesignError(f"{what} names {name!r}, which is no factor; {hint}", factor=name)
+            elif not np.array_equal(value, self.fixed[name]):
+                problem = f"{what} has {name} = {value!r}, but that is fixed at {self.fixed[name]!r}"
+                raise DesignError(f"{problem}; make it a factor", factor=name)
+        return point
+
+    def _read(self, text: str, trial: Mapping[str, Value], **where: Any) -> Expression:
+        """Parses an expression, and tries it, since a fault in its names or types shows at any point."""
+        if "rule" in where:
+            subject = f"the forbidden rule {_quoted(text)}"
+        else:
+            noun = "condition" if where["key"] == "when" else "bound"
+            subject = f"factor {where['factor']!r}: the {noun} {_quoted(text)}"
+        doubts: list[str] = []
+        try:
+            if not isinstance(text, str):
+                raise DesignError("it must be text")
+            expression = Expression(text)
+            evaluate = expression.number if where.get("key") == "bounds" else expression.holds
+            evaluate(trial, doubts)
+        except DesignError as error:
+            raise DesignError(f"{subject}: {error}", **where) from None
+        self.doubts += [DesignError(f"{subject}: {doubt}", **where) for doubt in dict.fromkeys(doubts)]
+        return expression
+
+    def _factors_in(self, expressions: Sequence[Expression]) -> set[str]:
+        return {word for expression in expressions for word in expression.words if word in self._columns}
+
+    def _parents_first(self) -> list[Factor]:
+        needs = {name: self.parents(name) | self._factors_in(self._bounds.get(name, [])) for name in self._columns}
+        try:
+            order = list(graphlib.TopologicalSorter({name: sorted(needs[name]) for name in needs}).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            key = "when" if cycle[1] in self.parents(cycle[0]) else "bounds"
+            chain = ", which depends on ".join(cycle[1:])
+            raise DesignError(f"there is a cycle: {cycle[0]} depends on {chain}", factor=cycle[0], key=key) from None
+        return [self.factors[self._columns[name]] for name in order]
+
+    def _constants(self) -> dict[str, Value]:
+        return {name: Choice((value,), np.zeros(1)) for name, value in self.fixed.items()}
+
+    def _settle(self, coded: np.ndarray, *, spread: bool, kept: np.ndarray | None = None) -> np.ndarray:
+        """With `spread`, a dependent range is filled evenly. The numbers of the columns `kept` are not changed."""
+        settled = np.array(coded, float, order="F")
+        values = self._constants()
+        for factor in self._order:
+            position = self._columns[factor.name]
+            column = np.where(np.isnan(settled[:, position]), _middle(factor, count=1), settled[:, position])
+            if kept is None or not kept[position]:
+                column = self._inside_bounds(factor, column, values, spread) if factor.bounds else factor.snap(column)
+            settled[:, position] = np.where(self._active(factor, values), column, np.nan)
+            if factor.name in self._named:
+                values[factor.name] = _value(factor, settled[:, position])
+        return np.ascontiguousarray(settled)
+
+    def _active(self, factor: Factor, values: Mapping[str, Value]) -> np.ndarray:
+        """As in irace, a factor is also inactive if its bounds name one that is."""
+        active = self._conditions[factor.name].holds(values) if factor.when else np.array(True)
+        for name in self._factors_in(self._bounds.get(factor.name, [])):
+            active = active & ~missing(values[name])
+        return active
+
+    def _range(self, factor: Factor, values: Mapping[str, Value]) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest value that can be run at each point; both NaN where there is none."""
+        lower, upper = (bound.number(values) for bound in self._bounds[factor.name])
+        low, high = factor.inward(np.maximum(lower, factor.low), np.minimum(upper, factor.high))
+        return np.where(low <= high, low, np.nan), np.where(low <= high, high, np.nan)
+
+    def _inside_bounds(
+        self, factor: Factor, column: np.ndarray, values: Mapping[str, Value], spread: bool
+    ) -> np.ndarray:
+        low, high = self._range(factor, values)
+        if spread:
+            margin = 0.5 if factor.integer else 0.0  # so that the whole numbers at the ends have their fair part
+            start, end = factor.code(low - margin), factor.code(high + margin)
+            moved = start + (end - start) * (column + 1) / 2
+        else:
+            moved = column
+        return factor.snap(np.where(np.isnan(low), column, moved.clip(factor.code(low), factor.code(high))))
+
+    def _breaches(self, coded: np.ndarray) -> Iterator[tuple[DesignError, np.ndarray]]:
+        """Each way in which a point may not be allowed, and the points at which it is so."""
+        values = self._constants()
+        for name in self._named:
+            values[name] = _value(self.factors[self._columns[name]], coded[:, self._columns[name]])
+        for rule, expression in enumerate(self._rules):
+            error = DesignError(f"{_quoted(expression.text)} is forbidden", rule=rule)
+            yield error, np.broadcast_to(expression.holds(values), len(coded))
+        for name in self._bounds:
+            low, _ = self._range(self.factors[self._columns[name]], values)
+            error = DesignError(f"the bounds of {name} leave it no value", factor=name, key="bounds")
+            yield error, np.isnan(low) & ~np.isnan(coded[:, self._columns[name]])
+
+    def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """The allowed points of a Latin hypercube."""
+        strata = rng.permuted(np.tile(np.arange(count), (len(self.factors), 1)), axis=1).T
+        shares = (strata + rng.random(strata.shape)) / max(count, 1)
+        coded = self.from_unit(shares)
+        for name in self._bounds:
+            coded[:, self._columns[name]] = 2 * shares[:, self._columns[name]] - 1
+        points = self._settle(coded, spread=True)
+        return points[self.allowed(points)]
+
+    @functools.cached_property
+    def _filled_centre(self) -> np.ndarray:
+        """One coded row, with values for the inactive factors too."""
+        middle = np.column_stack([_middle(factor, count=1) for factor in self.factors])
+        centre = self._settle(middle, spread=True)
+        is_allowed = self.allowed(centre)[0]
+        centre = np.where(np.isnan(centre), middle, centre)
+        return centre if is_allowed else self._allowed_near(centre)
+
+    def _allowed_near(self, centre: np.ndarray) -> np.ndarray:
+        """From the nearest of some allowed points, moves one factor at a time towards the centre while it can."""
+        unordered = np.array([factor.categorical and not factor.ordered for factor in self.factors])
+        half_ranges = np.array([max(len(f.levels) - 1, 1) / 2 if f.ordered else 1.0 for f in self.factors])
+
+        def nearest(settled: np.ndarray) -> np.ndarray:
+            points = np.where(np.isnan(settled), centre, settled)
+            gaps = np.where(unordered, points != centre, (points - centre) / half_ranges)
+            return points[[np.argmin((gaps**2).sum(axis=1))]]
+
+        rng = np.random.default_rng(0)
+        candidates = self.sample(1, rng)
+        with contextlib.suppress(DesignError):
+            candidates = self.sample(_CENTRE_CANDIDATES, rng)
+        best = nearest(candidates)
+        for column in [*range(len(self.factors))] * 2:
+            factor = self.factors[column]
+            steps = np.arange(len(factor.levels)) if factor.categorical else np.linspace(-1, 1, 41)
+            moves = np.repeat(best, len(steps) + 2, axis=0)  # the first stays where it is
+            moves[1:, column] = [centre[0, column], *steps]
+            moves = self.settle(moves)
+            if (allowed := self.allowed(moves)).any():
+                best = nearest(moves[allowed])
+        return best
+
+
+def _middle(factor: Factor, count: int) -> np.ndarray:
+    return np.full(count, (len(factor.levels) - 1) // 2 if factor.ordered else 0, float)
+
+
+def _value(factor: Factor, column: np.ndarray) -> Value:
+    """A coded column, as expressions see it."""
+    if factor.categorical:
+        return Choice(tuple(factor.levels), column, factor.name, factor.ordered)
+    return factor.numbers(column)
+
+
+def _own_value(factor: Factor, value: Any) -> Any:
+    """The factor's own level, or the number in the factor's type."""
+    if factor.categorical:
+        return factor.levels[factor.position(value)]
+    if not is_number(value) or is_truth(value) or not abs(value) <= 1e100:
+        raise DesignError(f"{factor.name} must be a finite number, got {value!r}")
+    if factor.integer and value != math.floor(value):
+        raise DesignError(f"{factor.name} must be a whole number, got {value!r}")
+    factor.code([value])
+    return int(value) if factor.integer else float(value)
+
+
+def _quoted(text: Any) -> str:
+    return repr(f"{text[:77]}..." if isinstance(text, str) and len(text) > 80 else text)
