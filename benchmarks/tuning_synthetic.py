@@ -1,0 +1,195 @@
+"""Synthetic tuning problems, each with one difficulty. A run takes microseconds, and a score is free of noise.
+
+Every problem's seed draws where its optimum lies. Each instance has its own scale, and moves the optimum a little.
+"""
+
+import math
+import zlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from tuning_problem import Problem
+
+from calib import Factor
+
+TUNING_INSTANCES = 30
+FRESH_INSTANCES = 100
+SCALE_SPREAD = 0.3  # of the logarithm of an instance's scale
+SHIFT_SPREAD = 0.03  # of an instance's own optimum, as a share of each range
+SHARED_NOISE = 0.3  # the share of the noise's variance that a seed gives to all points alike
+
+
+def _share(factor: Factor, value) -> float:
+    return (float(factor.code([value])[0]) + 1) / 2
+
+
+def _problem(
+    factors: Sequence[Factor],
+    usual_cost: Callable[[dict], float],
+    seed: int,
+    *,
+    noise: float = 0.1,
+    disaster: Callable[[dict], float] = lambda shares: 0.0,
+    disaster_size: float = 1.0,
+    **more,
+) -> Problem:
+    """`usual_cost` and `disaster`, its chance, take the levels as they are and numbers as shares of their ranges."""
+    rng = np.random.default_rng([seed, 1])
+    count = TUNING_INSTANCES + FRESH_INSTANCES
+    scales = rng.lognormal(0, SCALE_SPREAD, count)
+    scales /= scales[TUNING_INSTANCES:].mean()
+    shifts = rng.normal(0, SHIFT_SPREAD, (count, len(factors)))
+
+    def shares_of(point):
+        return {
+            f.name: point[f.name] if f.categorical else _share(f, point[f.name]) for f in factors if f.name in point
+        }
+
+    def seen_by(instance, shares):
+        numbers = [(f.name, shift) for f, shift in zip(factors, shifts[instance], strict=True) if not f.categorical]
+        return shares | {name: shares[name] + shift for name, shift in numbers if name in shares}
+
+    def run(point, label, seed):
+        instance = int(label.removeprefix("instance-"))
+        shares = seen_by(instance, shares_of(point))
+        shared = np.random.default_rng([seed, instance])
+        own = np.random.default_rng([seed, instance, zlib.crc32(repr(sorted(point.items())).encode())])
+        normal = math.sqrt(SHARED_NOISE) * shared.normal() + math.sqrt(1 - SHARED_NOISE) * own.normal()
+        cost = scales[instance] * usual_cost(shares) * math.exp(noise * normal - noise**2 / 2)
+        return float(cost * disaster_size if own.random() < disaster(shares) else cost)
+
+    def expected(instance, shares):
+        shares = seen_by(instance, shares)
+        return scales[instance] * usual_cost(shares) * (1 + (disaster_size - 1) * disaster(shares))
+
+    def score(point):
+        shares = shares_of(point)
+        return float(np.mean([expected(instance, shares) for instance in range(TUNING_INSTANCES, count)]))
+
+    return Problem(factors, [f"instance-{k}" for k in range(TUNING_INSTANCES)], run, score, **more)
+
+
+def _optimum(names: Sequence[str], seed: int) -> dict[str, float]:
+    """Shares of the ranges, away from both the middle and the ends."""
+    rng = np.random.default_rng([seed, 2])
+    return {name: 0.5 + rng.choice([-1, 1]) * rng.uniform(0.15, 0.35) for name in names}
+
+
+def _distance(shares: dict, optimum: dict, names: Sequence[str]) -> float:
+    """Squared."""
+    return sum((shares[name] - optimum[name]) ** 2 for name in names)
+
+
+def methods(seed: int) -> Problem:
+    """Four methods with parameters of their own. The best untuned costs 1.5 at best; the worst untuned, about 0.3."""
+    floor_and_slope = {"steady": (1.5, 1.0), "sharp": (0.2, 30.0), "fair": (1.0, 10.0), "poor": (2.5, 3.0)}
+    own = {name: [f"{name}_{k}" for k in range(3 if name == "sharp" else 2)] for name in floor_and_slope}
+    levels = np.random.default_rng([seed, 3]).permutation(list(own)).tolist()
+    factors = [Factor("method", levels=levels), Factor("shared", 0, 1)]
+    factors += [Factor(name, 0, 1, when=f"method == '{method}'") for method in levels for name in own[method]]
+    optimum = _optimum([factor.name for factor in factors[1:]], seed)
+
+    def cost(shares):
+        floor, slope = floor_and_slope[shares["method"]]
+        return (
+            floor + slope * _distance(shares, optimum, own[shares["method"]]) + _distance(shares, optimum, ["shared"])
+        )
+
+    return _problem(factors, cost, seed)
+
+
+def nested(seed: int) -> Problem:
+    """Conditions three deep, ordered levels, a forbidden combination, and defaults that are fairly good."""
+    factors = [
+        Factor("search", levels=["none", "descent", "tabu"]),
+        Factor("depth", 1, 50, integer=True, log=True, when="search in ['descent', 'tabu']"),
+        Factor("tenure", 1, 100, integer=True, when="search == 'tabu'"),
+        Factor("adaptive", levels=["no", "yes"], when="search == 'tabu'"),
+        Factor("rate", 1e-4, 1, log=True, when="adaptive == 'yes'"),
+        Factor("effort", levels=["low", "mid", "high", "full"], ordered=True),
+        Factor("alpha", 0, 5),
+        Factor("beta", 0, 10),
+    ]
+    optimum = _optimum(["depth", "tenure", "rate", "alpha", "beta"], seed)
+
+    def cost(shares):
+        total = 1 + {"none": 1.0, "descent": 0.5, "tabu": 0.3}[shares["search"]]
+        total += {"low": 0.4, "mid": 0.15, "high": 0.0, "full": 0.1}[shares["effort"]]
+        total += 2 * _distance(shares, optimum, [name for name in optimum if name in shares])
+        return total - 0.3 if shares.get("adaptive") == "yes" else total
+
+    defaults = {"search": "descent", "depth": 7, "effort": "mid", "alpha": 2.5, "beta": 5.0}
+    return _problem(factors, cost, seed, defaults=defaults, forbidden=["search == 'none' and effort == 'full'"])
+
+
+def tails(seed: int) -> Problem:
+    """Boldness makes the usual run cheaper, and up to one run in eight cost 40 times as much."""
+    factors = [Factor(name, 0, 1) for name in ("boldness", "a", "b", "c")]
+    optimum = _optimum(["a", "b", "c"], seed)
+
+    def cost(shares):
+        return 2 - 1.4 * shares["boldness"] + 3 * _distance(shares, optimum, optimum)
+
+    def disaster(shares):
+        return 0.3 * max(0.0, shares["boldness"] - 0.6)
+
+    return _problem(factors, cost, seed, noise=0.4, disaster=disaster, disaster_size=40)
+
+
+def plateaus(seed: int) -> Problem:
+    """Flat over most of the box, with steps down to one basin."""
+    factors = [Factor(name, 0, 1) for name in "abcd"]
+    optimum = _optimum("abcd", seed)
+
+    def cost(shares):
+        return 1 + 0.25 * min(6, math.floor(math.sqrt(_distance(shares, optimum, optimum)) / 0.09))
+
+    return _problem(factors, cost, seed, noise=0.05)
+
+
+def valley(seed: int) -> Problem:
+    """A narrow, slanted valley in five factors."""
+    factors = [Factor(name, 0, 1) for name in "abcde"]
+    optimum = _optimum("abcde", seed)
+    rotation = np.linalg.qr(np.random.default_rng([seed, 3]).normal(size=(5, 5)))[0]
+    curvatures = np.array([150.0, 40.0, 10.0, 4.0, 2.0])
+
+    def cost(shares):
+        offsets = rotation @ [shares[name] - optimum[name] for name in optimum]
+        return 1 + float(curvatures @ offsets**2)
+
+    return _problem(factors, cost, seed, noise=0.05)
+
+
+def levels(seed: int) -> Problem:
+    """Seven factors of four unordered levels, with effects of falling size and two interactions."""
+    names, options = [f"choice{k}" for k in range(7)], ["a", "b", "c", "d"]
+    rng = np.random.default_rng([seed, 3])
+    effects = [0.6 * 0.75**k * rng.permutation([0, 0.4, 0.7, 1]) for k in range(7)]
+    interactions = {(0, 1): rng.uniform(0, 0.3, (4, 4)), (2, 3): rng.uniform(0, 0.3, (4, 4))}
+
+    def cost(shares):
+        chosen = [options.index(shares[name]) for name in names]
+        total = 1 + sum(effect[level] for effect, level in zip(effects, chosen, strict=True))
+        return total + sum(table[chosen[i], chosen[j]] for (i, j), table in interactions.items())
+
+    return _problem([Factor(name, levels=options) for name in names], cost, seed)
+
+
+def idle(seed: int) -> Problem:
+    """Thirty mixed factors, of which three numbers and one choice matter."""
+    numbers = [Factor(f"real{k}", 0, 1) for k in range(14)]
+    numbers += [Factor(f"whole{k}", 1, 200, integer=True, log=True) for k in range(8)]
+    choices = [Factor(f"choice{k}", levels=["a", "b", "c"]) for k in range(8)]
+    rng = np.random.default_rng([seed, 3])
+    optimum = _optimum([numbers[k].name for k in rng.choice(len(numbers), 3, replace=False)], seed)
+    choice = choices[rng.integers(len(choices))].name
+    effects = dict(zip("abc", rng.permutation([0, 0.3, 0.5]), strict=True))
+
+    def cost(shares):
+        return 1 + 5 * _distance(shares, optimum, optimum) + effects[shares[choice]]
+
+    return _problem(numbers + choices, cost, seed)
+
+
+SYNTHETIC = {problem.__name__: problem for problem in (methods, nested, tails, plateaus, valley, levels, idle)}
