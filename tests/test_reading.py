@@ -254,3 +254,40 @@ def test_broken_study(tmp_path, old, new, message):
     (path := tmp_path / "study.toml").write_text(STUDY.replace(old, new), "utf-8")
     with pytest.raises(InputError, match=f"study.toml.*{message}"):
         calib.load_study(path)
+
+
+def test_only_the_columns_in_use_settle_the_decimal_mark(tmp_path):
+    (path := tmp_path / "t.csv").write_text("version;x;yield\n1.1;0,5;1,250\n1.2;2;1.500\n")
+    table = read_table(path, "yield")
+    assert table.using([1, 2]).number(0, 2) == 1.25
+    for columns in ([2], [1, 2]):
+        with pytest.raises(InputError, match="ambiguous"):
+            table.using(columns).number(1, 2)
+
+
+def test_a_row_that_starts_like_a_comment_is_data_if_it_has_a_figure(tmp_path):
+    (path := tmp_path / "t.csv").write_text("item,days\n# a remark\n# 8 screw,20\n# so, it goes\n")
+    with pytest.warns(CalibWarning, match="comment.*row 4"):
+        assert read_table(path, "item").rows == [["# 8 screw", "20"]]
+
+
+@pytest.mark.parametrize(
+    ("value", "pattern", "shown"),
+    [
+        (123, "00000", "00123"),
+        (1234567, "00000", "1234567"),
+        (4711, "000\\-000", "004-711"),
+        (42, '"PN-"0000', "PN-0042"),
+        (1.1, "0.00", "1.10"),
+        (123, "General", "123"),
+        (123, "@", "123"),
+    ],
+)
+def test_a_code_is_what_the_spreadsheet_shows(tmp_path, value, pattern, shown):
+    book = openpyxl.Workbook()
+    book.active.append(["item", "x"])
+    book.active.append([value, 1])
+    book.active["A2"].number_format = pattern
+    book.save(path := tmp_path / "t.xlsx")
+    table = read_table(path, "item")
+    assert (table.shown(0, 0), table.number(0, 0)) == (shown, value)

@@ -24,9 +24,17 @@ _DATE = re.compile(
     re.I,
 )
 _WITH_UNIT = re.compile(r"[-+]?[$€£¥] ?[-+]?\d[\d., ]*|[-+]?\d[\d.,]*( ?[%$€£¥]| ?°.?| \S+)|\(\d[\d.,]*\)")
+_CURRENCY = (
+    r"(?P<currency>[A-Z]{0,2}\$|[€£¥￥₹₩₽₺₪₫฿]|zł|Kč|kr\.?|Fr\.|Rs\.?|Ft"
+    r"|USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|SGD|HKD|TRY)"
+)
+_AMOUNT = r"(?P<amount>[-+−]?[\d.,][\d.,'’ ]*?)"
+_CURRENCY_FIRST = re.compile(rf"(?P<sign>-?){_CURRENCY} ?{_AMOUNT}")
+_CURRENCY_LAST = re.compile(rf"{_AMOUNT} ?{_CURRENCY}")
 
 
 def looks_like_date(text: str) -> bool:
+    """Is this a date or a time of day, as spreadsheets write them?"""
     return bool(_DATE.fullmatch(text))
 
 
@@ -34,6 +42,15 @@ def looks_numeric(text: str) -> bool:
     """Was this cell meant as a number, whether or not it can be read as one?"""
     text = _tidy(text)
     return any(pattern.fullmatch(text) for pattern in (_PLAIN, _COMMA, *_GROUPED.values(), _WITH_UNIT, _DATE))
+
+
+def split_currency(text: str) -> tuple[str, str]:
+    """An amount and its currency: '$1.50' gives '1.50' and '$'. Other text comes back whole, with no currency."""
+    if found := _CURRENCY_FIRST.fullmatch(text):
+        return found["sign"] + found["amount"], found["currency"]
+    if found := _CURRENCY_LAST.fullmatch(text):
+        return found["amount"], found["currency"]
+    return text, ""
 
 
 def _tidy(text: str) -> str:
@@ -53,7 +70,9 @@ def _mark_of(text: str) -> str | None:
 def decimal_mark(cells: Iterable[str], usual: str | None) -> str | None:
     """The one decimal mark that a file's cells prove; `usual` if they prove none, and None if both."""
     marks = {_mark_of(_tidy(cell)) for cell in cells if "," in cell or "." in cell} - {None}
-    return usual if not marks else marks.pop() if len(marks) == 1 else None
+    if not marks:
+        return usual
+    return marks.pop() if len(marks) == 1 else None
 
 
 def parse_number(text: str, mark: str | None, mark_given: bool = False) -> float:
@@ -71,7 +90,8 @@ def parse_number(text: str, mark: str | None, mark_given: bool = False) -> float
     elif not _PLAIN.fullmatch(cell):
         if looks_like_date(text):
             raise ValueError(f"{text!r} is a date or time, not a number; a spreadsheet may have converted it")
-        raise ValueError(f"{text[:60]!r} is not a number" + "; remove the unit or sign" * looks_numeric(text))
+        advice = "; remove the unit or sign" if looks_numeric(text) else ""
+        raise ValueError(f"{text[:60]!r} is not a number{advice}")
     value = float(cell.replace(".", "").replace(",", ".") if mark == "," else cell.replace(",", ""))
     if not math.isfinite(value) or abs(value) > 1e100:
         raise ValueError(f"{text[:60]!r} is too large a number")

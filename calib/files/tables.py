@@ -9,31 +9,42 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from calib.errors import InputError, nearest, some, warn
 from calib.files import numbers, text
-from calib.files.workbook import Cell, Row, cell_of, sheets
+from calib.files.workbook import Cell, Formatted, Row, cell_of, sheets
 
 MAX_ROWS = 200_000
 MAX_COLUMNS = 500
+_DELIMITERS = (",", ";", "\t", "|")
 _HEADER_WITHIN = 50  # rows that are not empty
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\x00-\x08\x0e-\x1b\x7f]")
 
 
 @dataclass(frozen=True)
 class Format:
-    """What to assume where a file cannot say. By default, each is detected."""
+    """What to assume where a file cannot say. By default, each is detected.
+
+    Attributes:
+        decimal: The decimal mark, "." or ",".
+        encoding: The encoding of a text file, such as "cp1250".
+        sheet: The sheet of an xlsx workbook.
+        date_order: "dmy" or "mdy", for dates such as 03/04/2027.
+    """
 
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    date_order: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark is '.' or ',', got {self.decimal!r}")
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise InputError(f"the order of a date is 'dmy' or 'mdy', got {self.date_order!r}")
 
 
 def plain_name(name: str) -> str:
@@ -51,19 +62,46 @@ def respeller(known: Iterable[str]) -> Callable[[str], str]:
     alike = defaultdict(set)
     for name in known:
         alike[folded(name)].add(name)
-    return lambda name: next(iter(found)) if len(found := alike.get(folded(name), ())) == 1 else name
+
+    def respell(name: str) -> str:
+        found = alike.get(folded(name), ())
+        return next(iter(found)) if len(found) == 1 else name
+
+    return respell
 
 
 @dataclass(frozen=True)
 class Table:
+    """Cells under a header. Rows and columns are given by position, from 0.
+
+    Attributes:
+        source: The file, for messages.
+        header: The columns' names.
+        rows: The cells: text, or numbers where a workbook or DataFrame holds numbers.
+        row_numbers: What the source calls each row.
+        decimal: The decimal mark, or None if it is not known. Call `using` before reading numbers.
+        decimal_given: Whether the user stated that mark.
+        usual_decimal: The mark to assume where no cell shows one; None in a file with semicolons.
+    """
+
     source: str
     header: list[str]
     rows: list[list[Cell]]
     row_numbers: Sequence[Any]
     decimal: str | None = "."
     decimal_given: bool = False
+    usual_decimal: str | None = "."
+
+    def using(self, columns: Iterable[int]) -> Table:
+        """The same table, with its decimal mark settled by these columns alone: those that are read as numbers."""
+        if self.decimal_given:
+            return self
+        cells = (row[column] for column in columns for row in self.rows)
+        texts = (cell for cell in cells if isinstance(cell, str))
+        return replace(self, decimal=numbers.decimal_mark(texts, self.usual_decimal))
 
     def find(self, name: str) -> int | None:
+        """The column of this name, whatever its letter case and spacing, or None."""
         found = [index for index, title in enumerate(self.header) if title == name.strip()]
         found = found or [index for index, title in enumerate(self.header) if plain_name(title) == plain_name(name)]
         if len(found) > 1:
@@ -71,34 +109,45 @@ class Table:
         return found[0] if found else None
 
     def column(self, name: str) -> int:
+        """As `find`, for a column that must be there."""
         if (index := self.find(name)) is None:
             raise InputError(f"{self.source}: there is no column {name!r}; {nearest(name, self.header)}")
         return index
 
     def error(self, row: int, column: int | str, cause: object) -> InputError:
+        """An error that names the file, row and column."""
         name = self.header[column] if isinstance(column, int) else column
         return InputError(f"{self.source}, row {self.row_numbers[row]}, column {name!r}: {cause}")
 
     def text(self, row: int, column: int) -> str:
+        """A cell as text; a number has all its digits."""
         cell = self.rows[row][column]
         return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
+    def shown(self, row: int, column: int) -> str:
+        """A cell as its spreadsheet shows it, such as 00123: for names and codes."""
+        cell = self.rows[row][column]
+        return cell.shown() if isinstance(cell, Formatted) else self.text(row, column)
+
     def is_missing(self, row: int, column: int) -> bool:
+        """Whether a cell is empty, or holds a sign for that such as NA."""
         cell = self.rows[row][column]
         return isinstance(cell, str) and cell.lower() in numbers.MISSING
 
     def number(self, row: int, column: int) -> float:
+        """A cell as a number, or an InputError."""
         cell = self.rows[row][column]
         if cell == "":
             raise self.error(row, column, "the cell is empty, and needs a number")
         if isinstance(cell, float) and abs(cell) <= 1e100:
-            return cell
+            return float(cell)
         try:
             return numbers.parse_number(str(cell), self.decimal, self.decimal_given)
         except ValueError as cause:
             raise self.error(row, column, cause) from None
 
     def whole_number(self, row: int, column: int) -> int:
+        """A cell as a whole number, or an InputError."""
         if (value := self.number(row, column)) != int(value):
             raise self.error(row, column, f"{value:g} is not a whole number")
         return int(value)
@@ -112,32 +161,50 @@ def from_frame(frame: Any) -> Table:
     return Table("the table", [str(name).strip() for name in frame.columns], rows, list(frame.index))
 
 
-def read_table(path: str | Path, expected: str, form: Format | None = None) -> Table:
-    """Read CSV, TSV or xlsx. The header is the row that holds the `expected` column; anything above is a title."""
-    source, form, data = str(path), form or Format(), text.read_bytes(Path(path))
+def read_table(
+    path: str | Path, expected: str, form: Format | None = None, *, spelled: Callable[[str], bool] | None = None
+) -> Table:
+    """Read CSV, TSV or xlsx. The header is the row that holds the `expected` column; anything above is a title.
+
+    `spelled` says whether a title is another spelling of that column. With it, the caller finds the column.
+    """
+    source, form = str(path), form or Format()
+    ways = readings(path, form)
+    heads = {name: _head(rows, expected, spelled) for name, rows in ways.items()}
+    chosen = max(heads, key=lambda name: heads[name].score)
+    if not heads[chosen].rows:
+        raise InputError(f"{source}: the file is empty")
+    rivals = [name for name, head in heads.items() if head.match and head.match == heads[chosen].match]
+    if len(rivals) > 1 and tuple(ways) != _DELIMITERS:
+        raise InputError(f"{source}: the sheets {some(rivals)} all have a column {expected!r}; pick one with --sheet")
+    top, *early = heads[chosen].rows
+    header, rows, row_numbers = _body(source, top, itertools.chain(early, ways[chosen]))
+    table = Table(
+        source,
+        header,
+        rows,
+        row_numbers,
+        decimal=form.decimal,
+        decimal_given=form.decimal is not None,
+        usual_decimal=None if chosen == ";" else ".",
+    )
+    if spelled is None:
+        table.column(expected)
+    if not rows:
+        raise InputError(f"{source}: there are no rows under the header")
+    return table.using(range(len(header)))
+
+
+def readings(path: str | Path, form: Format) -> dict[str, Iterator[Row]]:
+    """Each way to read a file's rows: by sheet for a workbook, by delimiter for text. Empty rows are left out."""
+    source, data = str(path), text.read_bytes(Path(path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{source}: old or password-protected Excel files cannot be read; save it as xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        readings = _sheets(data, source, form.sheet)
-    else:
-        content = text.decode(data, source, form.encoding)
-        _check_size(source, content.count("\n") // 5, 0)  # blank lines may outnumber the rows
-        readings = {delimiter: _split(content, delimiter, source) for delimiter in ",;\t|"}
-    heads = {name: _head(rows, expected) for name, rows in readings.items()}
-    chosen = max(heads, key=lambda name: heads[name][0])
-    (found, _), body = heads[chosen]
-    if not body:
-        raise InputError(f"{source}: the file is empty")
-    if found and data.startswith(b"PK") and len(rivals := [name for name in heads if heads[name][0][0]]) > 1:
-        raise InputError(f"{source}: the sheets {some(rivals)} all have a column {expected!r}; pick one with --sheet")
-    header, rows, row_numbers = _body(source, body[0], itertools.chain(body[1:], readings[chosen]))
-    cells = (cell for row in rows for cell in row if isinstance(cell, str))
-    decimal = form.decimal or numbers.decimal_mark(cells, None if chosen == ";" else ".")
-    table = Table(source, header, rows, row_numbers, decimal, form.decimal is not None)
-    table.column(expected)
-    if not rows:
-        raise InputError(f"{source}: there are no rows under the header")
-    return table
+        return _sheets(data, source, form.sheet)
+    content = text.decode(data, source, form.encoding)
+    _check_size(source, content.count("\n") // 5, 0)  # blank lines may outnumber the rows
+    return {delimiter: _split(content, delimiter, source) for delimiter in _DELIMITERS}
 
 
 def _check_size(source: str, rows: int, columns: int) -> None:
@@ -181,20 +248,45 @@ def _split(content: str, delimiter: str, source: str) -> Iterator[Row]:
     return _filled(rows())
 
 
-def _head(rows: Iterator[Row], expected: str) -> tuple[tuple[bool, int], list[Row]]:
-    """How much the best early row looks like the header, and the early rows from that one on."""
+class _Head(NamedTuple):
+    """The early rows, from the one that looks most like a header."""
+
+    match: int  # 2 if it has the expected column, 1 if it has another spelling of it
+    words: int
+    rows: list[Row]
+
+    @property
+    def score(self) -> tuple[int, int]:
+        return self.match, self.words
+
+
+def _head(rows: Iterator[Row], expected: str, spelled: Callable[[str], bool] | None) -> _Head:
     early = list(itertools.islice(rows, _HEADER_WITHIN))
-    scores = []
-    for _, cells in early:
-        names = [plain_name(cell) for cell in cells[: MAX_COLUMNS + 1] if isinstance(cell, str) and cell]
-        words = sum(not numbers.looks_numeric(name) for name in names)
-        scores.append((plain_name(expected) in names and len(cells) - cells.count("") > 1, words))
-    if not early:
-        return (False, 0), []
+    heads = []
+    for position, (_, cells) in enumerate(early):
+        titles = [cell for cell in cells[: MAX_COLUMNS + 1] if isinstance(cell, str) and cell]
+        names = [plain_name(title) for title in titles]
+        match = 0
+        if len(cells) - cells.count("") > 1:
+            if plain_name(expected) in names:
+                match = 2
+            elif spelled and any(map(spelled, titles)):
+                match = 1
+        heads.append(_Head(match, sum(not numbers.looks_numeric(name) for name in names), early[position:]))
+    if not heads:
+        return _Head(0, 0, [])
+    scores = [(head.match > 0, head.words) for head in heads]
     best = scores.index(max(scores))
-    while scores[best][0] and scores[best + 1 : best + 2] == [scores[best]]:  # a title that mimics the header
-        best += 1
-    return scores[best], early[best:]
+    while heads[best].match == 2 and best + 1 < len(heads) and heads[best + 1].score == heads[best].score:
+        best += 1  # that was a title which mimics the header
+    return heads[best]
+
+
+def _is_comment(cells: list[Cell]) -> bool:
+    """A remark after '# ', perhaps split at one comma. With a figure beside it, '# 8 screw' is a name."""
+    if not str(cells[0]).startswith("# ") or any(cell != "" for cell in cells[2:]):
+        return False
+    return not any(isinstance(cell, float) or numbers.looks_numeric(cell) for cell in cells[1:2])
 
 
 def _body(source: str, top: Row, rest: Iterable[Row]) -> tuple[list[str], list[list[Cell]], list[int]]:
@@ -202,9 +294,13 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> tuple[list[str], list[l
     named = [index for index, cell in enumerate(top[1]) if cell != ""]
     unnamed = sorted(set(range(len(top[1]))) - set(named))
     rows, row_numbers, ignored = [], [], set()
+    doubtful = []
     for number, cells in rest:
-        is_comment = str(cells[0]).startswith("# ") and not any(cells[2:])
-        if cells == top[1] or is_comment:
+        if cells == top[1]:
+            continue
+        if _is_comment(cells):
+            if any(cells[1:]):
+                doubtful.append(number)
             continue
         if any(cell != "" for cell in cells[len(top[1]) :]):
             raise InputError(
@@ -216,6 +312,8 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> tuple[list[str], list[l
         rows.append([cells[index] for index in named])
         row_numbers.append(number)
         _check_size(source, len(rows), 0)
+    if doubtful:
+        warn(f"{source}: taken for a comment, as it starts with '# ': row {some(doubtful)}.")
     if ignored:
         warn(f"{source}: column {some(sorted(ignored))} has values but no name, and was left out.")
     return [cell if isinstance(cell, str) else f"{cell:g}" for cell in (top[1][i] for i in named)], rows, row_numbers

@@ -21,6 +21,7 @@ _CODE_PAGES = ["cp1252", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb180
 
 
 def read_bytes(path: Path) -> bytes:
+    """A file's content, or an InputError if it cannot be read or is too large."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -32,6 +33,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:
+    """Text with plain line ends. The encoding is detected unless given; `source` names the file in messages."""
     try:
         text = data.decode(encoding or _detect(data, source))
     except LookupError:
@@ -44,6 +46,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
 
 
 def read_text(path: Path) -> str:
+    """A text file, in whatever encoding it was saved."""
     return decode(read_bytes(path), str(path))
 
 
