@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
-import zlib
+import functools
+import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import overload
+
+from solver.errors import SolverError
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise SolverError(
+        "NUMBA_DISABLE_JIT is set, but the solver's kernels use vector instructions and only run compiled. "
+        "Unset it, or set it to 0"
+    )
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def stamp(folder: Path) -> str:
+    """A digest of the content of a folder's Python files."""
+    contents = [file.read_bytes() for file in sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+
 
 # numba's cache misses an edit to a callee in another file, so the cached name carries a stamp of all the kernel files.
-_FILES = sorted(Path(__file__).parent.glob("*.py"))
-_STAMP = zlib.crc32(repr([(file.stat().st_size, file.stat().st_mtime) for file in _FILES]).encode())
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-    "forceinline": True,  # a real call would copy every field of the named tuples
-}
+_STAMP = stamp(Path(__file__).parent)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -26,9 +37,22 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     A kernel therefore cannot allocate: its caller passes every array in. There is no fast-math, so that
     every processor adds in the same order and returns the same costs.
+
+    Only a call from Python compiles the code that unpacks Python's arguments, which is longer than most kernels, and
+    only such a call is cached. A call from another kernel is inlined, or it would copy every field of the named tuples.
     """
-    function.__qualname__ += f"_{_STAMP:08x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
+    function.__qualname__ += f"_{_STAMP}"
+
+    @functools.cache
+    def compiled() -> Any:
+        try:
+            return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return numba.njit(nogil=True, **_OPTIONS)(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled()(*arguments)
+
+    overload(call, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(lambda *types: function)
+    return call
