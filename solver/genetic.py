@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import threading
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from solver.bom import Bom, to_dates
 from solver.box import newsboy
 from solver.errors import SolverError
+
+if TYPE_CHECKING:
+    from solver.kernels.genetic import Rules
 
 MAX_GENES = 50_000_000  # population size times purchased items
 
@@ -127,6 +131,7 @@ class Hga:
             if tree.children[node]:
                 ends[node] = ends[tree.children[node][-1]]
         self._blocks = np.searchsorted(tree.leaves, np.column_stack([np.arange(len(ends)), ends]))
+        self._evolve: Any = None
 
     def run(self, parameters: HgaParameters | None = None, seed: int = 0) -> HgaRun:
         """Search the Newsboy box once.
@@ -138,26 +143,20 @@ class Hga:
         Returns:
             The best plan, and what it took to find it.
         """
-        from solver.kernels.genetic import Rules, evolve
-
-        parameters = parameters or HgaParameters()
-        rules = Rules(
-            iterations=parameters.iterations,
-            size=parameters.population_size,
-            crossover=parameters.crossover_probability,
-            mutation=parameters.mutation_probability,
-            descents=min(parameters.initial_descents, parameters.population_size),
-            perturbation_stall=parameters.perturbation_stall,
-            search_stall=parameters.local_search_stall,
-            from_ends=parameters.descent_start == "ends",
-            by_gene=parameters.mutation_unit == "gene",
-            periodic=parameters.stall_rule == "periodic",
-        )
+        rules = _rules(parameters or HgaParameters())
         work, pool, rng = self._workspace(rules.size)
         minima = np.empty(rules.size + rules.iterations, np.int64)
         rng[0] = int(seed) % 2**64
-        cost, *history = evolve(self._layout, work, pool, self._blocks, minima, rng, rules)
+        arguments = (self._layout, work, pool, self._blocks, minima, rng, rules)
+        if self._evolve is None:
+            from solver.kernels.genetic import evolve
+
+            self._evolve = evolve.specialised(*arguments)  # checking the types for each run would hold the GIL
+        cost, *history = self._evolve(*arguments)
         return HgaRun(cost, to_dates(self.bom, pool.genes[pool.ranked[0]].astype(np.int64)), *history)
+
+    def __reduce__(self) -> tuple[type, tuple[Bom]]:
+        return type(self), (self.bom,)
 
     def _workspace(self, size: int) -> tuple[Any, Any, np.ndarray]:
         """Each thread keeps the arrays of its last BOM, since allocating holds the GIL and stalls the others."""
@@ -173,3 +172,21 @@ class Hga:
             _last.arrays = tables(self._layout, slopes=True), population(slots, leaves), private(1, np.uint64)
             _last.layout, _last.size = self._layout, size
         return _last.arrays
+
+
+@functools.lru_cache(maxsize=1024)
+def _rules(parameters: HgaParameters) -> Rules:
+    from solver.kernels.genetic import Rules
+
+    return Rules(
+        iterations=parameters.iterations,
+        size=parameters.population_size,
+        crossover=parameters.crossover_probability,
+        mutation=parameters.mutation_probability,
+        descents=min(parameters.initial_descents, parameters.population_size),
+        perturbation_stall=parameters.perturbation_stall,
+        search_stall=parameters.local_search_stall,
+        from_ends=parameters.descent_start == "ends",
+        by_gene=parameters.mutation_unit == "gene",
+        periodic=parameters.stall_rule == "periodic",
+    )

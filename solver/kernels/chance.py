@@ -11,6 +11,7 @@ from solver.kernels.compiler import kernel
 
 @kernel
 def bits(state: np.ndarray) -> np.uint64:
+    """The next 64 random bits."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     z = state[0]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -26,6 +27,7 @@ def uniform(state: np.ndarray) -> float:
 
 @kernel
 def below(state: np.ndarray, count: int) -> np.int64:
+    """A whole number from 0 to count - 1."""
     return np.int64(((bits(state) >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))
 
 

@@ -1,4 +1,4 @@
-"""The one decorator through which kernels are compiled and cached."""
+"""The decorators through which kernels are compiled and cached."""
 
 from __future__ import annotations
 
@@ -40,7 +40,18 @@ def kernel(function: Callable[..., Any]) -> Any:
 
     Only a call from Python compiles the code that unpacks Python's arguments, which is longer than most kernels, and
     only such a call is cached. A call from another kernel is inlined, or it would copy every field of the named tuples.
+
+    `name.specialised(*arguments)` gives the machine code for arguments of just these types. It no longer checks them.
     """
+    return _compiled(function, inline=True)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A kernel that is not inlined. It suits a long one with several callers, which would each compile a copy."""
+    return _compiled(function, inline=False)
+
+
+def _compiled(function: Callable[..., Any], inline: bool) -> Any:
     function.__qualname__ += f"_{_STAMP}"
 
     @functools.cache
@@ -54,5 +65,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     def call(*arguments: Any) -> Any:
         return compiled()(*arguments)
 
-    overload(call, jit_options=_OPTIONS | {"forceinline": True}, strict=False)(lambda *types: function)
+    def specialised(*arguments: Any) -> Any:
+        return compiled().compile(tuple(map(numba.typeof, arguments)))
+
+    call.specialised = specialised  # type: ignore[attr-defined]
+    overload(call, jit_options=_OPTIONS | {"forceinline": inline}, strict=False)(lambda *types: function)
     return call

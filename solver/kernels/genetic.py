@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.chance import below, bits, misses, uniform
-from solver.kernels.compiler import kernel
+from solver.kernels.compiler import kernel, subroutine
 from solver.kernels.lanes import LANES
 from solver.kernels.layout import COST, Layout, Tables
-from solver.kernels.population import Population, copy_plan, forget, price_slots, rank, set_gene
+from solver.kernels.population import Population, contenders, copy_plan, forget, price_slots, rank, set_gene
 from solver.kernels.pricing import price, touch, touch_all
 from solver.kernels.slopes import delay_cost, differentiate
 
@@ -61,7 +61,7 @@ def _best_neighbour(layout: Layout, tables: Tables, pool: Population, slot: int,
     return moved, neighbours
 
 
-@kernel
+@subroutine
 def _descend(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray, most_steps: int) -> int:
     """Best-neighbour steps for up to eight plans side by side. Returns the number of neighbours priced."""
     for lane in range(len(slots)):
@@ -233,13 +233,17 @@ def evolve(
             size = _mutate_individuals(layout, pool, rng, parents, size, rules.mutation)
         price_slots(layout, tables, pool, ranked[parents:size])
         evaluations += size - parents
+        perturbing = _due(stalled, rules.perturbation_stall, rules.periodic)
+        searching = _due(stalled, rules.search_stall, rules.periodic)
+        if not (perturbing or searching):
+            size = contenders(pool, parents, size)
         rank(pool, size)
-        if _due(stalled, rules.perturbation_stall, rules.periodic):
+        if perturbing:
             count = _perturb(layout, pool, rng, blocks, size)
             price_slots(layout, tables, pool, pool.listed[:count])
             evaluations += count
             rank(pool, size)
-        slot = _best_unexplored(pool, size, minima[:known]) if _due(stalled, rules.search_stall, rules.periodic) else -1
+        slot = _best_unexplored(pool, size, minima[:known]) if searching else -1
         if slot >= 0:
             copy_plan(pool, slot, ranked[size])
             evaluations += _descend(layout, tables, pool, ranked[size : size + 1], np.int64(1))

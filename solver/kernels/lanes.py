@@ -31,10 +31,13 @@ def private(count: int, kind: type = np.float64) -> np.ndarray:
 
 
 def table(rows: int) -> np.ndarray:
+    """A table of zeros."""
     return private(rows * LANES).reshape(rows, LANES)
 
 
 class LanesType(types.Type):
+    """What numba takes a value of eight lanes for."""
+
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
@@ -53,8 +56,14 @@ def _row(context: Any, builder: Any, array: Any, row: Any) -> Any:
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
 
 
+def _keep_loop_rolled(builder: Any) -> None:
+    """LLVM does not unroll a loop that holds assembly code, even none. Ours are short, so unrolling only costs time."""
+    builder.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+
+
 def _load(typing: Any, array: Any, row: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _keep_loop_rolled(builder)
         return builder.load(_row(context, builder, *args), align=8)
 
     return _LANES(_TABLE, types.int64), build
@@ -62,6 +71,7 @@ def _load(typing: Any, array: Any, row: Any) -> Any:
 
 def _store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        _keep_loop_rolled(builder)
         builder.store(args[2], _row(context, builder, *args[:2]), align=8)
 
     return types.none(_TABLE, types.int64, _LANES), build

@@ -40,8 +40,11 @@ _FIELDS = (
     "lag",  # the parent's `first` less this node's earliest arrival
     "reach",  # periods of the parent's window in which this node may still be missing
     "arrival_row",  # of the parent's `first` in the arrival table
+    "start_row",  # of period `first` in the start table, when pricing afresh; the nodes of one level take turns there
+    "parent_row",  # the parent's start_row
 )
-NODE = np.dtype([(name, np.int64) for name in _FIELDS])
+# `share` is the chance of each lead time, if they are uniform.
+NODE = np.dtype([*((name, np.int64) for name in _FIELDS), ("share", np.float64)])
 
 
 class Layout(NamedTuple):
@@ -49,6 +52,7 @@ class Layout(NamedTuple):
 
     nodes: np.ndarray
     leaf_node: np.ndarray
+    parts_first: np.ndarray  # all nodes but the product, each after its parts and its earlier siblings
     low: np.ndarray
     high: np.ndarray
     delay: np.ndarray  # a lead time less the shortest
@@ -60,6 +64,7 @@ class Layout(NamedTuple):
     constant: float
     tie: float  # costs that differ by less are equal
     padding: int  # rows of zeros before period `first` in the start table
+    ones_row: int  # the start table ends in a window of ones
     longest_window: int
     slope_rows: int
     arrival_rows: int
@@ -94,14 +99,17 @@ def _check_size(rows: int) -> None:
 
 
 def tables(layout: Layout, slopes: bool = False) -> Tables:
+    """Room for one search; with `slopes`, also for `differentiate`."""
     count = len(layout.nodes)
     weight, totals, stale = table(count), table(6), private(count, np.bool_)
     stale[:] = True
     weight[:] = layout.weight[:, None]
     totals[LATENESS_COST] = layout.lateness_cost
+    start = table(layout.ones_row + layout.longest_window)
+    start[layout.ones_row :] = 1.0
     return Tables(
         dates=table(len(layout.low)),
-        start=table(layout.padding + layout.longest_window),
+        start=start,
         arrival=table(layout.arrival_rows),
         subtotal=table(count),
         weight=weight,
@@ -139,7 +147,20 @@ def _grouped(tree: Tree) -> tuple[list[int], list[LeadTime], list[float]]:
     return parent, lead, weight
 
 
+def _start_rows(parent: list[int], window: np.ndarray, padding: int) -> tuple[np.ndarray, int]:
+    """Each node's row in the start table, and the first row that is left. `price` uses the product's for all."""
+    level = [0]
+    for above in parent[1:]:
+        level.append(level[above] + 1)
+    room = np.zeros(max(level) + 1, np.int64)
+    np.maximum.at(room, level, window)
+    room[0] = window.max()
+    ends = (padding + room).cumsum()
+    return (ends - room)[level], int(ends[-1])
+
+
 def lay_out(tree: Tree, box: Box) -> Layout:
+    """The arrays for plans inside the box. Raises SolverError if their tables would be too large."""
     parent, lead, weight = _grouped(tree)
     count = len(parent)
     is_leaf = np.bincount(parent[1:], minlength=count) == 0
@@ -171,12 +192,18 @@ def lay_out(tree: Tree, box: Box) -> Layout:
     listed = [() if time.is_uniform else time.values for time in lead]
     nodes["end_outcome"] = np.cumsum([len(values) for values in listed])
     nodes["first_outcome"][1:] = nodes["end_outcome"][:-1]
+    nodes["share"] = 1.0 / (spread + 1)
+    padding = int(spread.max()) + 1
+    nodes["start_row"], ones_row = _start_rows(parent, width + spread, padding)
+    nodes["parent_row"] = nodes["start_row"][parent]
+    parts_first = np.lexsort((-np.arange(count), end))[:-1]
 
     soonest_finish = np.arange(first[0], last[0] + 1) + shortest[0]
     lateness_cost = tree.backlog + tree.holding[0]
     return Layout(
         nodes=nodes,
         leaf_node=leaf_node,
+        parts_first=parts_first,
         low=box.low.astype(np.int64),
         high=box.high.astype(np.int64),
         delay=np.array([value - values[0] for values in listed for value in values], np.int64),
@@ -187,7 +214,8 @@ def lay_out(tree: Tree, box: Box) -> Layout:
         lateness_cost=float(lateness_cost),
         constant=-float(sum(cost * time.mean for cost, time in zip(tree.holding, tree.lead, strict=True))),
         tie=1e-11 * sum(tree.holding) + 1e-14 * lateness_cost + 1e-300,
-        padding=int(spread.max()) + 1,
+        padding=padding,
+        ones_row=ones_row,
         longest_window=longest_window,
         slope_rows=int(slope_ends[-1]),
         arrival_rows=int(reach.sum()),

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.kernels.compiler import kernel
+from solver.kernels.compiler import kernel, subroutine
 from solver.kernels.lanes import LANES, private
 from solver.kernels.layout import COST, Layout, Tables
-from solver.kernels.pricing import price, touch_all
+from solver.kernels.pricing import price_afresh
 
 MEMORY_BITS = 12
 _NO_KEY = -0x61C8864680B583EB  # an arbitrary number; 0 is the key of a real plan
@@ -18,6 +18,8 @@ _POSITION_BITS = 2**14 - 1  # enough for the largest population
 
 
 class Population(NamedTuple):
+    """What one run writes to, besides its tables."""
+
     genes: np.ndarray  # by slot and leaf: the release dates
     key: np.ndarray  # by slot: the sum of genes times `salt`, modulo 2**64, which stands for the plan
     cost: np.ndarray  # by slot
@@ -31,6 +33,7 @@ class Population(NamedTuple):
 
 
 def population(slots: int, leaves: int) -> Population:
+    """Room for so many plans."""
     return Population(
         genes=private(slots * leaves, np.int32).reshape(slots, leaves),
         key=private(slots, np.int64),
@@ -56,12 +59,14 @@ def forget(pool: Population) -> None:
 
 @kernel
 def set_gene(pool: Population, slot: int, leaf: int, date: int) -> None:
+    """Change one date, and the plan's key with it."""
     pool.key[slot] += (date - pool.genes[slot, leaf]) * pool.salt[leaf]
     pool.genes[slot, leaf] = date
 
 
 @kernel
 def copy_plan(pool: Population, source: int, slot: int) -> None:
+    """Copy the dates and the key, but not the cost."""
     for leaf in range(pool.genes.shape[1]):
         pool.genes[slot, leaf] = pool.genes[source, leaf]
     pool.key[slot] = pool.key[source]
@@ -72,7 +77,7 @@ def _place(key: int) -> int:
     return (key >> 32) & ((1 << MEMORY_BITS) - 1)
 
 
-@kernel
+@subroutine
 def price_slots(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray) -> None:
     """Set the cost of each slot: from memory, or by pricing new plans eight at a time."""
     waiting = 0
@@ -87,8 +92,7 @@ def price_slots(layout: Layout, tables: Tables, pool: Population, slots: np.ndar
             pool.lane_slot[waiting] = slot
             waiting += 1
         if waiting == LANES or (waiting and position == len(slots) - 1):
-            touch_all(tables)
-            price(layout, tables)
+            price_afresh(layout, tables)
             for lane in range(waiting):
                 slot = pool.lane_slot[lane]
                 place = _place(pool.key[slot])
@@ -97,7 +101,7 @@ def price_slots(layout: Layout, tables: Tables, pool: Population, slots: np.ndar
             waiting = 0
 
 
-@kernel
+@subroutine
 def rank(pool: Population, size: int) -> None:
     """Sort the first `size` slots by cost. Counting the cheaper ones has no branches, so it beats a clever sort."""
     keys, slots = pool.sort_key, pool.listed
@@ -114,3 +118,16 @@ def rank(pool: Population, size: int) -> None:
         for other in range(padded):
             cheaper += keys[other] < key
         pool.ranked[cheaper] = slots[position]
+
+
+@kernel
+def contenders(pool: Population, parents: int, size: int) -> int:
+    """Move up the children that beat the worst parent, in their order; no other can survive. Returns the new size."""
+    ranked, kept, worst = pool.ranked, parents, 0.0
+    for position in range(parents):
+        worst = max(worst, pool.cost[ranked[position]])
+    for position in range(parents, size):
+        slot = ranked[position]
+        ranked[position], ranked[kept] = ranked[kept], slot
+        kept += pool.cost[slot] < worst
+    return kept

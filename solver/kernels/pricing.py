@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from solver.kernels.compiler import kernel
 from solver.kernels.lanes import each, larger, load, smaller, store
@@ -18,6 +18,14 @@ from solver.kernels.layout import (
 )
 
 
+class _Outlet(NamedTuple):
+    """Where a part's P(arrival <= s) goes."""
+
+    kept: bool  # in the arrival table; otherwise it is multiplied into its parent's window of the start table
+    row: int
+    earlier_row: int  # of the start table: the product of the earlier parts
+
+
 @kernel
 def touch(layout: Layout, tables: Tables, leaf: int) -> None:
     """Note that a leaf's date changed: its path to the product must be priced again."""
@@ -29,6 +37,7 @@ def touch(layout: Layout, tables: Tables, leaf: int) -> None:
 
 @kernel
 def touch_all(tables: Tables) -> None:
+    """Note that every date may have changed."""
     for index in range(len(tables.stale)):
         tables.stale[index] = True
 
@@ -49,42 +58,82 @@ def price(layout: Layout, tables: Tables) -> None:
     for position in range(count - 1, -1, -1):  # parts before their assembly
         index = queue[position]
         node = nodes[index]
+        outlet = _Outlet(True, node.arrival_row, node.arrival_row)
         if node.end == index + 1:
-            _release(layout, tables, index, node)
+            subtotal = _release(layout, tables, index, node, layout.padding, outlet)
         else:
-            _assemble(layout, tables, index, node)
-            if index:
-                _deliver(layout, tables, node)
+            subtotal = _assemble(layout, tables, index, node)
+            subtotal = subtotal + _weighted_start(tables, index, node, layout.padding)
+        store(tables.subtotal, index, subtotal)
+        if index and not (node.end == index + 1 and node.uniform):
+            _deliver(layout, tables, node, layout.padding, outlet)
     _finish(layout, tables)
 
 
 @kernel
-def _release(layout: Layout, tables: Tables, index: int, node: Any) -> None:
-    """A leaf starts on its release date x. With k equally likely lead times, P(arrival <= s) = (s - x - t + 1) / k."""
-    date = load(tables.dates, node.first_leaf)
-    store(tables.subtotal, index, load(tables.weight, index) * date)
-    zero, one = each(0.0), each(1.0)
-    if node.uniform:
-        share, row = each(1.0 / (node.spread + 1)), node.arrival_row
-        outcomes = each(node.first + node.lag + 1) - date
-        for s in range(node.reach):
-            store(tables.arrival, row + s, smaller(larger(outcomes * share, zero), one))
-            outcomes = outcomes + one
-    else:
-        for s in range(node.width):
-            store(tables.start, layout.padding + s, smaller(larger(each(node.first + s + 1) - date, zero), one))
-        _deliver(layout, tables, node)
+def price_afresh(layout: Layout, tables: Tables) -> None:
+    """The same totals as `price`, to the last bit, and sooner if most dates are new.
+
+    No arrival is kept: each goes straight into its parent's product. Call `touch_all` before the next `price`.
+    """
+    for index in layout.parts_first:
+        node = layout.nodes[index]
+        is_first_part = index == node.parent + 1
+        outlet = _Outlet(False, node.parent_row, layout.ones_row if is_first_part else node.parent_row)
+        if node.end == index + 1:
+            subtotal = _release(layout, tables, index, node, node.start_row, outlet)
+        else:
+            subtotal = load(tables.subtotal, index) + _weighted_start(tables, index, node, node.start_row)
+        if not (node.end == index + 1 and node.uniform):
+            _deliver(layout, tables, node, node.start_row, outlet)
+        if is_first_part:
+            for s in range(node.reach, layout.nodes[node.parent].width):
+                store(tables.start, node.parent_row + s, each(1.0))
+        else:
+            subtotal = load(tables.subtotal, node.parent) + subtotal
+        store(tables.subtotal, node.parent, subtotal)
+    product = layout.nodes[0]
+    store(tables.subtotal, 0, load(tables.subtotal, 0) + _weighted_start(tables, 0, product, layout.padding))
+    _finish(layout, tables)
 
 
 @kernel
-def _assemble(layout: Layout, tables: Tables, index: int, node: Any) -> None:
-    """P(S <= s) is the product of the parts' P(arrival <= s), and E[S] = last - sum_s P(S <= s): equations 7, 11."""
-    start, row, width = tables.start, layout.padding, node.width
+def _arrive(tables: Tables, outlet: _Outlet, s: int, chance: Any) -> None:
+    if outlet.kept:
+        store(tables.arrival, outlet.row + s, chance)
+    else:
+        store(tables.start, outlet.row + s, load(tables.start, outlet.earlier_row + s) * chance)
+
+
+@kernel
+def _release(layout: Layout, tables: Tables, index: int, node: Any, row: int, outlet: _Outlet) -> Any:
+    """A leaf starts on its release date x. Returns its weight times x.
+
+    With k equally likely lead times, P(arrival <= s) = (s - x - t + 1) / k. Any other leaf is left for `_deliver`.
+    """
+    date = load(tables.dates, node.first_leaf)
+    zero, one = each(0.0), each(1.0)
+    if node.uniform:
+        share = each(node.share)
+        outcomes = each(node.first + node.lag + 1) - date
+        for s in range(node.reach):
+            _arrive(tables, outlet, s, smaller(larger(outcomes * share, zero), one))
+            outcomes = outcomes + one
+    else:
+        for s in range(node.width):
+            store(tables.start, row + s, smaller(larger(each(node.first + s + 1) - date, zero), one))
+    return load(tables.weight, index) * date
+
+
+@kernel
+def _assemble(layout: Layout, tables: Tables, index: int, node: Any) -> Any:
+    """P(S <= s) is the product of the parts' P(arrival <= s): equation 7. Returns the sum of their subtotals."""
+    start, row = tables.start, layout.padding
     part = layout.nodes[index + 1]
     subtotal, child, arrival_row, reach = load(tables.subtotal, index + 1), part.end, part.arrival_row, part.reach
     for s in range(reach):
         store(start, row + s, load(tables.arrival, arrival_row + s))
-    for s in range(reach, width):
+    for s in range(reach, node.width):
         store(start, row + s, each(1.0))
     while child < node.end:
         part = layout.nodes[child]
@@ -93,34 +142,40 @@ def _assemble(layout: Layout, tables: Tables, index: int, node: Any) -> None:
             store(start, row + s, load(start, row + s) * load(tables.arrival, arrival_row + s))
         subtotal = subtotal + load(tables.subtotal, child)
         child = part.end
-    mean = each(node.first + width)
-    for s in range(width):
-        mean = mean - load(start, row + s)
-    store(tables.subtotal, index, subtotal + load(tables.weight, index) * mean)
+    return subtotal
 
 
 @kernel
-def _deliver(layout: Layout, tables: Tables, node: Any) -> None:
+def _weighted_start(tables: Tables, index: int, node: Any, row: int) -> Any:
+    """The node's weight times E[S] = last - sum_s P(S <= s): equation 11."""
+    mean = each(node.first + node.width)
+    for s in range(node.width):
+        mean = mean - load(tables.start, row + s)
+    return load(tables.weight, index) * mean
+
+
+@kernel
+def _deliver(layout: Layout, tables: Tables, node: Any, row: int, outlet: _Outlet) -> None:
     """P(arrival <= s) = sum_o P(lead time = o) P(S <= s - o): equation 8. A running sum if the lead time is uniform."""
-    start, arrival_row, outcomes = tables.start, node.arrival_row, node.spread + 1
+    start, outcomes = tables.start, node.spread + 1
     if node.reach == 0:
         return
-    for s in range(node.spread):
-        store(start, layout.padding + node.width + s, each(1.0))
-    row = layout.padding + node.lag
+    for s in range(node.width, node.width + node.spread):
+        store(start, row + s, each(1.0))
+    row += node.lag
     if node.uniform:
-        share, window = each(1.0 / outcomes), each(0.0)
+        share, window = each(node.share), each(0.0)
         for s in range(-outcomes, 0):
             window = window + load(start, row + s)
         for s in range(node.reach):
             window = window + (load(start, row + s) - load(start, row + s - outcomes))
-            store(tables.arrival, arrival_row + s, window * share)
+            _arrive(tables, outlet, s, window * share)
     else:
         for s in range(node.reach):
             total = each(0.0)
             for outcome in range(node.first_outcome, node.end_outcome):
                 total = total + each(layout.chance[outcome]) * load(start, row + s - layout.delay[outcome])
-            store(tables.arrival, arrival_row + s, total)
+            _arrive(tables, outlet, s, total)
 
 
 @kernel

@@ -67,27 +67,28 @@ def _through_assembly(layout: Layout, tables: Tables, index: int, node: Any) -> 
 
 
 @kernel
-def _arrival_slope(tables: Tables, node: Any, s: int) -> Any:
-    """At s periods after the node's earliest arrival. It is 0 while the parent could not start in any case."""
-    return load(tables.arrival_slope, node.arrival_row + s - node.lag) if s >= node.lag else each(0.0)
+def _arrival_slope(tables: Tables, row: int, lag: int, s: int) -> Any:
+    """At s periods after a node's earliest arrival. It is 0 while the parent could not start in any case."""
+    return load(tables.arrival_slope, row + s - lag) if s >= lag else each(0.0)
 
 
 @kernel
 def _through_lead_time(layout: Layout, tables: Tables, index: int, node: Any) -> None:
     """slope(s) = sum_o P(lead time = o) arrival_slope(s + o) - weight."""
-    weight = load(tables.weight, index)
+    weight, slope_row, row, lag = load(tables.weight, index), node.slope_row, node.arrival_row, node.lag
     if node.uniform:
-        share, window, spread, row = each(1.0 / (node.spread + 1)), each(0.0), node.spread, node.slope_row
-        for s in range(spread):
-            window = window + _arrival_slope(tables, node, s)
+        share, window, spread = each(node.share), each(0.0), node.spread
+        for s in range(lag, spread):
+            window = window + load(tables.arrival_slope, row + s - lag)
         leaving = each(0.0)
         for s in range(node.width):
-            window = window + (_arrival_slope(tables, node, s + spread) - leaving)
-            store(tables.slope, row + s, window * share - weight)
-            leaving = _arrival_slope(tables, node, s)
+            window = window + (_arrival_slope(tables, row, lag, s + spread) - leaving)
+            store(tables.slope, slope_row + s, window * share - weight)
+            leaving = _arrival_slope(tables, row, lag, s)
     else:
         for s in range(node.width):
             total = each(0.0) - weight
             for outcome in range(node.first_outcome, node.end_outcome):
-                total = total + each(layout.chance[outcome]) * _arrival_slope(tables, node, s + layout.delay[outcome])
-            store(tables.slope, node.slope_row + s, total)
+                arrival = s + layout.delay[outcome]
+                total = total + each(layout.chance[outcome]) * _arrival_slope(tables, row, lag, arrival)
+            store(tables.slope, slope_row + s, total)
