@@ -1,0 +1,223 @@
+"""Linear limits on factors, such as `A + 2*B <= 10`. They are parsed, never evaluated as code."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designs.errors import DesignError
+
+MAX_CHARACTERS = 5_000
+_DEEPEST_BRACKETS = 20
+_TOLERANCE = 1e-9  # of the size of the terms that are summed
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_QUOTED = re.compile(r"`([^`]+)`|\"([^\"]+)\"|'([^']+)'")
+_SIGN = re.compile(r"<=|>=|==|[-+*/()=<>≤≥−×]")
+_SPELLINGS = {"≤": "<=", "≥": ">=", "==": "=", "−": "-", "×": "*"}
+_CONSTANT = ""  # the key of a sum's constant; no factor has this name
+
+_Sum = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A weighted sum of factors, in natural units, that must lie from `low` to `high`.
+
+    Attributes:
+        weights: Each factor's weight, by its name. Factors that take no part are absent.
+        low: The least sum allowed, or minus infinity.
+        high: The greatest sum allowed, or infinity. It equals `low` in an equation.
+        text: The constraint as it was written.
+    """
+
+    weights: dict[str, float]
+    low: float
+    high: float
+    text: str
+
+    @classmethod
+    def parse(cls, text: str, names: Sequence[str]) -> Constraint:
+        """Read a constraint such as `A + 2*B <= 10`, `A >= B/2` or `1 <= A - B <= 3`.
+
+        Args:
+            text: The constraint. A name is written as it is, spaces and brackets included, or in quotes.
+            names: The factors that it may use.
+
+        Returns:
+            The constraint, with all factors on one side.
+
+        Raises:
+            DesignError: If it is not linear, or uses an unknown name.
+        """
+        try:
+            if len(text) > MAX_CHARACTERS:
+                raise DesignError(f"it has over {MAX_CHARACTERS:,} characters")
+            weights, low, high = _limits(*_Parser(_tokens(text, names)).comparison())
+        except DesignError as error:
+            raise DesignError(f"constraint {text[:200]!r}: {error}") from None
+        return cls(weights, low, high, text.strip())
+
+    def holds(self, values: Mapping[str, Any] | Any) -> np.ndarray:
+        """Whether points meet the constraint, but for rounding error.
+
+        Args:
+            values: Each factor's value or values in natural units, as a dict or a DataFrame.
+
+        Returns:
+            A truth value for each point.
+        """
+        terms = np.array([weight * np.asarray(values[name], float) for name, weight in self.weights.items()])
+        total, slack = terms.sum(axis=0), _TOLERANCE * abs(terms).sum(axis=0)
+        return (total >= self.low - slack) & (total <= self.high + slack)
+
+
+@dataclass(frozen=True)
+class _Token:
+    kind: str  # "name", "number", "end", or the sign itself
+    text: str
+
+
+def _tokens(text: str, names: Sequence[str]) -> list[_Token]:
+    """The longest name that fits is taken first, so that a name may hold spaces and signs."""
+    tokens, rest = [], text.strip()
+    longest_first = sorted(filter(None, names), key=len, reverse=True)
+    while rest:
+        name = next((name for name in longest_first if _starts_with_name(rest, name)), "")
+        number = _NUMBER.match(rest)
+        if quoted := _QUOTED.match(rest):
+            token, length = _Token("name", quoted.group()[1:-1]), quoted.end()
+            if token.text not in names:
+                raise _unknown(token.text, names)
+        elif number and number.end() >= len(name):
+            if number.group() == name:
+                raise DesignError(f"{name} is both a number and a factor; put the factor in quotes")
+            token, length = _Token("number", number.group()), number.end()
+        elif name:
+            token, length = _Token("name", name), len(name)
+        elif sign := _SIGN.match(rest):
+            token, length = _Token(_SPELLINGS.get(sign.group(), sign.group()), sign.group()), sign.end()
+        elif word := re.match(r"\w+", rest):
+            raise _unknown(word.group(), names)
+        elif rest[0] == ",":
+            raise DesignError("write decimals with a point, and give each constraint on its own")
+        else:
+            raise DesignError(f"{rest[0]!r} has no place in a linear constraint, such as A + 2*B <= 10")
+        tokens.append(token)
+        rest = rest[length:].lstrip()
+    return [*tokens, _Token("end", "")]
+
+
+def _starts_with_name(text: str, name: str) -> bool:
+    splits_a_word = re.fullmatch(r"\w\w", text[len(name) - 1 : len(name) + 1])
+    return text.startswith(name) and not splits_a_word
+
+
+def _unknown(word: str, names: Sequence[str]) -> DesignError:
+    return DesignError(f"{word!r} is not one of the numeric factors, which are {', '.join(names) or 'none'}")
+
+
+class _Parser:
+    """Recursive descent, in which every value is a linear sum."""
+
+    def __init__(self, tokens: list[_Token]) -> None:
+        self.waiting = tokens[::-1]
+
+    @property
+    def next_kind(self) -> str:
+        return self.waiting[-1].kind
+
+    def comparison(self) -> tuple[list[_Sum], list[str]]:
+        """The sides, and the signs between them."""
+        sides, signs = [self.sum(depth=0)], []
+        while self.next_kind in ("<=", ">=", "=", "<", ">"):
+            signs.append(self.waiting.pop().kind)
+            sides.append(self.sum(depth=0))
+        if self.next_kind != "end":
+            raise DesignError(f"{self.waiting[-1].text!r} is out of place")
+        return sides, signs
+
+    def sum(self, depth: int) -> _Sum:
+        total = self.product(depth)
+        while self.next_kind in ("+", "-"):
+            total = _add(total, self.product(depth), 1)  # the product reads its own sign
+        return total
+
+    def product(self, depth: int) -> _Sum:
+        total = self.operand(depth)
+        while self.next_kind in ("*", "/") or (self.next_kind in ("name", "(") and _is_number(total)):
+            sign = self.waiting.pop().kind if self.next_kind in ("*", "/") else "*"
+            other = self.operand(depth)
+            if sign == "/" and _is_number(other):
+                if other[_CONSTANT] == 0:
+                    raise DesignError("it divides by zero")
+                if self.next_kind in ("name", "("):
+                    raise DesignError("write * after a fraction, as in 1/2*A")
+                total = _add({}, total, 1 / other[_CONSTANT])
+            elif sign == "*" and _is_number(other):
+                total = _add({}, total, other[_CONSTANT])
+            elif sign == "*" and _is_number(total):
+                total = _add({}, other, total[_CONSTANT])
+            else:
+                raise DesignError("it is not linear: a factor may be multiplied or divided only by a number")
+        return total
+
+    def operand(self, depth: int) -> _Sum:
+        sign = 1.0
+        while self.next_kind in ("+", "-"):
+            if self.waiting.pop().kind == "-":
+                sign = -sign
+        if self.next_kind == "end":
+            raise DesignError("it ends too soon")
+        token = self.waiting.pop()
+        if token.kind == "name":
+            return {token.text: sign}
+        if token.kind == "number":
+            return {_CONSTANT: sign * float(token.text)}
+        if token.kind != "(":
+            raise DesignError(f"{token.text!r} is out of place")
+        if depth >= _DEEPEST_BRACKETS:
+            raise DesignError(f"its brackets are over {_DEEPEST_BRACKETS} deep")
+        inner = self.sum(depth + 1)
+        if self.waiting.pop().kind != ")":
+            raise DesignError("a bracket is not closed")
+        return _add({}, inner, sign)
+
+
+def _is_number(total: _Sum) -> bool:
+    return set(total) == {_CONSTANT}
+
+
+def _add(first: _Sum, second: _Sum, times: float) -> _Sum:
+    return {key: first.get(key, 0.0) + times * second.get(key, 0.0) for key in first | second}
+
+
+def _limits(sides: list[_Sum], signs: list[str]) -> tuple[_Sum, float, float]:
+    """The weights, and the least and greatest sum."""
+    if strict := {"<", ">"}.intersection(signs):
+        raise DesignError(f"write {min(strict)}=, since runs and optima may lie on the limit itself")
+    if not all(math.isfinite(value) for side in sides for value in side.values()):
+        raise DesignError("a number in it is too large")
+    if signs in ([">="], [">=", ">="]) and _is_number(sides[0]):
+        sides, signs = sides[::-1], ["<="] * len(signs)
+    elif signs in (["<="], ["="]) and _is_number(sides[0]):
+        sides, signs = sides[::-1], [signs[0].replace("<", ">")]
+    if len(signs) == 1:
+        total = _add(sides[0], sides[1], -1)
+        low = -math.inf if signs == ["<="] else 0.0
+        high = math.inf if signs == [">="] else 0.0
+    elif signs == ["<=", "<="] and _is_number(sides[0]) and _is_number(sides[2]):
+        total, low, high = sides[1], sides[0][_CONSTANT], sides[2][_CONSTANT]
+    else:
+        raise DesignError("write one comparison, such as A + 2*B <= 10, or a sum between numbers, as 1 <= A - B <= 3")
+    constant = total.pop(_CONSTANT, 0.0)
+    weights = {name: weight for name, weight in total.items() if weight != 0}
+    if not weights:
+        raise DesignError("it limits no factor")
+    if low > high:
+        raise DesignError("its lower limit is above its upper limit")
+    return weights, low - constant, high - constant
