@@ -14,17 +14,21 @@ from matplotlib.figure import Figure
 
 from calib.files.output import replacing
 from calib.report.document import Picture
+from calib.report.fonts import FAMILIES, families_for_pdf
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a94a3"  # told apart by the colour-blind
 
 _STYLE: Any = {
     "font.size": 9,
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "font.sans-serif": FAMILIES,
     "text.parse_math": False,  # a dollar sign in a name is text
     "text.usetex": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "calib",
     "pdf.fonttype": 42,
+    "figure.autolayout": False,  # any of these three in a user's settings would draw each file twice
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": "standard",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titley": 1.0,  # saves measuring every label
@@ -35,6 +39,7 @@ _STYLE: Any = {
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
+    """The context in which figures are made and saved."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
@@ -57,11 +62,13 @@ def panels(
 
 
 def short(text: object, most: int = 28) -> str:
+    """A label, without its middle if it is too long."""
     text = str(text)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
 def label_room(labels: list[str]) -> float:
+    """The inches that these labels need beside an axis."""
     return 0.35 + 0.078 * max(map(len, labels), default=1)
 
 
@@ -76,6 +83,7 @@ def picture(figure: Figure, name: str, caption: str, folder: Path | None) -> Pic
     if folder is not None:
         with replacing(folder / f"{name}.svg") as file:
             file.write(svg.getvalue())
-        with replacing(folder / f"{name}.pdf") as file:
+        fonts = matplotlib.rc_context({"font.sans-serif": families_for_pdf(figure)})
+        with fonts, replacing(folder / f"{name}.pdf") as file:
             figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
     return Picture(name, caption, svg.getvalue())
