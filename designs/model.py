@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,21 +15,30 @@ from designs.errors import DesignError
 from designs.factors import Factor, check_factors
 
 MODELS = ("linear", "interactions", "quadratic")
+MIXTURE_MODELS = (*MODELS, "special-cubic")
 MAX_COEFFICIENTS = 1_000
 
-Term = tuple[int, ...]  # the factors multiplied: () is the constant, (0, 0) the square of the first
+Term = tuple[int, ...]  # the factors multiplied, in order: () is the constant, (0, 0) the square of the first
 
 
 @dataclass(frozen=True)
 class Model:
-    """Each column is the product of two *base* columns. Base column 0 is the constant; a number has one more.
+    """Each column is a product of *base* columns. Base column 0 is the constant; a number has one more.
 
     A categorical factor has one for each level but the first. In coded units it is 1 at that level and -1 at the
     first, so that other effects average over the levels; in natural units it is 1 at that level and 0 elsewhere.
+
+    Attributes:
+        factors: What the terms are made of.
+        terms: The constant comes first. A mixture has none, since its shares add up to one.
+        components: The factors that make a mixture. Their base column is their share, in both kinds of units.
+        total: What the components add up to.
     """
 
     factors: tuple[Factor, ...]
     terms: tuple[Term, ...]
+    components: tuple[int, ...] = ()
+    total: float = 1.0
 
     @classmethod
     def of(cls, factors: Sequence[Factor], kind: str) -> Model:
@@ -41,14 +52,49 @@ class Model:
         if kind == "quadratic":
             two_valued = [f.categorical or (f.integer and f.high - f.low == 1) for f in factors]
             terms += [(index, index) for index, flat in enumerate(two_valued) if not flat]
-        model = cls(tuple(factors), tuple(terms))
-        size = sum(int(np.prod([len(model.base_of[index]) for index in term])) for term in terms)
-        if size > MAX_COEFFICIENTS:
+        return cls(tuple(factors), tuple(terms)).within_limit(kind)
+
+    @classmethod
+    def of_mixture(cls, factors: Sequence[Factor], kind: str, components: Sequence[int], total: float) -> Model:
+        """Scheffé's model. Other factors are crossed with the shares, as Kowalski, Cornell and Vining do it."""
+        if kind not in MIXTURE_MODELS:
+            raise DesignError(f"unknown model {kind!r}; for a mixture, choose from {', '.join(MIXTURE_MODELS)}")
+        shares = set(components)
+        implied: set[Term] = {(), *((index, index) for index in shares)}  # by the shares' adding up to one
+        if kind != "linear":
+            implied |= {(index,) for index in range(len(factors)) if index not in shares}
+        plain = cls.of(factors, "quadratic" if kind == "special-cubic" else kind)
+        terms = [term for term in plain.terms if term not in implied]
+        if kind == "special-cubic":
+            terms += itertools.combinations(sorted(shares), 3)
+        return cls(plain.factors, tuple(terms), tuple(sorted(shares)), total).within_limit(kind)
+
+    def within_limit(self, kind: str) -> Model:
+        """This model, or a DesignError if it has too many coefficients."""
+        if (size := sum(map(self.width, self.terms))) > MAX_COEFFICIENTS:
             raise DesignError(
                 f"the {kind} model would have {size:,} coefficients, and the limit is {MAX_COEFFICIENTS:,}; "
                 "use fewer factors or levels, or the linear model"
             )
-        return model
+        return self
+
+    def with_terms(self, terms: Iterable[Term]) -> Model:
+        """A model of the same factors with these terms, in this order."""
+        return replace(self, terms=tuple(terms))
+
+    def width(self, term: Term) -> int:
+        """How many columns a term has."""
+        return math.prod(len(self.base_of[index]) for index in term)
+
+    @property
+    def degree(self) -> int:
+        """The most factors that a term multiplies."""
+        return max(map(len, self.terms), default=0)
+
+    @property
+    def fixed_terms(self) -> tuple[Term, ...]:
+        """What every model of these factors has: the constant, or a mixture's shares."""
+        return tuple((index,) for index in self.components) or ((),)
 
     @cached_property
     def base_of(self) -> list[range]:
@@ -58,69 +104,131 @@ class Model:
 
     @cached_property
     def _columns(self) -> list[tuple[Term, tuple[int, ...]]]:
-        return [
-            (term, (0, 0, *bases)[-2:])
-            for term in self.terms
-            for bases in itertools.product(*(self.base_of[index] for index in term))
-        ]
+        return [(term, bases) for term in self.terms for bases in itertools.product(*(self.base_of[k] for k in term))]
 
     @cached_property
+    def _products(self) -> np.ndarray:
+        """The base columns that each column multiplies, filled up in front with the constant."""
+        length = max(2, self.degree)
+        filled = [(0,) * (length - len(bases)) + bases for _, bases in self._columns]
+        return np.array(filled, int).reshape(-1, length)
+
+    @property
     def pairs(self) -> np.ndarray:
-        """The two base columns of each column."""
-        return np.array([pair for _, pair in self._columns])
+        """The two base columns of each column, in a model of at most the second degree."""
+        return self._products[:, -2:]
 
     @cached_property
     def column_terms(self) -> list[Term]:
+        """The term of each column."""
         return [term for term, _ in self._columns]
 
     @cached_property
+    def columns_of(self) -> dict[Term, list[int]]:
+        """The columns of each term."""
+        columns: dict[Term, list[int]] = {term: [] for term in self.terms}
+        for column, term in enumerate(self.column_terms):
+            columns[term].append(column)
+        return columns
+
+    @cached_property
     def names(self) -> list[str]:
+        """The name of each column."""
         base = ["1"]
         for factor in self.factors:
-            base += [f"{factor.name}[{level}]" for level in factor.levels[1:]] or [self._symbol(factor)]
-        return [base[b] if a == 0 else f"{base[a]}^2" if a == b else f"{base[a]}:{base[b]}" for a, b in self.pairs]
+            base += [f"{factor.name}[{level}]" for level in factor.levels[1:]] or [_symbol(factor)]
+        return [_product_name(base[column] for column in bases) for _, bases in self._columns]
 
     def term_name(self, term: Term) -> str:
-        names = [self._symbol(self.factors[index]) for index in term]
-        return f"{names[0]}^2" if len(term) == 2 and term[0] == term[1] else ":".join(names) or "1"
-
-    @staticmethod
-    def _symbol(factor: Factor) -> str:
-        return f"log({factor.name})" if factor.log else factor.name
+        """Such as `a`, `a:b` or `a^2`. The term need not be in the model."""
+        return _product_name(_symbol(self.factors[index]) for index in term)
 
     def base(self, coded: np.ndarray) -> np.ndarray:
+        """The base columns at coded points."""
         base = np.ones((len(coded), self.base_of[-1].stop))
-        for factor, columns, values in zip(self.factors, self.base_of, coded.T, strict=True):
+        for index, (factor, columns, values) in enumerate(zip(self.factors, self.base_of, coded.T, strict=True)):
             if factor.categorical:
                 base[:, columns] = (values[:, None] == np.arange(1, len(factor.levels))) - 1.0 * (values[:, None] == 0)
+            elif index in self.components:
+                base[:, columns.start] = (factor.midpoint + factor.half_range * values) / self.total
             else:
                 base[:, columns.start] = values
         return base
 
     def matrix(self, coded: np.ndarray) -> np.ndarray:
+        """The model's columns at coded points."""
         base = self.base(coded)
-        return base[:, self.pairs[:, 0]] * base[:, self.pairs[:, 1]]
+        first, *others = self._products.T
+        matrix = base[:, first]
+        for columns in others:
+            matrix *= base[:, columns]
+        return matrix
 
     def quadratic_form(self, coefficients: np.ndarray) -> np.ndarray:
-        """The symmetric Q for which the model is base' Q base."""
+        """The symmetric Q for which the terms up to the second degree are base' Q base."""
+        low = np.array([len(term) <= 2 for term in self.column_terms])
         form = np.zeros((self.base_of[-1].stop,) * 2)
-        form[self.pairs[:, 0], self.pairs[:, 1]] = coefficients
+        form[self.pairs[low, 0], self.pairs[low, 1]] = coefficients[low]
         return (form + form.T) / 2
 
+    @cached_property
+    def natural(self) -> Model:
+        """The same surface in natural units, where a product of coded factors brings its lower terms with it."""
+        shifted = {
+            index
+            for index, factor in enumerate(self.factors)
+            if index not in self.components and (factor.categorical or factor.midpoint != 0)
+        }
+        implied = {
+            lower
+            for term in self.terms
+            for lower in parents(term)
+            if shifted.issuperset(Counter(term) - Counter(lower))
+        }
+        return self.with_terms([*self.terms, *sorted(implied - set(self.terms), key=usual_order)])
+
     def to_natural(self) -> np.ndarray:
-        """The matrix that turns coded coefficients into natural ones. The terms must respect hierarchy."""
-        affine = np.eye(self.base_of[-1].stop)  # coded base columns from natural ones
-        for factor, columns in zip(self.factors, self.base_of, strict=True):
-            rows = slice(columns.start, columns.stop)
-            if factor.categorical:
-                affine[rows, rows] += 1
-                affine[rows, 0] = -1
-            else:
-                affine[rows, rows] = 1 / factor.half_range
-                affine[rows, 0] = -factor.midpoint / factor.half_range
-        a, b = self.pairs.T
-        straight, crossed = affine[np.ix_(a, a)] * affine[np.ix_(b, b)], affine[np.ix_(a, b)] * affine[np.ix_(b, a)]
-        return (straight + crossed * (a != b)).T
+        """The matrix that turns coded coefficients into those of the model `natural`."""
+        scales, shifts = zip(*map(self._coding, range(len(self.factors))), strict=True)
+        rows_of = self.natural.columns_of
+        change = np.zeros((len(self.natural.names), len(self.names)))
+        for term in self.terms:
+            for kept in itertools.product((True, False), repeat=len(term)):  # multiply out (scale x + shift)
+                lower = tuple(itertools.compress(term, kept))
+                if lower not in rows_of:
+                    continue
+                part = np.ones((1, 1))
+                for index, keep in zip(term, kept, strict=True):
+                    part = np.kron(part, scales[index] if keep else shifts[index])
+                change[np.ix_(rows_of[lower], self.columns_of[term])] += part
+        return change
+
+    def _coding(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """A factor's coded base columns are its natural ones times the first matrix, plus the second."""
+        factor, size = self.factors[index], len(self.base_of[index])
+        if factor.categorical:
+            return np.eye(size) + 1, -np.ones((1, size))
+        if index in self.components:
+            return np.ones((1, 1)), np.zeros((1, 1))
+        return np.array([[1 / factor.half_range]]), np.array([[-factor.midpoint / factor.half_range]])
+
+
+def parents(term: Term) -> set[Term]:
+    """The lower terms that a term contains, the constant among them."""
+    return {lower for size in range(len(term)) for lower in itertools.combinations(term, size)}
+
+
+def usual_order(term: Term) -> tuple[int, bool, Term]:
+    """A sorting key: by degree, and products before powers."""
+    return len(term), len(set(term)) < len(term), term
+
+
+def _symbol(factor: Factor) -> str:
+    return f"log({factor.name})" if factor.log else factor.name
+
+
+def _product_name(names: Iterable[str]) -> str:
+    return ":".join(name if power == 1 else f"{name}^{power}" for name, power in Counter(names).items()) or "1"
 
 
 def block_columns(block: np.ndarray) -> np.ndarray:
