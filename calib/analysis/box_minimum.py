@@ -24,16 +24,16 @@ _MOST_SECONDS = 30
 
 
 class Minimum(NamedTuple):
+    """A coded point."""
+
     coded: np.ndarray
     proven: bool  # False if the search was cut short
 
 
 def box_minimum(model: Model, coefficients: np.ndarray, whole: bool) -> Minimum:
-    problem, ticket, deadline = (
-        _Problem(model, coefficients, whole),
-        itertools.count(),
-        time.monotonic() + _MOST_SECONDS,
-    )
+    """The minimum of a model of at most the second degree. `whole` keeps whole-number factors whole."""
+    problem, ticket = _Problem(model, coefficients, whole), itertools.count()
+    deadline = time.monotonic() + _MOST_SECONDS
     ends = np.ones(len(problem.slope))
     best, heap = problem.descend(0 * ends), [(-np.inf, next(ticket), -ends, ends)]
     while heap and heap[0][0] < (cutoff := problem.value(best) - _TOLERANCE):
@@ -79,13 +79,13 @@ class _Problem:
         return float(point @ (self.slope + self.curve @ point))
 
     def coded(self, point: np.ndarray) -> np.ndarray:
-        return np.array(
-            [
-                point[own].argmax() if len(factor.levels) > 2 else point[own][0] > 0 if factor.levels else point[own][0]
-                for factor, own in zip(self.factors, self.own, strict=True)
-            ],
-            float,
-        )
+        coded = np.array([point[own.start] for own in self.own])
+        for index, (factor, own) in enumerate(zip(self.factors, self.own, strict=True)):
+            if len(factor.levels) > 2:
+                coded[index] = point[own].argmax()
+            elif factor.levels:
+                coded[index] = coded[index] > 0
+        return coded
 
     def descend(self, start: np.ndarray) -> np.ndarray:
         """A point that can be run, near `start`: each variable in turn goes to its best value."""

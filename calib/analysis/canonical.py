@@ -42,14 +42,18 @@ class SteepestPath:
 
 
 class _Section:
-    """The surface as slope'x + x'Bx in the numeric factors, with the categories as at the optimum."""
+    """The surface as slope'x + x'Bx in the numeric factors, with the categories as at the optimum.
 
-    def __init__(self, surface: Surface, optimum: np.ndarray) -> None:
+    With `moving`, so are the other numeric factors. Terms above the second degree are left out.
+    """
+
+    def __init__(self, surface: Surface, optimum: np.ndarray, moving: list[int] | None = None) -> None:
         model, self.surface = surface.model, surface
         self.numeric = [index for index, factor in enumerate(model.factors) if not factor.categorical]
-        self.names = [model.factors[index].name for index in self.numeric]
         self.centre = optimum.copy()
+        self.numeric = moving or self.numeric
         self.centre[self.numeric] = 0
+        self.names = [model.factors[index].name for index in self.numeric]
         form, own = model.quadratic_form(surface.terms), [model.base_of[index].start for index in self.numeric]
         self.slope, self.curve = 2 * form[own] @ model.base(self.centre[None])[0], form[np.ix_(own, own)]
 
@@ -65,8 +69,9 @@ class _Section:
 
 
 def canonical(surface: Surface, optimum: np.ndarray) -> Canonical | None:
+    """None unless the surface is of the second degree, and no mixture's."""
     section = _Section(surface, optimum)
-    if not section.curve.any():
+    if not section.curve.any() or surface.model.degree > 2 or surface.model.components:
         return None
     values, vectors = (part[..., ::-1] for part in np.linalg.eigh(section.curve))
 
@@ -78,7 +83,7 @@ def canonical(surface: Surface, optimum: np.ndarray) -> Canonical | None:
     point = flat_point(0) if smallest > 1e-10 else None
     natural, response = (None, None) if point is None else section.at(point)
     return Canonical(
-        shape="ridge" if point is None else "minimum" if values[-1] > 0 else "maximum" if values[0] < 0 else "saddle",
+        shape="ridge" if point is None else _shape(values),
         eigenvalues=values.tolist(),
         eigenvectors=[section.named(vector) for vector in vectors.T],
         stationary_point=natural,
@@ -89,9 +94,19 @@ def canonical(surface: Surface, optimum: np.ndarray) -> Canonical | None:
     )
 
 
-def steepest_path(surface: Surface, optimum: np.ndarray, maximize: bool) -> SteepestPath | None:
+def _shape(eigenvalues: np.ndarray) -> str:
+    if (eigenvalues > 0).all():
+        return "minimum"
+    return "maximum" if (eigenvalues < 0).all() else "saddle"
+
+
+def steepest_path(
+    surface: Surface, optimum: np.ndarray, maximize: bool, moving: list[int] | None = None
+) -> SteepestPath | None:
     """A straight line for a linear model; otherwise it bends with the surface (ridge analysis)."""
-    section, sign = _Section(surface, optimum), -1.0 if maximize else 1.0
+    if surface.model.components:
+        return None
+    section, sign = _Section(surface, optimum, moving), -1.0 if maximize else 1.0
     if not (steepness := np.linalg.norm(section.slope)) > 1e-12 * abs(section.curve).max(initial=0):
         return None
     values, vectors = np.linalg.eigh(sign * section.curve / steepness)

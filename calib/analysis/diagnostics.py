@@ -1,86 +1,143 @@
-"""What to beware of in a fit, in plain words."""
+"""What to beware of in a fit, in plain words. After a tuning run (`tuned`), advice names no option of `calib fit`."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import stats
 
-from calib.analysis.optimum import Optimum
-from calib.analysis.surface import Surface
+from calib.analysis.checks import Checks
+from calib.analysis.optimum import differs, pressed_edges
+from calib.analysis.region import Region, Sphere, design_sphere, graded
+from calib.analysis.surface import FULL_LEVERAGE, Surface
 from calib.errors import some
 
+_LEAST_RATIO = 2.0  # of the largest response to the smallest; below it a power changes little
 
-def cautions(surface: Surface, optimum: Optimum, lack_of_fit: dict[str, float] | None, logged: bool) -> list[str]:
+
+def model_cautions(checks: Checks, tuned: bool) -> list[str]:
+    """About the model and its residuals."""
     found = [
-        _no_noise(surface),
-        _no_signal(surface),
-        _lack_of_fit(lack_of_fit),
-        _unequal_variance(surface, logged),
-        _outliers(surface),
-        _boundary(surface, optimum),
-        _extrapolation(surface, optimum),
-        None if optimum.proven else "The search for the optimum was cut short, so a better point may exist.",
+        _no_noise(checks),
+        _identical(checks.surface),
+        _no_signal(checks, tuned),
+        _curvature(checks, tuned),
+        _lack_of_fit(checks, tuned),
+        _unequal_variance(checks, tuned),
+        _outliers(checks.surface),
     ]
+    if not tuned:
+        found += [_omitted(checks), _power(checks), *_groupings(checks.surface)]
     return [caution for caution in found if caution]
 
 
-def _no_noise(surface: Surface) -> str | None:
+def _no_noise(checks: Checks) -> str | None:
+    surface = checks.surface
     if np.isnan(surface.total_ss):
         return "The response is the same in every run, so no factor has an effect and every point is an optimum."
-    if not surface.df_resid:
-        return "There are as many coefficients as rows, so there are no intervals or p-values. Add replicates."
-    return "The model fits exactly, so intervals and p-values mean nothing." if surface.exact else None
-
-
-def _no_signal(surface: Surface) -> str | None:
-    if surface.exact:
+    if surface.df_resid:
+        return "The model fits exactly, so intervals and p-values mean nothing." if surface.exact else None
+    if checks.lenth:
         return None
-    own = slice(1, len(surface.terms))
-    effects = surface.estimates[own]
-    explained = effects @ np.linalg.solve(surface.unscaled[own, own], effects) / max(1, len(effects))
-    if len(effects) and stats.f.sf(explained / surface.residual_sd**2, len(effects), surface.df_resid) < 0.05:
-        return None
-    return "The factors together explain no more than noise would, so the optimum means little. Add replicates."
+    return "There are as many coefficients as rows, so there are no intervals or p-values. Add replicates."
 
 
-def _lack_of_fit(test: dict[str, float] | None) -> str | None:
-    if not test or test["p"] >= 0.05:
+def _identical(surface: Surface) -> str | None:
+    if not surface.identical:
         return None
+    shifted = ", but for a shift between blocks" if len(surface.data.block_labels) > 1 else ""
     return (
-        f"Lack of fit (F = {test['f']:.3g}): the surface misses the runs by more than their own noise explains. "
-        "Confirm its optimum by running it, or narrow the ranges."
+        f"Repeats of a point are identical{shifted}, so each point counts once. Intervals and p-values measure the "
+        "surface's misfit, since there is no noise."
     )
 
 
-def _unequal_variance(surface: Surface, logged: bool) -> str | None:
+def _no_signal(checks: Checks, tuned: bool) -> str | None:
+    if not checks.only_noise:
+        return None
+    if not checks.whole.df_resid and checks.lenth and checks.lenth.beyond(checks.lenth.margin):
+        return (
+            "No effect passes Lenth's simultaneous margin, so those that pass the single one may be no more than "
+            "noise. Add replicates."
+        )
+    advice = "" if tuned else " Add replicates, or widen the ranges."
+    return f"The factors together explain no more than noise would, so the surface's optimum means little.{advice}"
+
+
+def _curvature(checks: Checks, tuned: bool) -> str | None:
+    if not (checks.curved and (test := checks.curvature)):
+        return None
+    remedy = "A composite design would show" if tuned else "Add axial points to learn"
+    return (
+        f"Curvature (F = {test.f:.4g}): the centre points lie {abs(test.difference):.3g} "
+        f"{'above' if test.difference > 0 else 'below'} the mean of the corners, so the optimum may lie inside. "
+        f"{remedy} which factors bend."
+    )
+
+
+def _lack_of_fit(checks: Checks, tuned: bool) -> str | None:
+    if not (checks.misfits and (test := checks.lack_of_fit)):
+        return None
+    if checks.surface.identical:
+        finding = f"Lack of fit: the surface misses the runs by {checks.misfit:.0%} of the response's spread"
+    else:
+        finding = f"Lack of fit (F = {test['f']:.4g}): the surface misses the runs by more than their repeats differ"
+    if tuned:
+        return f"{finding}. Its plots and effects are a rough guide; the recommendation rests on runs of its own."
+    if checks.curved or checks.omitted:
+        return f"{finding}."
+    return f"{finding}, so its intervals may miss. Confirm its optimum by running it, or narrow the ranges."
+
+
+def _omitted(checks: Checks) -> str | None:
+    if not checks.omitted:
+        return None
+    named = []
+    for term in checks.omitted:
+        name, same = checks.surface.model.term_name(term), checks.alias_names(term)
+        named.append(f"{name} (aliased with {some(same, 6)})" if same else name)
+    verb = "is" if len(named) == 1 else "are"
+    return f"{some(named)} {verb} large, but not in the model, so the optimum may be wrong. Use --terms or --select."
+
+
+def _unequal_variance(checks: Checks, tuned: bool) -> str | None:
     """Koenker's form of the Breusch-Pagan test, against the factors and the fitted value.
 
     Where every point is run three times or more it uses pure error, which lack of fit cannot blur.
     """
+    surface, repeats = checks.surface, checks.surface.repeats
+    if surface.exact or surface.robust or surface.identical:
+        return None
+    own = repeats if repeats.counts.min() > 2 else surface
+    errors = repeats.deviations if own is repeats else surface.residuals
+    usable, fitted = own.leverage < FULL_LEVERAGE, surface.y - surface.residuals
+    drivers = np.column_stack([surface.model.base(surface.data.coded), (fitted - fitted.mean()) / (fitted.std() or 1)])
+    left, singular, _ = np.linalg.svd(drivers[usable] - drivers[usable].mean(axis=0), full_matrices=False)
+    drivers = np.column_stack([np.ones(usable.sum()), left[:, singular > 1e-8]])
+    scaled = errors[usable] / np.sqrt(1 - own.leverage[usable]) / surface.residual_sd
+    if surface.df_resid < 2 * drivers.shape[1] or np.ptp(scaled**2) < 1e-9:
+        return None
     from statsmodels.stats.diagnostic import het_breuschpagan
 
-    usable = surface.leverage < 1 - 1e-9
-    fitted = surface.y - surface.residuals
-    drivers = np.column_stack([surface.model.base(surface.data.coded), (fitted - fitted.mean()) / (fitted.std() or 1)])
-    left, singular, _ = np.linalg.svd(drivers[usable] - drivers.mean(axis=0), full_matrices=False)
-    drivers = np.column_stack([np.ones(usable.sum()), left[:, singular > 1e-8]])
-    if surface.exact or surface.robust or surface.df_resid < 2 * drivers.shape[1]:
+    if not (p := het_breuschpagan(scaled, drivers)[1]) < 0.01:
         return None
-    deviations, repeats = surface.pure_error
-    errors, leverage = (deviations, 1 / repeats) if repeats.min() > 2 else (surface.residuals, surface.leverage)
-    scaled = errors[usable] / np.sqrt(1 - leverage[usable]) / surface.residual_sd
-    if np.ptp(scaled**2) < 1e-9 or not (p := het_breuschpagan(scaled, drivers)[1]) < 0.01:
-        return None
-    logarithm = ", or --log-response if the noise grows with the response" * bool(not logged and surface.y.min() > 0)
-    return (
-        f"Unequal variance (Breusch-Pagan p = {p:.2g}): some settings are noisier than others, so intervals and "
-        f"p-values may be off. Try calib fit with --robust{logarithm}."
+    finding = (
+        f"Unequal variance (Breusch-Pagan p = {max(p, 1e-300):.2g}): some settings are noisier than others, so the "
+        "surface's intervals and p-values may be off."
     )
+    if tuned:
+        return finding
+    if checks.logged or surface.y.min() <= 0:
+        return f"{finding} Try --robust."
+    return f"{finding} Try --robust, or --log-response if the noise grows with the response."
 
 
 def _outliers(surface: Surface) -> str | None:
-    """Externally studentised residuals, with Bonferroni's correction."""
-    if surface.exact or surface.df_resid < 3:
+    """Externally studentised residuals, with Bonferroni's correction.
+
+    statsmodels' `outlier_test` gives the same, but refits once for each row: a second for the 395 rows of the
+    paper's experiment, and growing with the square of the rows.
+    """
+    if surface.exact or surface.identical or surface.df_resid < 3:
         return None
     share = surface.residuals**2 / np.maximum(1 - surface.leverage, 1e-9)
     rest = np.maximum(surface.residual_ss - share, 1e-300) / (surface.df_resid - 1)
@@ -89,22 +146,83 @@ def _outliers(surface: Surface) -> str | None:
         return None
     return (
         f"Possible outliers in {surface.data.source}, far from what the other runs predict: row "
-        f"{some([surface.data.rows[k] for k in far.tolist()])}. "
-        "They were kept in the fit; check them."
+        f"{some([surface.data.rows[k] for k in far.tolist()])}. They were kept in the fit; check them."
     )
 
 
-def _boundary(surface: Surface, optimum: Optimum) -> str | None:
+def _power(checks: Checks) -> str | None:
+    found, response = checks.box_cox, checks.surface.data.response
+    if not found or found.p >= 0.01 or response.max() < _LEAST_RATIO * response.min():
+        return None
+    if checks.curved or checks.omitted:
+        return None
+    ways = {0.0: "Try --log-response", 1.0: "Try it without --log-response"}
+    return (
+        f"Box-Cox: the model suits {power_name(found.suggested)} better than {power_name(float(not checks.logged))}. "
+        f"{ways.get(found.suggested, 'Add that as a column, and fit it')}."
+    )
+
+
+def power_name(power: float) -> str:
+    """A power of the response, in words."""
+    names = {1.0: "the response itself", 0.0: "the logarithm", 0.5: "the square root", -1.0: "the reciprocal"}
+    return names.get(power, f"the power {power:g}")
+
+
+def _groupings(surface: Surface) -> list[str]:
+    """Ignored columns, such as the replicate, whose groups differ in their residuals."""
+    found = []
+    for name, groups in surface.data.groupings.items():
+        sizes = np.bincount(groups)
+        between = float((np.bincount(groups, surface.residuals) ** 2 / sizes.clip(1)).sum())
+        df = np.count_nonzero(sizes) - 1
+        if surface.exact or surface.identical or not 0 < df < surface.df_resid:
+            continue
+        rest = max(surface.residual_ss - between, 1e-12 * between)
+        if stats.f.sf(between / df / (rest / (surface.df_resid - df)), df, surface.df_resid - df) < 0.005:
+            found.append(
+                f"The column {name!r} was ignored, but explains {between / surface.residual_ss:.0%} of what the model "
+                "leaves, and may hide a lack of fit. If its runs share a seed or a day, name it with --block; if it "
+                "is a factor, name the factors with --factors."
+            )
+    return found
+
+
+def boundary(surface: Surface, region: Region, point: np.ndarray, subject: str, among: list[int]) -> str | None:
+    """Does the edge hold a coded point back in any of some factors? `subject` is what the sentence calls it."""
     edges = [
-        f"{factor.name} ({'high' if coded > 0 else 'low'})"
-        for factor, coded in zip(surface.model.factors, optimum.coded[2], strict=True)
-        if not factor.categorical and abs(coded) > 1 - 1e-6
+        f"{region.factors[index].name} ({'high' if point[index] > 0 else 'low'})"
+        for index in pressed_edges(surface, region, point, among)
     ]
-    return f"The optimum is on the boundary for {some(edges)}: a better one may lie beyond it." if edges else None
+    if edges:
+        return f"{subject} is on the boundary for {some(edges)}: a better one may lie beyond it."
+    if on_sphere(surface, region, point):
+        return f"{subject} is on the boundary of the sphere that was run: a better one may lie beyond it."
+    return None
 
 
-def _extrapolation(surface: Surface, optimum: Optimum) -> str | None:
-    run = surface.data.coded
-    outside = (optimum.coded[2] < run.min(axis=0) - 1e-6) | (optimum.coded[2] > run.max(axis=0) + 1e-6)
-    names = [factor.name for factor, beyond in zip(surface.model.factors, outside, strict=True) if beyond]
-    return f"The optimum lies beyond the values that were run for {some(names)}." if names else None
+def on_sphere(surface: Surface, region: Region, point: np.ndarray) -> bool:
+    """Is a coded point on the region's sphere, with the surface still changing on the way out to it?"""
+    sphere = region.sphere
+    if sphere is None or sphere.distance(point[None])[0] < 1 - 1e-6:
+        return False
+    inward = point.copy()
+    inward[sphere.axes] = sphere.centre + 0.9 * (point[sphere.axes] - sphere.centre)
+    return bool(differs(surface, point, inward[None])[0])
+
+
+def extrapolation(surface: Surface, point: np.ndarray, subject: str) -> str | None:
+    """Does a coded point lie beyond the runs? The corners of their box may do so too."""
+    data = surface.data
+    outside = (point < data.coded.min(axis=0) - 1e-6) | (point > data.coded.max(axis=0) + 1e-6)
+    if names := [factor.name for factor, beyond in zip(data.factors, outside, strict=True) if beyond]:
+        return f"{subject} lies beyond the values that were run for {some(names)}, so its prediction extrapolates."
+    if data.components or len(axes := graded(data.factors, data.coded)) < 2:
+        return None
+    distance = Sphere.around(data.coded, axes).distance(point[None])[0]
+    if distance <= (1.01 if design_sphere(data.coded, axes) else 1.25):
+        return None
+    return (
+        f"{subject} lies beyond the runs, {distance:.2f} times as far from their centre as any of them, so its "
+        "prediction extrapolates. --region sphere keeps the optimum among them."
+    )

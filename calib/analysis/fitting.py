@@ -5,24 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from calib.analysis.modelling import build_model
 from calib.analysis.observations import Observations
-from calib.analysis.reduction import reduce_model
+from calib.analysis.region import REGIONS, Region, Sphere, design_sphere, graded
+from calib.analysis.request import UNSAVED, Request
 from calib.analysis.result import Fit
-from calib.analysis.surface import confounding, fit_surface, refusal
-from calib.errors import InputError
-from calib.files.results import Roles, observations
-from calib.files.tables import Format, from_frame, read_table
+from calib.errors import InputError, some
+from calib.files.results import observations
+from calib.files.roles import Roles
+from calib.files.tables import Format, Table, from_frame, read_table
 from designs import Factor
-from designs.model import Model
+from designs.constraints import Constraint
 
 
 def fit(
     table: pd.DataFrame | str | Path,
-    response: str,
+    response: str | Sequence[str],
     factors: Sequence[str | Factor] | None = None,
     *,
     model: str | None = None,
@@ -37,22 +39,97 @@ def fit(
     reduce: bool = False,
     tolerance: float | None = None,
     file_format: Format | None = None,
-) -> Fit:
-    """Fit a response surface to a DataFrame or a file. The arguments are those of `calib fit`: docs/analysis.md."""
+    ignore: Sequence[str] = (),
+    terms: Sequence[str] = (),
+    select: bool = False,
+    region: str | None = None,
+    mixture: Sequence[str] | None = None,
+    constraints: Sequence[str] = (),
+    at: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+    goals: Sequence[str] = (),
+) -> Any:
+    """Fit a response surface to a results table, and find its optimum.
+
+    Args:
+        table: A DataFrame, or a CSV, TSV or xlsx file, with a row for each run.
+        response: The column to explain, or several.
+        factors: Column names, or Factors with their ranges. By default each column is judged by its name and values.
+        model: `linear`, `interactions` or `quadratic`; for a mixture also `special-cubic`.
+        ranges: For some factors, the low and high value. They set the coding, and where the optimum is sought.
+        block: The column of the blocks. By default, one named block or blocks.
+        integer: Factors that are whole numbers.
+        log: Factors on a log scale.
+        categorical: Factors whose values are labels, even if numbers.
+        maximize: Seek the highest response instead of the lowest.
+        robust: Use errors that allow unequal variance (HC3).
+        log_response: Fit the logarithm of the response.
+        reduce: Drop terms that are not significant, respecting hierarchy.
+        tolerance: Responses closer than this are practically the same.
+        file_format: The decimal mark, encoding and sheet, where a file cannot say.
+        ignore: Columns to leave out.
+        terms: The model's own terms, such as `["A", "B", "A:B", "A^2"]`.
+        select: Choose the terms from the data, respecting hierarchy.
+        region: `box` or `sphere`. By default, the sphere if the design left out the corners.
+        mixture: The columns that are shares of a whole. By default they are noticed; `[]` says that there are none.
+        constraints: Linear limits on the optimum, such as `"A + 2*B <= 10"`.
+        at: Points to predict at, each from factor to value.
+        goals: Desirabilities, such as `"A=max:120:170"` or `"C=target:400:500:600"`.
+
+    Returns:
+        A Fit; with several responses or with goals, a JointFit.
+
+    Raises:
+        InputError: If the table cannot be read, or cannot estimate the model.
+    """
+    responses = [response] if isinstance(response, str) else list(response)
+    if not responses:
+        raise InputError("name at least one response")
     if tolerance is not None and not tolerance >= 0:
         raise InputError(f"the tolerance cannot be negative, got {tolerance:g}")
+    if region not in (None, *REGIONS):
+        raise InputError(f"unknown region {region!r}; choose from {', '.join(REGIONS)}")
     if isinstance(table, pd.DataFrame):
         cells = from_frame(table)
         if factors is None:
-            typed = [str(name) for name in table.select_dtypes("category") if name not in (response, block, "block")]
-            categorical = [*categorical, *typed]
+            taken = {*responses, block, *ignore}
+            typed = [str(name) for name in table.select_dtypes("category") if name not in taken]
+            categorical = [*categorical, *(name for name in typed if name.casefold() not in ("block", "blocks"))]
     else:
-        cells = read_table(table, response, file_format)
-    data = Observations.of(
-        observations(cells, response, Roles(factors, ranges or {}, block, integer, log, categorical))
+        cells = read_table(table, responses[0], file_format)
+    roles = Roles(
+        factors=factors,
+        ranges=ranges or {},
+        block=block,
+        integer=_list(integer),
+        log=_list(log),
+        categorical=_list(categorical),
+        ignore=_list(ignore),
+        mixture=None if mixture is None else _list(mixture),
+        responses=responses,
     )
-    options = {"maximize": maximize, "robust": robust, "log_response": log_response, "reduce": reduce}
-    return replace(fit_observations(data, model, **options), _tolerance=tolerance)
+    request = Request(
+        response=responses[0],
+        table=UNSAVED if isinstance(table, pd.DataFrame) else str(table),
+        roles=roles,
+        file_format=file_format or Format(),
+        model=model,
+        terms=[term.strip() for term in terms.split(",")] if isinstance(terms, str) else terms,
+        select=select,
+        reduce=reduce,
+        maximize=maximize,
+        robust=robust,
+        log_response=log_response,
+        region=region,
+        constraints=_list(constraints),
+        tolerance=tolerance,
+    )
+    points = [at] if isinstance(at, Mapping) else at
+    fits = [_fit_table(cells, replace(request, response=name), points) for name in responses]
+    if len(fits) == 1 and not goals:
+        return fits[0]
+    from calib.analysis.joint import joint_fit
+
+    return joint_fit({each.response: each for each in fits}, _list(goals))
 
 
 def fit_observations(
@@ -64,32 +141,60 @@ def fit_observations(
     log_response: bool = False,
     reduce: bool = False,
 ) -> Fit:
-    if model is None:
-        model, data = _default_model(data)
-    terms = Model.of(data.factors, model)
-    if confounded := confounding(terms, data):
-        raise refusal(terms, model, data, confounded)
-    if log_response and data.response.min() <= 0:
-        raise InputError(
-            f"{data.source}, row {data.rows[int(data.response.argmin())]}, column {data.response_name!r}: "
-            f"a log response needs values above 0, got {data.response.min():g}"
-        )
-    y = np.log(data.response) if log_response else data.response
-    kept = reduce_model(fit_surface(terms, data, y)) if reduce else terms
-    dropped = tuple(terms.term_name(term) for term in terms.terms if term not in kept.terms)
-    return Fit(fit_surface(kept, data, y, robust), model, maximize, log_response, dropped)
-
-
-def _default_model(data: Observations) -> tuple[str, Observations]:
-    """The quadratic, unless this is a two-level design, which was never meant for one."""
-    numeric = [column for factor, column in zip(data.factors, data.coded.T, strict=True) if not factor.categorical]
-    if not numeric or any(len(np.unique(column)) > 2 for column in numeric):
-        return "quadratic", data
-    pairs = len(data.factors) * (len(data.factors) - 1) // 2
-    model = (
-        "linear"
-        if pairs >= len(data.rows) or confounding(Model.of(data.factors, "interactions"), data)
-        else "interactions"
+    """The fit of observations that come from no table. Its region is the factors' box."""
+    request = Request(
+        response=data.response_name,
+        table=data.source or UNSAVED,
+        model=model,
+        reduce=reduce,
+        maximize=maximize,
+        robust=robust,
+        log_response=log_response,
+        region="box",
     )
-    note = f"Every factor has two levels, which cannot show curvature, so the {model} model was fitted."
-    return model, replace(data, notes=[*data.notes, note])
+    return Fit(build_model(data, request), Region(data.factors, None, data.components, data.total), request)
+
+
+def _list(names: str | Sequence[str]) -> list[str]:
+    """One name may stand alone."""
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _fit_table(cells: Table, request: Request, points: Sequence[Mapping[str, Any]]) -> Fit:
+    results = observations(cells, request.response, request.roles)
+    data = Observations.of(results, cells.source)
+    modelling = build_model(data, request)
+    region, note = _region(data, request, results.ranged)
+    modelling.notes.append(note)
+    result = Fit(modelling, region, request)
+    return replace(result, asked=tuple(map(result.at, points)))
+
+
+def _region(data: Observations, request: Request, ranged: frozenset[int]) -> tuple[Region, str]:
+    """Where the optimum is sought, and the note that says so. A range that the user gave is not cut unasked."""
+    numeric = [factor.name for factor in data.factors if not factor.categorical]
+    constraints = tuple(Constraint.parse(text, numeric) for text in request.constraints)
+    sphere = None
+    if request.region == "sphere":
+        if not (axes := graded(data.factors, data.coded, but=data.components)):
+            raise InputError(
+                "--region sphere needs numeric factors that were run at three values or more, and no shares"
+            )
+        sphere = Sphere.around(data.coded, axes)
+    elif request.region is None:
+        sphere = design_sphere(data.coded, graded(data.factors, data.coded, but={*ranged, *data.components}))
+    region = Region(data.factors, sphere, data.components, data.total, constraints)
+    region.middle  # noqa: B018  An empty region is refused now, not when the optimum is first asked for.
+    if sphere:
+        names = some([data.factors[index].name for index in sphere.axes])
+        where = f"within the sphere of the runs in {names}: no further from their centre than any run"
+        where += ", since the corners were never tried (--region box, --range)" if request.region is None else ""
+    elif data.components:
+        where = "among blends that keep each share within its range (--range)"
+    elif len(ranged) == len(data.factors):
+        where = "in the box of the given ranges"
+    else:
+        where = "in the box of the ranges that were run or given (--range, --region)"
+    if constraints:
+        where += f", subject to {' and '.join(constraint.text for constraint in constraints)}"
+    return region, f"The optimum is sought {where}."

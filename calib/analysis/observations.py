@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from calib.files.results import Results
+from calib.files.results import Results, in_order
+from calib.files.roles import ColumnRole
 from designs import Factor
 
 
@@ -27,6 +28,11 @@ class Observations:
         block_labels: What it calls each of them.
         source: The file or table that the observations came from.
         notes: Warnings from reading them.
+        columns: The role of each column of the source, if it was a table.
+        remarks: How the source was understood.
+        components: The factors that are shares of a mixture.
+        total: What those add up to.
+        groupings: Each observation's group by columns that were ignored, such as its replicate.
     """
 
     factors: tuple[Factor, ...]
@@ -39,8 +45,36 @@ class Observations:
     block_labels: Sequence[str] = ("",)
     source: str = ""
     notes: Sequence[str] = ()
+    columns: Sequence[ColumnRole] = ()
+    remarks: Sequence[str] = ()
+    components: tuple[int, ...] = ()
+    total: float = 1.0
+    groupings: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def seeded_blocks(self) -> bool:
+        """Are the blocks replicates with common seeds, and so a random sample of the blocks that there could be?"""
+        return len(self.block_labels) > 1 and self.block_name.casefold() in ("replicate", "seed")
 
     @classmethod
-    def of(cls, results: Results) -> Observations:
-        """The observations in a results table."""
-        return cls(**vars(results))
+    def of(cls, results: Results, source: str) -> Observations:
+        """The observations that were read from a table."""
+        labels = in_order(results.blocks)
+        position = {label: index for index, label in enumerate(labels)}
+        return cls(
+            factors=results.factors,
+            coded=results.coded,
+            response=results.response,
+            response_name=results.response_name,
+            rows=results.rows,
+            block=np.array([position[label] for label in results.blocks]),
+            block_name=results.block_name,
+            block_labels=labels,
+            source=source,
+            notes=results.notes,
+            columns=results.columns,
+            remarks=results.remarks,
+            components=results.components,
+            total=results.total,
+            groupings=results.groupings,
+        )

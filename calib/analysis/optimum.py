@@ -1,4 +1,4 @@
-"""The best point of a surface in its box, and how sharply it is defined."""
+"""The best point of a surface in its region, and how sharply it is defined."""
 
 from __future__ import annotations
 
@@ -6,26 +6,57 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from calib.analysis.box_minimum import box_minimum
+from calib.analysis.region import Region
+from calib.analysis.region_minimum import region_minimum
 from calib.analysis.surface import Surface
 from designs import Factor
-from designs.factors import decode, runnable
+from designs.factors import runnable
 
 _GRID = 2001
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`best` respects whole numbers; `rounded` is `continuous` rounded to them, as the paper does it."""
+    """Coded points.
 
-    continuous: dict[str, Any]
-    rounded: dict[str, Any]
-    best: dict[str, Any]
-    coded: np.ndarray  # the three, in that order
-    tolerance: float
-    plateau: dict[str, list[Any]]  # [low, high], or the levels, within `tolerance` of the best
+    Attributes:
+        continuous: The best point if whole numbers need not be whole.
+        rounded: That point rounded, as the paper does it.
+        best: The best point that can be run.
+        proven: Whether branch and bound showed that none is better.
+        cut_short: Whether it ran out of time.
+    """
+
+    continuous: np.ndarray
+    rounded: np.ndarray
+    best: np.ndarray
     proven: bool
+    cut_short: bool
+
+    @property
+    def coded(self) -> np.ndarray:
+        """The three points as rows."""
+        return np.array([self.continuous, self.rounded, self.best])
+
+
+def find_optimum(surface: Surface, region: Region, sign: float) -> Optimum:
+    """A quadratic's optimum in the box is proven, and stands if the region holds it. Otherwise it is searched for."""
+    model, coefficients = surface.model, sign * surface.terms
+    points, proven, cut_short = [], True, False
+    for whole in (False, True) if any(factor.integer for factor in model.factors) else (False,):
+        point = surface.data.coded[(sign * surface.y).argmin()]
+        solvable = model.degree <= 2 and not model.components
+        if solvable:
+            point, finished = box_minimum(model, coefficients, whole=whole)
+            cut_short |= not finished
+        if not (solvable and region.contains(point[None])[0]):
+            point, proven = region_minimum(model, coefficients, region, whole=whole, hint=point), False
+        points.append(point)
+    rounded = runnable(model.factors, points[0][None])[0]
+    return Optimum(points[0], rounded, points[-1], proven=proven and not cut_short, cut_short=cut_short)
 
 
 def sweep(factor: Factor, size: int, through: float) -> np.ndarray:
@@ -35,30 +66,47 @@ def sweep(factor: Factor, size: int, through: float) -> np.ndarray:
     return np.unique(np.append(runnable([factor], np.linspace(-1, 1, size)[:, None]), through))
 
 
-def along(point: np.ndarray, index: int, values: np.ndarray) -> np.ndarray:
-    points = np.tile(point, (len(values), 1))
-    points[:, index] = values
-    return points
-
-
-def find_optimum(surface: Surface, maximize: bool, tolerance: float | None = None) -> Optimum:
-    """By default, responses are practically the same within half the 95% interval of the mean at the optimum."""
-    model, sign = surface.model, -1.0 if maximize else 1.0
-    relaxed = box_minimum(model, sign * surface.terms, whole=False)
-    best = box_minimum(model, sign * surface.terms, whole=True) if any(f.integer for f in model.factors) else relaxed
-    coded = np.array([relaxed.coded, runnable(model.factors, relaxed.coded[None])[0], best.coded])
-    if tolerance is None:
-        tolerance = float(np.nan_to_num(surface.margin(coded[2:])[0]))
-    value, plateau = surface.predict(coded[2:])[0], {}
-    for index, factor in enumerate(model.factors):
-        values = sweep(factor, _GRID, best.coded[index])
-        same = sign * (surface.predict(along(best.coded, index, values)) - value) <= tolerance + 1e-14 * abs(value)
+def plateau(surface: Surface, region: Region, point: np.ndarray, tolerance: float) -> dict[str, list[Any]]:
+    """For each factor, the range or the levels that keep the prediction within `tolerance` of a coded point's."""
+    value, found = surface.predict(point[None])[0], {}
+    for index, factor in enumerate(region.factors):
+        values = sweep(factor, _GRID, point[index])
+        points = region.along(point, index, values)
+        same = abs(surface.predict(points) - value) <= tolerance + 1e-14 * abs(value)
+        if not region.is_box:
+            same &= region.contains(points)
         if factor.categorical:
-            plateau[factor.name] = factor.decode(values[same])
+            found[factor.name] = factor.decode(values[same | (values == point[index])])
         else:
+            own = values.searchsorted(point[index])
+            same[own] = True
             stretch = np.cumsum(~same)  # constant along each unbroken stretch
-            own = values[same & (stretch == stretch[values.searchsorted(best.coded[index])])]
-            plateau[factor.name] = factor.decode(own[[0, -1]] if len(own) else best.coded[[index, index]])
-    continuous = decode(model.factors, coded[:1], rounded=False)[0]
-    rounded, whole = decode(model.factors, coded[1:])
-    return Optimum(continuous, rounded, whole, coded, tolerance, plateau, relaxed.proven and best.proven)
+            found[factor.name] = factor.decode(values[same & (stretch == stretch[own])][[0, -1]])
+    return found
+
+
+def pressed_edges(surface: Surface, region: Region, point: np.ndarray, among: list[int]) -> list[int]:
+    """Those of some factors that matter, and that a coded point has at or beyond an end of their range.
+
+    An idle factor often ends there by chance. A share of none or of all has nothing beyond it.
+    """
+    pressed = []
+    for index in among:
+        if abs(point[index]) < 1 - 1e-6:
+            continue
+        amount = region.natural(point[None])[0, index]
+        if index in region.components and min(amount, region.total - amount) < 1e-6 * region.total:
+            continue
+        inward = region.along(point, index, np.array([0.0, -np.sign(point[index])]))
+        if differs(surface, point, inward).any():
+            pressed.append(index)
+    return pressed
+
+
+def differs(surface: Surface, point: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether the surface at each of some coded points differs clearly (p < 0.002) from that at one."""
+    contrasts = surface.rows(others) - surface.rows(point[None])
+    change = abs(contrasts @ surface.estimates)
+    if surface.exact:
+        return change > 1e-9 * np.ptp(surface.y)
+    return change > stats.t.isf(0.001, surface.df_resid) * surface.error_of(contrasts)

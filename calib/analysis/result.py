@@ -2,152 +2,428 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from calib.analysis.anova import anova
+from calib.analysis import diagnostics
 from calib.analysis.canonical import canonical, steepest_path
-from calib.analysis.diagnostics import cautions
-from calib.analysis.optimum import Optimum, find_optimum
-from calib.analysis.surface import Surface
+from calib.analysis.checks import Checks
+from calib.analysis.intervals import interval, optimism
+from calib.analysis.modelling import Modelling
+from calib.analysis.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
+from calib.analysis.optimum import Optimum, find_optimum, plateau
+from calib.analysis.points import code_point
+from calib.analysis.region import Region, graded
+from calib.analysis.request import Request
+from calib.analysis.screening import partial_alias
+from calib.analysis.surface import FULL_LEVERAGE, Surface
 from calib.files.output import FORMAT_VERSION
 from designs import Factor
-from designs.factors import code, describe_factor
+from designs.factors import code, decode, describe_factor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEAST_DF_UNPRUNED = 3
 
 
-@dataclass(frozen=True, eq=False)
+class Focus(NamedTuple):
+    """The point that a fit's plots go through, and what to call it."""
+
+    label: str
+    point: dict[str, Any]
+    coded: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The read-only result of `calib.fit`. With a log response, predictions are medians in the response's units."""
+    """The read-only result of `calib.fit`. With a log response, predictions are medians in the response's units.
 
-    surface: Surface
-    model: str
-    maximize: bool = False
-    log_response: bool = False
-    dropped_terms: tuple[str, ...] = ()
-    _tolerance: float | None = None
-    _centre: tuple[Mapping[str, Any], str] | None = None
+    Attributes:
+        modelling: The surface, and what was decided on the way to it.
+        region: Where the optimum is sought.
+        request: What was asked for.
+        asked: The predictions that `at` asked for, as the method `at` gives them.
+        recommended: The point that `centred_on` gave.
+    """
+
+    modelling: Modelling
+    region: Region
+    request: Request
+    asked: tuple[dict[str, Any], ...] = ()
+    recommended: Focus | None = None
+
+    def __repr__(self) -> str:
+        size = f"{len(self.surface.y):,} observations"
+        return f"<Fit of {self.response!r}: {self.model} model, {len(self.factors)} factors, {size}, R² {self.r2:.4g}>"
+
+    def _repr_html_(self) -> str:
+        return _views().notebook_view(self)
+
+    def figures(self) -> dict[str, Figure]:
+        """The report's plots.
+
+        Returns:
+            A matplotlib figure for each of `effects`, `half_normal`, `main_effects`, `contours`, `triangle` and
+            `residuals` that applies.
+        """
+        return _views().figures(self)
+
+    @property
+    def surface(self) -> Surface:
+        """The least-squares fit, in coded units."""
+        return self.modelling.surface
 
     @property
     def _surface(self) -> Surface:
         return self.surface
 
     @property
-    def optimum_coded(self) -> np.ndarray:
-        """The optimum in coded units."""
-        return self._optimum.coded[2]
+    def model(self) -> str:
+        """The model's name; `given` after `terms`, and `selected` after `select`."""
+        return self.modelling.kind
 
     @property
-    def confidence_interval(self) -> tuple[float, float]:
-        """For the true mean at the optimum, at 95%."""
-        return self._interval(runs=np.inf)
+    def response(self) -> str:
+        """The response's name."""
+        return self.surface.data.response_name
 
-    def centred_on(self, point: Mapping[str, Any], label: str) -> Fit:
-        """This fit, as the background of a point that a tuning run recommends and has confirmed."""
-        return replace(self, _centre=(dict(point), label))
+    @property
+    def maximize(self) -> bool:
+        """Is the highest response sought?"""
+        return self.request.maximize
+
+    @property
+    def log_response(self) -> bool:
+        """Was the logarithm fitted?"""
+        return self.request.log_response
+
+    @property
+    def dropped_terms(self) -> tuple[str, ...]:
+        """The terms that `reduce` or `select` left out."""
+        return self.modelling.dropped
 
     @property
     def factors(self) -> tuple[Factor, ...]:
+        """The factors, with the ranges that code them."""
         return self.surface.model.factors
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The role of each column of the table: `factor`, `response`, `block` or `ignored`."""
+        return {column.name: column.role for column in self.surface.data.columns}
+
+    @cached_property
+    def checks(self) -> Checks:
+        """The tests of the model and its residuals."""
+        whole = self.modelling.unpruned if self.request.reduce else None
+        return Checks(self.surface, whole or self.surface, self.log_response)
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
+        """In natural units: `term`, `estimate`, `std_error`, `ci_low`, `ci_high` and `p_value`."""
         return self.surface.table(natural=True)
 
     @cached_property
     def coded_coefficients(self) -> pd.DataFrame:
+        """The same in coded units, where each range is -1 to 1."""
         return self.surface.table(natural=False)
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        """The coded coefficients of the factors, largest first."""
-        effects = self.coded_coefficients.iloc[1 : len(self.surface.terms)]
+        """The coded coefficients of the factors, largest first.
+
+        Curvature that centre points show does not count as noise here. A mixture's share is compared with the mean
+        of the others.
+        """
+        surface = self.checks.judge
+        model = surface.model
+        contrasts = np.eye(len(surface.terms), len(surface.estimates))
+        if model.components:
+            shares = [model.columns_of[term][0] for term in model.fixed_terms]
+            contrasts[np.ix_(shares, shares)] = (len(shares) * np.eye(len(shares)) - 1) / (len(shares) - 1)
+        effects = surface.contrast_table(model.names, contrasts)[[bool(term) for term in model.column_terms]]
         return effects.sort_values("estimate", key=abs, ascending=False, kind="stable")
 
-    @cached_property
+    @property
+    def aliases(self) -> dict[str, list[str]]:
+        """For each term that has any, the terms of up to three factors that the design cannot tell from it."""
+        return {self.surface.model.term_name(term): self.checks.alias_names(term) for term in self.checks.aliases}
+
+    @property
     def anova(self) -> pd.DataFrame:
-        return anova(self.surface)
+        """Sequential sums of squares by kind of term, with lack of fit and pure error."""
+        return self.checks.anova
+
+    @property
+    def anova_by_term(self) -> pd.DataFrame:
+        """Each term's sum of squares, given all the others."""
+        return self.checks.anova_by_term
 
     @property
     def lack_of_fit(self) -> dict[str, float] | None:
-        rows = self.anova[(self.anova.source == "lack of fit") & self.anova.f.notna()]
-        return {"f": float(rows.f.iloc[0]), "p": float(rows.p.iloc[0])} if len(rows) else None
+        """`f` and `p` against pure error; None if no point was repeated. With identical repeats F is infinite."""
+        return self.checks.lack_of_fit
+
+    @property
+    def curvature(self) -> dict[str, Any] | None:
+        """The test of a two-level design's centre points: `difference` from the corners, `f`, `p` and more."""
+        return asdict(self.checks.curvature) if self.checks.curvature else None
+
+    @property
+    def box_cox(self) -> dict[str, float] | None:
+        """The best `power` of the response, its interval and the `suggested` one; None unless all are above 0."""
+        return asdict(self.checks.box_cox) if self.checks.box_cox else None
+
+    @property
+    def lenth(self) -> dict[str, Any] | None:
+        """For an unreplicated two-level design: `effects` from low to high, `pse`, margins and `active` terms."""
+        if not (found := self.checks.lenth):
+            return None
+        name = self.surface.model.term_name
+        effects = {name(term): effect for term, effect in found.effects.items()}
+        return asdict(found) | {"effects": effects, "active": [*map(name, found.beyond(found.margin))]}
 
     @property
     def residual_sd(self) -> float:
+        """The residuals' standard deviation."""
         return self.surface.residual_sd
 
     @property
     def df_resid(self) -> int:
+        """Their degrees of freedom."""
         return self.surface.df_resid
 
     @property
     def r2(self) -> float:
+        """The share of the response's variance that the model and the blocks explain."""
         return 1 - self.surface.residual_ss / self.surface.total_ss
 
     @property
     def adjusted_r2(self) -> float:
-        return 1 - self.residual_sd**2 * (len(self.surface.y) - 1) / self.surface.total_ss
+        """R², allowing for the number of coefficients."""
+        return 1 - self.residual_sd**2 * (self.surface.weights.sum() - 1) / self.surface.total_ss
 
     @property
     def predicted_r2(self) -> float:
         """From leaving each row out in turn; not a number if some row alone decides a coefficient."""
         surface = self.surface
-        if surface.leverage.max() > 1 - 1e-9:
+        if surface.leverage.max() > FULL_LEVERAGE:
             return np.nan
-        return 1 - float(((surface.residuals / (1 - surface.leverage)) ** 2).sum()) / surface.total_ss
+        return 1 - float(surface.weights @ (surface.residuals / (1 - surface.leverage)) ** 2) / surface.total_ss
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.maximize else 1.0
 
     @cached_property
     def _optimum(self) -> Optimum:
-        return find_optimum(self.surface, self.maximize, self._tolerance)
+        return find_optimum(self.surface, self.region, self._sign)
 
     @property
-    def optimum(self) -> dict[str, Any]:
+    def optimum_coded(self) -> np.ndarray:
+        """The optimum in coded units."""
         return self._optimum.best
 
     @property
+    def optimum(self) -> dict[str, Any]:
+        """The best point of the region that can be run."""
+        return decode(self.factors, self.optimum_coded[None])[0]
+
+    @property
     def optimum_continuous(self) -> dict[str, Any]:
-        return self._optimum.continuous
+        """The best point if whole numbers need not be whole."""
+        return decode(self.factors, self._optimum.continuous[None], rounded=False)[0]
 
     @property
     def predicted(self) -> float:
-        return float(self._unlog(self.surface.predict(self._optimum.coded[2:]))[0])
+        """The response at the optimum."""
+        return float(self.predict_coded(self.optimum_coded[None])[0])
+
+    @property
+    def confidence_interval(self) -> tuple[float, float]:
+        """For the true mean at the optimum, at 95%, allowing for the optimum's having been chosen."""
+        return self.interval()
 
     @property
     def prediction_interval(self) -> tuple[float, float]:
-        """For one new observation at the optimum, at 95%."""
-        return self._interval(runs=1)
+        """The same for one new observation there."""
+        return self.interval(runs=1)
+
+    def interval(self, runs: float = np.inf) -> tuple[float, float]:
+        """A 95% interval at the optimum, allowing for its having been chosen.
+
+        Args:
+            runs: It is for the mean of so many new observations; by default, for the true mean.
+
+        Returns:
+            Its low and high end.
+        """
+        ends = np.array([interval(own, self.optimum_coded, runs, flattery) for own, flattery in self._flattery])
+        return float(self.unlog(ends.min())), float(self.unlog(ends.max()))
+
+    @property
+    def allows_for_terms(self) -> bool:
+        """Do the intervals at the optimum also allow for the terms' having been picked, if they were?"""
+        return not self.dropped_terms or len(self._flattery) > 1
+
+    @cached_property
+    def _flattery(self) -> list[tuple[Surface, float]]:
+        """Picking terms flatters too, so the interval also covers that of the model which they were picked from."""
+        surfaces, unpruned = [self.surface], self.modelling.unpruned
+        if unpruned and unpruned.df_resid >= _LEAST_DF_UNPRUNED:
+            surfaces.append(unpruned)
+        return [(own, self._sign * optimism(own, self.region, self.optimum_coded, self._sign)) for own in surfaces]
+
+    def centred_on(self, point: Mapping[str, Any], label: str) -> Fit:
+        """This fit as the background to a setting that a tuning run recommends and has confirmed.
+
+        The plots' star, the boundary warning and "practically the same" then describe that setting, and no advice
+        names an option of `calib fit` or asks for a confirmation. `optimum` stays the surface's.
+
+        Args:
+            point: The setting. It may lie outside the ranges; a factor that it lacks is taken at the optimum.
+            label: What to call it, such as "recommended setting".
+
+        Returns:
+            A new Fit.
+        """
+        coded = self.optimum_coded.copy()
+        for index, factor in enumerate(self.factors):
+            value = point.get(factor.name)
+            if factor.name in point and (not factor.categorical or value in factor.levels):
+                coded[index] = -1.0 if factor.log and point[factor.name] <= 0 else factor.code([value])[0]
+        centred = replace(self, recommended=Focus(label.removeprefix("the "), dict(point), coded))
+        vars(centred)["_optimum"] = self._optimum  # the search need not be repeated
+        return centred
+
+    @property
+    def focus(self) -> Focus:
+        """The point that the plots go through: the optimum, or the one given to `centred_on`."""
+        return self.recommended or Focus("optimum", self.optimum, self.optimum_coded)
+
+    @cached_property
+    def tolerance(self) -> float:
+        """Predictions closer than this are practically the same: by default, half a plain 95% interval."""
+        if self.request.tolerance is not None:
+            return self.request.tolerance
+        return float(np.nan_to_num(self.surface.margin(self.focus.coded[None])[0]))
+
+    @cached_property
+    def practically_same(self) -> dict[str, list[Any]]:
+        """For each factor, the range or levels that keep the prediction within `tolerance`, the others held."""
+        return plateau(self.surface, self.region, self.focus.coded, self.tolerance)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What was decided, each with the option that changes it."""
+        if self.recommended:
+            return []
+        notes = [*self.surface.data.remarks, *self.modelling.notes]
+        if not self.maximize:
+            notes.append("The lowest response is sought (--maximize).")
+        return notes
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*self.surface.data.notes, *cautions(self.surface, self._optimum, self.lack_of_fit, self.log_response)]
+        """What to beware of."""
+        surface, tuned, subject = self.surface, self.recommended is not None, f"The {self.focus.label}"
+        found: list[str | None] = [*surface.data.notes, *self.modelling.warnings]
+        found += diagnostics.model_cautions(self.checks, tuned)
+        if tuned or not self.checks.screening:  # where only two values were run, the optimum is always at one
+            among = self.region.numeric if tuned else graded(self.factors, surface.data.coded)
+            found.append(diagnostics.boundary(surface, self.region, self.focus.coded, subject, among))
+        if not tuned:
+            found.append(diagnostics.extrapolation(surface, self.optimum_coded, subject))
+        found += [asked["warning"] for asked in self.asked]
+        if self._optimum.cut_short:
+            found.append("The search for the surface's optimum was cut short, so a better point may exist.")
+        return [warning for warning in found if warning]
+
+    @cached_property
+    def next_step(self) -> NextStep | None:
+        """What to run next, with its `action`, `text`, `command` and `runs`; None after a tuning run."""
+        if self.recommended:
+            return None
+        expected = self.interval(runs=CONFIRMATION_RUNS)
+        return Adviser(self.checks, self.region, self.request, self.optimum_coded, expected).next_step()
 
     def predict(self, points: pd.DataFrame) -> np.ndarray:
-        return self._unlog(self.surface.predict(code(self.factors, points)))
+        """The surface at some points.
 
-    def _unlog(self, values: Any) -> Any:
+        Args:
+            points: A column for each factor, in natural units.
+
+        Returns:
+            A prediction for each row.
+        """
+        return self.predict_coded(code(self.factors, points))
+
+    def predict_coded(self, coded: np.ndarray) -> np.ndarray:
+        """The surface at some points in coded units.
+
+        Args:
+            coded: A row for each point, and a column for each factor.
+
+        Returns:
+            A prediction for each row.
+        """
+        return self.unlog(self.surface.predict(coded))
+
+    def at(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The prediction at a point that was chosen without looking at the results.
+
+        Args:
+            point: A value for each factor in the model.
+
+        Returns:
+            `point`, `predicted`, `confidence_interval`, `prediction_interval`, and a `warning` if it extrapolates.
+        """
+        coded = code_point(self.surface.model, point)
+        subject = f"The point {', '.join(f'{name} = {value}' for name, value in point.items())}"
+        warning = diagnostics.extrapolation(self.surface, coded, subject)
+        return {
+            "point": decode(self.factors, coded[None], rounded=False)[0],
+            "predicted": float(self.predict_coded(coded[None])[0]),
+            "confidence_interval": tuple(self.unlog(interval(self.surface, coded)).tolist()),
+            "prediction_interval": tuple(self.unlog(interval(self.surface, coded, runs=1)).tolist()),
+            "warning": warning and warning.partition(" --region")[0],
+        }
+
+    def unlog(self, values: Any) -> Any:
+        """Undo a log response.
+
+        Args:
+            values: Numbers on the surface's scale.
+
+        Returns:
+            The same in the response's own units.
+        """
         with np.errstate(over="ignore"):
             return np.exp(values) if self.log_response else values
 
-    def _interval(self, runs: float) -> tuple[float, float]:
-        point = self._optimum.coded[2:]
-        low, high = self._unlog(self.surface.predict(point) + np.array([-1, 1]) * self.surface.margin(point, runs))
-        return float(low), float(high)
-
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. docs/formats.md lists the keys."""
+        """Everything, as plain values.
+
+        Returns:
+            What `--json` prints. docs/analysis.md lists the keys.
+        """
         surface, optimum = self.surface, self._optimum
-        predictions = self._unlog(surface.predict(optimum.coded)).tolist()
-        shape, path = canonical(surface, optimum.coded[2]), steepest_path(surface, optimum.coded[2], self.maximize)
+        continuous, rounded = self.predict_coded(np.array([optimum.continuous, optimum.rounded])).tolist()
+        shape, path = canonical(surface, optimum.best), steepest_path(surface, optimum.best, self.maximize)
         for step in path.steps if path else ():
-            step["predicted"] = float(self._unlog(step["predicted"]))
+            step["predicted"] = float(self.unlog(step["predicted"]))
         return {
             "format_version": FORMAT_VERSION,
-            "response": surface.data.response_name,
+            "columns": self.columns,
+            "notes": self.notes,
+            "response": self.response,
             "model": self.model,
             "maximize": self.maximize,
             "log_response": self.log_response,
@@ -156,25 +432,43 @@ class Fit:
             "observations": len(surface.y),
             "coefficients": self.coefficients.to_dict("records"),
             "coded_coefficients": self.coded_coefficients.to_dict("records"),
+            "effects": self.effects.to_dict("records"),
             "dropped_terms": list(self.dropped_terms),
+            "impossible_terms": list(self.modelling.impossible),
+            "omitted_terms": [*map(surface.model.term_name, self.checks.omitted)],
+            "aliases": self.aliases,
+            "largest_partial_alias": partial_alias(surface.model, surface.data),
             "r2": self.r2,
             "adjusted_r2": self.adjusted_r2,
             "predicted_r2": self.predicted_r2,
             "residual_sd": self.residual_sd,
             "df_resid": self.df_resid,
             "lack_of_fit": self.lack_of_fit,
+            "curvature": self.curvature,
+            "lenth": self.lenth,
+            "box_cox": self.box_cox,
             "anova": self.anova.to_dict("records"),
-            "optimum_continuous": optimum.continuous,
-            "optimum_rounded": optimum.rounded,
-            "optimum": optimum.best,
-            "predicted_continuous": predictions[0],
-            "predicted_rounded": predictions[1],
-            "predicted": predictions[2],
-            "confidence_interval": self._interval(runs=np.inf),
+            "anova_by_term": self.anova_by_term.to_dict("records"),
+            "region": self.region.describe(),
+            "optimum_continuous": self.optimum_continuous,
+            "optimum_rounded": decode(self.factors, optimum.rounded[None])[0],
+            "optimum": self.optimum,
+            "optimum_proven": optimum.proven,
+            "predicted_continuous": continuous,
+            "predicted_rounded": rounded,
+            "predicted": self.predicted,
+            "confidence_interval": self.confidence_interval,
             "prediction_interval": self.prediction_interval,
-            "tolerance": optimum.tolerance,
-            "practically_same": optimum.plateau,
+            "tolerance": self.tolerance,
+            "practically_same": self.practically_same,
+            "at": list(self.asked),
             "canonical": asdict(shape) if shape else None,
             "steepest_path": asdict(path) if path else None,
+            "next": asdict(self.next_step) if self.next_step else None,
             "warnings": self.warnings,
         }
+
+
+def _views() -> Any:
+    """Drawing is the report's job, and the report builds on the analysis. So it is looked up only when asked for."""
+    return importlib.import_module("calib.report.fit_views")

@@ -3,37 +3,51 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, command_line, named_range, names, show_warnings
 from calib.errors import InputError
 
+Texts = list[str] | None
+
 
 def fit(
     table: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV or xlsx, with a row for each run.")],
-    response: Annotated[str, Option(metavar="COL", help="The column to explain.")],
-    factors: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Default: all but run, replicate, block and the like.")
-    ] = None,
+    response: Annotated[list[str], Option(metavar="COL", help="The column to explain. Repeat it for several.")],
+    factors: Annotated[Texts, Option(metavar="A,B", help="Default: judged by their names and values.")] = None,
+    ignore: Annotated[Texts, Option(metavar="A,B", help="Columns to leave out.")] = None,
     ranges: Annotated[
-        list[str] | None,
-        Option("--range", metavar="NAME=LOW:HIGH", help="A factor's coding and box. Default: the data's."),
+        Texts, Option("--range", metavar="NAME=LOW:HIGH", help="A factor's coding and box. Default: the data's.")
     ] = None,
-    block: Annotated[str | None, Option(metavar="COL", help="The blocks. Default: a column named block.")] = None,
-    integer: Annotated[list[str] | None, Option(metavar="A,B", help="Factors that are whole numbers.")] = None,
-    log: Annotated[list[str] | None, Option(metavar="A,B", help="Factors on a log scale.")] = None,
+    block: Annotated[str | None, Option(metavar="COL", help="The blocks. Default: a column named block(s).")] = None,
+    integer: Annotated[Texts, Option(metavar="A,B", help="Factors that are whole numbers.")] = None,
+    log: Annotated[Texts, Option(metavar="A,B", help="Factors on a log scale.")] = None,
     categorical: Annotated[
-        list[str] | None, Option(metavar="A,B", help="Factors whose values are labels, even if numbers.")
+        Texts, Option(metavar="A,B", help="Factors whose values are labels, even if numbers.")
     ] = None,
-    model: Annotated[str | None, Option(metavar="NAME", help="linear, interactions or quadratic (default).")] = None,
-    maximize: Annotated[bool, Option("--maximize", help="Seek the highest response.")] = False,
-    robust: Annotated[bool, Option("--robust", help="Errors that allow unequal variance (HC3).")] = False,
-    log_response: Annotated[bool, Option("--log-response", help="Fit the logarithm of the response.")] = False,
+    mixture: Annotated[Texts, Option(metavar="A,B,C", help="Shares of a whole, or none. Default: noticed.")] = None,
+    model: Annotated[
+        str | None,
+        Option(metavar="NAME", help="linear, interactions or quadratic (default); for a mixture also special-cubic."),
+    ] = None,
+    terms: Annotated[Texts, Option(metavar="A,A:B,A^2", help="Your own model. A*B stands for A,B,A:B.")] = None,
+    select: Annotated[bool, Option("--select", help="Choose the terms from the data, respecting hierarchy.")] = False,
     reduce: Annotated[
         bool, Option("--reduce", help="Drop terms that are not significant, respecting hierarchy.")
     ] = False,
+    robust: Annotated[bool, Option("--robust", help="Errors that allow unequal variance (HC3).")] = False,
+    log_response: Annotated[bool, Option("--log-response", help="Fit the logarithm of the response.")] = False,
+    maximize: Annotated[bool, Option("--maximize", help="Seek the highest response.")] = False,
+    goal: Annotated[
+        Texts, Option(metavar="COL=max:LOW:HIGH", help="A response's desirability; also min, or target:LOW:BEST:HIGH.")
+    ] = None,
+    region: Annotated[
+        str | None, Option(metavar="box|sphere", help="Where the optimum is sought. Default: where the runs were.")
+    ] = None,
+    constraint: Annotated[Texts, Option(metavar="LIMIT", help='On the optimum, such as "A + 2*B <= 10".')] = None,
+    at: Annotated[Texts, Option(metavar="A=1,B=2", help="Predict at this point. Repeat it for several.")] = None,
     tolerance: Annotated[
         float | None, Option(metavar="D", help="Responses closer than this are practically the same.")
     ] = None,
@@ -43,11 +57,8 @@ def fit(
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit a response surface to any results table, and find its optimum."""
+    """Fit a response surface to any results table, find its optimum, and say what to run next."""
     import calib
-    from calib.files.output import json_text
-    from calib.report.document import as_text
-    from calib.report.fit_parts import fit_summary
 
     limits = [named_range(text, "--range") for text in ranges or ()]
     if any(words for *_, words in limits):
@@ -68,13 +79,43 @@ def fit(
         reduce=reduce,
         tolerance=tolerance,
         file_format=calib.Format(decimal, encoding, sheet),
+        ignore=names(ignore),
+        terms=names(terms),
+        select=select,
+        region=region,
+        mixture=[] if mixture == ["none"] else names(mixture) or None,
+        constraints=constraint or (),
+        at=[_point(text) for text in at or ()],
+        goals=goal or (),
     )
-    page = calib.write_report(result, out, command_line()) if out else None
+    _show(result, table, out, as_json)
+
+
+def _point(text: str) -> dict[str, str]:
+    point = {}
+    for pair in names([text]):
+        name, _, value = (part.strip() for part in pair.rpartition("="))
+        if not name or name in point:
+            raise InputError(f"--at takes each factor once, as in A=1,B=2; got {text!r}")
+        point[name] = value
+    return point
+
+
+def _show(result: Any, table: Path, out: Path | None, as_json: bool) -> None:
+    from calib.files.output import json_text
+    from calib.report import fit_parts
+    from calib.report.document import as_text
+
+    page = None
+    if out:
+        from calib.report.fit_files import write_report  # it imports matplotlib
+
+        page = write_report(result, out, command_line())
     show_warnings(
         message for message in result.warnings if not message.startswith(f"{table}:")
     )  # the reader said those
     if as_json:
         print(json_text(result.to_dict()), end="")
-    else:
-        print(as_text(fit_summary(result)))
-        print(f"Open {page} for the plots." if page else "Add --out DIR for a report with plots.")
+        return
+    plots = f"Open {page} for the plots." if page else "Add --out DIR for a report with plots."
+    print(as_text([*fit_parts.fit_summary(result), plots, *fit_parts.next_step(result)]), end="")

@@ -6,48 +6,60 @@ import difflib
 import importlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from calib.errors import InputError, some, warn
+from calib.files.columns import Column
+from calib.files.layouts import runs_only
 from calib.files.numbers import looks_numeric
-from calib.files.tables import Table, folded, plain_name
+from calib.files.roles import Casting, ColumnRole, Roles
+from calib.files.tables import Table, folded
 from designs import DesignError, Factor
 
-_BOOKKEEPING = {"run", "runorder", "stdorder", "standardorder", "runno", "runid", "unnamed:0", "block", "blocks"}
-_BOOKKEEPING |= {"replicate", "rep", "replication", "seed", "point", "pttype", "centerpt"}
-_BOOKKEEPING |= {"note", "notes", "comment", "comments", "remark", "remarks"}
-_COUNTERS = {"order", "id", "index", "no", "#", "trial", "experiment"}  # bookkeeping only if no value repeats
+__all__ = ["Results", "Roles", "observations"]
+
+_EXACT_SUM = 5e-5  # shares that miss their total by less than this part of it are used as they stand
+_MOST_LABELS_CHECKED = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """What a surface is fitted to. `rows` names each observation as its source does; blocks count from 0."""
+    """What was read from a results table.
+
+    Attributes:
+        factors: The factors, in the order of the columns of `coded`.
+        coded: A row of coded values for each run that has a response.
+        response: Its response.
+        response_name: The response's column.
+        rows: What the source calls each run.
+        blocks: The label of each run's block; empty if there are no blocks.
+        block_name: The blocks' column.
+        columns: The role of every column.
+        ranged: The factors whose range the user gave.
+        components: The factors that are shares of a mixture.
+        total: What those add up to.
+        groupings: For each ignored column that puts the runs into groups, the group of each run.
+        remarks: How the table was understood.
+        notes: Warnings.
+    """
 
     factors: tuple[Factor, ...]
     coded: np.ndarray
     response: np.ndarray
     response_name: str
     rows: Sequence[Any]
-    block: np.ndarray
-    block_name: str = "block"
-    block_labels: Sequence[str] = ("",)
-    source: str = ""
-    notes: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Roles:
-    """What the user said about the columns."""
-
-    factors: Sequence[str | Factor] | None = None
-    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    block: str | None = None
-    integer: Sequence[str] = ()
-    log: Sequence[str] = ()
-    categorical: Sequence[str] = ()
+    blocks: Sequence[str]
+    block_name: str
+    columns: Sequence[ColumnRole]
+    ranged: frozenset[int]
+    components: tuple[int, ...]
+    total: float
+    groupings: Mapping[str, np.ndarray]
+    remarks: Sequence[str]
+    notes: Sequence[str]
 
 
 def __getattr__(name: str) -> Any:
@@ -57,131 +69,163 @@ def __getattr__(name: str) -> Any:
 
 
 def observations(table: Table, response: str, roles: Roles) -> Results:
+    """Read one response. Roles and ranges come from the runs that have any of `roles.responses`, so all share them."""
+    table, remarks = runs_only(table)
     target = table.column(response)
-    block = table.column(roles.block) if roles.block else table.find("block")
-    columns = _factor_columns(table, roles, target, block)
-    block = None if block == target or block in columns else block
-    kept = [row for row in range(len(table.rows)) if not table.is_missing(row, target)]
-    if not kept:
+    responses = [table.column(name) for name in roles.responses] or [target]
+    runs = [row for row in range(len(table.rows)) if not all(table.is_missing(row, own) for own in responses)]
+    known = np.array([not table.is_missing(row, target) for row in runs], bool)
+    if not known.any():
         raise InputError(f"{table.source}: the column {table.header[target]!r} has no values")
-    notes = []
-    if dropped := [table.row_numbers[row] for row in range(len(table.rows)) if table.is_missing(row, target)]:
-        notes.append(f"{table.source}: left out for a missing response: row {some(dropped, 30)}.")
-        warn(notes[0])
+    kept = np.array(runs)[known].tolist()
+    casting = Casting(table, runs, responses, roles)
+    used = table.using([*responses, *(column.index for column in casting.having("factor"))])
+    if used.decimal != table.decimal:  # an ignored column must not settle the decimal mark
+        table, casting = used, Casting(used, runs, responses, roles)
     values = np.array([table.number(row, target) for row in kept])
-    factors, coded = zip(
-        *(_factor(table, kept, column, given, roles) for column, given in columns.items()), strict=True
-    )
-    block_of = _labels(table, kept, block) if block is not None else [""] * len(kept)
-    labels = _in_order(block_of)
-    position = {label: index for index, label in enumerate(labels)}
+
+    notes = [*_left_out(table, target, several=len(responses) > 1), *casting.doubts]
+    for note in notes:
+        warn(note)
+    if not (columns := casting.having("factor")):
+        raise InputError(f"{table.source}: there is no factor column beside the response; name them with --factors")
+    shares = _shares(casting, remarks)
+    given = {table.column(factor.name): factor for factor in roles.factors or () if isinstance(factor, Factor)}
+    ranged = {*given, *map(table.column, roles.ranges)}
+    factors, coded = zip(*(_factor(c, given.get(c.index), roles, shares.get(c.index)) for c in columns), strict=True)
+    if unfit := [f.name for f, c in zip(factors, columns, strict=True) if c.index in shares and (f.log or f.levels)]:
+        raise InputError(f"{unfit[0]!r} is a share of a mixture, so it can be neither log-scaled nor categorical")
+    block = next(iter(casting.having("block")), None)
     return Results(
         factors=factors,
-        coded=np.column_stack(coded),
+        coded=np.column_stack(coded)[known],
         response=values,
         response_name=table.header[target],
         rows=[table.row_numbers[row] for row in kept],
-        block=np.array([position[label] for label in block_of]),
-        block_name="block" if block is None else table.header[block],
-        block_labels=labels,
-        source=table.source,
+        blocks=np.array(_labels(block))[known].tolist() if block else [""] * len(kept),
+        block_name=block.name if block else "block",
+        columns=[role for _, role in sorted(casting.roles.items())],
+        ranged=frozenset(place for place, column in enumerate(columns) if column.index in ranged),
+        components=tuple(place for place, column in enumerate(columns) if column.index in shares),
+        total=casting.mixture.total if casting.mixture else 1.0,
+        groupings={
+            column.name: column.groups[known]
+            for column in casting.having("ignored")
+            if column.word in ("replicate", "rep", "replication", "seed", "run") and 2 <= column.levels <= len(kept) / 2
+        },
+        remarks=remarks,
         notes=notes,
     )
 
 
-def _factor_columns(table: Table, roles: Roles, target: int, block: int | None) -> dict[int, Factor | None]:
-    columns: dict[int, Factor | None] = {}
-    for factor in roles.factors or ():
-        column = table.column(factor if isinstance(factor, str) else factor.name)
-        if column in columns or column == target or (roles.block and column == block):
-            raise InputError(f"the column {table.header[column]!r} is given twice, or in two roles")
-        columns[column] = None if isinstance(factor, str) else factor
-    if not roles.factors:
-        for column, name in enumerate(table.header):
-            word = plain_name(name).replace("_", "").replace(".", "")
-            filled = [text for row in range(len(table.rows)) if (text := table.text(row, column))]
-            counts_rows = word in _COUNTERS and len(set(filled)) == len(filled) and "." not in "".join(filled)
-            if column in (target, block) or word in _BOOKKEEPING or counts_rows:
-                continue
-            if 2 * len(filled) > len(table.rows) or any(map(looks_numeric, filled)):
-                columns[table.column(name)] = None
-            else:
-                warn(f"{table.source}: the column {name!r} is mostly empty, and was not taken for a factor.")
-    if not columns:
-        raise InputError(f"{table.source}: there is no factor column beside the response")
-    for name in (*roles.ranges, *roles.integer, *roles.log, *roles.categorical):
-        if table.column(name) not in columns:
-            raise InputError(f"{name!r} is not among the factors: {some([table.header[c] for c in columns])}")
-    return columns
-
-
-def _labels(table: Table, kept: list[int], column: int) -> list[str]:
-    """A column as text. Spellings that differ only in letter case are one label."""
-    texts = [table.text(row, column) for row in kept]
-    if "" in texts:
-        raise table.error(
-            kept[texts.index("")], column, "the cell is empty; fill it, or name the factors with --factors"
-        )
-    usual = {folded(text): text for text, _ in reversed(Counter(texts).most_common())}
-    labels, where = [usual[folded(text)] for text in texts], f"{table.source}, column {table.header[column]!r}"
-    if merged := sorted(set(texts) - set(labels)):
-        warn(f"{where}: letter case was ignored in {some(merged)}.")
-    counts = Counter(labels)
-    common = [label for label, count in counts.most_common(50) if count > 2]
-    for label in [label for label, count in counts.items() if count == 1][:50]:
-        if near := difflib.get_close_matches(label, common, 1, 0.75):
-            warn(
-                f"{where}: {label!r} occurs only in row {table.row_numbers[kept[labels.index(label)]]}; is it "
-                f"a slip for {near[0]!r}?"
-            )
-    return labels
-
-
-def _in_order(labels: list[str]) -> list[str]:
+def in_order(labels: Sequence[str]) -> list[str]:
+    """The distinct labels, sorted, with 9 before 10."""
     return sorted(set(labels), key=lambda label: (0, len(label), label) if label.isdigit() else (1, 0, label))
 
 
-def _factor(
-    table: Table, kept: list[int], column: int, given: Factor | None, roles: Roles
-) -> tuple[Factor, np.ndarray]:
-    def among(names: Sequence[str]) -> bool:
-        return column in map(table.column, names)
+def _left_out(table: Table, target: int, several: bool) -> list[str]:
+    """The note on rows without a response. A row that holds nothing but a label is named with it."""
+    dropped = []
+    for row in range(len(table.rows)):
+        if table.is_missing(row, target):
+            filled = [text for column in range(len(table.header)) if (text := table.text(row, column))]
+            stray = len(filled) == 1 and not looks_numeric(filled[0])
+            dropped.append(f"{table.row_numbers[row]} ({filled[0][:40]!r})" if stray else table.row_numbers[row])
+    what = repr(table.header[target]) if several else "response"
+    return [f"{table.source}: left out for a missing {what}: row {some(dropped, 30)}."] if dropped else []
 
-    name = table.header[column]
-    numeric = any(looks_numeric(table.text(row, column)) for row in kept)
+
+def _shares(casting: Casting, remarks: list[str]) -> dict[int, np.ndarray]:
+    """The amounts of a mixture's columns, with rounded rows rescaled to its total."""
+    if not (mixture := casting.mixture):
+        return {}
+    columns = [casting.columns[index] for index in mixture.columns]
+    amounts = np.array([column.numbers for column in columns])
+    ratio = amounts.sum(axis=0) / mixture.total
+    rounded = abs(ratio - 1) > _EXACT_SUM
+    remark = f"{some([column.name for column in columns])} add up to {mixture.total:g}, so they are a mixture"
+    if rounded.any():
+        remark += f"; rounded shares were rescaled to that in {rounded.sum()} of the rows"
+    remarks.append(f"{remark} (--mixture).")
+    return dict(zip(mixture.columns, amounts / np.where(rounded, ratio, 1), strict=True))
+
+
+def _labels(column: Column) -> list[str]:
+    """A column as text. Spellings that differ only in letter case are one label."""
+    table, texts = column.table, column.texts
+    if "" in texts:
+        cause = "the cell is empty; fill it, or leave the column out with --ignore"
+        raise table.error(column.rows[texts.index("")], column.index, cause)
+    usual = {folded(text): text for text, _ in reversed(Counter(texts).most_common())}
+    labels, where = [usual[folded(text)] for text in texts], f"{table.source}, column {column.name!r}"
+    if merged := sorted(set(texts) - set(labels)):
+        warn(f"{where}: letter case was ignored in {some(merged)}.")
+    counts = Counter(labels)
+    common = [label for label, count in counts.most_common(_MOST_LABELS_CHECKED) if count > 2]
+    single = [label for label, count in counts.items() if count == 1]
+    for label in single[:_MOST_LABELS_CHECKED]:
+        alone = f"{where}: {label!r} occurs only in row {table.row_numbers[column.rows[labels.index(label)]]}"
+        if near := difflib.get_close_matches(label, common, 1, 0.75):
+            warn(f"{alone}; is it a slip for {near[0]!r}?")
+        elif len(single) < len(common):
+            warn(f"{alone}, and was taken for a level of its own.")
+    return labels
+
+
+def _factor(column: Column, given: Factor | None, roles: Roles, shares: np.ndarray | None) -> tuple[Factor, np.ndarray]:
+    table = column.table
+
+    def among(names: Sequence[str]) -> bool:
+        return column.index in map(table.column, names)
+
     bounds = next((ends for key, ends in roles.ranges.items() if among([key])), None)
-    integer, log = among(roles.integer), among(roles.log)
+    if given:
+        integer, log, categorical = given.integer, given.log, given.categorical
+    else:
+        integer, log = among(roles.integer), among(roles.log)
+        categorical = among(roles.categorical) or (column.labels and not (bounds or integer or log))
     try:
-        if given.categorical if given else among(roles.categorical) or not (numeric or bounds or integer or log):
-            labels = _labels(table, kept, column)
-            _check_varies(table, column, labels)
-            factor = given or Factor(name, levels=_in_order(labels))
+        if categorical:
+            labels = _labels(column)
+            _check_varies(column, labels)
+            factor = given or Factor(column.name, levels=in_order(labels))
             level_of = {str(level).removesuffix(".0").casefold(): level for level in factor.levels}
             return factor, factor.code([level_of.get(x.removesuffix(".0").casefold(), x) for x in labels])
-        values = _numbers(table, kept, column, given.integer if given else integer, given.log if given else log)
-        _check_varies(table, column, values)
-        factor = given or Factor(name, *(bounds or (min(values), max(values))), integer=integer, log=log)
+        values = _numbers(column, integer, log)
+        _check_varies(column, values)
+        values = values if shares is None else shares.tolist()
+        low, high = bounds or (min(values), max(values))
+        if integer and not bounds:  # rescaled shares need not be whole
+            low, high = float(round(low)), float(round(high))
+        factor = given or Factor(column.name, low, high, integer=integer, log=log)
         return factor, factor.code(values)
     except DesignError as error:
         raise InputError(f"{table.source}: {error}; --factors chooses the columns to use") from None
 
 
-def _numbers(table: Table, kept: list[int], column: int, integer: bool, log: bool) -> list[float]:
+def _numbers(column: Column, integer: bool, log: bool) -> list[float]:
+    table, meant = column.table, [looks_numeric(text) for text in column.texts] if not column.complete else []
+    advice = "(If the column is no numeric factor, see --ignore and --categorical.)"
+    if 0 < 2 * sum(meant) < len(meant) - column.texts.count(""):
+        stray = meant.index(True)
+        raise table.error(
+            column.rows[stray], column.index, f"{column.texts[stray]!r} is a number among labels. {advice}"
+        )
     try:
-        values = [table.number(row, column) for row in kept]
+        values = [table.number(row, column.index) for row in column.rows]
     except InputError as error:
-        raise InputError(f"{error}. (If the column is no numeric factor, see --factors and --categorical.)") from None
-    for row, value in zip(kept, values, strict=True):
+        raise InputError(f"{error}. {advice}") from None
+    for row, value in zip(column.rows, values, strict=True):
         if integer and value != int(value):
-            raise table.error(row, column, f"{value:g} is not a whole number")
+            raise table.error(row, column.index, f"{value:g} is not a whole number")
         if log and value <= 0:
-            raise table.error(row, column, f"a log scale needs values above 0, got {value:g}")
+            raise table.error(row, column.index, f"a log scale needs values above 0, got {value:g}")
     return values
 
 
-def _check_varies(table: Table, column: int, values: Sequence[Any]) -> None:
+def _check_varies(column: Column, values: Sequence[Any]) -> None:
     if len(set(values)) < 2:
         raise InputError(
-            f"{table.source}: the column {table.header[column]!r} is constant, so its effect cannot be estimated. "
-            "Leave it out with --factors, or add runs at other values"
+            f"{column.table.source}: the column {column.name!r} is constant, so its effect cannot be estimated. "
+            "Leave it out with --ignore, or add runs at other values"
         )

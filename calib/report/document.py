@@ -12,6 +12,8 @@ _WIDTH = 110
 
 @dataclass(frozen=True)
 class Heading:
+    """Of a section."""
+
     text: str
 
 
@@ -27,16 +29,22 @@ class Table:
 
 @dataclass(frozen=True)
 class Cautions:
+    """Warnings, set off from the text."""
+
     items: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Code:
+    """A command, which is never wrapped."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A drawn figure. `name` is also that of its files."""
+
     name: str
     caption: str
     svg: bytes
@@ -55,6 +63,7 @@ def _lines(table: Table) -> list[list[str]]:
 
 
 def as_text(parts: Iterable[Part]) -> str:
+    """For the screen, without the pictures."""
     blocks = []
     for part in parts:
         match part:
@@ -76,6 +85,7 @@ def _escape(text: str) -> str:
 
 
 def as_markdown(parts: Iterable[Part]) -> str:
+    """Pictures are linked, as SVG files beside the text."""
     blocks = []
     for part in parts:
         match part:

@@ -6,24 +6,36 @@ import hashlib
 import platform
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from calib.analysis.result import Fit
 from calib.errors import InputError
 from calib.files.output import json_text, write_csv, write_text
-from calib.report import fit_parts, surface_plots
+from calib.report import fit_parts
 from calib.report.canvas import drawing, picture
 from calib.report.document import Cautions, Code, Heading, Part, Table, as_markdown
+from calib.report.fit_views import FIGURES, plots
 from calib.report.latex import as_latex
 from calib.report.page import as_html
 from calib.report.spelling import span
+from calib.report.surface_plots import MOST_EFFECTS
 from calib.runs.folder import MANIFEST
+from designs import Factor
 
 _PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
-_FIGURES = ("effects", "main_effects", "contours", "residuals")
 
 
 def write_report(fit: Fit, out: str | Path, command: str = "") -> Path:
-    """Write a fit's page, tables and figures into a folder. `command` is shown as the way to repeat it."""
+    """Write a fit's page, tables and figures into a folder.
+
+    Args:
+        fit: What `calib.fit` returned.
+        out: The folder. It is made if need be; that of a tuning run is refused.
+        command: Shown as the way to repeat the fit.
+
+    Returns:
+        The path of the page.
+    """
     out, facts, data = Path(out), fit.to_dict(), fit.surface.data
     if (out / MANIFEST).exists():
         raise InputError(f"{out} is the folder of a calib run, whose results would be replaced; give another")
@@ -33,14 +45,18 @@ def write_report(fit: Fit, out: str | Path, command: str = "") -> Path:
     origin = f"{len(data.rows):,} observations from {data.source}"
     if Path(data.source).is_file():
         origin += f" (SHA-256 {hashlib.sha256(Path(data.source).read_bytes()).hexdigest()[:16]}…)"
-    with drawing():
-        parts = [*fit_parts.optimum(fit, facts, "Answer"), Cautions(fit.warnings), *explanation(fit, facts, out)]
+    parts = [*fit_parts.optimum(fit, facts, "Answer"), Cautions(fit.warnings)]
+    parts += [*fit_parts.predictions(fit), *fit_parts.next_step(fit)]
+    if fit.columns:
+        parts = [fit_parts.roles(fit), *parts, *fit_parts.columns(fit)]
+    parts += explanation(fit, facts, out)
     parts += how_to_repeat(fit, command, f"The {fit.model} model was fitted to {origin}.")
     write_text(out / "report.html", as_html(f"Response surface for {data.response_name}", parts))
     return out / "report.html"
 
 
-def write_tables(fit: Fit, facts: dict[str, object], out: Path) -> None:
+def write_tables(fit: Fit, facts: dict[str, Any], out: Path) -> None:
+    """result.json, which holds `facts`, and the coefficients as CSV, Markdown and LaTeX."""
     table = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coefficients))
     write_text(out / "result.json", json_text(facts))
     write_csv(out / "coefficients.csv", list(fit.coefficients), fit.coefficients.to_numpy().tolist())
@@ -48,48 +64,43 @@ def write_tables(fit: Fit, facts: dict[str, object], out: Path) -> None:
     write_text(out / "coefficients.tex", as_latex(table))
 
 
-def explanation(fit: Fit, facts: dict[str, object], out: Path) -> list[Part]:
-    figures = out / "figures"
-    for stale in (figures / f"{name}.{kind}" for name in _FIGURES for kind in ("svg", "pdf")):
+def explanation(fit: Fit, facts: dict[str, Any], out: Path) -> list[Part]:
+    """The page's sections from the effects to the steepest path. Their figures are saved too."""
+    folder = out / "figures"
+    for stale in (folder / f"{name}.{kind}" for name in FIGURES for kind in ("svg", "pdf")):
         stale.unlink(missing_ok=True)
+    with drawing():
+        drawn = {name: picture(plot.draw(fit), name, plot.caption, folder) for name, plot in plots(fit).items()}
+
+    def pictures(*names: str) -> list[Part]:
+        return [drawn[name] for name in names if name in drawn]
+
     parts: list[Part] = []
-    if count := len(fit.effects):
-        which = (
-            f"The {surface_plots.MOST_EFFECTS} largest of {count} " if count > surface_plots.MOST_EFFECTS else "The "
-        )
-        caption = (
-            f"{which}coded coefficients, with 95% "
-            "intervals; grey if not significant. A linear one is the change from the centre of its factor's "
-            "range to the top."
-        )
-        parts += [Heading("What matters most"), picture(surface_plots.effects(fit), "effects", caption, figures)]
-    caption = "Each factor varied alone through the optimum (star), with 95% intervals for the mean."
-    parts += [
-        Heading("The surface through the optimum"),
-        picture(surface_plots.main_effects(fit), "main_effects", caption, figures),
-    ]
-    if surface_plots.contour_pairs(fit):
-        caption = "The pairs that interact most, with the other factors at the optimum (star). Lighter is better."
-        parts.append(picture(surface_plots.contours(fit), "contours", caption, figures))
-    caption = "A curve on the left means lack of fit, a funnel unequal variance. Normal noise follows the middle line."
-    parts += [Heading("Residuals"), picture(surface_plots.residuals(fit), "residuals", caption, figures)]
-    coded = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coded_coefficients), folded="In coded units")
-    return [*parts, *fit_parts.coefficients(fit), coded, *fit_parts.anova(fit), *fit_parts.shape(fit, facts)]
+    if "effects" in drawn:
+        parts += [Heading("What matters most"), drawn["effects"], fit_parts.effects_table(fit, MOST_EFFECTS)]
+        parts += fit_parts.effect_remarks(fit, facts)
+    parts += [*fit_parts.lenth(fit), *pictures("half_normal")]
+    parts += [Heading(f"The surface through the {fit.focus.label}"), *pictures("triangle", "main_effects", "contours")]
+    if "residuals" in drawn:
+        parts += [Heading("Residuals"), drawn["residuals"]]
+    *equation, quality = fit_parts.coefficients(fit, folded=True)
+    coded = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coded_coefficients), "The equation in coded units")
+    return [*parts, *equation, coded, quality, *fit_parts.anova(fit), *fit_parts.shape(fit, facts)]
 
 
 def how_to_repeat(fit: Fit, command: str, text: str) -> list[Part]:
+    """The command, a `text` on the data, the versions and the factors."""
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES)
-    rows = [
-        [
-            f.name,
-            span(f),
-            "category" if f.categorical else ("whole number" if f.integer else "real") + ", log scale" * f.log,
-        ]
-        for f in fit.factors
-    ]
-    return [
-        Heading("To repeat this"),
-        *[Code(command)] * bool(command),
-        f"{text} Made with {versions} on Python {platform.python_version()}.",
-        Table(["factor", "range", "type"], rows, left=3),
-    ]
+    parts: list[Part] = [Heading("To repeat this")]
+    if command:
+        parts.append(Code(command))
+    rows = [[factor.name, span(factor), _kind(factor)] for factor in fit.factors]
+    made = f"{text} Made with {versions} on Python {platform.python_version()}."
+    return [*parts, made, Table(["factor", "range", "type"], rows, left=3)]
+
+
+def _kind(factor: Factor) -> str:
+    if factor.categorical:
+        return "category"
+    kind = "whole number" if factor.integer else "real"
+    return f"{kind}, log scale" if factor.log else kind

@@ -7,11 +7,39 @@ from typing import Any
 
 import pandas as pd
 
+from calib.analysis.diagnostics import power_name
 from calib.analysis.result import Fit
-from calib.report.document import Heading, Part, Table
-from calib.report.spelling import interval, number, p_value, setting, settings, span
+from calib.errors import some
+from calib.report.document import Code, Heading, Part, Table
+from calib.report.spelling import interval, number, setting, settings, significance, span
 
 _MOST_BLOCKS_SHOWN = 12
+_MOST_ALIASES_SHOWN = 4
+_MOST_TERMS_ON_SCREEN = 40
+_EFFECTS_ON_SCREEN = 8
+_PLACES = {"box": "in the box", "sphere": "within the sphere of the runs", "simplex": "of any blend"}
+
+
+def columns(fit: Fit) -> list[Part]:
+    """Every column's role, and what else was decided."""
+    factors = {factor.name.casefold(): factor for factor in fit.factors}
+    rows = []
+    for column in fit.surface.data.columns:
+        factor = factors.get(column.name.casefold()) if column.role == "factor" else None
+        remarks = [span(factor) if factor else "", column.reason]
+        rows.append([column.name, column.role, "; ".join(filter(None, remarks))])
+    return [
+        Heading("Columns and choices"),
+        Table(["column", "role", ""], rows, left=3),
+        " ".join(["--factors, --ignore, --block and --response change the roles.", *fit.notes]),
+    ]
+
+
+def roles(fit: Fit) -> str:
+    """Every column's role, in one line."""
+    titles = {"response": "Response", "factor": "Factors", "block": "Blocks", "ignored": "Ignored"}
+    having = {title: [name for name, own in fit.columns.items() if own == role] for role, title in titles.items()}
+    return " ".join(f"{title}: {some(names, 50)}." for title, names in having.items() if names)
 
 
 def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> Table:
@@ -22,8 +50,8 @@ def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> Table:
             number(row.estimate),
             number(row.ci_low),
             number(row.ci_high),
-            p_value(row.p_value),
-            "= 0" * (row.p_value > 0.05),
+            significance(row.p_value),
+            "= 0" if row.p_value > 0.05 else "",
         ]
         for row in coefficients.itertuples()
     ]
@@ -32,111 +60,227 @@ def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> Table:
 
 def shown(fit: Fit, coefficients: pd.DataFrame) -> pd.DataFrame:
     """Without the blocks, if they are many."""
-    own = len(fit._surface.terms)
-    return coefficients.head(own) if len(coefficients) - own > _MOST_BLOCKS_SHOWN else coefficients
+    blocks = len(fit.surface.data.block_labels) - 1
+    return coefficients.head(-blocks) if blocks > _MOST_BLOCKS_SHOWN else coefficients
 
 
-def coefficients(fit: Fit) -> list[Part]:
-    surface, table = fit._surface, shown(fit, fit.coefficients)
-    notes = [
-        f"The {fit.model} model for {'the logarithm of ' * fit.log_response}{surface.data.response_name}, in "
-        "natural units."
-    ]
-    notes += ['"= 0" marks a p-value above 0.05; those marks depend on the units, so rank effects by their coded size.']
-    notes += ["Errors are robust (HC3)."] * surface.robust
+def coefficients(fit: Fit, folded: bool = False) -> list[Part]:
+    """The equation in natural units, and how well it fits."""
+    table = shown(fit, fit.coefficients)
+    response = f"the logarithm of {fit.response}" if fit.log_response else fit.response
+    notes = [f"The {fit.model} model for {response}, in natural units."]
+    if fit.region.components:
+        notes.append("Shares count from 0 to 1, so a share's own coefficient is the response of its pure blend.")
+    notes.append(
+        'Here a term is tested where the other factors are 0, which may be far from any run, and "= 0" marks a '
+        "p-value above 0.05. To see what matters, read the coded effects instead."
+    )
+    if fit.surface.robust:
+        notes.append("Errors are robust (HC3).")
     if fit.dropped_terms:
-        notes += [
-            f"Dropped as not significant: {', '.join(fit.dropped_terms)}. The p-values do not allow for that choice."
-        ]
+        left_out = "Not selected" if fit.request.select else "Dropped as not significant"
+        notes.append(f"{left_out}: {some(fit.dropped_terms, 30)}. The p-values do not allow for that choice.")
     if hidden := len(fit.coefficients) - len(table):
-        notes += [f"{hidden} block terms are in coefficients.csv only."]
-    lack = fit.lack_of_fit
-    tested = (
-        f"F = {lack['f']:.3g}, p = {lack['p']:.3g}" if lack else "not testable (it needs repeated points that differ)"
-    )
-    summary = (
-        f"R² = {number(fit.r2, 5)} (adjusted {number(fit.adjusted_r2, 5)}, predicted {number(fit.predicted_r2, 5)}). "
-        f"Residual SD {number(fit.residual_sd)} on {fit.df_resid:,} degrees of freedom. Lack of fit: {tested}."
-    )
-    return [Heading("Coefficients"), " ".join(notes), coefficient_table(table), summary]
+        notes.append(f"{hidden} block terms are in coefficients.csv only.")
+    title = "The equation in natural units" if folded else ""
+    return [Heading("Coefficients"), " ".join(notes), coefficient_table(table, title), _quality(fit)]
 
 
-def largest_effects(fit: Fit) -> list[Part]:
-    rows = [
-        [row.term, number(row.estimate, 4), interval(row.ci_low, row.ci_high, 4), p_value(row.p_value)]
-        for row in fit.effects.head(8).itertuples()
+def _quality(fit: Fit) -> str:
+    tested = "not testable (it needs repeated points that differ)"
+    if fit.surface.identical:
+        tested = "all of the residual, since the repeats are identical"
+    elif lack := fit.lack_of_fit:
+        tested = _f_test(lack)
+    sentences = [
+        f"R² = {number(fit.r2, 5)} (adjusted {number(fit.adjusted_r2, 5)}, predicted {number(fit.predicted_r2, 5)}).",
+        f"Residual SD {number(fit.residual_sd)} on {fit.df_resid:,} degrees of freedom.",
+        f"Lack of fit: {tested}.",
     ]
-    return [Heading("Largest coded effects"), Table(["term", "coded coefficient", "95% interval", "p-value"], rows)]
+    if bend := fit.curvature:
+        sentences.append(f"Curvature: the centre less the corners is {number(bend['difference'], 4)}, {_f_test(bend)}.")
+    if power := fit.box_cox:
+        sentences.append(
+            f"Box-Cox suggests fitting {power_name(power['suggested'])}: the best power is {power['power']:g} "
+            f"(95% interval {power['ci_low']:g} to {power['ci_high']:g}, of -3 to 3 tried)."
+        )
+    return " ".join(sentences)
+
+
+def _f_test(test: dict[str, Any]) -> str:
+    p = significance(test["p"])
+    return f"F = {number(test['f'], 4)}, p {p.replace('<', '< ') if '<' in p else f'= {p}'}"
+
+
+def _aliases(fit: Fit, terms: list[str]) -> list[list[str]]:
+    """A column to add to a table, with its title; or none, if no term has an alias."""
+    aliases = fit.aliases
+    cells = [some(aliases.get(term, ()), _MOST_ALIASES_SHOWN) for term in terms]
+    return [[cell] if any(cells) else [] for cell in ["aliased with", *cells]]
+
+
+def effects_table(fit: Fit, most: int) -> Table:
+    """The largest coded effects, each with its aliases."""
+    top = fit.effects.head(most)
+    title, *aliases = _aliases(fit, list(top.term))
+    rows = [
+        [row.term, *same, number(row.estimate, 4), interval(row.ci_low, row.ci_high, 4), significance(row.p_value)]
+        for row, same in zip(top.itertuples(), aliases, strict=True)
+    ]
+    return Table(["term", *title, "coded coefficient", "95% interval", "p-value"], rows, left=1 + len(title))
+
+
+def effect_remarks(fit: Fit, facts: dict[str, Any]) -> list[Part]:
+    """What a reader of the effects must know besides."""
+    remarks = []
+    if fit.checks.judge is not fit.surface:
+        remarks.append("These intervals and p-values set the curvature apart from the noise.")
+    if (leak := facts["largest_partial_alias"]) > 0.1:
+        remarks.append(
+            f"Effects are partly aliased: up to {leak:.0%} of a left-out interaction leaks into a main effect."
+        )
+    return [" ".join(remarks)] if remarks else []
+
+
+def largest_effects(fit: Fit, most: int = _EFFECTS_ON_SCREEN) -> list[Part]:
+    """For the screen."""
+    return [Heading("Largest coded effects"), effects_table(fit, most)] if len(fit.effects) else []
+
+
+def lenth(fit: Fit) -> list[Part]:
+    """The effects of an unreplicated two-level design, judged against each other."""
+    if not (found := fit.lenth):
+        return []
+    listed = list(found["effects"])[: max(_EFFECTS_ON_SCREEN, len(found["active"]) + 2)]
+    title, *aliases = _aliases(fit, listed)
+    rows = []
+    for term, same in zip(listed, aliases, strict=True):
+        verdict = "likely" if term in found["active"] else ""
+        if abs(found["effects"][term]) > found["simultaneous_margin"]:
+            verdict = "clearly"
+        rows.append([term, *same, number(found["effects"][term], 5), verdict])
+    text = (
+        f"No corner was run twice, so the small ones among all {len(found['effects'])} effects stand in for the noise: "
+        f"their pseudo standard error is {number(found['pse'], 5)}. An effect, from a term's low level to its high, "
+        f"is likely real beyond {number(found['margin'], 5)} (the 95% margin for one), and clearly so beyond "
+        f"{number(found['simultaneous_margin'], 5)} (for all at once)."
+    )
+    return [Heading("Lenth's method"), text, Table(["term", *title, "effect", "real?"], rows, left=1 + len(title))]
+
+
+def _anova_table(table: pd.DataFrame, folded: str = "") -> Table:
+    rows = []
+    for row in table.itertuples():
+        test = ["", ""] if math.isnan(row.f) else [number(row.f, 4), significance(row.p)]
+        rows.append([row.source, f"{row.df:,}", number(row.sum_sq), number(row.mean_sq), *test])
+    return Table(["source", "df", "sum of squares", "mean square", "F", "p-value"], rows, folded=folded)
 
 
 def anova(fit: Fit) -> list[Part]:
-    rows = [
-        [
-            row.source,
-            f"{row.df:,}",
-            number(row.sum_sq),
-            number(row.mean_sq),
-            *([number(row.f, 4), p_value(row.p)] if row.f == row.f else ["", ""]),
-        ]
-        for row in fit.anova.itertuples()
-    ]
-    return [
-        Heading("Analysis of variance"),
-        Table(["source", "df", "sum of squares", "mean square", "F", "p-value"], rows),
-    ]
+    """By kind of term, and term by term."""
+    parts: list[Part] = [Heading("Analysis of variance"), _anova_table(fit.anova)]
+    if len(fit.anova_by_term) > _MOST_TERMS_ON_SCREEN:
+        return [*parts, _anova_table(fit.anova_by_term, folded="Each term, given all the others")]
+    return [*parts, "Each term, given all the others:", _anova_table(fit.anova_by_term)]
 
 
 def optimum(fit: Fit, facts: dict[str, Any], heading: str) -> list[Part]:
-    columns = {"optimum": ("optimum", "predicted")}
+    """The surface's best point; after a tuning run, with the recommended setting beside it."""
+    points = {"optimum": (facts["optimum"], facts["predicted"])}
     if any(factor.integer for factor in fit.factors):
-        columns = {
-            "continuous": ("optimum_continuous", "predicted_continuous"),
-            "rounded": ("optimum_rounded", "predicted_rounded"),
+        points = {
+            "continuous": (facts["optimum_continuous"], facts["predicted_continuous"]),
+            "rounded": (facts["optimum_rounded"], facts["predicted_rounded"]),
+            "best whole-number": points["optimum"],
         }
-        columns["best whole-number"] = ("optimum", "predicted")
+    if fit.recommended:
+        points[fit.focus.label] = (fit.focus.point, fit.predict_coded(fit.focus.coded[None])[0])
     rows = [
         [
-            f.name,
-            span(f),
-            *(setting(f, facts[key][f.name]) for key, _ in columns.values()),
-            span(f, facts["practically_same"][f.name]),
+            factor.name,
+            span(factor),
+            *(setting(factor, point[factor.name]) if factor.name in point else "" for point, _ in points.values()),
+            span(factor, fit.practically_same[factor.name]) if factor.name in fit.focus.point else "",
         ]
-        for f in fit.factors
+        for factor in fit.factors
     ]
-    rows.append(["predicted", "", *(number(facts[key]) for _, key in columns.values()), ""])
-    text = (
-        f"The {'highest' if fit.maximize else 'lowest'} {facts['response']} in the box is predicted to be "
-        f"{number(fit.predicted)}"
-    )
+    rows.append(["predicted", "", *(number(predicted) for _, predicted in points.values()), ""])
+    table = Table(["factor", "range", *points, "practically the same"], rows, left=2)
+    return [Heading(heading), _optimum_text(fit, facts), table]
+
+
+def _optimum_text(fit: Fit, facts: dict[str, Any]) -> str:
+    place = _PLACES[fit.region.kind]
+    if fit.region.constraints:
+        place += " that meets the constraints"
+    extreme = "highest" if fit.maximize else "lowest"
+    text = f"The {extreme} {fit.response} {place} is predicted to be {number(fit.predicted)}"
     if fit.df_resid:
         text += (
-            f" (95% interval {interval(*fit._interval(runs=math.inf), 6)}; for one new observation, "
-            f"{interval(*fit.prediction_interval, 6)})"
+            f" (95% interval {_span(fit.confidence_interval)}; for one new observation, "
+            f"{_span(fit.prediction_interval)}). The intervals allow for the choice of this point"
         )
-    text += (
-        f". Moving one factor within its last column changes the prediction by at most "
-        f"{number(facts['tolerance'], 3)}{' on the log scale' * fit.log_response}."
+        if not fit.allows_for_terms:
+            text += ", but not for that of the terms"
+    sentences = [f"{text}."]
+    if fit.checks.screening and fit.region.numeric:
+        sentences.append("Without squares a model can only favour a corner, so take this as a direction.")
+    if not facts["optimum_proven"]:
+        sentences.append("It is the best that a search from many starts found.")
+    others = "the other shares making way in proportion" if fit.region.components else "the others held"
+    scale = " on the log scale" if fit.log_response else ""
+    sentences.append(
+        f'"Practically the same" is how far one factor can move from the {fit.focus.label}, with {others}, before the '
+        f"prediction changes by {number(fit.tolerance, 3)}{scale}."
     )
-    return [Heading(heading), text, Table(["factor", "range", *columns, "practically the same"], rows, left=2)]
+    return " ".join(sentences)
+
+
+def _span(ends: tuple[float, float]) -> str:
+    return interval(ends[0], ends[1], digits=6)
+
+
+def predictions(fit: Fit) -> list[Part]:
+    """At the points that the user asked for."""
+    if not fit.asked:
+        return []
+    rows = [
+        [
+            *settings(fit.factors, asked["point"]),
+            number(asked["predicted"]),
+            _span(asked["confidence_interval"]),
+            _span(asked["prediction_interval"]),
+        ]
+        for asked in fit.asked
+    ]
+    header = [*(factor.name for factor in fit.factors), "predicted", "95% for the mean", "95% for one run"]
+    return [Heading("Predictions"), Table(header, rows, left=0)]
+
+
+def next_step(fit: Fit) -> list[Part]:
+    """What to run next, with the command."""
+    if not (step := fit.next_step):
+        return []
+    parts: list[Part] = [Heading("What to run next"), step.text]
+    if step.runs:
+        rows = [settings(fit.factors, run) for run in step.runs]
+        parts.append(Table([factor.name for factor in fit.factors], rows, left=0))
+    return [*parts, Code(step.command)]
 
 
 def shape(fit: Fit, facts: dict[str, Any]) -> list[Part]:
+    """The canonical analysis and the steepest path, where the model has them."""
     parts: list[Part] = []
     numeric = [factor for factor in fit.factors if not factor.categorical]
     names = [factor.name for factor in numeric]
-    if found := facts["canonical"]:
-        text = (
-            f"The surface is a {found['shape']}"
-            if found["shape"] in ("saddle", "ridge")
-            else f"The surface has a {found['shape']}"
-        )
+    if (found := facts["canonical"]) and not fit.checks.screening:
+        text = f"The surface {'is' if found['shape'] in ('saddle', 'ridge') else 'has'} a {found['shape']}"
         if point := found["stationary_point"]:
             where = ", ".join(f"{name} = {value}" for name, value in zip(names, settings(numeric, point), strict=True))
             text += f"; its stationary point lies {'inside' if found['inside_box'] else 'outside'} the box, at {where}"
         text += f". Eigenvalues, in coded units: {', '.join(number(value, 4) for value in found['eigenvalues'])}."
-        text += " One below a tenth of the largest means a ridge: the response changes little along it." * bool(
-            found["ridge_point_coded"]
-        )
+        if found["ridge_point_coded"]:
+            text += " One below a tenth of the largest means a ridge: the surface is nearly straight along it."
         vectors = zip(found["eigenvalues"], found["eigenvectors"], strict=True)
         rows = [[number(value, 4), *(f"{vector[name]:.3f}" for name in names)] for value, vector in vectors]
         parts += [
@@ -150,8 +294,8 @@ def shape(fit: Fit, facts: dict[str, Any]) -> list[Part]:
             for step in path["steps"]
         ]
         text = (
-            "The best point at each coded distance from the centre. Outside the box it suggests runs; it "
-            "predicts nothing reliably."
+            "The best point at each distance from the centre, where 1 is half of a factor's range. Beyond the runs it "
+            "suggests where to go; it predicts nothing reliably."
         )
         parts += [Heading(f"Path of steepest {'ascent' if fit.maximize else 'descent'}"), text]
         parts.append(Table(["distance", *names, "predicted"], rows, left=0))
@@ -159,7 +303,10 @@ def shape(fit: Fit, facts: dict[str, Any]) -> list[Part]:
 
 
 def fit_summary(fit: Fit) -> list[Part]:
-    """For the screen, where the answer comes last."""
+    """For the screen, where the answer comes last. `next_step` follows it."""
     facts = fit.to_dict()
-    brief = [part for part in shape(fit, facts) if not (isinstance(part, Table) and part.folded)]
-    return [*coefficients(fit), *anova(fit), *largest_effects(fit), *brief, *optimum(fit, facts, "Optimum")]
+    parts = [*columns(fit), *coefficients(fit), *anova(fit)]
+    if fit.df_resid or not fit.lenth:
+        parts += [*largest_effects(fit, len(fit.effects) if fit.aliases else _EFFECTS_ON_SCREEN)]
+    parts += [*effect_remarks(fit, facts), *lenth(fit), *shape(fit, facts), *optimum(fit, facts, "Optimum")]
+    return [part for part in [*parts, *predictions(fit)] if not (isinstance(part, Table) and part.folded)]

@@ -32,16 +32,18 @@ def _character(character: str) -> str:
 
 
 def _words(text: str) -> str:
-    return "".join(map(_character, text.removesuffix("^2"))) + "$^2$" * text.endswith("^2")
+    pieces = re.split(r"\^(\d)(?=:|$)", text)  # text, a power, text, ...
+    return "".join(f"$^{piece}$" if k % 2 else "".join(map(_character, piece)) for k, piece in enumerate(pieces))
 
 
 def _figure(text: str) -> str:
-    if figure := re.fullmatch(r"((?:= )?-?[\d.]+)(?:e([+-]\d+))?", text):
+    if figure := re.fullmatch(r"((?:= |<)?-?[\d.]+)(?:e([+-]\d+))?", text):
         return f"${figure[1]} \\times 10^{{{int(figure[2])}}}$" if figure[2] else f"${text}$"
     return _words(text)
 
 
 def as_latex(table: Table) -> str:
+    """A longtable, with users' text escaped and figures set as mathematics."""
     rows = [[(_words if k < table.left else _figure)(cell) for k, cell in enumerate(row)] for row in table.rows]
     return "\n".join(
         [

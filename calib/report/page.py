@@ -12,9 +12,19 @@ from calib.report.document import Part
 
 
 def as_html(title: str, parts: Iterable[Part]) -> str:
+    """A whole page."""
+    return _render("page.html", parts, title=title, format_version=FORMAT_VERSION)
+
+
+def as_fragment(parts: Iterable[Part]) -> str:
+    """The parts alone, without styles, for a notebook."""
+    return _render("parts.html", parts)
+
+
+def _render(template: str, parts: Iterable[Part], **values: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("calib.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     kinds = [(type(part).__name__, part) for part in parts]
-    return environment.get_template("page.html").render(title=title, parts=kinds, format_version=FORMAT_VERSION)
+    return environment.get_template(template).render(parts=kinds, **values)

@@ -8,19 +8,29 @@ from typing import Any
 
 from designs import Factor
 
+_LEAST_P = 1e-5
+
 
 def number(value: float | None, digits: int = 6) -> str:
+    """To so many significant digits, with an exponent only for the very large or small."""
     if value is None or not math.isfinite(value):
         return "n/a"
     text = f"{value + 0.0:.{digits}g}"
     return f"{value:.0f}" if "e+" in text and abs(value) < 1e7 else text
 
 
+def significance(p: float) -> str:
+    """A p-value, which is never written as 0."""
+    return f"<{_LEAST_P:.5f}" if p < _LEAST_P else p_value(p)
+
+
 def p_value(value: float) -> str:
+    """A p-value as the paper's Table 4 prints it, which may be 0.00000. Elsewhere, use `significance`."""
     return f"{value:.5f}" if math.isfinite(value) else "n/a"
 
 
 def interval(low: float, high: float, digits: int = 5) -> str:
+    """Such as "1.5 to 2"."""
     return f"{number(low, digits)} to {number(high, digits)}" if math.isfinite(low + high) else "n/a"
 
 
@@ -33,6 +43,7 @@ def setting(factor: Factor, value: Any) -> str:
 
 
 def settings(factors: Sequence[Factor], point: Mapping[str, Any]) -> list[str]:
+    """Each factor's value at a point."""
     return [setting(factor, point[factor.name]) for factor in factors]
 
 

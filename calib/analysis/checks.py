@@ -1,0 +1,147 @@
+"""The tests that a fit is put to. Each is made once, when it is first needed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from calib.analysis.anova import anova, anova_by_term
+from calib.analysis.box_cox import BoxCox, box_cox
+from calib.analysis.lenth import Lenth, lenth
+from calib.analysis.omissions import omitted_terms
+from calib.analysis.screening import Curvature, aliases, centre_runs, curvature, without_curvature
+from calib.analysis.surface import Surface, confounding
+from designs.model import Term, usual_order
+
+LEVEL = 0.05
+_GROSS_MISFIT = 0.02  # of the response's spread, where there is no noise to compare with
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """`whole` is the surface before `--reduce`. Whether anything matters is asked of it: picking fakes a yes."""
+
+    surface: Surface
+    whole: Surface
+    logged: bool
+
+    @cached_property
+    def anova(self) -> pd.DataFrame:
+        """By kind of term."""
+        return anova(self.surface)
+
+    @cached_property
+    def anova_by_term(self) -> pd.DataFrame:
+        """Term by term."""
+        table = anova_by_term(self.judge)
+        if self.judge is not self.surface:
+            table.loc[0, "source"] = "blocks and curvature" if self.surface.data.block.any() else "curvature"
+        return table
+
+    @cached_property
+    def judge(self) -> Surface:
+        """The surface whose residuals the effects are tested against."""
+        return without_curvature(self.surface) if self.curved else self.surface
+
+    def can_estimate(self, terms: set[Term]) -> bool:
+        """Could the same runs fit a model of these terms?"""
+        return not confounding(self.surface.model.with_terms(sorted(terms, key=usual_order)), self.surface.data)
+
+    @cached_property
+    def lack_of_fit(self) -> dict[str, float] | None:
+        """F and p, if they can be had."""
+        rows = self.anova[(self.anova.source == "lack of fit") & self.anova.f.notna()]
+        return {"f": float(rows.f.iloc[0]), "p": float(rows.p.iloc[0])} if len(rows) else None
+
+    @cached_property
+    def misfit(self) -> float:
+        """The residuals' root mean square, as a part of the response's within blocks."""
+        surface = self.surface
+        return (surface.residual_ss / (surface.weights @ surface.within_blocks**2)) ** 0.5
+
+    @property
+    def misfits(self) -> bool:
+        """Is there a lack of fit worth a warning?"""
+        if self.surface.identical:
+            return self.misfit > _GROSS_MISFIT
+        return self.lack_of_fit is not None and self.lack_of_fit["p"] < LEVEL
+
+    @cached_property
+    def screening(self) -> bool:
+        """Is this a model without squares on a two-level design, whose optimum can only be a corner?"""
+        straight = all(len(set(term)) == len(term) for term in self.whole.model.terms)
+        return straight and centre_runs(self.surface.data) is not None
+
+    @cached_property
+    def curvature(self) -> Curvature | None:
+        """From a two-level design's centre points."""
+        return curvature(self.surface)
+
+    @property
+    def curved(self) -> bool:
+        """Do the centre points show curvature?"""
+        return self.curvature is not None and self.curvature.p < LEVEL
+
+    @cached_property
+    def lenth(self) -> Lenth | None:
+        """For an unreplicated two-level design."""
+        return lenth(self.whole)
+
+    @cached_property
+    def box_cox(self) -> BoxCox | None:
+        """For a response above 0."""
+        return box_cox(self.surface, self.logged)
+
+    @cached_property
+    def omitted(self) -> list[Term]:
+        """Terms that the model lacks."""
+        found = omitted_terms(self.whole)
+        if self.lenth:
+            found += self.lenth.beyond(self.lenth.simultaneous_margin)
+        return [term for term in dict.fromkeys(found) if term not in self.whole.model.columns_of]
+
+    @cached_property
+    def aliases(self) -> dict[Term, list[tuple[Term, int]]]:
+        """Of the fitted terms, the omitted ones and Lenth's."""
+        model = self.surface.model
+        terms = [*model.terms, *self.omitted, *(self.lenth.effects if self.lenth else ())]
+        return aliases(model, self.surface.data, list(dict.fromkeys(terms)))
+
+    def alias_names(self, term: Term) -> list[str]:
+        """A minus sign marks an alias whose column is the term's opposite."""
+        name = self.surface.model.term_name
+        return [name(other) if sign > 0 else f"-{name(other)}" for other, sign in self.aliases.get(term, ())]
+
+    @cached_property
+    def active(self) -> list[Term]:
+        """The fitted terms that stand out from the noise: by their F test, or else by Lenth's margin."""
+        surface, model = self.judge, self.surface.model
+        free = [term for term in model.terms if term not in model.fixed_terms]
+        if not surface.df_resid and self.lenth:
+            return [term for term in self.lenth.beyond(self.lenth.margin) if term in free]
+        if surface.exact:
+            return [term for term in free if surface.extra_ss(model.columns_of[term]) > 1e-16 * surface.total_ss]
+        p_values = self.anova_by_term.p.to_numpy()[-1 - len(free) : -1]
+        return [term for term, p in zip(free, p_values, strict=True) if p <= LEVEL]
+
+    @cached_property
+    def only_noise(self) -> bool:
+        """Does nothing stand out, in the model or beside it?"""
+        whole = self.whole
+        if not whole.df_resid and self.lenth:
+            return not self.lenth.beyond(self.lenth.simultaneous_margin)
+        if whole.exact or self.curved or self.omitted or (self.misfits and not whole.identical):
+            return False
+        if not (df := len(whole.terms) - 1):
+            return True
+        explained = whole.weights @ whole.within_blocks**2 - whole.residual_ss
+        if stats.f.sf(explained / df / whole.residual_sd**2, df, whole.df_resid) < LEVEL:
+            return False
+        terms = anova_by_term(whole).iloc[int(len(whole.estimates) > len(whole.terms)) : -1]  # without the blocks
+        one_stands_out = np.min(terms.p) * len(terms) < 0.01
+        by_lenth = self.lenth is not None and self.lenth.beyond(self.lenth.simultaneous_margin)
+        return not (one_stands_out or by_lenth or whole.identical)

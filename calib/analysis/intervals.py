@@ -1,0 +1,100 @@
+"""95% intervals for the response at a point, allowing for its having been chosen as the best.
+
+The surface's optimum lies where the noise happened to favour it, so its prediction flatters. The *optimism* is how
+much, in standard errors. It is simulated: noise like the fit's own is added to a supposed true surface, and the best
+point is chosen anew. The flatter that surface, the more the noise decides, so two cautious ones are tried and the
+larger answer is taken:
+
+    the fitted surface without its doubtful coefficients, and
+    the fitted surface with every point lowered to the optimum that is not significantly worse than it.
+
+The interval then reaches further on the worse side, by a noncentral t quantile.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import stats
+
+from calib.analysis.region import Region
+from calib.analysis.surface import Surface
+
+_DRAWS = 64  # and their opposites
+_SAMPLES = 300
+_STEPS = np.array([0, -2, -1, -0.4, -0.12, 0.12, 0.4, 1, 2])
+_SWEEPS = 2
+_NEGLIGIBLE = 0.2  # with this much, the textbook interval still covers 94.5%
+
+
+def optimism(surface: Surface, region: Region, point: np.ndarray, sign: float) -> float:
+    """By how many standard errors the prediction at the optimum is expected to flatter. `sign` is -1 to maximise."""
+    if surface.exact:
+        return 0.0
+    rng, count = np.random.default_rng(0), len(surface.terms)
+    variances, axes = np.linalg.eigh(surface.covariance)
+    noise = (axes * np.sqrt(variances.clip(0))) @ axes.T @ rng.normal(size=(len(variances), _DRAWS))
+    noise = np.hstack([noise, -noise])
+    fitted = sign * surface.estimates
+    doubtful = abs(fitted) < stats.t.isf(0.0025, surface.df_resid) * np.sqrt(surface.covariance.diagonal().clip(0))
+    if surface.model.components:  # for a pure blend, no effect means the same response as the others
+        shares = [surface.model.columns_of[term][0] for term in surface.model.fixed_terms]
+        fitted[shares] -= fitted[shares].mean()
+        doubtful[shares] = abs(fitted[shares]) < 2 * surface.t_critical * np.sqrt(surface.covariance.diagonal()[shares])
+    clear = np.where(doubtful, 0.0, fitted)
+
+    winners = _descend(surface, region, point, clear[:count, None] + noise[:count])
+    rows = surface.rows(np.vstack([point, winners, _around(region, point, rng)]))
+    behind = rows - rows[0]
+    flattened = (behind @ fitted - surface.t_critical * surface.error_of(behind)).clip(0)
+    errors, standard = rows @ noise, surface.error_of(rows).clip(1e-300)
+    found = 0.0
+    for truth in (rows @ clear, flattened):
+        chosen = (truth[:, None] + errors).argmin(axis=0)
+        found = max(found, float(np.mean(-errors[chosen, np.arange(len(chosen))] / standard[chosen])))
+    return found if found > _NEGLIGIBLE else 0.0
+
+
+def _descend(surface: Surface, region: Region, start: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """For each column of coefficients, a point near its minimum, by moving one factor at a time."""
+    draws = coefficients.shape[1]
+    points = np.tile(start, (draws, 1))
+    for index, factor in list(enumerate(region.factors)) * _SWEEPS:
+        trials = np.repeat(points[:, None], len(factor.levels) or len(_STEPS), axis=1)
+        trials[:, :, index] = np.arange(len(factor.levels)) if factor.categorical else trials[:, :, index] + _STEPS
+        flat = region.pull_in(trials.reshape(-1, len(start)))
+        values = np.einsum("dtc,cd->dt", surface.model.matrix(flat).reshape(draws, trials.shape[1], -1), coefficients)
+        points = flat.reshape(trials.shape)[np.arange(draws), values.argmin(axis=1)]
+    return points
+
+
+def _around(region: Region, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Points of the region at all distances from one of them."""
+    points = np.column_stack([factor.from_unit(rng.random(_SAMPLES)) for factor in region.factors])
+    reach = 3 * rng.random((_SAMPLES, 1)) ** 3
+    own = point[region.numeric]
+    points[:, region.numeric] = own + reach * (points[:, region.numeric] - own)
+    return region.pull_in(points)
+
+
+def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, flattery: float = 0.0) -> np.ndarray:
+    """For the mean of so many new runs at a coded point; by default, for the true mean.
+
+    `flattery` is the optimism, negative when maximising. Where the blocks are common seeds, new runs have other
+    seeds, so the spread between the blocks counts too.
+    """
+    error, df = float(surface.error_of(surface.rows(point[None]))[0]), float(surface.df_resid)
+    variance = error**2 + surface.residual_sd**2 / runs
+    if surface.data.seeded_blocks and df:
+        shifts = np.append(0, surface.estimates[len(surface.terms) :])
+        of_seeds = max(0.0, shifts.var(ddof=1) - surface.residual_sd**2 * len(shifts) / surface.weights.sum())
+        if (between := of_seeds * (1 / len(shifts) + 1 / runs)) > 0:
+            share = between / (variance + between)
+            df = 1 / (share / (len(shifts) - 1) + (1 - share) / df)  # more cautious than Satterthwaite's squares
+            variance += between
+    if not variance > 0:
+        return surface.predict(point[None]) + np.full(2, variance)
+    reach = stats.t.ppf([0.025, 0.975], df)
+    if flattery:
+        further = stats.nct.ppf(0.975, df, abs(flattery) * error / variance**0.5)
+        reach = np.array([reach[0], further] if flattery > 0 else [-further, reach[1]])
+    return surface.predict(point[None]) + reach * variance**0.5

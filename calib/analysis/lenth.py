@@ -1,0 +1,85 @@
+"""Lenth's (1989) method: in an unreplicated two-level design, the small effects show the noise."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from calib.analysis.screening import as_run, centre_runs
+from calib.analysis.surface import Surface
+from designs.model import Model, Term, block_columns
+
+_MOST_RUNS = 256
+_MOST_TERMS_TRIED = 5_000
+_LEAST_EFFECTS = 7  # where the residuals offer another test
+_MOST_CORRELATION = 0.35
+
+
+@dataclass(frozen=True)
+class Lenth:
+    """An effect is the change from a term's low level to its high one, which is twice its coded coefficient.
+
+    Attributes:
+        effects: Every effect that the design can estimate, largest first.
+        pse: The pseudo standard error.
+        margin: One inert effect exceeds it by chance at most 5% of the time.
+        simultaneous_margin: Any of them does so at most 5% of the time.
+    """
+
+    effects: dict[Term, float]
+    pse: float
+    margin: float
+    simultaneous_margin: float
+
+    def beyond(self, margin: float) -> list[Term]:
+        """The terms whose effect exceeds a margin."""
+        return [term for term, effect in self.effects.items() if abs(effect) > margin]
+
+
+def lenth(surface: Surface) -> Lenth | None:
+    """The model's effects, and whichever others use up the runs. None unless the corners were run once each."""
+    data, centre = surface.data, centre_runs(surface.data)
+    if centre is None or any(len(factor.levels) > 2 for factor in data.factors):
+        return None
+    points, y = as_run(data)[~centre], surface.y[~centre]
+    if len(y) > _MOST_RUNS or surface.repeats.counts[~centre].max() > 1 or np.isnan(surface.total_ss):
+        return None
+    blocks = block_columns(np.unique(data.block[~centre], return_inverse=True)[1])
+    model = _saturated(surface.model, points, blocks)
+    matrix = np.hstack([model.matrix(points), blocks])
+    count = len(model.terms) - 1
+    if count < (_LEAST_EFFECTS if surface.df_resid else 3) or not np.linalg.matrix_rank(matrix) == len(y) == len(
+        matrix.T
+    ):
+        return None
+    inverse = np.linalg.inv(matrix)[1 : count + 1]
+    covariance = inverse @ inverse.T
+    if abs(covariance / covariance.diagonal().mean() - np.eye(count)).max() > _MOST_CORRELATION:
+        return None
+    effects = 2 * inverse @ (y - y.mean())
+    sizes = np.where(abs(effects) > 1e-12 * abs(effects).max(), abs(effects), 0.0)
+    first_guess = 1.5 * np.median(sizes)
+    pse = 1.5 * float(np.median(sizes[sizes < 2.5 * first_guess])) if first_guess else 0.0
+    pse = max(pse, 2 * (surface.rounding_variance / len(y)) ** 0.5)
+    margin, simultaneous = pse * stats.t.ppf([0.975, (1 + 0.95 ** (1 / count)) / 2], count / 3)
+    order = np.argsort(-sizes, kind="stable")
+    named = {model.terms[k + 1]: float(np.sign(effects[k]) * sizes[k]) + 0.0 for k in order}
+    return Lenth(named, pse, float(margin), float(simultaneous))
+
+
+def _saturated(model: Model, points: np.ndarray, blocks: np.ndarray) -> Model:
+    """The model, with the lowest terms that are orthogonal to it and to each other until no run is spare."""
+    terms, count = [term for term in model.terms if len(set(term)) == len(term)], len(model.factors)
+    matrix, base = np.hstack([model.with_terms(terms).matrix(points), blocks]), model.base(points)[:, 1:]
+    every = (term for order in range(1, count + 1) for term in itertools.combinations(range(count), order))
+    for term in itertools.islice(every, _MOST_TERMS_TRIED):
+        if matrix.shape[1] >= len(points):
+            break
+        column = base[:, term].prod(axis=1)
+        if abs(column @ matrix).max() < 1e-6:
+            terms.append(term)
+            matrix = np.column_stack([matrix, column])
+    return model.with_terms(terms)

@@ -1,0 +1,146 @@
+"""From a request to a fitted surface: which terms, and what was decided on the way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calib.analysis.lenth import lenth
+from calib.analysis.observations import Observations
+from calib.analysis.reduction import keeping, reduce_model
+from calib.analysis.region import graded
+from calib.analysis.request import Request
+from calib.analysis.screening import centre_runs, curvature, products, without_curvature
+from calib.analysis.selection import select_model
+from calib.analysis.surface import Surface, confounding, fit_surface
+from calib.analysis.terms import default_kind, impossible_terms, model_of, parse_model, refusal
+from calib.errors import InputError, some
+from designs.model import Model
+
+_MOST_FACTORS_FOR_THREE_WAY = 6
+
+
+@dataclass(eq=False)
+class Modelling:
+    """The surface that a request leads to.
+
+    Attributes:
+        surface: The final fit.
+        kind: The model's name: one of the named ones, `given` or `selected`.
+        unpruned: The fit of every candidate term, if terms were picked from them and it can be had.
+        dropped: The terms that were not picked.
+        impossible: Those that the data cannot have.
+        notes: What was decided.
+        warnings: What could not be done as asked.
+    """
+
+    surface: Surface
+    kind: str
+    unpruned: Surface | None = None
+    dropped: tuple[str, ...] = ()
+    impossible: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def build_model(data: Observations, request: Request) -> Modelling:
+    """Fit the model that the request names, or the default; a model that cannot be estimated is refused."""
+    kind, offered, notes = _offered(data, request)
+    impossible = impossible_terms(offered, data)
+    model = offered.with_terms(term for term in offered.terms if term not in impossible)
+    y = _response(data, request.log_response)
+    confounded = confounding(model, data)
+    if confounded and not request.select:
+        raise refusal(model, kind, data, confounded)
+    unpruned = None if confounded else fit_surface(model, data, y)
+    warnings: list[str] = []
+    kept = model
+    if request.select:
+        empty = fit_surface(model.with_terms(model.fixed_terms), data, y)
+        kind, kept = "selected", select_model(model, without_curvature(empty))
+    elif request.reduce and unpruned:
+        kept = _reduced(unpruned, notes, warnings)
+    surface = (
+        unpruned if unpruned and kept is model and not request.robust else fit_surface(kept, data, y, request.robust)
+    )
+    if request.robust and not surface.robust:
+        warnings.append("--robust was not used: the repeats are identical, so there is no noise to be unequal.")
+    if impossible:
+        cause = (
+            "its factor was run at too few values"
+            if len(impossible) == 1
+            else "their factors were run at too few values"
+        )
+        left_out = f"{some([*map(model.term_name, impossible)])} cannot exist, since {cause}, and was left out."
+        if request.terms:
+            warnings.append(left_out)
+        elif request.model or not request.select or len(impossible) < len(data.factors):
+            notes.append(left_out)
+    if implied := kept.natural.terms[len(kept.terms) :]:
+        notes.append(
+            f"The model lacks {some([*map(model.term_name, implied)])}, which higher terms contain. It is fitted as "
+            "given in coded units, so it depends on the ranges, and in natural units those terms appear."
+        )
+    return Modelling(
+        surface=surface,
+        kind=kind,
+        unpruned=None if kept is model else unpruned,
+        dropped=tuple(model.term_name(term) for term in model.terms if term not in kept.terms),
+        impossible=tuple(map(model.term_name, impossible)),
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def _offered(data: Observations, request: Request) -> tuple[str, Model, list[str]]:
+    """The model to fit or to pick from, its name, and the note on it."""
+    if request.terms and request.model:
+        raise InputError("give either --model or --terms, not both")
+    if request.select and request.reduce:
+        raise InputError("give either --select or --reduce, not both")
+    if request.terms:
+        return "given", parse_model(request.terms, data), []
+    if request.model:
+        return request.model, model_of(data, request.model), []
+    if request.select:
+        model = _candidates(data)
+        three_way = " and the three-way interactions" if model.degree > 2 else ""
+        return (
+            "",
+            model,
+            [f"Terms were selected from the quadratic model{three_way} (--model or --terms offer others)."],
+        )
+    kind, reason = default_kind(data)
+    name = f"Scheffé's {kind}" if data.components else f"The {kind}"
+    return kind, model_of(data, kind), [f"{name} model was fitted, since {reason} (--model, --terms, --select)."]
+
+
+def _candidates(data: Observations) -> Model:
+    """In a two-level design, centre points cannot say whose square bends the surface, so none is offered."""
+    model = model_of(data, "quadratic")
+    if centre_runs(data) is None or len(graded(data.factors, data.coded)) == 1:
+        return model
+    if len(data.factors) <= _MOST_FACTORS_FOR_THREE_WAY and all(len(factor.levels) <= 2 for factor in data.factors):
+        return model.with_terms([(), *products(len(data.factors), len(data.rows))])
+    return model_of(data, "interactions")
+
+
+def _response(data: Observations, logged: bool) -> np.ndarray:
+    if logged and data.response.min() <= 0:
+        raise InputError(
+            f"{data.source}, row {data.rows[int(data.response.argmin())]}, column {data.response_name!r}: "
+            f"a log response needs values above 0, got {data.response.min():g}"
+        )
+    return np.log(data.response) if logged else data.response
+
+
+def _reduced(whole: Surface, notes: list[str], warnings: list[str]) -> Model:
+    if whole.df_resid:
+        curved = (test := curvature(whole)) is not None and test.p < 0.05
+        return reduce_model(without_curvature(whole) if curved else whole)
+    if effects := lenth(whole):
+        notes.append("No degree of freedom was left, so --reduce kept the effects beyond Lenth's margin.")
+        return keeping(whole.model, effects.beyond(effects.margin))
+    warnings.append("--reduce dropped nothing: no degree of freedom is left to judge by. Try --select.")
+    return whole.model

@@ -1,0 +1,176 @@
+"""What to run next, and the command for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from calib.analysis.canonical import steepest_path
+from calib.analysis.checks import Checks
+from calib.analysis.diagnostics import on_sphere
+from calib.analysis.optimum import pressed_edges
+from calib.analysis.region import Region, graded
+from calib.analysis.request import Request, listed, options, shell
+from calib.errors import some
+from designs import Factor
+from designs.factors import decode
+from designs.model import Term, parents, usual_order
+
+CONFIRMATION_RUNS = 3
+
+
+@dataclass(frozen=True)
+class NextStep:
+    """`action` is confirm, fold-over, separate, axial, steepest-path, add-terms or replicate. `runs` are settings."""
+
+    action: str
+    text: str
+    command: str
+    runs: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Adviser:
+    """`best` is the coded optimum, and `expected` the 95% interval for the mean of the runs that would confirm it."""
+
+    checks: Checks
+    region: Region
+    request: Request
+    best: np.ndarray
+    expected: tuple[float, float]
+
+    def next_step(self) -> NextStep:
+        """The first that applies: what makes the optimum meaningless comes before what would improve on it."""
+        steps = (self._axial, self._replicate, self._add_terms, self._unalias, self._move)
+        return next(filter(None, (step() for step in steps)), None) or self._confirm()
+
+    def _design(self, how: str, *more: str, factors: Sequence[Factor] = ()) -> str:
+        """A `calib design` command that adds runs to the table."""
+        data = self.checks.surface.data
+        factors = factors or data.factors
+        words = ["calib", "design", how, self.request.table, "--response", self.request.response]
+        words += options({"--factors": listed(factor.name for factor in factors)})
+        return shell([*words, *more, *self.request.constraint_options(), *self.request.format_options()])
+
+    def _axial(self) -> NextStep | None:
+        if not self.checks.curved:
+            return None
+        text = "Add axial points, as a new block. The centre points show curvature, but not which factors cause it."
+        if self._confusions():
+            text += " The same runs must also tell the aliased effects apart."
+        return NextStep("axial", text, self._design("--augment"))
+
+    def _replicate(self) -> NextStep | None:
+        surface = self.checks.surface
+        if self.checks.only_noise or np.isnan(surface.total_ss):
+            text = "Nothing stands out from the noise. Add runs, or plan anew with wider ranges."
+        elif not surface.df_resid and not self.checks.lenth:
+            text = "Add runs, so that the noise can be measured."
+        else:
+            return None
+        kind = self.request.model or ("linear" if self.checks.screening else "quadratic")
+        runs = min(len(surface.y), 4 * len(self.checks.whole.terms))
+        return NextStep("replicate", text, self._design("--augment", "--runs", str(runs), "--model", kind))
+
+    def _add_terms(self) -> NextStep | None:
+        if not (omitted := self.checks.omitted):
+            return None
+        model = self.checks.surface.model
+        fitted = model.terms if model.components or not self.checks.screening else self.checks.active
+        terms = {*fitted, *omitted}
+        if not model.components:
+            terms = terms.union(*map(parents, terms))
+        names = [model.term_name(term) for term in sorted(terms, key=usual_order) if term]
+        request = replace(self.request, model=None, terms=names, select=False, reduce=False)
+        if not self.checks.can_estimate(terms):
+            request = replace(request, select=True)
+        text = f"Before any new run, fit again with {some([*map(model.term_name, omitted)])}."
+        return NextStep("add-terms", text, request.command())
+
+    def _confusions(self) -> list[tuple[Term, Term]]:
+        """Each active term that could as well be another main effect or two-way term, with that other."""
+        aliases = self.checks.aliases
+        return [(term, other) for term in self.checks.active for other, _ in aliases.get(term, ()) if len(other) <= 2]
+
+    def _unalias(self) -> NextStep | None:
+        if not (confusions := self._confusions()):
+            return None
+        name = self.checks.surface.model.term_name
+        finding = some([f"{name(term)} could be {name(other)}" for term, other in confusions], 4)
+        if any(len(term) == 1 for term, _ in confusions):
+            text = f"Fold the design over, which frees the main effects from two-way terms: {finding}."
+            return NextStep("fold-over", text, self._design("--foldover"))
+        text = f"Add runs that tell the interactions apart: {finding}."
+        return NextStep("separate", text, self._design("--augment", "--model", "interactions"))
+
+    def _moving(self) -> list[int]:
+        """The factors in which the surface still improves at the region's edge."""
+        surface, region = self.checks.surface, self.region
+        if self.checks.screening:
+            return sorted({index for term in self.checks.active for index in term} & set(region.numeric))
+        if region.sphere and on_sphere(surface, region, self.best):
+            return region.sphere.axes
+        return pressed_edges(surface, region, self.best, among=graded(region.factors, surface.data.coded))
+
+    def _move(self) -> NextStep | None:
+        surface, factors, moving = self.checks.surface, self.region.factors, self._moving()
+        if not moving or self.region.components:
+            return None
+        used = {index for term in surface.model.terms for index in term}
+        varied = moving if self.checks.screening else [k for k in graded(factors, surface.data.coded) if k in used]
+        path = steepest_path(surface, self.best, self.request.maximize, varied) if surface.model.degree <= 2 else None
+        points = [step["point"] for step in path.steps[-3:]] if path else [decode(factors, self.best[None])[0]]
+        runs = [{factor.name: _rounded(factor, point[factor.name]) for factor in factors} for point in points]
+        if not all(limit.holds(run) for limit in self.region.constraints for run in runs):
+            return None
+        centre = runs[-1] if self.checks.screening else decode(factors, self.best[None])[0]
+        ranges = [_range_around(factors[index], centre[factors[index].name]) for index in varied]
+        way = "ascent" if self.request.maximize else "descent"
+        held = " It holds the other factors as in these runs." if len(varied) < len(factors) else ""
+        text = (
+            f"The response still improves towards the edge in {some([factors[index].name for index in moving])}. If "
+            f"there is no going further, confirm the optimum by running it. Otherwise follow the path of steepest "
+            f"{way} from these runs, until the response stops improving. Then plan a design there, like this.{held}"
+        )
+        words = [word for own in ranges for word in ("--factor", own)]
+        return NextStep("steepest-path", text, shell(["calib", "design", *words, "--centre-points", "3"]), runs)
+
+    def _confirm(self) -> NextStep:
+        factors = self.region.factors
+        point = {
+            f.name: _rounded(f, value)
+            for f, value in zip(factors, decode(factors, self.best[None])[0].values(), strict=True)
+        }
+        text = f"Confirm the optimum: run it {CONFIRMATION_RUNS} times."
+        if self.expected[0] < self.expected[1] and not self.checks.surface.exact:
+            low, high = self.expected
+            text += f" If the model holds, their mean lies between {low:.6g} and {high:.6g} (95%)."
+        text += " This command predicts at the settings that you really use."
+        setting = listed(f"{name}={value}" for name, value in point.items())
+        return NextStep("confirm", text, self.request.command("--at", setting), [point])
+
+
+def _rounded(factor: Factor, value: Any) -> Any:
+    """To a thousandth of the range, or so."""
+    if factor.categorical:
+        return value
+    if factor.integer:
+        return max(1, round(value)) if factor.log else round(value)
+    scale = min(value, factor.high - factor.low) if factor.log else factor.high - factor.low
+    rounded = round(value, 3 - math.floor(math.log10(scale))) + 0.0
+    return int(rounded) if rounded.is_integer() and abs(rounded) < 1e15 else rounded
+
+
+def _range_around(factor: Factor, centre: float) -> str:
+    """NAME=LOW:HIGH for `calib design`, as wide as before. A factor that was never below 0 stays so."""
+    coded = factor.code([centre])[0]
+    low, high = factor.decode([coded - 1, coded + 1], rounded=False)
+    if low < 0 <= factor.low:
+        low, high = 0.0, max(high, factor.half_range)
+    low, high = _rounded(factor, low), _rounded(factor, high)
+    kinds = [word for word, given in (("int", factor.integer), ("log", factor.log)) if given]
+    return f"{factor.name}={':'.join(map(str, [low, max(high, low + 1) if factor.integer else high, *kinds]))}"

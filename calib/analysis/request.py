@@ -1,0 +1,84 @@
+"""What the user asked of a fit, kept so that advice can give whole commands."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from calib.files.roles import Roles
+from calib.files.tables import Format
+from designs import Factor
+
+UNSAVED = "TABLE.csv"  # what a command calls a DataFrame
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `calib.fit`, for one response."""
+
+    response: str
+    table: str = UNSAVED
+    roles: Roles = field(default_factory=Roles)
+    file_format: Format = field(default_factory=Format)
+    model: str | None = None
+    terms: Sequence[str] = ()
+    select: bool = False
+    reduce: bool = False
+    maximize: bool = False
+    robust: bool = False
+    log_response: bool = False
+    region: str | None = None
+    constraints: Sequence[str] = ()
+    tolerance: float | None = None
+
+    def command(self, *more: str) -> str:
+        """The `calib fit` command for this request, with more words at its end."""
+        words = ["calib", "fit", self.table, "--response", self.response, *self._column_options()]
+        words += options({"--model": self.model, "--terms": listed(self.terms), "--region": self.region})
+        switches = {"--select": self.select, "--reduce": self.reduce, "--maximize": self.maximize}
+        switches |= {"--robust": self.robust, "--log-response": self.log_response}
+        words += [switch for switch, given in switches.items() if given]
+        return shell([*words, *self.constraint_options(), *self.format_options(), *more])
+
+    def constraint_options(self) -> list[str]:
+        """The linear limits, as options."""
+        return [word for text in self.constraints for word in ("--constraint", text)]
+
+    def format_options(self) -> list[str]:
+        """How the file is read, as options."""
+        form = self.file_format
+        return options({"--decimal": form.decimal, "--encoding": form.encoding, "--sheet": form.sheet})
+
+    def _column_options(self) -> list[str]:
+        roles = self.roles
+        names = [factor if isinstance(factor, str) else factor.name for factor in roles.factors or ()]
+        whole = [factor for factor in roles.factors or () if isinstance(factor, Factor)]
+        others = [name for name in roles.responses if name != self.response]
+        lists = {"--factors": names, "--ignore": [*roles.ignore, *others]}
+        for kind in ("integer", "log", "categorical"):
+            lists[f"--{kind}"] = [*getattr(roles, kind), *(factor.name for factor in whole if getattr(factor, kind))]
+        if roles.mixture is not None:
+            lists["--mixture"] = list(roles.mixture) or ["none"]
+        words = options({option: listed(own) for option, own in lists.items()} | {"--block": roles.block})
+        ranges = {**roles.ranges, **{f.name: (f.low, f.high) for f in whole if not f.categorical}}
+        for name, (low, high) in ranges.items():
+            words += ["--range", f"{name}={low:.15g}:{high:.15g}"]
+        return words
+
+
+def options(values: dict[str, str | None]) -> list[str]:
+    """The options that have a value, each followed by it."""
+    return [word for option, value in values.items() if value for word in (option, value)]
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names as one option's value."""
+    return ",".join(name.replace(",", "\\,") for name in names)
+
+
+def shell(words: Sequence[str]) -> str:
+    """A command, quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

@@ -1,0 +1,126 @@
+"""Two-level designs and fractions: curvature from the centre points, and which effects are aliased."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from calib.analysis.observations import Observations
+from calib.analysis.region import graded
+from calib.analysis.surface import Surface, confounding, fit_surface
+from designs.model import Model, Term, block_columns
+
+MOST_SCANNED_CELLS = 5_000_000  # runs times left-out terms
+_MOST_FACTORS_FOR_THREE_WAY = 12
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """`difference` is the centre less the mean of the corners. `error` names what it is tested against."""
+
+    difference: float
+    sum_sq: float
+    f: float
+    p: float
+    df_error: int
+    error: str
+
+
+def centre_runs(data: Observations) -> np.ndarray | None:
+    """Which runs of a two-level design are centre points; None for any other design."""
+    numbers = data.coded[:, graded(data.factors, data.coded)]
+    if data.components or any(len(np.unique(column)) > 3 for column in numbers.T):
+        return None
+    between = (numbers > numbers.min(axis=0)) & (numbers < numbers.max(axis=0))
+    return between.any(axis=1) if (between.any(axis=1, keepdims=True) == between).all() else None
+
+
+def as_run(data: Observations) -> np.ndarray:
+    """The points, coded by the ranges that were run rather than by those that the user gave."""
+    low, high = data.coded.min(axis=0), data.coded.max(axis=0)
+    own = np.array([not f.categorical and k not in data.components for k, f in enumerate(data.factors)]) & (low < high)
+    return np.where(own, (2 * data.coded - low - high) / np.where(own, high - low, 1), data.coded)
+
+
+def unexplained(surface: Surface, columns: np.ndarray) -> np.ndarray:
+    """The part of each column that the surface's own columns cannot give, weighted."""
+    matrix, columns = surface.weighted(surface.matrix), surface.weighted(columns)
+    return columns - matrix @ (surface.unscaled @ (matrix.T @ columns))
+
+
+def curvature(surface: Surface) -> Curvature | None:
+    """Does the centre lie off the surface through the corners? None unless the design and the model allow the test."""
+    centre = centre_runs(surface.data)
+    if centre is None or surface.exact:
+        return None
+    own = unexplained(surface, centre.astype(float))
+    if (size := own @ own) < 1e-9:
+        return None
+    difference = float(own @ surface.weighted(surface.residuals) / size)
+    sum_sq, repeats = float(difference**2 * size), surface.repeats
+    if repeats.df >= 2 and repeats.sum_sq:
+        error, df, error_ss = "pure error", repeats.df, repeats.sum_sq
+    else:
+        error, df, error_ss = "residual", surface.df_resid - 1, max(surface.residual_ss - sum_sq, 1e-12 * sum_sq)
+    f = sum_sq / (error_ss / df) if df else np.nan
+    return Curvature(difference, sum_sq, f, float(stats.f.sf(f, 1, df)), df, error)
+
+
+def without_curvature(surface: Surface) -> Surface:
+    """The same model with the centre points as blocks of their own, so that curvature is not taken for noise."""
+    data, centre = surface.data, centre_runs(surface.data)
+    if centre is None or not centre.any() or len(graded(data.factors, data.coded)) < 2:
+        return surface
+    labels, block = np.unique(2 * data.block + centre, return_inverse=True)
+    apart = replace(data, block=block, block_labels=[str(label) for label in labels])
+    if len(labels) - len(data.block_labels) >= surface.df_resid or confounding(surface.model, apart):
+        return surface
+    return fit_surface(surface.model, apart, surface.y, surface.robust and bool(np.bincount(block).min() > 1))
+
+
+def products(count: int, runs: int) -> list[Term]:
+    """Main effects and two-way terms of so many factors, and three-way terms if they are not too many."""
+    terms: list[Term] = []
+    for order in (1, 2, 3) if count <= _MOST_FACTORS_FOR_THREE_WAY else (1, 2):
+        more = list(itertools.combinations(range(count), order))
+        if (len(terms) + len(more)) * runs > MOST_SCANNED_CELLS:
+            break
+        terms += more
+    return terms
+
+
+def aliases(model: Model, data: Observations, terms: Sequence[Term]) -> dict[Term, list[tuple[Term, int]]]:
+    """For each of these terms that has any, the terms whose column is the same (1) or its opposite (-1)."""
+    points = np.unique(as_run(data), axis=0)
+    own = [term for term in terms if term and model.width(term) == 1]
+    others = [term for term in products(len(data.factors), len(points)) if model.width(term) == 1]
+    if model.components or not own or not others:
+        return {}
+    correlation = _unit(model.with_terms(own).matrix(points)).T @ _unit(model.with_terms(others).matrix(points))
+    found = {
+        term: [(others[k], int(np.sign(row[k]))) for k in np.flatnonzero(abs(row) > 1 - 1e-9) if others[k] != term]
+        for term, row in zip(own, correlation, strict=True)
+    }
+    return {term: same for term, same in found.items() if same}
+
+
+def partial_alias(model: Model, data: Observations) -> float:
+    """The largest part, short of all, of a left-out two-way term that a fitted main effect takes up."""
+    left_out = [term for term in products(len(data.factors), len(data.rows)) if len(term) == 2]
+    left_out = [term for term in left_out if term not in model.columns_of and model.width(term) == 1]
+    mains = [column for column, term in enumerate(model.column_terms) if len(term) == 1]
+    if model.components or not left_out or not mains:
+        return 0.0
+    points = as_run(data)
+    matrix = np.hstack([model.matrix(points), block_columns(data.block)])
+    shares = abs(np.linalg.lstsq(matrix, model.with_terms(left_out).matrix(points), rcond=None)[0][mains])
+    return round(float(shares[abs(shares - 1) > 1e-6].max(initial=0)), 6)
+
+
+def _unit(columns: np.ndarray) -> np.ndarray:
+    centred = columns - columns.mean(axis=0)
+    return centred / np.linalg.norm(centred, axis=0).clip(1e-6)

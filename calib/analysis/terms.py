@@ -1,0 +1,118 @@
+"""Which model to fit: the user's own terms, the default, and terms that the data cannot have."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from calib.analysis.observations import Observations
+from calib.analysis.screening import centre_runs
+from calib.analysis.surface import column_names, confounding
+from calib.errors import InputError, nearest
+from calib.files.tables import folded
+from designs import Factor
+from designs.model import Model, Term, usual_order
+from designs.quality import describe_confounding
+
+MAX_DEGREE = 8
+_AFTER_NAME = re.compile(r"\s*(?:(?:\^|\*\*)\s*([1-9])\s*)?(?:([:*])\s*(?=\S)|$)")
+
+
+def model_of(data: Observations, kind: str) -> Model:
+    """A named model; for a mixture, Scheffé's."""
+    if data.components:
+        return Model.of_mixture(data.factors, kind, data.components, data.total)
+    return Model.of(data.factors, kind)
+
+
+def parse_model(texts: Sequence[str], data: Observations) -> Model:
+    """Terms such as `A`, `A:B` and `A^2`. `A*B` stands for A, B and A:B."""
+    linear = model_of(data, "linear")
+    terms = {term for text in texts if text != "1" for term in _parse(text, data.factors)}
+    return linear.with_terms(sorted(terms | set(linear.fixed_terms), key=usual_order)).within_limit("given")
+
+
+def _spellings(factors: Sequence[Factor]) -> dict[str, int]:
+    """Design-Expert's `A:Heat` may be called A or Heat, and a log-scaled factor `log(A)`."""
+    spellings: dict[str, int] = {}
+    for index, factor in enumerate(factors):
+        if labelled := re.fullmatch(r"([A-Z]): ?(.+)", factor.name):
+            spellings |= dict.fromkeys(map(folded, labelled.groups()), index)
+        if factor.log:
+            spellings[folded(f"log({factor.name})")] = index
+    return spellings | {folded(factor.name): index for index, factor in enumerate(factors)}
+
+
+def _parse(text: str, factors: Sequence[Factor]) -> Iterator[Term]:
+    spellings, rest = _spellings(factors), folded(text.replace("²", "^2").replace("³", "^3")).strip()
+    crossed: list[Term] = [()]
+    while rest:
+        for name in sorted(spellings, key=len, reverse=True):  # a name may itself hold a colon
+            if rest.startswith(name) and (after := _AFTER_NAME.match(rest, len(name))):
+                break
+        else:
+            word = re.split(r"[:*^]", text.strip()[-len(rest) :])[0].strip()
+            raise InputError(
+                f"the term {text!r} cannot be read at {word!r}: terms are spelled A, A:B or A^2, from the factors; "
+                f"{nearest(word, [factor.name for factor in factors])}"
+            )
+        crossed[-1] += (spellings[name],) * int(after[1] or 1)
+        if after[2] == "*":
+            crossed.append(())
+        rest = rest[after.end() :]
+    if sum(map(len, crossed)) > MAX_DEGREE:
+        raise InputError(f"the term {text!r} multiplies more than {MAX_DEGREE} factors, which is the limit")
+    for size in range(1, len(crossed) + 1):
+        for chosen in itertools.combinations(crossed, size):
+            yield tuple(sorted(itertools.chain(*chosen)))
+
+
+def levels_run(data: Observations) -> list[int]:
+    """How many values of each numeric factor were run; 2 for a categorical one, which has no powers either."""
+    pairs = zip(data.factors, data.coded.T, strict=True)
+    return [2 if factor.categorical else len(np.unique(column)) for factor, column in pairs]
+
+
+def impossible_terms(model: Model, data: Observations) -> list[Term]:
+    """Those with a power that a factor has too few levels to show, such as the square of a two-level factor."""
+    levels = levels_run(data)
+    return [term for term in model.terms if any(n >= max(2, levels[k]) for k, n in Counter(term).items())]
+
+
+def default_kind(data: Observations) -> tuple[str, str]:
+    """The quadratic, unless this is a two-level design, which was never meant for one; and the reason to give."""
+    numeric = [count for factor, count in zip(data.factors, levels_run(data), strict=True) if not factor.categorical]
+    if not numeric or max(numeric) > 2:
+        return "quadratic", "it is the default"
+    pairs = len(data.factors) * (len(data.factors) - 1) // 2
+    too_few = pairs >= len(data.rows) or confounding(model_of(data, "interactions"), data)
+    return "linear" if too_few else "interactions", "every factor has two levels, which cannot show curvature"
+
+
+def refusal(model: Model, kind: str, data: Observations, confounded: dict[str, list[str]]) -> InputError:
+    """Why the data cannot estimate the model, and what would mend it."""
+    size = len(column_names(model, data))
+    distinct = len(np.unique(np.column_stack([data.coded, data.block]), axis=0))
+    lost = {term for term, name in zip(model.column_terms, model.names, strict=True) if name in confounded}
+    if any(len(term) == 1 for term in lost) and distinct >= len(data.factors) + len(data.block_labels):
+        mend = "Leave out one of the columns that move together, with --ignore, or add runs that vary them apart"
+    elif kind == "given":
+        mend = "Keep one term of each such group in --terms, let --select choose, or add runs (calib design --augment)"
+    elif all(len(set(term)) < len(term) for term in lost):
+        mend = "Add axial points (calib design --augment) so that each factor has three levels of its own, or use "
+        mend += "--model interactions"
+    elif kind == "linear":
+        mend = "Add runs (calib design --augment), use fewer factors, or let --select choose among them"
+    else:
+        mend = "Use --select to choose the terms from the data, or --model linear, or add runs (calib design --augment)"
+    if kind == "quadratic" and (centre := centre_runs(data)) is not None and centre.any():
+        mend += ". The simpler model tests the centre points for curvature"
+    few = f" It has {size} coefficients, and there are only {distinct} distinct points." if distinct < size else ""
+    return InputError(
+        f"{data.source}: these {len(data.rows)} rows cannot estimate the {kind} model: "
+        f"{describe_confounding(confounded)}.{few} {mend}."
+    )

@@ -1,0 +1,182 @@
+"""What a column's values look like: counted, designed or measured."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.files.numbers import looks_like_date, looks_numeric
+from calib.files.tables import Table, plain_name
+
+FEW_LEVELS = 5  # as many as a composite design has
+_PATTERN = re.compile(r"[-+−–0aA]+")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column of a table, in the `rows` that are runs."""
+
+    table: Table
+    index: int
+    rows: Sequence[int]
+
+    @property
+    def name(self) -> str:
+        """As the header has it."""
+        return self.table.header[self.index]
+
+    @property
+    def word(self) -> str:
+        """The name without case, spaces and points."""
+        return plain_name(self.name).replace("_", "").replace(".", "")
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """Every cell as text."""
+        return [self.table.text(row, self.index) for row in self.rows]
+
+    @cached_property
+    def groups(self) -> np.ndarray:
+        """For each run, a number that it shares with the runs of the same value."""
+        numbered: dict[str, int] = {}
+        if self.complete:
+            return np.unique(self.numbers, return_inverse=True)[1]
+        return np.array([numbered.setdefault(text, len(numbered)) for text in self.texts])
+
+    @property
+    def levels(self) -> int:
+        """How many different values there are."""
+        return int(self.groups.max()) + 1
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """Not a number where a cell is none."""
+        read = {}
+        for row, text in zip(self.rows, self.texts, strict=True):
+            if text not in read:
+                try:
+                    read[text] = self.table.number(row, self.index)
+                except InputError:
+                    read[text] = np.nan
+        return np.array([read[text] for text in self.texts])
+
+    @cached_property
+    def complete(self) -> bool:
+        """Is every cell a number?"""
+        return not np.isnan(self.numbers).any()
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Are most of the filled cells numbers?"""
+        return 2 * np.isfinite(self.numbers).sum() > len(self.texts) - self.texts.count("")
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The numbers alone, sorted."""
+        return np.sort(self.numbers[np.isfinite(self.numbers)])
+
+    @property
+    def whole(self) -> bool:
+        """Are its numbers all whole?"""
+        return self.numeric and bool((self.values % 1 == 0).all())
+
+    @property
+    def mostly_empty(self) -> bool:
+        """Is it text that is missing from half the runs or more?"""
+        return 2 * self.texts.count("") >= len(self.texts) and self.labels
+
+    @property
+    def labels(self) -> bool:
+        """Is no cell even meant as a number?"""
+        return not any(map(looks_numeric, set(self.texts)))
+
+    @property
+    def dates(self) -> bool:
+        """Are all filled cells dates or times?"""
+        return all(map(looks_like_date, set(self.texts) - {""}))
+
+    @property
+    def pattern(self) -> bool:
+        """Does it spell out each run's levels, as +-0 does?"""
+        signed = [text for text in set(self.texts) if text.strip("0")]
+        spelled = all(_PATTERN.fullmatch(text) and len(text) == len(signed[0]) > 1 for text in signed)
+        return spelled and any("+" in text for text in signed)
+
+    @property
+    def counts_rows(self) -> bool:
+        """Does it number the runs from 0 or 1, in any order? A few numbers may be missing."""
+        values = self.values
+        if not self.whole or len(values) <= FEW_LEVELS or not np.diff(values).all():
+            return False
+        return bool(values[0] >= 0 and values[-1] <= 1.25 * len(self.table.rows))
+
+    @property
+    def many_valued(self) -> bool:
+        """Are the values too many and too irregular to be the levels of a classical design?"""
+        if not self.numeric:
+            return False
+        levels, counts = np.unique(self.values, return_counts=True)
+        if len(levels) <= FEW_LEVELS or counts.min() == counts.max() > 1:
+            return False
+        ends = levels + levels[::-1]
+        symmetric = np.ptp(ends) <= 1e-3 * np.ptp(levels) and (counts == counts[::-1]).all()
+        return not symmetric and (counts.min() == 1 or len(levels) > 2 * FEW_LEVELS)
+
+    @property
+    def stratified(self) -> bool:
+        """Has it one value in each of as many equal slices, on a plain or a log scale, as a Latin hypercube has?"""
+        _, counts = np.unique(self.values, return_counts=True)
+        values, rounding = self.values[:: np.gcd.reduce(counts)], 0.5 * self.whole
+        scales = [(values - rounding, values + rounding)]
+        if values[0] > rounding:
+            scales.append((np.log(values - rounding), np.log(values + rounding)))
+        slices = np.arange(len(values))
+        for low, high in scales:
+            for width in np.linspace(0.8, 1.25, 46) * (high[-1] - low[0]) / len(values):
+                if (low - slices * width).max() - (high - slices * width).min() <= 1.1 * width:
+                    return True
+        return False
+
+
+def settings_of(columns: Sequence[Column], count: int) -> np.ndarray:
+    """For each of `count` runs, a number that it shares with the runs that agree in all these columns."""
+    together = np.column_stack([np.zeros(count, int), *(column.groups for column in columns)])
+    return np.unique(together, axis=0, return_inverse=True)[1]
+
+
+def balanced(designed: Sequence[Column]) -> bool:
+    """Are these columns uncorrelated, or a single one's levels equally common, as only a plan makes them?"""
+    if len(designed) == 1:
+        return np.ptp(np.bincount(designed[0].groups)) == 0
+    correlations = np.corrcoef([column.groups for column in designed])
+    return bool(abs(correlations - np.eye(len(designed))).max() < 0.005)
+
+
+def follows(column: Column, designed: Sequence[Column]) -> bool:
+    """Do the designed columns explain most of this one, and far more than chance would?"""
+    from scipy import stats
+
+    known = np.isfinite(column.numbers)
+    levels = [np.eye(other.levels)[other.groups[known]] for other in designed]
+    values = column.numbers[known] - column.numbers[known].mean()
+    matrix = np.hstack(levels)
+    estimates, _, rank, _ = np.linalg.lstsq(matrix, values, rcond=None)
+    unexplained = max(1e-12, ((values - matrix @ estimates) ** 2).sum() / (values @ values))
+    if unexplained > 0.5 or not 1 < rank < len(values):
+        return False
+    f = (1 / unexplained - 1) * (len(values) - rank) / (rank - 1)
+    return bool(stats.f.sf(f, rank - 1, len(values) - rank) < 0.002)
+
+
+def rounding_step(values: np.ndarray) -> float:
+    """The power of ten, 1 at most, that the values were rounded to; 0 if they have ten digits or more."""
+    first = -int(np.floor(np.log10(abs(values).max() or 1.0)))
+    for places in range(max(0, first), max(1, first + 10)):
+        if (abs(values * 10.0**places - np.round(values * 10.0**places)) < 1e-4).all():
+            return 10.0**-places
+    return 0.0

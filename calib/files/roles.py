@@ -1,0 +1,241 @@
+"""Which columns of a results table are factors, responses and blocks, and which are left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from calib.errors import InputError, some
+from calib.files.columns import FEW_LEVELS, Column, balanced, follows, settings_of
+from calib.files.shares import Mixture, find_mixture, given_mixture
+from calib.files.tables import Table
+from designs import Factor
+from designs.factors import MAX_LEVELS
+
+# Names, as `Column.word` spells them.
+_BLOCKS = ("block", "blocks", "blk", "blockno")
+_BOOKKEEPING = {"runorder", "stdorder", "standardorder", "runno", "runid", "runnumber", "unnamed:0"}
+_BOOKKEEPING |= {"replicate", "replicates", "rep", "replication", "pttype", "pointtype", "centerpt", "centrept"}
+_BOOKKEEPING |= {"spacetype", "buildtype", "note", "notes", "comment", "comments", "remark", "remarks"}
+_COUNTERS = {"order", "id", "index", "no", "nr", "#", "trial", "experiment", "std", "row", "obs", "sample"}
+_LABELS = {"run", "seed", "point"}  # these also have other meanings, so their values decide
+_SUMMARIES = {"mean", "average", "avg", "total", "sum", "median", "min", "max", "sd", "std", "stdev", "std dev"}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the user said about the columns. Without a `mixture`, one is looked for; an empty one means none."""
+
+    factors: Sequence[str | Factor] | None = None
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    block: str | None = None
+    integer: Sequence[str] = ()
+    log: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    mixture: Sequence[str] | None = None
+    responses: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class ColumnRole:
+    """`role` is factor, response, block or ignored. `reason` is empty where there is nothing to explain."""
+
+    name: str
+    role: str
+    reason: str = ""
+
+
+class Casting:
+    """The role of each column of a table, judged in the `rows` that are runs.
+
+    Attributes:
+        roles: By the column's position. Factors that the user named come in the user's order.
+        doubts: A warning for each role that the values left unclear.
+        mixture: The columns that are shares of a whole.
+    """
+
+    def __init__(self, table: Table, rows: Sequence[int], responses: Sequence[int], given: Roles) -> None:
+        self.table, self.responses = table, responses
+        self.columns = [Column(table, index, rows) for index in range(len(table.header))]
+        self.roles: dict[int, ColumnRole] = {}
+        self.doubts: list[str] = []
+        self.mixture: Mixture | None = None
+        self._obey(given)
+        self._find_blocks()
+        if given.factors:
+            for column in self._open():
+                self._cast(column, "ignored", "not in --factors")
+        self._keep_plan()
+        for column in self._open():
+            self._judge_alone(column)
+        self._find_mixture(given)
+        self._judge_labels()
+        self._judge_measured()
+        for column in self._open():
+            self._cast(column, "factor")
+        if not given.factors:
+            self.roles = dict(sorted(self.roles.items()))
+
+    def having(self, role: str) -> list[Column]:
+        """The columns of one role."""
+        return [self.columns[index] for index, cast in self.roles.items() if cast.role == role]
+
+    def _open(self) -> list[Column]:
+        return [column for column in self.columns if column.index not in self.roles]
+
+    def _cast(self, column: Column, role: str, reason: str = "", doubt: str = "") -> None:
+        self.roles[column.index] = ColumnRole(column.name, role, reason)
+        if doubt:
+            self.doubts.append(f"{self.table.source}: the column {column.name!r} {doubt}.")
+
+    def _named(self, names: Sequence[str]) -> list[Column]:
+        return [self.columns[self.table.column(name)] for name in names]
+
+    def _obey(self, given: Roles) -> None:
+        factors = [factor if isinstance(factor, str) else factor.name for factor in given.factors or ()]
+        orders = [(self.columns[index], "response", "") for index in self.responses]
+        orders += [(column, "factor", "") for column in self._named(factors)]
+        orders += [(column, "block", "") for column in self._named([given.block] if given.block else [])]
+        orders += [(column, "ignored", "as --ignore says") for column in self._named(given.ignore)]
+        for column, role, reason in orders:
+            if column.index in self.roles:
+                raise InputError(f"the column {column.name!r} is given twice, or in two roles")
+            self._cast(column, role, reason)
+        for column in self._named(
+            [*given.ranges, *given.integer, *given.log, *given.categorical, *(given.mixture or ())]
+        ):
+            if not factors and column.index not in self.roles:
+                self._cast(column, "factor")
+            if column not in self.having("factor"):
+                known = f": {some(factors)}" if factors else ""
+                raise InputError(f"{column.name!r} is not among the factors{known}")
+
+    def _plan_zone(self) -> list[Column]:
+        """In a table that `calib design` wrote, the columns from its bookkeeping up to the first response."""
+        for opening in (["run", "replicate"], ["run", "block", "replicate"]):
+            if self.table.header[: len(opening)] == opening:
+                return self.columns[len(opening) : min(self.responses)]
+        return []
+
+    def _find_blocks(self) -> None:
+        named = [column for column in self._open() if column.word in _BLOCKS and column not in self._plan_zone()]
+        for column in named:
+            if self.having("block"):
+                self._cast(column, "ignored", "another column has the blocks")
+            elif column.levels == 1:
+                self._cast(column, "ignored", "there is only one block")
+            else:
+                self._cast(column, "block", "by its name")
+
+    def _keep_plan(self) -> None:
+        """A plan's factors stay factors whatever their names. Columns that were added after them are judged."""
+        for column in self._plan_zone():
+            if "" in column.texts or column.dates or (column.many_valued and not column.stratified):
+                return
+            if column.index not in self.roles:
+                self._cast(column, "factor")
+
+    def _judge_alone(self, column: Column) -> None:
+        never_repeats = column.levels == len(column.rows)
+        if column.word in _BOOKKEEPING or (
+            column.word in _COUNTERS | _LABELS and never_repeats and (column.whole or not column.numeric)
+        ):
+            self._cast(column, "ignored", "bookkeeping")
+            self._check_for_stray_label(column)
+        elif column.mostly_empty:
+            self._cast(column, "ignored", "mostly empty", "is mostly empty, and was not taken for a factor")
+        elif column.pattern or (column.word == "pattern" and self._restates_others(column)):
+            self._cast(column, "ignored", "a pattern, which restates the factors")
+        elif column.dates:
+            doubt = "holds dates or times, and was left out; if they mark blocks, name it with --block"
+            self._cast(column, "ignored", "dates or times", "" if never_repeats else doubt)
+        elif never_repeats and column.levels > FEW_LEVELS and column.labels:
+            self._cast(column, "ignored", "a different label in each row")
+        elif column.counts_rows and self._others_look_designed(column):
+            doubt = "numbers the rows, and was left out; if it is a factor, name the factors with --factors"
+            self._cast(column, "ignored", "it numbers the rows", doubt)
+            self._check_for_stray_label(column)
+
+    def _rivals(self, column: Column) -> list[Column]:
+        """The other columns that are factors, or may yet be."""
+        return [other for other in [*self.having("factor"), *self._open()] if other is not column]
+
+    def _others_look_designed(self, column: Column) -> bool:
+        others = [other for other in self._rivals(column) if other.word not in _BOOKKEEPING | _COUNTERS | _LABELS]
+        return any(not other.counts_rows and not other.mostly_empty for other in others)
+
+    def _restates_others(self, column: Column) -> bool:
+        others = [other for other in self._rivals(column) if 1 < other.levels < column.levels]
+        settings = settings_of(others, len(column.rows))
+        return len(others) > 1 and settings_of([column, *others], len(column.rows)).max() == settings.max()
+
+    def _check_for_stray_label(self, column: Column) -> None:
+        for row, text, number in zip(column.rows, column.texts, column.numbers, strict=True):
+            if not column.numeric or not text or not np.isnan(number):
+                continue
+            if text.casefold().rstrip(":") in _SUMMARIES:
+                raise self.table.error(row, column.index, f"{text!r} marks a summary, not a run; delete the row")
+            self.doubts.append(
+                f"{self.table.source}: row {self.table.row_numbers[row]} has the label {text!r} among the numbers of "
+                f"{column.name!r}. It was taken for a run; delete it if it is none."
+            )
+            return
+
+    def _find_mixture(self, given: Roles) -> None:
+        if given.mixture:
+            self.mixture = given_mixture(self._named(given.mixture))
+        elif given.mixture is None:
+            candidates = [*self.having("factor"), *(c for c in self._open() if not self._after_response(c))]
+            labelled = self._named(given.categorical)
+            self.mixture = find_mixture([c for c in sorted(candidates, key=lambda c: c.index) if c not in labelled])
+        for index in self.mixture.columns if self.mixture else ():
+            self._cast(self.columns[index], "factor", "a share of the mixture")
+
+    def _judge_labels(self) -> None:
+        """A random seed or a run's label tells repeats apart, or names settings. A factor of that name does neither."""
+        for column in [column for column in self._open() if column.word in _LABELS]:
+            others = [other for other in self._rivals(column) if not other.many_valued]
+            count = len(column.rows)
+            settings, finer = settings_of(others, count).max() + 1, settings_of([column, *others], count).max() + 1
+            steps = np.diff(np.unique(column.values))
+            graded = len(steps) > 1 and np.ptp(steps) == 0 and steps[0] > 1
+            if column.numeric and not column.whole and not column.many_valued:
+                self._cast(column, "factor", "its values look designed")
+            elif 1 < column.levels <= FEW_LEVELS and finer > settings and (finer < count or graded):
+                doubt = "was taken for a factor, since its values look designed. If it only labels runs, give --ignore"
+                self._cast(column, "factor", "its values look designed", f"{doubt}; if it marks common seeds, --block")
+            else:
+                self._cast(column, "ignored", "bookkeeping")
+                self._check_for_stray_label(column)
+
+    def _after_response(self, column: Column) -> bool:
+        """Factors come first in most tables. One that starts with its response tells nothing by its order."""
+        first = min(self.responses)
+        return column.index > first and any(other.index < first for other in self._rivals(column))
+
+    def _judge_measured(self) -> None:
+        """Is a column of many values a factor, or something that was measured along with the response?"""
+        undecided = self._open()
+        possible = [*self.having("factor"), *undecided]
+        designed = [column for column in possible if not column.many_valued and 1 < column.levels <= MAX_LEVELS]
+        designed = [column for column in designed if not self._after_response(column)]
+        settled = [column.index for column in self.columns if column in designed or column.word == "replicate"]
+        late = [column for column in undecided if self._after_response(column)]
+        other_use = "If it is a response, add --response; if it is a factor, name the factors with --factors"
+        for column in undecided:
+            measured = column.many_valued and (column in late or not column.stratified)
+            last = bool(designed) and column.index > max(settled)
+            if measured and (
+                (column in late and (designed or self.mixture))
+                or (last and (balanced(designed) or follows(column, designed)))
+                or (self.mixture and column.index > max(self.mixture.columns))
+            ):
+                doubt = f"looks measured rather than set ({column.levels} different values), and was left out"
+                self._cast(column, "ignored", "it looks measured", f"{doubt}. {other_use}")
+            elif column in late or (measured and last):
+                why = "stands after the response" if column in late else "has many more values than those before it"
+                doubt = f"{why}, but was taken for a factor. If it was measured, give --ignore or add --response"
+                self._cast(column, "factor", f"unclear: it {why}", doubt)

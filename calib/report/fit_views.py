@@ -1,0 +1,87 @@
+"""A fit's figures with their captions, and its view in a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from calib.analysis.result import Fit
+from calib.report import fit_parts, surface_plots
+from calib.report.canvas import drawing
+from calib.report.document import Cautions
+from calib.report.mixture_plot import triangle
+from calib.report.page import as_fragment
+
+FIGURES = ("effects", "half_normal", "main_effects", "contours", "triangle", "residuals")
+
+
+class Plot(NamedTuple):
+    """How to draw a figure, and what to say under it."""
+
+    draw: Callable[[Fit], Figure]
+    caption: str
+
+
+def plots(fit: Fit) -> dict[str, Plot]:
+    """Those of `FIGURES` that apply to a fit."""
+    found, star = {}, f"the {fit.focus.label} (star)"
+    if len(fit.effects):
+        found["effects"] = Plot(surface_plots.effects, _effects_caption(fit))
+    if fit.lenth:
+        caption = (
+            "Each effect's size against what noise alone would give at its rank. Mere noise follows the grey line; "
+            "the named effects, in blue, pass Lenth's margin (dashed)."
+        )
+        found["half_normal"] = Plot(surface_plots.half_normal, caption)
+    caption = f"Each factor varied alone through {star}, with 95% intervals for the mean at each value."
+    if fit.region.components:
+        caption += " As one share grows, the others make way in proportion."
+    found["main_effects"] = Plot(surface_plots.main_effects, caption)
+    legend = "Lighter is better. Dots are the runs, whatever their other factors."
+    if not fit.region.is_box:
+        legend += " The grey part lies outside the region in which the optimum is sought."
+    if surface_plots.contour_pairs(fit):
+        caption = f"The predicted {fit.response} for the pairs that interact most, with the other factors at {star}."
+        found["contours"] = Plot(surface_plots.contours, f"{caption} {legend}")
+    if len(fit.region.components) >= 3:
+        caption = (
+            f"The predicted {fit.response} of each blend, through {star}. A corner holds the most of its component."
+        )
+        found["triangle"] = Plot(triangle, f"{caption} {legend}")
+    if fit.df_resid:
+        caption = (
+            "What the model misses in each run. Left: a curve means lack of fit, and a funnel unequal variance. "
+            "Middle: normal noise follows the line. Right: a trend means drift in the order of the rows."
+        )
+        found["residuals"] = Plot(surface_plots.residuals, caption)
+    return found
+
+
+def _effects_caption(fit: Fit) -> str:
+    count, most = len(fit.effects), surface_plots.MOST_EFFECTS
+    caption = f"The {most} largest of {count} coded coefficients" if count > most else "The coded coefficients"
+    if fit.df_resid:
+        caption += ", with 95% intervals. Blue ones have a p-value of at most 0.05 in the table below."
+    else:
+        caption += ". Blue ones pass Lenth's margin." if fit.lenth else ". No run is left to tell them from noise."
+    if fit.region.components:
+        return f"{caption} A share's is its pure blend less the mean of the other pure blends."
+    return f"{caption} A single factor's is the change from the centre of its range to the top."
+
+
+def figures(fit: Fit) -> dict[str, Figure]:
+    """Each plot, drawn."""
+    with drawing():
+        return {name: plot.draw(fit) for name, plot in plots(fit).items()}
+
+
+def notebook_view(fit: Fit) -> str:
+    """The answer, the warnings and the largest effects, as HTML."""
+    parts = [*fit_parts.optimum(fit, fit.to_dict(), f"Response surface for {fit.response}"), Cautions(fit.warnings)]
+    if fit.columns:
+        parts.insert(1, " ".join([fit_parts.roles(fit), *fit.notes]))
+    return as_fragment(
+        [*parts, *fit_parts.largest_effects(fit), *fit_parts.predictions(fit), *fit_parts.next_step(fit)]
+    )
