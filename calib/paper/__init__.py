@@ -8,5 +8,6 @@ CITATION = "Ben-Ammar, Castagliola, Dolgui and Hnaien (2020), Computers & Indust
 
 
 def published(name: str) -> pd.DataFrame:
+    """One of the published tables: table4, tables5to8 or table9."""
     with (resources.files(__name__) / "published" / f"{name}.csv").open("rb") as file:
         return pd.read_csv(file)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import solver
 from calib.compiling import announce_compiling
 from calib.errors import InputError
+from calib.paper.reading import DEFAULT, Reading, departures
 from calib.runs import folder, runner
-from calib.runs.records import Calls
+from calib.runs.records import Calls, Runs
 from calib.runs.target import Instance, Outcome, Point
 from calib.study import Family
 from calib.targets import hga
@@ -22,7 +23,15 @@ RATIOS = (0.1, 0.5, 1.0, 5.0, 10.0, 25.0, 50.0, 100.0, 200.0, 500.0)
 MAX_TESTS = 10_000
 
 
-class _Methods(hga.HgaTarget):
+class Histories(hga.HgaTarget):
+    """The HGA, with what Tables 5 and 6 need to know of each run."""
+
+    def measures(self, run: solver.HgaRun) -> dict[str, float]:
+        """A run that never beats its initial population counts as iteration 1, the least in the paper's Table 5."""
+        return {"initial": run.initial_cost, "iteration": max(1, run.best_iteration)}
+
+
+class _Methods(Histories):
     """A point names a method. Times are processor time, so that waiting for another thread does not count."""
 
     def prepare(self, threads: int) -> None:
@@ -31,62 +40,79 @@ class _Methods(hga.HgaTarget):
             solver.solve(solver.generate([2]), method)
 
     def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
-        search, started = hga.hga_for(instance), time.thread_time()
+        search, parameters = hga.hga_for(instance), hga.parameters(self.fixed)
         if point["method"] != "hga":
+            started = time.thread_time()
             cost = solver.solve(instance.data, point["method"], seed=seed).expected_cost
             return Outcome("ok", cost, time.thread_time() - started)
-        run = search.run(seed=seed)
-        between = time.thread_time()
-        search.run(solver.HgaParameters(iterations=run.best_iteration), seed)  # the same run, up to its best
-        measures = {
-            "initial": run.initial_cost,
-            "iteration": max(1, run.best_iteration),
-            "to_best": time.thread_time() - between,
-        }
-        return Outcome("ok", run.cost, between - started, measures)
+        started = time.thread_time()
+        run = search.run(parameters, seed)
+        seconds = time.thread_time() - started
+        up_to_best = dataclasses.replace(parameters, iterations=run.best_iteration)
+        started = time.thread_time()
+        search.run(up_to_best, seed)
+        return Outcome("ok", run.cost, seconds, self.measures(run) | {"to_best": time.thread_time() - started})
 
 
 def paper_instances(seed: int, count: int = 1) -> list[Instance]:
+    """So many of each of the 14 shapes at each of the 10 ratios."""
     return generated([Family(name=f"{ratio:g}", ratio=ratio, count=count) for ratio in RATIOS], seed)
 
 
-def experiment(out: Path, tests: int, count: int, seed: int, jobs: int | None) -> pd.DataFrame:
+def check_size(tests: int, seed: int) -> None:
+    """Refuse what cannot be run."""
+    if not 1 <= tests <= MAX_TESTS or not 0 <= seed < 2**63:
+        raise InputError(f"tests must be from 1 to {MAX_TESTS:,}, and the seed from 0 to 2^63 - 1")
+
+
+def hga_measures(runs: Runs) -> pd.DataFrame:
+    """From one point's tests, a row for each instance: Tables 5 to 7, and the best cost of the tests."""
+    cost, initial, iteration = (
+        values.reshape(-1, len(runs.calls.instances))
+        for values in (runs.cost, runs.measure("initial"), runs.measure("iteration"))
+    )
+    best = cost.min(axis=0)
+    return pd.DataFrame(
+        {
+            "iterations": iteration.mean(axis=0),
+            "gap_percent": 100 * (initial / cost - 1).mean(axis=0),
+            "gap_star_percent": 100 * (cost / best - 1).mean(axis=0),
+            "best": best,
+        }
+    )
+
+
+def experiment(
+    out: Path, tests: int, count: int, seed: int, jobs: int | None, reading: Reading = DEFAULT
+) -> pd.DataFrame:
     """A row for each shape and ratio, in the published tables' columns. Gaps are to the best of the HGA's tests."""
-    if not 1 <= tests <= MAX_TESTS or seed < 0:
-        raise InputError(f"tests must be from 1 to {MAX_TESTS:,}, and the seed 0 or more")
+    check_size(tests, seed)
     instances = paper_instances(seed, count)
     identity = {
         "experiment": "section 6.4",
         "seed": seed,
         "revision": hga.REVISION,
         "instance": {i.name: i.fingerprint for i in instances},
+        **departures(reading),
     }
     with (
         folder.claim(out, identity, tests) as journal,
-        runner.start(_Methods({}), journal, len(instances) * (tests + 2), jobs, None, True) as running,
+        runner.start(_Methods(reading), journal, len(instances) * (tests + 2), jobs, None, True) as running,
     ):
         genetic, heuristic, auto = (
             running.run(Calls.grid(method, [{"method": method}], replicates, instances, seed, False))
             for method, replicates in (("hga", tests), ("heuristic", 1), ("auto", 1))
         )
-
-    def by_test(values: np.ndarray) -> np.ndarray:
-        return values.reshape(tests, len(instances))
-
-    best, shapes = by_test(genetic.cost).min(axis=0), [i.name.partition("-")[2] for i in instances]
-    table = pd.DataFrame(
-        {
-            "bom": [shape[0] for shape in shapes],
-            "b_over_r": [float(instance.family) for instance in instances],
-            "levels": [int(shape[1]) for shape in shapes],
-            "iterations": by_test(genetic.measure("iteration")).mean(axis=0),
-            "gap_percent": 100 * by_test(genetic.measure("initial") / genetic.cost - 1).mean(axis=0),
-            "gap_star_percent": 100 * (by_test(genetic.cost) / best - 1).mean(axis=0),
-            "cpu_seconds": by_test(genetic.measure("to_best")).mean(axis=0),
-            "heuristic_gap_percent": 100 * (heuristic.cost / best - 1),
-            "heuristic_cpu_seconds": heuristic.seconds,
-            "auto_gap_percent": 100 * (auto.cost / best - 1),
-            "auto_cpu_seconds": auto.seconds,
-        }
+    table = hga_measures(genetic)
+    best, shapes = table.pop("best"), [i.name.partition("-")[2] for i in instances]
+    table = table.assign(
+        bom=[shape[0] for shape in shapes],
+        b_over_r=[float(instance.family) for instance in instances],
+        levels=[int(shape[1]) for shape in shapes],
+        cpu_seconds=genetic.measure("to_best").reshape(tests, -1).mean(axis=0),
+        heuristic_gap_percent=100 * (heuristic.cost / best - 1),
+        heuristic_cpu_seconds=heuristic.seconds,
+        auto_gap_percent=100 * (auto.cost / best - 1),
+        auto_cpu_seconds=auto.seconds,
     )
     return table.groupby(["bom", "b_over_r", "levels"], as_index=False).mean()

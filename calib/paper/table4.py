@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,16 +12,22 @@ import pandas as pd
 from calib.analysis.fitting import fit
 from calib.analysis.result import Fit
 from calib.paper import CITATION, published
+from calib.paper.effects import correlation, effects_picture
+from calib.paper.reading import Reading, described, label
 from calib.report.document import Heading, Part, Table
 from calib.report.spelling import interval, number, p_value, settings
+from calib.study import Study
 from calib.targets.hga_factors import PAPER_FACTORS
 from calib.tuning.result import Calibration
 from designs import design
 from designs.factors import code
 from designs.model import Model
+from solver import SHAPES
 
 PUBLISHED_R2 = 0.98216
 PUBLISHED_OPTIMUM = ("150", "80", "0.9057", "0.0141", "1.20", "11.87", "10.93")
+_POINTS = 79
+_ALPHA = 0.05
 _NAMES = [factor.name for factor in PAPER_FACTORS]
 
 
@@ -34,19 +42,36 @@ def _synthetic_fit(paper: pd.DataFrame, residual_sd: float) -> Fit:
     return fit(table, "y", PAPER_FACTORS)
 
 
-def table4(ours: Calibration) -> tuple[list[Part], dict[str, Any]]:
-    paper = published("table4")
+def _implied_sds(paper: pd.DataFrame) -> pd.Series:
+    """The residual SD that each published interval implies under our design."""
     unit = _synthetic_fit(paper, 1.0).coefficients
-    implied_sds = (paper.ci_high - paper.ci_low) / (unit.ci_high - unit.ci_low)
-    exact = _synthetic_fit(paper, float(implied_sds.mean()))
-    first, reproduced = _reproduced(paper, exact, implied_sds)
-    second, compared = _compared(exact, ours)
-    return [*first, *second], {
+    return (paper.ci_high - paper.ci_low) / (unit.ci_high - unit.ci_low)
+
+
+@functools.cache
+def published_fit() -> Fit:
+    """Table 4 as a fit: its coefficients, with the residual SD that its intervals imply."""
+    paper = published("table4")
+    return _synthetic_fit(paper, float(_implied_sds(paper).mean()))
+
+
+def table4(ours: Calibration, study: Study, reading: Reading, out: Path) -> tuple[list[Part], dict[str, Any]]:
+    """The page, and what `--json` prints. `ours` is the result of the study; the figure is saved in `out`."""
+    paper, exact = published("table4"), published_fit()
+    first, reproduced = _reproduced(paper, exact, _implied_sds(paper))
+    second, compared = _compared(exact, ours, study, reading)
+    figure = effects_picture(exact, {label(reading): ours.fit}, "table4", out)
+    return [*first, *second, figure, *_optima(exact, ours)], {
         "source": CITATION,
+        "reading": reading,
         "published": paper.to_dict("records"),
         "reproduced": reproduced,
         "ours": compared,
     }
+
+
+def _mark(p: float) -> str:
+    return "= 0" if p > _ALPHA else ""
 
 
 def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tuple[list[Part], dict[str, Any]]:
@@ -59,13 +84,13 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
             p_value(p.p_value),
             interval(d.ci_low, d.ci_high, 6),
             p_value(d.p_value),
-            "= 0" * (d.p_value > 0.05),
+            _mark(d.p_value),
         ]
         for p, d in zip(paper.itertuples(), derived.itertuples(), strict=True)
     ]
     optima = [["paper: x*", *PUBLISHED_OPTIMUM, ""]] + [
-        [f"derived: {label}", *settings(PAPER_FACTORS, facts[f"optimum{key}"]), number(facts[f"predicted{key}"])]
-        for label, key in (
+        [f"derived: {name}", *settings(PAPER_FACTORS, facts[f"optimum{key}"]), number(facts[f"predicted{key}"])]
+        for name, key in (
             ("continuous minimum", "_continuous"),
             ("rounded", "_rounded"),
             ("best whole-number point", ""),
@@ -88,6 +113,10 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
             ],
             rows,
         ),
+        f'"= 0" is the paper\'s mark for a coefficient whose p-value is above {_ALPHA}. It does not mean that the '
+        "factor has no effect: in natural units, a linear coefficient is the slope where all factors are 0, far "
+        "outside the ranges. The coded effects below are the ones to compare. The marked terms stay in the model, "
+        "and x* is the minimum of the whole of it.",
         f"The p-values differ by at most {abs(paper.p_value - derived.p_value).max():.5f}. "
         f"R² is {PUBLISHED_R2} in the paper, and {exact.r2:.5f} derived.",
         Table(["point", *_NAMES, "predicted"], optima),
@@ -96,48 +125,65 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
     return parts, {key: facts[key] for key in (*keys, "predicted_continuous", "predicted_rounded", "predicted")}
 
 
-def _compared(paper: Fit, result: Calibration) -> tuple[list[Part], dict[str, Any]]:
-    ours, points = result.fit, design(PAPER_FACTORS).table
-    correlation = float(np.corrcoef(paper.predict(points), ours.predict(points))[0, 1])
-    theirs, own = paper.coded_coefficients, ours.coded_coefficients
-    clear = (theirs.p_value < 0.05) & (own.p_value < 0.05) & (own.term != "1")
+def _compared(paper: Fit, result: Calibration, study: Study, reading: Reading) -> tuple[list[Part], dict[str, Any]]:
+    ours, instances = result.fit, len(SHAPES) * study.families[0].count
+    theirs, own, r = paper.coded_coefficients, ours.coded_coefficients, correlation(paper, ours)
+    clear = (theirs.p_value < _ALPHA) & (own.p_value < _ALPHA) & (own.term != "1")
     opposite = own.term[clear & (theirs.estimate * own.estimate < 0)].tolist()
+    signs = f"the signs differ in {', '.join(opposite)}" if opposite else "all have the same sign"
     widest = abs(theirs.estimate - own.estimate)[1:].nlargest(4).index
+    gaps = ", ".join(f"{own.term[k]} (paper {theirs.estimate[k]:.0f}, ours {own.estimate[k]:.0f})" for k in widest)
     columns = (paper.coefficients, ours.coefficients, theirs, own)
     rows = [
         [
             a.term,
             number(a.estimate),
-            "= 0" * (a.p_value > 0.05),
+            _mark(a.p_value),
             number(b.estimate),
-            "= 0" * (b.p_value > 0.05),
+            _mark(b.p_value),
             f"{c.estimate:.1f}",
             f"{d.estimate:.1f}",
         ]
         for a, b, c, d in zip(*(column.itertuples() for column in columns), strict=True)
     ]
-    optima = [
-        ["paper: x*", *PUBLISHED_OPTIMUM],
-        ["ours: continuous minimum", *settings(PAPER_FACTORS, ours.optimum_continuous)],
-        ["ours: recommended after confirmation", *settings(PAPER_FACTORS, result.recommended)],
-    ]
     parts: list[Part] = [
         Heading("2. Our own run, beside the paper's"),
-        f"{len(result._fitted):,} HGA runs on {len(result._settings.instances)} synthetic instances, with "
-        f"seed {result._settings.seed}. "
-        "The paper published neither its instances nor its seeds, so no run can give its digits.",
+        f"{_POINTS * study.replicates * instances:,} HGA runs on {instances} synthetic instances, with seed "
+        f"{study.seed}, {described(reading)}. The paper published neither its instances nor its seeds, so no run can "
+        "give its digits.",
         Table(["term", "paper: natural", "", "ours: natural", "", "paper: coded", "ours: coded"], rows),
-        f"The two surfaces have a correlation of r = {correlation:.3f} over the 79 points. R² is "
-        f"{PUBLISHED_R2} in the paper "
-        f"and {ours.r2:.5f} in ours. Of the {clear.sum()} coded effects that are significant in both, "
-        + (f"{', '.join(opposite)} have opposite signs." if opposite else "all have the same sign.")
-        + " Our reading of Algorithm 1 was chosen for its agreement with Table 4, so this agreement is not "
-        "independent evidence.",
-        "They differ most in "
-        + ", ".join(f"{own.term[k]} (paper {theirs.estimate[k]:.0f}, ours {own.estimate[k]:.0f})" for k in widest)
-        + f". They also differ in level: {theirs.estimate[0]:,.0f} at the centre in the paper, "
-        f"{own.estimate[0]:,.0f} in ours, "
-        "from the recipe of its section 6.1. The cause is unknown, and nothing is rescaled.",
-        Table(["point", *_NAMES], optima),
+        f"The two surfaces have a correlation of r = {r:.3f} over the {_POINTS} points. R² is {PUBLISHED_R2} in the "
+        f"paper and {ours.r2:.5f} in ours. Of the {clear.sum()} coded effects that are significant in both, {signs}. "
+        "The readings were found by their agreement with Table 4, so this agreement is not independent evidence; "
+        "calib paper readings compares all eight.",
+        f"They differ most in {gaps}. They also differ in level: {theirs.estimate[0]:,.0f} at the centre in the paper, "
+        f"{own.estimate[0]:,.0f} in ours, from the recipe of its section 6.1. The cause is unknown, and nothing is "
+        "rescaled.",
     ]
-    return parts, result.to_dict() | {"correlation": correlation, "opposite_signs": opposite}
+    return parts, result.to_dict() | {"correlation": r, "opposite_signs": opposite}
+
+
+def _optima(paper: Fit, result: Calibration) -> list[Part]:
+    ours = result.fit
+    points = pd.DataFrame([paper.optimum_continuous, ours.optimum_continuous, result.recommended])
+    on_paper, on_ours = paper.predict(points), ours.predict(points)
+    spelled = [
+        ["paper: x*", *PUBLISHED_OPTIMUM],
+        ["ours: continuous minimum", *settings(PAPER_FACTORS, ours.optimum_continuous)],
+        ["ours: recommended", *settings(PAPER_FACTORS, result.recommended)],
+    ]
+    rows = [[*cells, f"{a:.1f}", f"{b:.1f}"] for cells, a, b in zip(spelled, on_paper, on_ours, strict=True)]
+    apart = [
+        f"{factor.name} (paper {theirs}, ours {own})"
+        for factor, theirs, own in zip(PAPER_FACTORS, spelled[0][1:], spelled[1][1:], strict=True)
+        if abs(points[factor.name][0] - points[factor.name][1]) > (factor.high - factor.low) / 4
+    ]
+    where = f"in {', '.join(apart)}" if apart else "in no factor"
+    return [
+        Heading("3. The two optima"),
+        Table(["point", *_NAMES, "paper's surface", "our surface"], rows),
+        f"The two minima lie more than a quarter of a range apart {where}. On our surface, the paper's x* costs "
+        f"{100 * (on_ours[0] / on_ours[1] - 1):.2f}% more than our minimum. On the paper's surface, our minimum costs "
+        f"{100 * (on_paper[1] / on_paper[0] - 1):.2f}% more than x*. These are predictions of the two fits; the "
+        "recommended point is the one that did best when run on fresh instances.",
+    ]

@@ -34,6 +34,7 @@ def _cell(value: float) -> str:
 
 
 def compare(name: str, ours: pd.DataFrame, setup: str, out: Path) -> tuple[list[Part], dict[str, Any]]:
+    """One table's page, and what `--json` prints. `setup` says how ours was made."""
     origin = f"Paper: {CITATION}. Ours: {setup}. The instances differ, so compare trends and not cells."
     if name == "table9":
         return _table9(ours, origin, out)

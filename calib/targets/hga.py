@@ -14,7 +14,7 @@ from calib.errors import InputError, nearest
 from calib.runs.target import Instance, Outcome, Point
 from calib.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
-from solver import Hga, HgaParameters, SolverError, generate, solve
+from solver import Hga, HgaParameters, HgaRun, SolverError, generate, solve
 from solver.genetic import OPTIONS, RANGES
 
 REVISION = 1  # raise it when a seed gives another result, so that old journals are not continued
@@ -116,7 +116,7 @@ class HgaTarget:
         return f"the HGA on {instance.name} with {self.fixed | point} and seed {seed}"
 
     def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
-        """One run, with its evaluations as a measure."""
+        """One run. Parameters that the HGA refuses make it an error."""
         if self._stopped:
             return Outcome("error", math.nan, 0.0, detail="the study was stopped")
         _warm_up()
@@ -127,7 +127,11 @@ class HgaTarget:
             run = hga.run(self._parameters[point_id], seed)
         except (InputError, SolverError) as error:
             return Outcome("error", math.nan, 0.0, detail=str(error))
-        return Outcome("ok", run.cost, round(time.perf_counter() - started, 6), {"evaluations": run.evaluations})
+        return Outcome("ok", run.cost, round(time.perf_counter() - started, 6), self.measures(run))
+
+    def measures(self, run: HgaRun) -> dict[str, float]:
+        """What is journalled of a run, besides its cost and time."""
+        return {"evaluations": run.evaluations}
 
     def stop(self) -> None:
         """Make the runs that are still queued return at once."""
