@@ -11,9 +11,11 @@ import numpy as np
 from scipy import stats
 
 HERE = Path(__file__).parent
+_PEAK_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 
 
 def machine() -> str:
+    """The processor, its cores and the Python version."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     model = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())
@@ -26,10 +28,12 @@ def interval(values) -> str:
 
 
 def row(*cells) -> None:
+    """Print a row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def header(*cells) -> None:
+    """Start a Markdown table."""
     print()
     row(*cells)
     print("|" + "---|" * len(cells))
@@ -38,7 +42,7 @@ def header(*cells) -> None:
 def measure(*arguments) -> tuple[float, float, str]:
     """Seconds, peak megabytes and standard error of one calib command, which for the HGA is a single process.
 
-    Nothing polls it, since a watcher would take time from the workers. Linux gives the peak in units of 1,024 bytes.
+    Nothing polls it, since a watcher would take time from the workers. It needs Linux or macOS.
     """
     started, command = time.perf_counter(), [sys.executable, "-m", "calib", *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
@@ -46,4 +50,4 @@ def measure(*arguments) -> tuple[float, float, str]:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(errors)
-    return time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6, errors
+    return time.perf_counter() - started, usage.ru_maxrss * _PEAK_UNIT / 1e6, errors

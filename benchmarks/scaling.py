@@ -18,28 +18,34 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
 import solver
+from solver.box import newsboy
 from solver.kernels.lanes import LANES
-from solver.kernels.layout import COST, tables
-from solver.kernels.pricing import price, touch_all
+from solver.kernels.layout import COST, lay_out, tables
+from solver.kernels.pricing import price_afresh
+
+
+def layout_of(bom):
+    """The kernels' arrays for plans in the Newsboy box, as the HGA has them."""
+    return lay_out(bom._tree, newsboy(bom._tree))
 
 
 @numba.njit
 def price_all(layout, work, plans):
+    """The cost of each row of release dates."""
     costs = np.empty(len(plans))
     for first in range(0, len(plans), LANES):
         count = min(LANES, len(plans) - first)
         for lane in range(count):
             for leaf in range(plans.shape[1]):
                 work.dates[leaf, lane] = plans[first + lane, leaf]
-        touch_all(work)
-        price(layout, work)
+        price_afresh(layout, work)
         costs[first : first + count] = work.totals[COST, :count]
     return costs
 
 
 def one_evaluation(bom) -> tuple[float, float]:
     """Nanoseconds for a new random plan, with nothing reused, and the kilobytes of the tables."""
-    layout = solver.Hga(bom)._layout
+    layout = layout_of(bom)
     work, plans = (
         tables(layout, slopes=True),
         np.random.default_rng(0).integers(layout.low, layout.high + 1, (800, len(layout.low))),
@@ -49,6 +55,7 @@ def one_evaluation(bom) -> tuple[float, float]:
 
 
 def growth() -> None:
+    """Print the time and memory with ten times the items, and with ten times the lead times."""
     shapes = [solver.SHAPES[name] for name in ("B2", "C3", "C5", "C8")]
     cases = {
         "39 items, lead times 1 to 10": lambda levels, seed: solver.generate(levels, seed),
@@ -64,6 +71,8 @@ def growth() -> None:
 
 
 class Dates(Problem):
+    """Our cost, as a problem of pymoo's."""
+
     def __init__(self, layout):
         super().__init__(n_var=len(layout.low), n_obj=1, xl=layout.low, xu=layout.high, vtype=int)
         self.layout, self.work = layout, tables(layout)
@@ -77,14 +86,14 @@ def against_pymoo() -> None:
     results = []
     for shape in solver.SHAPES:
         hga = solver.Hga(bom := solver.generate(shape, 1))
-        best = solver.solve(bom).expected_cost
+        best, problem = solver.solve(bom).expected_cost, Dates(layout_of(bom))
         for seed in range(3):
             started = time.perf_counter()
             ours = hga.run(seed=seed)
             between = time.perf_counter()
             operators = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
             algorithm = GA(80, sampling=IntegerRandomSampling(), crossover=SBX(**operators), mutation=PM(**operators))
-            theirs = minimize(Dates(hga._layout), algorithm, ("n_eval", ours.evaluations), seed=seed)
+            theirs = minimize(problem, algorithm, ("n_eval", ours.evaluations), seed=seed)
             results.append(
                 [(between - started, ours.cost / best - 1), (time.perf_counter() - between, theirs.F[0] / best - 1)]
             )

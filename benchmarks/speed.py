@@ -1,8 +1,10 @@
 """The whole `calib run` on all cores against plain C++ on one, on the same instances and plan. Needs g++.
 
-python benchmarks/speed.py
+python benchmarks/speed.py                 # with all that the processor offers
+python benchmarks/speed.py --no-avx512     # as on most laptops: both programs are compiled without AVX-512
 """
 
+import argparse
 import os
 import re
 import subprocess
@@ -14,15 +16,29 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from common import HERE, header, machine, measure, row
+from llvmlite import binding
 from scipy import stats
 
 NAMES = [f"x{k}" for k in range(1, 8)]
-REPEATS = 5
 
 
-def baseline(folder: Path, runs: pd.DataFrame) -> tuple[float, np.ndarray]:
+def has_avx512() -> bool:
+    """Whether this processor offers it."""
+    return bool(binding.get_host_cpu_features().get("avx512f"))
+
+
+def switch_off_avx512() -> None:
+    """For the kernels of every calib that is started from now on."""
+    features = binding.get_host_cpu_features()
+    for name in features:
+        if name.startswith(("avx512", "avx10", "evex512", "amx-avx512")):
+            features[name] = False
+    os.environ["NUMBA_CPU_FEATURES"] = features.flatten()
+
+
+def baseline(folder: Path, runs: pd.DataFrame, flags: list[str]) -> tuple[float, np.ndarray]:
     """Seconds, and each run's cost and evaluations."""
-    subprocess.run(["g++", "-O3", "-march=native", "-o", folder / "plain", HERE / "plain_hga.cpp"], check=True)
+    subprocess.run(["g++", *flags, "-o", folder / "plain", HERE / "plain_hga.cpp"], check=True)
     measure("generate", "--out", folder / "boms")
     plan = runs.assign(instance=runs.instance + ".csv")[["instance", "seed", *NAMES]].to_csv(
         sep=" ", index=False, header=False
@@ -34,13 +50,15 @@ def baseline(folder: Path, runs: pd.DataFrame) -> tuple[float, np.ndarray]:
     return time.perf_counter() - started, np.loadtxt(done.stdout.splitlines())
 
 
-def whole_run(out: Path, jobs: int) -> tuple[float, float, float]:
+def whole_run(out: Path, jobs: int, size: list[str]) -> tuple[float, float, float]:
     """The process's seconds, its megabytes, and the seconds from its first run to its last."""
-    seconds, megabytes, errors = measure("run", "--out", out, "--jobs", jobs)
+    seconds, megabytes, errors = measure("run", "--out", out, "--jobs", jobs, *size)
     return seconds, megabytes, float(re.search(r"runs in ([\d.]+) s", errors)[1])
 
 
 def agreement(runs: pd.DataFrame) -> None:
+    """Print whether the two programs find the same costs, with the same effort."""
+
     def z(own):
         by_instance = own.groupby("instance")[["cost", "plain"]]
         error = np.sqrt((by_instance.var() / by_instance.count()).sum().sum()) / by_instance.ngroups
@@ -62,23 +80,38 @@ def agreement(runs: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    print(machine())
+    """Print the tables of the benchmarks page."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--no-avx512", action="store_true", help="switch it off, where the processor has it")
+    parser.add_argument("--repeats", type=int, default=5, help="of each timing of calib")
+    parser.add_argument("--quick", action="store_true", help="few runs, to check the script; its figures mean little")
+    options = parser.parse_args()
+    flags, size = ["-O3", "-march=native"], ["--quick"] if options.quick else []
+    avx512 = "in use" if has_avx512() else "absent"
+    if options.no_avx512 and has_avx512():
+        switch_off_avx512()
+        flags, avx512 = [*flags, "-mno-avx512f"], "switched off"
+    print(f"{machine()}; AVX-512 is {avx512}")
+
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
-        cold, cold_megabytes, errors = measure("run", "--out", folder / "cold")
+        cold, cold_megabytes, errors = measure("run", "--out", folder / "cold", "--jobs", 2, *size)
         assert "Compiling" in errors
-        repeats = [[whole_run(folder / f"{jobs}-{repeat}", jobs) for jobs in (1, 2)] for repeat in range(REPEATS)]
+        repeats = [[whole_run(folder / f"{jobs}-{k}", jobs, size) for jobs in (1, 2)] for k in range(options.repeats)]
         one, two = np.swapaxes(repeats, 0, 1)
-        runs = pd.read_csv(folder / "2-0" / "runs.csv").query("stage == 'design'")
-        plain, outputs = baseline(folder, runs)
+        every = pd.read_csv(folder / "2-0" / "runs.csv")
+        runs = every.query("stage == 'design'")
+        plain, outputs = baseline(folder, runs, flags)
         with ThreadPoolExecutor() as pool:
-            side_by_side = np.mean(list(pool.map(whole_run, (folder / "left", folder / "right"), (1, 1))), axis=0)[2]
+            pair = list(pool.map(lambda side: whole_run(folder / side, 1, size), ("left", "right")))
+        side_by_side = np.mean(pair, axis=0)[2]
         (seconds, megabytes, running), (alone, _, running_alone) = np.median(two, axis=0), np.median(one, axis=0)
         header("measure", "value")
         row(f"plain C++, {len(runs):,} runs, one core", f"{plain:.1f} s")
         row("calib run, two workers", f"{seconds:.1f} s ({two[:, 0].min():.1f} to {two[:, 0].max():.1f})")
         row("ratio", f"{plain / seconds:.1f}")
+        row("a counted evaluation, on one worker", f"{1e9 * running_alone / every.evaluations.sum():.0f} ns")
         row(
             "two workers against one: the runs",
             f"{running_alone:.1f} s / {running:.1f} s = {running_alone / running:.2f}",
@@ -88,8 +121,9 @@ def main() -> None:
         row("compilation in the first run", f"{cold - seconds:.1f} s")
         row("--help", f"{np.median([measure('--help')[0] for _ in range(9)]):.2f} s")
         row("peak memory: warm, first run", f"{megabytes:.0f} MB, {cold_megabytes:.0f} MB")
-        larger = measure("run", "--replicates", 50, "--out", folder / "larger")[1]
-        row("peak memory with ten times the runs", f"{larger:.0f} MB, {larger / megabytes:.2f} times as much")
+        if not options.quick:
+            larger = measure("run", "--replicates", 50, "--out", folder / "larger")[1]
+            row("peak memory with ten times the runs", f"{larger:.0f} MB, {larger / megabytes:.2f} times as much")
         agreement(runs.assign(plain=outputs[:, 0], plain_evaluations=outputs[:, 1]))
 
 
