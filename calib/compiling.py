@@ -1,9 +1,39 @@
-"""Telling the user why the first run is slow."""
+"""The first run's compiling: telling the user why it is slow, and sharing it with a second core."""
 
 from __future__ import annotations
 
+import atexit
+import contextlib
 import functools
+import os
+import subprocess
 import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import solver
+
+_COMPILE_AUTO = "import solver; solver.solve(solver.generate([2]))"
+_MOST_SECONDS = 120  # to wait for the second process; the kernels are then compiled here
+_compilers: list[subprocess.Popen[bytes]] = []
+
+
+def _at_first_compile(action: Callable[[], None]) -> Any:
+    from numba.core import event
+
+    class Once(event.Listener):
+        done = False
+
+        def on_start(self, _: object) -> None:
+            if not self.done:
+                self.done = True
+                action()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    return Once()
 
 
 @functools.cache
@@ -11,15 +41,42 @@ def announce_compiling() -> None:
     """From now on, say once on standard error if numba starts to compile."""
     from numba.core import event
 
-    class Notice(event.Listener):
-        said = False
+    def say() -> None:
+        print("Compiling the solver. This takes some seconds, once; the result is cached.", file=sys.stderr)
 
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                print("Compiling the solver. This takes some seconds, once; the result is cached.", file=sys.stderr)
+    event.register("numba:compile", _at_first_compile(say))
 
-        def on_end(self, _: object) -> None:
-            pass
 
-    event.register("numba:compile", Notice())
+@contextlib.contextmanager
+def compiling_auto_alongside() -> Iterator[None]:
+    """If numba starts to compile in this context, the cache is cold: a second process then fills it for `auto`."""
+    from numba.core import event
+
+    with event.install_listener("numba:compile", _at_first_compile(_start_compiler)):
+        yield
+
+
+def await_auto() -> None:
+    """Wait for that process, if there is one. Should it fail, `auto` is compiled at its first use, as ever."""
+    while _compilers:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            _compilers.pop().wait(_MOST_SECONDS)
+
+
+def _start_compiler() -> None:
+    import joblib
+
+    if joblib.cpu_count() < 2:
+        return
+    # This very package, and not a solver.py of the user's: -P keeps the working folder off the path.
+    path = [str(Path(solver.__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    with contextlib.suppress(OSError):
+        compiler = subprocess.Popen(
+            [sys.executable, "-P", "-c", _COMPILE_AUTO],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(path)},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        _compilers.append(compiler)
+        atexit.register(compiler.kill)

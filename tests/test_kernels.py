@@ -3,6 +3,7 @@
 import os
 import runpy
 
+import joblib
 import numba
 import numpy as np
 import oracle
@@ -10,6 +11,8 @@ import pytest
 from hypothesis import given
 from trees import as_oracle, boms
 
+import solver
+from calib import compiling
 from solver import SolverError
 from solver.bom import to_dates
 from solver.box import newsboy
@@ -48,3 +51,18 @@ def test_switching_the_compiler_off_gets_a_message(monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     with pytest.raises(SolverError, match="NUMBA_DISABLE_JIT is set"):
         runpy.run_path(compiler.__file__)
+
+
+@pytest.mark.slow
+def test_only_a_cold_cache_starts_a_second_compiler_and_it_takes_our_solver(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "solver.py").write_text("", "utf-8")
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(compiling, "_COMPILE_AUTO", "import solver; open('started', 'a').write(solver.__file__)")
+    with compiling.compiling_auto_alongside():
+        pass
+    with compiling.compiling_auto_alongside():
+        numba.njit(lambda: 1)()
+        numba.njit(lambda: 2)()
+    compiling.await_auto()
+    assert (tmp_path / "started").read_text() == solver.__file__

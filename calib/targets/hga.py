@@ -9,7 +9,7 @@ import math
 import time
 from collections.abc import Sequence
 
-from calib.compiling import announce_compiling
+from calib.compiling import announce_compiling, await_auto, compiling_auto_alongside
 from calib.errors import InputError, nearest
 from calib.runs.target import Instance, Outcome, Point
 from calib.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
@@ -79,6 +79,7 @@ def paper_point(factors: Sequence[Factor]) -> dict[str, Point]:
 def auto_cost(instance: Instance) -> float:
     """The expected cost of the plan that the method `auto` finds, as a yardstick for the HGA."""
     announce_compiling()
+    await_auto()
     return solve(instance.data).expected_cost
 
 
@@ -105,7 +106,8 @@ class HgaTarget:
     def prepare(self, threads: int) -> None:
         """Compile the kernels, or load them."""
         announce_compiling()
-        _warm_up()
+        with compiling_auto_alongside():  # the report compares with it
+            _warm_up()
 
     def batch_size(self, instance: Instance) -> int:
         """How many runs make a task that is worth sending."""
