@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.display import html_table
 from solver.errors import BomError, SolverError
 from solver.lead_time import LeadTime
 from solver.limits import MAX_COST, MAX_DATE, MAX_DEPTH, MAX_ITEMS, MAX_SPAN, MAX_TOTAL_SPAN
@@ -17,7 +18,15 @@ from solver.limits import MAX_COST, MAX_DATE, MAX_DEPTH, MAX_ITEMS, MAX_SPAN, MA
 
 @dataclass(frozen=True)
 class Item:
-    """One row of a BOM. `holding_cost` is per unit and period; `quantity` is per unit of the parent."""
+    """One row of a BOM.
+
+    Attributes:
+        name: Unique within the BOM.
+        parent: The assembly that it goes into, or None for the finished product.
+        holding_cost: For one unit to wait one period.
+        lead_time: From its order, or from the arrival of its last part, until it is there. By default 0.
+        quantity: Units for one unit of the parent. For the product, the size of the order.
+    """
 
     name: str
     parent: str | None
@@ -39,14 +48,24 @@ class Tree(NamedTuple):
     leaves: list[int]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Bom:
-    """Items in any order, the product's backlog cost per unit and period, and its due date."""
+    """A bill of materials, for one order.
+
+    Attributes:
+        items: In any order. They form a tree under the one item without a parent.
+        backlog_cost: For one unit of the product to be one period late.
+        due_date: The period in which the order is due.
+        tree: The items as the algorithms read them. It is derived from the others.
+
+    Raises:
+        BomError: If the items form no tree, or a value is out of range.
+    """
 
     items: Sequence[Item]
     backlog_cost: float
     due_date: int
-    _tree: Tree = field(init=False, repr=False)
+    tree: Tree = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "items", tuple(self.items))
@@ -61,16 +80,37 @@ class Bom:
             message = f"the due date is a whole number of periods up to {MAX_DATE:,}, got {self.due_date}"
             raise BomError(message, order[0], "due_date")
         object.__setattr__(self, "due_date", int(self.due_date))
-        object.__setattr__(self, "_tree", _tree(self, order, parent))
+        object.__setattr__(self, "tree", _as_tree(self, order, parent))
+
+    @property
+    def _tree(self) -> Tree:
+        return self.tree
 
     @property
     def product(self) -> str:
-        return self._tree.names[0]
+        """The finished product's name."""
+        return self.tree.names[0]
 
     @cached_property
     def leaves(self) -> tuple[str, ...]:
         """The purchased items: those that get a release date."""
-        return tuple(self._tree.names[leaf] for leaf in self._tree.leaves)
+        return tuple(self.tree.names[leaf] for leaf in self.tree.leaves)
+
+    def _summary(self) -> str:
+        return f"{self.product!r}, {len(self.items):,} items ({len(self.leaves):,} purchased), due {self._due()}"
+
+    def _due(self) -> str:
+        return f"in period {self.due_date}"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            [item.name, item.parent or "", f"{item.quantity:g}", f"{item.holding_cost:g}", item.lead_time.brief]
+            for item in self.items
+        ]
+        return html_table(self._summary(), ["item", "parent", "quantity", "holding cost", "lead time"], rows)
 
 
 def to_offsets(bom: Bom, release_dates: Mapping[str, int]) -> np.ndarray:
@@ -87,10 +127,12 @@ def to_offsets(bom: Bom, release_dates: Mapping[str, int]) -> np.ndarray:
 
 
 def to_dates(bom: Bom, offsets: np.ndarray) -> dict[str, int]:
+    """The inverse of `to_offsets`."""
     return dict(zip(bom.leaves, (offsets + bom.due_date).tolist(), strict=True))
 
 
 def check_total_span(periods: float) -> None:
+    """Refuse a BOM whose lead times span too many periods, summed over its items."""
     if periods > MAX_TOTAL_SPAN:
         raise BomError(
             f"the items times the spans of their lead times are limited to {MAX_TOTAL_SPAN:,}; use longer periods"
@@ -164,7 +206,7 @@ def _cycle(items: Sequence[Item], index_of: dict[str, int], index: int) -> BomEr
     return BomError(f"the parents form a cycle: {' -> '.join([*names, names[0]])}", index, "parent")
 
 
-def _tree(bom: Bom, order: list[int], parent: list[int]) -> Tree:
+def _as_tree(bom: Bom, order: list[int], parent: list[int]) -> Tree:
     items = [bom.items[index] for index in order]
     children: list[list[int]] = [[] for _ in items]
     units: list[float] = []

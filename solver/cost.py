@@ -8,11 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.bom import Bom, to_dates, to_offsets
+from solver.display import html_table
+from solver.random_dates import starts_and_arrivals
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Evaluation:
-    """What a plan costs, in expectation, and when it finishes."""
+    """What a plan costs, in expectation, and when it finishes.
+
+    Attributes:
+        release_dates: The period in which each purchased item is ordered.
+        component_holding: The cost of parts that wait for other parts.
+        product_holding: The cost of finishing early.
+        backlog: The cost of finishing late.
+        on_time_probability: The chance of finishing by the due date.
+        finish_probabilities: The chance of finishing in each period.
+    """
 
     release_dates: dict[str, int]
     component_holding: float
@@ -23,51 +34,43 @@ class Evaluation:
 
     @property
     def expected_cost(self) -> float:
+        """The sum of the three costs."""
         return self.component_holding + self.product_holding + self.backlog
 
+    def _summary(self) -> str:
+        return (
+            f"{len(self.release_dates):,} release dates, expected cost {self.expected_cost:.6g}, "
+            f"on time {self.on_time_probability:.2%}"
+        )
 
-@dataclass(frozen=True)
-class _RandomDate:
-    """A date that falls on `first + k` with probability `pmf[k]`."""
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._summary()}>"
 
-    first: int
-    pmf: np.ndarray
-
-    def mean_from(self, origin: int) -> float:
-        return self.first - origin + float(self.pmf @ np.arange(len(self.pmf)))
-
-
-def _latest(dates: list[_RandomDate]) -> _RandomDate:
-    """P(max <= s) is the product of each P(date <= s): equation 7."""
-    first = max(date.first for date in dates)
-    cdf = np.ones(max(date.first + len(date.pmf) for date in dates) - first)
-    for date in dates:
-        part = date.pmf.cumsum()[first - date.first : -1]
-        cdf[: len(part)] *= part
-    pmf = cdf.copy()
-    pmf[1:] -= cdf[:-1]
-    return _RandomDate(first, pmf)
+    def _repr_html_(self) -> str:
+        earliest_first = sorted(self.release_dates.items(), key=lambda pair: pair[1])
+        return html_table(self._summary(), ["item", "release date"], earliest_first)
 
 
 def evaluate(bom: Bom, release_dates: Mapping[str, int]) -> Evaluation:
-    """Price a release date for every purchased item."""
-    tree, offsets = bom._tree, to_offsets(bom, release_dates)
-    released = dict(zip(tree.leaves, offsets.tolist(), strict=True))
-    arrival: dict[int, _RandomDate] = {}
+    """Price a plan exactly.
+
+    Args:
+        bom: What is ordered.
+        release_dates: A period for every purchased item.
+
+    Returns:
+        The expected costs, and the distribution of the finish date.
+    """
+    tree, offsets = bom.tree, to_offsets(bom, release_dates)
+    starts, arrivals = starts_and_arrivals(tree, offsets)
     component_holding = 0.0
     for node in reversed(range(len(tree.names))):
-        lead = tree.lead[node]
-        if node in released:
-            arrival[node] = _RandomDate(released[node] + lead.shortest, lead.pmf)
-            continue
-        parts = {child: arrival.pop(child) for child in tree.children[node]}
-        start = _latest(list(parts.values()))
-        mean_start = start.mean_from(start.first)
-        for child, date in parts.items():
-            component_holding += tree.holding[child] * max(0.0, mean_start - date.mean_from(start.first))
-        arrival[node] = _RandomDate(start.first + lead.shortest, np.convolve(start.pmf, lead.pmf))
-    chance = arrival[0].pmf.clip(0)
-    lateness = arrival[0].first + np.arange(len(chance))
+        origin = starts[node].first
+        mean_start = starts[node].mean_from(origin)
+        for child in tree.children[node]:
+            component_holding += tree.holding[child] * max(0.0, mean_start - arrivals[child].mean_from(origin))
+    chance = arrivals[0].pmf.clip(0)
+    lateness = arrivals[0].first + np.arange(len(chance))
     finish = zip((lateness + bom.due_date).tolist(), chance.tolist(), strict=True)
     return Evaluation(
         release_dates=to_dates(bom, offsets),

@@ -6,7 +6,12 @@ class SolverError(ValueError):
 
 
 class BomError(SolverError):
-    """A broken bill of materials. `index` is the position of the item at fault, and `field` its attribute."""
+    """A broken bill of materials.
+
+    Attributes:
+        index: The position of the item at fault, where one is.
+        field: What is wrong with it, such as "parent".
+    """
 
     def __init__(self, message: str, index: int | None = None, field: str | None = None) -> None:
         super().__init__(message)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import heapq
 import itertools
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,8 @@ _MOST_OPEN_DATES = 20_000_000  # past this, boxes are closed depth first
 
 
 class Proof(NamedTuple):
+    """The best plan found, a cost that no plan is below, and whether the two are shown to meet."""
+
     dates: np.ndarray
     lower_bound: float
     complete: bool
@@ -38,13 +39,26 @@ class _Bounder:
         self.allowance = late_price * (1 - service_level)
         self.scale = np.maximum(-layout.weight[layout.leaf_node], 100 * layout.tie)
         room = int((layout.high - layout.low).sum())
-        self.steps = bounds.Steps(np.empty((room, 2), np.int64), *np.empty((2, room), np.int64), *np.empty((6, room)))
+        self.steps = bounds.Steps(
+            ranges=np.empty((room, 2), np.int64),
+            order=np.empty(room, np.int64),
+            block_start=np.empty(room, np.int64),
+            scale=np.empty(room),
+            concave=np.empty(room),
+            average=np.empty(room),
+            marginal=np.empty(room),
+            costs=np.empty(room),
+            keys=np.empty(room),
+            alarm=search.deadline.alarm,
+        )
         self.best = layout.low.copy()
 
     def bound(self, low: np.ndarray, high: np.ndarray, cutoff: float) -> float:
         """Shrinks the box in place, and leaves a promising plan in `best`."""
-        if not bounds.drop_dominated(self.layout, self.corners, low, high, self.service_level):
+        if not bounds.drop_dominated(self.layout, self.corners, low, high, self.service_level, self.steps.alarm):
             return np.inf
+        if self.steps.alarm[0]:
+            return 0.0
         steps = int((high - low).sum())
         chains = min(_CHAINS, int(_MOST_CHAIN_WORK / (1 + steps * (steps + self.layout.arrival_rows / 8))))
         work = (self.layout, self.corners, self.convex, self.steps, self.scale)
@@ -57,7 +71,6 @@ def branch_and_bound(
     *,
     service_level: float = 0.0,
     late_price: float = 0.0,
-    deadline: float = np.inf,
     most_boxes: float = np.inf,
 ) -> Proof:
     """The best plan in the search's box that meets the service level, starting from one that meets it."""
@@ -65,7 +78,7 @@ def branch_and_bound(
     best_cost, ticket = search.cost(incumbent), itertools.count()
     heap = [(0.0, next(ticket), search.box.low.copy(), search.box.high.copy())]
     stack: list[tuple[float, int, np.ndarray, np.ndarray]] = []
-    while (heap or stack) and most_boxes > 0 and time.monotonic() < deadline:
+    while (heap or stack) and most_boxes > 0 and not search.deadline.passed:
         bound, _, low, high = stack.pop() if stack else heapq.heappop(heap)
         if bound >= best_cost - tie:
             continue
@@ -74,6 +87,9 @@ def branch_and_bound(
         bound = max(bound, bounder.bound(low, high, best_cost - tie))
         if bound >= best_cost - tie:
             continue
+        if search.deadline.passed:
+            stack.append((bound, next(ticket), low, high))
+            break
         if (cost := search.cost(bounder.best)) < best_cost - tie and search.on_time(bounder.best) >= service_level:
             best_cost, incumbent = cost, bounder.best.copy()
         width = high - low

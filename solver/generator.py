@@ -33,11 +33,18 @@ def generate(
     holding_costs: tuple[int, int] = (1, 40),
     markup: tuple[float, float] = (1.0, 1.2),
 ) -> Bom:
-    """A random BOM with the given level sizes, or with a shape of Table 2 such as "C4".
+    """Make a synthetic BOM.
 
-    Each lead time is uniform between two limits drawn from `lead_times`. A purchased item's holding cost is drawn
-    from `holding_costs`; an assembly's is that of its parts times a factor from `markup`. `ratio` is b/r.
-    The due date is the longest possible total lead time.
+    Args:
+        levels: The number of components at each level, or a shape of Table 2 such as "C4".
+        seed: Of all that is random.
+        ratio: The backlog cost over the product's holding cost, b/r.
+        lead_times: Each lead time is uniform between two limits drawn from this range.
+        holding_costs: The range of the purchased items' holding costs.
+        markup: An assembly's holding cost is that of its parts times a factor from this range.
+
+    Returns:
+        A BOM whose due date is its longest possible total lead time.
     """
     sizes = _level_sizes(levels)
     if not 0 <= lead_times[0] < lead_times[1]:

@@ -14,6 +14,7 @@ from solver.errors import SolverError
 from solver.limits import MAX_LEAD_TIME
 
 SUM_TOLERANCE = 1e-6
+_BRIEF_CHARACTERS = 40
 
 
 def _check_periods(value: float) -> None:
@@ -25,9 +26,14 @@ def _check_periods(value: float) -> None:
         raise SolverError(f"a lead time is a whole number of periods, got {value}")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class LeadTime:
-    """Whole numbers of periods, in increasing order, with their probabilities. Build one with a class method."""
+    """A random number of periods. Build one with a class method; `str` gives it as a BOM file writes it.
+
+    Attributes:
+        values: The possible numbers of periods, in increasing order.
+        probabilities: The chance of each.
+    """
 
     values: tuple[int, ...]
     probabilities: tuple[float, ...]
@@ -42,10 +48,27 @@ class LeadTime:
 
     @classmethod
     def fixed(cls, periods: int) -> LeadTime:
+        """A lead time that is certain.
+
+        Args:
+            periods: A whole number, 0 or more.
+
+        Returns:
+            The lead time.
+        """
         return cls.uniform(periods, periods)
 
     @classmethod
     def uniform(cls, shortest: int, longest: int) -> LeadTime:
+        """A lead time that is equally likely to be any whole number in a range.
+
+        Args:
+            shortest: The first of them.
+            longest: The last of them.
+
+        Returns:
+            The lead time.
+        """
         _check_periods(shortest)
         _check_periods(longest)
         if shortest > longest:
@@ -55,6 +78,14 @@ class LeadTime:
 
     @classmethod
     def from_probabilities(cls, chances: Mapping[int, float]) -> LeadTime:
+        """A lead time with any distribution.
+
+        Args:
+            chances: Each number of periods and its probability. They sum to 1.
+
+        Returns:
+            The lead time.
+        """
         for value, chance in chances.items():
             _check_periods(value)
             if not 0 <= chance <= 1:
@@ -67,25 +98,61 @@ class LeadTime:
 
     @classmethod
     def from_observations(cls, observed: Iterable[int]) -> LeadTime:
-        """The empirical distribution of past deliveries."""
+        """The empirical distribution of past deliveries.
+
+        Args:
+            observed: The periods that each delivery took.
+
+        Returns:
+            The lead time.
+        """
         counts = Counter(observed)
         total = counts.total()
         return cls.from_probabilities({value: count / total for value, count in counts.items()})
 
+    @classmethod
+    def from_mean_and_sd(cls, mean: float, sd: float) -> LeadTime:
+        """A gamma distribution on whole periods that has this mean and standard deviation.
+
+        Args:
+            mean: In periods; above 0.
+            sd: In periods. If whole periods cannot vary so little, the result is the two periods beside the mean.
+
+        Returns:
+            The lead time.
+        """
+        from solver.gamma import gamma_chances  # scipy loads only when it is needed
+
+        if not (0 < mean <= MAX_LEAD_TIME and 0 <= sd <= MAX_LEAD_TIME):
+            raise SolverError(
+                f"a mean lead time must be above 0 and its standard deviation 0 or more, both up to {MAX_LEAD_TIME} "
+                f"periods; got {mean:g} and {sd:g}"
+            )
+        return cls.from_probabilities({value: p for value, p in gamma_chances(mean, sd).items() if p > 0})
+
     @property
     def shortest(self) -> int:
+        """The fewest periods that it can take."""
         return self.values[0]
 
     @property
     def longest(self) -> int:
+        """The most periods that it can take."""
         return self.values[-1]
 
     @cached_property
     def mean(self) -> float:
+        """The expected number of periods."""
         return math.fsum(v * p for v, p in zip(self.values, self.probabilities, strict=True))
+
+    @property
+    def whole_mean(self) -> int:
+        """The mean, rounded up to whole periods."""
+        return math.ceil(round(self.mean, 3))  # a distribution cut at its tails misses its mean by less
 
     @cached_property
     def is_uniform(self) -> bool:
+        """Whether every period from the shortest to the longest is equally likely."""
         return len(self.values) == self.longest - self.shortest + 1 and len(set(self.probabilities)) == 1
 
     @cached_property
@@ -94,6 +161,16 @@ class LeadTime:
         dense = np.zeros(self.longest - self.shortest + 1)
         dense[np.array(self.values) - self.shortest] = self.probabilities
         return dense
+
+    @cached_property
+    def brief(self) -> str:
+        """As `str` gives it, or its range and mean where that would be long."""
+        if self.is_uniform or (len(self.values) < _BRIEF_CHARACTERS and len(str(self)) <= _BRIEF_CHARACTERS):
+            return str(self)
+        return f"{self.shortest} to {self.longest}, mean {self.mean:.4g}"
+
+    def __repr__(self) -> str:
+        return f"<LeadTime: {self.brief}>"
 
     def __str__(self) -> str:
         if self.shortest == self.longest:

@@ -8,13 +8,27 @@ from solver.bom import Bom
 
 
 def mean_lead_times(bom: Bom) -> dict[str, float]:
-    """For each purchased item, its mean lead time plus those of the assemblies above it."""
-    tree, total = bom._tree, [bom._tree.lead[0].mean]
+    """The mean time from each order to the finished product.
+
+    Args:
+        bom: What is ordered.
+
+    Returns:
+        For each purchased item, its mean lead time plus those of the assemblies above it.
+    """
+    tree, total = bom.tree, [bom.tree.lead[0].mean]
     for node in range(1, len(tree.names)):
         total.append(total[tree.parent[node]] + tree.lead[node].mean)
     return {tree.names[leaf]: round(total[leaf], 9) for leaf in tree.leaves}
 
 
 def mean_plan(bom: Bom) -> dict[str, int]:
-    """Release each item its mean total lead time before the due date, to the nearest period (a half: earlier)."""
+    """The plan that takes no account of uncertainty.
+
+    Args:
+        bom: What is ordered.
+
+    Returns:
+        For each purchased item, the due date less its mean total lead time, to the nearest period (a half: earlier).
+    """
     return {leaf: bom.due_date - math.floor(mean + 0.5) for leaf, mean in mean_lead_times(bom).items()}

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
-import time
+import math
 from dataclasses import dataclass
 
 from solver.bom import Bom, to_dates
 from solver.cost import Evaluation, evaluate
+from solver.deadline import Deadline
 from solver.errors import SolverError
 from solver.genetic import Hga, HgaParameters
+from solver.limits import MAX_DATE
 
 METHODS = ("auto", "hga", "heuristic", "exact")
 _TIME_LIMITS = {"auto": 240.0, "exact": 60.0}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Solution(Evaluation):
-    """A priced plan. No plan that meets the service level costs less than `lower_bound`, where one is known."""
+    """A priced plan, with all the attributes of an `Evaluation`.
+
+    Attributes:
+        method: The method that found it.
+        proven_optimal: Whether no plan that meets the constraints costs less.
+        lower_bound: No such plan costs less than this; None where no bound is known.
+        timed_out: Whether the time limit cut the search short.
+    """
 
     method: str
     proven_optimal: bool
     lower_bound: float | None
+    timed_out: bool = False
 
     @property
     def gap(self) -> float | None:
@@ -28,6 +38,10 @@ class Solution(Evaluation):
         if self.lower_bound is None:
             return None
         return 1 - self.lower_bound / self.expected_cost if self.expected_cost else 0.0
+
+    def _summary(self) -> str:
+        proof = "proven optimal" if self.proven_optimal else "not proven optimal"
+        return f"{super()._summary()}, by {self.method}, {proof}"
 
 
 def solve(
@@ -38,35 +52,80 @@ def solve(
     parameters: HgaParameters | None = None,
     service_level: float | None = None,
     time_limit: float | None = None,
+    today: int | None = None,
 ) -> Solution:
-    """Release dates for a BOM.
+    """Find release dates for a BOM.
 
-    `parameters` are for "hga". `service_level` (the least on-time probability) and `time_limit` (seconds) are for
-    "auto" and "exact".
+    Args:
+        bom: What is ordered.
+        method: "auto", "exact", or the paper's "hga" or "heuristic".
+        seed: Of all that is random.
+        parameters: For "hga". By default, the paper's.
+        service_level: The least on-time probability, for "auto" and "exact".
+        time_limit: In seconds, for "auto" (by default 240) and "exact" (60).
+        today: The first period in which an order can be released, for "auto" and "exact".
+
+    Returns:
+        The cheapest plan found, priced exactly.
+
+    Raises:
+        SolverError: If an argument does not suit the method, or the service level is out of reach from `today`.
     """
-    _check(method, seed, parameters, service_level, time_limit)
-    bound, proven = None, False
+    _check(method, seed, parameters, service_level, time_limit, today)
+    if method in _TIME_LIMITS:
+        return _search(bom, method, seed, service_level or 0.0, time_limit or _TIME_LIMITS[method], today)
     if method == "hga":
         dates = Hga(bom).run(parameters, seed).release_dates
-    elif method == "heuristic":
+    else:
         from solver.heuristic import heuristic
 
-        dates = to_dates(bom, heuristic(bom._tree))
-    else:
-        from solver.auto import load_kernels, optimise
+        dates = to_dates(bom, heuristic(bom.tree))
+    return Solution(**vars(evaluate(bom, dates)), method=method, proven_optimal=False, lower_bound=None)
 
-        load_kernels()
-        seconds = time_limit or _TIME_LIMITS[method]
-        proof = optimise(bom._tree, seed, service_level or 0.0, time.monotonic() + seconds, prove=method == "exact")
-        dates, proven = to_dates(bom, proof.dates), proof.complete
-        bound = proof.lower_bound if method == "exact" else None
-    priced = evaluate(bom, dates)
-    bound = priced.expected_cost if proven else bound
-    return Solution(**vars(priced), method=method, proven_optimal=proven, lower_bound=bound)
+
+def _search(bom: Bom, method: str, seed: int, service_level: float, seconds: float, today: int | None) -> Solution:
+    from solver.auto import load_kernels, optimise
+
+    if today is not None and service_level:
+        _check_within_reach(bom, today, service_level)
+    load_kernels()
+    deadline = Deadline(seconds)
+    proof = optimise(
+        bom.tree,
+        deadline,
+        prove=method == "exact",
+        seed=seed,
+        service_level=service_level,
+        today=None if today is None else int(today) - bom.due_date,
+    )
+    timed_out = deadline.passed and not proof.complete
+    priced = evaluate(bom, to_dates(bom, proof.dates))
+    bound = proof.lower_bound if method == "exact" else None
+    return Solution(
+        **vars(priced),
+        method=method,
+        proven_optimal=proof.complete,
+        lower_bound=priced.expected_cost if proof.complete else bound,
+        timed_out=timed_out,
+    )
+
+
+def _check_within_reach(bom: Bom, today: int, service_level: float) -> None:
+    most = evaluate(bom, dict.fromkeys(bom.leaves, today)).on_time_probability
+    if most < service_level - 1e-12:
+        raise SolverError(
+            f"a service level of {service_level:g} is out of reach: with everything ordered today, the on-time "
+            f"probability is {math.floor(most * 10_000) / 10_000:g}. Lower the level, or move the due date"
+        )
 
 
 def _check(
-    method: str, seed: int, parameters: HgaParameters | None, service_level: float | None, time_limit: float | None
+    method: str,
+    seed: int,
+    parameters: HgaParameters | None,
+    service_level: float | None,
+    time_limit: float | None,
+    today: int | None,
 ) -> None:
     if method not in METHODS:
         raise SolverError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
@@ -76,6 +135,10 @@ def _check(
         raise SolverError(f"tuned parameters are for the method hga, not {method}")
     if method not in _TIME_LIMITS and (service_level is not None or time_limit is not None):
         raise SolverError(f"a service level or time limit needs the method auto or exact, not {method}")
+    if method not in _TIME_LIMITS and today is not None:
+        raise SolverError(f"planning from today needs the method auto or exact, not {method}")
+    if today is not None and (not abs(today) <= MAX_DATE or today != int(today)):
+        raise SolverError(f"today is a whole number of periods up to {MAX_DATE:,}, got {today}")
     if service_level is not None and not 0 < service_level <= 1:
         raise SolverError(f"a service level is a probability above 0 and up to 1, such as 0.95; got {service_level:g}")
     if time_limit is not None and not time_limit > 0:

@@ -16,6 +16,15 @@ _CHUNK = 20_000
 
 @dataclass(frozen=True)
 class Simulation:
+    """What simulated orders cost.
+
+    Attributes:
+        samples: How many were drawn.
+        mean_cost: Their mean cost.
+        std_error: The standard error of that mean.
+        on_time_share: The share that finished by the due date.
+    """
+
     samples: int
     mean_cost: float
     std_error: float
@@ -23,16 +32,26 @@ class Simulation:
 
 
 def simulate(bom: Bom, release_dates: Mapping[str, int], samples: int, seed: int = 0) -> Simulation:
-    """Draw every lead time `samples` times, and add up what the waiting costs."""
+    """Draw every lead time, and add up what the waiting costs.
+
+    Args:
+        bom: What is ordered.
+        release_dates: A period for every purchased item.
+        samples: How many orders to draw.
+        seed: Of the draws.
+
+    Returns:
+        The mean cost with its standard error, and the share of orders on time.
+    """
     most = MAX_DRAWS // len(bom.items)
     if not 2 <= samples <= most:
         raise SolverError(f"this BOM can be simulated from 2 to {most:,} times, got {samples:,}")
-    released = dict(zip(bom._tree.leaves, to_offsets(bom, release_dates).tolist(), strict=True))
+    released = dict(zip(bom.tree.leaves, to_offsets(bom, release_dates).tolist(), strict=True))
     rng = np.random.default_rng(seed)
     origin, total, squares, on_time = None, 0.0, 0.0, 0
     for done in range(0, samples, _CHUNK):
-        finish, cost = _draw(bom._tree, 0, released, min(_CHUNK, samples - done), rng)
-        cost += np.where(finish > 0, bom._tree.backlog, -bom._tree.holding[0]) * finish
+        finish, cost = _draw(bom.tree, 0, released, min(_CHUNK, samples - done), rng)
+        cost += np.where(finish > 0, bom.tree.backlog, -bom.tree.holding[0]) * finish
         origin = float(cost[0]) if origin is None else origin
         total, squares = total + float((cost - origin).sum()), squares + float(((cost - origin) ** 2).sum())
         on_time += int((finish <= 0).sum())

@@ -27,7 +27,7 @@ def check_kernels(bom, seed):
     rng = np.random.default_rng(seed)
     low = rng.integers(-14, 2, len(bom.leaves))
     high = low + rng.integers(0, 7, len(low))
-    layout = lay_out(bom._tree, Box(low, high))
+    layout = lay_out(bom.tree, Box(low, high))
     work, plans = tables(layout, slopes=True), rng.integers(low, high + 1, (8, len(low)))
     work.dates[:] = plans.T
     price(layout, work)

@@ -8,11 +8,14 @@ from hypothesis import strategies as st
 from trees import as_oracle, boms, enumerated_optimum
 
 import solver
-from solver import Hga, HgaParameters, SolverError
+from solver import Bom, Hga, HgaParameters, Item, LeadTime, SolverError
 from solver.bom import to_dates
 from solver.box import Box, newsboy, safe_low
+from solver.deadline import Deadline
 from solver.descent import Descent
 from solver.exact import branch_and_bound
+from solver.genetic import RANGES
+from solver.kernels.descent import sweep
 
 LEVELS = st.sampled_from([None, None, 0.6, 0.9, 1.0])
 
@@ -33,8 +36,8 @@ def test_exact_and_auto_equal_enumeration(bom, level):
 @given(boms(most_items=6), LEVELS, st.sampled_from([1, 3, np.inf]), st.sampled_from([0.0, 50.0]))
 def test_bounds_hold_without_a_good_incumbent(bom, level, most_boxes, price):
     assume(len(bom.leaves) <= 3)
-    box = newsboy(bom._tree, level or 0)
-    search = Descent(bom._tree, Box(safe_low(bom._tree, box.low), box.high))
+    box = newsboy(bom.tree, level or 0)
+    search = Descent(bom.tree, Box(safe_low(bom.tree, box.low), box.high))
     terms = {"service_level": level - 1e-12, "late_price": price} if level else {}
     proof = branch_and_bound(search, search.box.low.copy(), most_boxes=most_boxes, **terms)
     optimum = enumerated_optimum(bom, level or 0)
@@ -42,6 +45,55 @@ def test_bounds_hold_without_a_good_incumbent(bom, level, most_boxes, price):
     assert proof.complete or most_boxes < np.inf
     if proof.complete:
         assert solver.evaluate(bom, to_dates(bom, proof.dates)).expected_cost == pytest.approx(optimum, abs=1e-7)
+
+
+@pytest.mark.slow
+@settings(max_examples=150)
+@given(boms(most_items=6), LEVELS, st.integers(-2, 11))
+def test_planning_from_today_equals_enumeration(bom, level, periods_left):
+    assume(len(bom.leaves) <= 3)
+    today = bom.due_date - periods_left
+    optimum = enumerated_optimum(bom, level or 0, today)
+    if optimum == np.inf:
+        with pytest.raises(SolverError, match="out of reach"):
+            solver.solve(bom, service_level=level, today=today)
+        return
+    found = solver.solve(bom, service_level=level, today=today)
+    assert found.proven_optimal
+    assert found.expected_cost == pytest.approx(optimum, abs=1e-7)
+    assert min(found.release_dates.values()) >= today
+
+
+def test_a_dear_part_is_ordered_to_meet_one_that_cannot_be_on_time():
+    """The slow part comes in period 10 to 14. Lateness is nearly free, so the dear one should never wait for it."""
+    slow, dear = Item("slow", "p", 0, LeadTime.uniform(10, 14)), Item("dear", "p", 100, LeadTime.fixed(1))
+    found = solver.solve(Bom([Item("p", None, 100), slow, dear], backlog_cost=1, due_date=5), today=0)
+    assert (found.release_dates["dear"], found.expected_cost) == (13, pytest.approx(9))
+
+
+def test_the_kernels_stop_at_the_alarm():
+    tree, deadline = solver.generate("C4").tree, Deadline()
+    search = Descent(tree, newsboy(tree), deadline)
+    dates = search.box.low.copy()
+    search.cost(dates)
+    with deadline.watched(reserve=np.inf):
+        assert not sweep(search.layout, search.tables, search.moves, dates, 0, 1, 1, 30)
+    deadline.alarm[0] = False
+    assert sweep(search.layout, search.tables, search.moves, dates, 0, 1, 1, 30)
+
+
+def test_a_plan_meets_its_constraints_when_there_is_no_time_to_search():
+    bom = solver.generate("C4")
+    found = solver.solve(bom, service_level=0.9, today=1, time_limit=1e-9)
+    assert found.timed_out and not found.proven_optimal
+    assert found.on_time_probability >= 0.9 and min(found.release_dates.values()) >= 1
+
+
+def test_results_are_short_to_print_and_keep_names_as_text():
+    bom = Bom([Item("<p>", None, 1), *(Item(f"<b>{k}", "<p>", 1, LeadTime.uniform(1, 3)) for k in range(99))], 5, 9)
+    for result in (bom, solver.solve(bom, "heuristic"), solver.evaluate(bom, solver.mean_plan(bom))):
+        assert "99" in repr(result) and len(repr(result)) < 120
+        assert "&lt;b&gt;0" in result._repr_html_() and "<b>" not in result._repr_html_()
 
 
 def test_exact_out_of_time_reports_a_gap_and_no_proof():
@@ -74,7 +126,7 @@ def test_evaluations_count_every_child():
     assert run.evaluations == 20 + 7 * 10
 
 
-@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(HgaParameters)])
+@pytest.mark.parametrize("name", RANGES)
 def test_every_parameter_changes_the_search(name):
     hga, base = Hga(solver.generate("B4")), HgaParameters(40, 20, 0.9, 0.02, 1, 3, 3)
     changed = dataclasses.replace(base, **{name: 2 if name == "population_size" else 0})

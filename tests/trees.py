@@ -40,14 +40,15 @@ def as_oracle(bom):
     )
 
 
-def enumerated_optimum(bom, service_level=0.0):
+def enumerated_optimum(bom, service_level=0.0, today=None):
     """The least cost over every plan in a range far wider than any box, and every joint outcome."""
     model = as_oracle(bom)
     outcomes = np.array(list(itertools.product(*model.lead.values())))
     chance = np.prod(list(itertools.product(*(pmf.values() for pmf in model.lead.values()))), axis=1)
     drawn = dict(zip(model.lead, outcomes.T, strict=True))
     reach = sum(max(pmf) for pmf in model.lead.values()) + 2
-    plans = np.array(list(itertools.product(range(-reach, 2), repeat=len(model.leaves))))
+    dates = range(-reach, 2) if today is None else range(today - bom.due_date, max(today - bom.due_date + reach, 2))
+    plans = np.array(list(itertools.product(dates, repeat=len(model.leaves))))
     release = dict(zip(model.leaves, plans.T[:, :, None], strict=True))
 
     def arrive(item):
@@ -58,4 +59,4 @@ def enumerated_optimum(bom, service_level=0.0):
 
     finish, cost = arrive(model.root)
     cost = cost + np.where(finish > 0, model.backlog, -model.holding[model.root]) * finish
-    return (cost @ chance)[(finish <= 0) @ chance >= service_level - 1e-12].min()
+    return (cost @ chance)[(finish <= 0) @ chance >= service_level - 1e-12].min(initial=np.inf)

@@ -38,7 +38,7 @@ class Schedule:
     def lines(self) -> list[Line]:
         """Earliest release first."""
         means, due = solver.mean_lead_times(self.bom), self.bom.due_date
-        units = dict(zip(self.bom._tree.names, self.bom._tree.units, strict=True))
+        units = dict(zip(self.bom.tree.names, self.bom.tree.units, strict=True))
         dates = sorted(self.plan.release_dates.items(), key=lambda pair: pair[1])
         return [
             Line(item, date, due - date, means[item], round(due - date - means[item], 9), units[item])

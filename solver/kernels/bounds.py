@@ -41,10 +41,13 @@ class Steps(NamedTuple):
     marginal: np.ndarray
     costs: np.ndarray
     keys: np.ndarray
+    alarm: np.ndarray  # true once time is up
 
 
 @kernel
-def drop_dominated(layout: Layout, corners: Tables, low: np.ndarray, high: np.ndarray, service_level: float) -> bool:
+def drop_dominated(
+    layout: Layout, corners: Tables, low: np.ndarray, high: np.ndarray, service_level: float, alarm: np.ndarray
+) -> bool:
     """Shrink the box past dates from which one step is always cheaper. False if no optimum is left in it.
 
     On success `corners` is priced and differentiated for the final box.
@@ -58,7 +61,7 @@ def drop_dominated(layout: Layout, corners: Tables, low: np.ndarray, high: np.nd
         differentiate(layout, corners)
         if corners.totals[ON_TIME, CONVEX_LOW] < service_level:
             return False
-        if attempt == _MOST_ROUNDS:
+        if attempt == _MOST_ROUNDS or alarm[0]:
             break
         changed = False
         for leaf in range(len(low)):
@@ -161,7 +164,9 @@ def lower_bound(
         if bound >= cutoff:
             break
         sort_by(order, steps.keys)
-        price_shifts(layout, convex, low, steps.ranges, order, np.int64(1), count >= 0, steps.costs)
+        price_shifts(layout, convex, low, steps.ranges, order, np.int64(1), count >= 0, steps.costs, steps.alarm)
+        if steps.alarm[0]:
+            break
         for k in range(count):
             before = steps.costs[k - 1] if k else convex_base
             steps.marginal[order[k]] = steps.costs[k] - before + steps.concave[order[k]]

@@ -23,6 +23,7 @@ class Moves(NamedTuple):
     ranges: np.ndarray  # first leaf, end leaf
     scale: np.ndarray  # by range: about what it saves to release it one period later
     clusters: np.ndarray  # into `ranges`: first group, end of groups and first subtree, end of subtrees
+    alarm: np.ndarray  # true once time is up
     order: np.ndarray  # scratch, like those below
     costs: np.ndarray
     marginal: np.ndarray
@@ -52,7 +53,9 @@ def _shift_cluster(
         moves.order[k] = k
     for attempt in range(tries + 1):  # first each range alone, then the prefixes of an order of the groups
         order = moves.order[: groups if attempt else count]
-        price_shifts(layout, tables, dates, ranges, order, periods, attempt > 0, costs)
+        price_shifts(layout, tables, dates, ranges, order, periods, attempt > 0, costs, moves.alarm)
+        if moves.alarm[0]:
+            break
         best = _cheapest(costs[: len(order)])
         if costs[best] < base - layout.tie and attempt > 0:
             _apply(layout, tables, dates, ranges, order[: best + 1], periods)
@@ -101,7 +104,7 @@ def sweep(
     changed = False
     for cluster in range(first, end):
         failures = 0
-        while failures < 2:
+        while failures < 2 and not moves.alarm[0]:
             if _shift_cluster(layout, tables, moves, dates, cluster, periods, tries):
                 changed, failures = True, 0
             else:

@@ -23,8 +23,11 @@ def set_dates(layout: Layout, tables: Tables, dates: np.ndarray, first: int, end
 
 @kernel
 def cost_of(layout: Layout, tables: Tables, dates: np.ndarray) -> float:
-    """Make `dates` the base plan, and price it."""
-    set_dates(layout, tables, dates, np.int64(0), len(dates))
+    """Make `dates` the base plan, and price it. Only what changed is priced again."""
+    for leaf in range(len(dates)):
+        for lane in range(LANES):
+            if tables.dates[leaf, lane] != dates[leaf]:
+                set_dates(layout, tables, dates, leaf, leaf + 1)
     price(layout, tables)
     return tables.totals[COST, 0]
 
@@ -39,12 +42,16 @@ def price_shifts(
     periods: int,
     cumulative: bool,
     costs: np.ndarray,
+    alarm: np.ndarray,
 ) -> None:
     """Set costs[k] to the cost after shift order[k] alone or, if `cumulative`, after shifts order[0..k].
 
-    Dates stop at the edge of the box. The lanes hold the base plan `dates` before and after.
+    Dates stop at the edge of the box. The lanes hold the base plan `dates` before and after. Once `alarm[0]` is set,
+    it stops, and `costs` must not be used.
     """
     for batch in range(0, len(order), LANES):
+        if alarm[0]:
+            break
         lanes = min(LANES, len(order) - batch)
         for lane in range(lanes):
             move = each(periods) * (load(_FROM_LANE, lane) if cumulative else load(_ONLY_LANE, lane))
