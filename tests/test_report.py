@@ -6,14 +6,18 @@ import subprocess
 
 import numpy as np
 import pytest
-from commands import DATA
+from commands import DATA, ROOT
+from matplotlib.colors import to_hex
 
 import calib
 from calib import Factor
 from calib.planning.page import write_plan
 from calib.planning.schedule import Schedule
+from calib.report.canvas import BLUE
+from calib.report.fit_files import write_report
 from solver import Bom, Item, LeadTime, solve
 
+TABLES = ROOT / "tests" / "tables"
 HOSTILE = ['<img src=x onerror="document.title=1">', "=1+1 $a_b^c$ 50% \\input{x} & β|°C"]
 
 
@@ -51,6 +55,7 @@ def fitted(names):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 7, 15])
 def test_a_fit_opens_offline_with_the_answer_first(browser, tmp_path, count):
     page = opened(browser, calib.write_report(fitted([f"x{k}" for k in range(count)]), tmp_path), figures=4)
@@ -60,12 +65,14 @@ def test_a_fit_opens_offline_with_the_answer_first(browser, tmp_path, count):
     assert (tmp_path / "figures" / "contours.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_a_run_opens_offline(browser, tmp_path):
     calib.calibrate(calib.load_study(DATA / "hga_families.toml"), tmp_path, progress=False)
     headings = opened(browser, tmp_path / "report.html", figures=6).locator("h2").all_inner_texts()
     assert headings[0] == "Tuned parameters" and {"Quality against effort", "Subfamilies"} <= set(headings)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_pages(browser, tmp_path):
     bom = Bom(
         [Item("</title><b>", None, 1), *(Item(name, "</title><b>", 1, LeadTime.uniform(1, 3)) for name in HOSTILE)],
@@ -81,6 +88,7 @@ def test_names_stay_text_in_pages(browser, tmp_path):
         assert set(HOSTILE) <= set(page.locator("td").all_inner_texts()) and page.locator("b, i").count() == 0
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_tables(tmp_path):
     calib.write_report(fitted(HOSTILE), tmp_path)
     assert "\n'=1+1" in (tmp_path / "coefficients.csv").read_text("utf-8")
@@ -92,6 +100,7 @@ def test_names_stay_text_in_tables(tmp_path):
     ).read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
 def test_the_latex_table_compiles(tmp_path):
     calib.write_report(fitted(HOSTILE), tmp_path)
@@ -106,3 +115,37 @@ def test_the_latex_table_compiles(tmp_path):
         errors="replace",
     )
     assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.slow
+def test_a_colour_and_the_p_value_under_it_agree(tmp_path):
+    fit = calib.fit(TABLES / "two_level_numeric.csv", "Gloss")
+    page = write_report(fit, tmp_path).read_text("utf-8")
+    table = page[page.index("What matters most") :].partition("</table>")[0]
+    p_values = [float(p) for p in re.findall(r"([\d.]+)</td></tr>", table)]
+    blue = [to_hex(bar.get_facecolor()) == BLUE for bar in fit.figures()["effects"].axes[0].patches]
+    assert blue == [p <= 0.05 for p in p_values] and len(set(blue)) == 2
+    assert "&lt;0.00001" in page and not re.search(
+        r"0\.00000\b", page + (tmp_path / "coefficients.md").read_text("utf-8")
+    )
+
+
+@pytest.mark.slow
+def test_a_fit_offers_the_figures_that_apply():
+    assert list(calib.fit(TABLES / "saturated.csv", "y").figures()) == [
+        "effects",
+        "half_normal",
+        "main_effects",
+        "contours",
+    ]
+    corner = calib.fit(TABLES / "mixture.csv", "Tack", maximize=True).figures()["triangle"].axes[0]
+    assert corner.lines[-1].get_xydata()[0] == pytest.approx(corner.texts[-1].xy)
+    assert corner.texts[-1].get_text() == "Resin = 1"
+    runs = calib.fit(TABLES / "blocks_plural.csv", "Gloss").figures()["contours"].axes[0].lines[0]
+    assert np.hypot(*runs.get_data()).round(2).tolist() == [1] * 4 + [0] + [1] * 4
+
+
+def test_a_fit_shows_itself_briefly():
+    fit = fitted(HOSTILE)
+    assert repr(fit).startswith("<Fit of 'y': quadratic model, 2 factors") and len(repr(fit)) < 100
+    assert "&lt;img src=x" in fit._repr_html_() and "<img" not in fit._repr_html_()

@@ -133,7 +133,7 @@ class Checks:
         """Does nothing stand out, in the model or beside it?"""
         whole = self.whole
         if not whole.df_resid and self.lenth:
-            return not self.lenth.beyond(self.lenth.simultaneous_margin)
+            return not self.lenth.beyond(self.lenth.chance_margin)
         if whole.exact or self.curved or self.omitted or (self.misfits and not whole.identical):
             return False
         if not (df := len(whole.terms) - 1):

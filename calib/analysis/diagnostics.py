@@ -56,7 +56,7 @@ def _no_signal(checks: Checks, tuned: bool) -> str | None:
         return None
     if not checks.whole.df_resid and checks.lenth and checks.lenth.beyond(checks.lenth.margin):
         return (
-            "No effect passes Lenth's simultaneous margin, so those that pass the single one may be no more than "
+            "The largest of so many effects often passes Lenth's margin by chance, so these may be no more than "
             "noise. Add replicates."
         )
     advice = "" if tuned else " Add replicates, or widen the ranges."
@@ -153,8 +153,6 @@ def _outliers(surface: Surface) -> str | None:
 def _power(checks: Checks) -> str | None:
     found, response = checks.box_cox, checks.surface.data.response
     if not found or found.p >= 0.01 or response.max() < _LEAST_RATIO * response.min():
-        return None
-    if checks.curved or checks.omitted:
         return None
     ways = {0.0: "Try --log-response", 1.0: "Try it without --log-response"}
     return (

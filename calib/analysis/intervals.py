@@ -82,19 +82,26 @@ def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, flattery
     `flattery` is the optimism, negative when maximising. Where the blocks are common seeds, new runs have other
     seeds, so the spread between the blocks counts too.
     """
-    error, df = float(surface.error_of(surface.rows(point[None]))[0]), float(surface.df_resid)
+    error, df = float(surface.error_of(surface.rows(point[None]))[0]), surface.df_resid
     variance = error**2 + surface.residual_sd**2 / runs
     if surface.data.seeded_blocks and df:
-        shifts = np.append(0, surface.estimates[len(surface.terms) :])
-        of_seeds = max(0.0, shifts.var(ddof=1) - surface.residual_sd**2 * len(shifts) / surface.weights.sum())
-        if (between := of_seeds * (1 / len(shifts) + 1 / runs)) > 0:
-            share = between / (variance + between)
-            df = 1 / (share / (len(shifts) - 1) + (1 - share) / df)  # more cautious than Satterthwaite's squares
-            variance += between
+        variance = max(variance, _with_new_seeds(surface, variance, runs))
     if not variance > 0:
         return surface.predict(point[None]) + np.full(2, variance)
-    reach = stats.t.ppf([0.025, 0.975], df)
+    reach = np.array([-surface.t_critical, surface.t_critical])
     if flattery:
         further = stats.nct.ppf(0.975, df, abs(flattery) * error / variance**0.5)
         reach = np.array([reach[0], further] if flattery > 0 else [-further, reach[1]])
     return surface.predict(point[None]) + reach * variance**0.5
+
+
+def _with_new_seeds(surface: Surface, variance: float, runs: float) -> float:
+    """The variance in two parts, within and between blocks, of which the second rests on few degrees of freedom.
+
+    That one is scaled up by the ratio of the two t quantiles. Unlike Satterthwaite's rule, this holds for two blocks.
+    """
+    shifts = np.append(0, surface.estimates[len(surface.terms) :])
+    part = 1 / len(shifts) + 1 / runs
+    noise_in_a_shift = surface.residual_sd**2 * len(shifts) / surface.weights.sum()
+    caution = max(1.0, stats.t.ppf(0.975, len(shifts) - 1) / surface.t_critical)
+    return float(variance - part * noise_in_a_shift + part * shifts.var(ddof=1) * caution**2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from calib.analysis.screening import as_run, centre_runs
 from calib.analysis.surface import Surface
 from designs.model import Model, Term, block_columns
 
+_DRAWS = 5_000
 _MOST_RUNS = 256
 _MOST_TERMS_TRIED = 5_000
 _LEAST_EFFECTS = 7  # where the residuals offer another test
@@ -27,12 +29,14 @@ class Lenth:
         pse: The pseudo standard error.
         margin: One inert effect exceeds it by chance at most 5% of the time.
         simultaneous_margin: Any of them does so at most 5% of the time.
+        chance_margin: The same without Lenth's approximation, which is far too cautious in small designs; simulated.
     """
 
     effects: dict[Term, float]
     pse: float
     margin: float
     simultaneous_margin: float
+    chance_margin: float
 
     def beyond(self, margin: float) -> list[Term]:
         """The terms whose effect exceeds a margin."""
@@ -40,12 +44,14 @@ class Lenth:
 
 
 def lenth(surface: Surface) -> Lenth | None:
-    """The model's effects, and whichever others use up the runs. None unless the corners were run once each."""
+    """The model's effects, and whichever others use up the runs. None if repeats show the noise instead."""
     data, centre = surface.data, centre_runs(surface.data)
     if centre is None or any(len(factor.levels) > 2 for factor in data.factors):
         return None
     points, y = as_run(data)[~centre], surface.y[~centre]
     if len(y) > _MOST_RUNS or surface.repeats.counts[~centre].max() > 1 or np.isnan(surface.total_ss):
+        return None
+    if surface.repeats.df >= 2 and surface.repeats.sum_sq:
         return None
     blocks = block_columns(np.unique(data.block[~centre], return_inverse=True)[1])
     model = _saturated(surface.model, points, blocks)
@@ -61,13 +67,24 @@ def lenth(surface: Surface) -> Lenth | None:
         return None
     effects = 2 * inverse @ (y - y.mean())
     sizes = np.where(abs(effects) > 1e-12 * abs(effects).max(), abs(effects), 0.0)
-    first_guess = 1.5 * np.median(sizes)
-    pse = 1.5 * float(np.median(sizes[sizes < 2.5 * first_guess])) if first_guess else 0.0
-    pse = max(pse, 2 * (surface.rounding_variance / len(y)) ** 0.5)
+    pse = max(float(_pseudo_error(sizes)), 2 * (surface.rounding_variance / len(y)) ** 0.5)
     margin, simultaneous = pse * stats.t.ppf([0.975, (1 + 0.95 ** (1 / count)) / 2], count / 3)
     order = np.argsort(-sizes, kind="stable")
     named = {model.terms[k + 1]: float(np.sign(effects[k]) * sizes[k]) + 0.0 for k in order}
-    return Lenth(named, pse, float(margin), float(simultaneous))
+    return Lenth(named, pse, float(margin), float(simultaneous), pse * _largest_by_chance(count))
+
+
+def _pseudo_error(sizes: np.ndarray) -> np.ndarray:
+    """Along the last axis: 1.5 medians of the sizes, once those far above a first such guess are set aside."""
+    first_guess = 1.5 * np.median(sizes, axis=-1, keepdims=True)
+    return 1.5 * np.nanmedian(np.where(sizes <= 2.5 * first_guess, sizes, np.nan), axis=-1)
+
+
+@functools.cache
+def _largest_by_chance(count: int) -> float:
+    """What the largest of so many inert effects exceeds 5% of the time, in pseudo standard errors."""
+    sizes = abs(np.random.default_rng(0).normal(size=(_DRAWS, count)))
+    return float(np.quantile(sizes.max(axis=1) / _pseudo_error(sizes), 0.95))
 
 
 def _saturated(model: Model, points: np.ndarray, blocks: np.ndarray) -> Model:

@@ -18,6 +18,7 @@ from calib.analysis.terms import default_kind, impossible_terms, model_of, parse
 from calib.errors import InputError, some
 from designs.model import Model
 
+LEAST_DF_UNPRUNED = 3
 _MOST_FACTORS_FOR_THREE_WAY = 6
 
 
@@ -28,7 +29,8 @@ class Modelling:
     Attributes:
         surface: The final fit.
         kind: The model's name: one of the named ones, `given` or `selected`.
-        unpruned: The fit of every candidate term, if terms were picked from them and it can be had.
+        unpruned: If terms were picked, the fit of all candidates; if those are too many, of the picked and the
+            linear ones.
         dropped: The terms that were not picked.
         impossible: Those that the data cannot have.
         notes: What was decided.
@@ -64,6 +66,9 @@ def build_model(data: Observations, request: Request) -> Modelling:
     surface = (
         unpruned if unpruned and kept is model and not request.robust else fit_surface(kept, data, y, request.robust)
     )
+    if request.select and not (unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED):
+        wider = model.with_terms(term for term in model.terms if len(term) == 1 or term in kept.terms)
+        unpruned = None if confounding(wider, data) else fit_surface(wider, data, y)
     if request.robust and not surface.robust:
         warnings.append("--robust was not used: the repeats are identical, so there is no noise to be unequal.")
     if impossible:

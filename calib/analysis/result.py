@@ -15,7 +15,7 @@ from calib.analysis import diagnostics
 from calib.analysis.canonical import canonical, steepest_path
 from calib.analysis.checks import Checks
 from calib.analysis.intervals import interval, optimism
-from calib.analysis.modelling import Modelling
+from calib.analysis.modelling import LEAST_DF_UNPRUNED, Modelling
 from calib.analysis.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
 from calib.analysis.optimum import Optimum, find_optimum, plateau
 from calib.analysis.points import code_point
@@ -29,8 +29,6 @@ from designs.factors import code, decode, describe_factor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_LEAST_DF_UNPRUNED = 3
 
 
 class Focus(NamedTuple):
@@ -271,13 +269,14 @@ class Fit:
     @property
     def allows_for_terms(self) -> bool:
         """Do the intervals at the optimum also allow for the terms' having been picked, if they were?"""
-        return not self.dropped_terms or len(self._flattery) > 1
+        widest = self._flattery[-1][0].model
+        return len(widest.terms) == len(self.surface.model.terms) + len(self.dropped_terms)
 
     @cached_property
     def _flattery(self) -> list[tuple[Surface, float]]:
         """Picking terms flatters too, so the interval also covers that of the model which they were picked from."""
         surfaces, unpruned = [self.surface], self.modelling.unpruned
-        if unpruned and unpruned.df_resid >= _LEAST_DF_UNPRUNED:
+        if unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED:
             surfaces.append(unpruned)
         return [(own, self._sign * optimism(own, self.region, self.optimum_coded, self._sign)) for own in surfaces]
 

@@ -22,7 +22,7 @@ from calib.analysis.screening import unexplained
 from calib.analysis.surface import Surface
 from designs.model import Model, Term, parents
 
-_LEAST_ODDS = 3.0  # below these, the model without factors is kept
+_LEAST_ODDS = 5.0  # below these, the model without factors is kept
 _G_PER_RUN = 10.0 ** np.arange(0, 12.5, 0.5)
 _LOG_PRIOR_OF_G = np.log(_G_PER_RUN**-0.5 / (_G_PER_RUN**-0.5).sum())
 _PATIENCE = 1_000  # how many models are scored after the last improvement

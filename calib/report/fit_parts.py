@@ -100,10 +100,9 @@ def _quality(fit: Fit) -> str:
     if bend := fit.curvature:
         sentences.append(f"Curvature: the centre less the corners is {number(bend['difference'], 4)}, {_f_test(bend)}.")
     if power := fit.box_cox:
-        sentences.append(
-            f"Box-Cox suggests fitting {power_name(power['suggested'])}: the best power is {power['power']:g} "
-            f"(95% interval {power['ci_low']:g} to {power['ci_high']:g}, of -3 to 3 tried)."
-        )
+        advice = "no change" if power["suggested"] == float(not fit.log_response) else power_name(power["suggested"])
+        likely = f"powers from {power['ci_low']:g} to {power['ci_high']:g} suit the response (95%; -3 to 3 were tried)"
+        sentences.append(f"Box-Cox suggests {advice}: {likely}.")
     return " ".join(sentences)
 
 
@@ -221,7 +220,7 @@ def _optimum_text(fit: Fit, facts: dict[str, Any]) -> str:
             f"{_span(fit.prediction_interval)}). The intervals allow for the choice of this point"
         )
         if not fit.allows_for_terms:
-            text += ", but not for that of the terms"
+            text += ", but not fully for that of the terms"
     sentences = [f"{text}."]
     if fit.checks.screening and fit.region.numeric:
         sentences.append("Without squares a model can only favour a corner, so take this as a direction.")

@@ -89,7 +89,7 @@ def half_normal(fit: Fit) -> Figure:
 def main_effects(fit: Fit) -> Figure:
     """Each factor varied alone through the fit's focus, as far as the region goes."""
     surface, focus = fit.surface, fit.focus.coded
-    figure, grid = panels(len(fit.factors), 4, 1.85 if len(fit.factors) > 2 else 2.9, 1.7, gap=0.4)
+    figure, grid = panels(len(fit.factors), 4, 1.85 if len(fit.factors) > 2 else 2.9, 1.7, gap=0.5)
     for index, (factor, axes) in enumerate(zip(fit.factors, grid, strict=True)):
         values = sweep(factor, 41, focus[index])
         points = fit.region.along(focus, index, values)
