@@ -9,13 +9,14 @@ from __future__ import annotations
 import difflib
 import functools
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from designs.errors import DesignError
-from designs.expressions_syntax import Step, parse
+from designs.expressions_syntax import KEYWORDS, Step, parse
 from designs.expressions_values import (
     COMPARISONS,
     Choice,
@@ -25,6 +26,8 @@ from designs.expressions_values import (
     as_text,
     as_truths,
     compare,
+    is_number,
+    is_truth,
     missing,
     number_in,
 )
@@ -92,6 +95,22 @@ class Expression:
                     raise DesignError(f"the lists of an expression are limited to {_MAX_ITEMS:,} items")
                 stack.append(result)
         return _single(stack.pop())
+
+
+def quoted_name(name: str) -> str:
+    """A factor's name as an expression spells it."""
+    is_plain = re.fullmatch(r"[^\W\d][\w.]*", name) and name not in KEYWORDS
+    return name if is_plain else f"`{name}`"
+
+
+def literal(level: Any) -> str:
+    """A level or a number as an expression spells it."""
+    if level is None or is_truth(level):
+        return str(level)
+    if is_number(level):
+        return repr(float(level)).removesuffix(".0")
+    escaped = as_text(level).replace("\\", "\\\\").replace("'", "\\'")
+    return f"'{escaped}'"
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

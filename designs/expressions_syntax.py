@@ -18,7 +18,7 @@ _TOKEN = re.compile(
       | (?P<sign>%in%|%/%|%%|\*\*|//|&&|\|\||[=!<>]=|[-+*/^%&|!<>()\[\]{},:])""",
     re.VERBOSE,
 )
-_KEYWORDS = ("and", "or", "not", "in", "is")
+KEYWORDS = ("and", "or", "not", "in", "is")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _HINTS = {
     "=": "write == to compare",
@@ -75,7 +75,7 @@ def _tokens(text: str) -> list[_Token]:
         if not found:
             hint = _HINTS.get(text[position], "put text in quotation marks, and an unusual name in `backticks`")
             raise DesignError(f"cannot read {text[position : position + 12]!r} at character {position + 1}; {hint}")
-        kind = "sign" if found[0] in _KEYWORDS else str(found.lastgroup)
+        kind = "sign" if found[0] in KEYWORDS else str(found.lastgroup)
         pair = f"{tokens[-1].text} {found[0]}" if tokens else ""
         if pair in ("not in", "is not"):
             tokens[-1] = tokens[-1]._replace(text=pair)

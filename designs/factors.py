@@ -302,13 +302,13 @@ def _round(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 def _key(level: Any) -> Hashable:
     """Equal for equal levels, also for lists; and True is not 1."""
     if isinstance(level, bool | np.bool_):
-        return bool, bool(level)
+        return "truth", bool(level)
     if isinstance(level, list | tuple):
-        return tuple, *map(_key, level)
+        return "sequence", *map(_key, level)
     try:
         hash(level)
     except TypeError:
-        return type(level), repr(level)
+        return "unhashable", repr(level)
     return level
 
 
