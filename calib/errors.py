@@ -12,7 +12,19 @@ class CalibError(Exception):
 
 
 class InputError(CalibError, ValueError):
-    """Bad input; the command line exits with status 2."""
+    """Bad input; the command line exits with status 2.
+
+    Args:
+        *args: The message.
+        keys: For an error in a study, the way to the key that it is about, such as ("factors", "alpha", "when").
+
+    Attributes:
+        keys: As given, or empty. With it, the reader of a study file names the line.
+    """
+
+    def __init__(self, *args: object, keys: Sequence[str | int] = ()) -> None:
+        super().__init__(*args)
+        self.keys = tuple(keys)
 
 
 class JobError(CalibError):
@@ -24,6 +36,7 @@ class CalibWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issues a CalibWarning."""
     warnings.warn(message, CalibWarning, stacklevel=3)
 
 
@@ -35,5 +48,6 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 
 
 def some(items: Sequence[object], most: int = 12) -> str:
+    """The first items, and how many more there are."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(str(item) for item in items[:most]) + more

@@ -3,22 +3,68 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from calib.errors import InputError, nearest, some
-from designs import Factor
+import numpy as np
 
-_RESERVED = {"run", "block", "stage", "replicate", "instance", "seed", "cost", "seconds", "status", "response"}
-_RESERVED |= {"evaluations", "detail", "failures", "config_id", "instance_id", "switches", "python"}
+from calib.errors import InputError, nearest, some
+from calib.files.configspace import import_space, is_configspace
+from designs import DesignError, Factor
+from designs.space import Space
+
+DEFAULT_HOLDOUT = 0.25
+_COLUMNS = {"run", "block", "stage", "replicate", "instance", "seed", "cost", "seconds", "status", "response"}
+_COLUMNS |= {"evaluations", "detail", "failures"}
+_PLACEHOLDERS = {"config_id", "instance_id", "switches", "python"}
 _DESIGN_KEYS = ("kind", "model", "alpha", "resolution", "levels", "runs", "centre_points")
+_CHOICES: dict[str, tuple[str | None, ...]] = {
+    "direction": ("minimize", "maximize"),
+    "response": ("cost", "relative", None),
+    "objective": ("mean", "geometric-mean", "median", "rank"),
+}
+_LONGEST_WAIT = 1e9  # seconds; timers take no more
+_LIMITS = {
+    "max_seconds": math.inf,
+    "max_evaluations": math.inf,
+    "time_budget": math.inf,
+    "timeout": _LONGEST_WAIT,
+    "max_bound": _LONGEST_WAIT,
+}
+_MOST_RETRIES = 100
+
+
+class SpaceError(InputError, DesignError):
+    """A fault in a study's space. It tells where it lies both by `keys`, and by `factor` or `rule`."""
+
+    @classmethod
+    def of(cls, cause: DesignError, within: Sequence[str | int] = ("factors",)) -> SpaceError:
+        """From an error of `designs`. `within` leads to the table in which its factor is a key."""
+        keys = [*within, *filter(None, (cause.factor, cause.key))]
+        if cause.rule is not None and tuple(within) == ("factors",):
+            keys = ["forbidden", cause.rule]
+        error = cls(*cause.args, keys=keys)
+        error.factor, error.key, error.rule = cause.factor, cause.key, cause.rule
+        return error
 
 
 @dataclass(frozen=True)
 class Family:
-    """Synthetic BOMs: `count` of each shape of Table 2 in `shapes`, or of `levels`; by default, of all 14 shapes."""
+    """Synthetic BOMs for the HGA. With neither `shapes` nor `levels`, of all 14 shapes of the paper's Table 2.
+
+    Attributes:
+        shapes: Names from Table 2, such as "B3".
+        levels: A shape of your own: the number of items at each level, from the top.
+        count: How many BOMs of each shape. As many again are generated for the confirmation.
+        ratio: The backlog cost over the product's holding cost.
+        lead_times: The least and the greatest lead time, in periods.
+        holding_costs: The least and the greatest holding cost of a purchased item.
+        markup: The range of an assembly's holding cost over that of its parts.
+        name: What the instances' names start with, and the family's name in reports.
+    """
 
     shapes: Sequence[str] = ()
     levels: Sequence[int] = ()
@@ -30,21 +76,61 @@ class Family:
     name: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study:
-    """With no arguments, the paper's protocol. The fields are the keys of a study file: docs/tuning.md.
+    """What to tune, on what, and how. With no arguments, the paper's protocol. A study file has the same keys.
 
-    `target` is "hga", a function(params, instance, seed) that returns a cost, "file.py:function", or a command as a
-    list of arguments. Paths are relative to `folder`.
+    Attributes:
+        factors: A list of `Factor`. A `ConfigurationSpace`, or the path of a PCS or ConfigSpace JSON file, is turned
+            into one: its forbidden clauses join `forbidden`, its constants `fixed`, and its defaults `baseline`.
+        target: "hga"; a function(params, instance, seed) that returns a cost, or (cost, seconds);
+            "file.py:function"; a command as a list of arguments; or None, for `calib.Tuner`.
+        instances: Files, folders or patterns to tune on.
+        instance_labels: Instances that are not files. The target gets each label as it is given.
+        families: Synthetic BOMs, for the HGA.
+        holdout: The share of the instances that is kept for the confirmation, unless there are `test_instances`.
+        fixed: Values that are passed to the target unchanged.
+        seed: Of the generated instances, the held-out choice and every run.
+        replicates: Runs of each point of a design on each instance. Unused within a budget.
+        budget: Tune sequentially, within so many calls in all.
+        design: Keywords of `designs.design`: kind, model, alpha, resolution, levels, runs and centre_points.
+        direction: "minimize" or "maximize".
+        response: "cost", or "relative" for the percent above each instance's mean. None leaves it to calib.
+        common_seeds: Whether all points of a design get the same seeds.
+        max_seconds: A limit on the mean seconds of a run with the recommended setting.
+        max_evaluations: A limit on the HGA's mean evaluations, in place of `max_seconds`.
+        timeout: The seconds after which a call is stopped.
+        switches: For a command's {switches}: what stands before a factor's value, in place of "--name ".
+        depends: Other files that the target uses. A run's folder is not continued once they have changed.
+        folder: Where the target runs, and where relative paths start.
+        time_budget: Tune sequentially, within so many seconds of the target's own time.
+        objective: What is optimised over instances and seeds: "mean", "geometric-mean", "median" or "rank".
+        retries: How often a failed call is made again.
+        asynchronous: Whether workers go on without waiting for each other. A seed then no longer fixes the search.
+        test_instances: The confirmation's instances: files, folders or patterns; or labels, if the study tunes on
+            labels alone.
+        forbidden: Expressions in the factors. A setting for which one is true is never run.
+        capping: Whether a run is stopped once it can no longer win. The cost must be a run time.
+        max_bound: With capping, the most seconds that any run is given.
+        bound_penalty: A run that reaches `max_bound` counts as so many times that.
+        baseline: The settings in use today, against which gains are measured. Numbers may lie outside the ranges.
+        initial: More settings to try first.
+        deterministic: Whether the target ignores its seed. None leaves it to calib to notice.
+        response_name: What reports call the cost.
+        jobs: The number of workers, if the caller gives none.
+        notes: Warnings from reading the study, which its result repeats.
+
+    Raises:
+        InputError: If a value makes no sense, or contradicts another.
     """
 
     factors: Sequence[Factor] = ()
-    target: str | Callable[[dict[str, Any], Any, int], float] | Sequence[str] | Any = "hga"
+    target: str | Callable[..., Any] | Sequence[str] | Any = "hga"
     _: KW_ONLY
     instances: Sequence[Any] = ()
-    instance_labels: Sequence[str] = ()
+    instance_labels: Sequence[Any] = ()
     families: Sequence[Family] = ()
-    holdout: float = 0.25
+    holdout: float = DEFAULT_HOLDOUT
     fixed: Mapping[str, Any] = field(default_factory=dict)
     seed: int = 1
     replicates: int = 5
@@ -75,43 +161,175 @@ class Study:
     jobs: int | None = None
     notes: Sequence[str] = ()
 
+    def __post_init__(self) -> None:
+        self._set(folder=Path(self.folder))
+        for name in ("instances", "instance_labels", "test_instances", "forbidden", "depends", "initial", "notes"):
+            self._set(**{name: _listed(getattr(self, name))})
+        if not all(isinstance(point, Mapping) for point in (self.baseline, *self.initial)):
+            raise InputError("the baseline and each initial setting are dicts, such as {'cooling': 0.9}")
+        if isinstance(self.factors, str | Path) or is_configspace(self.factors):
+            self._import_factors()
+        if not isinstance(self.factors, Iterable) or not all(isinstance(factor, Factor) for factor in self.factors):
+            raise InputError("factors are a list of Factor objects, such as Factor('cooling', 0.8, 0.999)")
+        self._check_values()
+        for key, holds, message in (*self._rules_for_names(), *self._rules_for_target(), *self._rules_for_tuning()):
+            if not holds:
+                raise InputError(message, keys=key.split(".", 1))
+        doubts = self._check_space() if self.factors else []
+        self._set(notes=tuple(dict.fromkeys([*self.notes, *doubts, *self._unused()])))
+
+    def __repr__(self) -> str:
+        target = self.target
+        if isinstance(target, list | tuple):
+            target = " ".join(map(str, target))
+        elif target is not None and not isinstance(target, str):
+            target = getattr(target, "__name__", type(target).__name__)
+        parts = [f"target {target!s:.60}"]
+        if self.factors:
+            parts.append(f"factors {some([factor.name for factor in self.factors], 6)}")
+        parts += [f"{key} {getattr(self, key)}" for key in ("budget", "time_budget") if getattr(self, key) is not None]
+        if not self.budgeted:
+            parts.append(f"{self.design.get('kind', 'default')} design")
+        return f"<Study: {'; '.join(parts)}>"
+
     @property
     def budgeted(self) -> bool:
         """Whether it is tuned within `budget` or `time_budget`, rather than by a fixed design."""
         return self.budget is not None or self.time_budget is not None
 
-    def __post_init__(self) -> None:
-        if isinstance(self.instances, str | Path):
-            object.__setattr__(self, "instances", (self.instances,))
-        for name, choices in (("direction", ("minimize", "maximize")), ("response", ("cost", "relative", None))):
+    @property
+    def _is_command(self) -> bool:
+        return isinstance(self.target, Sequence) and not isinstance(self.target, str)
+
+    @property
+    def _is_ready_made(self) -> bool:
+        return hasattr(self.target, "run") and hasattr(self.target, "identity")
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _import_factors(self) -> None:
+        source = self.folder / self.factors if isinstance(self.factors, str | Path) else self.factors
+        imported = import_space(source, self.fixed)
+        self._set(factors=imported.factors, fixed=imported.fixed, forbidden=[*self.forbidden, *imported.forbidden])
+        baseline, note = imported.baseline(self.baseline)
+        self._set(baseline=baseline, notes=[*self.notes, *imported.notes, *filter(None, [note])])
+
+    def _check_values(self) -> None:
+        for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name} cannot be {value!r}; {nearest(str(value), choices[:2])}")  # type: ignore[arg-type]
+                hint = nearest(str(value), [choice for choice in choices if choice])
+                raise InputError(f"{name} cannot be {value!r}; {hint}", keys=[name])
         for key in self.design:
             if key not in _DESIGN_KEYS:
                 raise InputError(f"the design has no option {key!r}; {nearest(key, _DESIGN_KEYS)}")
-        for name in ("max_seconds", "max_evaluations", "timeout"):
-            if (value := getattr(self, name)) is not None and not 0 < value < (1e9 if name == "timeout" else math.inf):
-                raise InputError(f"{name} must be above 0 and finite, got {value}")
-        if not all(isinstance(factor, Factor) for factor in self.factors):
-            raise InputError("factors are a list of Factor objects, such as Factor('cooling', 0.8, 0.999)")
-        if problem := self._problem():
-            raise InputError(problem)
+        for name, limit in _LIMITS.items():
+            if (value := getattr(self, name)) is not None and not (
+                isinstance(value, Real) and 0 < float(value) < limit
+            ):
+                keys = ["target", name] if name == "timeout" else [name]
+                raise InputError(f"{name} must be above 0 and finite, got {value!r}", keys=keys)
+        for name in ("asynchronous", "capping", "deterministic"):
+            if (value := getattr(self, name)) not in (True, False, None):
+                raise InputError(f"{name} must be true or false, got {value!r}", keys=[name])
+        penalty_is_fine = isinstance(self.bound_penalty, Real) and 1 <= self.bound_penalty < math.inf
+        for name, holds, expected in (
+            ("seed", 0 <= self.seed < 2**63, "must be from 0 to 2^63 - 1"),
+            ("replicates", 1 <= self.replicates <= 1000, "must be from 1 to 1,000"),
+            ("holdout", 0 <= self.holdout <= 0.9, "is a share from 0 to 0.9"),
+            ("retries", _whole(self.retries, 0, _MOST_RETRIES), f"must be a whole number from 0 to {_MOST_RETRIES}"),
+            ("jobs", self.jobs is None or _whole(self.jobs, 1, math.inf), "must be a whole number, at least 1"),
+            ("bound_penalty", penalty_is_fine, "must be at least 1, and finite"),
+            ("response_name", isinstance(self.response_name, str) and self.response_name.strip(), "must be a name"),
+        ):
+            if not holds:
+                raise InputError(f"{name} {expected}, got {getattr(self, name)!r}", keys=[name])
 
-    def _problem(self) -> str | None:
-        names, built_in = [factor.name for factor in self.factors], self.target == "hga"
-        taken = [name for name in [*names, *self.fixed] if name.casefold() in _RESERVED]
-        both = [name for name in names if name in self.fixed]
-        rules = [
-            (0 <= self.seed < 2**63, f"the seed must be from 0 to 2^63 - 1, got {self.seed}"),
-            (1 <= self.replicates <= 1000, f"replicates must be from 1 to 1,000, got {self.replicates}"),
-            (0 <= self.holdout <= 0.9, f"holdout is a share from 0 to 0.9, got {self.holdout}"),
-            (not taken, f"{some(taken)} names a column or placeholder of calib's own; choose another name"),
-            (not both, f"{some(both)} is both a factor and fixed"),
-            (built_in or names, "the study has no factors"),
-            (built_in or not self.families, "families are BOMs for the HGA; calib generate writes them as files"),
-            (built_in or not self.max_evaluations, "only the HGA counts evaluations; use max_seconds"),
-            (not (built_in and self.instance_labels), "the HGA needs BOM files or families, not instance labels"),
-            (not (built_in and self.timeout), "the HGA takes no timeout; max_seconds limits its effort"),
-            (not (self.max_seconds and self.max_evaluations), "give max_seconds or max_evaluations, not both"),
-        ]
-        return next((message for holds, message in rules if not holds), None)
+    def _rules_for_names(self) -> Iterable[tuple[str, Any, str]]:
+        """Each rule is the key that it is about, what must hold, and the message if that does not."""
+        reserved = _COLUMNS if self._is_ready_made else _COLUMNS | _PLACEHOLDERS
+        names = [factor.name for factor in self.factors]
+        for section, name in [*(("factors", name) for name in names), *(("fixed", name) for name in self.fixed)]:
+            key = f"{section}.{name}"
+            taken = name.casefold() in reserved or (name == "bound" and self.capping and self._is_command)
+            yield key, not taken, f"{name} names a column or placeholder of calib's own; choose another name"
+            yield key, section == "fixed" or name not in self.fixed, f"{name} is both a factor and fixed"
+        is_free = self.response_name.casefold() not in map(str.casefold, names)
+        yield "response_name", is_free, f"{self.response_name} names both the response and a factor"
+
+    def _rules_for_target(self) -> Iterable[tuple[str, Any, str]]:
+        built_in = self.target == "hga"
+        known = self.target is None or isinstance(self.target, Sequence) or callable(self.target) or self._is_ready_made
+        kinds = '"hga", a function, "file.py:function", or a command as a list of arguments'
+        yield "target", known, f"the target is {kinds}; got {self.target!r:.80}"
+        yield "factors", built_in or self.factors, "the study has no factors"
+        if built_in:
+            yield (
+                "instance_labels",
+                not self.instance_labels,
+                "the HGA needs BOM files or families, not instance labels",
+            )
+            yield "target.timeout", not self.timeout, "the HGA takes no timeout; max_seconds limits its effort"
+            yield "capping", not self.capping, "capping is for a cost that is a run time, which the HGA's is not"
+        else:
+            yield "families", not self.families, "families are BOMs for the HGA; calib generate writes them as files"
+            yield "max_evaluations", not self.max_evaluations, "only the HGA counts evaluations; use max_seconds"
+
+    def _rules_for_tuning(self) -> Iterable[tuple[str, Any, str]]:
+        if self.max_seconds:
+            yield "max_evaluations", not self.max_evaluations, "give max_seconds or max_evaluations, not both"
+        if self.test_instances:
+            yield "holdout", self.holdout in (0, DEFAULT_HOLDOUT), "give test_instances or holdout, not both"
+        if self.capping:
+            yield "capping", self.direction == "minimize", "capping is for a run time, so it cannot be maximized"
+        if not self._is_ready_made:  # such a target may pass a bound of its own accord
+            yield "max_bound", self.capping or not self.max_bound, "max_bound needs capping = true; or use timeout"
+            yield "bound_penalty", self.max_bound or self.bound_penalty == 1, "bound_penalty needs a max_bound"
+
+    def _check_space(self) -> list[str]:
+        """Refuses a faulty space or starting point, and returns what is merely doubtful."""
+        try:
+            space = Space(self.factors, self.forbidden, self.fixed)
+        except DesignError as error:
+            raise SpaceError.of(error) from None
+        if space.restricted:
+            try:
+                space.sample(1, np.random.default_rng(0))
+            except DesignError as error:
+                raise SpaceError.of(error, ["forbidden"]) from None
+        points: list[tuple[tuple[str | int, ...], str, Mapping[str, Any]]] = []
+        if self.baseline:
+            points.append((("baseline",), "the baseline", self.baseline))
+        points += [(("initial", k), f"initial setting {k + 1}", point) for k, point in enumerate(self.initial)]
+        for keys, what, point in points:
+            try:
+                space.complete(point, what)
+            except DesignError as error:
+                raise SpaceError.of(error, keys) from None
+        return [f"In the study, {doubt}." for doubt in space.doubts]
+
+    def _unused(self) -> list[str]:
+        """Keys without effect that the first release accepted. Its studies must open, so they are only named."""
+        notes = []
+        if self.switches and not self._is_ready_made:
+            names = {*(factor.name for factor in self.factors), *self.fixed}
+            passes_them = self._is_command and "{switches}" in self.target  # type: ignore[operator]
+            if idle := [name for name in self.switches if not passes_them or name not in names]:
+                notes.append(f"The switch of {some(idle)} is not used: it is for a factor in a command's {{switches}}.")
+        if self.depends and self.target == "hga":
+            notes.append("depends is not used: the HGA reads no files but its instances.")
+        return notes
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    """One item stands for a list of it; a range, an array or a generator is read once."""
+    if isinstance(value, list | tuple):
+        return value
+    if value is None:
+        return ()
+    return (value,) if isinstance(value, str | Mapping) or not isinstance(value, Iterable) else tuple(value)
+
+
+def _whole(value: Any, least: int, most: float) -> bool:
+    return isinstance(value, Integral) and least <= int(value) <= most

@@ -13,16 +13,23 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from calib.errors import InputError, nearest
 from calib.files.output import FORMAT_VERSION
 from calib.files.text import read_text
-from calib.study import Family, Study
+from calib.files.toml_lines import line_of
+from calib.study import Family, SpaceError, Study
 from designs import DesignError, Factor
+from designs.space import Space
 
-_Value = bool | int | float | str
+_Value = bool | int | float | str | list[Any]
+_UNION_TAGS = ("bool", "int", "float", "str", "list[any]")  # pydantic puts the type that it tried after the keys
+_TO_THE_TOP = "it belongs at the top of the file, above every [section]"
+_ONE_FOR_A_LIST = ("instances", "test_instances", "forbidden")
+_EXAMPLES = {"factors": "{ low = 0, high = 1 }", "initial": "[[initial]]", "families": "[[families]]"}
 
 
 class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     def given(self, *but: str) -> dict[str, Any]:
+        """The keys that the file has, other than those named."""
         return {name: getattr(self, name) for name in self.model_fields_set if name not in but}
 
 
@@ -42,6 +49,10 @@ class _Factor(_Section):
     levels: list[_Value] = []
     meaning: str = ""
     switch: str | None = None
+    when: str = ""
+    ordered: bool = False
+    digits: int | None = None
+    bounds: Annotated[list[str | int | float], Field(min_length=2, max_length=2)] = []
 
 
 class _Family(_Section):
@@ -71,7 +82,20 @@ class _File(_Section):
     replicates: int | None = None
     budget: int | None = None
     instances: list[str] = []
-    instance_labels: list[str] = []
+    time_budget: float | None = None
+    objective: str | None = None
+    retries: int | None = None
+    asynchronous: bool = False
+    instance_labels: list[str | int] = []
+    test_instances: list[str | int] = []
+    forbidden: list[str] = []
+    capping: bool = False
+    max_bound: float | None = None
+    bound_penalty: float | None = None
+    deterministic: bool | None = None
+    response_name: str | None = None
+    jobs: int | None = None
+    notes: list[str] = []
     holdout: float | None = None
     direction: str | None = None
     response: str | None = None
@@ -81,6 +105,8 @@ class _File(_Section):
     target: _Target | None = None
     factors: dict[str, _Factor] = {}
     fixed: dict[str, _Value] = {}
+    baseline: dict[str, _Value] = {}
+    initial: list[dict[str, _Value]] = []
     design: _Design = _Design()
     families: list[_Family] = []
 
@@ -89,38 +115,46 @@ _SECTIONS: dict[str, type[_Section]] = {"target": _Target, "factors": _Factor, "
 
 
 def load_study(path: str | Path) -> Study:
-    """Read a study file. Its paths are relative to its folder."""
+    """Read a study file.
+
+    Args:
+        path: A TOML file. The paths in it are relative to its folder.
+
+    Returns:
+        The study.
+
+    Raises:
+        InputError: With the file, the line and the cause.
+    """
     path = Path(path)
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", read_text(path))  # pasted spaces
     try:
-        if not (document := tomllib.loads(text)):
-            raise InputError("the file is empty; calib init writes a study to start from")
-        if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
-            raise InputError("it was written for a newer calib; upgrade to open it")
-        for key, short in (("design", lambda kind: {"kind": kind}), ("instances", lambda pattern: [pattern])):
-            if isinstance(document.get(key), str):
-                document[key] = short(document[key])
-        return _study(_File.model_validate(document), path.resolve().parent)
+        return _study(tomllib.loads(text), path.resolve().parent)
     except tomllib.TOMLDecodeError as error:
         hint = "; use straight quotation marks" if re.search("[“”‘’]", text) else ""
         hint += "; write paths with / or in 'single quotes'" if "\\" in text else ""
         raise InputError(f"{path}: this is not valid TOML: {error}{hint}") from None
-    except ValidationError as error:
-        raise InputError(_explain(path, text, error)) from None
-    except (InputError, DesignError) as error:
-        raise InputError(f"{path}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply") from None
+    except InputError as error:
+        line = line_of(text, error.keys)
+        raise InputError(f"{path}, line {line}: {error}" if line else f"{path}: {error}") from None
 
 
-def _study(file: _File, folder: Path) -> Study:
+def _study(document: dict[str, Any], folder: Path) -> Study:
+    space_file = document["factors"] if isinstance(document.get("factors"), str) else None
+    file = _validated(document | {"factors": {}} if space_file is not None else document)
     section = file.target or _Target(builtin="hga")
     kinds = [kind for kind in (section.builtin, section.python, section.command) if kind is not None]
     if len(kinds) != 1:
-        raise InputError("[target] needs exactly one of builtin, python and command")
+        raise InputError("[target] needs exactly one of builtin, python and command", keys=["target"])
+    if file.test_instances and file.holdout:
+        raise InputError("give test_instances or holdout, not both", keys=["holdout"])
+    factors: Any = [_factor(name, spec) for name, spec in file.factors.items()]
+    if factors:
+        _refuse_doubts(factors, file)
     return Study(
-        [
-            Factor(name, integer=spec.type.startswith("int"), **spec.given("type", "switch"))
-            for name, spec in file.factors.items()
-        ],
+        factors if space_file is None else space_file,
         kinds[0],
         families=[Family(**family.given()) for family in file.families],
         design=file.design.given(),
@@ -132,29 +166,81 @@ def _study(file: _File, folder: Path) -> Study:
     )
 
 
-def _explain(path: Path, text: str, failure: ValidationError) -> str:
+def _validated(document: dict[str, Any]) -> _File:
+    if not document:
+        raise InputError("the file is empty; calib init writes a study to start from")
+    if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
+        raise InputError("it was written for a newer calib; upgrade to open it")
+    written_out: dict[str, Any] = {
+        key: [document[key]] for key in _ONE_FOR_A_LIST if isinstance(document.get(key), str)
+    }
+    if isinstance(document.get("design"), str):
+        written_out["design"] = {"kind": document["design"]}
+    try:
+        file = _File.model_validate(document | written_out)
+    except ValidationError as failure:
+        raise _explained(failure) from None
+    # A key of the study that was written below one of these sections would pass for a parameter of the target.
+    for section, values in (("fixed", file.fixed), ("baseline", file.baseline)):
+        for key in values:
+            is_parameter = key in file.factors or not isinstance(file.fixed.get(key, []), list)
+            if key in _File.model_fields and not is_parameter and file.factors:
+                raise InputError(f"{key} is under [{section}]; {_TO_THE_TOP}", keys=[section, key])
+    return file
+
+
+def _factor(name: str, spec: _Factor) -> Factor:
+    problem = ""
+    if spec.type == "categorical" and not spec.levels:
+        problem = 'type = "categorical" needs levels = [...], and takes no range'
+    elif "type" in spec.model_fields_set and spec.type in ("real", "float"):
+        others = [level for level in spec.levels if isinstance(level, str | bool | list)]
+        problem = f'type = "{spec.type}" contradicts the level {others[0]!r}; leave out the type' if others else ""
+    if problem:
+        raise InputError(f"factor {name!r}: {problem}", keys=["factors", name, "type"])
+    try:
+        return Factor(name, integer=spec.type.startswith("int"), **spec.given("type", "switch"))
+    except DesignError as error:
+        raise SpaceError.of(error) from None
+
+
+def _refuse_doubts(factors: Sequence[Factor], file: _File) -> None:
+    """In a file of calib's own, a comparison with a level that does not exist is a slip of the pen."""
+    try:
+        doubts = Space(factors, file.forbidden, file.fixed).doubts
+    except DesignError as error:
+        doubts = [error]
+    if doubts:
+        raise SpaceError.of(doubts[0])
+
+
+def _explained(failure: ValidationError) -> InputError:
     error = failure.errors()[0]
-    keys = [key for key in error["loc"] if isinstance(key, str) and key not in ("bool", "int", "float", "str")]
-    where = f"{path}{_line_of(text, keys)}"
+    keys = [key for key in error["loc"] if isinstance(key, str)]
+    is_union = len(keys) > 1 and keys[-1] in _UNION_TAGS and error["type"] != "extra_forbidden"
+    if is_union:
+        keys.pop()
+    name = ".".join(keys)
     if error["type"] == "extra_forbidden":
-        section = _SECTIONS[keys[0]] if len(keys) > 1 else _File
-        hint = nearest(keys[-1], section.model_fields)
-        if section is not _File and keys[-1] in _File.model_fields:
-            hint = "it belongs at the top of the file, above every [section]"
-        elif section is _File and keys[-1] in _Target.model_fields:
-            hint = "it belongs under [target]"
-        return f"{where}: unknown key {'.'.join(keys)!r}; {hint}"
+        return InputError(f"unknown key {name!r}; {_where_it_belongs(keys)}", keys=error["loc"])
     cause = error["msg"].replace("Input should", "should")
-    if error["type"] == "model_type":
-        cause = "should be a table, such as " + ("{ low = 0, high = 1 }" if keys[0] == "factors" else f"[{keys[0]}]")
-    return f"{where}: {'.'.join(keys)} {cause}, got {error['input']!r:.80}"
+    if keys[0] == "factors" and len(keys) == 2 and keys[1] in _File.model_fields:
+        cause = f"should be a factor's table; as a key of the study, {_TO_THE_TOP}"
+    elif error["type"] in ("model_type", "dict_type"):
+        cause = f"should be a table, such as {_EXAMPLES.get(keys[0], f'[{keys[0]}]')}"
+    elif error["type"] == "list_type" and keys[-1] in ("initial", "families"):
+        cause = f"should be a list of tables, each headed {_EXAMPLES[keys[-1]]}"
+    elif is_union:
+        cause = "should be text or a whole number" if "instance" in keys[0] else "should be text or a finite number"
+    return InputError(f"{name} {cause}, got {error['input']!r:.80}", keys=error["loc"])
 
 
-def _line_of(text: str, keys: Sequence[str]) -> str:
-    """Where the last key stands, found by following the keys through the file."""
-    code, position = re.sub(r"(?m)^\s*?#.*$", lambda comment: "\n" * comment[0].count("\n"), text), 0
-    for key in keys:
-        if not (found := re.compile(rf"(?<![\w{{]){re.escape(key)}[\"']?\s*[=.\]]").search(code, position)):
-            return ""
-        position = found.start()
-    return f", line {code.count(chr(10), 0, position) + 1}"
+def _where_it_belongs(keys: Sequence[str]) -> str:
+    section = _SECTIONS[keys[0]] if len(keys) > 1 else _File
+    if section is not _File and keys[-1] in _File.model_fields:
+        return _TO_THE_TOP
+    if section is _File and keys[-1] in _Target.model_fields:
+        return "it belongs under [target]"
+    if section is _Factor and keys[-1] == "default":
+        return "the settings in use today belong under [baseline]"
+    return nearest(keys[-1], section.model_fields)

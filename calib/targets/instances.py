@@ -7,13 +7,15 @@ import hashlib
 import os
 import re
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from calib.errors import InputError
+from calib.errors import InputError, some, warn
 from calib.files.boms import bom_text, read_bom
 from calib.runs.target import Instance
 from calib.study import Family, Study
@@ -25,6 +27,7 @@ _TABLES = {".csv", ".tsv", ".xlsx"}
 
 
 def file_digest(path: Path) -> str:
+    """A short hash of a file's contents."""
     try:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:16]
@@ -33,11 +36,12 @@ def file_digest(path: Path) -> str:
 
 
 def bom_instance(name: str, bom: Bom, family: str) -> Instance:
+    """A BOM as an instance, known by its contents."""
     return Instance(name, bom, hashlib.sha256(bom_text(bom).encode()).hexdigest()[:16], family)
 
 
 def generated(families: Sequence[Family], seed: int, fresh: bool = False) -> list[Instance]:
-    """`fresh` gives a second, independent set."""
+    """The families' BOMs. `fresh` gives a second, independent set."""
     shapes: list[tuple[str, Family, str | Sequence[int]]] = []
     for number, family in enumerate(families, 1):
         prefix = family.name or (f"family{number}" if len(families) > 1 else "")
@@ -54,50 +58,52 @@ def generated(families: Sequence[Family], seed: int, fresh: bool = False) -> lis
             f"families are limited to {MAX_INSTANCES:,} instances and {MAX_GENERATED_ITEMS:,} items in all"
         )
     instances = []
+    mark = "fresh" if fresh else ""
     for name, family, levels in shapes:
         ranges = {key: tuple(getattr(family, key)) for key in ("lead_times", "holding_costs", "markup")}
         for index in range(1, family.count + 1):
             bom = generate(levels, [seed, int(fresh), zlib.crc32(name.encode()), index], ratio=family.ratio, **ranges)
             group = family.name if family.name and len(families) > 1 else name
-            instances.append(bom_instance(f"{name}_{'fresh' * fresh}{index}", bom, group))
+            instances.append(bom_instance(f"{name}_{mark}{index}", bom, group))
     return instances
 
 
-def _paths(study: Study) -> list[Path]:
-    paths: dict[Path, None] = {}
-    for entry in study.instances:
-        path = study.folder / entry
-        matches = (
-            [path]
-            if path.exists()
-            else [study.folder / m for m in glob.glob(str(entry), root_dir=study.folder, recursive=True)]
-        )
-        found = []
-        for match in sorted(matches):
-            inside = sorted(
-                file
-                for file in match.rglob("*")
-                if not any(part.startswith((".", "~$")) for part in file.relative_to(match).parts)
-            )
-            tables = [file for file in inside if study.target != "hga" or file.suffix.lower() in _TABLES]
-            found += [file for file in tables or [match] if file.is_file()]
+def _files_in(match: Path, only_tables: bool) -> list[Path]:
+    """A file itself; or what a folder holds, without hidden files and Excel's locks."""
+    inside = [
+        file
+        for file in match.rglob("*")
+        if not any(part.startswith((".", "~$")) for part in file.relative_to(match).parts)
+        and (not only_tables or file.suffix.lower() in _TABLES)
+    ]
+    return [file for file in inside or [match] if file.is_file()]
+
+
+def _paths(study: Study, entries: Sequence[str | os.PathLike[str]]) -> list[Path]:
+    paths: set[Path] = set()
+    for entry in entries:
+        matches = [study.folder / entry]
+        if not os.path.exists(matches[0]):  # unlike Path.exists, never an error for a pattern on Windows
+            matches = [study.folder / match for match in glob.glob(str(entry), root_dir=study.folder, recursive=True)]
+        found = [file for match in matches for file in _files_in(match, only_tables=study.target == "hga")]
         if not found:
             raise InputError(f"no instance file matches {str(entry)!r} from {study.folder.resolve()}")
-        paths |= dict.fromkeys(Path(os.path.abspath(file)) for file in found)
+        paths |= {Path(os.path.abspath(file)) for file in found}
         if len(paths) > MAX_INSTANCES:
             raise InputError(f"a study is limited to {MAX_INSTANCES:,} instances")
-    return sorted(paths)
+    return sorted(paths, key=lambda path: path.parts)  # in one order on every system
 
 
-def _given(study: Study) -> list[Instance]:
+def _from_files(study: Study, entries: Sequence[str | os.PathLike[str]]) -> list[Instance]:
     """A file's family is its folder or, if all share one, its name without a final number."""
-    instances = [Instance(label, label, "", _stem(label)) for label in dict.fromkeys(study.instance_labels)]
-    paths = _paths(study)
-    root = Path(os.path.commonpath([path.parent for path in paths])) if paths else Path()
-    several = len({path.parent for path in paths}) > 1
+    paths = _paths(study, entries)
+    folders = {path.parent for path in paths}
+    on_one_drive = len({path.anchor for path in paths}) == 1
+    root = os.path.commonpath(list(folders)) if on_one_drive else None
+    instances = []
     for path in paths:
-        name = path.relative_to(root)
-        family = name.parent.as_posix() if several else _stem(path.stem)
+        name = path.relative_to(root) if root else path
+        family = name.parent.as_posix() if len(folders) > 1 else _stem(path.stem)
         if study.target == "hga":
             instances.append(bom_instance(name.as_posix(), read_bom(path), family))
         else:
@@ -105,20 +111,72 @@ def _given(study: Study) -> list[Instance]:
     return instances
 
 
+def _from_labels(labels: Sequence[Any]) -> list[Instance]:
+    """A label that is repeated counts once."""
+    distinct = {repr(label): label for label in labels}.values()
+    return [Instance(str(label), label, "", _stem(label) if isinstance(label, str) else "") for label in distinct]
+
+
 def _stem(name: str) -> str:
     return re.sub(r"[-_ .]?\d+$", "", name)
 
 
+def _found(study: Study, entries: Sequence[Any], as_labels: bool = False) -> list[Instance]:
+    ready = [entry for entry in entries if isinstance(entry, Instance)]
+    others = [entry for entry in entries if not isinstance(entry, Instance)]
+    if as_labels:
+        return ready + _from_labels(others)
+    if strange := [entry for entry in others if not isinstance(entry, str | os.PathLike)]:
+        raise InputError(f"the instance {strange[0]!r:.80} is no path; what is not a file belongs in instance_labels")
+    return ready + _from_files(study, others)
+
+
+def _split(given: list[Instance], share: float, seed: int) -> tuple[list[Instance], list[Instance]]:
+    """Those to tune on, and a share that is held out, spread over the families."""
+    count = int(share * len(given) + 1e-9)
+    shuffled = np.random.default_rng(seed).permutation(len(given)).tolist()
+    by_family = sorted(shuffled, key=lambda k: given[k].family)
+    held = {by_family[int((k + 0.5) * len(given) / count)] for k in range(count)}
+    return [instance for k, instance in enumerate(given) if k not in held], [given[k] for k in sorted(held)]
+
+
+def _for_testing(study: Study, tuning: list[Instance]) -> list[Instance]:
+    """train/1.txt and test/1.txt would both be called 1.txt, so then all their names get a prefix."""
+    if not tuning:
+        raise InputError("the study has test_instances, but no instances or instance_labels to tune on")
+    tests = _found(study, study.test_instances, as_labels=bool(study.instance_labels) and not study.instances)
+    names = {instance.name for instance in tuning}
+    while any(instance.name in names for instance in tests):
+        tests = [replace(instance, name=f"test/{instance.name}") for instance in tests]
+    return tests
+
+
+def overlap_notes(tuning: Sequence[Instance], held_out: Sequence[Instance]) -> list[str]:
+    """A warning if test instances have the label or the contents of some that are tuned on."""
+    known = {instance.fingerprint or repr(instance.data) for instance in tuning}
+    both = [instance.name for instance in held_out if (instance.fingerprint or repr(instance.data)) in known]
+    if not both:
+        return []
+    return [
+        f"{len(both)} of the {len(held_out)} test_instances are also tuned on, which flatters the gain on new "
+        f"instances: {some(both, 5)}."
+    ]
+
+
 def study_instances(study: Study) -> tuple[list[Instance], list[Instance]]:
-    """Those to tune on, and those held out, which may be none. The held-out share is spread over the families."""
-    given = _given(study)
+    """Those to tune on, and those for the confirmation, which may be none. Warns if `test_instances` overlap."""
+    given = _from_labels(study.instance_labels) + _found(study, study.instances)
     families = study.families or ([Family()] if study.target == "hga" and not given else [])
-    count, rng = int(study.holdout * len(given) + 1e-9), np.random.default_rng(study.seed)
-    order = sorted(rng.permutation(len(given)).tolist(), key=lambda k: given[k].family)
-    held = {order[int((k + 0.5) * len(given) / count)] for k in range(count)}
-    tuning = [instance for k, instance in enumerate(given) if k not in held] + generated(families, study.seed)
-    fresh = [given[k] for k in sorted(held)] + generated(families, study.seed, fresh=True)
-    everything = [replace(instance, number=k) for k, instance in enumerate(tuning + fresh, 1)]
-    if len({instance.name for instance in everything}) < len(everything):
-        raise InputError("two instances have the same name; give each family its own")
+    if study.test_instances:
+        tuning = given + generated(families, study.seed)
+        held_out = _for_testing(study, tuning)
+        for note in overlap_notes(tuning, held_out):
+            warn(note)
+    else:
+        tuning, held_out = _split(given, study.holdout, study.seed)
+        tuning += generated(families, study.seed)
+        held_out += generated(families, study.seed, fresh=True)
+    everything = [replace(instance, number=k) for k, instance in enumerate(tuning + held_out, 1)]
+    if repeated := [name for name, count in Counter(instance.name for instance in everything).items() if count > 1]:
+        raise InputError(f"two instances have the same name, {repeated[0]!r}; give each family or label its own")
     return everything[: len(tuning)] or [Instance("", None)], everything[len(tuning) :]
