@@ -6,6 +6,7 @@ import contextlib
 import os
 import signal
 import subprocess
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -15,6 +16,12 @@ import psutil
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA", "RAYON")
 _TAIL_BYTES = 1500
+_WINDOWS_FAULTS = 0xC0000000  # exit statuses from here up are the system's, such as an access violation
+
+if sys.platform == "win32":
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _OWN_GROUP: dict[str, Any] = {"start_new_session": True}
 
 
 class Children:
@@ -27,24 +34,24 @@ class Children:
         self._stopped = False
 
     def spawn(self, command: Sequence[str], folder: Path, threads: int, **streams: Any) -> subprocess.Popen[bytes]:
-        """In a session of its own, so that Ctrl-C reaches calib alone and is not recorded as a failure."""
+        """In a group of its own, so that Ctrl-C reaches calib alone and is not recorded as a failure."""
         limits = {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES}
         with self._lock:
             if self._stopped:
                 raise OSError("the study was stopped")
-            process = subprocess.Popen(
-                command, cwd=folder, env=limits | dict(os.environ), start_new_session=True, **streams
-            )
+            process = subprocess.Popen(command, cwd=folder, env=limits | dict(os.environ), **_OWN_GROUP, **streams)
             self._live.add(process)
         return process
 
     def end(self, process: subprocess.Popen[bytes]) -> None:
+        """Kills a process and all that it started, and waits for it."""
         _kill(process)
         process.wait()
         with self._lock:
             self._live.discard(process)
 
     def stop(self) -> None:
+        """Ends all the processes, and starts no more."""
         with self._lock:
             self._stopped, live = True, list(self._live)
         for process in live:
@@ -58,7 +65,7 @@ _BY_TOKEN: dict[str, Children] = {}
 
 def children_of(token: str) -> Children:
     """Copies of a target, as a cluster's worker receives them, share their children through a token."""
-    return _BY_TOKEN.setdefault(token, Children())
+    return _BY_TOKEN.get(token) or _BY_TOKEN.setdefault(token, Children())
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:
@@ -66,7 +73,7 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
     if process.returncode is None:
         with contextlib.suppress(psutil.Error):  # also finds those that left the process group
             family = psutil.Process(process.pid).children(recursive=True)
-    if hasattr(os, "killpg"):
+    if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
     for member in [process, *family]:
@@ -76,30 +83,39 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
 
 @contextlib.contextmanager
 def time_limit(process: subprocess.Popen[bytes], seconds: float | None) -> Iterator[threading.Event]:
-    """Kills the process if the block takes too long, and then sets the event."""
+    """Kills the process if the block takes too long, and then sets the event, which is final after the block."""
     expired = threading.Event()
+    if not seconds:
+        yield expired
+        return
 
     def expire() -> None:
         expired.set()
         _kill(process)
 
-    timer = threading.Timer(seconds or 0, expire)
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), expire)
     timer.daemon = True
-    if seconds:
-        timer.start()
+    timer.start()
     try:
         yield expired
     finally:
         timer.cancel()
+        timer.join()
 
 
 def tail(file: IO[bytes], size: int = _TAIL_BYTES) -> str:
+    """The printable text in the last bytes of a file."""
     file.seek(max(0, file.seek(0, os.SEEK_END) - size))
-    text = file.read(size).decode(errors="replace").strip()
-    return "".join(
-        character for character in text.replace("\r", "\n") if character.isprintable() or character in "\n\t"
-    )
+    text = file.read(size).decode(errors="replace").strip().replace("\r\n", "\n").replace("\r", "\n")
+    return "".join(character for character in text if character.isprintable() or character in "\n\t")
 
 
 def how_it_ended(code: int) -> str:
-    return f"killed by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit status {code}"
+    """A process's return code, in words."""
+    if code >= _WINDOWS_FAULTS:
+        return f"exit status 0x{code:08X}"
+    if code >= 0:
+        return f"exit status {code}"
+    with contextlib.suppress(ValueError):
+        return f"killed by signal {-code} ({signal.strsignal(-code)})"
+    return f"killed by signal {-code}"

@@ -1,8 +1,15 @@
-"""The process in which a Python target runs. Requests and replies are pickled on standard input and output."""
+"""The process in which a Python target runs. Requests and replies are pickled on standard input and output.
+
+The first request is the target's Source, and its reply says whether the function takes a bound. Each later request is
+(params, instance, seed, bound), and its reply is (status, cost, seconds).
+"""
 
 from __future__ import annotations
 
-import importlib.util
+import contextlib
+import inspect
+import io
+import math
 import os
 import pickle
 import signal
@@ -11,69 +18,104 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-_PRIVATE_NAME = "calib_user_target"
+from calib.targets.loading import load
+
+_LARGEST = 1e100
+_ARGUMENTS = 3  # params, instance and seed
+_PARENT_POLL_SECONDS = 0.5
+_POOL_HINT = (
+    "To hand a function to other processes, define it at the top level of its file. If it is there already, move it "
+    "to a module of its own, and import it from there."
+)
 
 
-def _load(path: list[str], source: bytes | tuple[str, str]) -> Callable[..., Any]:
-    sys.path += [entry for entry in path if entry not in sys.path]
-    if isinstance(source, bytes):
-        return pickle.loads(source)
-    file, name = Path(source[0]), source[1]
-    sys.path.insert(0, str(file.parent))
-    spec = importlib.util.spec_from_file_location(file.stem if file.stem not in sys.modules else _PRIVATE_NAME, file)
-    if spec is None or spec.loader is None:
-        raise ImportError(f"{file} is not a Python file")
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    if not callable(function := getattr(module, name)):
-        raise TypeError(f"{name} is not a function")
-    return function
-
-
-def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[str, float, float]:
-    started, status, cost = time.perf_counter(), "ok", float("nan")
+def _bound_parameter(function: Callable[..., Any]) -> inspect.Parameter | None:
+    """A parameter that is called so. `**options` does not count: it would swallow the bound, and run on."""
     try:
-        value = function(*arguments)
-    except BaseException as error:
-        traceback.print_exception(type(error), error, error.__traceback__ and error.__traceback__.tb_next)
-        return "error", cost, time.perf_counter() - started
-    seconds = time.perf_counter() - started
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return None
+    for position, parameter in enumerate(parameters):
+        is_spare = parameter.kind is parameter.POSITIONAL_OR_KEYWORD and position >= _ARGUMENTS
+        if parameter.name == "bound" and (is_spare or parameter.kind is parameter.KEYWORD_ONLY):
+            return parameter
+    return None
+
+
+def _number(value: Any) -> float:
+    """NaN for all that is not a finite number."""
     try:
-        cost = cost if isinstance(value, str | bytes) else float(value)
+        number = math.nan if isinstance(value, str | bytes) else float(value)
     except (TypeError, ValueError, OverflowError):
-        status = "bad_output"
-    if not abs(cost) <= 1e100:
-        status = "bad_output"
-        print(f"it returned {value!r:.200}, not a finite number", file=sys.stderr)
-    return status, cost, seconds
+        return math.nan
+    return number if abs(number) <= _LARGEST else math.nan
 
 
-def _die_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os.killpg(os.getpid(), signal.SIGKILL)
+def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> tuple[str, float, float]:
+    started = time.perf_counter()
+    try:
+        value = function(*arguments, **keywords)
+    except BaseException as error:
+        seconds = time.perf_counter() - started
+        traceback.print_exception(type(error), error, error.__traceback__ and error.__traceback__.tb_next)
+        if isinstance(error, pickle.PickleError | AttributeError) and str(error).startswith("Can't "):
+            print(_POOL_HINT, file=sys.stderr)
+        return "error", math.nan, seconds
+    seconds = time.perf_counter() - started
+    is_pair = isinstance(value, tuple | list) and len(value) == 2
+    cost, own_seconds = map(_number, value if is_pair else (value, seconds))
+    if math.isnan(cost) or not own_seconds >= 0:
+        expected = "a finite cost and its seconds" if is_pair else "a finite number"
+        print(f"it returned {value!r:.200}, not {expected}", file=sys.stderr)
+        return "bad_output", math.nan, seconds
+    return "ok", cost, own_seconds
 
 
-def main() -> None:
+def _die_with(parent: int) -> None:
+    """Waits for calib's process to end, however it does, and then ends this one and all that it started."""
+    if sys.platform == "win32":  # it has no process groups to kill, and a child keeps the id of a dead parent
+        import psutil
+
+        with contextlib.suppress(psutil.Error):
+            psutil.Process(parent).wait()
+        for child in psutil.Process().children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                child.kill()
+    else:
+        started_by = os.getppid()
+        while os.getppid() == started_by:
+            time.sleep(_PARENT_POLL_SECONDS)
+        with contextlib.suppress(OSError):
+            os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(1)
+
+
+def main(parent: int) -> None:
+    """Answers requests until there are no more. `parent` is the id of calib's process."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what the function prints must not get among the replies
-    if hasattr(os, "fork"):
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # on Windows it would have the locale's code page
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    if sys.platform != "win32":
         os.register_at_fork(after_in_child=replies.close)
-        threading.Thread(target=_die_with_parent, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
     try:
-        function = _load(*pickle.load(requests))
+        function = load(pickle.load(requests))
     except Exception as error:
         sys.exit("".join(traceback.format_exception_only(error)))
-    reply: Any = "ready"
+    parameter = _bound_parameter(function)
+    reply: Any = parameter is not None
     while True:
         sys.stderr.flush()
         pickle.dump(reply, replies)
         replies.flush()
         try:
-            reply = _call(function, pickle.load(requests))
+            *arguments, bound = pickle.load(requests)
         except EOFError:
             return
+        passes_bound = parameter is not None and (bound is not None or parameter.default is parameter.empty)
+        reply = _call(function, arguments, {"bound": bound} if passes_bound else {})
