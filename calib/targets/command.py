@@ -4,26 +4,44 @@ from __future__ import annotations
 
 import math
 import re
-import shlex
-import shutil
-import subprocess
 import sys
-import tempfile
-import time
-import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from calib.errors import InputError, nearest
 from calib.runs.target import Instance, Outcome, Point
-from calib.targets.children import children_of, how_it_ended, tail, time_limit
+from calib.targets.program import LARGEST_COST, Ended, Program, find_program, leading_numbers, shell_line
 
-_BUILT_IN = ("instance", "seed", "config_id", "instance_id", "switches", "python")
+NO_BOUND = 2**31 - 1  # {bound}, in a call that has neither a bound nor a timeout
+_OF_A_CALL = ("instance", "seed", "config_id", "instance_id", "bound")
+_BUILT_IN = (*_OF_A_CALL, "switches", "python")
 _SCRIPTS = {".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".m", ".lua", ".bat", ".ps1"}
+_FLAG = re.compile(r"--?[^\W\d][\w.:-]*")
+_FIRST_ALLOWANCE = 1.0  # seconds past a bound, until a finished run has shown how long the program takes to start
+_ALLOWANCE_MARGIN = 1.5
+_SECONDS_TO_STOP_ITSELF = 1.0
 
 
-class CommandTarget:
+class CommandTarget(Program):
+    """A command with placeholders.
+
+    Args:
+        template: The program and its arguments.
+        folder: Where it runs.
+        factors: The factors' names.
+        fixed: Parameters that do not vary.
+        switches: What stands before a parameter's value in {switches}, where that is not "--name ".
+        timeout: Seconds after which a run is stopped.
+        conditional: The names of the factors that may be inactive, so that their arguments are checked at once.
+
+    Attributes:
+        uses_instance: Whether the command holds {instance}.
+        notes: What is left out of the command where a factor is inactive, if that includes a flag of another name.
+    """
+
     def __init__(
         self,
         template: Sequence[str],
@@ -32,13 +50,19 @@ class CommandTarget:
         fixed: Point,
         switches: Mapping[str, str],
         timeout: float | None,
+        *,
+        conditional: Sequence[str] = (),
     ) -> None:
-        self.template, self.folder, self.fixed, self.timeout = list(template), folder, fixed, timeout
-        self.switches = {name: switches.get(name, f"--{name} ") for name in [*factors, *fixed]}
-        self.threads, self.token = 1, uuid.uuid4().hex
-        known = [*self.switches, *_BUILT_IN]
-        self.pattern = re.compile(r"\{\{(\w+)\}\}|\{(" + "|".join(map(re.escape, known)) + r"|[A-Za-z_]\w*)\}")
-        used = {match[2] for argument in template for match in self.pattern.finditer(argument)} - {None}
+        super().__init__(folder, timeout)
+        self.template = list(template)
+        self.fixed = fixed
+        self._parameters = [*factors, *fixed]
+        self._switches = dict(switches)
+        self._overhead: float | None = None  # the most by which a run's duration has exceeded its cost
+        known = [*self._parameters, *_BUILT_IN]
+        self._pattern = re.compile(r"\{\{(\w+)\}\}|\{(" + "|".join(map(re.escape, known)) + r"|[A-Za-z_]\w*)\}")
+        self._names = [{match[2] for match in self._pattern.finditer(argument) if match[2]} for argument in template]
+        used: set[str] = set().union(*self._names)
         if unknown := sorted(used - set(known)):
             raise InputError(f"the command has an unknown placeholder {{{unknown[0]}}}; {nearest(unknown[0], known)}")
         if "switches" in used and "{switches}" not in template:
@@ -47,95 +71,131 @@ class CommandTarget:
             raise InputError(f"the command never uses the factor {unused[0]!r}; add {{{unused[0]}}} or {{switches}}")
         if not template or not template[0]:
             raise InputError("the command is empty")
-        self.uses_instance = "instance" in used
-        if not self.pattern.search(template[0]):
+        if not self._pattern.search(template[0]):
             self._program()
+        self.uses_instance = "instance" in used
+        self._gets_bound = "bound" in used and "bound" not in self._parameters
+        self._follows_irace = {"config_id", "instance_id", "seed", "instance", "switches"} <= used
+        self.notes = [note for name in conditional if (note := self._note_on(name))]
+
+    def files(self) -> dict[str, Path]:
+        """The scripts that the command names, and its program unless that only interprets one of them."""
+        program, *arguments = self.template
+        named = {name: self.folder / name for name in arguments if Path(name).suffix.lower() in _SCRIPTS}
+        scripts = {name: path for name, path in named.items() if path.is_file()}
+        if self._pattern.search(program) or (scripts and not program.startswith(".")):
+            return scripts
+        return {program: self._program(), **scripts}
+
+    def command_line(self, point: Point) -> str:
+        """The command with this setting, quoted for a shell. {instance}, {seed} and the like stay as they are."""
+        return shell_line(self._arguments(point, {name: f"{{{name}}}" for name in _OF_A_CALL}))
+
+    def describe(self, point: Point, point_id: int, instance: Instance, seed: int, bound: float | None = None) -> str:
+        """How a person would repeat the call."""
+        return self._in_folder(self._arguments(point, self._call(point_id, instance, seed, bound)))
+
+    def run(self, point: Point, point_id: int, instance: Instance, seed: int, bound: float | None = None) -> Outcome:
+        """Make one call. With a `bound` on its cost, which is then its time in seconds, stop it soon after that."""
+        arguments = self._arguments(point, self._call(point_id, instance, seed, bound))
+        cap = math.inf if bound is None else bound + self._allowance()
+        capping = cap < (self.timeout or math.inf)
+        ended = self._start(arguments, cap if capping else self.timeout)
+        if ended.expired and capping:
+            return Outcome("capped", math.nan, ended.seconds, detail=f"stopped at its bound of {bound:g}")
+        outcome = self._failure(ended) or self._read(ended)
+        if outcome.status == "ok":
+            self._overhead = max(self._overhead or 0.0, ended.seconds - outcome.cost)
+        return outcome
+
+    def _allowance(self) -> float:
+        """The time that a program reports leaves out its start, so a stop right at the bound could cut a winner."""
+        allowance = _FIRST_ALLOWANCE if self._overhead is None else _ALLOWANCE_MARGIN * self._overhead
+        return allowance + _SECONDS_TO_STOP_ITSELF if self._gets_bound else allowance
+
+    def _read(self, ended: Ended) -> Outcome:
+        """The cost; and the program's own time, if that is all else on the line, as irace has it."""
+        words = ended.last_line.split()
+        numbers = leading_numbers(words[:2])
+        if numbers and math.isinf(numbers[0]) and self._follows_irace:
+            return ended.failed("rejected", f"it answered {words[0]}")
+        if not numbers or not abs(numbers[0]) <= LARGEST_COST:
+            cause = f"its last line does not start with a finite cost: {ended.last_line[:200]!r}"
+            return ended.failed("bad_output", cause)
+        has_time = len(words) == len(numbers) == 2 and 0 <= numbers[1] <= LARGEST_COST
+        return Outcome("ok", numbers[0], numbers[1] if has_time else ended.seconds)
 
     def _program(self) -> Path:
         name = self.template[0]
-        if found := shutil.which(str(self.folder / name) if "/" in name or "\\" in name else name):
-            return Path(found)
+        if found := find_program(name, self.folder):
+            return found
         if (self.folder / name).is_file():
             raise InputError(
                 f"the command {name!r} cannot be run: write it as ./{Path(name).name}, and make it executable"
             )
         raise InputError(f"the command {name!r} was not found from {self.folder}; give each argument as its own string")
 
-    def files(self) -> dict[str, Path]:
-        """The scripts that the command names, and its program unless that only interprets one of them."""
-        named = {a: self.folder / a for a in self.template[1:] if Path(a).suffix.lower() in _SCRIPTS}
-        scripts = {name: path for name, path in named.items() if path.is_file()}
-        if self.pattern.search(self.template[0]) or (scripts and not self.template[0].startswith(".")):
-            return scripts
-        return {self.template[0]: self._program(), **scripts}
+    def _call(self, point_id: int, instance: Instance, seed: int, bound: float | None) -> dict[str, str]:
+        return {
+            "instance": str(instance.data),
+            "instance_id": str(instance.number),
+            "seed": str(seed),
+            "config_id": str(point_id),
+            "bound": _spell((self.timeout or NO_BOUND) if bound is None else bound),
+        }
 
-    def prepare(self, threads: int) -> None:
-        self.threads = threads
-
-    def batch_size(self, instance: Instance) -> int:
-        return 1
-
-    def _arguments(self, point: Point, point_id: int, instance: Instance, seed: int) -> list[str]:
-        values = {name: _spell(value) for name, value in (self.fixed | point).items()}
-        values |= {"instance": str(instance.data), "instance_id": str(instance.number), "seed": str(seed)}
-        values |= {"config_id": str(point_id), "python": sys.executable}
+    def _arguments(self, point: Point, call: Mapping[str, str]) -> list[str]:
+        given = {name: _spell(value) for name, value in (self.fixed | point).items()}
+        values = {**call, "python": sys.executable, **given}
+        left_out = {position for name in self._parameters if name not in given for position in self._belonging_to(name)}
         arguments = []
-        for argument in self.template:
-            if argument != "{switches}":
-                arguments.append(self.pattern.sub(lambda m: values[m[2]] if m[2] else f"{{{m[1]}}}", argument))
-                continue
-            for name, switch in self.switches.items():
-                arguments += [switch.strip(), values[name]] if switch.endswith(" ") else [switch + values[name]]
+        for position, argument in enumerate(self.template):
+            if argument == "{switches}":
+                for name in self._parameters:
+                    arguments += self._switch(name, given[name]) if name in given else []
+            elif position not in left_out:
+                arguments.append(self._pattern.sub(lambda m: values[m[2]] if m[2] else f"{{{m[1]}}}", argument))
         return arguments
 
-    def describe(self, point: Point, point_id: int, instance: Instance, seed: int) -> str:
-        return f"cd {shlex.quote(str(self.folder))} && {shlex.join(self._arguments(point, point_id, instance, seed))}"
+    def _switch(self, name: str, value: str) -> list[str]:
+        """Spaces in a switch divide arguments, as in irace. A value stays whole."""
+        if name not in self._switches:
+            return [f"--{name}", value]
+        *words, prefix = re.split(r"\s+", self._switches[name].lstrip())
+        if not words and not (prefix + value).strip():  # a flag that is switched off by the level ""
+            return []
+        return [*words, prefix + value]
 
-    def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
-        children, arguments = children_of(self.token), self._arguments(point, point_id, instance, seed)
-        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:  # a stray child could hold a pipe open
-            started = time.perf_counter()
-            try:
-                process = children.spawn(
-                    arguments, self.folder, self.threads, stdin=subprocess.DEVNULL, stdout=out, stderr=err
+    def _belonging_to(self, name: str) -> list[int]:
+        """The positions of the arguments that go when a factor is inactive: those that hold it, and their flags."""
+        positions = []
+        for position, argument in enumerate(self.template):
+            if name not in self._names[position]:
+                continue
+            bare = argument == f"{{{name}}}"
+            flagged = position > 1 and not argument.startswith("-") and _FLAG.fullmatch(self.template[position - 1])
+            holds_more = len(self._names[position]) > 1 or (not bare and len(argument.split()) > 1)
+            shifts_others = bare and not flagged and position < len(self.template) - 1
+            if position == 0 or holds_more or shifts_others:
+                raise InputError(
+                    f"{name} can be inactive, but the command's argument {argument!r} cannot be left out by itself; "
+                    f'write "--flag", "{{{name}}}" or "--flag={{{name}}}", or use {{switches}}'
                 )
-            except (OSError, ValueError) as error:
-                return Outcome("error", math.nan, 0.0, detail=f"it could not be started: {error}")
-            try:
-                with time_limit(process, self.timeout) as expired:
-                    code = process.wait()
-                seconds = time.perf_counter() - started
-            finally:
-                children.end(process)
-            last_line = tail(out, 100_000).rpartition("\n")[2]
-            if expired.is_set():
-                status, cause = "timeout", f"stopped after {self.timeout:g} s"
-            elif code:
-                status, cause = "crashed" if code < 0 else "error", how_it_ended(code)
-            elif numbers := _cost_and_time(last_line):
-                return Outcome("ok", numbers[0], numbers[1] if len(numbers) == 2 else round(seconds, 6))
-            else:
-                status, cause = "bad_output", f"its last line does not start with a finite cost: {last_line[:200]!r}"
-            return Outcome(status, math.nan, round(seconds, 6), detail=f"{tail(err)}\n{cause}".strip())
+            positions += [position - 1, position] if flagged else [position]
+        return positions
 
-    def stop(self) -> None:
-        children_of(self.token).stop()
+    def _note_on(self, name: str) -> str:
+        arguments = [self.template[position] for position in self._belonging_to(name)]
+        flags = [argument for argument in arguments if _FLAG.fullmatch(argument)]
+        if all(flag.lstrip("-").replace("-", "_") == name.replace("-", "_") for flag in flags):
+            return ""
+        return f"Where {name} is inactive, the command is run without {' '.join(arguments)}."
 
 
 def _spell(value: Any) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def _cost_and_time(line: str) -> list[float]:
-    """The cost; and the program's own time, if that is all else on the line, as irace has it."""
-    words = line.split()
-    numbers: list[float] = []
-    for word in words[: 2 if len(words) == 2 else 1]:
-        try:
-            number = float(word.rstrip(",;"))
-        except ValueError:
-            break
-        if not abs(number) <= 1e100 or (numbers and number < 0):
-            break
-        numbers.append(number)
-    return numbers
+    """Numbers never have an exponent, which many programs do not read."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float | np.floating):
+        return np.format_float_positional(value, trim="0")
+    return str(value)

@@ -1,0 +1,121 @@
+"""What all targets that start a program share: starting it without a shell, and reading the numbers that it prints."""
+
+from __future__ import annotations
+
+import math
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from calib.runs.target import Instance, Outcome
+from calib.targets.children import children_of, how_it_ended, tail, time_limit
+
+LARGEST_COST = 1e100
+_OUTPUT_BYTES = 100_000
+_PLAIN = re.compile(r"(?:[\w@%+=:,./-]|\{\w+\})+", re.ASCII)  # needs no quoting; a placeholder counts as plain
+
+
+class Ended(NamedTuple):
+    """How a program ended. `code` is None if it never started, and `errors` then says why."""
+
+    code: int | None
+    expired: bool
+    seconds: float
+    output: str
+    errors: str
+
+    @property
+    def last_line(self) -> str:
+        """Of its standard output."""
+        return self.output.rpartition("\n")[2]
+
+    def failed(self, status: str, cause: str) -> Outcome:
+        """An outcome without a cost, which shows the end of the error output."""
+        return Outcome(status, math.nan, self.seconds, detail=f"{self.errors}\n{cause}".strip())
+
+
+class Program:
+    """The base of targets that start a program in `folder`, and stop it after `timeout` seconds."""
+
+    def __init__(self, folder: Path, timeout: float | None) -> None:
+        self.folder = folder
+        self.timeout = timeout
+        self.threads = 1
+        self.token = uuid.uuid4().hex
+
+    def prepare(self, threads: int) -> None:
+        """Each call may use so many threads."""
+        self.threads = threads
+
+    def batch_size(self, instance: Instance) -> int:
+        """A call starts a process, and so is worth a task of its own."""
+        return 1
+
+    def stop(self) -> None:
+        """End the programs that are still running."""
+        children_of(self.token).stop()
+
+    def _start(self, arguments: Sequence[str], limit: float | None) -> Ended:
+        children = children_of(self.token)
+        # Windows would look for ./runner in calib's own folder, not in the one in which the program is to run.
+        command = [str(find_program(arguments[0], self.folder) or arguments[0]), *arguments[1:]]
+        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:  # a stray child could hold a pipe open
+            started = time.perf_counter()
+            try:
+                process = children.spawn(
+                    command, self.folder, self.threads, stdin=subprocess.DEVNULL, stdout=out, stderr=err
+                )
+            except (OSError, ValueError) as error:
+                return Ended(code=None, expired=False, seconds=0.0, output="", errors=str(error))
+            try:
+                with time_limit(process, limit) as expired:
+                    code = process.wait()
+                seconds = round(time.perf_counter() - started, 6)
+            finally:
+                children.end(process)
+            return Ended(code, expired.is_set(), seconds, output=tail(out, _OUTPUT_BYTES), errors=tail(err))
+
+    def _failure(self, ended: Ended) -> Outcome | None:
+        """The outcome of a program that did not end by itself with status 0."""
+        if ended.code is None:
+            return Outcome("error", math.nan, 0.0, detail=f"it could not be started: {ended.errors}")
+        if ended.expired:
+            return ended.failed("timeout", f"stopped after {self.timeout:g} s")
+        if ended.code:
+            return ended.failed("crashed" if ended.code < 0 else "error", how_it_ended(ended.code))
+        return None
+
+    def _in_folder(self, arguments: Sequence[str]) -> str:
+        return f"cd {shell_line([str(self.folder)])} && {shell_line(arguments)}"
+
+
+def find_program(name: str, folder: Path) -> Path | None:
+    """A name with a slash is a path from `folder`; any other is looked for on PATH."""
+    found = shutil.which(str(folder.absolute() / name) if "/" in name or "\\" in name else name)
+    return Path(found).absolute() if found else None
+
+
+def shell_line(arguments: Sequence[str]) -> str:
+    """The arguments, quoted for this system's shell."""
+    if sys.platform == "win32":
+        return subprocess.list2cmdline(arguments)
+    return " ".join(word if _PLAIN.fullmatch(word) else shlex.quote(word) for word in arguments)
+
+
+def leading_numbers(words: Sequence[str]) -> list[float]:
+    """The words as numbers, up to the first that is none. Inf and NaN count."""
+    numbers = []
+    for word in words:
+        try:
+            numbers.append(float(word.rstrip(",;")))
+        except ValueError:
+            break
+    return numbers
