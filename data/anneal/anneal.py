@@ -16,7 +16,7 @@ def tour_length(params: dict, instance: str, seed: int) -> float:
         if params["start"] == "greedy":
             cities.sort(key=lambda city: -math.dist(city, tour[-1]))
         tour.append(cities.pop())
-    heat = params["temperature"]
+    heat = 0 if params.get("accept") == "descent" else params["temperature"]
     for _ in range(params["moves"]):
         i, j = sorted(rng.sample(range(1, len(tour)), 2))
         before, after = tour[i - 1], tour[(j + 1) % len(tour)]
@@ -31,7 +31,9 @@ def tour_length(params: dict, instance: str, seed: int) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("instance")
-    for name, kind in (("seed", int), ("temperature", float), ("moves", int), ("start", str)):
+    for name, kind in (("seed", int), ("moves", int), ("start", str)):
         parser.add_argument(f"--{name}", type=kind, required=True)
+    parser.add_argument("--accept", choices=["annealing", "descent"], default="annealing")
+    parser.add_argument("--temperature", type=float, help="needed for annealing")
     options = parser.parse_args()
     print(tour_length(vars(options), options.instance, options.seed))

@@ -1,0 +1,73 @@
+"""irace's configurationsFile: a table of settings to start from."""
+
+from __future__ import annotations
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from calib.errors import InputError, nearest
+from calib.files.text import read_text
+from calib.irace.factors import Translation
+from calib.runs.target import Point
+from designs import DesignError
+from designs.expressions_values import number_in
+
+MAX_CONFIGURATIONS = 1000
+_CELL = re.compile(r"""#.*|"([^"]*)"|'([^']*)'|([^\s#]+)""")
+_MISSING = ("NA", "<NA>")
+
+
+def read_configurations(path: Path, translation: Translation) -> tuple[list[Point], list[str]]:
+    """The table's settings in its order, without those that are forbidden or repeated; and notes on them."""
+    lines = [(number, _cells(line)) for number, line in enumerate(read_text(path).split("\n"), 1)]
+    lines = [(number, cells) for number, cells in lines if cells]
+    if not 2 <= len(lines) <= MAX_CONFIGURATIONS + 1:
+        raise InputError(f"{path}: it needs a row of names, and then from 1 to {MAX_CONFIGURATIONS:,} configurations")
+    (header_line, header), *rows = lines
+    for name in header:
+        if name not in translation.names:
+            hint = nearest(name, translation.names)
+            raise InputError(f"{path}, line {header_line}: {name[:60]!r} is no parameter; {hint}")
+        if header.count(name) > 1:
+            raise InputError(f"{path}, line {header_line}: {name} is given twice")
+    has_row_names = all(len(cells) == len(header) + 1 for _, cells in rows)  # as R prints a table
+    points: list[Point] = []
+    notes: list[str] = []
+    for number, cells in rows:
+        where = f"{path}, line {number}"
+        given = _setting(header, cells[1:] if has_row_names else cells, translation, where)
+        try:
+            point, remarks = translation.space.complete(given, where)
+        except DesignError as error:
+            if error.rule is None:
+                raise InputError(str(error)) from None
+            notes.append(f"{error}. It is left out, as irace does.")
+            continue
+        if point in points:
+            notes.append(f"{where} repeats an earlier configuration, and is left out.")
+            continue
+        if not points:
+            notes.append(f"The baseline, against which gains are measured, is the configuration in {where}.")
+        points.append(point)
+        notes += remarks
+    return points, notes
+
+
+def _cells(line: str) -> list[str]:
+    return [match[match.lastindex] for match in _CELL.finditer(line) if match.lastindex]
+
+
+def _setting(header: list[str], cells: list[str], translation: Translation, where: str) -> dict[str, Any]:
+    if len(cells) != len(header):
+        raise InputError(f"{where}: there are {len(cells)} values for {len(header)} names; write NA where inactive")
+    setting: dict[str, Any] = {}
+    for name, cell in zip(header, cells, strict=True):
+        parameter = translation.parameters[name]
+        if cell in _MISSING and cell not in parameter.values:
+            continue
+        if parameter.numeric and not math.isfinite(number_in(cell)):
+            raise InputError(f"{where}: {name} must be a number, got {cell[:60]!r}")
+        setting[translation.names[name]] = float(cell) if parameter.numeric else cell
+    return setting

@@ -1,0 +1,168 @@
+"""From a scenario file, and the files that it names, to a study."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from calib.errors import InputError
+from calib.files.text import read_text
+from calib.irace.configurations import read_configurations
+from calib.irace.factors import Translation
+from calib.irace.instances import read_instances
+from calib.irace.options import Options
+from calib.irace.parameters import read_parameters, read_rules
+from calib.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, Runner
+from calib.irace.shell import check_plain
+from calib.runs.target import Point
+from calib.study import Study
+from calib.targets.program import find_program
+from designs import DesignError
+from designs.factors import MAX_DIGITS
+
+_DEFAULT_DIGITS = 4
+_DEFAULT_LEAST_TIME = 0.01
+_ONLY_BEFORE_4 = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
+
+
+def load_scenario(path: str | Path, *, budget: int | None = None) -> Study:
+    """Read a scenario of irace 3.5 or 4.
+
+    Args:
+        path: The scenario file. The paths in it, and their defaults, start from its folder.
+        budget: A number of calls, in place of maxExperiments.
+
+    Returns:
+        The study. Its `notes` name the options that are not used, and what was decided for the user.
+
+    Raises:
+        InputError: For a fault in one of the files, or an option that would change what is measured.
+    """
+    options = Options(Path(path))
+    translation = _translation(options)
+    limits = _budget(options, budget) | _capping(options)
+    runner = _runner(options, translation, capping=limits["capping"])
+    instances, test_instances, instance_notes = read_instances(options, runner.folder)
+    points: list[Point] = []
+    point_notes: list[str] = []
+    if table := options.file("configurationsFile"):
+        points, point_notes = read_configurations(table, translation)
+    given = {"seed": options.whole("seed"), "retries": options.whole("targetRunnerRetries")}
+    settings = limits | {name: value for name, value in given.items() if value is not None}
+    settings |= {"deterministic": options.switch("deterministic"), "jobs": options.whole("parallel") or 1}
+    notes = [*options.notes, *translation.notes, *instance_notes, *point_notes]
+    try:
+        return Study(
+            translation.space.factors,
+            runner,
+            fixed=translation.space.fixed,
+            forbidden=translation.space.forbidden,
+            instances=instances,
+            test_instances=test_instances,
+            holdout=0,
+            baseline=points[0] if points else {},
+            initial=points[1:],
+            timeout=runner.timeout,
+            folder=options.folder,
+            notes=[note.replace(f"{options.folder}{os.sep}", "") for note in notes],
+            **settings,
+        )
+    except (InputError, DesignError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _translation(options: Options) -> Translation:
+    if not (path := options.file("parameterFile", "parameters.txt")):
+        raise options.error("parameterFile", "is empty")
+    file = read_parameters(path)
+    rules = file.forbidden
+    if forbidden_file := options.file("forbiddenFile"):
+        rules = rules + read_rules(read_text(forbidden_file), forbidden_file)
+    digits = options.whole("digits", least=1, most=MAX_DIGITS)
+    if digits and file.digits and digits != file.digits:
+        raise options.error("digits", f"is {digits}, but [global] in {path.name} says {file.digits}; keep one of them")
+    return Translation(file.parameters, rules, digits or file.digits or _DEFAULT_DIGITS)
+
+
+def _budget(options: Options, given: int | None) -> dict[str, Any]:
+    calls = max(options.whole("maxExperiments") or 0, options.whole("minExperiments") or 0) if given is None else given
+    time = options.number("maxTime")
+    if not calls and not time:
+        raise InputError(f"{options.path}: there is no budget; set maxExperiments or maxTime")
+    return {"budget": calls or None, "time_budget": time or None}
+
+
+def _capping(options: Options) -> dict[str, Any]:
+    capping, most = options.switch("capping"), options.number("boundMax")
+    if capping is None and most and options.number("maxTime"):
+        capping = not any(name in options for name in _ONLY_BEFORE_4)
+        choice = "on, as in irace 4; capping = 0" if capping else "off, as in irace 3.5; capping = 1"
+        options.notes.append(f"With maxTime and boundMax, capping is {choice} changes that.")
+    if not capping:
+        if unused := [name for name in ("boundPar", "boundDigits") if name in options]:
+            options.notes.append(f"Not used without capping, as in irace: {', '.join(unused)}.")
+        return {"capping": False}
+    if not most:
+        raise options.error("capping", "needs boundMax, the longest that a run may take")
+    return {"capping": True, "max_bound": most, "bound_penalty": options.number("boundPar", least=1) or 1}
+
+
+def _runner(options: Options, translation: Translation, capping: bool) -> Runner:
+    folder = options.location("execDir") or options.folder
+    if not os.path.isdir(folder):
+        raise options.error("execDir", f"is {folder}, but there is no such folder; create it")
+    launcher = _program(options, "targetRunnerLauncher")
+    path = _program(options, "targetRunner", "./target-runner", executable=not launcher)
+    if not path:
+        raise options.error("targetRunner", "is empty")
+    line = _line(options, launched=bool(launcher), capping=capping)
+    if not launcher and sys.platform == "win32" and path.suffix.lower() == ".py":  # Windows reads no #! line
+        launcher, line = Path(sys.executable), f"{{targetRunner}} {line}"
+    least_time = options.number("minMeasurableTime")
+    convention = Convention(
+        line=line,
+        switches={translation.names[name]: parameter.switch for name, parameter in translation.parameters.items()},
+        fixed=translation.space.fixed,
+        max_bound=options.number("boundMax") or None,
+        bound_digits=options.whole("boundDigits", most=MAX_DIGITS) or 0,
+        needs_time=bool(options.number("maxTime")),
+        least_time=_DEFAULT_LEAST_TIME if least_time is None else least_time,
+    )
+    runner = Runner(path, launcher, convention, folder, timeout=options.number("targetRunnerTimeout") or None)
+    try:
+        runner.command_line(translation.centre)
+    except ValueError:
+        raise InputError(f"{options.path}: a quotation mark in the runner's arguments is never closed") from None
+    return runner
+
+
+def _program(options: Options, name: str, default: str = "", *, executable: bool = True) -> Path | None:
+    """A file from the scenario's folder, or else a program on PATH."""
+    if not (path := options.location(name, default)):
+        return None
+    if not os.path.isfile(path):
+        if found := find_program(options.text(name, default), options.folder):
+            return found
+        raise options.error(name, f"is {path}, but there is no such file")
+    if executable and not os.access(path, os.X_OK):
+        raise options.error(name, f"is {path}, which cannot be run; make it executable")
+    return path
+
+
+def _line(options: Options, launched: bool, capping: bool) -> str:
+    """The arguments of the runner, or of its launcher, with their placeholders."""
+    name, line = "targetCmdline", options.text("targetCmdline") or DEFAULT_LINE
+    if around := options.text("targetRunnerLauncherArgs"):
+        if launched:
+            name, line = "targetRunnerLauncherArgs", around.replace("{targetRunnerArgs}", line)
+        else:
+            options.notes.append("Not used without targetRunnerLauncher: targetRunnerLauncherArgs.")
+    if launched and "{targetRunner}" not in line:
+        line = f"{{targetRunner}} {line}"
+    needed = ["seed", "instance", "targetRunnerArgs", *(["bound"] if capping else [])]
+    if missing := [word for word in needed if word not in PLACEHOLDER.findall(line)]:
+        raise options.error(name, f"must hold {{{missing[0]}}}")
+    check_plain(line, f"{options.path}: {name}")
+    return line

@@ -1,0 +1,284 @@
+"""irace scenarios: what is read, what the runner gets, and what is refused. The real irace is the reference."""
+
+import functools
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from commands import DATA
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from calib.errors import InputError
+from calib.irace import is_scenario, load_scenario
+from designs.space import Space
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the runners are shell scripts")
+
+RECORDER = '#!/bin/sh\n(printf "%s|" "$(basename "$PWD")" "$@"; echo) >> calls.log\necho "$(($1 % 7 + 1)) 1"\n'
+PARAMETERS = """\
+# name   switch          type   values
+method   "--"            c      (tabu, "anneal" , "hill climb")
+tiny     "--tiny "       r,log  (0.00001, 0.0001)
+cooling  "-P cooling "   r      (0, 1)              | method == "anneal"  # a comment
+flag     " "             c      ("", "--fast")
+big      "--big="        i,log  (100000, 3000000)
+mode     "-m "           c      (only)
+extra    "--extra "      c      (7)                 | flag == "--fast" & method %in% c("tabu", "anneal")
+size     "--size "       o      (2, 9, 10)
+depth    "--depth "      i      (1, 9)              | size > 3
+width    "-w "           i      ("depth / 2", "min(depth * 2, 12)") | size == 9
+seed     "--own-seed "   c      (0.50, 1e-3)
+Size     "--quoted "     c      ("'a b'", "c")      | seed == "0.50"
+"""
+LISTING = "a.txt --time 1  # a comment\n\nsub/b.txt --name 'x y'\na.txt --time 2\n"
+
+
+def scenario(folder, text="", parameters='x "--x " r (0, 1)', runner=RECORDER, budget="maxExperiments = 100", **files):
+    files = {f"{name}.txt": content for name, content in files.items()}
+    files |= {"scenario.txt": f"{budget}\n{text}\n", "parameters.txt": f"{parameters}\n", "target-runner": runner}
+    for name, content in (files | {"Instances/a.txt": "1", "Instances/sub/b.txt": "2", "Instances/.c": ""}).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(content)
+    (folder / "target-runner").chmod(0o755)
+    return folder / "scenario.txt"
+
+
+def calls(folder):
+    lines = (folder / "calls.log").read_text().splitlines()
+    (folder / "calls.log").unlink()
+    return [line.split("|")[:-1] for line in lines]
+
+
+def space_of(study):
+    return Space(study.factors, study.forbidden, study.fixed)
+
+
+@functools.cache
+def irace_home():
+    if not shutil.which("Rscript"):
+        return None
+    found = subprocess.run(["Rscript", "-e", 'cat(system.file(package = "irace"))'], capture_output=True, text=True)
+    home = Path(found.stdout)
+    return home if found.stdout and "Version: 3.5" in (home / "DESCRIPTION").read_text() else None
+
+
+@pytest.fixture
+def irace():
+    return irace_home() or pytest.skip("irace 3.5 is not installed")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "more",
+    [
+        "",
+        "boundMax = 20; targetRunnerLauncher = 'env'\n"
+        "targetRunnerLauncherArgs = 'A=1 {targetRunner} {targetRunnerArgs} -z'",
+    ],
+    ids=["plain", "launched"],
+)
+def test_the_runner_gets_what_irace_gives_it(tmp_path, irace, more):
+    (tmp_path / "arena").mkdir()
+    text = f"""{more}
+        trainInstancesFile = "listing.txt"; testInstancesDir <- "Instances/sub"; execDir = "arena"
+        forbiddenFile = "rules.txt"; digits = 6; seed = 4; nbIterations = 1; firstTest = 2; mu = 2; minNbSurvival = 1
+    """
+    rules = 'method == "tabu" &\n  size == 10\ncooling > 0.9\n'
+    path = scenario(tmp_path, text, PARAMETERS, budget="maxExperiments = 120", listing=LISTING, rules=rules)
+    script = """
+        library(irace); invisible(irace.cmdline(c("--scenario", "scenario.txt"))); load("arena/irace.Rdata")
+        tried <- removeConfigurationsMetaData(iraceResults$allConfigurations)
+        write.table(tried, "tried.txt", row.names = FALSE)
+    """
+    done = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    theirs = calls(tmp_path / "arena")
+
+    path.write_text(path.read_text() + 'configurationsFile = "tried.txt"')
+    study = load_scenario(path)
+    points = [study.baseline, *study.initial]
+    assert not [note for note in study.notes if "tried.txt" in note and "baseline" not in note]  # the same conditions
+    assert len(points) > 30
+    instances = {instance.data.id: instance for instance in [*study.instances, *study.test_instances]}
+    assert {call[2] for call in theirs} == set(instances) == {"1", "2", "3", "1t"}
+    for _, number, instance, seed, *_ in theirs:
+        assert study.target.run(points[int(number) - 1], int(number), instances[instance], int(seed)).status == "ok"
+    assert calls(tmp_path / "arena") == theirs
+
+
+@pytest.mark.slow
+def test_the_scenarios_that_irace_ships(tmp_path, irace):
+    shutil.copytree(irace / "examples", tmp_path, dirs_exist_ok=True)
+    for name in ("acotsp/Instances", "moaco/Instances", "Spear/SWV-scrambled-first302", "Spear/SWV-scrambled-last302"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "instance").write_text(name)
+    for name in ("acotsp/acotsp-arena", "moaco/execdir"):
+        (tmp_path / name).mkdir()
+    for name, cause in (("matlab", "targetRunner cannot be read: it is an R function"), ("moaco", "targetEvaluator")):
+        with pytest.raises(InputError, match=cause):
+            load_scenario(tmp_path / name / "scenario.txt")
+    changes = {"moaco": "targetEvaluator = ''", "acotsp": "configurationsFile = 'default.txt'"}
+    cases = [("Spear", "parameterFile = 'parameters-mixed.txt'"), ("Spear", ""), *changes.items()]
+    for name, change in [*cases, ("target-runner-python/trivial", "")]:
+        (path := tmp_path / name / "changed.txt").write_text(f"source('scenario.txt')\n{change}")
+        assert is_scenario(path)
+        study = load_scenario(path)
+        assert space_of(study).conditional
+        assert len(space_of(study).sample(20, np.random.default_rng(0))) == 20
+
+
+def test_parameters_become_a_space(tmp_path):
+    text = PARAMETERS + "[forbidden]\nmethod == 'tabu' & size == 10 # never\n[global]\ndigits = 6"
+    study = load_scenario(scenario(tmp_path, parameters=text))
+    assert study.fixed == {"mode": "only"}
+    space = space_of(study)
+    points = space.decode(space.sample(300, np.random.default_rng(0)))
+    for point in points:
+        assert ("depth" in point) == ("width" in point) == (point["size"] == "9")  # as text, "10" is below "3"
+        assert ("Size_" in point) == (point["seed_"] == "0.50")
+        assert ("extra" in point) == (point["flag"] == "--fast" and point["method"] != "hill climb")
+        assert (point["method"], point["size"]) != ("tabu", "10")
+        assert point["tiny"] == round(point["tiny"], 6)
+        if "width" in point:
+            assert point["depth"] // 2 <= point["width"] <= min(2 * point["depth"], 12)
+    assert {point.get("width") for point in points} == {None, *range(13)}
+    assert len(study.notes) == 3 and "called seed_" in study.notes[0]
+
+
+def test_options_of_irace_4(tmp_path):
+    text = """
+        .minutes <- 2
+        maxTime = .minutes * 60 + 2^3; boundMax = 5; boundPar = 10L; boundDigits = 2; parallel = 3; seed = 9
+        deterministic = TRUE; targetRunnerRetries = 2; targetRunnerTimeout = 60
+        instances = paste0("f", 1:3, c(" -a", ""))
+        targetCmdline = "--cutoff={bound} -i '{instance}' {seed} {targetRunnerArgs}"
+        firstTest = 4; iterationCallback = function(x) { system("touch ran") }
+    """
+    study = load_scenario(scenario(tmp_path, text, runner=RECORDER.replace("$1", "1"), budget=""))
+    assert (study.budget, study.time_budget, study.jobs, study.seed, study.retries) == (None, 128, 3, 9, 2)
+    assert (study.capping, study.max_bound, study.bound_penalty, study.timeout) == (True, 5, 10, 60)
+    assert study.deterministic and study.holdout == 0
+    assert [instance.name for instance in study.instances] == ["f1 -a", "f2", "f3 -a"]
+    assert "firstTest, iterationCallback" in study.notes[0] and "capping is on" in study.notes[1]
+    target = pickle.loads(pickle.dumps(study.target))
+    for bound in (0.07, 0.071, 4.999, 7, None):
+        target.run({"x": 0.5}, 1, study.instances[0], 3, bound=bound)
+    made = calls(tmp_path)
+    assert [call[1] for call in made] == [f"--cutoff={bound}" for bound in ("0.07", "0.08", "5", "5", "5")]
+    assert made[0][2:] == ["-i", "f1 -a", "3", "--x", "0.5"]
+    assert target.command_line({"x": 1.0}).endswith("target-runner --cutoff=5 -i {instance} {seed} --x 1")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_folder_with_odd_characters_can_be_moved(tmp_path):
+    first = load_scenario(scenario(folder := tmp_path / "it's $a b"))
+    first.target.run({"x": 0.0}, 1, first.instances[1], 2)
+    assert calls(folder) == [[folder.name, "1", "2", "2", str(folder / "Instances/sub/b.txt"), "--x", "0"]]
+    assert not first.notes
+    second = load_scenario(folder.rename(tmp_path / "moved") / "scenario.txt")
+    assert first.target.identity() == second.target.identity()
+    assert [(i.name, i.fingerprint) for i in first.instances] == [(i.name, i.fingerprint) for i in second.instances]
+
+
+@pytest.mark.parametrize(
+    ("script", "budget", "expected"),
+    [
+        ("echo 3.5 2", "maxTime", ("ok", 3.5, 2)),
+        ("echo 3.5; echo 0", "maxTime", ("ok", 3.5, 0.01)),
+        ("echo starting; echo -1e3 4", "maxExperiments", ("ok", -1000, 4)),
+        ("echo 5 >&2", "maxExperiments", ("ok", 5)),
+        ("echo Inf", "maxTime", ("rejected",)),
+        ("echo 3.5", "maxTime", ("bad_output",)),
+        ("echo 1 2 3", "maxExperiments", ("bad_output",)),
+        ("echo 1 -2", "maxExperiments", ("bad_output",)),
+        ("echo NaN", "maxExperiments", ("bad_output",)),
+        ("echo 1; exit 3", "maxExperiments", ("error",)),
+    ],
+)
+def test_answers(tmp_path, script, budget, expected):
+    study = load_scenario(scenario(tmp_path, runner=f"#!/bin/sh\n{script}\n", budget=f"{budget} = 100"))
+    assert study.target.run({"x": 0.5}, 1, study.instances[0], 1)[: len(expected)] == expected
+
+
+def test_the_first_configuration_is_the_baseline(tmp_path):
+    parameters = 'a "" c (p, "q r")\nb "" i (1, 5) | a == "p"\n[forbidden]\nb == 5'
+    table = 'b a # names\n5 p\n\n<NA> "q r"\n2 p\n2.0 p\n'
+    study = load_scenario(scenario(tmp_path, "configurationsFile = 'table.txt'", parameters, table=table))
+    assert (study.baseline, list(study.initial)) == ({"a": "q r"}, [{"a": "p", "b": 2}])
+    forbidden, baseline, repeated = study.notes
+    assert "line 2" in forbidden and "baseline" in baseline and "line 4" in baseline and "line 6" in repeated
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"text": "targetEvaluator = './e'"}, "line 2: targetEvaluator is not supported"),
+        ({"text": "repairConfiguration = function(a)\n{\n a\n}"}, "line 2: repairConfiguration is not supported"),
+        ({"text": "maxExperiment = 3"}, "line 2: .*did you mean 'maxExperiments'"),
+        ({"text": "if (TRUE) seed = 3"}, "line 2: .*runs no R"),
+        ({"text": "execDir = system('touch ran')"}, r"line 2: execDir cannot be read: it calls system\(\)"),
+        ({"text": "execDir = 'absent'"}, "line 2: execDir .* no such folder"),
+        ({"text": "seed = 1.5"}, "line 2: seed must be a whole number"),
+        ({"text": "capping = 1"}, "line 2: capping needs boundMax"),
+        ({"text": "source('scenario.txt')"}, "include each other"),
+        ({"text": "instances = 1:1e9"}, "more than 100,000 items"),
+        ({"text": "targetCmdline = '{seed} {instance}'"}, "must hold {targetRunnerArgs}"),
+        ({"budget": ""}, "there is no budget"),
+        ({"text": "trainInstancesFile = 'l.txt'", "l": "a\n$HOME/b"}, r"l.txt, line 2: .*shell act on the '\$'"),
+        ({"text": "configurationsFile = 't.txt'", "t": "x\n0,5"}, "t.txt, line 2: x must be a number"),
+        ({"text": "configurationsFile = 't.txt'", "t": "y\n1"}, "t.txt, line 1: 'y' is no parameter"),
+        ({"parameters": '\nx "" r (0, 1) | y > 1'}, "parameters.txt, line 2: .*'y' is no factor"),
+        ({"parameters": 'x "" r (0, 1) | y > 1\ny "" r (0, 2) | x > 0'}, r"line \d: there is a cycle"),
+        ({"parameters": 'x "" i (0, y)\ny "" i (x, 3)'}, r"line \d: the bounds form a cycle"),
+        ({"parameters": 'x "" r (0, 1)\n[forbidden]\n\nz == 1'}, "parameters.txt, line 4: .*'z' is no factor"),
+        ({"parameters": 'x "" r (0, 1) x > 1'}, r"line 1: expected values in parentheses, and \|"),
+        ({"parameters": 'x "" r (0,5, 1,5)'}, "line 1: the range of x needs two bounds"),
+        ({"parameters": 'x "" r (1, 0)'}, "line 1: .*low must be below high"),
+        ({"parameters": 'x "" r,log (0.00001, 1)'}, "line 1: digits = 4 .* raise digits"),
+        ({"parameters": 'x "" c (a, "b; touch ran")'}, "line 1: .*shell act on the ';'"),
+        ({"parameters": 'x "" c (a)'}, "every parameter is fixed"),
+    ],
+)
+def test_refusals_name_their_line(tmp_path, files, message):
+    with pytest.raises(InputError, match=message):
+        load_scenario(scenario(tmp_path, **files))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_files_from_windows_give_the_same_study(tmp_path):
+    path = scenario(tmp_path, "trainInstancesFile = 'listing.txt'\ndigits = 6", PARAMETERS, listing=LISTING)
+    clean = load_scenario(path)
+    for name, encoding in (("scenario", "utf-16"), ("parameters", "utf-8-sig"), ("listing", "utf-16")):
+        file = tmp_path / f"{name}.txt"
+        file.write_bytes(file.read_text().replace("\n", "\r\n").encode(encoding))
+    assert is_scenario(path)
+    saved = load_scenario(path)
+    assert list(map(repr, saved.factors)) == list(map(repr, clean.factors))
+    assert [instance.data for instance in saved.instances] == [instance.data for instance in clean.instances]
+
+
+def test_a_study_file_is_no_scenario(tmp_path):
+    shutil.copy(DATA / "anneal" / "irace.toml", tmp_path / "scenario.txt")
+    assert not is_scenario(tmp_path / "scenario.txt")
+    assert not is_scenario(tmp_path / "absent.txt")
+    assert is_scenario(os.fspath(DATA / "anneal" / "scenario.txt"))
+
+
+PIECES = [*"()[]{},;:=|#\"'\n +-*/^1x", "<-", "c(", "paste(", "sep", "source", "seed", "1e999", "r", "NULL", "\\"]
+FUZZ = st.lists(st.sampled_from(PIECES), max_size=8).map("".join)
+
+
+@settings(max_examples=80, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(start=st.sampled_from(["", "seed = ", "instances = ", "source(", 'y "" c (', 'y "" i (0, ']), text=FUZZ)
+def test_any_text_is_read_or_refused(tmp_path, start, text):
+    files = {"parameters": f'x "" r (0, 9)\n{start}{text})'} if start.startswith("y") else {"text": start + text}
+    try:
+        assert load_scenario(scenario(tmp_path, **files)).factors[0].name == "x"
+    except InputError as error:
+        assert str(tmp_path) in str(error)
