@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
 from calib.analysis.anova import anova, anova_by_term
 from calib.analysis.box_cox import BoxCox, box_cox
@@ -136,12 +134,9 @@ class Checks:
             return not self.lenth.beyond(self.lenth.chance_margin)
         if whole.exact or self.curved or self.omitted or (self.misfits and not whole.identical):
             return False
-        if not (df := len(whole.terms) - 1):
-            return True
-        explained = whole.weights @ whole.within_blocks**2 - whole.residual_ss
-        if stats.f.sf(explained / df / whole.residual_sd**2, df, whole.df_resid) < LEVEL:
+        if whole.overall_p < LEVEL:
             return False
         terms = anova_by_term(whole).iloc[int(len(whole.estimates) > len(whole.terms)) : -1]  # without the blocks
-        one_stands_out = np.min(terms.p) * len(terms) < 0.01
+        one_stands_out = (terms.p * len(terms) < 0.01).any()
         by_lenth = self.lenth is not None and self.lenth.beyond(self.lenth.simultaneous_margin)
         return not (one_stands_out or by_lenth or whole.identical)

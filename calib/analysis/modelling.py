@@ -61,6 +61,8 @@ def build_model(data: Observations, request: Request) -> Modelling:
     if request.select:
         empty = fit_surface(model.with_terms(model.fixed_terms), data, y)
         kind, kept = "selected", select_model(model, without_curvature(empty))
+        if kept == empty.model and unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED and unpruned.overall_p < 0.05:
+            kept = reduce_model(unpruned)  # no small model is likely, yet together the terms are more than noise
     elif request.reduce and unpruned:
         kept = _reduced(unpruned, notes, warnings)
     surface = (

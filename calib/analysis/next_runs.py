@@ -21,6 +21,7 @@ from designs.factors import decode
 from designs.model import Term, parents, usual_order
 
 CONFIRMATION_RUNS = 3
+_MOST_RUNS_ADDED = 100
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,9 @@ class Adviser:
             text = "Add runs, so that the noise can be measured."
         else:
             return None
-        kind = self.request.model or ("linear" if self.checks.screening else "quadratic")
-        runs = min(len(surface.y), 4 * len(self.checks.whole.terms))
+        plain = self.checks.screening or self.request.select or self.request.terms
+        kind = self.request.model or ("linear" if plain else "quadratic")
+        runs = min(len(surface.y), _MOST_RUNS_ADDED)
         return NextStep("replicate", text, self._design("--augment", "--runs", str(runs), "--model", kind))
 
     def _add_terms(self) -> NextStep | None:
@@ -117,11 +119,14 @@ class Adviser:
         return pressed_edges(surface, region, self.best, among=graded(region.factors, surface.data.coded))
 
     def _move(self) -> NextStep | None:
-        surface, factors, moving = self.checks.surface, self.region.factors, self._moving()
+        surface, factors = self.checks.surface, self.region.factors
+        at_zero = [index for index, factor in enumerate(factors) if factor.low == 0 and self.best[index] < -1 + 1e-6]
+        moving = [index for index in self._moving() if index not in at_zero]  # there is seldom less than nothing
         if not moving or self.region.components:
             return None
         used = {index for term in surface.model.terms for index in term}
         varied = moving if self.checks.screening else [k for k in graded(factors, surface.data.coded) if k in used]
+        varied = [index for index in varied if index not in at_zero]
         path = steepest_path(surface, self.best, self.request.maximize, varied) if surface.model.degree <= 2 else None
         points = [step["point"] for step in path.steps[-3:]] if path else [decode(factors, self.best[None])[0]]
         runs = [{factor.name: _rounded(factor, point[factor.name]) for factor in factors} for point in points]
@@ -155,9 +160,11 @@ class Adviser:
 
 
 def _rounded(factor: Factor, value: Any) -> Any:
-    """To a thousandth of the range, or so."""
+    """To a thousandth of the range, or so. A factor that was never below 0 stays so."""
     if factor.categorical:
         return value
+    if factor.low >= 0:
+        value = max(0.0, value)
     if factor.integer:
         return max(1, round(value)) if factor.log else round(value)
     scale = min(value, factor.high - factor.low) if factor.log else factor.high - factor.low
@@ -166,11 +173,9 @@ def _rounded(factor: Factor, value: Any) -> Any:
 
 
 def _range_around(factor: Factor, centre: float) -> str:
-    """NAME=LOW:HIGH for `calib design`, as wide as before. A factor that was never below 0 stays so."""
+    """NAME=LOW:HIGH for `calib design`, as wide as before."""
     coded = factor.code([centre])[0]
     low, high = factor.decode([coded - 1, coded + 1], rounded=False)
-    if low < 0 <= factor.low:
-        low, high = 0.0, max(high, factor.half_range)
     low, high = _rounded(factor, low), _rounded(factor, high)
     kinds = [word for word, given in (("int", factor.integer), ("log", factor.log)) if given]
     return f"{factor.name}={':'.join(map(str, [low, max(high, low + 1) if factor.integer else high, *kinds]))}"

@@ -37,9 +37,10 @@ class Repeats:
     @classmethod
     def of(cls, data: Observations, y: np.ndarray) -> Repeats:
         """The pure error of `y`, which is the response or its logarithm."""
-        point = np.unique(data.coded, axis=0, return_inverse=True)[1]
-        sizes, centred = np.bincount(point), y - y.mean()
-        columns = np.column_stack([centred, block_columns(data.block)])
+        _, first, point, sizes = np.unique(
+            data.coded, return_index=True, return_inverse=True, return_counts=True, axis=0
+        )
+        columns = np.column_stack([y - y[first][point], block_columns(data.block)])
         sums = np.zeros((len(sizes), columns.shape[1]))
         np.add.at(sums, point, columns)
         within = columns - (sums / sizes[:, None])[point]
@@ -54,7 +55,7 @@ class Repeats:
             deviations=deviations,
             leverage=1 / sizes[point] + (shifts**2).sum(axis=1),
             df=len(y) - len(sizes) - int(linked.sum()),
-            sum_sq=sum_sq if sum_sq > ROUNDING * (y @ y) else 0.0,
+            sum_sq=sum_sq if sum_sq > ROUNDING * (y[sizes[point] > 1] ** 2).sum() else 0.0,
         )
 
     def identical(self, misfit_sd: float, step: float) -> bool:

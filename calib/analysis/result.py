@@ -58,8 +58,9 @@ class Fit:
     recommended: Focus | None = None
 
     def __repr__(self) -> str:
-        size = f"{len(self.surface.y):,} observations"
-        return f"<Fit of {self.response!r}: {self.model} model, {len(self.factors)} factors, {size}, R² {self.r2:.4g}>"
+        plural = "s" if len(self.factors) > 1 else ""
+        size = f"{len(self.factors)} factor{plural}, {len(self.surface.y):,} observations"
+        return f"<Fit of {self.response!r}: {self.model} model, {size}, R² {self.r2:.4g}>"
 
     def _repr_html_(self) -> str:
         return _views().notebook_view(self)

@@ -103,7 +103,15 @@ class Surface:
     @property
     def rounding_variance(self) -> float:
         """The noise that rounding alone adds. Residuals below it are luck, and no evidence for the terms at hand."""
-        return self.step**2 / 12
+        return min(self.step**2 / 12, 1e-3 * float(self.y.var()))  # a response of 0 or 1 was not rounded
+
+    @property
+    def overall_p(self) -> float:
+        """Of the F test that no term but the blocks matters."""
+        if not (df := len(self.terms) - 1):
+            return 1.0
+        explained = self.weights @ self.within_blocks**2 - self.residual_ss
+        return 0.0 if self.exact else float(stats.f.sf(explained / df / self.residual_sd**2, df, self.df_resid))
 
     @cached_property
     def t_critical(self) -> float:

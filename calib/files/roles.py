@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.errors import InputError, some
-from calib.files.columns import FEW_LEVELS, Column, balanced, follows, settings_of
+from calib.files.columns import FEW_LEVELS, Column, balanced, follows, rounding_step, settings_of
 from calib.files.shares import Mixture, find_mixture, given_mixture
 from calib.files.tables import Table
 from designs import Factor
@@ -63,6 +63,7 @@ class Casting:
         self.roles: dict[int, ColumnRole] = {}
         self.doubts: list[str] = []
         self.mixture: Mixture | None = None
+        self._planned: list[Column] = []
         self._obey(given)
         self._find_blocks()
         if given.factors:
@@ -132,11 +133,19 @@ class Casting:
 
     def _keep_plan(self) -> None:
         """A plan's factors stay factors whatever their names. Columns that were added after them are judged."""
+        hypercube = False
         for column in self._plan_zone():
-            if "" in column.texts or column.dates or (column.many_valued and not column.stratified):
+            if "" in column.texts or column.dates:
                 return
+            planned = Column(self.table, column.index, range(len(self.table.rows)))  # with the runs that failed
+            if planned.many_valued:
+                unrounded = not rounding_step(planned.values)
+                if not planned.stratified or (hypercube and not unrounded and not planned.whole):
+                    return
+                hypercube |= unrounded
             if column.index not in self.roles:
                 self._cast(column, "factor")
+                self._planned.append(column)
 
     def _judge_alone(self, column: Column) -> None:
         never_repeats = column.levels == len(column.rows)
@@ -219,23 +228,26 @@ class Casting:
     def _judge_measured(self) -> None:
         """Is a column of many values a factor, or something that was measured along with the response?"""
         undecided = self._open()
-        possible = [*self.having("factor"), *undecided]
-        designed = [column for column in possible if not column.many_valued and 1 < column.levels <= MAX_LEVELS]
-        designed = [column for column in designed if not self._after_response(column)]
-        settled = [column.index for column in self.columns if column in designed or column.word == "replicate"]
         late = [column for column in undecided if self._after_response(column)]
-        other_use = "If it is a response, add --response; if it is a factor, name the factors with --factors"
+        possible = [column for column in [*self.having("factor"), *undecided] if column not in late]
+        designed = [column for column in possible if not column.many_valued and 1 < column.levels <= MAX_LEVELS]
+        known = [*designed, *self._planned, *(self.columns[k] for k in (self.mixture.columns if self.mixture else ()))]
+        replicates = [column for column in self.columns if column.word == "replicate"]
+        end = max((column.index for column in [*known, *replicates]), default=0)
         for column in undecided:
-            measured = column.many_valued and (column in late or not column.stratified)
-            last = bool(designed) and column.index > max(settled)
-            if measured and (
-                (column in late and (designed or self.mixture))
-                or (last and (balanced(designed) or follows(column, designed)))
-                or (self.mixture and column.index > max(self.mixture.columns))
-            ):
-                doubt = f"looks measured rather than set ({column.levels} different values), and was left out"
-                self._cast(column, "ignored", "it looks measured", f"{doubt}. {other_use}")
-            elif column in late or (measured and last):
-                why = "stands after the response" if column in late else "has many more values than those before it"
-                doubt = f"{why}, but was taken for a factor. If it was measured, give --ignore or add --response"
-                self._cast(column, "factor", f"unclear: it {why}", doubt)
+            if column in late:
+                measured, doubt = column.many_valued and bool(known), "stands after the response"
+            elif column.many_valued and known and column.index > end and (self._planned or not column.stratified):
+                measured = bool(self.mixture or (designed and (balanced(designed) or follows(column, designed))))
+                doubt = "is unlike the factors before it"
+            else:
+                continue
+            if measured:
+                doubt = (
+                    f"looks measured rather than set ({column.levels} different values), and was left out. If it is a "
+                    "response, add --response; if it is a factor, name the factors with --factors"
+                )
+                self._cast(column, "ignored", "it looks measured", doubt)
+            else:
+                advice = "If it was measured, give --ignore or add --response"
+                self._cast(column, "factor", f"unclear: it {doubt}", f"{doubt}, but was taken for a factor. {advice}")
