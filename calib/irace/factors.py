@@ -29,7 +29,7 @@ class Translation:
         parameters: irace's, by their own names.
         names: The factor's name for each. It differs only where calib cannot use irace's.
         space: The factors, the fixed values and the forbidden combinations.
-        notes: What was changed, and what is probably a mistake.
+        notes: What was changed.
     """
 
     def __init__(self, parameters: Mapping[str, Parameter], rules: Sequence[Rule], digits: int) -> None:
@@ -50,7 +50,6 @@ class Translation:
             self.centre = self.space.centre
         except DesignError as error:
             raise InputError(self._located(error)) from None
-        self.notes += [f"{self._located(doubt)}." for doubt in self.space.doubts]
 
     def _usable_names(self) -> dict[str, str]:
         """calib keeps some names for its own columns, and does not tell names apart by their case."""
