@@ -43,7 +43,9 @@ def test_a_seed_is_a_factor_only_if_it_looks_designed():
     )
 
 
-@pytest.mark.parametrize("order", [["Heat", "Soak", "Gloss", "Haze"], ["Heat", "Soak", "Haze", "Gloss"]])
+@pytest.mark.parametrize(
+    "order", [["Heat", "Soak", "Gloss", "Haze"], ["Heat", "Soak", "Haze", "Gloss"], ["Gloss", "Haze", "Soak", "Heat"]]
+)
 def test_a_second_response_is_no_factor(order):
     with pytest.warns(CalibWarning, match="'Haze' looks measured.*--response"):
         result = calib.fit(pd.read_csv(TABLES / "two_responses.csv")[order], "Gloss", maximize=True)
@@ -118,6 +120,14 @@ def test_marks_for_a_missing_response(tmp_path, mark):
 def test_a_stray_label_is_refused_with_its_row(tmp_path, line, message):
     (path := tmp_path / "t.csv").write_text(f"{(TABLES / 'std_column.csv').read_text()}{line}\n")
     with pytest.raises(InputError, match=message):
+        calib.fit(path, "Gloss")
+
+
+def test_a_total_is_noticed_in_a_column_of_text(tmp_path):
+    (path := tmp_path / "t.csv").write_text(
+        f"{(TABLES / 'pattern.csv').read_text('utf-8')}Total,1800,360,700\n", "utf-8"
+    )
+    with pytest.raises(InputError, match="row 14, column 'Pattern'"):
         calib.fit(path, "Gloss")
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from calib.analysis.checks import Checks
 from calib.analysis.diagnostics import on_sphere
 from calib.analysis.optimum import pressed_edges
 from calib.analysis.region import Region, graded
-from calib.analysis.request import Request, listed, options, shell
+from calib.analysis.request import Request, listed, shell
 from calib.errors import some
 from designs import Factor
 from designs.factors import decode
@@ -49,21 +48,24 @@ class Adviser:
         steps = (self._axial, self._replicate, self._add_terms, self._unalias, self._move)
         return next(filter(None, (step() for step in steps)), None) or self._confirm()
 
-    def _design(self, how: str, *more: str, factors: Sequence[Factor] = ()) -> str:
+    def _design(self, how: str, *more: str) -> str:
         """A `calib design` command that adds runs to the table."""
-        data = self.checks.surface.data
-        factors = factors or data.factors
-        words = ["calib", "design", how, self.request.table, "--response", self.request.response]
-        words += options({"--factors": listed(factor.name for factor in factors)})
-        return shell([*words, *more, *self.request.constraint_options(), *self.request.format_options()])
+        return shell(["calib", "design", how, *self.request.table_words(), *more])
 
     def _axial(self) -> NextStep | None:
         if not self.checks.curved:
             return None
         text = "Add axial points, as a new block. The centre points show curvature, but not which factors cause it."
         if self._confusions():
-            text += " The same runs must also tell the aliased effects apart."
+            text += " If the runs must also tell aliased effects apart, D-optimal ones are planned instead."
+        if idle := self._idle():
+            text += f" To save runs, add --ignore {shell([listed(idle)])}: no effect of theirs stands out."
         return NextStep("axial", text, self._design("--augment"))
+
+    def _idle(self) -> list[str]:
+        """The factors of no active term, if there is any such term."""
+        used = {index for term in [*self.checks.active, *self.checks.omitted] for index in term}
+        return [factor.name for index, factor in enumerate(self.region.factors) if used and index not in used]
 
     def _replicate(self) -> NextStep | None:
         surface = self.checks.surface

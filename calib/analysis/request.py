@@ -36,21 +36,18 @@ class Request:
 
     def command(self, *more: str) -> str:
         """The `calib fit` command for this request, with more words at its end."""
-        words = ["calib", "fit", self.table, "--response", self.response, *self._column_options()]
+        words = ["calib", "fit", *self.table_words()]
         words += options({"--model": self.model, "--terms": listed(self.terms), "--region": self.region})
         switches = {"--select": self.select, "--reduce": self.reduce, "--maximize": self.maximize}
         switches |= {"--robust": self.robust, "--log-response": self.log_response}
-        words += [switch for switch, given in switches.items() if given]
-        return shell([*words, *self.constraint_options(), *self.format_options(), *more])
+        return shell([*words, *(switch for switch, given in switches.items() if given), *more])
 
-    def constraint_options(self) -> list[str]:
-        """The linear limits, as options."""
-        return [word for text in self.constraints for word in ("--constraint", text)]
-
-    def format_options(self) -> list[str]:
-        """How the file is read, as options."""
+    def table_words(self) -> list[str]:
+        """The table, how to read it, and the constraints: what `calib fit` and `calib design --augment` share."""
         form = self.file_format
-        return options({"--decimal": form.decimal, "--encoding": form.encoding, "--sheet": form.sheet})
+        words = [self.table, "--response", self.response, *self._column_options()]
+        words += options({"--decimal": form.decimal, "--encoding": form.encoding, "--sheet": form.sheet})
+        return words + [word for text in self.constraints for word in ("--constraint", text)]
 
     def _column_options(self) -> list[str]:
         roles = self.roles

@@ -18,7 +18,8 @@ from designs.factors import MAX_LEVELS
 _BLOCKS = ("block", "blocks", "blk", "blockno")
 _BOOKKEEPING = {"runorder", "stdorder", "standardorder", "runno", "runid", "runnumber", "unnamed:0"}
 _BOOKKEEPING |= {"replicate", "replicates", "rep", "replication", "pttype", "pointtype", "centerpt", "centrept"}
-_BOOKKEEPING |= {"spacetype", "buildtype", "note", "notes", "comment", "comments", "remark", "remarks"}
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
+_BOOKKEEPING |= {"spacetype", "buildtype", *_REMARKS}
 _COUNTERS = {"order", "id", "index", "no", "nr", "#", "trial", "experiment", "std", "row", "obs", "sample"}
 _LABELS = {"run", "seed", "point"}  # these also have other meanings, so their values decide
 _SUMMARIES = {"mean", "average", "avg", "total", "sum", "median", "min", "max", "sd", "std", "stdev", "std dev"}
@@ -77,6 +78,9 @@ class Casting:
         self._judge_measured()
         for column in self._open():
             self._cast(column, "factor")
+        for column in self.having("ignored"):
+            if column.word not in _REMARKS and column not in self._named(given.ignore):
+                self._check_for_stray_label(column)
         if not given.factors:
             self.roles = dict(sorted(self.roles.items()))
 
@@ -153,7 +157,6 @@ class Casting:
             column.word in _COUNTERS | _LABELS and never_repeats and (column.whole or not column.numeric)
         ):
             self._cast(column, "ignored", "bookkeeping")
-            self._check_for_stray_label(column)
         elif column.mostly_empty:
             self._cast(column, "ignored", "mostly empty", "is mostly empty, and was not taken for a factor")
         elif column.pattern or (column.word == "pattern" and self._restates_others(column)):
@@ -163,16 +166,15 @@ class Casting:
             self._cast(column, "ignored", "dates or times", "" if never_repeats else doubt)
         elif never_repeats and column.levels > FEW_LEVELS and column.labels:
             self._cast(column, "ignored", "a different label in each row")
-        elif column.counts_rows and self._others_look_designed(column):
+        elif column.counts_rows and self._leaves_a_factor(column):
             doubt = "numbers the rows, and was left out; if it is a factor, name the factors with --factors"
             self._cast(column, "ignored", "it numbers the rows", doubt)
-            self._check_for_stray_label(column)
 
     def _rivals(self, column: Column) -> list[Column]:
         """The other columns that are factors, or may yet be."""
         return [other for other in [*self.having("factor"), *self._open()] if other is not column]
 
-    def _others_look_designed(self, column: Column) -> bool:
+    def _leaves_a_factor(self, column: Column) -> bool:
         others = [other for other in self._rivals(column) if other.word not in _BOOKKEEPING | _COUNTERS | _LABELS]
         return any(not other.counts_rows and not other.mostly_empty for other in others)
 
@@ -182,16 +184,16 @@ class Casting:
         return len(others) > 1 and settings_of([column, *others], len(column.rows)).max() == settings.max()
 
     def _check_for_stray_label(self, column: Column) -> None:
+        """An ignored column may be all that shows a row to be no run."""
+        counts_rows = column.counts_rows
         for row, text, number in zip(column.rows, column.texts, column.numbers, strict=True):
-            if not column.numeric or not text or not np.isnan(number):
-                continue
-            if text.casefold().rstrip(":") in _SUMMARIES:
+            if text.casefold().rstrip(":") in _SUMMARIES and column.texts.count(text) == 1:
                 raise self.table.error(row, column.index, f"{text!r} marks a summary, not a run; delete the row")
-            self.doubts.append(
-                f"{self.table.source}: row {self.table.row_numbers[row]} has the label {text!r} among the numbers of "
-                f"{column.name!r}. It was taken for a run; delete it if it is none."
-            )
-            return
+            if counts_rows and text and np.isnan(number):
+                self.doubts.append(
+                    f"{self.table.source}: row {self.table.row_numbers[row]} has the label {text!r} among the numbers "
+                    f"of {column.name!r}. It was taken for a run; delete it if it is none."
+                )
 
     def _find_mixture(self, given: Roles) -> None:
         if given.mixture:
@@ -218,7 +220,6 @@ class Casting:
                 self._cast(column, "factor", "its values look designed", f"{doubt}; if it marks common seeds, --block")
             else:
                 self._cast(column, "ignored", "bookkeeping")
-                self._check_for_stray_label(column)
 
     def _after_response(self, column: Column) -> bool:
         """Factors come first in most tables. One that starts with its response tells nothing by its order."""
@@ -240,6 +241,8 @@ class Casting:
             elif column.many_valued and known and column.index > end and (self._planned or not column.stratified):
                 measured = bool(self.mixture or (designed and (balanced(designed) or follows(column, designed))))
                 doubt = "is unlike the factors before it"
+            elif column.many_valued and len(designed) > 1 and balanced(designed) and not column.stratified:
+                measured, doubt = follows(column, designed), "is unlike the other factors"
             else:
                 continue
             if measured:
