@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import pickle
 
 import numpy as np
 import oracle
@@ -38,6 +39,7 @@ def test_seeds_give_what_they_gave_in_release_0_1_0():
         assert (run.cost, run.initial_cost) == pytest.approx((stored["cost"], stored["initial_cost"]), rel=1e-12)
 
 
+@pytest.mark.slow
 @given(boms(most_items=10), st.sampled_from(READINGS), st.integers(2, 21), st.integers(0, 3), st.integers(0, 2))
 def test_every_reading_returns_the_true_cost_of_a_plan_in_the_box(bom, reading, size, descents, stall):
     run = Hga(bom).run(HgaParameters(12, size, 1.0, 1.0, descents, stall, stall, **reading), seed=size)
@@ -115,3 +117,17 @@ def test_options_are_tuned_or_fixed_and_solve_honours_them(tmp_path):
 def test_auto_cost_is_the_enumerated_optimum():
     instance = bom_instance("outside", read_bom(CASES / "outside_the_box.csv"), "")
     assert hga.auto_cost(instance) == pytest.approx(36.75)
+
+
+def test_an_hga_that_has_run_can_be_pickled():
+    search = Hga(solver.generate([2, 4]))
+    run = search.run(seed=3)
+    assert pickle.loads(pickle.dumps(search)).run(seed=3) == run
+
+
+def test_the_initial_study_holds_every_option_and_starts_from_the_papers_point():
+    for path in (ROOT / "calib" / "cli" / "study.toml", *sorted((ROOT / "data" / "families").glob("*.toml"))):
+        study = calib.load_study(path)
+        assert {factor.name: factor.levels for factor in study.factors if factor.categorical} == OPTIONS
+        assert set(study.baseline) == {factor.name for factor in study.factors}
+        assert hga.parameters(dict(study.fixed) | dict(study.baseline)) == HgaParameters()
