@@ -26,7 +26,7 @@ from solver.kernels.pricing import price_afresh
 
 def layout_of(bom):
     """The kernels' arrays for plans in the Newsboy box, as the HGA has them."""
-    return lay_out(bom._tree, newsboy(bom._tree))
+    return lay_out(bom.tree, newsboy(bom.tree))
 
 
 @numba.njit
@@ -74,6 +74,7 @@ class Dates(Problem):
     """Our cost, as a problem of pymoo's."""
 
     def __init__(self, layout):
+        """A whole-number variable for each purchased item."""
         super().__init__(n_var=len(layout.low), n_obj=1, xl=layout.low, xu=layout.high, vtype=int)
         self.layout, self.work = layout, tables(layout)
 

@@ -73,6 +73,7 @@ class HgaParameters:
     stall_rule: str = "periodic"
 
     def __post_init__(self) -> None:
+        """Check each value, and give it its plain Python type."""
         for number, (name, (low, high)) in enumerate(RANGES.items(), 1):
             value, kind = getattr(self, name), type(low)
             if not isinstance(value, int | float | np.number) or not low <= value <= high or kind(value) != value:
@@ -104,6 +105,7 @@ class HgaRun(NamedTuple):
     evaluations: int
 
     def __repr__(self) -> str:
+        """Without the dates, which may be thousands."""
         return (
             f"HgaRun(cost={self.cost:.6g}, {len(self.release_dates)} release dates, "
             f"best_iteration={self.best_iteration}, evaluations={self.evaluations})"
@@ -121,10 +123,11 @@ class Hga:
     """
 
     def __init__(self, bom: Bom) -> None:
+        """Find the Newsboy box, and the leaves under each item."""
         from solver.kernels.layout import lay_out  # numba loads only when something is solved
 
         self.bom = bom
-        tree = bom._tree
+        tree = bom.tree
         self._layout = lay_out(tree, newsboy(tree))
         ends = list(range(1, len(tree.names) + 1))
         for node in reversed(range(len(ends))):
@@ -156,6 +159,7 @@ class Hga:
         return HgaRun(cost, to_dates(self.bom, pool.genes[pool.ranked[0]].astype(np.int64)), *history)
 
     def __reduce__(self) -> tuple[type, tuple[Bom]]:
+        """A copy is set up anew, since machine code cannot be pickled."""
         return type(self), (self.bom,)
 
     def _workspace(self, size: int) -> tuple[Any, Any, np.ndarray]:

@@ -25,8 +25,8 @@ from solver.kernels.pricing import price, price_afresh
 @pytest.mark.slow
 @given(boms(most_items=14))
 def test_pricing_afresh_gives_the_oracles_cost_and_the_same_bits(bom):
-    box = newsboy(bom._tree)
-    layout, rng = lay_out(bom._tree, box), np.random.default_rng(0)
+    box = newsboy(bom.tree)
+    layout, rng = lay_out(bom.tree, box), np.random.default_rng(0)
     used = tables(layout)
     for _ in range(2):  # the second round finds the first one's leftovers
         plans, new = rng.integers(box.low, box.high + 1, (LANES, len(box.low))), tables(layout)

@@ -198,7 +198,7 @@ def test_wrong_requests_are_refused(tmp_path, arguments, message):
 @given(boms(most_items=6), st.data())
 def test_the_plain_recursion_gives_the_enumerated_cost(bom, data):
     dates = {leaf: data.draw(st.integers(-10, 40)) for leaf in bom.leaves}  # also always early, or always late
-    cost = recursive_cost(as_plan(bom._tree, to_offsets(bom, dates)))
+    cost = recursive_cost(as_plan(bom.tree, to_offsets(bom, dates)))
     assert cost == pytest.approx(oracle.enumerated_cost(as_oracle(bom), dates), abs=1e-9)
 
 

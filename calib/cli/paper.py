@@ -23,6 +23,7 @@ _FOLDERS = {
     "readings": "readings",
     "figure4": "figure4",
 }
+_UNUSED = {"figure4": ("--tests", "--jobs", "--reading"), "readings": ("--reading",)}
 
 
 @dataclass(frozen=True)
@@ -93,9 +94,8 @@ def paper(
     from calib.report.document import Code, Picture, as_markdown, as_text
 
     name = _name(table)
-    unused = {"figure4": {"--tests": tests, "--jobs": jobs, "--reading": reading}, "readings": {"--reading": reading}}
-    for option, value in unused.get(name, {}).items():
-        if value is not None:
+    for option, value in {"--tests": tests, "--jobs": jobs, "--reading": reading}.items():
+        if value is not None and option in _UNUSED.get(name, ()):
             raise InputError(f"{option} does not apply to {name}; leave it out")
     if seed < 0:
         raise InputError(f"the seed must be 0 or more, got {seed}")

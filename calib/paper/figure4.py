@@ -64,9 +64,9 @@ def _timed(repeat: Callable[[int], float]) -> tuple[float, float]:
 
 
 def _measure(bom: Bom, rng: np.random.Generator) -> dict[str, float]:
-    box = newsboy(bom._tree)
-    offsets, layout = rng.integers(box.low, box.high + 1), lay_out(bom._tree, box)
-    plan, work = as_plan(bom._tree, offsets), tables(layout)
+    box = newsboy(bom.tree)
+    offsets, layout = rng.integers(box.low, box.high + 1), lay_out(bom.tree, box)
+    plan, work = as_plan(bom.tree, offsets), tables(layout)
     work.dates[:] = offsets[:, None]
     old_cost, old_seconds = _timed(lambda times: _repeat_recursive(plan, times))
     new_cost, new_seconds = _timed(lambda times: _repeat_iterative(layout, work, times))

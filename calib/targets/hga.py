@@ -96,11 +96,13 @@ class HgaTarget:
     """Runs the HGA in this process, with the `fixed` parameters beside those of each point."""
 
     def __init__(self, fixed: Point) -> None:
+        """Nothing is compiled yet."""
         self.fixed = fixed
         self._stopped = False
         self._parameters: dict[int, HgaParameters] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Point]]:
+        """A copy on another machine starts afresh."""
         return type(self), (self.fixed,)
 
     def prepare(self, threads: int) -> None:

@@ -69,5 +69,6 @@ def _compiled(function: Callable[..., Any], inline: bool) -> Any:
         return compiled().compile(tuple(map(numba.typeof, arguments)))
 
     call.specialised = specialised  # type: ignore[attr-defined]
-    overload(call, jit_options=_OPTIONS | {"forceinline": inline}, strict=False)(lambda *types: function)
+    options: Any = _OPTIONS | {"forceinline": inline}
+    overload(call, jit_options=options, strict=False)(lambda *types: function)
     return call

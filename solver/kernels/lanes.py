@@ -39,6 +39,7 @@ class LanesType(types.Type):
     """What numba takes a value of eight lanes for."""
 
     def __init__(self) -> None:
+        """There is one such type."""
         super().__init__(name="Lanes")
 
 

@@ -196,7 +196,7 @@ def lay_out(tree: Tree, box: Box) -> Layout:
     padding = int(spread.max()) + 1
     nodes["start_row"], ones_row = _start_rows(parent, width + spread, padding)
     nodes["parent_row"] = nodes["start_row"][parent]
-    parts_first = np.lexsort((-np.arange(count), end))[:-1]
+    parts_first = np.lexsort((-np.arange(count), nodes["end"]))[:-1]
 
     soonest_finish = np.arange(first[0], last[0] + 1) + shortest[0]
     lateness_cost = tree.backlog + tree.holding[0]
