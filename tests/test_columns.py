@@ -44,7 +44,7 @@ def test_a_seed_is_a_factor_only_if_it_looks_designed():
 
 
 @pytest.mark.parametrize(
-    "order", [["Heat", "Soak", "Gloss", "Haze"], ["Heat", "Soak", "Haze", "Gloss"], ["Gloss", "Haze", "Soak", "Heat"]]
+    "order", [["Heat", "Soak", "Gloss", "Haze"], ["Heat", "Soak", "Haze", "Gloss"], ["Haze", "Gloss", "Soak", "Heat"]]
 )
 def test_a_second_response_is_no_factor(order):
     with pytest.warns(CalibWarning, match="'Haze' looks measured.*--response"):

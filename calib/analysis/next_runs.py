@@ -59,7 +59,10 @@ class Adviser:
         if self._confusions():
             text += " If the runs must also tell aliased effects apart, D-optimal ones are planned instead."
         if idle := self._idle():
-            text += f" To save runs, add --ignore {shell([listed(idle)])}: no effect of theirs stands out."
+            text += (
+                f" Adding --ignore {shell([listed(idle)])} saves runs: no effect of theirs stands out, though a factor "
+                "that is best at its centre shows none."
+            )
         return NextStep("axial", text, self._design("--augment"))
 
     def _idle(self) -> list[str]:

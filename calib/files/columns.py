@@ -48,7 +48,7 @@ class Column:
             return np.unique(self.numbers, return_inverse=True)[1]
         return np.array([numbered.setdefault(text, len(numbered)) for text in self.texts])
 
-    @property
+    @cached_property
     def levels(self) -> int:
         """How many different values there are."""
         return int(self.groups.max()) + 1
@@ -107,7 +107,7 @@ class Column:
         spelled = all(_PATTERN.fullmatch(text) and len(text) == len(signed[0]) > 1 for text in signed)
         return spelled and any("+" in text for text in signed)
 
-    @property
+    @cached_property
     def counts_rows(self) -> bool:
         """Does it number the runs from 0 or 1, in any order? A few numbers may be missing."""
         values = self.values
@@ -115,7 +115,7 @@ class Column:
             return False
         return bool(values[0] >= 0 and values[-1] <= 1.25 * len(self.table.rows))
 
-    @property
+    @cached_property
     def many_valued(self) -> bool:
         """Are the values too many and too irregular to be the levels of a classical design?"""
         if not self.numeric:

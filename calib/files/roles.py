@@ -185,11 +185,10 @@ class Casting:
 
     def _check_for_stray_label(self, column: Column) -> None:
         """An ignored column may be all that shows a row to be no run."""
-        counts_rows = column.counts_rows
         for row, text, number in zip(column.rows, column.texts, column.numbers, strict=True):
             if text.casefold().rstrip(":") in _SUMMARIES and column.texts.count(text) == 1:
                 raise self.table.error(row, column.index, f"{text!r} marks a summary, not a run; delete the row")
-            if counts_rows and text and np.isnan(number):
+            if column.counts_rows and text and np.isnan(number):
                 self.doubts.append(
                     f"{self.table.source}: row {self.table.row_numbers[row]} has the label {text!r} among the numbers "
                     f"of {column.name!r}. It was taken for a run; delete it if it is none."
@@ -222,9 +221,10 @@ class Casting:
                 self._cast(column, "ignored", "bookkeeping")
 
     def _after_response(self, column: Column) -> bool:
-        """Factors come first in most tables. One that starts with its response tells nothing by its order."""
-        first = min(self.responses)
-        return column.index > first and any(other.index < first for other in self._rivals(column))
+        """Factors come first in most tables. One that starts with its responses tells nothing by its order."""
+        first, possible = min(self.responses), [*self.having("factor"), *self._open()]
+        designed = [other for other in possible if not other.many_valued or other in self._planned]
+        return column.index > first and any(other.index < first for other in designed or possible)
 
     def _judge_measured(self) -> None:
         """Is a column of many values a factor, or something that was measured along with the response?"""
