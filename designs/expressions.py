@@ -89,7 +89,7 @@ class Expression:
         with np.errstate(all="ignore"):  # 1 / 0 is Inf and log(-1) is NA, as in R
             for step in self._steps:
                 operands = [stack.pop() for _ in range(step.arity)][::-1]
-                result = _apply(step, operands, values, [] if doubts is None else doubts)
+                result = _apply(step, operands, values, doubts)
                 listed += len(result) if isinstance(result, list) else 0
                 if listed > _MAX_ITEMS:
                     raise DesignError(f"the lists of an expression are limited to {_MAX_ITEMS:,} items")
@@ -120,7 +120,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices):.300}"
 
 
-def _apply(step: Step, operands: list[_Operand], values: Mapping[str, Value], doubts: list[str]) -> _Operand:
+def _apply(step: Step, operands: list[_Operand], values: Mapping[str, Value], doubts: list[str] | None) -> _Operand:
     if step.kind == "constant":
         return Choice((step.value,))
     if step.kind == "name":
@@ -166,11 +166,12 @@ def _flat(operands: list[_Operand]) -> list[Value]:
     return [item for operand in operands for item in (operand if isinstance(operand, list) else [operand])]
 
 
-def _among(value: Value, items: list[Value], doubts: list[str]) -> np.ndarray:
+def _among(value: Value, items: list[Value], doubts: list[str] | None) -> np.ndarray:
     """Never NA, as R's %in%."""
-    found = np.zeros(missing(value).shape, bool)
+    absent = missing(value)
+    found = np.zeros(absent.shape, bool)
     for item in items:
-        found = found | (compare("==", value, item, doubts) == 1) | (missing(value) & missing(item))
+        found = found | (compare("==", value, item, doubts) == 1) | (absent & missing(item))
     return np.asarray(found, float)
 
 
@@ -194,7 +195,7 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 
 
-def _binary(sign: str, left: Value, right: Value, doubts: list[str]) -> _Operand:
+def _binary(sign: str, left: Value, right: Value, doubts: list[str] | None) -> _Operand:
     if sign in _LOGIC:
         return _LOGIC[sign](as_truths(left), as_truths(right))
     if sign in _ARITHMETIC:
@@ -206,7 +207,7 @@ def _binary(sign: str, left: Value, right: Value, doubts: list[str]) -> _Operand
     if sign == ":":
         return _range(as_numbers(left), as_numbers(right))
     if right is _CONSTANTS["None"]:  # `is None` holds for an inactive factor too
-        same = np.asarray(missing(left) | (compare("==", left, right, []) == 1), float)
+        same = np.asarray(missing(left) | (compare("==", left, right, None) == 1), float)
     else:
         same = compare("==", left, right, doubts)
     return same if sign == "is" else 1 - same

@@ -5,6 +5,7 @@ Numbers and truths (1 and 0) are arrays of floats. NaN is R's NA: the value of a
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
 import operator
@@ -18,6 +19,7 @@ from designs.errors import DesignError
 
 COMPARISONS = {"==": operator.eq, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TRUTHS = {"TRUE": 1.0, "True": 1.0, "true": 1.0, "FALSE": 0.0, "False": 0.0, "false": 0.0}
+_NUMBERS = (float, int, np.bool_, numbers.Real)  # the quick tests first
 _R_DIGITS = 15
 
 
@@ -42,6 +44,11 @@ class Choice:
         """Whether it is the same at all points."""
         return self.index.ndim == 0
 
+    @functools.cached_property
+    def mixes_truths(self) -> bool:
+        """Whether True or False stands beside other numbers, and so must be told from 1 or 0."""
+        return len({is_truth(option) for option in self.options if is_number(option)}) > 1
+
     def each(self, function: Callable[[Any], float]) -> np.ndarray:
         """A function of the chosen option at each point, NaN where there is none."""
         table = np.array([*map(function, self.options), math.nan], float)
@@ -63,18 +70,25 @@ def is_truth(value: Any) -> bool:
 
 def is_number(value: Any) -> bool:
     """Whether it is a real number or a truth."""
-    return isinstance(value, numbers.Real | np.bool_)
+    return not isinstance(value, str) and isinstance(value, _NUMBERS)
 
 
 def as_text(value: Any) -> str:
     """As R writes a value in order to compare it with text: 2.0 is "2", and 100000 is "1e+05"."""
+    if isinstance(value, str):
+        return value
     if is_truth(value):
         return "TRUE" if value else "FALSE"
     if not is_number(value):
         return str(getattr(value, "__name__", value))
+    return _number_text(float(value))
+
+
+@functools.lru_cache(maxsize=4096)
+def _number_text(value: float) -> str:
     if math.isinf(value):
         return "Inf" if value > 0 else "-Inf"
-    rounded = float(f"{float(value):.{_R_DIGITS}g}") + 0.0
+    rounded = float(f"{value:.{_R_DIGITS}g}") + 0.0
     fixed = np.format_float_positional(rounded, trim="-")
     scientific = np.format_float_scientific(rounded, trim="-", exp_digits=2)
     return fixed if len(fixed) <= len(scientific) else scientific
@@ -137,16 +151,16 @@ def _shown(option: Any) -> str:
     return f"{option:g}" if isinstance(option, float) else repr(option)
 
 
-def compare(sign: str, left: Value, right: Value, doubts: list[str]) -> np.ndarray:
-    """One of COMPARISONS at each point. What is probably not meant is added to `doubts`."""
+def compare(sign: str, left: Value, right: Value, doubts: list[str] | None) -> np.ndarray:
+    """One of COMPARISONS at each point. What is probably not meant is added to `doubts`, if given."""
     for one, other in ((left, right), (right, left)):
-        if isinstance(other, Choice) and other.constant and other.options:
+        if doubts is not None and isinstance(other, Choice) and other.constant and other.options:
             _doubt(sign, one, other.options[0], doubts)
     if _all_numbers(left) and _all_numbers(right) and not (_mixes_truths(left) or _mixes_truths(right)):
         first, second = as_numbers(left), as_numbers(right)
         return np.where(np.isnan(first) | np.isnan(second), np.nan, COMPARISONS[sign](first, second))
     left, right = as_choice(left), as_choice(right)
-    rule = _rule(sign, left, right, doubts)
+    rule = _rule(sign, left, right, [] if doubts is None else doubts)
     table = np.full((len(left.options) + 1, len(right.options) + 1), np.nan)
     for row, option in enumerate(left.options):
         table[row, :-1] = [rule(option, against) for against in right.options]
@@ -158,11 +172,12 @@ def _all_numbers(value: Value) -> bool:
 
 
 def _mixes_truths(value: Value) -> bool:
-    """Whether True or False stands beside other numbers, and so must be told from 1 or 0."""
-    return isinstance(value, Choice) and len({is_truth(option) for option in value.options if is_number(option)}) > 1
+    return isinstance(value, Choice) and value.mixes_truths
 
 
 def _equal(one: Any, other: Any) -> bool:
+    if isinstance(one, str) or isinstance(other, str):
+        return as_text(one) == as_text(other)
     if is_number(one) and is_number(other):
         return bool(one == other)
     if isinstance(one, tuple | list) and isinstance(other, tuple | list):

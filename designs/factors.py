@@ -95,7 +95,11 @@ class Factor:
         if not (1 if self.when else 2) <= len(self.levels) <= MAX_LEVELS:
             return f"it needs from 2 to {MAX_LEVELS} levels, got {len(self.levels)}"
         distinct = min(len(set(map(_key, self.levels))), len(set(map(str, self.levels))))
-        return "a level is repeated" if distinct < len(self.levels) else None
+        if distinct < len(self.levels):
+            return "a level is repeated"
+        if len({_key(plain_level(level)) for level in self.levels}) < len(self.levels):
+            return "two levels would be stored under one name, as lambdas are; give each a name or a repr of its own"
+        return None
 
     def _problem_with_range(self) -> str | None:
         if not (abs(self.low) <= _LARGEST and abs(self.high) <= _LARGEST):
@@ -254,6 +258,10 @@ class Factor:
         greatest = np.maximum(np.floor(high + noise * abs(high)), np.floor(high))
         return least / scale + 0.0, greatest / scale + 0.0
 
+    @functools.cached_property
+    def _runnable_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.inward(self.low, self.high)
+
     def _uncoded(self, coded: np.ndarray) -> np.ndarray:
         values = self.midpoint + self.half_range * coded
         values = np.exp(values) if self.log else values
@@ -272,7 +280,7 @@ class Factor:
         places = self.digits or 0
         rounded = _round(values, np.asarray(places, float))
         inside = (self.low <= values) & (values <= self.high)
-        rounded = np.where(inside, rounded.clip(*self.inward(self.low, self.high)), rounded)
+        rounded = np.where(inside, rounded.clip(*self._runnable_ends), rounded)
         return rounded.clip(1 / 10**places) if self.log else rounded
 
     def from_unit(self, shares: np.ndarray) -> np.ndarray:

@@ -22,7 +22,8 @@ from designs.factors import Factor, check_factors
 
 MAX_FACTORS = 500
 MAX_RULES = 10_000
-_MOST_DRAWS = 100_000  # random points, before a space counts as all forbidden
+_MOST_DRAWS = 50_000  # random points, before a space counts as all forbidden
+_RAREST = 1 / 5_000  # the least share of those that must be allowed
 _BATCH = 5_000
 _CENTRE_CANDIDATES = 200
 
@@ -63,7 +64,7 @@ class Space:
         self.doubts: list[DesignError] = []
         self._columns = {factor.name: column for column, factor in enumerate(factors)}
 
-        trial = self._constants() | {f.name: _value(f, _middle(f, count=1)) for f in factors}
+        trial = self._constants() | {f.name: _value(f, _middle(f)) for f in factors}
         self._conditions = {f.name: self._read(f.when, trial, factor=f.name, key="when") for f in factors if f.when}
         self._bounds = {
             f.name: [self._read(text, trial, factor=f.name, key="bounds") for text in f.bounds]
@@ -109,7 +110,7 @@ class Space:
         points = self._draw(count, rng)
         drawn = count
         while len(points) < count:
-            if drawn >= _MOST_DRAWS and len(points) < drawn / _BATCH:
+            if drawn >= _MOST_DRAWS and len(points) < drawn * _RAREST:
                 raise DesignError(
                     f"nearly every point is forbidden or has an empty range: {len(points)} of {drawn:,} random points "
                     "are allowed. Narrow the ranges, or use dependent bounds"
@@ -231,19 +232,22 @@ class Space:
         """With `spread`, a dependent range is filled evenly. The numbers of the columns `kept` are not changed."""
         settled = np.array(coded, float, order="F")
         values = self._constants()
+        holds = {"": np.array(True)}  # by a condition's text, since many factors share theirs
         for factor in self._order:
+            if factor.when not in holds:
+                holds[factor.when] = self._conditions[factor.name].holds(values)
             position = self._columns[factor.name]
-            column = np.where(np.isnan(settled[:, position]), _middle(factor, count=1), settled[:, position])
+            column = np.where(np.isnan(settled[:, position]), _middle(factor), settled[:, position])
             if kept is None or not kept[position]:
                 column = self._inside_bounds(factor, column, values, spread) if factor.bounds else factor.snap(column)
-            settled[:, position] = np.where(self._active(factor, values), column, np.nan)
+            settled[:, position] = np.where(holds[factor.when] & self._has_bounds(factor, values), column, np.nan)
             if factor.name in self._named:
                 values[factor.name] = _value(factor, settled[:, position])
         return np.ascontiguousarray(settled)
 
-    def _active(self, factor: Factor, values: Mapping[str, Value]) -> np.ndarray:
-        """As in irace, a factor is also inactive if its bounds name one that is."""
-        active = self._conditions[factor.name].holds(values) if factor.when else np.array(True)
+    def _has_bounds(self, factor: Factor, values: Mapping[str, Value]) -> np.ndarray:
+        """As in irace, a factor is inactive if its bounds name one that is."""
+        active = np.array(True)
         for name in self._factors_in(self._bounds.get(factor.name, [])):
             active = active & ~missing(values[name])
         return active
@@ -292,7 +296,7 @@ class Space:
     @functools.cached_property
     def _filled_centre(self) -> np.ndarray:
         """One coded row, with values for the inactive factors too."""
-        middle = np.column_stack([_middle(factor, count=1) for factor in self.factors])
+        middle = np.column_stack([_middle(factor) for factor in self.factors])
         centre = self._settle(middle, spread=True)
         is_allowed = self.allowed(centre)[0]
         centre = np.where(np.isnan(centre), middle, centre)
@@ -324,8 +328,9 @@ class Space:
         return best
 
 
-def _middle(factor: Factor, count: int) -> np.ndarray:
-    return np.full(count, (len(factor.levels) - 1) // 2 if factor.ordered else 0, float)
+def _middle(factor: Factor) -> np.ndarray:
+    """A coded column of one point."""
+    return np.full(1, (len(factor.levels) - 1) // 2 if factor.ordered else 0, float)
 
 
 def _value(factor: Factor, column: np.ndarray) -> Value:

@@ -177,6 +177,7 @@ def test_descriptions_gain_keys_only_for_what_is_new():
     [
         ({"levels": "ab", "digits": 2}, "not for levels"),
         ({"levels": ["a"]}, "from 2 to"),
+        ({"levels": [lambda: 1, lambda: 2]}, "stored under one name"),
         ({"levels": [1, 1.0]}, "repeated"),
         ({"levels": [[1], (1,)]}, "repeated"),
         ({"low": 0, "high": 1, "ordered": True}, "ordered is for levels"),
