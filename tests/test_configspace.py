@@ -55,7 +55,17 @@ def test_the_new_pcs_format(tmp_path):
     assert replace(study, seed=1) == study
 
 
+def test_a_condition_may_mix_sets_with_and_and_or(tmp_path):
+    study = load(tmp_path, NEW.replace("effort > low", "effort > mid || effort in {low}"))
+    points = [{"method": m, "effort": e} for m in ("tabu", "anneal", "none") for e in ("low", "mid", "high")]
+    space = Space(study.factors)
+    active = ["heat" in point for point in space.decode(space.settle(space.code(points)))]
+    assert active == [(p["method"] != "none" and p["effort"] == "high") or p["effort"] == "low" for p in points]
+
+
 def test_the_old_pcs_format_with_a_baseline_and_fixed_values_of_the_study(tmp_path):
+    with pytest.raises(InputError, match="line 2: ConfigSpace cannot read"):
+        load(tmp_path, OLD.replace("[1, 64]", "[1.5, 64]"))
     assert load(tmp_path, OLD).baseline == {"method": "anneal", "restarts": "1"}
     study = load(tmp_path, OLD, more='baseline = { method = "tabu" }\nfixed = { restarts = "1" }')
     assert study.factors[1:] == [Factor("tenure", 1, 64, integer=True, log=True, when="method == 'tabu'")]
@@ -70,6 +80,8 @@ def test_the_old_pcs_format_with_a_baseline_and_fixed_values_of_the_study(tmp_pa
         ("heat real [0.1, 10] [2.5]", "heat real 0.1 10", "5: ConfigSpace cannot read"),
         ("[2.5]", "[25]", "5: ConfigSpace refuses it"),
         ("| method == tabu", "| metod == tabu", "7: .*metod"),
+        ("== tabu", "== tabu, none", "7: ConfigSpace cannot read"),
+        ("{anneal, tabu}", "{anneal, tabu", "8: ConfigSpace cannot read"),
         ("== tabu", "== taboo", "7: .*taboo"),
         ("{method=none, effort=high}", "{heat > 3}", "9: .*under `forbidden` in the study"),
     ],
@@ -121,7 +133,7 @@ def test_old_json_and_what_is_not_honoured(tmp_path):
     for broken, message in ((text[:-1], "line 1: this is not valid JSON"), ("[]", "not a file of ConfigSpace")):
         with pytest.raises(InputError, match=message):
             load(tmp_path, broken, "space.json")
-    with pytest.raises(InputError, match=r"refuses it: .*uniform_odd"):
+    with pytest.raises(InputError, match=r"refuses the parameter 'n': .*uniform_odd"):
         load(tmp_path, text.replace("uniform_int", "uniform_odd"), "space.json")
 
 

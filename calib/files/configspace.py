@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -89,18 +90,27 @@ def _read(path: Path, notes: list[str]) -> Any:
             raise InputError(f"{path}: YAML is not read; save the space with its to_json()")
         if path.suffix.lower() != ".json" and not text.lstrip("{ \t\n").startswith('"hyperparameters"'):
             return read_pcs(path, text)
+        return _read_json(path, text, ConfigurationSpace.from_serialized_dict, notes)
+
+
+def _read_json(path: Path, text: str, decode: Callable[[dict[str, Any]], Any], notes: list[str]) -> Any:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: this is not valid JSON: {error.msg}") from None
+    items = document.get("hyperparameters") if isinstance(document, dict) else None
+    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
+        raise InputError(f'{path}: this is not a file of ConfigSpace, which would list its "hyperparameters"')
+    if stepped := [item.get("name") for item in items if item.get("q") is not None]:
+        notes.append(f"The step q of {some(stepped)} in {path.name} is not used: ConfigSpace has dropped it.")
+    # Each parameter is first tried alone, since ConfigSpace's errors seldom say which it was.
+    parts = [(f"the parameter {item.get('name', k)!r}", {"hyperparameters": [item]}) for k, item in enumerate(items, 1)]
+    for what, part in [*parts, ("it", document)]:
         try:
-            document = json.loads(text)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{path}, line {error.lineno}: this is not valid JSON: {error.msg}") from None
-        if not isinstance(document, dict) or "hyperparameters" not in document:
-            raise InputError(f'{path}: this is not a file of ConfigSpace, which would have "hyperparameters"')
-        try:
-            if stepped := [item["name"] for item in document["hyperparameters"] if item.get("q") is not None]:
-                notes.append(f"The step q of {some(stepped)} in {path.name} is not used: ConfigSpace has dropped it.")
-            return ConfigurationSpace.from_serialized_dict(document)
+            space = decode(copy.deepcopy(part))
         except Exception as error:  # it raises many kinds, some of them its own
-            raise InputError(f"{path}: ConfigSpace refuses it: {cause_of(error)}") from None
+            raise InputError(f"{path}: ConfigSpace refuses {what}: {cause_of(error)}") from None
+    return space
 
 
 def _levels(parameter: Any) -> list[Any] | None:
