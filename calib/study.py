@@ -111,7 +111,7 @@ class Study:
             labels alone.
         forbidden: Expressions in the factors. A setting for which one is true is never run.
         capping: Whether a run is stopped once it can no longer win. The cost must be a run time.
-        max_bound: With capping, the most seconds that any run is given.
+        max_bound: The most seconds that any run is given, with or without capping. The cost must be a run time.
         bound_penalty: A run that reaches `max_bound` counts as so many times that.
         baseline: The settings in use today, against which gains are measured. Numbers may lie outside the ranges.
         initial: More settings to try first.
@@ -198,6 +198,10 @@ class Study:
         return self.budget is not None or self.time_budget is not None
 
     @property
+    def _is_bounded(self) -> bool:
+        return bool(self.capping or self.max_bound)
+
+    @property
     def _is_command(self) -> bool:
         return isinstance(self.target, Sequence) and not isinstance(self.target, str)
 
@@ -252,7 +256,7 @@ class Study:
         names = [factor.name for factor in self.factors]
         for section, name in [*(("factors", name) for name in names), *(("fixed", name) for name in self.fixed)]:
             key = f"{section}.{name}"
-            taken = name.casefold() in reserved or (name == "bound" and self.capping and self._is_command)
+            taken = name.casefold() in reserved or (name == "bound" and self._is_bounded and self._is_command)
             yield key, not taken, f"{name} names a column or placeholder of calib's own; choose another name"
             yield key, section == "fixed" or name not in self.fixed, f"{name} is both a factor and fixed"
         is_free = self.response_name.casefold() not in map(str.casefold, names)
@@ -271,7 +275,6 @@ class Study:
                 "the HGA needs BOM files or families, not instance labels",
             )
             yield "target.timeout", not self.timeout, "the HGA takes no timeout; max_seconds limits its effort"
-            yield "capping", not self.capping, "capping is for a cost that is a run time, which the HGA's is not"
         else:
             yield "families", not self.families, "families are BOMs for the HGA; calib generate writes them as files"
             yield "max_evaluations", not self.max_evaluations, "only the HGA counts evaluations; use max_seconds"
@@ -281,11 +284,11 @@ class Study:
             yield "max_evaluations", not self.max_evaluations, "give max_seconds or max_evaluations, not both"
         if self.test_instances:
             yield "holdout", self.holdout in (0, DEFAULT_HOLDOUT), "give test_instances or holdout, not both"
-        if self.capping:
-            yield "capping", self.direction == "minimize", "capping is for a run time, so it cannot be maximized"
-        if not self._is_ready_made:  # such a target may pass a bound of its own accord
-            yield "max_bound", self.capping or not self.max_bound, "max_bound needs capping = true; or use timeout"
-            yield "bound_penalty", self.max_bound or self.bound_penalty == 1, "bound_penalty needs a max_bound"
+        if self._is_bounded:
+            key = "capping" if self.capping else "max_bound"
+            yield key, self.target != "hga", f"{key} is for a cost that is a run time, which the HGA's is not"
+            yield key, self.direction == "minimize", f"{key} is for a run time, so it cannot be maximized"
+        yield "bound_penalty", self.max_bound or self.bound_penalty == 1, "bound_penalty needs a max_bound"
 
     def _check_space(self) -> list[str]:
         """Refuses a faulty space or starting point, and returns what is merely doubtful."""
@@ -307,7 +310,8 @@ class Study:
                 space.complete(point, what)
             except DesignError as error:
                 raise SpaceError.of(error, keys) from None
-        return [f"In the study, {doubt}." for doubt in space.doubts]
+        unsaid = [doubt for doubt in space.doubts if not any(str(doubt) in note for note in self.notes)]
+        return [f"In the study, {doubt}." for doubt in unsaid]
 
     def _unused(self) -> list[str]:
         """Keys without effect that the first release accepted. Its studies must open, so they are only named."""

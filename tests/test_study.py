@@ -105,7 +105,7 @@ def test_every_key_is_documented():
         ("time_budget = 60", "holdout = 0.25", "1: give test_instances or holdout"),
         ("time_budget = 60", 'response_name = "Alpha"', "1: Alpha names both"),
         ("time_budget = 60", 'direction = "maximize"', "9: capping is for a run time"),
-        ("capping = true", "", "10: max_bound needs capping"),
+        ("max_bound = 10", "bound_penalty = 2", "10: bound_penalty needs a max_bound"),
         ("[1, 2]", "[1, 2.5]", "3: instance_labels should be text or a whole number"),
         ("tenure == 1", "tenur == 1", "6: the forbidden rule.*did you mean 'tenure'"),
         ("== 'high'", "== 'hi'", "7: the forbidden rule.*effort has no level 'hi'"),
