@@ -81,7 +81,7 @@ def _without_sets(line: str) -> str:
     if "&&" not in line or "||" not in line:
         return line
     child, _, condition = line.partition("|")
-    alternatives = []
+    alternatives: list[str] = []
     for group in condition.split("||"):
         terms = [_equalities(term) for term in group.split("&&")]
         if math.prod(map(len, terms)) > _MOST_ALTERNATIVES:
