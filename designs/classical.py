@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from designs.errors import DesignError
-from designs.fractions import generators
 
 ALPHAS = ("face", "rotatable", "orthogonal", "inscribed")
+_LARGEST_ALPHA = 100
+_MOST_SCREENING_RUNS = 112  # pydoe has a Hadamard matrix for every multiple of four up to here
 
 # Box and Behnken (1960) vary three factors at a time for 6 and 7 factors, where pydoe varies every pair.
 _TRIPLES = {
@@ -19,33 +20,41 @@ _TRIPLES = {
 
 
 def composite(
-    factors: int, alpha: str | float, centre_points: int, in_two_blocks: bool
+    cube: np.ndarray, alpha: str | float, centre_points: int, in_two_blocks: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The cube, of resolution V or better, and the axial points. `centre_points` counts for each block."""
-    import pydoe
-
-    if factors == 1:
-        cube, axial = np.array([[-1.0], [1.0]]), np.array([[-1.0], [1.0]])
-    else:
-        points = pydoe.ccdesign(factors, center=(0, 0), face="ccf", generators=generators(factors, 5))
-        cube, axial = points[: -2 * factors], points[-2 * factors :]
-    corners, distance = len(cube), 1.0
+    """The cube and its axial points. `centre_points` counts for each block."""
+    corners, axial = len(cube), star(cube.shape[1])
     if alpha == "inscribed":
         return cube / corners**0.25, axial
-    if alpha == "rotatable":
-        distance = corners**0.25
-    elif alpha == "orthogonal" and in_two_blocks:  # the block effect is orthogonal to every term
-        distance = math.sqrt(corners * (len(axial) + centre_points) / (2 * (corners + centre_points)))
-    elif alpha == "orthogonal":  # the squares' estimates are uncorrelated
+    if alpha == "orthogonal" and not in_two_blocks:  # the squares' estimates are uncorrelated
         distance = math.sqrt((math.sqrt(corners * (corners + len(axial) + centre_points)) - corners) / 2)
-    elif isinstance(alpha, int | float) and 0 < alpha <= 100:
-        distance = alpha
-    elif alpha != "face":
-        raise DesignError(f"alpha is a number above 0 and up to 100, or one of {', '.join(ALPHAS)}; got {alpha!r}")
+    else:
+        distance = axial_distance(alpha, corners, corners + centre_points, len(axial) + centre_points)
     return cube, axial * distance
 
 
+def star(factors: int) -> np.ndarray:
+    """Each factor alone at -1, and then at 1."""
+    return np.kron(np.eye(factors), [[-1.0], [1.0]]) + 0.0
+
+
+def axial_distance(alpha: str | float, corners: float, cube_runs: float, axial_runs: int) -> float:
+    """For axial points in a block of their own. The two blocks' runs include their centre points."""
+    if alpha == "face":
+        return 1.0
+    if alpha == "rotatable":
+        return corners**0.25
+    if alpha == "orthogonal":  # the block effect is orthogonal to every term
+        return math.sqrt(corners * axial_runs / (2 * cube_runs))
+    if isinstance(alpha, int | float) and 0 < alpha <= _LARGEST_ALPHA:
+        return alpha
+    raise DesignError(
+        f"alpha is a number above 0 and up to {_LARGEST_ALPHA}, or one of {', '.join(ALPHAS)}; got {alpha!r}"
+    )
+
+
 def box_behnken(factors: int) -> np.ndarray:
+    """A few factors at a time at their ends, with the others in the middle."""
     import pydoe
 
     if factors < 3:
@@ -58,16 +67,17 @@ def box_behnken(factors: int) -> np.ndarray:
     return points.reshape(-1, factors)
 
 
-def plackett_burman(factors: int) -> np.ndarray:
-    """In the least multiple of four runs for which pydoe has a Hadamard matrix."""
+def plackett_burman(factors: int, runs: int | None = None) -> np.ndarray:
+    """In so many runs; by default in the least multiple of four above the number of factors."""
     import pydoe
 
-    for columns in range(factors, factors + 16):
-        try:
-            return np.asarray(pydoe.pbdesign(columns), float)[:, :factors]
-        except (AssertionError, ValueError):
-            continue
-    raise DesignError(f"no Plackett-Burman design is known here for {factors} factors")
+    sizes = range(4 * (factors // 4 + 1), _MOST_SCREENING_RUNS + 1, 4)
+    if runs is not None and runs not in sizes:
+        raise DesignError(
+            f"a Plackett-Burman design for {factors} factors has a multiple of 4 runs, from {sizes[0]} to {sizes[-1]}, "
+            f"not {runs}; kind d-optimal takes any number"
+        )
+    return np.asarray(pydoe.pbdesign((runs or sizes[0]) - 1), float)[:, :factors]
 
 
 def definitive_screening(factors: int, two_level: int) -> np.ndarray:

@@ -1,17 +1,105 @@
-"""Plans found by search: D-optimal points, and blocks that disturb a model least."""
+"""D-optimal runs: those that make the determinant of the information matrix X'X largest.
+
+Swapping the row `old` of X for `new` multiplies that determinant by (1 + d(new, new)) (1 - d(old, old)) +
+d(new, old)**2, where d(a, b) = a (X'X)^-1 b (Fedorov 1972). Both searches here make the best such swap for each run in
+turn: among changes of one factor, or among candidate points where limits rule such changes out.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from designs.factors import Factor, runnable
+from designs.limits import Limits
 from designs.model import Model, block_columns
 
 _RIDGE = 1e-6  # lets the search start from a singular plan
+_LEAST_GAIN = 1 + 1e-6
+_MOST_PASSES = 100
+_COORDINATE_EFFORT = 6_000  # starts times runs times factors
+_CANDIDATE_EFFORT = 100_000_000  # starts times runs times the cells of the candidates' matrix
+_MOST_STARTS = 40
 
 
-def _log_det(matrix: np.ndarray) -> float:
+def log_det(matrix: np.ndarray) -> float:
+    """The logarithm of det(X'X), kept finite for a singular plan."""
     return float(np.linalg.slogdet(matrix.T @ matrix + _RIDGE * np.eye(matrix.shape[1]))[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """Runs that were made already, with their blocks counted from 0. New runs form one more block."""
+
+    coded: np.ndarray
+    block: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion:
+    """The determinant for new runs, together with any earlier ones.
+
+    Attributes:
+        model: What the runs are to estimate.
+        earlier: The runs that are kept.
+        scaling: A change of the model's columns, which changes no comparison but keeps the ridge negligible.
+    """
+
+    model: Model
+    earlier: Earlier | None = None
+    scaling: np.ndarray | None = None
+
+    def rows(self, coded: np.ndarray) -> np.ndarray:
+        """The rows of X for new runs."""
+        if self.earlier is None:
+            return self._terms(coded)
+        blocks = np.zeros((len(coded), self.earlier.block.max() + 1))
+        blocks[:, -1] = 1
+        return np.hstack([self._terms(coded), blocks])
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        """The rows of X for the earlier runs."""
+        if self.earlier is None:
+            return np.zeros((0, len(self.model.names)))
+        coded, block = self.earlier.coded, self.earlier.block
+        return np.hstack([self._terms(coded), block_columns(block), np.zeros((len(coded), 1))])
+
+    def value(self, coded: np.ndarray) -> float:
+        """The logarithm of the determinant with these new runs."""
+        return log_det(np.vstack([self.kept, self.rows(coded)]))
+
+    def inverse(self, rows: np.ndarray) -> np.ndarray:
+        """The inverse of X'X with these new rows."""
+        matrix = np.vstack([self.kept, rows])
+        return np.linalg.inv(matrix.T @ matrix + _RIDGE * np.eye(matrix.shape[1]))
+
+    def _terms(self, coded: np.ndarray) -> np.ndarray:
+        matrix = self.model.matrix(coded)
+        return matrix if self.scaling is None else matrix @ self.scaling
+
+
+def d_optimal(
+    model: Model,
+    limits: Limits,
+    runs: int,
+    rng: np.random.Generator,
+    *,
+    rival: np.ndarray | None = None,
+    earlier: Earlier | None = None,
+) -> np.ndarray:
+    """The best coded runs found from random starts. In a box, they are also no worse than the `rival` runs."""
+    choices = [_choices(factor, (index, index) in model.terms) for index, factor in enumerate(model.factors)]
+    if not limits.is_box:
+        return _within_limits(model, limits, runs, choices, earlier, rng)
+    criterion = Criterion(model, earlier)
+    count = int(np.clip(_COORDINATE_EFFORT // (runs * len(choices)), 2, _MOST_STARTS))
+    starts = [np.column_stack([rng.choice(values, runs) for values in choices]) for _ in range(count)]
+    if rival is not None and len(rival) <= runs:
+        starts.append(np.vstack([rival, starts[0][len(rival) :]]))
+    return max((_change_factors(criterion, limits, start, choices) for start in starts), key=criterion.value)
 
 
 def _choices(factor: Factor, curved: bool) -> np.ndarray:
@@ -23,34 +111,42 @@ def _choices(factor: Factor, curved: bool) -> np.ndarray:
     return np.unique(runnable([factor], grid[:, None]))
 
 
-def d_optimal(model: Model, runs: int, rng: np.random.Generator, seed_points: np.ndarray | None = None) -> np.ndarray:
-    """Coordinate exchange from random starts, and from `seed_points` so that the result is no worse than those."""
-    choices = [_choices(factor, (index, index) in model.terms) for index, factor in enumerate(model.factors)]
-    starts = [
-        np.column_stack([rng.choice(values, runs) for values in choices])
-        for _ in range(int(np.clip(6000 // (runs * len(choices)), 2, 40)))
-    ]
-    if seed_points is not None and len(seed_points) <= runs:
-        starts.append(np.vstack([seed_points, starts[0][len(seed_points) :]]))
-    return max((_exchange(model, start, choices) for start in starts), key=lambda p: _log_det(model.matrix(p)))
+def _within_limits(
+    model: Model,
+    limits: Limits,
+    runs: int,
+    choices: list[np.ndarray],
+    earlier: Earlier | None,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    candidates = limits.candidates(rng)
+    matrix = model.matrix(candidates)
+    sizes, axes = np.linalg.eigh(matrix.T @ matrix / len(matrix))
+    criterion = Criterion(model, earlier, scaling=axes / np.sqrt(sizes.clip(1e-14 * sizes.max())))
+    rows = criterion.rows(candidates)
+    count = int(np.clip(_CANDIDATE_EFFORT // (runs * rows.size), 1, _MOST_STARTS))
+    found = [candidates[_swap_candidates(criterion, rows, rng.integers(len(rows), size=runs))] for _ in range(count)]
+    return _change_factors(criterion, limits, max(found, key=criterion.value), choices)
 
 
-def _exchange(model: Model, points: np.ndarray, choices: list[np.ndarray]) -> np.ndarray:
+def _change_factors(criterion: Criterion, limits: Limits, points: np.ndarray, choices: list[np.ndarray]) -> np.ndarray:
     """Give each run in turn the one-factor change that raises the determinant most, until none does."""
     factor = np.concatenate([np.full(len(values), index) for index, values in enumerate(choices)])
     value = np.concatenate(choices)
-    for _ in range(100):
-        matrix, improved = model.matrix(points), False
-        inverse = np.linalg.inv(matrix.T @ matrix + _RIDGE * np.eye(matrix.shape[1]))
+    for _ in range(_MOST_PASSES):
+        matrix, improved = criterion.rows(points), False
+        inverse = criterion.inverse(matrix)
         for run, old in enumerate(matrix):
             trials = np.tile(points[run], (len(value), 1))
             trials[np.arange(len(value)), factor] = value
-            rows = model.matrix(trials)
+            rows = criterion.rows(trials)
             spread = rows @ inverse
-            gain = (1 + (spread * rows).sum(axis=1)) * (1 - old @ inverse @ old) + (spread @ old) ** 2  # Fedorov
-            if gain.max() > 1 + 1e-6:
-                points[run], improved = trials[gain.argmax()], True
-                for row, sign in ((rows[gain.argmax()], 1), (old, -1)):
+            gain = (1 + (spread * rows).sum(axis=1)) * (1 - old @ inverse @ old) + (spread @ old) ** 2
+            if not limits.is_box:
+                gain[~limits.allows(trials)] = 0
+            if gain[best := gain.argmax()] > _LEAST_GAIN:
+                points[run], improved = trials[best], True
+                for row, sign in ((rows[best], 1), (old, -1)):
                     along = inverse @ row
                     inverse -= sign * np.outer(along, along) / (1 + sign * row @ along)
         if not improved:
@@ -58,28 +154,20 @@ def _exchange(model: Model, points: np.ndarray, choices: list[np.ndarray]) -> np
     return points
 
 
-def assign_blocks(matrix: np.ndarray, blocks: int, rng: np.random.Generator) -> np.ndarray:
-    """Blocks of nearly equal size, as orthogonal to the model's columns as swapping pairs of runs can make them."""
-    left, singular, _ = np.linalg.svd(matrix - matrix.mean(axis=0), full_matrices=False)
-    basis = left[:, singular > 1e-9]
-    starts = int(np.clip(20_000 // len(matrix), 2, 200))
-    found = [_swap(basis, rng.permutation(len(matrix)) % blocks) for _ in range(starts)]
-    return max(found, key=lambda block: _log_det(np.hstack([matrix, block_columns(block)])))
-
-
-def _swap(basis: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Lower the squared length of the blocks' column sums (Nguyen 2001)."""
-    sums = np.zeros((block.max() + 1, basis.shape[1]))
-    np.add.at(sums, block, basis)
-    for _ in range(20):
-        improved = False
-        for run in range(len(basis)):
-            moved = basis - basis[run]
-            change = (moved * (sums[block[run]] - sums[block] + moved)).sum(axis=1)
-            if change[other := int(change.argmin())] < -1e-9:
-                sums[block[run]] += moved[other]
-                sums[block[other]] -= moved[other]
-                block[[run, other]], improved = block[[other, run]], True
+def _swap_candidates(criterion: Criterion, rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Replace each chosen row in turn by the candidate that raises the determinant most, until none does."""
+    for _ in range(_MOST_PASSES):
+        inverse, improved = criterion.inverse(rows[chosen]), False
+        variance = ((rows @ inverse) * rows).sum(axis=1)
+        for run, old in enumerate(chosen.tolist()):
+            gain = (1 + variance) * (1 - variance[old]) + (rows @ (inverse @ rows[old])) ** 2
+            if gain[best := gain.argmax()] > max(_LEAST_GAIN, gain[old] * _LEAST_GAIN):
+                chosen[run], improved = best, True
+                for row, sign in ((rows[best], 1), (rows[old], -1)):
+                    along = inverse @ row
+                    weight = sign / (1 + sign * row @ along)
+                    inverse -= weight * np.outer(along, along)
+                    variance -= weight * (rows @ along) ** 2
         if not improved:
             break
-    return block
+    return chosen

@@ -2,52 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from designs import classical, points
+from designs import points
+from designs.blocking import assign_blocks
 from designs.errors import DesignError
-from designs.exchange import assign_blocks, d_optimal
-from designs.factors import Factor, decode, runnable
+from designs.factors import Factor, code, decode, runnable
+from designs.fractions import Fraction
 from designs.model import Model
-from designs.quality import Quality, check, describe_confounding
+from designs.power import Signal
+from designs.quality import assess, describe_confounding
+from designs.recipes import MAX_SEARCHED_RUNS, Recipe
+from designs.request import KIND_TABLE, Request, as_tuple
+from designs.result import Plan, error_notes
 
-# Each kind's default model and centre points, and the options that only it takes.
-_KINDS = {
-    "composite": ("quadratic", 1, {"alpha"}),
-    "box-behnken": ("quadratic", 3, set()),
-    "factorial": ("interactions", 0, {"levels"}),
-    "fractional": ("interactions", 0, {"resolution", "runs"}),
-    "plackett-burman": ("linear", 0, set()),
-    "definitive-screening": ("linear", 1, set()),
-    "latin-hypercube": ("quadratic", 0, {"runs"}),
-    "d-optimal": ("quadratic", 0, {"runs"}),
-}
-_SHORT = {"ccd": "composite", "bbd": "box-behnken", "full": "factorial", "pb": "plackett-burman"}
-_SHORT |= {"dsd": "definitive-screening", "lhs": "latin-hypercube"}
-KINDS = tuple(_KINDS)
-MAX_SEARCHED_RUNS = 2_000
-_BOOKKEEPING = ("run", "replicate", "block")
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """`table` has a row for each run, in run order: `run`, `block` if there are blocks, `replicate`, the factors."""
-
-    kind: str
-    factors: tuple[Factor, ...]
-    table: pd.DataFrame
-    quality: Quality
-    notes: tuple[str, ...]
+KINDS = tuple(KIND_TABLE)
 
 
 def design(
-    factors: Sequence[Factor],
-    kind: str = "composite",
+    factors: Sequence[Factor] = (),
+    kind: str | None = None,
     *,
     model: str | None = None,
     alpha: str | float | None = None,
@@ -59,105 +36,118 @@ def design(
     blocks: int = 1,
     seed: int = 0,
     shuffle: bool = True,
+    generators: str | Sequence[str] = (),
+    mixture: Sequence[str] = (),
+    total: float | None = None,
+    degree: int | None = None,
+    constraints: str | Sequence[str] = (),
+    effect: float | None = None,
+    noise: float | None = None,
 ) -> Plan:
-    """A run plan that can estimate `model`, or a DesignError that says why not. docs/designs.md has the options."""
-    kind, factors = kind.lower(), tuple(factors)
-    if kind in classical.ALPHAS and alpha is None:
-        kind, alpha = "composite", kind
-    kind = _SHORT.get(kind, kind)
-    _check_options(factors, kind, {"alpha": alpha, "resolution": resolution, "levels": levels, "runs": runs})
-    _check_counts(replicates=(replicates, 1), blocks=(blocks, 1), centre_points=(centre_points, 0), runs=(runs, 1))
-    if seed < 0:
-        raise DesignError(f"a seed cannot be negative, got {seed}")
-    usual_model, usual_centre, _ = _KINDS[kind]
-    if kind == "fractional":
-        resolution = _resolution(factors, resolution, runs)
-        usual_model = "interactions" if resolution >= 5 else "linear"
-    elif kind == "factorial" and (levels or 2) > 2:
-        usual_model = "quadratic"
-    elif kind == "definitive-screening" and any(len(factor.levels) == 2 for factor in factors):
-        usual_centre = 0
-    model, rng = model or usual_model, np.random.default_rng(seed)
-    terms = Model.of(factors, model)
-    centres = (usual_centre if centre_points is None else centre_points) if points.numeric(factors) else 0
-    split = 1 if replicates % blocks == 0 else blocks  # otherwise whole replicates make the blocks
+    """Plan an experiment.
 
-    if kind == "composite":
-        parts = _composite(factors, "face" if alpha is None else alpha, centres, split == 2)
-    else:
-        parts = [_points(terms, kind, resolution or 5, 2 if levels is None else levels, runs, rng)]
-    parts = _split(terms, [runnable(factors, part) for part in parts], split, rng)
-    if centres:
-        points.check_runs(len(middle := points.centre(factors)) * centres)
-        parts = [np.vstack([part, *[middle] * centres]) for part in parts]
-    table = _table(factors, parts, replicates, blocks, rng if shuffle else None)
-    quality = check(table, factors, model, "block" if blocks > 1 else None)
+    Args:
+        factors: What to vary. A mixture's components need be here only if they have limits.
+        kind: One of `KINDS`. By default a composite; with `generators` a fraction; with `mixture` a lattice; and
+            D-optimal with `constraints`, or with a mixture that has `runs` or upper limits.
+        model: What the plan must estimate: `linear`, `interactions` or `quadratic`; for a mixture also
+            `special-cubic`. The default suits the kind.
+        alpha: A composite's axial distance: `face` (the default), `rotatable`, `orthogonal`, `inscribed` or a number.
+        resolution: The least that a fraction must have. By default 5, unless `runs` is given.
+        levels: Of each numeric factor in a factorial. By default 2.
+        runs: The size of a fractional, Plackett-Burman, Latin hypercube or D-optimal design. Centre points and
+            replicates add to it.
+        centre_points: How many to add to each block of each replicate. The default suits the kind.
+        replicates: How many times the whole design is run.
+        blocks: How many blocks the runs are split into.
+        seed: Of the run order, and of any search.
+        shuffle: Whether to randomise the order within blocks.
+        generators: Your own fraction, or a composite's cube, such as `["E=ABC", "F=-BCD"]`.
+        mixture: The names of the factors that are shares of a whole.
+        total: What those add up to. By default 1, or 100 if a range goes above 1.
+        degree: A lattice's shares are multiples of 1/degree; a centroid design blends up to so many components.
+        constraints: Linear limits in natural units, such as `"A + 2*B <= 10"`.
+        effect: The change in the mean response for which the check gives the power. By default, twice the noise.
+        noise: The standard deviation of one run. By default 1, so that `effect` counts in standard deviations.
+
+    Returns:
+        The runs, with their check.
+
+    Raises:
+        DesignError: If no such plan exists, or it could not estimate the model.
+    """
+    request = Request(
+        factors=factors,
+        kind=kind,
+        model=model,
+        alpha=alpha,
+        resolution=resolution,
+        levels=levels,
+        runs=runs,
+        centre_points=centre_points,
+        replicates=replicates,
+        blocks=blocks,
+        seed=seed,
+        shuffle=shuffle,
+        generators=as_tuple(generators),
+        mixture=as_tuple(mixture),
+        total=total,
+        degree=degree,
+        constraints=as_tuple(constraints),
+        effect=effect,
+        noise=noise,
+    )
+    return plan_for(request)
+
+
+def plan_for(request: Request, fraction: Fraction | None = None) -> Plan:
+    """The plan that a request asks for. A `fraction` takes the place of the one that would be chosen."""
+    notes: list[str] = []
+    limits, signal = request.limits(notes), Signal.of(request.effect, request.noise)
+    request, kind = request.with_kind(limits)
+    recipe, factors, rng = (
+        Recipe(request, kind, limits, notes, fraction),
+        limits.factors,
+        np.random.default_rng(request.seed),
+    )
+    split = 1 if request.replicates % request.blocks == 0 else request.blocks  # or whole replicates make the blocks
+    parts = recipe.parts(two_blocks=split == 2, rng=rng)
+    if broken := limits.first_broken(np.vstack(parts)):
+        raise DesignError(f"in this {kind} plan, {broken}. Use kind d-optimal, which keeps to that")
+    parts = _split(recipe.model, parts, split, rng)
+    if recipe.centre_points:
+        middle = runnable(factors, points.centre(factors, limits.middle))
+        points.check_runs(len(middle) * recipe.centre_points)
+        parts = [np.vstack([part, np.tile(middle, (recipe.centre_points, 1))]) for part in parts]
+    table = _table(factors, parts, request.replicates, request.blocks, rng if request.shuffle else None)
+
+    block = table["block"].to_numpy() - 1 if request.blocks > 1 else np.zeros(len(table), int)
+    block_names = [f"block[{number}]" for number in range(2, request.blocks + 1)]
+    quality = assess(recipe.model, recipe.model_name, code(factors, table), block, block_names, signal)
     if not quality.estimable:
         raise DesignError(
-            f"this {kind} plan of {len(table)} runs cannot estimate the {model} model: "
+            f"this {kind} plan of {len(table)} runs cannot estimate the {recipe.model_name} model: "
             f"{describe_confounding(quality.confounded)}. Choose a simpler model, more runs or centre points, "
             "fewer blocks, wider whole-number ranges, or kind d-optimal"
         )
-    return Plan(kind, factors, table, quality, tuple(_notes(factors, table, quality)))
-
-
-def _check_options(factors: Sequence[Factor], kind: str, options: dict[str, object]) -> None:
-    if kind not in _KINDS:
-        raise DesignError(f"unknown kind of design {kind!r}; choose from {', '.join(KINDS)}")
-    for name, value in options.items():
-        if value is not None and name not in _KINDS[kind][2]:
-            takers = " or ".join(other for other, (_, _, own) in _KINDS.items() if name in own)
-            raise DesignError(f"the option {name} is for kind {takers}, not {kind}")
-    if taken := [factor.name for factor in factors if factor.name.casefold() in _BOOKKEEPING]:
-        raise DesignError(f"a plan has a column {taken[0]!r} of its own; give that factor another name")
-
-
-def _check_counts(**counts: tuple[int | None, int]) -> None:
-    for name, (count, least) in counts.items():
-        if count is not None and not least <= count <= points.MAX_RUNS:
-            raise DesignError(f"{name.replace('_', ' ')} must be from {least} to {points.MAX_RUNS:,}, got {count}")
-
-
-def _resolution(factors: Sequence[Factor], resolution: int | None, runs: int | None) -> int:
-    """The one asked for, or the highest that fits in `runs`."""
-    if runs is None:
-        return 5 if resolution is None else resolution
-    least = best = resolution or 3
-    if (needed := len(points.screening(factors, "fractional", least))) > runs:
-        raise DesignError(f"resolution {least} for these factors needs {needed} runs, not {runs}")
-    with contextlib.suppress(DesignError):
-        while best <= len(factors) and len(points.screening(factors, "fractional", best + 1)) <= runs:
-            best += 1
-    return 5 if 2 ** len(factors) <= runs and best < 5 else best
-
-
-def _composite(factors: Sequence[Factor], alpha: str | float, centres: int, two_blocks: bool) -> list[np.ndarray]:
-    if not (numeric := points.numeric(factors)):
-        return [points.factorial(factors, 2)]
-    parts = classical.composite(len(numeric), alpha, centres, two_blocks)
-    return [points.cross(factors, numeric, part) for part in parts]
-
-
-def _points(
-    terms: Model, kind: str, resolution: int, levels: int, runs: int | None, rng: np.random.Generator
-) -> np.ndarray:
-    factors, size = terms.factors, len(terms.names)
-    if kind == "box-behnken":
-        return points.cross(factors, points.numeric(factors), classical.box_behnken(len(points.numeric(factors))))
-    if kind == "factorial":
-        return points.factorial(factors, levels)
-    if kind not in ("latin-hypercube", "d-optimal"):
-        return points.screening(factors, kind, resolution)
-    if runs is not None and runs < size:
-        raise DesignError(f"the model has {size} coefficients, so it needs at least {size} runs, not {runs}")
-    if kind == "latin-hypercube":
-        return points.latin_hypercube(factors, runs or 2 * size, rng)
-    if (runs := runs or size + max(4, size // 4)) > MAX_SEARCHED_RUNS:
-        raise DesignError(f"a D-optimal search is limited to {MAX_SEARCHED_RUNS:,} runs; use replicates for more")
-    rival = None
-    with contextlib.suppress(DesignError):
-        rival = runnable(factors, np.vstack([*_composite(factors, "face", 1, False), points.centre(factors)]))[:runs]
-    return d_optimal(terms, runs, rng, rival)
+    if request.runs and request.runs != len(table):
+        notes.append(f"Centre points and replicates add {len(table) - request.runs:,} runs to the {request.runs:,}.")
+    if outside := [f.name for f in factors if not f.categorical and not table[f.name].between(f.low, f.high).all()]:
+        notes.append(f"Axial points lie outside the range of {', '.join(outside)}; alpha 'inscribed' keeps them in.")
+    roles = {"run": "ignored", "block": "block", "replicate": "ignored"}
+    return Plan(
+        kind,
+        factors,
+        table,
+        quality,
+        (*notes, *error_notes(quality)),
+        columns={name: roles.get(name, "factor") for name in table},
+        defaults=recipe.defaults,
+        generators=recipe.generators,
+        resolution=int(recipe.fraction.resolution) if recipe.fraction and recipe.generators else None,
+        mixture=tuple(factors[index].name for index in limits.components),
+        constraints=tuple(constraint.text for constraint in limits.constraints),
+    )
 
 
 def _split(terms: Model, parts: list[np.ndarray], blocks: int, rng: np.random.Generator) -> list[np.ndarray]:
@@ -194,14 +184,3 @@ def _table(
     table = table.iloc[order].reset_index(drop=True)
     table.insert(0, "run", np.arange(1, len(table) + 1))
     return table
-
-
-def _notes(factors: Sequence[Factor], table: pd.DataFrame, quality: Quality) -> list[str]:
-    notes = []
-    if outside := [f.name for f in factors if not f.categorical and not table[f.name].between(f.low, f.high).all()]:
-        notes.append(f"Axial points lie outside the range of {', '.join(outside)}; alpha 'inscribed' keeps them in.")
-    if quality.df_resid == 0:
-        notes.append("No run is left over to estimate the noise, so a fit needs replicates or centre points.")
-    elif quality.df_pure_error == 0:
-        notes.append("No point is repeated, so lack of fit cannot be tested; add replicates or centre points.")
-    return notes

@@ -11,12 +11,12 @@ import numpy as np
 from designs import classical
 from designs.errors import DesignError
 from designs.factors import Factor
-from designs.fractions import fraction
 
 MAX_RUNS = 100_000
 
 
 def check_runs(runs: int) -> None:
+    """Refuse a plan that is too large, before it is built."""
     if runs > MAX_RUNS:
         raise DesignError(f"this plan would have {runs:,} runs, and the limit is {MAX_RUNS:,}; try kind d-optimal")
 
@@ -33,15 +33,27 @@ def cross(factors: Sequence[Factor], placed: list[int], points: np.ndarray) -> n
 
 
 def numeric(factors: Sequence[Factor]) -> list[int]:
+    """The positions of the factors that are numbers."""
     return [index for index, factor in enumerate(factors) if not factor.categorical]
 
 
-def centre(factors: Sequence[Factor]) -> np.ndarray:
-    """One centre point for each combination of levels."""
-    return cross(factors, numeric(factors), np.zeros((1, len(numeric(factors)))))
+def two_level(factors: Sequence[Factor]) -> list[int]:
+    """The positions of the factors that take a column of a screening design. The others are crossed with it."""
+    return [index for index, factor in enumerate(factors) if len(factor.levels) <= 2]
+
+
+def crossings(factors: Sequence[Factor]) -> int:
+    """How many times a screening design is repeated for the factors of three levels or more."""
+    return math.prod(len(factor.levels) for factor in factors if len(factor.levels) > 2)
+
+
+def centre(factors: Sequence[Factor], middle: np.ndarray | float = 0.0) -> np.ndarray:
+    """One centre point for each combination of levels. `middle` has the numbers' coded values."""
+    return cross(factors, numeric(factors), np.full((1, len(numeric(factors))), middle))
 
 
 def factorial(factors: Sequence[Factor], levels: int) -> np.ndarray:
+    """Every combination, with so many equally spaced values of each number."""
     import pydoe
 
     if levels < 2:
@@ -52,21 +64,17 @@ def factorial(factors: Sequence[Factor], levels: int) -> np.ndarray:
     return np.where([factor.categorical for factor in factors], grid, 2 * grid / (levels - 1) - 1)
 
 
-def screening(factors: Sequence[Factor], kind: str, resolution: int) -> np.ndarray:
-    """A factor with two levels takes a column like a number; one with more is crossed with the design."""
-    two_level = [index for index, factor in enumerate(factors) if len(factor.levels) == 2]
-    placed = sorted(numeric(factors) + two_level)
-    if not placed:
+def definitive_screening(factors: Sequence[Factor]) -> np.ndarray:
+    """A factor with two levels takes a column after the numbers; one with more is crossed with the design."""
+    if not two_level(factors):
         return factorial(factors, 2)
-    if kind == "fractional":
-        return cross(factors, placed, fraction(len(placed), resolution))
-    if kind == "plackett-burman":
-        return cross(factors, placed, classical.plackett_burman(len(placed)))
-    points = classical.definitive_screening(len(numeric(factors)), len(two_level))
-    return cross(factors, numeric(factors) + two_level, points)
+    paired = [index for index, factor in enumerate(factors) if len(factor.levels) == 2]
+    points = classical.definitive_screening(len(numeric(factors)), len(paired))
+    return cross(factors, numeric(factors) + paired, points)
 
 
 def latin_hypercube(factors: Sequence[Factor], runs: int, rng: np.random.Generator) -> np.ndarray:
+    """One run in each of as many equal slices of every factor."""
     import pydoe
 
     spread_out = 1 < runs <= 1000  # the best of several by the least distance, which takes runs squared

@@ -1,0 +1,222 @@
+"""The points that a request asks for, before centre points, blocks and replicates."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from designs import classical, fractions, points
+from designs.errors import DesignError
+from designs.exchange import d_optimal
+from designs.factors import Factor, runnable
+from designs.fractions import Fraction
+from designs.generators import parse_generators
+from designs.limits import Limits
+from designs.mixtures import simplex_design
+from designs.model import Model
+from designs.request import KIND_TABLE, SIMPLEX_KINDS, Request
+
+MAX_SEARCHED_RUNS = 2_000
+CLEAR_RESOLUTION = 5  # no main effect or two-factor interaction is aliased with another
+
+
+@dataclass(eq=False)
+class Recipe:
+    """Works out one request.
+
+    Attributes:
+        request: What was asked.
+        kind: The kind's full name.
+        limits: The factors, and where they may go.
+        notes: What the user should know.
+        fraction: The regular fraction, or a composite's cube. It is chosen here unless it is given.
+        defaults: The values chosen for options that were not given.
+    """
+
+    request: Request
+    kind: str
+    limits: Limits
+    notes: list[str]
+    fraction: Fraction | None = None
+    defaults: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """Settle the fraction, the model and the centre points, on which the points depend."""
+        self.factors = self.limits.factors
+        self.option("kind", self.kind)
+        self.columns = points.numeric(self.factors) if self.kind == "composite" else points.two_level(self.factors)
+        if self.kind in ("composite", "fractional") and self.fraction is None:
+            self.fraction = self._choose_fraction()
+        self.model_name: str = self.option("model", self._usual_model())
+        self.model = self.limits.model(self.model_name)
+        self.centre_points: int = 0
+        if points.numeric(self.factors):
+            self.centre_points = self.option("centre_points", self._usual_centre_points())
+        elif self.request.centre_points:
+            self.notes.append("No factor is a number, so there are no centre points.")
+
+    def option(self, name: str, usual: Any) -> Any:
+        """The option as it was given; or else its usual value, which is recorded."""
+        if (given := getattr(self.request, name)) is not None:
+            return given
+        self.defaults[name] = usual
+        return usual
+
+    @property
+    def generators(self) -> tuple[str, ...]:
+        """Those of the fraction, if there is one."""
+        return self.fraction.generators(self._column_names) if self.fraction else ()
+
+    def parts(self, two_blocks: bool, rng: np.random.Generator) -> list[np.ndarray]:
+        """Coded points that can be run: a composite's cube and axial points, or else one array."""
+        if self.kind == "composite":
+            found = _composite(
+                self.factors, self.fraction, self.option("alpha", "face"), self.centre_points, two_blocks
+            )
+        else:
+            found = [self._points(rng)]
+        return [runnable(self.factors, part) for part in found]
+
+    @property
+    def _column_names(self) -> list[str]:
+        return [self.factors[index].name for index in self.columns]
+
+    def _choose_fraction(self) -> Fraction | None:
+        request, count = self.request, len(self.columns)
+        if request.generators:
+            fraction = parse_generators(request.generators, self._column_names)
+            size = 2**fraction.base * points.crossings(self.factors)
+            if request.runs not in (None, size):
+                raise DesignError(f"these generators give {size} runs, not {request.runs}")
+            if fraction.resolution < (request.resolution or 0):
+                raise DesignError(f"these generators give resolution {fraction.resolution}, not {request.resolution}")
+            return fraction
+        if not count:
+            return None
+        if self.kind == "composite":
+            return fractions.greedy_fraction(count, CLEAR_RESOLUTION)
+        if request.runs is None:
+            fraction = fractions.of_resolution(count, self.option("resolution", CLEAR_RESOLUTION))
+        else:
+            fraction = self._fraction_of_size(request.runs)
+        if 2**fraction.base > fractions.MOST_CHECKED_RUNS and count > fraction.base + 1:
+            self.notes.append("This is the fraction of least aberration that a search found; a better one may exist.")
+        return fraction
+
+    def _fraction_of_size(self, runs: int) -> Fraction:
+        count, crossings = len(self.columns), points.crossings(self.factors)
+        least = 3 if self.request.resolution is None else self.request.resolution
+        bases = range(count.bit_length(), min(count, fractions.MOST_BASE_FACTORS) + 1)
+        base_of = {2**base * crossings: base for base in bases}
+        fraction = None
+        if runs in base_of:
+            fraction = fractions.of_size(count, base_of[runs])
+        elif count in bases and runs % max(base_of) == 0:
+            fraction = fractions.of_size(count, count)
+        if fraction and 3 <= least <= fraction.resolution:
+            return fraction
+        needed = 2 ** fractions.of_resolution(count, least).base * crossings
+        if needed > runs:
+            raise DesignError(f"resolution {least} for these factors needs {needed} runs, not {runs}")
+        sizes = ", ".join(str(size) for size in base_of if needed <= size <= 4 * runs)
+        raise DesignError(
+            f"no regular fraction of these factors has {runs} runs; choose from {sizes}, or use kind plackett-burman "
+            "for a multiple of 4, or d-optimal for any number"
+        )
+
+    def _usual_model(self) -> str:
+        request = self.request
+        if self.kind == "fractional":
+            resolution = self.fraction.resolution if self.fraction else math.inf
+            if request.resolution and not request.runs and not request.generators:
+                resolution = request.resolution
+            return "interactions" if resolution >= CLEAR_RESOLUTION else "linear"
+        if self.kind == "factorial" and (request.levels or 2) > 2:
+            return "quadratic"
+        if self.kind in SIMPLEX_KINDS and request.degree == 1:
+            return "linear"
+        return KIND_TABLE[self.kind].model
+
+    def _usual_centre_points(self) -> int:
+        if self.kind == "definitive-screening" and any(len(factor.levels) == 2 for factor in self.factors):
+            return 0  # its centre runs are among its points
+        return KIND_TABLE[self.kind].centre_points
+
+    def _points(self, rng: np.random.Generator) -> np.ndarray:
+        factors = self.factors
+        match self.kind:
+            case "box-behnken":
+                numeric = points.numeric(factors)
+                return points.cross(factors, numeric, classical.box_behnken(len(numeric)))
+            case "factorial":
+                return points.factorial(factors, self.option("levels", 2))
+            case "fractional" | "plackett-burman":
+                return self._two_level()
+            case "definitive-screening":
+                return points.definitive_screening(factors)
+            case "latin-hypercube":
+                return points.latin_hypercube(factors, self._runs(usual=2 * len(self.model.names)), rng)
+            case "d-optimal":
+                return self._d_optimal(rng)
+        degree = self.option("degree", 2 if self.kind == "lattice" else len(self.limits.components))
+        return simplex_design(self.limits, self.kind, degree, curved=_has_squares(self.model))
+
+    def _two_level(self) -> np.ndarray:
+        factors, runs, crossings = self.factors, self.request.runs, points.crossings(self.factors)
+        if runs and runs % crossings:
+            raise DesignError(
+                f"the design is repeated for {crossings} combinations of levels, so it cannot have {runs} runs; "
+                "kind d-optimal takes any number"
+            )
+        if not self.columns:
+            found = points.factorial(factors, 2)
+        elif self.fraction:
+            found = points.cross(factors, self.columns, self.fraction.points())
+        else:
+            own = classical.plackett_burman(len(self.columns), runs // crossings if runs else None)
+            found = points.cross(factors, self.columns, own)
+        if runs and runs > len(found):
+            self.notes.append(f"The full factorial has {len(found)} runs, so it is made {runs // len(found)} times.")
+            return np.tile(found, (runs // len(found), 1))
+        return found
+
+    def _runs(self, usual: int) -> int:
+        runs, size = self.option("runs", usual), len(self.model.names)
+        if runs < size:
+            raise DesignError(f"the model has {size} coefficients, so it needs at least {size} runs, not {runs}")
+        return runs
+
+    def _d_optimal(self, rng: np.random.Generator) -> np.ndarray:
+        factors, size, rival = self.factors, len(self.model.names), None
+        runs = self._runs(usual=size + max(4, size // 4))
+        check_searched_runs(runs)
+        if self.limits.is_box:
+            with contextlib.suppress(DesignError):  # the composite may be too large
+                count = len(points.numeric(factors))
+                cube = fractions.greedy_fraction(count, CLEAR_RESOLUTION) if count else None
+                parts = _composite(factors, cube, "face", centre_points=1, two_blocks=False)
+                rival = runnable(factors, np.vstack([*parts, points.centre(factors)]))[:runs]
+        return d_optimal(self.model, self.limits, runs, rng, rival=rival)
+
+
+def check_searched_runs(runs: int) -> None:
+    """Refuse a search that would take too long."""
+    if runs > MAX_SEARCHED_RUNS:
+        raise DesignError(f"a D-optimal search is limited to {MAX_SEARCHED_RUNS:,} runs; use replicates for more")
+
+
+def _has_squares(model: Model) -> bool:
+    return any(len(set(term)) < len(term) for term in model.terms)
+
+
+def _composite(
+    factors: tuple[Factor, ...], cube: Fraction | None, alpha: str | float, centre_points: int, two_blocks: bool
+) -> list[np.ndarray]:
+    if cube is None:
+        return [points.factorial(factors, 2)]
+    parts = classical.composite(cube.points(), alpha, centre_points, two_blocks)
+    return [points.cross(factors, points.numeric(factors), part) for part in parts]
