@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from calib.cli.shared import AsJson, named_range, names, note
+from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, named_range, names, note
 from calib.errors import InputError, some
 
 if TYPE_CHECKING:
@@ -16,8 +15,16 @@ if TYPE_CHECKING:
 
 _KINDS = (
     "composite (default), box-behnken, factorial, fractional, plackett-burman, definitive-screening, "
-    "latin-hypercube, d-optimal."
+    "latin-hypercube, d-optimal; for a mixture lattice or centroid; with --augment, axial or d-optimal."
 )
+_LIMITS = "Mixtures and constraints"
+_NEXT = "The next runs of an experiment"
+_CHECK = "The check"
+_FLAGS = {"ranges": "--range", "study": "a study file"}  # where a flag is not the keyword
+
+
+def _option(metavar: str, text: str, panel: str | None = None, *flags: str) -> Any:
+    return Option(*flags, metavar=metavar, help=text, rich_help_panel=panel)
 
 
 def design(
@@ -26,74 +33,161 @@ def design(
     ] = None,
     factor: Annotated[
         list[str] | None,
-        Option(
-            metavar="NAME=LOW:HIGH",
-            help="Add :int or :log as needed, or write NAME=A,B,C for levels. Default: the paper's.",
-        ),
+        _option("NAME=LOW:HIGH", "Add :int or :log as needed, or write NAME=A,B,C for levels. Default: the paper's."),
     ] = None,
-    kind: Annotated[str | None, Option("--kind", metavar="KIND", help=_KINDS)] = None,
-    replicates: Annotated[int | None, Option(metavar="K", help="Default: 1, or the study's.")] = None,
-    alpha: Annotated[
-        str | None, Option(metavar="A", help="face (default), rotatable, orthogonal, inscribed, or a number.")
+    kind: Annotated[str | None, _option("KIND", _KINDS, None, "--kind")] = None,
+    replicates: Annotated[int | None, _option("K", "Default: 1, or the study's.")] = None,
+    alpha: Annotated[str | None, _option("A", "face (default), rotatable, orthogonal, inscribed, or a number.")] = None,
+    resolution: Annotated[str | None, _option("R", "Of a fraction: 3 or III, and so on. Default: V.")] = None,
+    generators: Annotated[list[str] | None, _option("E=ABC", "Your own fraction, by letters or as e=a*b*c.")] = None,
+    levels: Annotated[int | None, _option("N", "Of each numeric factor in a factorial. Default: 2.")] = None,
+    runs: Annotated[
+        int | None, _option("N", "For fractional, plackett-burman, latin-hypercube, d-optimal and --augment.")
     ] = None,
-    resolution: Annotated[
-        str | None, Option(metavar="R", help="Of a fraction: 3 or III, and so on. Default: V.")
-    ] = None,
-    levels: Annotated[
-        int | None, Option(metavar="N", help="Of each numeric factor in a factorial. Default: 2.")
-    ] = None,
-    runs: Annotated[int | None, Option(metavar="N", help="For fractional, latin-hypercube and d-optimal.")] = None,
     centre_points: Annotated[
-        int | None, Option("--centre-points", "--center-points", metavar="N", help="In each block.")
+        int | None, _option("N", "Added to each block.", None, "--centre-points", "--center-points")
     ] = None,
-    blocks: Annotated[int, Option(metavar="N", help="Split the runs into blocks.")] = 1,
-    model: Annotated[
-        str | None, Option(metavar="NAME", help="What the plan must estimate: linear, interactions or quadratic.")
-    ] = None,
-    seed: Annotated[int | None, Option(metavar="S", help="Of the run order and of any search.")] = None,
+    blocks: Annotated[int | None, _option("N", "Split the runs into blocks. Default: 1.")] = None,
+    seed: Annotated[int | None, _option("S", "Of the run order and of any search.")] = None,
     shuffle: Annotated[bool, Option(help="Randomise the run order.")] = True,
+    model: Annotated[
+        str | None,
+        _option("NAME", "What the plan must estimate: linear, interactions, quadratic, special-cubic.", _CHECK),
+    ] = None,
+    effect: Annotated[
+        float | None, _option("SIZE", "Give the power for this change in the response. Default: twice --noise.", _CHECK)
+    ] = None,
+    noise: Annotated[float | None, _option("SD", "The standard deviation of one run. Default: 1.", _CHECK)] = None,
+    mixture: Annotated[list[str] | None, _option("A,B,C", "Shares of a whole. --factor limits them.", _LIMITS)] = None,
+    total: Annotated[float | None, _option("T", "Their sum. Default: 1, or 100 for ranges above 1.", _LIMITS)] = None,
+    degree: Annotated[
+        int | None, _option("M", "A lattice has steps of 1/M; a centroid design blends up to M shares.", _LIMITS)
+    ] = None,
+    constraint: Annotated[list[str] | None, _option("'A + 2*B <= 10'", "A linear limit on the runs.", _LIMITS)] = None,
+    augment: Annotated[Path | None, _option("TABLE", "Add axial or D-optimal runs to this table.", _NEXT)] = None,
+    foldover: Annotated[Path | None, _option("TABLE", "Add the mirror image of this table's runs.", _NEXT)] = None,
+    fold: Annotated[list[str] | None, _option("A,B", "The factors that --foldover swaps. Default: all.", _NEXT)] = None,
+    response: Annotated[
+        list[str] | None, _option("COL", "The table's responses. Default: its last, measured columns.", _NEXT)
+    ] = None,
+    factors: Annotated[list[str] | None, _option("A,B", "Its factors. Default: as in calib fit.", _NEXT)] = None,
+    ignore: Annotated[list[str] | None, _option("A,B", "Columns that are no factors.", _NEXT)] = None,
+    ranges: Annotated[
+        list[str] | None, _option("NAME=LOW:HIGH", "For new runs. Default: the table's.", _NEXT, "--range")
+    ] = None,
+    block: Annotated[str | None, _option("COL", "Its blocks. Default: a column named block.", _NEXT)] = None,
+    integer: Annotated[list[str] | None, _option("A,B", "Factors that are whole numbers.", _NEXT)] = None,
+    log: Annotated[list[str] | None, _option("A,B", "Factors on a log scale.", _NEXT)] = None,
+    categorical: Annotated[list[str] | None, _option("A,B", "Factors whose numbers are labels.", _NEXT)] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
     """Print a run plan as CSV, and its check on standard error."""
-    from dataclasses import asdict
-
-    import designs
-    from calib.files.output import FORMAT_VERSION, csv_text, json_text
-    from designs.factors import describe_factor
-
-    factors, options = _defaults(study, [_factor(text) for text in factor or ()])
-    if kind:
-        options = {key: value for key, value in options.items() if key in ("seed", "replicates")}
-    given = {"kind": kind, "replicates": replicates, "alpha": _alpha(alpha), "resolution": _resolution(resolution)}
-    given |= {"levels": levels, "runs": runs, "centre_points": centre_points, "model": model, "seed": seed}
-    options |= {key: value for key, value in given.items() if value is not None}
-    plan = designs.design(factors, **options, blocks=blocks, shuffle=shuffle)
-    if as_json:
-        about = {"format_version": FORMAT_VERSION, "kind": plan.kind, "factors": list(map(describe_factor, factors))}
-        print(
-            json_text(
-                about | {"quality": asdict(plan.quality), "notes": plan.notes, "runs": plan.table.to_dict("records")}
-            ),
-            end="",
-        )
+    common = _given(
+        kind=kind,
+        model=model,
+        alpha=_alpha(alpha),
+        runs=runs,
+        centre_points=centre_points,
+        seed=seed,
+        shuffle=shuffle,
+        mixture=names(mixture),
+        constraints=constraint,
+        effect=effect,
+        noise=noise,
+    )
+    of_new_plan = _given(
+        study=study,
+        replicates=replicates,
+        resolution=_resolution(resolution),
+        generators=generators,
+        levels=levels,
+        blocks=blocks,
+        total=total,
+        degree=degree,
+    )
+    of_table = _given(
+        fold=names(fold),
+        response=response,
+        factors=names(factors),
+        ignore=names(ignore),
+        ranges=_ranges(ranges or []),
+        block=block,
+        integer=names(integer),
+        log=names(log),
+        categorical=names(categorical),
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    own = [_factor(text) for text in factor or ()]
+    if foldover and (augment or kind):
+        raise InputError("--foldover goes with neither --augment nor --kind")
+    if table := augment or foldover:
+        _refuse(of_new_plan, "is for a new plan, not for --augment or --foldover")
+        plan = _continued(table, own, common | of_table | _given(kind="foldover" if foldover else None))
     else:
-        print(csv_text(list(plan.table), plan.table.itertuples(index=False)), end="", flush=True)
-    _describe(plan)
+        _refuse(of_table, "is for the table of --augment or --foldover. A new plan takes --factor NAME=LOW:HIGH")
+        plan = _new_plan(own, common | of_new_plan)
+    _print(plan, as_json)
 
 
-def _defaults(path: Path | None, factors: list[Factor]) -> tuple[list[Factor], dict[str, Any]]:
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, [], {})}
+
+
+def _refuse(options: dict[str, Any], reason: str) -> None:
+    if options:
+        name = next(iter(options))
+        raise InputError(f"{_FLAGS.get(name, f'--{name}')} {reason}")
+
+
+def _new_plan(factors: list[Factor], options: dict[str, Any]) -> Plan:
+    import designs
     from calib.targets.hga_factors import PAPER_FACTORS
 
-    if path is None:
-        return factors or list(PAPER_FACTORS), {}
-    if factors:
-        raise InputError("give either a study file or --factor, not both")
+    if path := options.pop("study", None):
+        if factors:
+            raise InputError("give either a study file or --factor, not both")
+        factors, of_study = _from_study(path, with_design="kind" not in options)
+        options = of_study | options
+    elif not factors and "mixture" not in options:
+        factors = list(PAPER_FACTORS)
+        note("The factors are the paper's seven (--factor).")
+    return designs.design(factors, **options)
+
+
+def _from_study(path: Path, with_design: bool) -> tuple[list[Factor], dict[str, Any]]:
     from calib.study_file import load_study
     from calib.targets.hga import hga_factors
 
     study = load_study(path)
-    own = hga_factors(study.factors, dict(study.fixed)) if study.target == "hga" else study.factors
-    return list(own), {**study.design, "seed": study.seed, "replicates": study.replicates}
+    if getattr(study, "forbidden", ()):
+        raise InputError(f"{path}: a design cannot avoid forbidden combinations; linear ones can be a --constraint")
+    factors = hga_factors(study.factors, dict(study.fixed)) if study.target == "hga" else study.factors
+    options = dict(study.design) if with_design else {}
+    return list(factors), options | {"seed": study.seed, "replicates": study.replicates}
+
+
+def _continued(table: Path, factors: list[Factor], options: dict[str, Any]) -> Plan:
+    from calib.augmenting import augment
+    from calib.files.tables import Format
+
+    if factors and "factors" in options:
+        raise InputError("give either --factor or --factors, not both; --range changes one factor's range")
+    if [name.lower() for name in options.get("mixture", ())] == ["none"]:
+        options["mixture"] = []
+    form = Format(*(options.pop(name, None) for name in ("decimal", "encoding", "sheet")))
+    return augment(table, **_given(factors=factors), **options, file_format=form)
+
+
+def _ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
+    found = [named_range(text, "--range") for text in texts]
+    if any(words for *_, words in found):
+        raise InputError("--range takes NAME=LOW:HIGH only; see --integer and --log")
+    return {name: (low, high) for name, low, high, _ in found}
 
 
 def _factor(text: str) -> Factor:
@@ -116,37 +210,93 @@ def _alpha(text: str | None) -> str | float | None:
 
 
 def _resolution(text: str | None) -> int | None:
-    numerals = ["III", "IV", "V", "VI", "VII", "VIII"]
+    from designs.result import NUMERALS
+
     if text is None or text.isdecimal():
         return None if text is None else int(text)
-    if text.upper() not in numerals:
+    if text.upper() not in NUMERALS:
         raise InputError(f"a resolution is a number such as 4, or a numeral such as IV; got {text!r}")
-    return 3 + numerals.index(text.upper())
+    return 3 + NUMERALS.index(text.upper())
 
 
-def _describe(plan: Plan) -> None:
-    quality = plan.quality
-    note(
-        f"{plan.kind}: {quality.runs:,} runs. They can estimate the {quality.model} model "
-        f"({quality.coefficients} coefficients), "
-        f"leaving {quality.df_resid:,} degrees of freedom, {quality.df_pure_error:,} of them pure error.\n"
-        f"D-efficiency {quality.d_efficiency:.1f}%; largest variance inflation factor {quality.largest_vif:.2f}."
-    )
-    chains = [" = ".join([term, some(others, 6).replace(", ", " = ")]) for term, others in quality.aliases.items()]
-    note(
-        f"Aliased: {some(chains, 15)}."
-        if chains
-        else "No main effect or two-factor interaction is fully aliased with another."
-    )
-    if 0 < quality.largest_partial_alias < 1:
-        note(f"Up to {quality.largest_partial_alias:.0%} of an interaction leaks into a main effect.")
-    for text in plan.notes:
-        note(text)
-    flags = ["--model", quality.model]
+def _print(plan: Plan, as_json: bool) -> None:
+    from calib.files.output import csv_text, json_text
+
+    if as_json:
+        print(json_text(_document(plan)), end="")
+    else:
+        rows: Any = plan.table.itertuples(index=False)
+        if plan.earlier_runs:  # the empty cells have turned whole numbers into floats
+            rows = ([repr(cell).removesuffix(".0") if _is_whole(cell) else cell for cell in row] for row in rows)
+        print(csv_text(list(plan.table), rows), end="", flush=True)
+    if plan.earlier_runs:
+        note(_roles(plan))
+    note(plan.summary())
+    note(_next_command(plan))
+
+
+def _is_whole(cell: object) -> bool:
+    return isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15
+
+
+def _document(plan: Plan) -> dict[str, Any]:
+    from dataclasses import asdict
+
+    from calib.files.output import FORMAT_VERSION
+    from designs.factors import describe_factor
+
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": plan.kind,
+        "factors": [describe_factor(factor) for factor in plan.factors],
+        "columns": plan.columns,
+        "defaults": plan.defaults,
+        "generators": plan.generators,
+        "resolution": plan.resolution,
+        "mixture": plan.mixture,
+        "constraints": plan.constraints,
+        "quality": asdict(plan.quality),
+        "notes": plan.notes,
+        "earlier_runs": plan.earlier_runs,
+        "runs": plan.table.to_dict("records"),
+    }
+
+
+def _having(plan: Plan, role: str) -> list[str]:
+    return [name for name, own in plan.columns.items() if own == role]
+
+
+def _roles(plan: Plan) -> str:
+    headings = {
+        "factor": "Factors (--factors)",
+        "response": "Responses (--response)",
+        "block": "Blocks (--block)",
+        "ignored": "Other columns, which are kept",
+    }
+    return " ".join(f"{heading}: {some(_having(plan, role), 50) or 'none'}." for role, heading in headings.items())
+
+
+def _next_command(plan: Plan) -> str:
+    """The `calib fit` command that reads the plan as it was meant."""
+    from calib.analysis.request import listed, options, shell
+
+    responses = _having(plan, "response")
+    words = ["calib", "fit", "FILE"]
+    for name in responses or ["COLUMN"]:
+        words += ["--response", name]
+    lists = {"--mixture": list(plan.mixture)}
+    if plan.earlier_runs:
+        lists["--factors"] = _having(plan, "factor")
+        lists["--block"] = [name for name in _having(plan, "block") if name.lower() not in ("block", "blocks")]
     for kind in ("integer", "log", "categorical"):
-        if own := [factor.name.replace(",", "\\,") for factor in plan.factors if getattr(factor, kind)]:
-            flags += [f"--{kind}", ",".join(own)]
-    for f in plan.factors:
-        if not f.categorical and (plan.table[f.name].min(), plan.table[f.name].max()) != (f.low, f.high):
-            flags += ["--range", f"{f.name}={f.low:.15g}:{f.high:.15g}"]
-    note(f"Add a response column, then: calib fit FILE --response COLUMN {shlex.join(flags)}")
+        lists[f"--{kind}"] = [factor.name for factor in plan.factors if getattr(factor, kind)]
+    words += ["--model", plan.quality.model, *options({flag: listed(own) for flag, own in lists.items()})]
+    for factor in plan.factors:
+        column = plan.table[factor.name]
+        if factor.categorical or factor.name in plan.mixture:  # the other shares may keep one from its limits
+            continue
+        if (column.min(), column.max()) != (factor.low, factor.high):
+            words += ["--range", f"{factor.name}={factor.low:.15g}:{factor.high:.15g}"]
+    for text in plan.constraints:
+        words += ["--constraint", text]
+    return f"{'Fill in the new responses' if responses else 'Add a response column'}, then: {shell(words)}"

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import shlex
+import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -21,16 +23,20 @@ Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of an xlsx 
 
 
 def note(message: str) -> None:
+    """Print to standard error, which keeps standard output for the result."""
     print(message, file=sys.stderr, flush=True)
 
 
 def show_warnings(messages: Iterable[str]) -> None:
+    """Print each as a warning."""
     for message in messages:
         note(f"warning: {message}")
 
 
 def command_line() -> str:
-    return shlex.join(["calib", *sys.argv[1:]])
+    """The running command, quoted for this system's shell."""
+    words = ["calib", *sys.argv[1:]]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def names(lists: list[str] | None) -> list[str]:
@@ -43,7 +49,8 @@ def names(lists: list[str] | None) -> list[str]:
             if character == "," and name.endswith("\\"):
                 name = f"{name[:-1]},"
             elif character == "," and depth <= 0:
-                found, name = [*found, name.strip()], ""
+                found.append(name.strip())
+                name = ""
             else:
                 name += character
         found.append(name.removesuffix(",").strip())
@@ -64,6 +71,7 @@ def named_range(text: str, option: str) -> tuple[str, float, float, list[str]]:
 
 @contextlib.contextmanager
 def resumable(out: Path) -> Iterator[None]:
+    """On Ctrl-C, say that the work in this folder can be resumed."""
     try:
         yield
     except KeyboardInterrupt:
