@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is complete."""
-    draft = path.with_name(f".{path.name}.part")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")  # calib report may write beside a running study
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:

@@ -1,1 +1,1 @@
-"""Calling a target many times: in parallel, journalled, and resumable."""
+"""Calling a target many times: the history of runs, asking and telling, and the workers that drive it."""

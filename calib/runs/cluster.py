@@ -1,28 +1,104 @@
-"""Dask as joblib's backend."""
+"""A Dask cluster as the pool of workers."""
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import math
+import queue
+import time
 from collections.abc import Callable, Iterator
+from importlib import metadata
 from typing import Any
 
-from calib.errors import InputError, JobError
+from calib.errors import CalibError, InputError, JobError
+from calib.runs.campaign import Ticket
+from calib.runs.target import Outcome, Target
+from calib.runs.workers import Task, Workers, next_in
+
+_DISTRIBUTION = "hga-calib"
+_LEAST_ROOM = 64  # tasks kept ready, for workers that join later
+_SECONDS_BETWEEN_COUNTS = 2
+
+
+@functools.cache
+def _own_version() -> str:
+    return metadata.version(_DISTRIBUTION)
+
+
+def _check_version(theirs: str, ours: str) -> None:
+    if theirs != ours:
+        raise JobError(f"a Dask worker has calib {theirs}, and this is {ours}; install the same on every worker")
+
+
+def _checked(task: Task, version: str) -> list[Outcome]:
+    """Runs on a worker, which may have joined after the others were checked."""
+    _check_version(_own_version(), version)
+    return task()
+
+
+class _Cluster:
+    threads_each = 1
+
+    def __init__(self, client: Any, say: Callable[[str], None]) -> None:
+        self._client, self._say = client, say
+        self._finished: queue.SimpleQueue[tuple[Ticket, Any]] = queue.SimpleQueue()
+        self._futures: dict[Ticket, Any] = {}  # Dask drops a task that nobody refers to
+        self._threads, self._counted = 1, -math.inf
+
+    @property
+    def count(self) -> int:
+        self._count_threads()
+        return max(1, self._threads)
+
+    def room(self, asynchronous: bool) -> int:
+        return 2 * self.count if asynchronous else max(_LEAST_ROOM, 2 * self.count)
+
+    def submit(self, ticket: Ticket, task: Task) -> None:
+        with _as_job_error():
+            future = self._client.submit(_checked, task, _own_version(), pure=False)
+        self._futures[ticket] = future
+        future.add_done_callback(lambda done: self._finished.put((ticket, done)))
+
+    def next_finished(self) -> tuple[Ticket, list[Outcome]]:
+        from distributed import KilledWorker
+
+        ticket, future = next_in(self._finished, meanwhile=self._count_threads)
+        del self._futures[ticket]
+        with _as_job_error():
+            try:
+                return ticket, future.result()
+            except KilledWorker:
+                crashed = Outcome("crashed", math.nan, 0.0, detail="each Dask worker that was given this call died")
+                return ticket, [crashed] * len(ticket.requests)
+
+    def _count_threads(self) -> None:
+        if time.monotonic() - self._counted < _SECONDS_BETWEEN_COUNTS:
+            return
+        with _as_job_error():
+            threads = sum(self._client.nthreads().values())
+        if self._threads and not threads:
+            self._say("No Dask worker is left; waiting for one to join. After Ctrl-C, the same command resumes.")
+        self._threads, self._counted = threads, time.monotonic()
 
 
 @contextlib.contextmanager
-def dask_backend(address: str, stop: Callable[[], None], say: Callable[[str], None]) -> Iterator[Any]:
-    """`stop` is called on every worker at the end."""
+def _as_job_error() -> Iterator[None]:
+    try:
+        yield
+    except CalibError:
+        raise
+    except Exception as error:
+        raise JobError(f"the cluster failed ({error!r}). Give the same command again to resume") from None
+
+
+@contextlib.contextmanager
+def cluster_workers(address: str, target: Target, say: Callable[[str], None]) -> Iterator[Workers]:
+    """The workers of a Dask scheduler. At the end, the target is stopped on each."""
     try:
         from distributed import Client
-        from joblib._dask import DaskDistributedBackend
     except ImportError:
         raise InputError('--scheduler needs Dask: in the checkout, run pip install ".[cluster]"') from None
-
-    class Backend(DaskDistributedBackend):
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            """How many tasks to keep ready: enough for workers that join later. At 1, joblib would run them here."""
-            return max(64, sum(self.client.nthreads().values()))
-
     try:
         client = Client(address, timeout=15)
     except ValueError as error:
@@ -34,12 +110,15 @@ def dask_backend(address: str, stop: Callable[[], None], say: Callable[[str], No
             say(f"Waiting for a worker to join {address}.")
             client.wait_for_workers(1)
         try:
-            client.run(exec, "import calib")
-        except ImportError as error:
-            raise JobError(f"a Dask worker cannot import calib ({error}); install it on every worker") from None
+            versions = client.run(metadata.version, _DISTRIBUTION)
+        except ImportError:
+            raise JobError("calib is not installed on a Dask worker; install it on every worker") from None
+        for version in versions.values():
+            _check_version(version, _own_version())
         try:
-            yield Backend(client=client)
+            yield _Cluster(client, say)
         finally:
             if client.status == "running":
                 with contextlib.suppress(Exception):  # a cluster that is gone has nothing left to stop
-                    client.run(stop, on_error="ignore", callback_timeout=10)
+                    client.run(target.stop, on_error="ignore", callback_timeout=10)
+            target.stop()

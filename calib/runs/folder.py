@@ -4,64 +4,119 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Iterator
+import math
+import shutil
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import filelock
 
 from calib.errors import InputError, some
-from calib.files.output import FORMAT_VERSION, json_text, write_text
+from calib.files.output import json_text, write_text
 from calib.runs.journal import Journal
 
+FOLDER_VERSION = 2
 MANIFEST = "study.json"
-_JOURNAL = "journal.jsonl"
+JOURNAL = "journal.jsonl"
 _ELSEWHERE = "Give another folder with --out, or delete this one to start afresh"
+_BUDGETS = ("budget", "time_budget")  # these may be raised
+
+Manifest = dict[str, Any]
 
 
 @contextlib.contextmanager
-def claim(folder: Path | None, identity: dict[str, Any], replicates: int) -> Iterator[Journal]:
-    """`identity` holds all that decides which runs are made and what they return, but for the replicates."""
-    if folder is None:
-        yield Journal(None)
-        return
-    lock = filelock.FileLock(folder / ".lock", blocking=False)
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a folder that is new, empty or calib's own."""
+    lock = filelock.FileLock(folder / ".lock")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / MANIFEST).exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
             raise InputError(f"{folder} holds other files, and no calib study. Give an empty or new folder with --out")
-        lock.acquire()
+        lock.acquire(timeout=0)
     except filelock.Timeout:
         raise InputError(
-            f"{folder} is in use by another calib. Wait for it, or give another folder with --out"
+            f"{folder} is in use by another calib. Wait for it, or give another folder with --out; "
+            f"calib report {folder} shows its best so far"
         ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a run's folder: {error.strerror}") from None
     try:
-        manifest = json_text({"format_version": FORMAT_VERSION, "replicates": replicates, "study": identity})
-        if (folder / _JOURNAL).exists():  # otherwise no run has succeeded, and there is nothing to mix up
-            _check_same(folder, json.loads(manifest))
-        write_text(folder / MANIFEST, manifest)
-        yield Journal(folder / _JOURNAL)
+        yield
     finally:
         lock.release()
 
 
-def _check_same(folder: Path, new: dict[str, Any]) -> None:
+@contextlib.contextmanager
+def claim(folder: Path | None, identity: dict[str, Any], replicates: int) -> Iterator[Journal]:
+    """A folder's journal, for runs that no search chooses. `identity` is all that decides them, but the replicates."""
+    if folder is None:
+        yield Journal(None)
+        return
+    with locked(folder):
+        earlier_manifest(folder, identity, replicates)
+        write_manifest(folder, {"replicates": replicates, "study": identity})
+        yield Journal(folder / JOURNAL)
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    """Stamp it with the version of the folder's format."""
+    write_text(folder / MANIFEST, json_text({"format_version": FOLDER_VERSION} | manifest))
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """Of any version up to ours."""
     try:
-        old = json.loads((folder / MANIFEST).read_text("utf-8"))
-        if old["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{folder} was written by a newer calib; upgrade to open it")
-        changes = _changes(old["study"], new["study"])
-        fewer = new["replicates"] < old["replicates"]
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"{folder / MANIFEST} is damaged, so its study is unknown. {_ELSEWHERE}") from None
+        manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
+        newer = manifest["format_version"] > FOLDER_VERSION
+        sound = newer or (isinstance(manifest["study"], dict) and isinstance(manifest["replicates"], int))
+    except (OSError, ValueError, KeyError, TypeError):
+        newer = sound = False
+    if newer:
+        raise InputError(f"{folder} was written by a newer calib; upgrade to open it")
+    if not sound:
+        raise InputError(f"{folder / MANIFEST} is damaged, so its study is unknown. {_ELSEWHERE}")
+    return manifest
+
+
+def earlier_manifest(
+    folder: Path, identity: dict[str, Any], replicates: int, first_format_identities: Sequence[dict[str, Any]] = ()
+) -> Manifest | None:
+    """The manifest of the runs that a folder holds already, if any; refused if they are another study's.
+
+    Format 1 may have known the same study by one of `first_format_identities`.
+    """
+    if not (folder / JOURNAL).exists():  # no run has succeeded, and there is nothing to mix up
+        return None
+    old = read_manifest(folder)
+    identities = [identity, *(first_format_identities if old["format_version"] == 1 else ())]
+    changes = min((_differences(old["study"], json.loads(json_text(own))) for own in identities), key=len)
     if changes:
         raise InputError(f"{folder} belongs to a different study: {some(changes, 5)}. {_ELSEWHERE}")
-    if fewer:
+    for key in _BUDGETS:
+        if (identity.get(key) or math.inf) < (old["study"].get(key) or math.inf) and _is_budgeted(identity):
+            had = f"a {key} of {old['study'][key]:,}" if old["study"].get(key) else f"no {key}"
+            raise InputError(f"{folder} was run with {had}; a {key} can be raised, but not lowered. {_ELSEWHERE}")
+    if replicates < old["replicates"]:
         raise InputError(f"{folder} holds {old['replicates']} replicates; ask for at least as many. {_ELSEWHERE}")
+    return old
+
+
+def copy_runs(source: Path, folder: Path) -> None:
+    """Start an empty folder with the runs of another."""
+    with locked(folder):
+        for name in (MANIFEST, JOURNAL):
+            shutil.copyfile(source / name, folder / name)
+
+
+def _is_budgeted(identity: dict[str, Any]) -> bool:
+    return any(identity.get(key) is not None for key in _BUDGETS)
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    if _is_budgeted(old) and _is_budgeted(new):
+        old, new = ({key: value for key, value in own.items() if key not in _BUDGETS} for own in (old, new))
+    return _changes(old, new)
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any], within: str = "") -> list[str]:
@@ -71,7 +126,13 @@ def _changes(old: dict[str, Any], new: dict[str, Any], within: str = "") -> list
         if isinstance(before, dict) and isinstance(after, dict):
             changes += _changes(before, after, f"{within}{key} ")
         elif before != after:
-            plain = isinstance(before, int | float) and isinstance(after, int | float)
-            what = "is new" if before is None else "is gone" if after is None else "has changed"
-            changes.append(f"{within}{key} {f'was {before}, not {after}' if plain else what}")
+            changes.append(f"{within}{key} {_change(before, after)}")
     return changes
+
+
+def _change(before: Any, after: Any) -> str:
+    if isinstance(before, int | float) and isinstance(after, int | float):
+        return f"was {before}, not {after}"
+    if before is None:
+        return "is new"
+    return "is gone" if after is None else "has changed"

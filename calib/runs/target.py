@@ -6,12 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-Point = dict[str, Any]  # a value for each factor
-STATUSES = ("ok", "error", "bad_output", "timeout", "crashed")
+Point = dict[str, Any]  # a value for each active factor
+STATUSES = ("ok", "error", "bad_output", "timeout", "crashed", "capped", "rejected")
+OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED = range(len(STATUSES))
+PENDING = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
+    """One problem that the target is run on."""
+
     name: str
     data: Any  # what the target needs: a path, a label, a BOM or None
     fingerprint: str = ""
@@ -20,6 +24,8 @@ class Instance:
 
 
 class Outcome(NamedTuple):
+    """How one call ended. The cost means something only if the status is "ok"."""
+
     status: str
     cost: float
     seconds: float
@@ -36,7 +42,8 @@ class Target(Protocol):
     def batch_size(self, instance: Instance) -> int:
         """How many calls make a task that is worth sending."""
 
-    def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome: ...
+    def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
+        """Make one call. A target that can be capped also takes the keyword `bound`."""
 
     def describe(self, point: Point, point_id: int, instance: Instance, seed: int) -> str:
         """How a person would repeat the call."""

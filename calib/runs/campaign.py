@@ -1,0 +1,207 @@
+"""Ask and tell: the one loop that local workers, a cluster and a user's own code all drive."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from calib.errors import JobError
+from calib.runs.history import PROBE, History
+from calib.runs.outage import MOST_FIRST_SETTINGS, Watch
+from calib.runs.records import Calls, Runs, numbered
+from calib.runs.target import Instance, Outcome, Point
+
+_TASKS_PER_WORKER = 4  # at least, so that the workers end a stage together
+
+
+class Search(Protocol):
+    """Chooses calls from a history. It runs nothing, and keeps nothing that the history does not hold."""
+
+    def next_calls(self, history: History, workers: int) -> Calls | None:
+        """The next stage; None at the end, or while it needs outcomes that are still to come."""
+
+    def leader(self, history: History) -> Point | None:
+        """The best setting so far, if that is quickly told."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a campaign holds to, whatever its search plans."""
+
+    most_calls: float = math.inf
+    most_seconds: float = math.inf
+    asynchronous: bool = False
+    first_settings: int = MOST_FIRST_SETTINGS  # fewer if there are no more to try
+
+
+class Request(NamedTuple):
+    """One call, in the terms of a target."""
+
+    point: Point
+    point_id: int
+    instance: Instance
+    seed: int
+    bound: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Ticket:
+    """Calls on one instance that were handed out together."""
+
+    runs: Runs
+    indices: list[int]
+    requests: list[Request]
+    stamp: int  # the failures so far, when it was handed out
+
+
+class Campaign:
+    """Hands out the calls that a search plans, and enters their outcomes in the history.
+
+    Attributes:
+        workers: How many calls are made at a time. It sizes batches, and the stages of an asynchronous search.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        search: Search,
+        rules: Rules,
+        describe: Callable[[Request], str] = repr,
+        batch_size: Callable[[Instance], int] = lambda _: 1,
+    ) -> None:
+        self.history, self.search, self.rules = history, search, rules
+        self.workers = 1
+        self._batch_size = batch_size
+        self._watch = Watch(history, lambda *call: describe(self._request(*call)), rules.first_settings)
+        self._waiting: deque[tuple[Runs, np.ndarray]] = deque()
+        self._stages_queued = 0
+        self._out: set[Ticket] = set()
+        self._calls_out = 0
+        self.calls_made, self._seconds = history.calls_made, history.seconds
+        self.reused = self.calls_made
+
+    @property
+    def finished(self) -> bool:
+        """Whether every call has been told, and there is none left to ask for."""
+        return not self._out and not self._watch.suspicious and not self._has_calls()
+
+    def ask(self) -> Ticket | None:
+        """The next calls; None at the end, and while the next ones depend on outcomes that are not told yet."""
+        if self._watch.suspicious:
+            if any(ticket.runs.calls.kind == PROBE for ticket in self._out):
+                return None
+            if probe := self._probe():
+                return self._hand_out(self.history.add(probe), [0])
+        if not self._has_calls():
+            return None
+        runs, indices = self._waiting.popleft()
+        room = min(len(indices), self.rules.most_calls - self.calls_made - self._calls_out)
+        return self._hand_out(runs, indices[: int(room)].tolist())
+
+    def tell(self, ticket: Ticket, outcomes: Sequence[Outcome]) -> None:
+        """Enter how a ticket's calls ended. A target that is broken raises a JobError."""
+        self._out.remove(ticket)
+        self._calls_out -= len(ticket.indices)
+        for index, request, outcome in zip(ticket.indices, ticket.requests, outcomes, strict=True):
+            if outcome.status == "ok" and request.bound is not None and outcome.cost >= request.bound:
+                outcome = outcome._replace(status="capped", detail=f"it reached its bound of {request.bound:g}")
+            ticket.runs.store(index, outcome)
+            self._seconds += outcome.seconds
+        self.calls_made += len(outcomes)
+        try:
+            self._watch.see(ticket.runs, ticket.indices, ticket.stamp)
+        except JobError:
+            self._recount()
+            raise
+
+    def close(self) -> None:
+        """Journal what a finished study still holds back."""
+        try:
+            self._watch.close()
+        except JobError:
+            self._recount()
+            raise
+
+    def _probe(self) -> Calls | None:
+        promised = self._calls_out + sum(len(indices) for _, indices in self._waiting)
+        try:
+            return self._watch.probe(affordable=self.calls_made + promised < self.rules.most_calls)
+        except JobError:
+            self._recount()
+            raise
+
+    def _recount(self) -> None:
+        """After failures were taken back, their calls wait again."""
+        self.calls_made, self._seconds = self.history.calls_made, self.history.seconds
+        self._waiting.clear()
+        self._stages_queued = 0
+
+    def _has_calls(self) -> bool:
+        if not self._affordable():
+            return False
+        while not self._waiting:
+            if self._out and not self.rules.asynchronous:
+                return False
+            if self._stages_queued == len(self.history.stages):
+                calls = self.search.next_calls(self.history, self.workers)
+                if calls is None:
+                    return False
+                recalled = self.history.calls_made
+                self.history.add(calls)
+                self.reused += self.history.calls_made - recalled
+                self.calls_made, self._seconds = self.history.calls_made, self.history.seconds
+            self._queue(self.history.stages[self._stages_queued])
+            self._stages_queued += 1
+        return self._affordable()
+
+    def _affordable(self) -> bool:
+        usual_seconds = self._seconds / max(1, self.calls_made)
+        in_time = self._seconds + usual_seconds * (self._calls_out + 1) <= self.rules.most_seconds
+        return in_time and self.calls_made + self._calls_out < self.rules.most_calls
+
+    def _queue(self, runs: Runs) -> None:
+        """In batches on one instance, a replicate at a time.
+
+        They are shuffled within it, so that the time remaining is steady, and drift in the machine's speed hits all
+        settings alike.
+        """
+        wanted = ~runs.made
+        for ticket in self._out:
+            if ticket.runs is runs:
+                wanted[ticket.indices] = False
+        todo, calls = np.flatnonzero(wanted), runs.calls
+        if not len(todo):
+            return
+        rng = np.random.default_rng(0)
+        cell = numbered(calls.replicate[todo], calls.instance[todo])
+        todo = todo[np.lexsort((rng.random(len(todo)), cell))]
+        fair_share = max(1, len(todo) // (_TASKS_PER_WORKER * self.workers))
+        batches = []
+        for own in np.split(todo, np.cumsum(np.bincount(cell))[:-1]):
+            size = min(self._batch_size(calls.instances[calls.instance[own[0]]]), fair_share)
+            batches += [own[first : first + size] for first in range(0, len(own), size)]
+        order = np.lexsort((rng.random(len(batches)), [calls.replicate[batch[0]] for batch in batches]))
+        self._waiting.extend((runs, batches[place]) for place in order)
+
+    def _hand_out(self, runs: Runs, indices: list[int]) -> Ticket:
+        ticket = Ticket(runs, indices, [self._request(runs, index) for index in indices], self._watch.failures)
+        self._out.add(ticket)
+        self._calls_out += len(indices)
+        return ticket
+
+    def _request(self, runs: Runs, index: int) -> Request:
+        calls = runs.calls
+        point = calls.point[index]
+        unbounded = calls.bound is None or math.isnan(calls.bound[index])
+        return Request(
+            point=calls.points[point],
+            point_id=int(self.history.places(runs)[point]) + 1,
+            instance=calls.instances[calls.instance[index]],
+            seed=int(calls.seed[index]),
+            bound=None if unbounded else float(calls.bound[index]),  # type: ignore[index]
+        )
