@@ -1,1 +1,1 @@
-"""Which runs to make, and what they show: the designed protocol, the budgeted search, and confirmation."""
+"""Tuning. `search` chooses calls and `verdict` judges them; the modules here read a history for both."""

@@ -2,52 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from calib.runs.records import Runs
-from calib.tuning.sampling import nearby, scattered
-from calib.tuning.scores import mean_by
+from calib.runs.records import Runs, mean_by
+from calib.tuning.evidence import Evidence
+from calib.tuning.sampling import nearby, stretched
 from calib.tuning.settings import Settings
-from designs import Factor
 from designs.model import Model
+from designs.space import Space
 
 Predictor = Callable[[np.ndarray], np.ndarray]
 _HEADROOM = 1.03  # aim a little under the limit, since a prediction may be off
+_RIDGE = 0.1
+_MOST_FOR_INTERACTIONS = 20  # factors and levels
+_FIRST_POINTS, _LATER_POINTS, _ELITE = 4000, 1000, 20
+_STEPS = 0.5 * 0.75 ** np.arange(20)
 
 
-def excess_effort(runs: Runs, model: Model, settings: Settings) -> Predictor:
+def excess_effort(evidence: Evidence, runs: Runs) -> Predictor:
     """How far above the limit, as a log ratio, the mean effort at coded points is predicted to be; 0 if within it.
 
-    The model is fitted to the logarithm of effort, within instances, with a slight ridge.
+    The model is fitted to the logarithm of the effort of some runs, within instances, with a slight ridge.
     """
+    settings = evidence.settings
     limit, effort = settings.effort_limit, runs.measure(settings.effort)
     if limit is None:
         return lambda coded: np.zeros(len(coded))
-    usable = (runs.status == 0) | (effort > limit)  # an early crash says nothing of effort; a timeout does
-    point, instance, effort = runs.calls.point[usable], runs.calls.instance[usable], effort[usable] + 1e-3 * limit
-    rows, target = model.matrix(settings.code(runs.calls.points)), np.log(effort)
+    usable = runs.ok | (effort > limit)  # an early crash says nothing of effort; a timeout does
+    point, instance = runs.calls.point[usable], runs.calls.instance[usable]
+    effort = effort[usable] + 1e-3 * limit  # so that a run without effort has a logarithm
+    terms = _terms(settings)
+    rows, log_effort = terms(evidence.coded), np.log(effort)
     counts = np.zeros((len(settings.instances), len(rows)))
     np.add.at(counts, (instance, point), 1)
     sums, sizes = counts @ rows, np.maximum(counts.sum(axis=1), 1)
-    within = (rows.T * counts.sum(axis=0)) @ rows - (sums.T / sizes) @ sums + 0.1 * np.eye(rows.shape[1])
-    slopes = np.linalg.solve(
-        within, rows.T @ np.bincount(point, target - mean_by(instance, target)[instance], len(rows))
-    )
+    within = (rows.T * counts.sum(axis=0)) @ rows - (sums.T / sizes) @ sums + _RIDGE * np.eye(rows.shape[1])
+    centred = log_effort - mean_by(instance, log_effort)[instance]
+    slopes = np.linalg.solve(within, rows.T @ np.bincount(point, centred, len(rows)))
     level = np.log(np.nanmean(mean_by(instance, effort) / mean_by(instance, np.exp(rows @ slopes)[point])))
-    return lambda coded: np.maximum(model.matrix(coded) @ slopes + level + np.log(_HEADROOM / limit), 0)
+    return lambda coded: np.maximum(terms(coded) @ slopes + level + np.log(_HEADROOM / limit), 0)
 
 
-def best_within_limit(
-    factors: Sequence[Factor], loss: Predictor, excess: Predictor, start: np.ndarray, seed: int
-) -> np.ndarray:
-    """`start` if it is within the limit. Otherwise a shrinking random search, which proves nothing."""
+def _terms(settings: Settings) -> Predictor:
+    """The study's model where it is small; otherwise each factor's own line, square or levels."""
+    factors = settings.factors
+    if not settings.space.conditional and sum(len(f.levels) or 1 for f in factors) <= _MOST_FOR_INTERACTIONS:
+        return Model.of(factors, settings.model).matrix
+
+    def own_terms(coded: np.ndarray) -> np.ndarray:
+        columns = [
+            column[:, None] == np.arange(len(f.levels)) if f.categorical else column[:, None] ** np.array([1, 2])
+            for f, column in zip(factors, coded.T, strict=True)
+        ]
+        return np.nan_to_num(np.hstack(columns).astype(float))
+
+    return own_terms
+
+
+def best_within_limit(space: Space, loss: Predictor, excess: Predictor, start: np.ndarray, seed: int) -> np.ndarray:
+    """`start` if it has no excess. Otherwise a shrinking random search, which proves nothing."""
     if not excess(start[None])[0]:
         return start
     rng = np.random.default_rng(seed)
-    points = scattered(factors, rng.random((4000, len(factors))))
-    for radius in 0.5 * 0.75 ** np.arange(20):
-        elite = points[np.lexsort((loss(points), excess(points)))[:20]]
-        points = np.vstack([elite, nearby(factors, elite, 1000, radius, rng)])
+    points = space.settle(stretched(space, rng.random((_FIRST_POINTS, len(space.factors)))))
+    for step in _STEPS:
+        elite = points[np.lexsort((loss(points), excess(points)))[:_ELITE]]
+        points = np.vstack([elite, nearby(space, elite, np.full(_LATER_POINTS, step), rng)])
     return points[np.lexsort((loss(points), excess(points)))[0]]

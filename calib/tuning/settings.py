@@ -1,38 +1,105 @@
-"""What a method of tuning is told."""
+"""What the search and the verdict are told of a study."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import KW_ONLY, dataclass, field
 
 from calib.runs.target import Instance, Point
 from designs import Factor
-from designs.factors import code, decode
+from designs.space import Space
+
+# The kinds of stage, as runs.csv names them.
+BASELINE = "baseline"
+DESIGN = "design"
+PREDICTION_CHECK = "prediction check"
+ROUND = "round"
+REPEAT_CHECK = "repeat check"
+BOUNDS = "bounds"
+RACE = "race"
+CONFIRMATION = "confirmation"
+ABLATION = "ablation"
+SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, RACE)  # those that a search within a budget learns from
+
+
+@dataclass(frozen=True)
+class Design:
+    """A fixed design. `first_format` marks a folder of format 1, which keeps the runs that format made."""
+
+    points: Sequence[Point]
+    replicates: int
+    common_seeds: bool
+    first_format: bool = False
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most calls, the most seconds of the target's own time, or both."""
+
+    calls: int | None
+    seconds: float | None
+    asynchronous: bool = False
 
 
 @dataclass(frozen=True)
 class Settings:
-    factors: tuple[Factor, ...]
+    """A study without its target. Fields that are not listed are the study's own.
+
+    Attributes:
+        method: A fixed design, or a budget.
+        relative: Whether each instance's costs count relative to its own level.
+        relative_asked: Whether the user asked for that, rather than leaving it to calib.
+        effort: "seconds", or a measure that the target reports.
+        references: Further settings to confirm against, by name.
+        model: The richest surface to fit.
+    """
+
+    space: Space
     instances: Sequence[Instance]
     held_out: Sequence[Instance]
+    method: Design | Budget
+    _: KW_ONLY
     seed: int
-    maximize: bool
-    relative: bool
-    effort: str  # "seconds", or a measure that the target reports
-    effort_limit: float | None
-    references: Mapping[str, Point]  # further points to confirm against
+    maximize: bool = False
+    relative: bool = False
+    relative_asked: bool = False
+    objective: str = "mean"
+    response_name: str = "cost"
+    model: str = "quadratic"
+    effort: str = "seconds"
+    effort_limit: float | None = None
+    references: Mapping[str, Point] = field(default_factory=dict)
+    baseline: Point | None = None
+    initial: Sequence[Point] = ()
+    retries: int = 1
+    deterministic: bool | None = None
+    timeout: float | None = None
+    capping: bool = False
+    max_bound: float | None = None
+    bound_penalty: float = 1
+    notes: Sequence[str] = ()
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """Those of the space."""
+        return self.space.factors
 
     @property
     def sign(self) -> float:
-        """Times a cost, it makes lower better."""
+        """Times a cost, it makes a loss: a number for which lower is better."""
         return -1.0 if self.maximize else 1.0
 
     @property
-    def centre(self) -> Point:
-        """A categorical factor takes its first level."""
-        return decode(self.factors, np.zeros((1, len(self.factors))))[0]
+    def reference_name(self) -> str:
+        """What gains are measured against."""
+        return "centre" if self.baseline is None else "baseline"
 
-    def code(self, points: Sequence[Point]) -> np.ndarray:
-        return code(self.factors, {factor.name: [point[factor.name] for point in points] for factor in self.factors})
+    @property
+    def reference(self) -> Point:
+        """The setting that gains are measured against."""
+        return self.space.centre if self.baseline is None else self.baseline
+
+    @property
+    def confirmation_instances(self) -> Sequence[Instance]:
+        """The held-out instances or, without any, the others."""
+        return self.held_out or self.instances

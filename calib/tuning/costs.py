@@ -1,0 +1,106 @@
+"""What each run says of its cost: a measurement, a bound, or nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from calib.errors import JobError
+from calib.runs.records import Runs, mean_by, numbered
+from calib.runs.target import CAPPED, TIMEOUT
+from calib.tuning.settings import Settings
+
+_AGREEMENT = 0.2  # costs within this share of the runs' seconds are run times
+_LEAST_TIMED_RUNS = 3
+_BEYOND_BOUND = 2.0  # in a choice, a run that was cut short stands at this multiple of its bound
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """A table of runs, read for its costs.
+
+    Attributes:
+        measured: Each run's cost, or NaN. A run that reached `max_bound` costs what the study says it does.
+        cut: Which runs were stopped, by a timeout or by capping, before they had a cost.
+        at_least: For those, the least that the cost can be, where costs are run times; otherwise NaN.
+    """
+
+    runs: Runs
+    measured: np.ndarray
+    cut: np.ndarray
+    at_least: np.ndarray
+
+    @classmethod
+    def of(cls, runs: Runs, settings: Settings, timed: bool) -> Costs:
+        """`timed` says whether costs are run times."""
+        measured, at_least = runs.cost.copy(), np.full(len(runs), np.nan)
+        cut = np.isin(runs.status, (TIMEOUT, CAPPED))
+        if timed and settings.timeout:
+            at_least[runs.status == TIMEOUT] = settings.timeout
+        if runs.calls.bound is not None:
+            capped = runs.status == CAPPED
+            at_least[capped] = runs.calls.bound[capped]
+        if settings.max_bound:
+            penalised = at_least >= settings.max_bound
+            measured[penalised] = settings.bound_penalty * settings.max_bound
+            at_least[penalised], cut[penalised] = np.nan, False
+        return cls(runs, measured, cut, at_least)
+
+    def subset(self, chosen: np.ndarray) -> Costs:
+        """Some of the runs."""
+        return Costs(self.runs.subset(chosen), self.measured[chosen], self.cut[chosen], self.at_least[chosen])
+
+    def losses(self, sign: float, beyond: float = _BEYOND_BOUND) -> np.ndarray:
+        """Losses for making a choice, and never for printing: a run that was cut short has a stand-in.
+
+        That is `beyond` times its bound. If it has none, it is a little worse than every run that finished.
+        """
+        loss, instance = sign * self.measured, self.runs.calls.instance
+        if not self.cut.any():
+            return loss
+        worst, best = np.full((2, int(instance.max()) + 1), np.nan)
+        np.fmax.at(worst, instance, loss)
+        np.fmin.at(best, instance, loss)
+        margin = np.where(worst > best, worst - best, np.where(worst != 0, abs(worst), 1)) / 10
+        stand_in = np.where(np.isnan(self.at_least), (worst + margin)[instance], beyond * self.at_least)
+        return np.where(self.cut, stand_in, loss)
+
+
+def are_times(runs: Runs, settings: Settings) -> bool:
+    """Whether costs are run times: the study says so, or they agree with the seconds."""
+    if settings.capping or settings.max_bound:
+        return True
+    if settings.maximize or runs.ok.sum() < _LEAST_TIMED_RUNS:
+        return False
+    cost, seconds = runs.cost[runs.ok], runs.seconds[runs.ok]
+    return bool(np.mean(abs(cost - seconds) < _AGREEMENT * seconds) > 0.5)
+
+
+def logarithms(loss: np.ndarray, sign: float) -> np.ndarray:
+    """Losses whose mean orders settings as the geometric mean of their costs does."""
+    cost = sign * loss
+    if (cost <= 0).any():
+        raise JobError(
+            f'objective = "geometric-mean" needs costs above 0, and a run gave {np.nanmin(cost):g}. '
+            "Choose another objective; the runs so far are kept"
+        )
+    return sign * np.log(cost)
+
+
+def ranks_within(group: np.ndarray, loss: np.ndarray) -> np.ndarray:
+    """Each known loss's rank in its group, from 0 for the best to 1 for the worst; 0.5 if it stands alone."""
+    known = ~np.isnan(loss)
+    own = numbered(group[known])
+    level = stats.rankdata(loss[known], "dense").astype(np.int64)
+    rank = stats.rankdata(numbered(own, level))
+    rank -= mean_by(own, rank)[own]
+    found = np.full(len(loss), np.nan)
+    found[known] = 0.5 + rank / np.maximum(np.bincount(own)[own] - 1, 1)
+    return found
+
+
+def blocks_of(runs: Runs) -> np.ndarray:
+    """A number for each run's block: its instance and seed."""
+    return numbered(runs.calls.instance, runs.calls.seed)
