@@ -1,0 +1,144 @@
+"""How much of a budget is left, and how it is shared out.
+
+A *leg* is the stages that were planned under the present budget. Raising the budget starts a new leg, which spends the
+difference in the same shares, and builds on all earlier runs.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.runs.records import Runs
+from calib.runs.target import Point
+from calib.tuning.evidence import Evidence
+from calib.tuning.settings import Budget
+
+MAX_BUDGET = 30_000
+LEAST_BUDGET = 50
+_CALLS_BEYOND_FACTORS = 40
+_PROBES = 2  # calls kept back to tell an outage by; after any failure, a share more
+_PROBE_SHARE = 0.005
+_RECENT_RUNS = 100
+_TIME_MARGIN = 0.97
+
+
+@dataclass(frozen=True)
+class _Share:
+    share: float
+    least: int
+    most: int
+
+    def of(self, total: float) -> int:
+        return int(min(max(self.share * total, self.least), self.most))
+
+
+_RACE = _Share(0.08, least=6, most=1500)
+_CONFIRMATION = _Share(0.08, least=15, most=600)
+_ABLATION = _Share(0.03, least=4, most=200)
+
+
+def least_budget(factors: int) -> int:
+    """The fewest calls with which a search is begun."""
+    return max(LEAST_BUDGET, factors + _CALLS_BEYOND_FACTORS)
+
+
+def leg_name(budget: Budget) -> list[float | None]:
+    """What a stage's notes call the budget under which it was planned."""
+    return [budget.calls, budget.seconds]
+
+
+class Allowance:
+    """All in calls; a budget of seconds is converted at the time that recent runs took.
+
+    Attributes:
+        leg: The stages of the present leg.
+        left: The calls that may still be planned.
+        total: The size of the leg.
+    """
+
+    def __init__(self, evidence: Evidence, budget: Budget) -> None:
+        self._evidence, self._budget = evidence, budget
+        history = evidence.history
+        self.leg = [runs for runs in history.stages if runs.calls.notes["budget"] == leg_name(budget)]
+        planned, in_leg = sum(map(len, history.stages)), sum(map(len, self.leg))
+        calls = MAX_BUDGET if budget.calls is None else budget.calls
+        # The probes depend on the order in which calls end, so a fixed number is set aside for them.
+        any_failed = any(runs.failed.any() for runs in history.stages)
+        probes = max(_PROBES + any_failed * math.ceil(_PROBE_SHARE * calls), len(history.probes))
+        self._calls_left = calls - probes - planned
+        self.left, self.total = self._calls_left, self._calls_left + in_leg
+        if budget.seconds is not None and len(evidence.runs):
+            affordable = self._seconds_left / self._usual_seconds
+            leg_seconds = self._seconds_left + sum(self._seconds_of(runs) for runs in self.leg)
+            self.left = min(self.left, int(affordable))
+            self.total = min(self.total, int(leg_seconds / self._usual_seconds))
+
+    @property
+    def race(self) -> int:
+        """The calls set aside for the race."""
+        return self._at_most(
+            _RACE.of(self.total), each_instance=4, instances=len(self._evidence.settings.instances) - 1
+        )
+
+    @property
+    def confirmation(self) -> int:
+        """Those for the confirmation; more if time is short and the reference is slow."""
+        settings = self._evidence.settings
+        share = _CONFIRMATION.of(self.total)
+        if self._budget.seconds is not None:
+            slowness = max(1.0, self._seconds_at(settings.reference) / self._usual_seconds)
+            share = int(min(share * (1 + slowness) / 2, self.total / 3))
+        return self._at_most(share, each_instance=3, instances=len(settings.confirmation_instances))
+
+    @property
+    def ablation(self) -> int:
+        """Those for the ablation."""
+        settings = self._evidence.settings
+        share = _ABLATION.of(self.total) if len(settings.factors) > 1 else 0
+        return self._at_most(share, len(settings.factors), instances=len(settings.confirmation_instances))
+
+    @property
+    def for_search(self) -> int:
+        """The calls left for the rounds."""
+        return self.left - self.race - self.confirmation - self.ablation
+
+    @property
+    def progress(self) -> float:
+        """The share of the leg's rounds that is planned."""
+        spent = self.total - self.left
+        return spent / max(1, spent + self.for_search)
+
+    def blocks(self, points: list[Point], keeping: int) -> int:
+        """How many more blocks these settings can run on, with so many calls kept back, and room for retries."""
+        if self._evidence.settings.retries:
+            keeping += int(self._evidence.failure_rate * (self.left - keeping))
+        blocks = (self._calls_left - keeping) // len(points)
+        if self._budget.seconds is not None:
+            seconds = self._seconds_left - keeping * self._usual_seconds
+            blocks = min(blocks, int(seconds / sum(map(self._seconds_at, points))))
+        return max(0, blocks)
+
+    def _at_most(self, share: int, each_instance: int, instances: int) -> int:
+        """A deterministic target runs a setting once on each instance, and the search gets the rest."""
+        return min(share, each_instance * instances) if self._evidence.deterministic else share
+
+    @property
+    def _usual_seconds(self) -> float:
+        recent = self._evidence.runs.seconds[-_RECENT_RUNS:]
+        return max(float(recent.mean()), 1e-6) if len(recent) else 1e-6
+
+    @property
+    def _seconds_left(self) -> float:
+        spent = sum(self._seconds_of(runs) for runs in self._evidence.history.everything)
+        return _TIME_MARGIN * (self._budget.seconds or math.inf) - spent
+
+    def _seconds_of(self, runs: Runs) -> float:
+        return float(np.nansum(runs.seconds) + (~runs.made).sum() * self._usual_seconds)
+
+    def _seconds_at(self, point: Point) -> float:
+        runs = self._evidence.runs
+        own = runs.seconds[runs.calls.point == self._evidence.history.place(point)]
+        return max(float(own.mean()), 1e-6) if len(own) else self._usual_seconds

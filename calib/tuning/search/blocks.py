@@ -1,0 +1,99 @@
+"""Laying settings out on blocks. A block is an instance and a seed; the settings that share one are comparable."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calib.runs.records import Calls, quantile_by, seeds
+from calib.runs.target import Instance, Point
+from calib.tuning.evidence import Evidence
+from calib.tuning.settings import ABLATION, BASELINE, BOUNDS, CONFIRMATION, RACE
+
+_SLACK = {RACE: 10.0}  # a race leaves room for the slow runs that a mean must count
+_USUAL_SLACK = 3.0  # a run is stopped at this multiple of a good time on its instance
+_GOOD = 0.25  # the quantile that counts as a good time
+_UNCAPPED = (BASELINE, BOUNDS, CONFIRMATION, ABLATION)
+
+
+def mixed_order(instances: Sequence[Instance], seed: int) -> np.ndarray:
+    """A shuffle in which the families take turns, so that a few blocks already cover them all."""
+    order = np.random.default_rng(seed).permutation(len(instances))
+    families, place = np.array([instances[index].family for index in order]), np.empty(len(order))
+    for family in set(families):
+        own = families == family
+        place[own] = (np.arange(own.sum()) + 0.5) / own.sum()
+    return order[np.argsort(place, kind="stable")]
+
+
+class Blocks:
+    """Hands out the blocks that a history has not used yet. The instances come in turn."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self._evidence, self._settings = evidence, evidence.settings
+        # The first round meets the baseline on its blocks, so those do not count as used.
+        used = [runs.calls for runs in evidence.history.stages if runs.calls.kind != BASELINE and len(runs)]
+        self._first_block = len(np.unique(np.concatenate([calls.seed for calls in used]))) if used else 0
+        self._first_group = max((int(calls.replicate.max()) + 1 for calls in used), default=0)
+
+    def in_groups(self, stage: str, points: list[Point], groups: int, repeats: int) -> Calls:
+        """The settings are dealt into groups, and each group runs on `repeats` blocks of its own."""
+        point, repeat = np.indices((len(points), repeats), np.int32).reshape(2, -1)
+        group = point % groups
+        return self._calls(stage, points, point, group, block=group * repeats + repeat)
+
+    def one_by_one(self, stage: str, points: list[Point], blocks: int) -> Calls:
+        """Every setting on every block, and each block a group of its own."""
+        point, block = np.indices((len(points), blocks), np.int32).reshape(2, -1)
+        return self._calls(stage, points, point, group=block, block=block)
+
+    def held_out(self, stage: str, points: list[Point], blocks: int, skipped: int) -> Calls:
+        """The same on the confirmation's instances, going on after the `skipped` blocks that it has had."""
+        calls, settings = self.one_by_one(stage, points, blocks), self._settings
+        turn = self._turn(held_out=bool(settings.held_out))
+        instance = turn[(skipped + calls.replicate - self._first_group) % len(turn)]
+        return replace(
+            calls, instances=settings.confirmation_instances, instance=instance, held_out=bool(settings.held_out)
+        )
+
+    def on_instances(self, stage: str, points: list[Point], point: np.ndarray, instance: np.ndarray) -> Calls:
+        """A call for each pair of a setting's and an instance's index, with a seed of its own."""
+        each = np.arange(len(point), dtype=np.int32)
+        return replace(self._calls(stage, points, point, group=each, block=each), instance=instance)
+
+    def bounded(self, calls: Calls) -> Calls:
+        """With the cost at which each call is stopped: where it can no longer win, or at `max_bound`."""
+        settings = self._settings
+        if not (settings.capping or settings.max_bound):
+            return calls
+        bound = np.full(len(calls), settings.max_bound or settings.timeout or np.nan)
+        if settings.capping and calls.kind not in _UNCAPPED:
+            slack = _SLACK.get(calls.kind, _USUAL_SLACK)
+            good = self.good_times()[calls.instance]
+            bound = np.fmin(bound, np.where(good > 0, slack * good, np.nan))
+        return replace(calls, bound=bound)
+
+    def good_times(self) -> np.ndarray:
+        """For each instance; NaN where no run has finished."""
+        runs = self._evidence.runs
+        return quantile_by(runs.calls.instance, runs.cost, _GOOD, len(self._evidence.history.instances))
+
+    def _calls(self, stage: str, points: list[Point], point: np.ndarray, group: np.ndarray, block: np.ndarray) -> Calls:
+        number, turn = self._first_block + block, self._turn(held_out=False)
+        return Calls(
+            stage,
+            points,
+            self._settings.instances,
+            point=point,
+            replicate=self._first_group + group,
+            instance=turn[number % len(turn)],
+            seed=seeds(self._settings.seed, "block", number),
+        )
+
+    def _turn(self, held_out: bool) -> np.ndarray:
+        settings = self._settings
+        order = mixed_order(settings.held_out if held_out else settings.instances, settings.seed).astype(np.int32)
+        alive = ~np.isin(order + len(settings.instances) * held_out, self._evidence.dead_instances)
+        return order[alive] if alive.any() else order

@@ -1,0 +1,253 @@
+"""A Gaussian process over the factors, which steers the search within a budget.
+
+Notation. An observation y is the mean of n runs of one setting x on some blocks; a block is an instance and a seed.
+
+    y = level + f(x) + (the instances' own levels and surfaces) + (the blocks' levels) + noise
+
+f is the surface that all instances share, and the one that is predicted. Its covariance K has two parts:
+
+    K = A + J
+    A = E diag(a) E'            each factor's own effect; E holds the shapes of `Features.effects`
+    J = joint * Matern(r)       all interactions; r^2 = sum of w (p - p')^2 over the columns p of `Features.places`
+
+The observations' covariance is
+
+    C = LEVEL + K * (1 + disagreement * I) + instance * I + block * B + diag(noise / n)
+
+where I and B say how far two observations share their instances, and their blocks. Because instances may disagree, an
+effect that only a few of them showed stays in doubt. The weights are fitted by penalised maximum likelihood.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.optimize import minimize
+
+from calib.errors import JobError
+from calib.tuning.search.features import Features
+
+_LEVEL_VARIANCE = 4.0
+_LEAST_NOISE = 1e-5
+_JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
+_PRIOR_REACH = 4.0  # weights stay within so many prior standard deviations
+_ROOT_5 = math.sqrt(5)
+
+
+class Weights(NamedTuple):
+    """The logarithms of the weights, for observations of unit variance. The last two have an entry for each factor."""
+
+    smooth: float  # a = exp(smooth + relevance) for a smooth shape or a level
+    rough: float  # a = exp(rough + relevance) for a rough shape
+    joint: float
+    steepness: float  # w = exp(steepness + relevance / 2 + own_steepness)
+    instance: float
+    block: float
+    disagreement: float
+    noise: float
+    relevance: np.ndarray
+    own_steepness: np.ndarray
+
+    @classmethod
+    def of(cls, vector: np.ndarray) -> Weights:
+        """From what `vector` gave."""
+        shared = len(cls._fields) - 2
+        return cls(*vector[:shared], *np.split(vector[shared:], 2))
+
+    def vector(self) -> np.ndarray:
+        """All in one array, for the optimiser and the journal."""
+        return np.hstack(self)
+
+
+def prior(factors: int) -> tuple[Weights, Weights]:
+    """The means and the standard deviations of the weights."""
+    means = Weights(
+        smooth=math.log(0.4 / factors),
+        rough=math.log(0.03 / factors),
+        joint=math.log(0.4),
+        steepness=math.log(2 / factors),
+        instance=math.log(0.1),
+        block=math.log(0.05),
+        disagreement=math.log(0.3),
+        noise=math.log(0.1),
+        relevance=np.zeros(factors),
+        own_steepness=np.zeros(factors),
+    )
+    spreads = Weights(
+        smooth=1.5,
+        rough=1.5,
+        joint=1.5,
+        steepness=1.2,
+        instance=2.0,
+        block=2.0,
+        disagreement=1.5,
+        noise=2.5,
+        relevance=np.full(factors, 1.8),
+        own_steepness=np.full(factors, 1.0),
+    )
+    return means, spreads
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the observations were made: coded points, their numbers of runs, and the matrices I and B."""
+
+    coded: np.ndarray
+    runs: np.ndarray
+    same_instance: np.ndarray
+    same_block: np.ndarray
+
+
+class _Covariance(NamedTuple):
+    observed: np.ndarray  # C
+    shared: np.ndarray  # K
+    joint: np.ndarray  # J
+    joint_slope: np.ndarray  # dJ / d(r^2)
+
+
+class GaussianProcess:
+    """The process, given observations y of about unit variance."""
+
+    def __init__(self, features: Features, layout: Layout, y: np.ndarray, weights: Weights) -> None:
+        self._features, self._layout = features, layout
+        self._effects, self._places = features.effects(layout.coded), features.places(layout.coded)
+        self.y = y
+        self._use(weights)
+
+    def observe(self, y: np.ndarray) -> None:
+        """Replace the observations' values."""
+        self.y = y
+        self._solved = self._inverse @ y
+
+    def fit(self, iterations: int) -> None:
+        """Move the weights towards the most probable ones."""
+        means, spreads = (own.vector() for own in prior(len(self._features.factors)))
+        bounds = list(zip(means - _PRIOR_REACH * spreads, means + _PRIOR_REACH * spreads, strict=True))
+        found = minimize(
+            self.misfit,
+            self.weights.vector(),
+            method="L-BFGS-B",
+            jac=True,
+            bounds=bounds,
+            options={"maxiter": iterations, "maxfun": 2 * iterations, "ftol": 1e-4},
+        )
+        self._use(Weights.of(found.x))
+
+    def misfit(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log posterior of some weights, and its gradient."""
+        weights = Weights.of(vector)
+        covariance = self._covariance(weights)
+        root = cholesky(covariance.observed)
+        inverse = _inverse(root)
+        solved = inverse @ self.y
+        value = self.y @ solved / 2 + np.log(root.diagonal()).sum()
+        gradient = self._gradient(weights, covariance, pull=(inverse - np.outer(solved, solved)) / 2)
+        means, spreads = (own.vector() for own in prior(len(self._features.factors)))
+        surprise = (vector - means) / spreads
+        return float(value + surprise @ surprise / 2), gradient.vector() + surprise / spreads
+
+    def mean(self, coded: np.ndarray) -> np.ndarray:
+        """The expected value of level + f at some points."""
+        return self._with_observed(coded) @ self._solved
+
+    def mean_and_doubt(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """That, and its standard deviation."""
+        cross = self._with_observed(coded)
+        own = self._features.effects(coded) ** 2 @ self._a(self.weights) + math.exp(self.weights.joint)
+        variance = _LEVEL_VARIANCE + own - ((cross @ self._inverse) * cross).sum(axis=1)
+        return cross @ self._solved, np.sqrt(variance.clip(0))
+
+    def deviations(self, coded: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Plausible errors of `mean` at the points: a row for each draw."""
+        effects, places = self._features.effects(coded), self._features.places(coded)
+        cross = self._with_observed(coded)
+        own = _LEVEL_VARIANCE + self._shared(self.weights, effects, places, effects, places)[0]
+        root = cholesky(own - cross @ self._inverse @ cross.T + _LEAST_NOISE * np.eye(len(coded)))
+        return rng.normal(size=(count, len(coded))) @ root.T
+
+    def left_out(self) -> tuple[np.ndarray, np.ndarray]:
+        """What the others predict for each observation, and the standard deviation of that prediction."""
+        precision = self._inverse.diagonal()
+        return self.y - self._solved / precision, 1 / np.sqrt(precision)
+
+    def _use(self, weights: Weights) -> None:
+        self.weights = weights
+        self._inverse = _inverse(cholesky(self._covariance(weights).observed))
+        self.observe(self.y)
+
+    def _a(self, weights: Weights) -> np.ndarray:
+        kind = np.where(self._features.effect_is_rough, weights.rough, weights.smooth)
+        return np.exp(kind + weights.relevance[self._features.effect_owner])
+
+    def _w(self, weights: Weights) -> np.ndarray:
+        return np.exp(weights.steepness + weights.relevance / 2 + weights.own_steepness)[self._features.place_owner]
+
+    def _shared(
+        self, weights: Weights, effects: np.ndarray, places: np.ndarray, other_effects: np.ndarray, others: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """K, J and dJ / d(r^2) between two sets of points."""
+        w = self._w(weights)
+        squared = (places**2 @ w)[:, None] + others**2 @ w - 2 * (places * w) @ others.T
+        distance = _ROOT_5 * np.sqrt(squared.clip(0))
+        decay = np.exp(weights.joint - distance)
+        joint = (1 + distance + distance**2 / 3) * decay
+        alone = (effects * self._a(weights)) @ other_effects.T
+        return alone + joint, joint, -5 / 6 * (1 + distance) * decay
+
+    def _with_observed(self, coded: np.ndarray) -> np.ndarray:
+        effects, places = self._features.effects(coded), self._features.places(coded)
+        return _LEVEL_VARIANCE + self._shared(self.weights, effects, places, self._effects, self._places)[0]
+
+    def _covariance(self, weights: Weights) -> _Covariance:
+        layout = self._layout
+        shared, joint, slope = self._shared(weights, self._effects, self._places, self._effects, self._places)
+        own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared + math.exp(weights.instance))
+        observed = _LEVEL_VARIANCE + shared + own_surfaces + math.exp(weights.block) * layout.same_block
+        observed[np.diag_indices_from(observed)] += math.exp(weights.noise) / layout.runs + _LEAST_NOISE
+        return _Covariance(observed, shared, joint, slope)
+
+    def _gradient(self, weights: Weights, covariance: _Covariance, pull: np.ndarray) -> Weights:
+        """By the chain rule from `pull`, the derivative of the misfit by C."""
+        features, layout, count = self._features, self._layout, len(self._features.factors)
+        instance_pull = pull * layout.same_instance
+        shared_pull = pull + math.exp(weights.disagreement) * instance_pull
+        by_a = self._a(weights) * ((shared_pull @ self._effects) * self._effects).sum(axis=0)
+        distance_pull = shared_pull * covariance.joint_slope
+        squares = distance_pull.sum(axis=1) @ self._places**2
+        by_w = 2 * self._w(weights) * (squares - ((distance_pull @ self._places) * self._places).sum(axis=0))
+        by_own_steepness = np.bincount(features.place_owner, by_w, count)
+        return Weights(
+            smooth=by_a[~features.effect_is_rough].sum(),
+            rough=by_a[features.effect_is_rough].sum(),
+            joint=float(np.vdot(shared_pull, covariance.joint)),
+            steepness=by_w.sum(),
+            instance=math.exp(weights.instance) * instance_pull.sum(),
+            block=math.exp(weights.block) * float(np.vdot(pull, layout.same_block)),
+            disagreement=math.exp(weights.disagreement) * float(np.vdot(instance_pull, covariance.shared)),
+            noise=math.exp(weights.noise) * (pull.diagonal() / layout.runs).sum(),
+            relevance=np.bincount(features.effect_owner, by_a, count) + by_own_steepness / 2,
+            own_steepness=by_own_steepness,
+        )
+
+
+def cholesky(matrix: np.ndarray) -> np.ndarray:
+    """The lower factor. Where rounding has spoilt the matrix, its diagonal is raised until there is one."""
+    size = abs(matrix.diagonal()).mean()
+    for jitter in _JITTERS:
+        try:
+            raised = matrix + jitter * size * np.eye(len(matrix)) if jitter else matrix
+            return linalg.cholesky(raised, lower=True, check_finite=False)
+        except linalg.LinAlgError:
+            continue
+    raise JobError("the search's model cannot be fitted to these costs; the runs so far are kept")
+
+
+def _inverse(root: np.ndarray) -> np.ndarray:
+    lower = linalg.lapack.dpotri(root, lower=True)[0]  # the upper triangle stays 0, as in `root`
+    inverse = lower + lower.T
+    inverse[np.diag_indices_from(inverse)] /= 2
+    return inverse

@@ -1,0 +1,172 @@
+"""The settings to try next, and those to believe in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from calib.runs.target import Point
+from calib.tuning.effort import excess_effort
+from calib.tuning.evidence import Evidence
+from calib.tuning.sampling import nearby, scattered
+from calib.tuning.search.model import CostModel
+
+_ELITE = 6
+_GENERATIONS = 3
+_OFFSPRING = 250
+_ANYWHERE = 80
+_LEAST_CHOICE = 10  # candidates for each setting that is wanted
+_MOST_AT_ONCE = 100  # settings drawn from one set of candidates
+_STEPS = (0.03, 0.7)  # the least and the greatest size of a step, in coded units
+_DARING = 1.0
+_OPTIMISM = -0.5  # in standard deviations, while gathering candidates
+_CAUTION = 0.5  # the same, while choosing finalists
+_FINALISTS_APART = 0.1  # in coded units, in some factor
+_BRANCH_SHARE = 0.6  # of the first round after the start; it falls to 0 at _BRANCHES_UNTIL
+_BRANCHES_UNTIL = 0.8  # of the search
+_MOST_BRANCHES_AT_ONCE = 3
+
+Filter = Callable[[np.ndarray], np.ndarray]
+
+
+def spread_out(evidence: Evidence, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Coded points that fill the space, but for its regions that fail."""
+    points = scattered(evidence.settings.space, count, rng)
+    if evidence.regions:
+        points = np.vstack([points, scattered(evidence.settings.space, _LEAST_CHOICE * count, rng)])
+        points = points[np.argsort(evidence.in_regions(points), kind="stable")]
+    return points[:count]
+
+
+class Proposer:
+    """Looks for points that a model rates well, outside the regions that fail and within the limit on effort."""
+
+    def __init__(self, evidence: Evidence, model: CostModel, rng: np.random.Generator) -> None:
+        self._evidence, self._model, self._rng = evidence, model, rng
+        self._space = evidence.settings.space
+        self._excess = excess_effort(evidence, model.costs.runs)
+        places = np.setdiff1d(model.costs.runs.calls.point, evidence.rejected)
+        tried = evidence.coded[places]
+        self._tried = tried[self._space.allowed(tried) & ~(abs(tried) > 1 + 1e-9)[:, self._numeric].any(axis=1)]
+        # A deterministic target has nothing new to say of a setting on its only instance.
+        exhausted = evidence.deterministic and len(evidence.settings.instances) == 1
+        self._spent = _rows(evidence.coded if exhausted else evidence.coded[evidence.rejected])
+
+    @property
+    def _numeric(self) -> np.ndarray:
+        return np.array([not factor.categorical for factor in self._space.factors])
+
+    def next_points(self, count: int, progress: float) -> np.ndarray:
+        """Thompson sampling: each point is the best of one plausible surface.
+
+        Early on, some go to the branches that were tried least, since a method may be poor only until it is tuned.
+        """
+        branches = self._neglected_branches(progress)
+        share = _BRANCH_SHARE * max(0.0, 1 - progress / _BRANCHES_UNTIL)
+        each = round(share * count / len(branches)) if branches else 0
+        chosen = [self._sampled(each, within) for within in branches if each]
+        while (wanted := count - sum(map(len, chosen))) > 0:
+            chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE)))
+            if not len(chosen[-1]):
+                break
+        return np.vstack(chosen)
+
+    def favourites(self, count: int) -> np.ndarray:
+        """The points that the model trusts most, each a little apart from the others, the best first."""
+        self._spent = _rows(self._evidence.coded[self._evidence.rejected])
+        ranked = self._candidates(_CAUTION, careful=True)
+        chosen = ranked[:1]
+        for point in ranked[1:]:
+            gaps = np.nan_to_num(abs(chosen - point))
+            if len(chosen) < count and (gaps.max(axis=1) >= _FINALISTS_APART).all():
+                chosen = np.vstack([chosen, point])
+        return chosen
+
+    def best_of(self, coded: np.ndarray) -> np.ndarray:
+        """The order of some points, from the one to recommend first."""
+        obstacles = self._evidence.in_regions(coded, careful=True)
+        return np.lexsort((self._model.score(coded, _CAUTION), self._excess(coded), obstacles))
+
+    def leader(self) -> Point:
+        """The best of the settings that have a cost."""
+        costs = self._model.costs
+        places = np.setdiff1d(costs.runs.calls.point[~np.isnan(costs.measured)], self._evidence.rejected)
+        places = places if len(places) else np.unique(costs.runs.calls.point)
+        return self._evidence.history.points[places[self.best_of(self._evidence.coded[places])[0]]]
+
+    def _sampled(self, count: int, within: Filter | None = None) -> np.ndarray:
+        candidates = self._candidates(_OPTIMISM, within=within)
+        if len(candidates) <= count:
+            chosen = list(range(len(candidates)))
+        else:
+            chosen = []
+            for plausible in self._model.plausible_scores(candidates, count, _DARING, self._rng):
+                plausible[chosen] = np.inf
+                chosen.append(int(plausible.argmin()))
+        self._spent |= _rows(candidates[chosen])
+        return candidates[chosen]
+
+    def _candidates(self, caution: float, *, within: Filter | None = None, careful: bool = False) -> np.ndarray:
+        """Points that may be run, the best first: some generations of steps from the best, and a few anywhere."""
+
+        def ranked(points: np.ndarray) -> np.ndarray:
+            points = _distinct(points[within(points)] if within else points)
+            if not len(points):
+                return points
+            obstacle = self._excess(points) + 1e3 * self._evidence.in_regions(points, careful)
+            order = np.lexsort((self._model.score(points, caution), obstacle))
+            return points[order[: int((obstacle == 0).sum()) or _ELITE]]
+
+        anywhere = scattered(self._space, _ANYWHERE, self._rng)
+        points = ranked(np.vstack([self._tried, anywhere]))
+        for generation in range(_GENERATIONS):
+            if not len(points):
+                break
+            elite = points[:_ELITE]
+            steps = np.exp(self._rng.uniform(*np.log(_STEPS), size=_OFFSPRING))
+            offspring = nearby(self._space, elite, steps, self._rng, fill=_best_values(points))
+            last = generation == _GENERATIONS - 1
+            points = ranked(np.vstack([elite, offspring, anywhere] if last else [elite, offspring]))
+        return points[[row not in self._spent for row in _row_keys(points)]]
+
+    def _neglected_branches(self, progress: float) -> list[Filter]:
+        """Of the better branches, of which ever fewer count, those with the fewest points so far."""
+        space, tried = self._space, self._tried
+        parents = {name for factor in space.factors for name in space.parents(factor.name)}
+        branches = [
+            (column, level)
+            for column, factor in enumerate(space.factors)
+            if factor.name in parents
+            for level in range(len(factor.levels))
+        ]
+        if not branches or progress >= _BRANCHES_UNTIL or not len(tried):
+            return []
+        scores = self._model.score(tried, _OPTIMISM)
+        members = [tried[:, column] == level for column, level in branches]
+        by_promise = np.argsort([scores[own].min(initial=np.inf) for own in members], kind="stable")
+        kept = math.ceil(len(branches) * min(1.0, 1.5 * (1 - progress / _BRANCHES_UNTIL)))
+        by_neglect = sorted(by_promise[: max(2, kept)], key=lambda branch: members[branch].sum())
+        return [_at_level(*branches[branch]) for branch in by_neglect[:_MOST_BRANCHES_AT_ONCE]]
+
+
+def _at_level(column: int, level: int) -> Filter:
+    return lambda coded: coded[:, column] == level
+
+
+def _best_values(ranked: np.ndarray) -> np.ndarray:
+    """For each factor, its value at the best point where it is active; NaN if there is none."""
+    return ranked[(~np.isnan(ranked)).argmax(axis=0), np.arange(ranked.shape[1])]
+
+
+def _row_keys(coded: np.ndarray) -> list[bytes]:
+    return [row.tobytes() for row in np.nan_to_num(coded, nan=-9.0).round(9) + 0.0]
+
+
+def _rows(coded: np.ndarray) -> set[bytes]:
+    return set(_row_keys(coded))
+
+
+def _distinct(coded: np.ndarray) -> np.ndarray:
+    return coded[list({row: index for index, row in enumerate(_row_keys(coded))}.values())]

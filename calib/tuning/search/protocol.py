@@ -1,0 +1,147 @@
+"""The paper's protocol, for any design: run every point on every instance, fit, optimise, confirm."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.runs.history import History
+from calib.runs.records import Calls, distinct, mean_by
+from calib.runs.target import Point
+from calib.tuning.evidence import REPEATS_TO_BELIEVE, Evidence
+from calib.tuning.first_format import released_choices
+from calib.tuning.sample import Sample
+from calib.tuning.search.repeats import without_repeats, worth_repeating
+from calib.tuning.search.retries import next_retries
+from calib.tuning.settings import BASELINE, CONFIRMATION, DESIGN, PREDICTION_CHECK, Design, Settings
+from calib.tuning.surface import design_costs, design_surface
+
+_LEAST_CONFIRMATION_RUNS = 10
+_LEAST_CHECKS = 5
+_MOST_BASELINE_RUNS = 10
+_CHOSEN = 2  # the optimum and the best design point
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """A search whose every stage follows from the study and the costs, so that no plan needs journalling."""
+
+    settings: Settings
+    design: Design
+
+    @property
+    def most_calls(self) -> int:
+        """Without retries."""
+        settings = self.settings
+        tuning = (len(self.design.points) * self.design.replicates + self._check_replicates) * len(settings.instances)
+        baseline = 0 if settings.baseline is None else min(len(settings.instances), _MOST_BASELINE_RUNS)
+        each = self._confirmation_replicates * len(settings.confirmation_instances)
+        return baseline + tuning + (_CHOSEN + len(self._references)) * each
+
+    def next_calls(self, history: History, workers: int) -> Calls | None:
+        """The baseline, the design, the check of the surface's prediction, and the confirmation."""
+        evidence, settings = Evidence(history, self.settings), self.settings
+        if settings.baseline is not None and not history.stages:
+            grid = Calls.grid(BASELINE, [settings.baseline], 1, settings.instances, settings.seed, paired=False)
+            return grid.subset(np.arange(min(len(grid), _MOST_BASELINE_RUNS)))
+        if calls := self._design_calls(evidence):
+            return calls
+        if not evidence.runs.ok.any():
+            return None
+        released = self._released_choices(evidence)
+        if not released and (calls := next_retries(evidence)):
+            return calls
+        if history.of_kind(CONFIRMATION):
+            return None
+        checks = history.of_kind(PREDICTION_CHECK)
+        chosen = dict(checks[0].calls.labels) if checks else released or self._choices(evidence)
+        if "optimum" in chosen and not checks:
+            return self._check(evidence, chosen)
+        return self._confirmation(evidence, chosen)
+
+    def leader(self, history: History) -> Point | None:
+        """The design point with the best mean so far."""
+        return best_design_point(Evidence(history, self.settings))
+
+    @property
+    def _references(self) -> dict[str, Point]:
+        baseline = {} if self.settings.baseline is None else {"baseline": self.settings.baseline}
+        return baseline | {"centre": self.settings.space.centre} | dict(self.settings.references)
+
+    @property
+    def _check_replicates(self) -> int:
+        return max(self.design.replicates, _LEAST_CHECKS)
+
+    @property
+    def _confirmation_replicates(self) -> int:
+        enough = math.ceil(_LEAST_CONFIRMATION_RUNS / len(self.settings.confirmation_instances))
+        return max(self.design.replicates, enough)
+
+    def _once_will_do(self, evidence: Evidence) -> bool:
+        return evidence.deterministic and not self.design.first_format
+
+    def _design_calls(self, evidence: Evidence) -> Calls | None:
+        """The whole design; or, for a target that may be deterministic, one replicate, a few repeats, and the rest."""
+        settings, design, history = self.settings, self.design, evidence.history
+        stages = history.of_kind(DESIGN)
+        size = len(design.points) * design.replicates * len(settings.instances)
+        if sum(map(len, stages)) == size:
+            return None
+        grid = Calls.grid(
+            DESIGN, design.points, design.replicates, settings.instances, settings.seed, design.common_seeds
+        )
+        first = np.flatnonzero(grid.replicate == 0)
+        if not stages:
+            return grid if settings.deterministic is False or design.first_format else grid.subset(first)
+        if len(stages) == 1 and settings.deterministic is None and stages[0].ok.any():
+            again = first[worth_repeating(stages[0], REPEATS_TO_BELIEVE)] + len(settings.instances)
+            return grid.subset(again)
+        rest = grid.subset(~np.isin(grid.keys, np.concatenate([runs.calls.keys for runs in stages])))
+        return None if evidence.deterministic and not history.holds(rest) else rest
+
+    def _choices(self, evidence: Evidence) -> dict[str, Point]:
+        surface, best = design_surface(evidence), best_design_point(evidence)
+        optimum = {"optimum": surface.optimum(evidence)} if surface else {}
+        return optimum | ({} if best is None else {"best design point": best})
+
+    def _released_choices(self, evidence: Evidence) -> dict[str, Point]:
+        """A folder of format 1 keeps the candidates that it has begun to run."""
+        if not self.design.first_format or not any(evidence.history.journal.records(PREDICTION_CHECK)):
+            return {}
+        chosen = released_choices(evidence)
+        return chosen if evidence.history.holds(self._check(evidence, chosen)) else {}
+
+    def _check(self, evidence: Evidence, chosen: dict[str, Point]) -> Calls:
+        """The prediction is about the tuning instances, so it is tested on them, with new seeds."""
+        settings = self.settings
+        replicates = 1 if self._once_will_do(evidence) else self._check_replicates
+        calls = Calls.grid(PREDICTION_CHECK, [chosen["optimum"]], replicates, settings.instances, settings.seed, False)
+        return replace(self._without_repeats(evidence, calls), labels=chosen)
+
+    def _confirmation(self, evidence: Evidence, chosen: dict[str, Point]) -> Calls:
+        settings, named = self.settings, chosen | self._references
+        replicates = 1 if self._once_will_do(evidence) else self._confirmation_replicates
+        calls = Calls.grid(
+            CONFIRMATION, distinct(named)[1], replicates, settings.confirmation_instances, settings.seed, paired=True
+        )
+        return self._without_repeats(evidence, replace(calls, held_out=bool(settings.held_out), labels=named))
+
+    def _without_repeats(self, evidence: Evidence, calls: Calls) -> Calls:
+        return without_repeats(evidence, calls) if self._once_will_do(evidence) else calls
+
+
+def best_design_point(evidence: Evidence) -> Point | None:
+    """Outside the regions that fail, then within the limit on effort, then with the best mean response."""
+    settings, costs = evidence.settings, design_costs(evidence)
+    point, _, response = Sample.of(costs, evidence.coded, settings).cells()
+    if not len(point):
+        return None
+    runs, count = costs.runs, len(evidence.coded)
+    effort = mean_by(runs.calls.point, runs.measure(settings.effort), count)
+    excess = np.maximum(effort - (settings.effort_limit or np.inf), 0)
+    loss = settings.sign * mean_by(point, response, count)
+    cut = np.bincount(runs.calls.point, costs.cut, count) > 0  # the mean of the other runs flatters such a point
+    order = np.lexsort((loss, cut, excess, evidence.in_regions(evidence.coded), np.isnan(loss)))
+    return evidence.history.points[order[0]]

@@ -1,0 +1,40 @@
+"""Making failed calls again, where the failure seems unrelated to the setting."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.runs.history import RETRY
+from calib.runs.records import Calls
+from calib.tuning.evidence import Evidence
+
+RETRIES_IN_VAIN = 12  # if so many retries all fail, the target's failures repeat, and retrying ends
+
+
+def retries_are_vain(evidence: Evidence) -> bool:
+    """Whether enough retries have failed, and none has succeeded."""
+    stages = evidence.history.of_kind(RETRY)
+    return sum(int(runs.failed.sum()) for runs in stages) >= RETRIES_IN_VAIN and not any(r.ok.any() for r in stages)
+
+
+def next_retries(evidence: Evidence, most: float = np.inf) -> Calls | None:
+    """The failed calls of the first finished stage that has any to repeat, with their own instances and seeds."""
+    history = evidence.history
+    broken = [runs for runs in history.stages if runs.made.all() and runs.broke.any()]
+    if not broken or most < 1 or not evidence.runs.ok.any() or retries_are_vain(evidence):
+        return None
+    for runs in broken:
+        attempt = int(runs.calls.stage.split()[-1]) + 1 if runs.calls.kind == RETRY else 1
+        if attempt > evidence.settings.retries:
+            continue
+        failed = np.flatnonzero(runs.broke)
+        instance = runs.calls.instance[failed] + len(evidence.settings.instances) * runs.calls.held_out
+        explained = evidence.in_regions(evidence.coded[history.places(runs)[runs.calls.point[failed]]])
+        explained |= np.isin(instance, evidence.dead_instances)
+        wanted = [index for index in failed[~explained].tolist() if len(history.retries(runs, index)) < attempt]
+        if wanted:
+            chosen = np.array(wanted[: int(min(most, len(wanted)))])
+            return replace(runs.calls.subset(chosen), stage=f"{RETRY} {attempt}", notes={})
+    return None

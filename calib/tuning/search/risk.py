@@ -1,0 +1,117 @@
+"""The chance of a disaster: a run that costs far more than its setting usually does.
+
+Disasters are too rare to be modelled freely, so the chance is a ramp along one factor:
+
+    p(x) = base + height * clip((x - start) / width, 0, 1)
+
+or a step at one level. Every such ramp on a grid is weighed by how well it explains which runs were disasters, and the
+chance is their weighted mean. So it stays above the base wherever a ramp might begin, which keeps a recommendation
+back from a cliff whose edge is in doubt. Further ramps are added while they explain enough of the rest.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from designs import Factor
+
+_GRID = np.linspace(-1, 1, 41)  # of coded values; runs are counted at the nearest
+_STARTS = np.linspace(-1, 0.9, 20)
+_WIDTHS = (0.02, 0.6, 1.6)
+_HEIGHTS = (0.04, 0.1, 0.25, 0.5, 0.9)
+_BASES = np.array([0.0005, 0.002, 0.006, 0.015, 0.04, 0.08, 0.15])
+_CONVINCING = 20.0  # how much likelier than one chance for all settings the ramps must make the runs
+_MOST_RAMPS = 3
+_MOST_CHANCE = 0.99
+
+_RISING = np.array(
+    [
+        height * ((_GRID - start) / width).clip(0, 1)
+        for start, width, height in itertools.product(_STARTS, _WIDTHS, _HEIGHTS)
+    ]
+)
+_RAMPS = np.vstack([_RISING, _RISING[:, ::-1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """The chance of a disaster above the base, as a sum over the factors.
+
+    Attributes:
+        curves: For each factor, the chance that it adds in each of its cells.
+        causes: Words for each ramp that was found, such as "x is high".
+    """
+
+    factors: Sequence[Factor]
+    curves: list[np.ndarray]
+    causes: list[str]
+
+    def chance(self, coded: np.ndarray) -> np.ndarray:
+        """At each point."""
+        total = np.zeros(len(coded))
+        if self.causes:
+            for factor, curve, column in zip(self.factors, self.curves, coded.T, strict=True):
+                total += _along(factor, curve, column)
+        return total.clip(0, _MOST_CHANCE)
+
+
+def fit_risk(factors: Sequence[Factor], coded: np.ndarray, disaster: np.ndarray) -> Risk:
+    """From a row of coded values for each run, and whether it was a disaster."""
+    shapes = [_shapes(factor) for factor in factors]
+    risk = Risk(factors, [np.zeros(own.shape[1]) for own in shapes], [])
+    open_runs = np.ones(len(coded), bool)  # those that the ramps so far say little about
+    while len(risk.causes) < _MOST_RAMPS and disaster[open_runs].sum() > 1:
+        disasters, sound = disaster & open_runs, ~disaster & open_runs
+        flat = logsumexp(disasters.sum() * np.log(_BASES) + sound.sum() * np.log1p(-_BASES))
+        support = [  # for each factor and shape: its prior times its likelihood, in logarithms
+            _likelihoods(own, _cells(factor, column), disasters, sound) - np.log(len(own) * len(factors))
+            for factor, own, column in zip(factors, shapes, coded.T, strict=True)
+        ]
+        if logsumexp(np.concatenate(support)) - flat < np.log(_CONVINCING):
+            break
+        weights = np.split(softmax(np.concatenate(support)), np.cumsum([len(own) for own in shapes])[:-1])
+        for curve, weight, own in zip(risk.curves, weights, shapes, strict=True):
+            curve += weight @ own
+        main = int(np.argmax([weight.sum() for weight in weights]))
+        risk.causes.append(_cause(factors[main], weights[main] @ shapes[main]))
+        open_runs &= risk.chance(coded) < _BASES[2]
+    return risk
+
+
+def _shapes(factor: Factor) -> np.ndarray:
+    """A row for each ramp or step, and a column for each cell. The last cell is for an inactive factor."""
+    count = len(factor.levels)
+    shapes = np.vstack([height * np.eye(count) for height in _HEIGHTS]) if count else _RAMPS
+    return np.column_stack([shapes, np.zeros(len(shapes))])
+
+
+def _cells(factor: Factor, column: np.ndarray) -> np.ndarray:
+    if factor.categorical:
+        return np.nan_to_num(column, nan=len(factor.levels)).astype(int)
+    nearest = np.rint((column.clip(-1, 1) + 1) / 2 * (len(_GRID) - 1))
+    return np.nan_to_num(nearest, nan=len(_GRID)).astype(int)
+
+
+def _along(factor: Factor, curve: np.ndarray, column: np.ndarray) -> np.ndarray:
+    if factor.categorical:
+        return curve[_cells(factor, column)]
+    return np.nan_to_num(np.interp(column, _GRID, curve[:-1]))
+
+
+def _likelihoods(shapes: np.ndarray, cell: np.ndarray, disasters: np.ndarray, sound: np.ndarray) -> np.ndarray:
+    """For each shape, the log likelihood of the runs, summed over the bases."""
+    chance = np.minimum(_BASES[:, None, None] + shapes, _MOST_CHANCE)
+    count = shapes.shape[1]
+    by_base = np.log(chance) @ np.bincount(cell, disasters, count) + np.log1p(-chance) @ np.bincount(cell, sound, count)
+    return logsumexp(by_base, axis=0)
+
+
+def _cause(factor: Factor, curve: np.ndarray) -> str:
+    if factor.categorical:
+        return f"{factor.name} = {factor.levels[int(curve.argmax())]}"
+    return f"{factor.name} is {'high' if curve[-2] > curve[0] else 'low'}"
