@@ -1,0 +1,182 @@
+"""From a history, finished or not, to a recommendation with its evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from calib.errors import JobError
+from calib.runs.history import History
+from calib.runs.records import Runs, point_text
+from calib.runs.target import CAPPED, Point
+from calib.tuning.comparison import Comparison, confirmed
+from calib.tuning.estimate import Estimate
+from calib.tuning.evidence import Evidence
+from calib.tuning.sample import Sample
+from calib.tuning.search.model import CostModel, has_costs
+from calib.tuning.search.proposals import Proposer
+from calib.tuning.search.protocol import best_design_point
+from calib.tuning.search.sequential import last_confirmation
+from calib.tuning.settings import BASELINE, Budget, Settings
+from calib.tuning.surface import StudySurface, branch_surface, design_costs, design_surface, whole_surface
+from calib.tuning.verdict import cautions, explanation
+from calib.tuning.verdict.confirmation import Confirmation, confirm
+from calib.tuning.verdict.explanation import AblationStep, Milestone
+from calib.tuning.verdict.prediction import Prediction, checked_by_confirmation, checked_by_design
+from calib.tuning.verdict.subfamilies import Subfamily, subfamilies
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """All that a history supports. What it does not support is None or empty, and a warning says why."""
+
+    evidence: Evidence
+    finished: bool
+    recommended: Point
+    confirmation: Confirmation | None
+    above_yardstick: Estimate | None
+    surface: StudySurface | None = None
+    prediction: Prediction | None = None
+    importance: Mapping[str, float] = field(default_factory=dict)
+    ablation: Sequence[AblationStep] = ()
+    milestones: Sequence[Milestone] = ()
+    subfamilies: Sequence[Subfamily] = ()
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+
+def judge(history: History, settings: Settings, *, finished: bool, yardstick: Mapping[str, float]) -> Verdict:
+    """`yardstick` may give a known good cost for each of the confirmation's instances, by name."""
+    evidence = Evidence(history, settings)
+    if np.isnan(evidence.costs().measured).all():
+        raise JobError("no run has given a cost yet, so there is nothing to report")
+    budgeted = isinstance(settings.method, Budget)
+    model = CostModel(evidence) if budgeted and has_costs(evidence) else None
+    stages = _finished_confirmation(history)
+    if stages:
+        comparison, winner = confirmed(evidence, stages)
+        confirmation = confirm(evidence, stages, comparison, winner)
+        above = _above_yardstick(comparison, winner, history, yardstick)
+        verdict = Verdict(evidence, finished, comparison.points[winner], confirmation, above)
+    else:
+        verdict = Verdict(evidence, finished, _best_so_far(evidence, model), None, None)
+    if model:
+        verdict = _explained_by_search(verdict, model, stages)
+    elif not budgeted:
+        verdict = _explained_by_design(verdict)
+    if surface := verdict.surface:
+        own = {factor.name: verdict.recommended[factor.name] for factor in surface.fit.factors}
+        label = "recommended setting" if stages else "best setting so far"
+        verdict = replace(
+            verdict,
+            surface=replace(surface, fit=surface.fit.centred_on(own, label)),
+            subfamilies=subfamilies(surface.sample, surface.fit.surface.model, settings),
+        )
+    return replace(verdict, warnings=_warnings(verdict, model), notes=_notes(verdict))
+
+
+def _finished_confirmation(history: History) -> list[Runs]:
+    stages = last_confirmation(history)
+    return stages if stages and stages[0].made.all() else []
+
+
+def _best_so_far(evidence: Evidence, model: CostModel | None) -> Point:
+    if model:
+        return Proposer(evidence, model, np.random.default_rng(0)).leader()
+    best = None if isinstance(evidence.settings.method, Budget) else best_design_point(evidence)
+    measured = ~np.isnan(evidence.costs().measured)
+    return best or evidence.history.points[evidence.runs.calls.point[measured][0]]
+
+
+def _explained_by_search(verdict: Verdict, model: CostModel, stages: list[Runs]) -> Verdict:
+    evidence = verdict.evidence
+    varies = np.ptp(model.costs.measured[~np.isnan(model.costs.measured)]) > 0
+    shares = explanation.importance(evidence, model.expected_loss) if varies else {}
+    surface = whole_surface(evidence) or branch_surface(evidence, verdict.recommended, shares)
+    confirmation = verdict.confirmation
+    return replace(
+        verdict,
+        surface=surface,
+        prediction=checked_by_confirmation(evidence, surface, confirmation) if surface and confirmation else None,
+        importance=shares,
+        ablation=explanation.measured_ablation(evidence, stages, verdict.recommended) if stages else [],
+        milestones=explanation.search_history(evidence, model),
+    )
+
+
+def _explained_by_design(verdict: Verdict) -> Verdict:
+    evidence, settings = verdict.evidence, verdict.evidence.settings
+    surface = design_surface(evidence)
+    sample = surface.sample if surface else Sample.of(design_costs(evidence), evidence.coded, settings)
+    verdict = replace(verdict, surface=surface, milestones=explanation.design_history(evidence, sample))
+    if not surface:
+        return verdict
+
+    def loss(coded: np.ndarray) -> np.ndarray:
+        return settings.sign * surface.fit.surface.predict(coded)
+
+    return replace(
+        verdict,
+        prediction=checked_by_design(evidence, surface),
+        importance=explanation.importance(evidence, loss),
+        ablation=explanation.predicted_ablation(evidence, loss, verdict.recommended),
+    )
+
+
+def _above_yardstick(
+    comparison: Comparison, winner: int, history: History, yardstick: Mapping[str, float]
+) -> Estimate | None:
+    known = np.array([yardstick.get(history.instances[index].name, np.nan) for index in comparison.instances_run])
+    if not (known > 0).all():
+        return None
+    return comparison.estimate(100 * (comparison.measured[winner] / known[comparison.instance] - 1))
+
+
+def _warnings(verdict: Verdict, model: CostModel | None) -> list[str]:
+    evidence, surface = verdict.evidence, verdict.surface
+    found = [*_standing(verdict), *evidence.settings.notes, *cautions.failures(evidence), *cautions.penalties(evidence)]
+    if surface:
+        found += surface.fit.warnings
+    else:
+        found.append("Too few settings have a cost to fit a surface to, so there are no coefficients or effects.")
+    return [
+        *found,
+        *cautions.determinism(evidence, surface),
+        *cautions.dominant_runs(evidence, model),
+        *cautions.boundary(evidence, verdict.recommended, surface),
+        *cautions.few_instances(evidence, verdict.confirmation),
+        *cautions.drowned_instances(evidence),
+    ]
+
+
+def _standing(verdict: Verdict) -> list[str]:
+    """Why the recommendation is not final, or not confirmed."""
+    calls = verdict.evidence.history.calls_made
+    if not verdict.finished:
+        what = "confirmed, but may still change" if verdict.confirmation else "the best so far, and not confirmed"
+        return [f"The study is not finished: after {calls:,} runs, this setting is {what}."]
+    if not verdict.confirmation:
+        return ["The budget ended before the confirmation, so no gain was measured. Raise it to go on."]
+    return []
+
+
+def _notes(verdict: Verdict) -> list[str]:
+    """What calib decided, with the option that changes it."""
+    evidence, settings = verdict.evidence, verdict.evidence.settings
+    aim = f"{'highest' if settings.maximize else 'lowest'} {settings.objective.replace('-', ' ')}"
+    notes = [f"The aim is the {aim} of the {settings.response_name} (objective, direction)."]
+    if settings.relative and not settings.relative_asked and settings.objective in ("mean", "median"):
+        notes.append('Each instance counts relative to its own level; response = "cost" lets dear ones count more.')
+    if settings.baseline is None:
+        notes.append("Gains are over the centre of the ranges; give the settings in use today under [baseline].")
+    planned = {text for runs in evidence.history.of_kind(BASELINE) for text in runs.calls.texts}
+    if skipped := sum(point_text(point) not in planned for point in settings.initial):
+        notes.append(f"{skipped} of the initial settings were not run: they get at most a quarter of the first budget.")
+    if capped := int((evidence.costs().cut & (evidence.runs.status == CAPPED)).sum()):
+        notes.append(
+            f"{capped:,} runs were stopped once they could no longer win (capping). The search takes each as a bound; "
+            "the surface lacks them, and flatters slow settings."
+        )
+    return notes
