@@ -1,143 +1,282 @@
-"""What a report says of a calibration's runs."""
+"""What a report says of a calibration's runs. The screen and the page arrange the same parts."""
 
 from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from calib.errors import some
 from calib.report import fit_parts
 from calib.report.document import Code, Heading, Part, Table
-from calib.report.spelling import interval, number, setting, settings, span
+from calib.report.spelling import interval, number, setting, span
 from calib.runs.target import STATUSES
-from calib.tuning.confirmation import Estimate
-from calib.tuning.result import Calibration
-from calib.tuning.scores import FAILURE_RULE
+from calib.tuning.estimate import Estimate
+from calib.tuning.settings import Budget
+from calib.tuning.verdict.cautions import failure_counts
+from calib.tuning.verdict.confirmation import Candidate, Confirmation
+from calib.tuning.verdict.explanation import AblationStep
+from calib.tuning.verdict.facts import Findings
+from calib.tuning.verdict.gain import Gain
+from designs import Factor
+
+_MOST_FACTORS_ACROSS = 8  # with more, a table of settings has a row for each factor
+_MOST_SHARES = 12
+_TYPICAL = {"geometric-mean": "geometric mean", "median": "median", "rank": "mean rank (%)"}
+
+
+def brief(factors: Sequence[Factor], point: Mapping[str, Any], most: int = 12) -> str:
+    """Such as "a = 0.3, mode = fast"."""
+    return some([f"{f.name} = {setting(f, point[f.name])}" for f in factors if f.name in point], most)
+
+
+def _value(factor: Factor, point: Mapping[str, Any]) -> str:
+    return setting(factor, point[factor.name]) if factor.name in point else "inactive"
 
 
 def _estimate(value: Estimate, digits: int = 3) -> str:
+    if math.isnan(value.mean) or not value.ci_low < value.ci_high:
+        return number(value.mean, digits)
     return f"{number(value.mean, digits)} ({interval(value.ci_low, value.ci_high, digits)})"
 
 
-def answer(result: Calibration) -> list[Part]:
-    factors, found = result.fit.factors, result.confirmation
-    best, others = found.candidates[0], found.candidates[1:]
-    rows = [[f.name, f.meaning, setting(f, best.parameters[f.name]), span(f)] for f in factors]
-    table = Table(["parameter", "meaning", "value", "range tried"], rows, left=2)
-    if not any(factor.meaning for factor in factors):
-        table = Table(["parameter", "value", "range tried"], [[row[0], *row[2:]] for row in rows])
-    gain, relative = best.gain_over_centre, result._settings.relative
-    if "centre" in best.labels:
-        text = (
-            "No candidate did better than the centre of the box in the confirmation runs, so the centre is recommended."
-        )
-    else:
-        amount = f"{number(gain.mean, 3)}%" if relative else number(gain.mean, 4)
-        share = (
-            "" if relative or result.gain_percent != result.gain_percent else f", or {number(result.gain_percent, 3)}%"
-        )
-        text = (
-            f"Gain over the centre of the box: {amount} (95% interval "
-            f"{interval(gain.ci_low, gain.ci_high, 3)}){share}. "
-            f"These values are the {best.name}."
-        )
-    if close := [
-        other.name for other in others if other.lead_of_recommended.ci_low <= 0 <= other.lead_of_recommended.ci_high
-    ]:
-        text += f" The difference from the {' and from the '.join(close)} is within noise."
+def _percentage(value: Estimate) -> str:
+    if not value.ci_low < value.ci_high:
+        return f"{number(value.mean, 3)}%"
+    return f"{number(value.mean, 3)}% (95% interval {interval(value.ci_low, value.ci_high, 3)})"
+
+
+def answer(findings: Findings) -> list[Part]:
+    """The recommended setting, and what it gains."""
+    verdict, settings = findings.verdict, findings.settings
+    shown = [f for f in settings.factors if f.name in verdict.recommended or f.name in (settings.baseline or ())]
+    columns = {"parameter": [factor.name for factor in shown]}
+    if any(factor.meaning for factor in shown):
+        columns["meaning"] = [factor.meaning for factor in shown]
+    words = len(columns)
+    columns["value"] = [_value(factor, verdict.recommended) for factor in shown]
+    if settings.baseline is not None:
+        columns["baseline"] = [_value(factor, settings.baseline) for factor in shown]
+    columns["range tried"] = [span(factor) for factor in shown]
+    table = Table(list(columns), list(zip(*columns.values(), strict=True)), left=words)
+    if not verdict.confirmation:
+        text = "These values are the best so far. No gain is given, since they have not been confirmed by new runs."
+        return [Heading("Best parameters so far"), table, text, Code(findings.command_line)]
+    sentences = [*_gain_sentences(findings, verdict.confirmation), *_asides(findings, verdict.confirmation)]
+    return [Heading("Tuned parameters"), table, " ".join(sentences), Code(findings.command_line)]
+
+
+def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
+    settings, best = findings.settings, found.candidates[0]
+    name, gain = settings.response_name, best.gain
+    assert gain
+    reference = found.find(gain.over)
+    if best is reference:
+        mean = "" if math.isnan(best.cost.mean) else f" Its mean {name} is {_estimate(best.cost, 5)}."
+        return [f"No candidate did better than the {gain.over} in the confirmation runs, so it is recommended.{mean}"]
+    sentences = [f"These values are the {' and the '.join(best.labels)}.", *_means(gain, name)]
+    if settings.objective != "mean":
+        typical = f"{number(best.typical, 5)} against {number(reference.typical, 5)}"
+        sentences.append(f"They were chosen by the {_TYPICAL[settings.objective]}, which is {typical}.")
+    elif gain.amount.mean < 0:
+        if not reference.within_limit:
+            sentences.append(f"The {gain.over} is ruled out by the limit on effort.")
+        elif reference.failures:
+            sentences.append(f"But {reference.failures} of the {gain.over}'s runs failed.")
+        else:
+            sentences.append("They were chosen for doing better relative to each instance's own level.")
+    return sentences
+
+
+def _means(gain: Gain, name: str) -> list[str]:
+    means = f"Their mean {name} is {number(gain.mean, 5)}"
+    if not gain.withheld:
+        against = f"{means}, against the {gain.over}'s {number(gain.reference_mean, 5)}"
+        return [f"{against}: a gain of {_percentage(gain.percent)}."]
+    if not math.isnan(gain.percent_at_least):
+        against = f"{means}, and the {gain.over}'s at least {number(gain.reference_at_least, 5)}"
+        return [f"{against}: the gain is at least {number(gain.percent_at_least, 3)}%, a bound, since {gain.withheld}."]
+    if not math.isnan(gain.amount.mean):
+        against = f"{means}, against the {gain.over}'s {number(gain.reference_mean, 5)}"
+        return [f"{against}: a gain of {_estimate(gain.amount, 4)}. No percentage is given, since {gain.withheld}."]
+    known = [] if math.isnan(gain.mean) else [f"{means}."]
+    return [*known, f"No gain is given, since {gain.withheld}."]
+
+
+def _asides(findings: Findings, found: Confirmation) -> list[str]:
+    best, *others = found.candidates
+    sentences = []
+    if close := [other.name for other in others if _within_noise(other.lead_of_recommended)]:
+        sentences.append(f"The difference from the {' and from the '.join(close)} is within noise.")
+    if above := findings.verdict.above_yardstick:
+        sentences.append(f"With them the HGA ends {_percentage(above)} above the plans of auto.")
     if found.effort_limit:
         used = f"{number(best.effort, 4)} {found.effort_measure} a run"
-        text += (
-            f" They take {used}, {'within' if best.within_limit else 'which is OVER'} the limit of "
-            f"{number(found.effort_limit)}."
-        )
+        kept = "within" if best.within_limit else "which is OVER"
+        sentences.append(f"They take {used}, {kept} the limit of {number(found.effort_limit)}.")
     if best.failures:
-        text += f" {best.failures} of their {found.runs_each} confirmation runs failed."
-    return [Heading("Tuned parameters"), table, text]
+        sentences.append(f"{best.failures} of their {found.runs_each} confirmation runs failed.")
+    return sentences
 
 
-def confirmation(result: Calibration) -> list[Part]:
-    found, check, factors = result.confirmation, result.prediction, result.fit.factors
-    where = f"{found.instances} held-out instances and " if found.held_out else ""
-    text = f"Each candidate ran {found.runs_each} times, on {where}new seeds, the same for all. "
-    text += "No instance was held out, so this says nothing of other instances. " * (
-        not found.held_out and found.instances > 1
-    )
-    text += f"Gains are paired by {found.paired_by}, with 95% intervals."
-    columns = [
-        "candidate",
-        f"mean {result.fit._surface.data.response_name}",
-        "gain over the centre",
-        f"{found.effort_measure} a run",
-        "failed",
-    ]
-    rows = [
-        [
-            c.name + " (over the limit)" * (not c.within_limit),
-            number(c.response.mean),
-            "" if "centre" in c.labels else _estimate(c.gain_over_centre),
-            number(c.effort, 4),
-            str(c.failures),
-        ]
-        for c in found.candidates
-    ]
-    points = Table(
-        ["candidate", *(f.name for f in factors)],
-        [[c.name, *settings(factors, c.parameters)] for c in found.candidates],
-    )
-    verdict = "The prediction holds, within noise" if check.met else "The prediction was not met"
-    numbers = (
-        f"the surface gave {number(check.predicted)} for the {check.of}, and new runs gave "
-        f"{_estimate(check.measured, 6)}."
-    )
-    return [Heading("Confirmation"), text, Table(columns, rows), points, f"{verdict}: {numbers}"]
+def _within_noise(lead: Estimate) -> bool:
+    return lead.ci_low <= 0 <= lead.ci_high
 
 
-def subfamilies(result: Calibration) -> list[Part]:
-    factors, families = result.fit.factors, result.subfamilies
-    if not families:
+def decisions(findings: Findings) -> list[Part]:
+    """What calib decided."""
+    return [" ".join(findings.verdict.notes)]
+
+
+def confirmation(findings: Findings) -> list[Part]:
+    """The candidates side by side, and the check of the surface's prediction."""
+    verdict, settings, found = findings.verdict, findings.settings, findings.verdict.confirmation
+    if not found:
         return []
-    judged = [family for family in families if family.gain]
-    if differing := [family.name for family in judged if family.differs]:
-        text = f"These families do significantly better with parameters of their own: {some(differing)}."
+    where = f"{found.instances} held-out instance{'s' if found.instances > 1 else ''}" if found.held_out else ""
+    if verdict.evidence.deterministic:
+        text = f"Each candidate counts once on each of {where or f'{found.instances} instances'}."
+        text = text if settings.instances[0].name else "Each candidate's one run is its exact cost."
     else:
-        text = f"None of {len(judged)} families does significantly better with parameters of its own." if judged else ""
-    if len(judged) < len(families):
-        text += (
-            f" {len(families) - len(judged)} families had too few runs to tell whether they want their own parameters."
-        )
-    rows = [
-        [f.name, str(f.instances), *settings(factors, f.optimum), _estimate(f.gain)]
-        for f in judged
-        if f.optimum and f.gain
+        text = f"Each candidate ran {found.runs_each} times, on {f'{where} and ' if where else ''}the same new seeds."
+    if found.runs_each > 1:
+        text += f" Gains are paired by {found.paired_by}. Their 95% intervals allow for picking the best candidate."
+    columns = {
+        "candidate": [own.name if own.within_limit else f"{own.name} (over the limit)" for own in found.candidates],
+        f"mean {settings.response_name}": [_mean_or_bound(own, found) for own in found.candidates],
+    }
+    if settings.objective in _TYPICAL:
+        columns[_TYPICAL[settings.objective]] = [number(own.typical) for own in found.candidates]
+    columns[f"gain over the {settings.reference_name} (%)"] = [_gain_cell(own) for own in found.candidates]
+    columns[f"{found.effort_measure} a run"] = [number(own.effort, 4) for own in found.candidates]
+    columns["failed"] = [str(own.failures) for own in found.candidates]
+    figures = Table(list(columns), list(zip(*columns.values(), strict=True)))
+    return [Heading("Confirmation"), text, figures, _settings_table(settings.factors, found), *_prediction(findings)]
+
+
+def _mean_or_bound(candidate: Candidate, found: Confirmation) -> str:
+    gain = found.candidates[0].gain
+    if gain and gain.over in candidate.labels and not math.isnan(gain.reference_at_least):
+        return f"at least {number(gain.reference_at_least)}"
+    return number(candidate.cost.mean)
+
+
+def _gain_cell(candidate: Candidate) -> str:
+    gain = candidate.gain
+    if not gain or gain.over in candidate.labels:
+        return ""
+    return _estimate(gain.percent) if math.isnan(gain.percent_at_least) else f"at least {gain.percent_at_least:.3g}"
+
+
+def _settings_table(factors: Sequence[Factor], found: Confirmation) -> Table:
+    used = [factor for factor in factors if any(factor.name in own.parameters for own in found.candidates)]
+    if len(used) <= _MOST_FACTORS_ACROSS:
+        rows = [[own.name, *(_value(factor, own.parameters) for factor in used)] for own in found.candidates]
+        return Table(["candidate", *(factor.name for factor in used)], rows)
+    rows = [[factor.name, *(_value(factor, own.parameters) for own in found.candidates)] for factor in used]
+    return Table(["factor", *(own.name for own in found.candidates)], rows, folded="The candidates' settings")
+
+
+def _prediction(findings: Findings) -> list[Part]:
+    check = findings.verdict.prediction
+    if not check:
+        return []
+    outcome = "The prediction holds, within noise" if check.met else "The prediction was not met"
+    doubt = f", give or take {number(check.doubt, 2)}," if check.doubt else ""
+    predicted = f"the surface gave {number(check.predicted)}{doubt} for the {check.of}"
+    return [f"{outcome}: {predicted}, and new runs gave {_estimate(check.measured, 6)}."]
+
+
+def ablation(findings: Findings) -> list[Part]:
+    """Which changes give the gain."""
+    steps, settings = findings.verdict.ablation, findings.settings
+    if len(steps) < 2:
+        return []
+    text = f"From the {settings.reference_name} to the recommended setting, each row adding its change to those above. "
+    columns = {"change": [_change(settings.factors, step) for step in steps]}
+    if steps[0].measured:
+        text += "The model chose the order. Each row was run on the same few of the confirmation's instances and seeds."
+        columns[f"mean {settings.response_name}"] = [number(step.cost) for step in steps]
+        columns["gain so far (%)"] = [_estimate(step.gain_percent) for step in steps]
+    else:
+        text += "These are the surface's predictions; a search within a budget runs them."
+    columns["share of the gain"] = ["n/a" if math.isnan(step.share) else f"{step.share:.0%}" for step in steps]
+    return [
+        Heading("Which changes give the gain"),
+        text,
+        Table(list(columns), list(zip(*columns.values(), strict=True))),
     ]
-    title = "Each family's optimum from half of the runs, and its gain over the common optimum on the other half"
-    table = Table(
-        ["family", "instances", *(f.name for f in factors), "gain (95% for all together)"], rows, folded=title
-    )
-    return [Heading("Subfamilies"), text.strip(), *[table] * bool(rows)]
 
 
-def failures(result: Calibration) -> list[Part]:
-    if not result.failures:
+def _change(factors: Sequence[Factor], step: AblationStep) -> str:
+    if step.factor is None:
+        return f"the other {len(step.changes)} changes"
+    first = sorted(factors, key=lambda factor: factor.name != step.factor)
+    return brief(first, step.changes, most=3)
+
+
+def importance(findings: Findings) -> list[Part]:
+    """Each factor's share of the variance."""
+    shares = findings.verdict.importance
+    if len(shares) < 2:
+        return []
+    source = "the search's model" if isinstance(findings.settings.method, Budget) else "the surface"
+    text = f"Each factor's share of how much {source} varies over the ranges, its interactions included."
+    rows = [[name, f"{share:.1%}"] for name, share in list(shares.items())[:_MOST_SHARES]]
+    if rest := list(shares.values())[_MOST_SHARES:]:
+        rows.append([f"the other {len(rest)}", f"{sum(rest):.1%}"])
+    return [Heading("Which factors matter"), text, Table(["factor", "share of the variance"], rows)]
+
+
+def subfamilies(findings: Findings) -> list[Part]:
+    """Whether families of instances want settings of their own."""
+    families, surface = findings.verdict.subfamilies, findings.verdict.surface
+    if not families or not surface:
+        return []
+    judged, factors = [family for family in families if family.gain], surface.fit.factors
+    sentences = []
+    if differing := [family.name for family in judged if family.differs]:
+        sentences.append(f"These families do significantly better with parameters of their own: {some(differing)}.")
+    elif judged:
+        sentences.append(f"None of {len(judged)} families does significantly better with parameters of its own.")
+    if unjudged := len(families) - len(judged):
+        sentences.append(f"{unjudged} families had too few runs to tell whether they want their own parameters.")
+    parts: list[Part] = [Heading("Subfamilies"), " ".join(sentences)]
+    rows = [
+        [family.name, str(family.instances), *(_value(f, family.optimum) for f in factors), _estimate(family.gain)]
+        for family in judged
+        if family.optimum and family.gain
+    ]
+    if rows:
+        title = "Each family's optimum from half of the runs, and its gain over the common optimum on the other half"
+        header = ["family", "instances", *(factor.name for factor in factors), "gain (95% for all together)"]
+        parts.append(Table(header, rows, folded=title))
+    return parts
+
+
+def failures(findings: Findings) -> list[Part]:
+    """An example of each kind of failure."""
+    evidence = findings.verdict.evidence
+    if not (counts := failure_counts(evidence)):
         return []
     examples = {
-        STATUSES[runs.status[index]]: detail for runs in result._stages for index, detail in runs.details.items()
+        STATUSES[runs.status[index]]: detail
+        for runs in evidence.history.everything
+        for index, detail in runs.details.items()
     }
-    parts: list[Part] = [
-        Heading("Failed runs"),
-        f"{FAILURE_RULE} runs.csv has each one's status and the end of its error output.",
-    ]
-    for status, count in result.failures.items():
+    parts: list[Part] = [Heading("Failed runs"), "runs.csv has each one's status and the end of its error output."]
+    for status, count in counts.items():
         parts += [f"{count:,} ended as {status}. One of them:", Code(examples[status])]
     return parts
 
 
-def run_summary(result: Calibration) -> list[Part]:
-    """For the screen, where the answer comes last."""
-    fit = result.fit
-    return [
-        *fit_parts.coefficients(fit),
-        *fit_parts.largest_effects(fit),
-        *fit_parts.optimum(fit, fit.to_dict(), "Optimum of the surface"),
-        *subfamilies(result)[:2],
-        *confirmation(result),
-        *answer(result),
-    ]
+def run_summary(findings: Findings) -> list[Part]:
+    """For the screen, where the answer comes last. A search's surface is only background, and is left to the page."""
+    surface, parts = findings.verdict.surface, []
+    if isinstance(findings.settings.method, Budget):
+        parts += [*importance(findings), *ablation(findings)]
+    elif surface:
+        fit = surface.fit
+        parts += [*fit_parts.coefficients(fit), *fit_parts.largest_effects(fit)]
+        parts += fit_parts.optimum(fit, fit.to_dict(), "Optimum of the surface")
+    return [*parts, *subfamilies(findings)[:2], *confirmation(findings), *decisions(findings), *answer(findings)]

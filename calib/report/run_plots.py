@@ -2,47 +2,119 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from calib.report.canvas import BLUE, GREY, ORANGE, label_room, panels
-from calib.tuning.result import Calibration
-from calib.tuning.scores import mean_by, scores
+from calib.report.canvas import BLUE, GREY, ORANGE, drawing, label_room, panels, short
+from calib.runs.records import mean_by
+from calib.tuning.settings import Budget
+from calib.tuning.verdict.facts import Findings
+
+_WIDE_RANGE = 20  # figures that span so many times get a log scale
 
 
-def confirmation(result: Calibration) -> Figure:
-    candidates = result.confirmation.candidates
-    names = [candidate.name for candidate in candidates]
+class Plot(NamedTuple):
+    """How to draw a figure, and what to say under it."""
+
+    draw: Callable[[Findings], Figure]
+    caption: str
+
+
+def _confirmation(findings: Findings) -> Figure:
+    settings, found = findings.settings, findings.verdict.confirmation
+    assert found
+    names = [candidate.name for candidate in found.candidates]
     figure, (axes,) = panels(1, 1, 5.2, 0.32 * len(names) + 0.3, left=label_room(names))
-    for place, gain in enumerate(candidate.gain_over_centre for candidate in candidates):
-        axes.errorbar(
-            gain.mean, place, xerr=gain.ci_high - gain.mean, fmt="o", color=BLUE if place else ORANGE, capsize=3
-        )
+    for place, candidate in enumerate(found.candidates):
+        if candidate.gain:
+            gain = candidate.gain.amount
+            margin = np.nan_to_num(gain.ci_high - gain.mean)
+            axes.errorbar(gain.mean, place, xerr=margin, fmt="o", color=BLUE if place else ORANGE, capsize=3)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_yticks(range(len(names)), names)
-    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=f"gain over the centre, in {result.fit._surface.data.response_name}")
+    label = f"gain in mean {short(settings.response_name)} over the {settings.reference_name}"
+    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=label)
     return figure
 
 
-def effort(result: Calibration) -> Figure:
-    """Within a budget, points ran on different instances, so each is shown net of its instances' levels."""
-    runs, settings, surface = result._fitted, result._settings, result.fit._surface
-    calls, values, spent = runs.calls, scores(runs, settings), runs.measure(settings.effort)
-    if calls.stage != "design":
+def _convergence(findings: Findings) -> Figure:
+    settings, milestones = findings.settings, findings.verdict.milestones
+    calls, estimates = [own.calls for own in milestones], np.array([own.estimate for own in milestones])
+    figure, (axes,) = panels(1, 1, 5.8, 2.6)
+    end = findings.verdict.evidence.history.calls_made
+    axes.step([*calls, end], [*estimates, estimates[-1]], where="post", color=BLUE)
+    axes.plot(calls, estimates, "o", color=BLUE, markersize=3.5)
+    if estimates.min() > 0 and estimates.max() > _WIDE_RANGE * estimates.min():
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+    name = short(settings.response_name, 20)
+    label = "estimated rank (0 is best)" if settings.objective == "rank" else f"estimated {name}"
+    axes.set(xlabel="runs", ylabel=label, xlim=(0, 1.02 * end))
+    return figure
+
+
+def _effort(findings: Findings) -> Figure:
+    """Within a budget, settings ran on different instances, so each is shown net of its instances' levels."""
+    verdict, settings = findings.verdict, findings.settings
+    assert verdict.surface
+    sample, surface = verdict.surface.sample, verdict.surface.fit.surface
+    calls, spent = sample.runs.calls, sample.runs.measure(settings.effort)
+    point, _, response = sample.cells()
+    if isinstance(settings.method, Budget):
         offsets = np.concatenate([[0], surface.estimates[len(surface.terms) :]])
-        values = values - (offsets - offsets.mean())[calls.replicate]
+        response = response - (offsets - offsets.mean())[surface.data.block]
         usual = mean_by(calls.instance, spent)
         spent = spent * np.nanmean(usual) / np.where(usual > 0, usual, 1)[calls.instance]
-    quality, spent = mean_by(calls.point, values), mean_by(calls.point, spent)
+    shown = np.unique(point)
+    quality, spent = mean_by(point, response)[shown], mean_by(calls.point, spent)[shown]
     order = np.argsort(spent)
     loss = settings.sign * quality[order]
     front = order[loss <= np.minimum.accumulate(loss)]
     figure, (axes,) = panels(1, 1, 5.8, 2.8, top=0.45)
     axes.plot(spent, quality, "o", color=GREY, markersize=3.5, alpha=0.7, label="a setting")
     axes.step(spent[front], quality[front], "o-", where="post", color=BLUE, markersize=4, label="best for its effort")
-    axes.axvline(result.confirmation.candidates[0].effort, color=ORANGE, linewidth=1, label="recommended")
+    if verdict.confirmation:
+        axes.axvline(verdict.confirmation.candidates[0].effort, color=ORANGE, linewidth=1, label="recommended")
     if settings.effort_limit:
         axes.axvline(settings.effort_limit, color="black", linestyle="--", linewidth=1, label="limit")
-    axes.set(xlabel=f"mean {settings.effort} a run", ylabel=surface.data.response_name)
+    axes.set(xlabel=f"mean {settings.effort} a run", ylabel=short(sample.name))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return figure
+
+
+PLOTS = {
+    "confirmation": Plot(_confirmation, "Paired gains, with 95% intervals. The recommended setting is the first."),
+    "convergence": Plot(
+        _convergence,
+        "The best setting that had been run after each stage, as the final model estimates it on the tuning "
+        "instances. If the line still moves at the end, a larger budget may pay.",
+    ),
+    "effort": Plot(
+        _effort,
+        "Each setting's mean response against its mean effort. The line follows observed means, so it flatters a "
+        "little.",
+    ),
+}
+
+
+def run_plots(findings: Findings) -> dict[str, Plot]:
+    """Those that the result has the figures for."""
+    verdict = findings.verdict
+    gains = (
+        [own.gain.amount.mean for own in verdict.confirmation.candidates if own.gain] if verdict.confirmation else []
+    )
+    applies = {
+        "confirmation": np.isfinite(gains).sum() > 1,
+        "convergence": isinstance(findings.settings.method, Budget) and bool(verdict.milestones),
+        "effort": bool(verdict.surface),
+    }
+    return {name: plot for name, plot in PLOTS.items() if applies[name]}
+
+
+def run_figures(findings: Findings) -> dict[str, Figure]:
+    """The plots, drawn."""
+    with drawing():
+        return {name: plot.draw(findings) for name, plot in run_plots(findings).items()}
