@@ -10,19 +10,21 @@ from calib.errors import CalibError, CalibWarning, InputError, JobError
 if TYPE_CHECKING:
     from calib.analysis.fitting import fit
     from calib.analysis.result import Fit
-    from calib.calibration import calibrate
+    from calib.calibration import calibrate, read_run
     from calib.files.boms import read_bom, read_plan
     from calib.files.tables import Format
-    from calib.report.files import write_report
+    from calib.report.fit_files import write_report
+    from calib.result import Calibration
     from calib.study import Family, Study
     from calib.study_file import load_study
-    from calib.tuning.result import Calibration
+    from calib.tuner import Call, Tuner
     from designs import Factor, design
 
 __all__ = [
     "CalibError",
     "CalibWarning",
     "Calibration",
+    "Call",
     "Factor",
     "Family",
     "Fit",
@@ -30,12 +32,14 @@ __all__ = [
     "InputError",
     "JobError",
     "Study",
+    "Tuner",
     "calibrate",
     "design",
     "fit",
     "load_study",
     "read_bom",
     "read_plan",
+    "read_run",
     "write_report",
 ]
 
@@ -43,13 +47,14 @@ __all__ = [
 _HOMES = {
     "calib.analysis.fitting": ("fit",),
     "calib.analysis.result": ("Fit",),
-    "calib.calibration": ("calibrate",),
+    "calib.calibration": ("calibrate", "read_run"),
     "calib.files.boms": ("read_bom", "read_plan"),
     "calib.files.tables": ("Format",),
-    "calib.report.files": ("write_report",),
+    "calib.report.fit_files": ("write_report",),
     "calib.study": ("Family", "Study"),
     "calib.study_file": ("load_study",),
-    "calib.tuning.result": ("Calibration",),
+    "calib.result": ("Calibration",),
+    "calib.tuner": ("Call", "Tuner"),
     "designs": ("Factor", "design"),
 }
 

@@ -1,29 +1,19 @@
-"""`calib.calibrate`: from a study to its runs, its result and its folder."""
+"""`calib.calibrate` and `calib.read_run`: from a study to its runs, its result and its folder."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from importlib import metadata
+import contextlib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from calib.errors import InputError
-from calib.report.files import write_run
+from calib.preparation import prepare
+from calib.result import Calibration
 from calib.runs import folder, runner
-from calib.runs.target import Target
+from calib.session import Session
 from calib.study import Study
-from calib.targets import hga
-from calib.targets.command import CommandTarget
-from calib.targets.function import FunctionTarget
-from calib.targets.instances import file_digest, study_instances
-from calib.tuning.protocol import Protocol
-from calib.tuning.result import Calibration
-from calib.tuning.sequential import Sequential
-from calib.tuning.settings import Settings
-from designs import design
-from designs.factors import describe_factor
 
 
 def calibrate(
@@ -35,84 +25,68 @@ def calibrate(
     progress: bool = True,
     command: str = "",
 ) -> Calibration:
-    """Run a study; by default, the paper's protocol.
+    """Run a study to its end.
 
-    With `out`, journal there, resume from there, and write a report, which shows `command` as the way to repeat it.
+    Args:
+        study: What to tune. The default is the paper's protocol.
+        out: A folder in which to keep the runs and write the report. Runs that it holds already are not made again.
+            Without it, nothing is written.
+        jobs: How many calls to make at a time. The default is the study's, or else one for each core.
+        scheduler: The address of a Dask scheduler, on whose workers to make the calls instead.
+        progress: Whether to show progress on standard error.
+        command: Shown in the report as the way to repeat the study.
+
+    Returns:
+        The recommendation, with its evidence.
+
+    Raises:
+        InputError: If the study cannot be run, or the folder belongs to another.
+        JobError: If the target is broken or down, or a file cannot be written. The same call resumes.
     """
     study = study or Study()
-    settings = _settings(study)
-    target, target_identity = _target(study, settings)
-    method = _method(study, settings)
-    identity = {
-        "seed": study.seed,
-        "budget": study.budget,
-        "direction": study.direction,
-        "common_seeds": study.common_seeds and not study.budget,
-        "factors": {f.name: {"position": k, **describe_factor(f)} for k, f in enumerate(settings.factors, 1)},
-        "fixed": dict(study.fixed),
-        "design": dict(study.design),
-        "target": target_identity,
-        "instance": {instance.name: instance.fingerprint for instance in settings.instances},
-        "held-out instance": {instance.name: instance.fingerprint for instance in settings.held_out},
-    }
-    aim = {"response": "relative" if settings.relative else "cost", f"max_{settings.effort}": settings.effort_limit}
-    replicates, out = 1 if study.budget else study.replicates, None if out is None else Path(out)
-    # A designed study makes the same runs whatever its aim, so its folder can be analysed again with another.
-    with folder.claim(out, identity | (aim if study.budget else {}), replicates) as journal, threadpool_limits(1):
-        with runner.start(target, journal, method.most_calls, jobs, scheduler, progress) as running:
-            result = method(running)
-        record = {"calib": metadata.version("hga-calib"), "replicates": None if study.budget else replicates}
-        result = replace(result, _study=record | identity | aim)
+    if study.target is None:
+        raise InputError("the study has no target; give it one, or make its calls yourself with calib.Tuner")
+    prepared, out = prepare(study), None if out is None else Path(out)
+    jobs = study.jobs if jobs is None else jobs
+    with contextlib.nullcontext() if out is None else folder.locked(out), threadpool_limits(1):
+        session = Session.begin(prepared, out)
+        journal = session.history.journal
+        with runner.start(session.target, journal, session.most_calls, jobs, scheduler, progress) as running:
+            running.complete(session.history, session.search, session.rules)
+        result = session.result(finished=True)
         if out is not None:
-            write_run(result, out, command)
+            from calib.report.run_files import write_run
+
+            write_run(result.findings, out, command)
     return result
 
 
-def _settings(study: Study) -> Settings:
-    built_in = study.target == "hga"
-    factors = hga.hga_factors(study.factors, dict(study.fixed)) if built_in else tuple(study.factors)
-    instances, held_out = study_instances(study)
-    return Settings(
-        factors=factors,
-        instances=instances,
-        held_out=held_out,
-        seed=study.seed,
-        maximize=study.direction == "maximize",
-        relative=study.response == "relative" if study.response else bool(study.budget) and len(instances) > 1,
-        effort="evaluations" if built_in and not study.max_seconds else "seconds",
-        effort_limit=study.max_seconds or study.max_evaluations,
-        references=hga.paper_point(factors) if built_in and not study.fixed else {},
-    )
+def read_run(out: str | Path) -> Calibration:
+    """Judge the runs in a folder, also while a study is adding to them. It makes no call and writes nothing.
+
+    Args:
+        out: The folder of `calibrate`, of a `Tuner` or of `calib run`.
+
+    Returns:
+        The result; if the study is not `finished`, the best so far.
+
+    Raises:
+        InputError: If it is no such folder.
+        JobError: If no run has given a cost yet.
+    """
+    with threadpool_limits(1):
+        session = Session.read(Path(out))
+        return session.result(finished=session.is_finished())
 
 
-def _target(study: Study, settings: Settings) -> tuple[Target, dict[str, Any]]:
-    """The target, and what identifies it wherever its folder is moved."""
-    fixed, home = dict(study.fixed), study.folder.resolve()
-    target: CommandTarget | FunctionTarget
-    if study.target == "hga":
-        return hga.HgaTarget(fixed), {"builtin": "hga", "revision": hga.REVISION}
-    if isinstance(study.target, str) or callable(study.target):
-        target = FunctionTarget(study.target, home, fixed, study.timeout)
-        identity: dict[str, Any] = {"python": target.name, "code": target.digest}
-    else:
-        names = [factor.name for factor in settings.factors]
-        target = CommandTarget(list(map(str, study.target)), home, names, fixed, study.switches, study.timeout)
-        if target.uses_instance and settings.instances[0].data is None:
-            raise InputError("the command uses {instance}, but the study has no instances")
-        identity = {"command": target.template, "switches": dict(study.switches)}
-    files = target.files() | {name: home / name for name in study.depends}
-    return target, identity | {
-        "timeout": study.timeout,
-        "file": {name: file_digest(path) for name, path in files.items()},
-    }
-
-
-def _method(study: Study, settings: Settings) -> Protocol | Sequential:
-    if study.budget is not None:
-        return Sequential(settings, study.budget, study.design.get("model", "quadratic"))
-    plan = design(settings.factors, **study.design, seed=study.seed, shuffle=False)
-    points = plan.table[[factor.name for factor in settings.factors]].drop_duplicates().to_dict("records")
-    if study.target == "hga":
-        for point in points:  # axial points may lie outside the ranges
-            hga.parameters(dict(study.fixed) | point)
-    return Protocol(settings, points, plan.quality.model, study.replicates, study.common_seeds)
+def continue_from(study: Study, earlier: Sequence[Path], out: Path) -> Path | None:
+    """Start `out` with the runs of the first of some folders that holds this study under a lower budget."""
+    if not earlier or (out.exists() and any(out.iterdir())):
+        return None
+    prepared = prepare(study)
+    for source in earlier:
+        with contextlib.suppress(InputError):
+            if folder.earlier_manifest(source, prepared.identity, 1, prepared.first_format_identities):
+                folder.copy_runs(source, out)
+                return source
+    return None

@@ -14,6 +14,7 @@ from calib.errors import InputError, nearest
 from calib.files.output import FORMAT_VERSION
 from calib.files.text import read_text
 from calib.files.toml_lines import line_of
+from calib.irace import is_scenario, load_scenario
 from calib.study import Family, SpaceError, Study
 from designs import DesignError, Factor
 from designs.space import Space
@@ -118,7 +119,7 @@ def load_study(path: str | Path) -> Study:
     """Read a study file.
 
     Args:
-        path: A TOML file. The paths in it are relative to its folder.
+        path: A TOML file, or an irace scenario. The paths in it are relative to its folder.
 
     Returns:
         The study.
@@ -127,6 +128,8 @@ def load_study(path: str | Path) -> Study:
         InputError: With the file, the line and the cause.
     """
     path = Path(path)
+    if is_scenario(path):
+        return load_scenario(path)
     text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda found: found[1] or " ", read_text(path))  # pasted spaces
     try:
         return _study(tomllib.loads(text), path.resolve().parent)

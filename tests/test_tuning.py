@@ -87,7 +87,8 @@ def test_the_least_budget_that_is_named_works():
     with pytest.raises(InputError, match="the least that would do") as refusal:
         calibrate(Study(budget=20))
     least = int(str(refusal.value).split()[-1])
-    assert len(calibrate(Study(budget=least)).fit.effects) == 35
+    result = calibrate(Study(budget=least))
+    assert result.confirmation and result.target_calls <= least
     with pytest.raises(InputError):
         calibrate(Study(budget=least - 1))
 
@@ -115,8 +116,9 @@ def test_a_region_that_fails_never_wins_and_is_not_left_out(tmp_path, budget):
         result.failures == {"error": runs.cost.isna().sum()}
         and runs[runs.status == "error"].detail.str.contains("too hot").all()
     )
-    assert pd.read_csv(tmp_path / "observations.csv").response.max() > runs.cost.max()
-    assert "counts as the worst cost" in (tmp_path / "report.html").read_text("utf-8")
+    assert pd.read_csv(tmp_path / "observations.csv").response.max() <= runs.cost.max()
+    [region] = result.to_dict()["failing_regions"]
+    assert "a &gt; 0." in (tmp_path / "report.html").read_text("utf-8"), region
 
 
 @pytest.mark.parametrize("budget", [None, 80])

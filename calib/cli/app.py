@@ -24,7 +24,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (run.run, run.init, design.design, fit.fit, plan.generate, plan.solve, plan.evaluate, paper.paper):
+_TUNING = (run.run, run.report, run.init)
+for _command in (*_TUNING, design.design, fit.fit, plan.generate, plan.solve, plan.evaluate, paper.paper):
     app.command()(_command)
 
 

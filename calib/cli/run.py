@@ -1,9 +1,10 @@
-"""calib run, calib init."""
+"""calib run, calib report, calib init."""
 
 from __future__ import annotations
 
 import logging
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,11 +14,17 @@ from calib.cli.shared import AsJson, Jobs, command_line, note, resumable, show_w
 from calib.errors import InputError
 
 if TYPE_CHECKING:
+    from calib.result import Calibration
     from calib.study import Study
+
+_RUNS = Path("runs")
 
 
 def run(
-    paths: Annotated[list[Path] | None, Argument(metavar="[STUDY.toml]", help="Default: the paper's protocol.")] = None,
+    paths: Annotated[
+        list[Path] | None,
+        Argument(metavar="[STUDY]", help="A study file or an irace scenario. Default: the paper's protocol."),
+    ] = None,
     instances: Annotated[list[Path] | None, Option(metavar="PATH...", help="Instance files or folders.")] = None,
     replicates: Annotated[
         int | None, Option(metavar="K", help="Runs of each point on each instance. Default: 5.")
@@ -28,49 +35,86 @@ def run(
     quick: Annotated[
         bool, Option("--quick", help="At most 2 replicates, and one generated instance of each shape.")
     ] = False,
-    budget: Annotated[int | None, Option(metavar="RUNS", help="Tune sequentially, within so many runs in all.")] = None,
+    budget: Annotated[
+        int | None, Option(metavar="RUNS", help="Tune sequentially, within so many runs. Raise it to go on.")
+    ] = None,
+    time_budget: Annotated[
+        float | None, Option(metavar="SECONDS", help="Tune sequentially, within so much of the target's time.")
+    ] = None,
     max_seconds: Annotated[float | None, Option(metavar="T", help="A limit on the mean seconds of a run.")] = None,
     max_evaluations: Annotated[float | None, Option(metavar="N", help="A limit on the HGA's mean evaluations.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Calibrate: run a design, fit a surface, and confirm its optimum."""
-    from calib.calibration import calibrate
-    from calib.files.output import json_text
-    from calib.report.document import as_text
-    from calib.report.run_parts import run_summary
+    """Tune: run a design or a search within a budget, and confirm the result."""
+    from calib.calibration import calibrate, continue_from
 
     study_path, files = _study_and_instances(paths or [], instances or [])
-    limits = {"max_seconds": max_seconds, "max_evaluations": max_evaluations}
-    given = {
-        key: value
-        for key, value in {"seed": seed, "replicates": replicates, "budget": budget}.items()
-        if value is not None
-    }
-    study = _study(study_path, files, quick, given | (limits if any(x is not None for x in limits.values()) else {}))
-    if study.budget is not None and replicates is not None:
+    given = {"seed": seed, "replicates": replicates, "budget": budget, "time_budget": time_budget}
+    changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    if max_seconds is not None or max_evaluations is not None:  # either replaces the study's limit
+        changes |= {"max_seconds": max_seconds, "max_evaluations": max_evaluations}
+    study = _study(study_path, files, quick, changes)
+    if study.budgeted and replicates is not None:
         raise InputError("--replicates has no meaning within a budget, which decides how often each point runs")
     if out is None:
-        words = [study_path.stem if study_path else "instances" if files else "paper", "quick" * quick]
-        words += [f"budget{study.budget}" * bool(study.budget), f"seed{seed}" * (seed is not None)]
-        out = Path("runs", "-".join(word for word in words if word))
+        name = study_path.stem if study_path else "instances" if files else "paper"
+        out, smaller = _default_folders(f"{name}-quick" if quick else name, study.budget, seed)
+        if source := continue_from(study, smaller, out):
+            note(f"Going on from the runs in {source}. To start afresh, give a new folder with --out.")
     if scheduler:  # Dask logs a lost scheduler with a traceback; calib's own message says what to do
         logging.disable(logging.ERROR)
     with resumable(out):
         result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line())
+    _show(result, out, as_json)
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, finished or not.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write the report. Default: that folder.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Report on a run's folder, also one in use: the result, or the best so far."""
+    from calib.calibration import read_run
+    from calib.report.run_files import write_run
+    from calib.runs.folder import MANIFEST
+
+    result = read_run(folder)
+    if out is not None and out.resolve() != folder.resolve() and (out.is_file() or (out / MANIFEST).exists()):
+        raise InputError(f"writing to {out} would replace a file of yours, or another run's results; give another")
+    write_run(result.findings, out or folder, command=command_line())
+    _show(result, out or folder, as_json)
+
+
+def _show(result: Calibration, out: Path, as_json: bool) -> None:
+    from calib.files.output import json_text
+    from calib.report.document import as_text
+    from calib.report.run_parts import run_summary
+
     show_warnings(result.warnings)
     if as_json:
         print(json_text(result.to_dict()), end="")
     else:
-        print(as_text(run_summary(result)))
+        print(as_text(run_summary(result.findings)))
         print(f"The files are in {out}. Open {out / 'report.html'} for the plots.")
+
+
+def _default_folders(name: str, budget: int | None, seed: int | None) -> tuple[Path, list[Path]]:
+    """A run's folder, and those that the same command with a smaller budget has left, the largest first."""
+    ending = "" if seed is None else f"-seed{seed}"
+    if not budget:
+        return _RUNS / f"{name}{ending}", []
+    pattern = re.compile(rf"{re.escape(name)}-budget(\d+){ending}")
+    found = {int(own[1]): path for path in _RUNS.glob("*") if (own := pattern.fullmatch(path.name))}
+    smaller = [found[size] for size in sorted(found, reverse=True) if size < budget]
+    return _RUNS / f"{name}-budget{budget}{ending}", smaller
 
 
 def _study_and_instances(paths: list[Path], instances: list[Path]) -> tuple[Path | None, list[Path]]:
     """`--instances A B C` leaves B and C among the arguments."""
     studies = [path for path in paths if path.suffix.lower() == ".toml" or not instances]
     if len(studies) > 1 or (studies and (studies[0].is_dir() or studies[0].suffix.lower() in (".csv", ".xlsx"))):
-        raise InputError("give at most one study file (.toml); instances go after --instances")
+        raise InputError("give at most one study file (.toml) or irace scenario; instances go after --instances")
     return next(iter(studies), None), [*instances, *(path for path in paths if path not in studies)]
 
 
@@ -80,15 +124,19 @@ def _study(path: Path | None, files: list[Path], quick: bool, changes: dict[str,
     from calib.study import Family, Study
 
     if path:
+        from calib.irace import is_scenario, load_scenario
         from calib.study_file import load_study
 
-        study = load_study(path)
+        # A scenario without a budget of its own is complete with --budget.
+        study = load_scenario(path, budget=changes.get("budget")) if is_scenario(path) else load_study(path)
     else:
         study = Study()
     if files:
         study = replace(study, instances=[os.path.abspath(file) for file in files], families=(), instance_labels=())
     if quick:
-        families = study.families or [Family()] * (study.target == "hga" and not study.instances)
+        families = study.families
+        if not families and study.target == "hga" and not study.instances:
+            families = [Family()]
         study = replace(study, replicates=min(study.replicates, 2), families=[replace(f, count=1) for f in families])
     return replace(study, **changes)
 

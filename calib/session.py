@@ -1,0 +1,149 @@
+"""A study with its history: opening them from a folder, and reading the result off them."""
+
+from __future__ import annotations
+
+import math
+import shlex
+from dataclasses import dataclass, replace
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from calib.errors import InputError
+from calib.preparation import Prepared, aim
+from calib.result import Calibration
+from calib.runs import folder
+from calib.runs.campaign import Campaign, Rules
+from calib.runs.history import History
+from calib.runs.journal import Journal
+from calib.runs.records import point_text
+from calib.runs.target import Point
+from calib.stored import described, stored_design, stored_settings
+from calib.targets import hga
+from calib.tuning.first_format import adopt_search
+from calib.tuning.search.allowance import MAX_BUDGET
+from calib.tuning.search.protocol import Protocol
+from calib.tuning.search.sequential import Sequential
+from calib.tuning.settings import CONFIRMATION, Budget, Design, Settings
+from calib.tuning.verdict.facts import Findings
+from calib.tuning.verdict.verdict import judge
+
+# What a report needs of the target is journalled too, since `calib report` has no target.
+_YARDSTICK = "cost of auto"
+_COMMAND_LINE = "command line"
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """`target` is None in a session that only reads, or whose calls the user makes."""
+
+    settings: Settings
+    history: History
+    identity: dict[str, Any]
+    target: Any = None
+
+    @classmethod
+    def begin(cls, prepared: Prepared, out: Path | None) -> Session:
+        """Start a study, or take it up from its folder. The caller holds the folder's lock."""
+        settings, identity = prepared.settings, prepared.identity
+        if out is None:
+            return cls(settings, _history(Journal(None), settings, None), identity, prepared.target)
+        earlier = folder.earlier_manifest(out, identity, prepared.replicates, prepared.first_format_identities)
+        if earlier and isinstance(settings.method, Design):
+            settings = replace(settings, method=stored_design(earlier, prepared.study, settings.factors))
+        first_budget = _first_format_budget(earlier) if earlier else None
+        manifest = {"replicates": prepared.replicates, "study": identity, "settings": described(settings)}
+        folder.write_manifest(out, manifest | {"first_format_budget": first_budget})
+        history = _history(Journal(out / folder.JOURNAL), settings, first_budget)
+        return cls(settings, history, identity, prepared.target)
+
+    @classmethod
+    def read(cls, out: Path) -> Session:
+        """Open a folder without its study and without its lock, and change nothing in it."""
+        if not (out / folder.MANIFEST).is_file():
+            raise InputError(f"{out} is not the folder of a calib run: it has no {folder.MANIFEST}")
+        manifest = folder.read_manifest(out)
+        if "factors" not in manifest["study"]:
+            raise InputError(f"{out} holds the runs of calib paper, not of calib run; give that command again")
+        try:
+            settings = stored_settings(manifest, out)
+        except (KeyError, TypeError, AttributeError):
+            raise InputError(f"{out / folder.MANIFEST} is damaged, so its study is unknown") from None
+        history = _history(Journal(out / folder.JOURNAL), settings, _first_format_budget(manifest))
+        return cls(settings, history, manifest["study"])
+
+    @property
+    def search(self) -> Protocol | Sequential:
+        """What chooses the calls."""
+        method = self.settings.method
+        return Protocol(self.settings, method) if isinstance(method, Design) else Sequential(self.settings, method)
+
+    @property
+    def rules(self) -> Rules:
+        """The limits that hold whatever the search plans."""
+        method = self.settings.method
+        if isinstance(method, Design):
+            return Rules(first_settings=len(set(map(point_text, method.points))))
+        return Rules(method.calls or MAX_BUDGET, method.seconds or math.inf, method.asynchronous)
+
+    @property
+    def most_calls(self) -> int | None:
+        """None if only time limits them."""
+        search = self.search
+        return search.most_calls if isinstance(search, Protocol) else search.budget.calls
+
+    def is_finished(self) -> bool:
+        """Follow the search through the journal, to its end or to the first call that is not there."""
+        return Campaign(self.history, self.search, self.rules).finished
+
+    def result(self, finished: bool) -> Calibration:
+        """The verdict on the history as it stands."""
+        verdict = judge(self.history, self.settings, finished=finished, yardstick=self._yardstick())
+        method = self.settings.method
+        replicates = None if isinstance(method, Budget) else method.replicates
+        study = {"calib": metadata.version("hga-calib"), "replicates": replicates} | self.identity | aim(self.settings)
+        return Calibration(Findings(verdict, study, self._command_line(verdict.recommended)))
+
+    def _yardstick(self) -> dict[str, float]:
+        """For the HGA: what the plans of `auto` cost on the confirmation's instances."""
+        journal = self.history.journal
+        costs = {name: cost for record in journal.records(_YARDSTICK) for name, cost in record["costs"].items()}
+        if isinstance(self.target, hga.HgaTarget):
+            stages = [runs.calls for runs in self.history.of_kind(CONFIRMATION)]
+            instances = {calls.instances[index] for calls in stages for index in set(calls.instance.tolist())}
+            if new := {own.name: hga.auto_cost(own) for own in instances if own.name not in costs}:
+                journal.append(_YARDSTICK, {"costs": dict(sorted(new.items()))})
+                costs |= new
+        return costs
+
+    def _command_line(self, point: Point) -> str:
+        text, journal = point_text(point), self.history.journal
+        known = {record["point"]: record["line"] for record in journal.records(_COMMAND_LINE)}
+        if hasattr(self.target, "command_line"):
+            line = self.target.command_line(point)
+            if known.get(text) != line:
+                journal.append(_COMMAND_LINE, {"point": text, "line": line})
+            return line
+        values = point | self.identity["fixed"]
+        if "builtin" in self.identity["target"]:
+            return hga_command_line(values)
+        return known.get(text) or shlex.join(word for name, x in values.items() for word in (f"--{name}", str(x)))
+
+
+def hga_command_line(values: Point) -> str:
+    """The command that runs the HGA with these parameters."""
+    return (
+        f"calib solve {{instance}} --method hga --params {shlex.quote(','.join(f'{k}={v}' for k, v in values.items()))}"
+    )
+
+
+def _first_format_budget(manifest: folder.Manifest) -> int | None:
+    """The budget under which a search of format 1 was begun in this folder, if one was."""
+    return manifest["study"]["budget"] if manifest["format_version"] == 1 else manifest.get("first_format_budget")
+
+
+def _history(journal: Journal, settings: Settings, first_format_budget: int | None) -> History:
+    history = History(journal, settings.factors, settings.instances, settings.held_out)
+    if first_format_budget:
+        adopt_search(history, settings, first_format_budget)
+    return history

@@ -1,0 +1,117 @@
+"""A study's settings in its folder's manifest, so that the folder can be reported on without the study."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import re
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from calib.preparation import first_format_design
+from calib.runs.folder import Manifest
+from calib.runs.records import plain_point
+from calib.runs.target import Instance
+from calib.study import Study
+from calib.targets import hga
+from calib.tuning.settings import Budget, Design, Settings
+from designs import Factor
+from designs.factors import describe_factor
+from designs.released import released_design
+from designs.space import Space
+
+_SPELLED_OUT = ("space", "instances", "held_out", "method", "references", "baseline", "initial")
+
+
+def described(settings: Settings) -> dict[str, Any]:
+    """As JSON."""
+    method = settings.method
+    plain = {own.name: getattr(settings, own.name) for own in dataclasses.fields(settings)}
+    about_method = {own.name: getattr(method, own.name) for own in dataclasses.fields(method)}
+    if isinstance(method, Design):
+        about_method["points"] = [plain_point(point) for point in method.points]
+    return {
+        **{key: value for key, value in plain.items() if key not in _SPELLED_OUT},
+        "factors": [describe_factor(factor) | {"meaning": factor.meaning} for factor in settings.factors],
+        "instances": [[own.name, own.family] for own in settings.instances],
+        "held_out": [[own.name, own.family] for own in settings.held_out],
+        "method": about_method,
+        "references": {name: plain_point(point) for name, point in settings.references.items()},
+        "baseline": settings.baseline and plain_point(settings.baseline),
+        "initial": [plain_point(point) for point in settings.initial],
+    }
+
+
+def stored_settings(manifest: Manifest, folder: Path) -> Settings:
+    """The settings of a folder of any format. Its instances have their names, but not their contents."""
+    if "settings" not in manifest:
+        return _first_format_settings(manifest, folder)
+    about, identity = dict(manifest["settings"]), manifest["study"]
+    space = Space([_factor(own) for own in about.pop("factors")], identity.get("forbidden", ()), identity["fixed"])
+    tuning, held_out = (
+        [Instance(name, None, family=family) for name, family in about.pop(key)] for key in _SPELLED_OUT[1:3]
+    )
+    method = about.pop("method")
+    return Settings(space, tuning, held_out, Design(**method) if "points" in method else Budget(**method), **about)
+
+
+def stored_design(manifest: Manifest, study: Study, factors: tuple[Factor, ...]) -> Design:
+    """The points that a folder's design began with, which a later release might choose differently."""
+    if "settings" not in manifest:
+        return first_format_design(study, factors)
+    method = manifest["settings"]["method"]
+    points = method["points"]
+    if not method["first_format"]:
+        points = [{f.name: f.levels[f.position(p[f.name])] if f.levels else p[f.name] for f in factors} for p in points]
+    return Design(points, study.replicates, study.common_seeds, method["first_format"])
+
+
+def _factor(about: dict[str, Any]) -> Factor:
+    options = {key: value for key, value in about.items() if key not in ("position", "type")}
+    return Factor(**options, integer=about.get("type") == "int")
+
+
+def _first_format_settings(manifest: Manifest, folder: Path) -> Settings:
+    """Format 1 kept only the study's identity and, once it had finished, its aim in result.json."""
+    identity = _earlier_aim(folder) | manifest["study"]
+    factors = tuple(_factor(about) for about in sorted(identity["factors"].values(), key=lambda own: own["position"]))
+    built_in = "builtin" in identity["target"]
+    factors = hga.hga_factors(factors, identity["fixed"]) if built_in else factors
+    method: Design | Budget = Budget(identity["budget"], seconds=None)
+    model = identity["design"].get("model", "quadratic")
+    if identity["budget"] is None:
+        options = {key: identity[key] for key in ("seed", "design", "common_seeds")}
+        method = first_format_design(Study(replicates=manifest["replicates"], **options), factors)
+        model = released_design(factors, **identity["design"], seed=identity["seed"]).quality.model
+    effort = "seconds" if "max_seconds" in identity or not built_in else "evaluations"
+    in_folders = (
+        len({PurePosixPath(name).parent for name in [*identity["instance"], *identity["held-out instance"]]}) > 1
+    )
+    return Settings(
+        Space(factors),
+        [_instance(name, in_folders) for name in identity["instance"]],
+        [_instance(name, in_folders) for name in identity["held-out instance"]],
+        method,
+        seed=identity["seed"],
+        maximize=identity["direction"] == "maximize",
+        relative=identity.get("response") == "relative",
+        model=model,
+        effort=effort,
+        effort_limit=identity.get(f"max_{effort}"),
+        references=hga.paper_point(factors) if built_in and not identity["fixed"] else {},
+        deterministic=False if built_in else None,
+        timeout=identity["target"].get("timeout"),
+    )
+
+
+def _earlier_aim(folder: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((folder / "result.json").read_text("utf-8"))["study"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _instance(name: str, in_folders: bool) -> Instance:
+    """Its family is its folder, or its name without a final number, as when it was run."""
+    path = PurePosixPath(name)
+    return Instance(name, None, family=str(path.parent) if in_folders else re.sub(r"[-_ .]?\d+$", "", path.stem))
