@@ -10,6 +10,7 @@ from solver.bom import Tree
 from solver.box import Box, search_boxes
 from solver.deadline import Deadline
 from solver.descent import Descent, pricing_seconds
+from solver.errors import SolverError
 from solver.exact import Proof, branch_and_bound
 from solver.generator import generate
 from solver.kernels.layout import LATE_PENALTY, SERVICE_LEVEL, SHORTFALL_PENALTY
@@ -62,7 +63,10 @@ def optimise(
         if not search.box.holds(safe):
             if not prove and int((safe.high - safe.low).sum()) > _MOST_STEPS_FOR_A_PROOF:
                 return Proof(dates, 0.0, False)
-            search = Descent(tree, safe, deadline)
+            try:
+                search = Descent(tree, safe, deadline)
+            except SolverError:  # the tables for a proof are past the size limit, but there is a plan
+                return Proof(dates, 0.0, False)
         return branch_and_bound(search, dates, service_level=level, late_price=late_price, most_boxes=most_boxes)
 
 
