@@ -170,7 +170,6 @@ BROKEN = {
     "unknown parent": ("rim,wheel", "rim,whel", "row 7, column 'parent'.*did you mean 'wheel'"),
     "two products": ("saddle,bike", "saddle,", "row 10.*two finished products"),
     "repeated": ("hub,wheel", "rim,wheel", "row 8.*repeated"),
-    "two parents": ("hub,wheel", "paint,wheel", "row 8.*needs a tree. Give each use"),
     "negative cost": ("bike,28", "bike,-28", "row 9, column 'holding_cost'.*negative"),
     "negative backlog": (",600,", ",-600,", "row 2, column 'backlog_cost'.*negative"),
     "no due date": (",600,30", ",600,", "row 2, column 'due_date'.*empty"),
@@ -203,7 +202,7 @@ def test_deliveries_give_the_empirical_distribution(tmp_path):
     (past := tmp_path / "past.csv").write_text(
         "Item,Observed lead time\n" + "saddle,2\n" * 6 + "saddle,9\n" * 2 + "bell,1\n"
     )
-    with pytest.warns(CalibWarning, match="'bell'"):
+    with pytest.warns(CalibWarning, match="'bell'"), pytest.warns(CalibWarning, match="no history.*tubes"):
         lead = bom(tmp_path, BIKE.replace("3..6", ""), deliveries=past).items[-1].lead_time
     assert (lead.values, lead.probabilities) == ((2, 9), (0.75, 0.25))
 

@@ -1,177 +1,313 @@
-"""BOMs, plans and tables of past deliveries."""
+"""BOMs and plans, from the files that planners have."""
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Collection
+import datetime
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from calib.errors import InputError, nearest, some, warn
-from calib.files.lead_times import lead_time, periods
+from calib.errors import InputError, nearest, some
+from calib.files.bom_columns import BOM, PLAN, Columns, check_renamed, renamed_columns
+from calib.files.calendars import USUAL_WEEKEND, Calendar, When, holiday_dates, is_period, period_or_date, weekend_days
+from calib.files.dates import SERIAL_DATES, date_order, parse_date
+from calib.files.deliveries import Deliveries
+from calib.files.lead_times import Periods
 from calib.files.output import csv_text
-from calib.files.tables import Format, Table, plain_name, read_table, respeller
-from solver import Bom, BomError, Item, LeadTime, SolverError
-from solver.bom import check_total_span
-from solver.limits import MAX_DATE, MAX_ITEMS
+from calib.files.parts import Parts
+from calib.files.remarks import Remarks
+from calib.files.structure import UNLISTED, Use, read_uses
+from calib.files.tables import Format, Table, respeller
+from solver import Bom, BomError
+from solver.limits import MAX_DATE
 
+# Of the CSV that calib writes for a plan.
+PLAN_COLUMNS = (
+    *("item", "release_date", "planned_lead_time", "mean_lead_time", "safety_time", "quantity"),
+    *("part", "parent", "mrp_lead_time", "nominal_lead_time", "safety_coefficient", "deliveries"),
+    *("makes_late", "sole_cause", "steady_saving", "steady_release_date"),
+)
 _COLUMNS = ("item", "parent", "holding_cost", "lead_time", "backlog_cost", "due_date")
-_QUANTITY = ("quantity", "qty")
-_OBSERVED = ("lead_time", "observed_lead_time", "observed")
+_YEARLY_RATE = 0.05  # for one day, a holding rate of this or more is a slip
 
 
-def read_bom(path: str | Path, deliveries: str | Path | None = None, file_format: Format | None = None) -> Bom:
-    """Items that appear in the table of `deliveries` take their lead times from it."""
-    table = read_table(path, "item", file_format)
-    if len(table.rows) > MAX_ITEMS:
-        raise InputError(f"{path}: a BOM is limited to {MAX_ITEMS:,} items, got {len(table.rows):,}")
-    column = {name: table.column(name) for name in _COLUMNS if name != "lead_time" or not deliveries}
-    rows, quantity = range(len(table.rows)), _quantity_column(table)
-    names = [table.text(row, column["item"]) for row in rows]
-    respell = respeller(names)
-    parents = [respell(table.text(row, column["parent"])) or None for row in rows]
-    observed = _read_deliveries(deliveries, set(names), file_format) if deliveries else {}
-    leads = _lead_times(table, names, parents, observed)
-    items = [
-        Item(
-            names[row],
-            parents[row],
-            table.number(row, column["holding_cost"]),
-            leads[row],
-            1.0 if quantity is None or table.rows[row][quantity] == "" else table.number(row, quantity),
-        )
-        for row in rows
-    ]
-    products = [row for row in rows if not parents[row]]
+@dataclass(frozen=True, eq=False, repr=False)
+class FileBom(Bom):
+    """A `solver.Bom`, with what else its files said.
+
+    Attributes:
+        calendar: With a calendar due date, what turns periods into dates. The due date is then period 0.
+        parts: The part number behind each key of the form PARENT/ITEM.
+        stated_lead_times: For items whose history replaced it, the mean lead time that the BOM states.
+        deliveries: For those items, the number of deliveries in the history.
+        notes: What was decided while reading.
+        warnings: Input that was not used, or not quite as given.
+    """
+
+    calendar: Calendar | None = None
+    parts: Mapping[str, str] = field(default_factory=dict)
+    stated_lead_times: Mapping[str, float] = field(default_factory=dict)
+    deliveries: Mapping[str, int] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def _due(self) -> str:
+        return f"on {self.calendar.date(0)}" if self.calendar else super()._due()
+
+
+def read_bom(
+    path: str | Path,
+    deliveries: str | Path | None = None,
+    file_format: Format | None = None,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    product: str | None = None,
+    due_date: When | None = None,
+    backlog_cost: float | None = None,
+    holding_rate: float | None = None,
+    workdays: bool = False,
+    weekend: str | Sequence[str] | None = None,
+    holidays: str | Path | Iterable[When] | None = None,
+) -> FileBom:
+    """Read a bill of materials: parents and children, or an indented list.
+
+    Args:
+        path: A CSV, TSV or xlsx file.
+        deliveries: A table of past deliveries. The items in it take their lead times from it.
+        file_format: What to assume where a file cannot say. Its sheet is the BOM's.
+        columns: Our name for a column, to its title in the files, or to several titles. "" leaves it unused.
+        product: Which product or assembly to plan, where the file has several.
+        due_date: A period or a date, in place of the file's.
+        backlog_cost: For one unit of the product to be one period late, in place of the file's.
+        holding_rate: The share of its unit cost that an item costs to hold for one period.
+        workdays: Count only working days. It needs a calendar due date.
+        weekend: The days of the week that are not worked, by default "Sat,Sun". It implies `workdays`.
+        holidays: Other days that are not worked, or a file that lists them. It implies `workdays`.
+
+    Returns:
+        A `solver.Bom` that also has `calendar`, `notes` and `warnings`. Each warning is issued as a `CalibWarning`.
+
+    Raises:
+        InputError: If a file cannot be read, or could mean two things.
+    """
+    form, renamed, remarks = file_format or Format(), renamed_columns(columns), Remarks()
+    if holding_rate is not None and not 0 < holding_rate < math.inf:
+        raise InputError(f"--holding-rate is a share above 0, such as 0.001; got {holding_rate:g}")
+    file = Columns.read(path, BOM, renamed, form)
+    check_renamed({} if deliveries else renamed, [file])
+    uses = read_uses(file, None if product is None else str(product), remarks)
+    top = next(use for use in uses if use.parent is None)
+    _take_terms(file, top, {"backlog_cost": backlog_cost, "due_date": due_date}, remarks)
+    if not deliveries:
+        file.need("lead_time", ", or give --deliveries")
+    parts = Parts(file, uses, holding_rate, remarks)
+
+    other_form = replace(form, sheet=None)
+    past = Deliveries(deliveries, {use.part for use in uses}, renamed, other_form) if deliveries else None
+    if past:
+        check_renamed(renamed, [file, past.columns])
+    if due_date is None:
+        due = _due_date(file, uses, top, form.date_order, remarks)
+    else:
+        due = period_or_date(due_date, "--due-date", form.date_order)
+    calendar = _calendar(due, workdays, weekend, holidays, other_form, remarks)
+    periods = Periods.settle(parts.units | (past.units if past else set()), calendar)
+    if periods.unit and not calendar:
+        remarks.note(f"Periods are {periods.unit}, for the due date and the costs too.")
+    if holding_rate is not None and holding_rate >= _YEARLY_RATE and periods.unit.endswith("days"):
+        remarks.warn(str(path), f"a holding rate of {holding_rate:g} is for one day; divide a yearly rate by the days.")
+    file.report(remarks)
+
+    histories = past.histories(periods, remarks) if past else {}
+    items, stated = parts.items(periods, histories)
+    assemblies = {use.parent for use in uses}
+    without = dict.fromkeys(use.part for use in uses if use.key not in assemblies and use.part not in histories)
+    if past and without:
+        remarks.warn(str(deliveries), f"with no history, these keep the BOM's lead time: {some(list(without), 40)}.")
     try:
-        if len(products) != 1:
-            Bom(items, 0, 0)  # names the fault
-        bom = Bom(
+        return FileBom(
             items,
-            table.number(products[0], column["backlog_cost"]),
-            table.whole_number(products[0], column["due_date"]),
+            backlog_cost=_backlog_cost(file, uses, top) if backlog_cost is None else backlog_cost,
+            due_date=due if isinstance(due, int) else 0,
+            calendar=calendar,
+            parts={use.key: use.part for use in uses if use.key != use.part},
+            stated_lead_times=stated,
+            deliveries={use.key: histories[use.part].total() for use in uses if use.part in histories},
+            notes=tuple(remarks.notes),
+            warnings=tuple(remarks.warnings),
         )
     except BomError as error:
-        if error.index is None or error.field is None:
+        if error.index is None or error.field not in file.taken or uses[error.index].rows == (UNLISTED,):
             raise InputError(f"{path}: {error}") from None
-        raise table.error(error.index, error.field, error) from None
-    for name, value in (("backlog_cost", bom.backlog_cost), ("due_date", bom.due_date)):
-        for row in rows:
-            if not table.is_missing(row, column[name]) and table.number(row, column[name]) not in (0, value):
-                raise table.error(row, name, "only the finished product has one; leave this cell empty")
-    return bom
+        raise file.table.error(uses[error.index].rows[0], file.taken[error.field], error) from None
 
 
-def _quantity_column(table: Table) -> int | None:
-    for name in _QUANTITY:
-        if (found := table.find(name)) is not None:
-            return found
-    if near := difflib.get_close_matches("quantity", map(plain_name, table.header), 1, 0.7):
-        warn(f"{table.source}: the column {near[0]!r} was not used. If it holds quantities, name it 'quantity'.")
-    return None
+def _take_terms(file: Columns, top: Use, given: Mapping[str, object], remarks: Remarks) -> None:
+    """Take the columns of the order's terms that no option gives. Name all that are lacking at once."""
+    lacking = []
+    for name, value in given.items():
+        option = f"--{name.replace('_', '-')}"
+        if value is None and (top.rows == (UNLISTED,) or file.take(name) is None):
+            lacking.append((name, option))
+        elif value is not None and (column := file.find(name)) is not None:
+            file.taken[name] = column
+            remarks.note(f"{option} replaces the column {file.table.header[column]!r}.")
+    if lacking:
+        names, options = zip(*lacking, strict=True)
+        if file.find("holding_cost") is None and file.find("unit_cost") is not None:
+            options += ("a --holding-rate for the unit costs",)
+        where = "the product has no row for its" if top.rows == (UNLISTED,) else "there is no column"
+        raise InputError(f"{file.table.source}: {where} {' or '.join(map(repr, names))}; give {some(options)}")
 
 
-def _lead_times(
-    table: Table, names: list[str], parents: list[str | None], observed: dict[str, LeadTime]
-) -> list[LeadTime]:
-    column, leads = table.find("lead_time"), []
-    rounded: list[int] = []
-    known: dict[str, LeadTime] = {}
-    spans = 0
-    for row, name in enumerate(names):
-        if name in observed:
-            leads.append(observed[name])
-        elif column is None or table.rows[row][column] == "":
-            if parents[row]:
-                raise table.error(row, "lead_time", f"{name!r} has no lead time; write 0 if it takes no time")
-            leads.append(LeadTime.fixed(0))
-        else:
-            try:
-                leads.append(known.get(text := table.text(row, column)) or lead_time(table, row, column, rounded))
-                check_total_span(spans := spans + leads[-1].longest - leads[-1].shortest)
-            except InputError:
-                raise
-            except ValueError as cause:
-                raise table.error(row, column, cause) from None
-            if len(leads[-1].values) > 1:
-                known[text] = leads[-1]
-    _warn_rounded(table, column or 0, rounded)
-    return leads
+def _other_rows(table: Table, uses: Sequence[Use], column: int) -> list[int]:
+    """The components' rows that have something in a column of the product's."""
+    rows = (row for use in uses if use.parent for row in use.rows)
+    return [row for row in rows if not table.is_missing(row, column)]
 
 
-def _warn_rounded(table: Table, column: int, rounded: list[int]) -> None:
-    if rounded:
-        cells = [f"{table.text(row, column)} in row {table.row_numbers[row]}" for row in rounded]
-        warn(f"{table.source}, column {table.header[column]!r}: rounded up to whole periods: {some(cells)}.")
+def _check_filled(table: Table, row: int, column: int, option: str) -> None:
+    if table.is_missing(row, column):
+        raise table.error(row, column, f"the cell is empty; fill it, or give {option}")
 
 
-def _read_deliveries(path: str | Path, items: Collection[str], form: Format | None) -> dict[str, LeadTime]:
-    table = read_table(path, "item", form and Format(form.decimal, form.encoding))
-    item, named = table.column("item"), [found for name in _OBSERVED if (found := table.find(name)) is not None]
-    column = named[0] if named else 1 - item if len(table.header) == 2 else table.column("lead_time")
-    observed: dict[str, list[int]] = {}
-    rounded: list[int] = []
-    unknown, missing, respell = set(), [], respeller(items)
-    for row in range(len(table.rows)):
-        if (name := respell(table.text(row, item))) not in items:
-            unknown.add(name)
-        elif table.is_missing(row, column):
-            missing.append(table.row_numbers[row])
-        else:
-            try:
-                observed.setdefault(name, []).append(LeadTime.fixed(periods(table, row, column, rounded)).shortest)
-            except SolverError as cause:
-                raise table.error(row, column, cause) from None
-    if not observed:
-        raise InputError(f"{path}: it has no delivery of any item in the BOM")
-    if unknown:
-        warn(f"{path}: left out, as they are not in the BOM: {some([repr(name) for name in sorted(unknown)])}.")
-    if missing:
-        warn(f"{path}: left out for a missing lead time: row {some(missing)}.")
-    if few := [name for name, times in observed.items() if len(times) < 5]:
-        warn(f"{path}: fewer than 5 deliveries say little about how late an item can be: {some(few)}.")
-    _warn_rounded(table, column, rounded)
-    return {name: LeadTime.from_observations(times) for name, times in observed.items()}
+def _backlog_cost(file: Columns, uses: Sequence[Use], top: Use) -> float:
+    table, column = file.table, file.taken["backlog_cost"]
+    _check_filled(table, top.rows[0], column, "--backlog-cost")
+    cost = table.number(top.rows[0], column)
+    for row in _other_rows(table, uses, column):
+        if table.number(row, column) not in (0, cost):
+            raise table.error(row, column, "only the finished product has one; leave this cell empty")
+    return cost
 
 
-def read_plan(path: str | Path, bom: Bom, file_format: Format | None = None) -> dict[str, int]:
-    """A release date for each purchased item, from the columns `item` and `release_date`."""
-    table = read_table(path, "release_date", file_format)
-    item, date, leaves = table.column("item"), table.column("release_date"), set(bom.leaves)
-    assemblies = {own.name for own in bom.items} - leaves
-    respell = respeller(own.name for own in bom.items)
+def _when(table: Table, row: int, column: int, order: str | None) -> int | datetime.date:
+    if is_period(table.text(row, column)):
+        return table.whole_number(row, column)
+    try:
+        return parse_date(table.text(row, column), order)
+    except ValueError as cause:
+        raise table.error(row, column, cause) from None
+
+
+def _due_date(file: Columns, uses: Sequence[Use], top: Use, order: str | None, remarks: Remarks) -> int | datetime.date:
+    table, column = file.table, file.taken["due_date"]
+    _check_filled(table, top.rows[0], column, "--due-date")
+    due = _when(table, top.rows[0], column, order)
+    for row in _other_rows(table, uses, column):
+        if _when(table, row, column, order) not in (0, due):
+            raise table.error(row, column, "only the finished product has one; leave this cell empty")
+    if isinstance(due, int) and due in SERIAL_DATES:
+        date = parse_date(str(due))
+        remarks.warn(table.source, f"the due date was taken for period {due}. If it is a date, give --due-date {date}.")
+    return due
+
+
+def _calendar(
+    due: int | datetime.date,
+    workdays: bool,
+    weekend: str | Sequence[str] | None,
+    holidays: str | Path | Iterable[When] | None,
+    form: Format,
+    remarks: Remarks,
+) -> Calendar | None:
+    workdays = workdays or weekend is not None or holidays is not None
+    if isinstance(due, int):
+        if workdays:
+            raise InputError(f"working days need a calendar due date, not period {due}; give one with --due-date")
+        return None
+    calendar = Calendar(due)
+    if workdays:
+        days_off = weekend_days(USUAL_WEEKEND if weekend is None else weekend)
+        calendar = Calendar(due, days_off, () if holidays is None else holiday_dates(holidays, form))
+    remarks.note(calendar.describe())
+    if calendar.date(0) != due:
+        remarks.note(f"The due date, {due}, is a day off, so the order is due on {calendar.date(0)}.")
+    return calendar
+
+
+def read_plan(
+    path: str | Path,
+    bom: Bom,
+    file_format: Format | None = None,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+) -> dict[str, int]:
+    """Read a release date for each purchased item, from the columns `item` and `release_date`.
+
+    Args:
+        path: A CSV, TSV or xlsx file. It holds dates if the BOM's due date is one, and otherwise periods.
+        bom: What is ordered. A part with several uses has a row for each PARENT/ITEM, or one row for them all.
+        file_format: What to assume where the file cannot say.
+        columns: Our name for a column, to its title in the file.
+
+    Returns:
+        A period for each purchased item.
+
+    Raises:
+        InputError: If an item is unknown, repeated or left out, or a date cannot be read.
+    """
+    form, remarks = file_format or Format(), Remarks()
+    file = Columns.read(path, PLAN, renamed_columns(columns), form)
+    item, column = file.need("item"), file.need("release_date")
+    table = file.table.using([column])
+    calendar, parts = (bom.calendar, bom.parts) if isinstance(bom, FileBom) else (None, {})
+    order = form.date_order or date_order(table.text(row, column) for row in range(len(table.rows)))
+    keys: dict[str, list[str]] = {}
+    for own in bom.items:
+        for name in {own.name, parts.get(own.name, own.name)}:
+            keys.setdefault(name, []).append(own.name)
+    leaves, respell = set(bom.leaves), respeller(keys)
     dates: dict[str, int] = {}
+    moved = []
     for row in range(len(table.rows)):
-        if (name := respell(table.text(row, item))) in assemblies:
-            if table.is_missing(row, date):
+        if (name := respell(table.shown(row, item))) not in keys:
+            raise table.error(row, item, f"the BOM has no item {name!r}; {nearest(name, bom.leaves)}")
+        if not leaves.issuperset(keys[name]):
+            if table.is_missing(row, column):
                 continue
             raise table.error(row, item, f"{name!r} starts when its parts are there; only purchased items get a date")
-        if name not in leaves:
-            raise table.error(row, item, f"the BOM has no item {name!r}; {nearest(name, bom.leaves)}")
-        if name in dates:
+        if any(key in dates for key in keys[name]):
             raise table.error(row, item, f"{name!r} is repeated")
-        dates[name] = table.whole_number(row, date)
-        if abs(dates[name]) > 2 * MAX_DATE:
-            raise table.error(row, date, f"a date is limited to {2 * MAX_DATE:,} periods")
+        period, is_day_off = _release_period(table, row, column, calendar, order)
+        dates |= dict.fromkeys(keys[name], period)
+        if is_day_off:
+            moved.append(name)
     if missing := [leaf for leaf in bom.leaves if leaf not in dates]:
         raise InputError(f"{path}: there is no release date for {some(missing)}")
+    if moved:
+        remarks.warn(str(path), f"released on a day off, and so on the next working day: {some(moved)}.")
+    file.report(remarks, expected=PLAN_COLUMNS)
     return dates
 
 
+def _release_period(
+    table: Table, row: int, column: int, calendar: Calendar | None, order: str | None
+) -> tuple[int, bool]:
+    """A cell's period, and whether it named a day off."""
+    if calendar:
+        try:
+            day = parse_date(table.text(row, column), order)
+        except ValueError as cause:
+            raise table.error(row, column, cause) from None
+        return calendar.period(day), calendar.date(calendar.period(day)) != day
+    if table.text(row, column) and isinstance(_when(table, row, column, order), datetime.date):
+        raise table.error(row, column, "this is a date, but the BOM is due in a period; give a date with --due-date")
+    if abs(period := table.whole_number(row, column)) > 2 * MAX_DATE:
+        raise table.error(row, column, f"a date is limited to {2 * MAX_DATE:,} periods")
+    return period, False
+
+
 def bom_text(bom: Bom) -> str:
-    """As CSV, with a quantity column only where one is needed."""
-    width = len(_COLUMNS) + any(item.quantity != 1 for item in bom.items)
-    rows = [
-        [i.name, i.parent, i.holding_cost, str(i.lead_time), "", "", i.quantity]
-        if i.parent
-        else [
-            i.name,
-            "",
-            i.holding_cost,
-            str(i.lead_time) if i.lead_time.longest else "",
-            bom.backlog_cost,
-            bom.due_date,
-            i.quantity,
-        ]
-        for i in bom.items
-    ]
-    return csv_text((*_COLUMNS, "quantity")[:width], [row[:width] for row in rows])
+    """As CSV, with a quantity column only where one is needed. Run folders know their instances by this text."""
+    header = (*_COLUMNS, "quantity") if any(item.quantity != 1 for item in bom.items) else _COLUMNS
+    rows = []
+    for item in bom.items:
+        if item.parent:
+            row = [item.name, item.parent, item.holding_cost, str(item.lead_time), "", "", item.quantity]
+        else:
+            lead_time = str(item.lead_time) if item.lead_time.longest else ""
+            row = [item.name, "", item.holding_cost, lead_time, bom.backlog_cost, bom.due_date, item.quantity]
+        rows.append(row[: len(header)])
+    return csv_text(header, rows)

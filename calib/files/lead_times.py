@@ -1,45 +1,178 @@
-"""Lead times as they are written in a cell."""
+"""Lead times as they are written in cells, and the units that they are in."""
 
 from __future__ import annotations
 
 import math
 import re
+from dataclasses import dataclass, field
 
+from calib.errors import InputError, some
+from calib.files.calendars import DAY_NAMES, Calendar
+from calib.files.dates import SERIAL_DATES
 from calib.files.numbers import looks_like_date, parse_number
-from calib.files.tables import Table
+from calib.files.remarks import Remarks
+from calib.files.tables import Table, folded
 from solver import LeadTime
+from solver.lead_time import SUM_TOLERANCE
 
 _FORMS = "write a whole number, a range such as 2..5, or value:probability pairs such as 3:0.2 4:0.8"
-_RANGE = re.compile(r"(-?\d+) ?(?:\.\.\.?|…|-|–|to) ?(-?\d+)")
-_SERIAL_DATES = range(30_000, 60_000)  # how spreadsheets store the days from 1982 to 2064
+_RANGE = re.compile(r"(-?\d+) ?(?:\.\.\.?|…|-|–|—|to) ?(-?\d+)")
+_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?", re.I)
+_ROUNDING = 0.005  # by which a probability in whole percent may be off
+_MOST_ROUNDING = 0.02  # by which their sum may be
+_UNITS = {
+    "working days": r"(work(ing)?|business) ?days?|wd|arbeitstage?",
+    "calendar days": r"calendar ?days?|kalendertage?",
+    "days": r"days?|d|tage?|jours?",
+    "weeks": r"weeks?|wks?|w|wochen?",
+    "months": r"months?|mos?|monate?",
+    "hours": r"hours?|hrs?|h|stunden?",
+}
+_WITH_UNIT = re.compile(r"(?P<amount>.*\d) ?(?P<unit>[^\W\d][^\d:]*?)\.?")
 
 
-def periods(table: Table, row: int, column: int, rounded: list[int]) -> int:
-    """A fixed time. What ends within a period is ready at its end; such rows are added to `rounded`."""
-    if (value := table.number(row, column)) < 0:
-        raise table.error(row, column, f"a lead time cannot be negative, got {value:g}")
-    if int(value) in _SERIAL_DATES:
-        raise table.error(row, column, f"{value:g} looks like a date that a spreadsheet made of a lead time; {_FORMS}")
-    if value != int(value):
-        rounded.append(row)
-    return math.ceil(value)
+def _unit(words: str) -> str:
+    return next((unit for unit, pattern in _UNITS.items() if re.fullmatch(pattern, words)), "")
 
 
-def lead_time(table: Table, row: int, column: int, rounded: list[int]) -> LeadTime:
-    """Raises a ValueError that states the cause, or the table's own error."""
-    text = table.text(row, column)
-    if looks_like_date(text):
-        raise ValueError(
-            f"{text!r} is a date or time: a spreadsheet has probably converted the lead time. "
-            f"Format the column as text, and {_FORMS}"
-        )
-    if ends := _RANGE.fullmatch(text):
-        return LeadTime.uniform(int(ends[1]), int(ends[2]))
-    if ":" in text:
-        return LeadTime.from_probabilities(_pairs(text))
-    if not re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?", text, re.I) or ".." in text:
-        raise ValueError(f"{text[:60]!r} is not a lead time; {_FORMS}")
-    return LeadTime.fixed(periods(table, row, column, rounded))
+def _title_unit(title: str) -> str:
+    words = re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)))
+    endings = [" ".join(words[-2:]), *words[-1:], *re.findall("days|weeks|months|hours", "".join(words))]
+    return next(filter(None, map(_unit, endings)), "")
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    """A column of lengths of time. By row: each cell's unit, or "", and the text of those that held their unit."""
+
+    units: dict[int, str]
+    bare: dict[int, str]
+
+    @classmethod
+    def of(cls, table: Table, column: int, rows: list[int], unit: str = "") -> TimeColumn:
+        """A cell's unit is its own, or else that of the column's title, or else `unit`."""
+        unit = _title_unit(table.header[column]) or unit
+        units, bare = {}, {}
+        for row in rows:
+            if table.is_missing(row, column):
+                continue
+            units[row] = unit
+            if (found := _WITH_UNIT.fullmatch(table.text(row, column))) and (own := _unit(folded(found["unit"]))):
+                units[row], bare[row] = own, found["amount"]
+        return cls(units, bare)
+
+
+@dataclass(frozen=True)
+class Periods:
+    """What a period is: the calendar's day if there is one; otherwise a day if any file says so, or the one unit."""
+
+    unit: str
+    calendar: Calendar | None
+
+    @classmethod
+    def settle(cls, units: set[str], calendar: Calendar | None) -> Periods:
+        """From all the units that the files state."""
+        if calendar:
+            return cls("working days" if calendar.has_days_off else "calendar days", calendar)
+        return cls(next((unit for unit in _UNITS if unit in units), ""), None)
+
+    def scale(self, unit: str, stated: bool) -> int:
+        """The periods in one `unit`. `stated` is whether other cells of the column have a unit of their own."""
+        in_days = self.unit.endswith("days")
+        if not unit and stated and not in_days:
+            raise ValueError(f"other cells are in {self.unit}, but this one has no unit; add it")
+        if unit in ("", self.unit) or (unit == "days" and in_days):
+            return 1
+        if unit == "weeks" and self.calendar:
+            return len(DAY_NAMES) - len(self.calendar.weekend)
+        if unit == "weeks" and self.unit in ("days", "calendar days"):
+            return len(DAY_NAMES)
+        advice = "give --workdays" if unit == "working days" and self.calendar else f"write it in {self.unit}"
+        raise ValueError(f"this is in {unit}, but periods are {self.unit}; {advice}")
+
+
+@dataclass
+class LeadTimeReader:
+    """Reads one column. It raises the table's own errors, and keeps the rows that were not taken as written."""
+
+    table: Table
+    column: int
+    times: TimeColumn
+    periods: Periods
+    rounded: list[int] = field(default_factory=list)
+    rescaled: list[int] = field(default_factory=list)
+    _known: dict[tuple[str, int, float], LeadTime] = field(default_factory=dict)
+
+    def amount(self, row: int) -> float:
+        """A cell that holds one number, in periods."""
+        if (value := self.table.number(row, self.column)) < 0:
+            raise self.table.error(row, self.column, f"a lead time cannot be negative, got {value:g}")
+        if int(value) in SERIAL_DATES:
+            cause = f"{value:g} looks like a date that a spreadsheet made of a lead time; {_FORMS}"
+            raise self.table.error(row, self.column, cause)
+        return round(value * self._scale(row), 9)
+
+    def whole(self, row: int) -> int:
+        """A fixed time. What ends within a period is ready at its end."""
+        if (value := self.amount(row)) != int(value):
+            self.rounded.append(row)
+        return math.ceil(value)
+
+    def lead_time(self, row: int, sd: float = 0.0) -> LeadTime:
+        """A cell in any form. With `sd`, it must be a mean."""
+        key = (self.table.text(row, self.column), self._scale(row), sd)
+        if key in self._known:
+            return self._known[key]
+        try:
+            lead = self._parse(row, *key)
+        except InputError:
+            raise
+        except ValueError as cause:
+            raise self.table.error(row, self.column, cause) from None
+        if len(lead.values) > 1 and row not in self.rescaled[-1:]:
+            self._known[key] = lead
+        return lead
+
+    def report(self, remarks: Remarks) -> None:
+        """Name the cells that were changed."""
+        table, where = self.table, f"column {self.table.header[self.column]!r}"
+        if self.rounded:
+            cells = [f"{table.text(row, self.column)} in row {table.row_numbers[row]}" for row in self.rounded]
+            remarks.warn(table.source, f"{where}: rounded up to whole periods: {some(cells)}.")
+        if self.rescaled:
+            rows = some([table.row_numbers[row] for row in self.rescaled])
+            remarks.warn(table.source, f"{where}: probabilities that miss 100% by rounding were rescaled: row {rows}.")
+        if "weeks" in self.times.units.values() and self.periods.unit != "weeks":
+            remarks.note(f"{table.source}, {where}: a week counts as {self.periods.scale('weeks', True)} periods.")
+
+    def _scale(self, row: int) -> int:
+        if self.table.text(row, self.column) == "0":
+            return 1
+        try:
+            return self.periods.scale(self.times.units.get(row, ""), stated=bool(self.times.bare))
+        except ValueError as cause:
+            raise self.table.error(row, self.column, cause) from None
+
+    def _parse(self, row: int, text: str, scale: int, sd: float) -> LeadTime:
+        if looks_like_date(text):
+            raise ValueError(
+                f"{text!r} is a date or time: a spreadsheet has probably converted the lead time. "
+                f"Format the column as text, and {_FORMS}"
+            )
+        if _NUMBER.fullmatch(text) and ".." not in text:
+            return LeadTime.from_mean_and_sd(self.amount(row), sd) if sd else LeadTime.fixed(self.whole(row))
+        if sd:
+            raise ValueError(f"beside a standard deviation, the lead time is one number, its mean; got {text[:60]!r}")
+        if ends := _RANGE.fullmatch(text):
+            return LeadTime.uniform(scale * int(ends[1]), scale * int(ends[2]))
+        if ":" not in text:
+            raise ValueError(f"{text[:60]!r} is not a lead time; {_FORMS}")
+        chances = {scale * value: chance for value, chance in _pairs(text).items()}
+        total = math.fsum(chances.values())
+        if SUM_TOLERANCE < abs(total - 1) <= min(_ROUNDING * len(chances), _MOST_ROUNDING) + SUM_TOLERANCE:
+            self.rescaled.append(row)
+            chances = {value: chance / total for value, chance in chances.items()}
+        return LeadTime.from_probabilities(chances)
 
 
 def _pairs(text: str) -> dict[int, float]:

@@ -1,0 +1,213 @@
+"""The columns of BOMs, deliveries and plans, under the names that other programs give them."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from calib.errors import InputError, nearest, some
+from calib.files import numbers
+from calib.files.remarks import Remarks
+from calib.files.tables import Format, Table, folded, plain_name, read_table
+
+# For each column, patterns for a title's letters and digits. An earlier pattern beats a later one.
+Spellings = Mapping[str, Sequence[str]]
+Renamed = Mapping[str, Sequence[str]]  # our name, to the user's titles for it
+
+_CODE = "(number|num|no|nr|code|id)"
+_UNIT = "(in)?(calendar|work|working|business)?(days?|weeks?|wks|periods?|months?|hours?)?"
+_LEAD = "(lead(time)?|lt)"
+_SD = "(sd|std|stdev|stddev|sigma|standarddeviation|stddeviation)"
+_ITEM = (
+    f"(child|component)(item|part)?{_CODE}?|part{_CODE}|pn|sku",
+    "item",
+    f"(item|material|article|product){_CODE}|part|artikel(nummer|nr)?|teilenummer|sachnummer",
+    "material|article|product|(item|part|component)?name",
+)
+BOM: Spellings = {
+    "item": _ITEM,
+    "parent": (
+        f"parent(item|part|assembly|material|product|sku)?({_CODE}|pn|name)?",
+        f"(product|next|nexthigher)?assembly(item|part)?{_CODE}?|usedin|usedon|baugruppe",
+    ),
+    "level": (
+        f"(bom|indent|indenture|explosion|structure)?(level|lvl|lev){_CODE}?|depth|stufe|ebene|niveau",
+        "pos|position|posno|wbs|outline(number)?",
+    ),
+    "quantity": (
+        "(qty|quantity)per(assembly|assy|parent|unit)?|perassembly(qty|quantity)",
+        "(bom|component|unit|required|req)?(qty|quantity)(required|reqd|req|used)?|qpa|usage|menge|anzahl|quantité",
+    ),
+    "holding_cost": ("(unit|inventory)?(holding|carrying)costs?(per(unit|day|period))*",),
+    "unit_cost": (
+        "unitcost|costper(unit|piece)|costeach",
+        "(standard|std|item|part|material|purchase)(unit)?cost|cost",
+        "(unit|purchase|standard|std)?price|priceeach|(einzel|stück)?preis",
+    ),
+    "lead_time": (
+        f"(mean|avg|average)?{_LEAD}(mean|avg|average)?{_UNIT}",
+        f"(purchase|purchasing|supplier|vendor|procurement){_LEAD}{_UNIT}|(planned)?deliverytime{_UNIT}"
+        "|lieferzeit|wiederbeschaffungszeit|délai",
+    ),
+    "lead_time_sd": (f"{_LEAD}{_SD}{_UNIT}|{_SD}(of)?{_LEAD}{_UNIT}", f"{_SD}{_UNIT}"),
+    "backlog_cost": ("(backlog|backlogging|backorder|lateness|tardiness)costs?(per(unit|day|period))*",),
+    "due_date": ("due(date)?|need(by)?date|requireddate",),
+}
+DELIVERIES: Spellings = {
+    "item": _ITEM,
+    "lead_time": (
+        f"(observed|actual){_LEAD}{_UNIT}",
+        f"{_LEAD}{_UNIT}",
+        f"observed|deliverytime{_UNIT}|lieferzeit|days|weeks|periods|duration",
+    ),
+    "ordered": (
+        "(po|purchase|purchaseorder)?(order|ordered)?date(ordered)?(?<!^date)|dateoforder|orderedon|bestelldatum",
+        "ordered|(release|issue)date|placed(on)?",
+    ),
+    "received": (
+        "(actual)?(goods)?(receipt|received|receive|receiving|gr|arrival)date|date(received|ofreceipt)|receivedon"
+        "|actualdelivery(date)?|wareneingang(sdatum)?",
+        "received|delivered(on|date)?|datedelivered|arrived",
+        "deliverydate|lieferdatum",
+    ),
+    "count": ("count|frequency|freq|occurrences|(numberof|noof)?deliveries|n",),
+}
+PLAN: Spellings = {"item": _ITEM, "release_date": ("release(date)?", "orderdate")}
+
+
+def _letters(title: str) -> str:
+    """'Lead Time (days)' gives 'leadtime', and 'Part #' 'partno'. Brackets are dropped if they hold a unit."""
+
+    def unless_unit(found: re.Match[str]) -> str:
+        words = re.sub(r"\W", "", found[1])
+        is_unit = re.fullmatch(f"{_UNIT}|d|w|tage|wochen|jours|ea|each|pcs|per(unit|day|period|assembly)", words)
+        return "" if is_unit or numbers.split_currency(f"1 {words.upper()}")[1] else words
+
+    bare = re.sub(r"[(\[]([^)\]]*)[)\]]", unless_unit, folded(title).replace("#", "no"))
+    return re.sub(r"[\W_]", "", bare)
+
+
+def renamed_columns(columns: Mapping[str, str | Sequence[str]] | None) -> Renamed:
+    """What the user gave for --column, checked."""
+    known = list(dict.fromkeys([*BOM, *DELIVERIES, *PLAN]))
+    renamed = {}
+    for ours, theirs in (columns or {}).items():
+        if plain_name(ours) not in known:
+            raise InputError(f"--column takes OURS=THEIRS, and {ours!r} is none of ours; {nearest(ours, known)}")
+        renamed[plain_name(ours)] = [theirs] if isinstance(theirs, str) else list(theirs)
+    return renamed
+
+
+def check_renamed(renamed: Renamed, files: Sequence[Columns]) -> None:
+    """Each title that the user gave must be in some file that has such a column. Those of a plan are checked there."""
+    for ours, titles in renamed.items():
+        tables = [file.table for file in files if ours in file.spellings]
+        for title in filter(None, titles):
+            if ours != "release_date" and all(table.find(title) is None for table in tables):
+                header = [name for table in tables for name in table.header]
+                cause = f"there is no column {title!r}; {nearest(title, header)}" if tables else "it needs --deliveries"
+                raise InputError(f"--column {ours}={title}: {cause}")
+
+
+@dataclass
+class Columns:
+    """A table whose columns are asked for by our names. It knows which of them were taken."""
+
+    table: Table
+    spellings: Spellings
+    renamed: Renamed
+    taken: dict[str, int]
+
+    @classmethod
+    def read(cls, path: str | Path, spellings: Spellings, renamed: Renamed, form: Format) -> Columns:
+        """Read a table that has a column of items."""
+        theirs = {plain_name(title) for title in renamed.get("item", ())}
+
+        def names_items(title: str) -> bool:
+            return plain_name(title) in theirs or any(re.fullmatch(pattern, _letters(title)) for pattern in _ITEM)
+
+        return cls(read_table(path, "item", form, spelled=names_items), spellings, renamed, {})
+
+    def given(self, name: str) -> int | None:
+        """The column that the user named for one of ours, if this table has it."""
+        found = (self.table.find(title) for title in self.renamed.get(name, ()) if title)
+        return next((column for column in found if column is not None), None)
+
+    def find(self, name: str) -> int | None:
+        """A column, without taking it. The user's title comes first, then our own, then the usual spellings."""
+        if name in self.taken:
+            return self.taken[name]
+        if (column := self.given(name)) is not None or "" in self.renamed.get(name, ()):
+            return column
+        claimed = {*self.taken.values(), *map(self.given, self.spellings)}
+        exact = self.table.find(name)
+        if exact is not None and exact not in claimed and (name != "item" or self._is_own_layout()):
+            return exact
+        for pattern in self.spellings[name]:
+            titles = enumerate(self.table.header)
+            found = [k for k, title in titles if k not in claimed and re.fullmatch(pattern, _letters(title))]
+            if len(found) > 1:
+                first, second = (self.table.header[k] for k in found[:2])
+                raise InputError(
+                    f"{self.table.source}: the columns {first!r} and {second!r} could both be the {name}; "
+                    f'choose with --column "{name}={first}"'
+                )
+            if found:
+                return found[0]
+        return None
+
+    def _is_own_layout(self) -> bool:
+        """In exports, 'Item' beside a part number tends to count the lines."""
+        if "parent" in self.spellings:
+            return all(self.table.find(name) is not None for name in ("parent", "holding_cost"))
+        ours = ("lead_time", "observed_lead_time", "observed", "release_date")
+        return any(self.table.find(name) is not None for name in ours)
+
+    def take(self, name: str) -> int | None:
+        """As `find`; the column then counts as used."""
+        if (column := self.find(name)) is not None:
+            self.taken[name] = column
+        return column
+
+    def need(self, name: str, otherwise: str = "") -> int:
+        """As `take`, for a column that must be there. `otherwise` is another way out, for the message."""
+        if (column := self.take(name)) is None:
+            free = [title for k, title in enumerate(self.table.header) if k not in self.taken.values()]
+            hint = f" ({nearest(name, free)})" if free else ""
+            raise InputError(
+                f"{self.table.source}: there is no column {name!r}{hint}. "
+                f"Name yours with --column {name}=TITLE{otherwise}"
+            )
+        return column
+
+    def with_numbers(self, bare: Mapping[int, Mapping[int, str]]) -> None:
+        """Replace cells, given by column and row, with their bare numbers; those columns settle the decimal mark."""
+        rows = [list(row) for row in self.table.rows]
+        for column, cells in bare.items():
+            for row, text in cells.items():
+                rows[row][column] = text
+        self.table = replace(self.table, rows=rows).using(bare)
+
+    def report(self, remarks: Remarks, expected: Collection[str] = ()) -> None:
+        """Say what each column was taken for, and name those that were not used, but for the `expected` ones."""
+        table, header = self.table, self.table.header
+        respelled = [f"{header[k]!r} as {name}" for name, k in self.taken.items() if plain_name(header[k]) != name]
+        if respelled:
+            remarks.note(f"{table.source}: read {some(respelled, 20)}. --column OURS=THEIRS changes that.")
+        unused = [
+            title
+            for k, title in enumerate(header)
+            if k not in self.taken.values() and title not in expected and any(row[k] != "" for row in table.rows)
+        ]
+        if not unused:
+            return
+        example = "OURS=THEIRS"
+        for title in unused:
+            lacking = [name for name in self.spellings if name not in self.taken and name != plain_name(title)]
+            if near := difflib.get_close_matches(plain_name(title), lacking, n=1, cutoff=0.7):
+                example = f'"{near[0]}={title}"'
+        titles = some([repr(title) for title in unused], 40)
+        remarks.warn(table.source, f"columns not used: {titles}. To use one, give --column {example}.")
