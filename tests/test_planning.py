@@ -1,12 +1,20 @@
+import csv
+import io
 import json
+import re
 
 import oracle
 import pytest
-from commands import CASES, DATA, OUTSIDE, calib, calib_json, needs_outside
+from commands import CASES, DATA, OUTSIDE, needs_outside
 from trees import as_oracle
+from typer.testing import CliRunner
 
 import solver
-from calib import read_bom
+from calib import CalibWarning, InputError, read_bom
+from calib.cli.app import app
+from calib.files.boms import PLAN_COLUMNS, bom_text
+from calib.planning.planner import plan as make_plan
+from solver import Bom, Item, LeadTime
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
@@ -38,13 +46,21 @@ def test_real_chains(name):
     assert min(oracle.cost(model, moved) for moved in moves) >= found.expected_cost - 1e-9
 
 
+def printed(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False).stdout
+
+
+def as_json(*arguments):
+    return json.loads(printed(*arguments, "--json"))
+
+
 def test_a_planners_figures_for_a_newsvendor(tmp_path):
     """One part, 1 to 4 periods, b = 9 and r = 1: release 4 early and hold 1.5. The mean plan is 3 early."""
     (tmp_path / "b.csv").write_text(
         "item,parent,holding_cost,lead_time,backlog_cost,due_date\np,,1,,9,3\na,p,1,1..4,,\n"
     )
-    done = calib("solve", tmp_path / "b.csv", "--json")
-    plan = json.loads(done.stdout)
+    with pytest.warns(CalibWarning, match="before period 0"):
+        plan = as_json("solve", tmp_path / "b.csv")
     assert plan["items"] == [
         {
             "item": "a",
@@ -57,14 +73,108 @@ def test_a_planners_figures_for_a_newsvendor(tmp_path):
     ]
     assert plan["costs"] == {"component_holding": 0, "product_holding": 1.5, "backlog": 0}
     assert (plan["saving"], plan["on_time_probability"], plan["proven_optimal"]) == (0.75 + 2.25 - 1.5, 1, True)
-    assert "before period 0" in done.stderr
+    order = plan["orders"][0]
+    assert (order["mrp_lead_time"], order["safety_coefficient"], order["steady_saving"]) == (4, 4 / 2.5, 1.5)
+    assert (plan["assemblies"][0]["expected_start"], plan["assemblies"][0]["start_by"]) == (1.5, 3)
+
+    from_today = as_json("solve", tmp_path / "b.csv", "--today", 0)
+    assert (from_today["release_dates"], from_today["expected_cost"]) == ({"a": 0}, 0.75 + 2.25)
+    assert from_today["orders"][0]["makes_late"] == 0.25
 
 
 def test_a_solved_plan_goes_straight_into_evaluate(tmp_path):
-    (tmp_path / "plan.csv").write_text(calib("solve", DATA / "bike.csv", "--service-level", 0.99, "--csv").stdout)
-    priced = calib_json("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--simulate", 50_000)
+    (tmp_path / "plan.csv").write_text(printed("solve", DATA / "bike.csv", "--service-level", 0.99, "--csv"))
+    priced = as_json("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--simulate", 50_000)
     assert priced["on_time_probability"] >= 0.99 and priced["simulation"]["agrees"]
-    assert (
-        "would replace"
-        in calib("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--out", tmp_path, status=2).stderr
+    assert [check["agrees"] for check in priced["simulation"]["risks"]] == [True] * 3
+    with pytest.raises(InputError, match="would replace"):
+        printed("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--out", tmp_path)
+
+
+EXPORT = [
+    DATA / "bike_export.csv",
+    "--deliveries",
+    DATA / "bike_receipts.csv",
+    "--holidays",
+    DATA / "bike_holidays.csv",
+]
+EXPORT += ["--due-date", "2027-06-01", "--backlog-cost", 15, "--holding-rate", 0.001, "--today", "2027-05-08"]
+
+
+@pytest.mark.filterwarnings("ignore::calib.CalibWarning")
+def test_a_plan_in_working_days_from_today(tmp_path):
+    solved = as_json("solve", *EXPORT, "--save-bom", tmp_path / "saved.csv")
+    days = [f"2027-05-{day}" for day in (10, 11, 12, 13, 14, 18, 19, 20, 21, 24, 25, 26, 27, 28, 31)] + ["2027-06-01"]
+    assert solved["today"] == min(solved["release_dates"].values()) == days[0]
+    assemblies = {row["item"]: row for row in solved["assemblies"]}
+    for order in solved["orders"]:
+        periods, above = order["mrp_lead_time"], order["parent"]
+        while above:
+            periods, above = periods + assemblies[above]["mrp_lead_time"], assemblies[above]["parent"]
+        assert days[-1 - periods] == order["release_date"]  # MRP schedules backwards to the same date
+    gears = next(order for order in solved["orders"] if order["item"] == "GR-08")
+    assert (gears["nominal_lead_time"], gears["deliveries"]) == (12, 6)  # the contract's, not the history's
+    assert gears["safety_coefficient"] == pytest.approx(14 / 12)
+
+    (tmp_path / "plan.csv").write_text(printed("solve", *EXPORT, "--csv"))
+    priced = as_json("evaluate", EXPORT[0], tmp_path / "plan.csv", *EXPORT[1:])
+    assert (priced["release_dates"], priced["expected_cost"]) == (solved["release_dates"], solved["expected_cost"])
+    assert not any("plan.csv" in warning for warning in priced["warnings"])
+    saved = solver.solve(read_bom(tmp_path / "saved.csv"), today=1 - len(days))
+    assert saved.expected_cost == pytest.approx(solved["expected_cost"])
+
+
+def test_the_csv_begins_with_the_columns_of_items():
+    header = next(csv.reader(io.StringIO(printed("solve", DATA / "bike.csv", "--csv"))))
+    assert header[:6] == list(as_json("solve", DATA / "bike.csv")["items"][0])
+    assert tuple(header) == PLAN_COLUMNS
+
+
+def test_a_hopeless_date_is_said_and_no_lead_time_is_negative():
+    slow, quick = Item("slow", "p", 1, LeadTime.fixed(20)), Item("quick", "p", 1, LeadTime.fixed(1))
+    with pytest.warns(CalibWarning) as issued:
+        schedule = make_plan(Bom([Item("p", None, 2), slow, quick], backlog_cost=9, due_date=5), today=0)
+    assert schedule.release_dates == {"slow": 0, "quick": 19}
+    assert [order.mrp_lead_time for order in schedule.orders] == [5, None]
+    assert [str(warning.message).split(": ")[-1] for warning in issued] == ["slow.", "quick."]
+
+
+@pytest.mark.slow
+def test_options_of_the_hga_come_inline_or_from_a_result(tmp_path):
+    numbers = {"iterations": 20, "population_size": 10, "mutation_probability": 0.2, "initial_descents": 0}
+    (path := tmp_path / "bom.csv").write_text(bom_text(solver.generate("B2")))
+    by_gene, by_individual = (
+        solver.solve(read_bom(path), "hga", parameters=solver.HgaParameters(**numbers, mutation_unit=unit))
+        for unit in ("gene", "individual")
     )
+    assert by_gene.release_dates != by_individual.release_dates
+    result = {"recommended": numbers, "fixed": {"mutation_unit": "individual"}}
+    (tmp_path / "result.json").write_text(json.dumps(result))
+    for params in (tmp_path, tmp_path / "result.json", "x1=20, x2=10,x4=0.2,x5=0,mutation_unit=individual"):
+        assert as_json("solve", path, "--params", params)["release_dates"] == by_individual.release_dates
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [("stall_rule=often", "'periodic' or 'continuous'"), ("x1=2,x1=3", "once"), ("x1=2,x2", "'x2'"), ("x9=1", "x9")],
+)
+def test_bad_parameters_are_refused(params, message):
+    with pytest.raises(InputError, match=message):
+        printed("solve", DATA / "bike.csv", "--params", params)
+
+
+@pytest.mark.slow
+def test_the_timeline_nests_every_item_under_its_assembly(tmp_path):
+    bom = solver.generate([4, 20, 100, 375], 1, ratio=5)
+    schedule = make_plan(bom)
+    page = schedule.write(tmp_path).read_text("utf-8")
+    path, parents = [None], {}
+    for kind, name in re.findall(r'<(/details|summary|div)(?: class="row" title="(c\d+):|(?<=/details)>)', page):
+        if kind == "/details":
+            path.pop()
+        else:
+            parents[name] = path[-1]
+        if kind == "summary":
+            path.append(name)
+    assert parents == {item.name: item.parent for item in bom.items} and path == [None]
+    assert len(repr(schedule)) < 120 and "Release dates" in schedule._repr_html_()

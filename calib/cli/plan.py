@@ -3,22 +3,39 @@
 from __future__ import annotations
 
 import json
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, command_line, names, note, show_warnings
+from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, command_line, names, note
 from calib.errors import InputError
 
 if TYPE_CHECKING:
+    from calib.files.calendars import When
     from calib.planning.schedule import Schedule
     from solver import HgaParameters
 
 BomFile = Annotated[Path, Argument(metavar="BOM", help="CSV, TSV or xlsx.")]
 Deliveries = Annotated[
-    Path | None, Option(metavar="TABLE", help="Take lead times from past deliveries (item, lead_time).")
+    Path | None, Option(metavar="TABLE", help="Take lead times from past deliveries: lead times, or dates.")
 ]
+Product = Annotated[str | None, Option(metavar="ITEM", help="Which product or assembly, if the file has several.")]
+DueDate = Annotated[str | None, Option(metavar="DATE", help="A date such as 2027-06-01, or a period.")]
+BacklogCost = Annotated[float | None, Option(metavar="COST", help="For one unit of the product, one period late.")]
+HoldingRate = Annotated[
+    float | None, Option(metavar="SHARE", help="Of an item's unit cost, to hold it for one period, such as 0.001.")
+]
+Today = Annotated[str | None, Option(metavar="DATE", help="No order can be released before this date, or period.")]
+Workdays = Annotated[bool, Option("--workdays", help="Periods are working days, not calendar days.")]
+Weekend = Annotated[str | None, Option(metavar="DAYS", help="Default: Sat,Sun. Implies --workdays.")]
+Holidays = Annotated[Path | None, Option(metavar="FILE", help="Days off, one in each row. Implies --workdays.")]
+Column = Annotated[
+    list[str] | None, Option(metavar="OURS=THEIRS", help="Your title for a column, such as quantity=Menge. Repeatable.")
+]
+DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="Where dates such as 03/04/2027 are ambiguous.")]
+SaveBom = Annotated[Path | None, Option(metavar="FILE.csv", help="Write the BOM as it was read, such as to tune on.")]
 Simulate = Annotated[int | None, Option(metavar="N", help="Check the cost on N simulated orders.")]
 Seed = Annotated[int, Option(metavar="S", min=0, help="Of all that is random.")]
 Out = Annotated[
@@ -51,9 +68,15 @@ def generate(
         _whole_numbers(lead_times, ":", "--lead-times", "1:10"),
         _whole_numbers(holding_costs, ":", "--holding-costs", "1:40"),
     )
-    instances = generated(
-        [Family(names(family), sizes, count, ratio, (leads[0], leads[1]), (costs[0], costs[1]))], seed
+    wanted = Family(
+        shapes=names(family),
+        levels=sizes,
+        count=count,
+        ratio=ratio,
+        lead_times=(leads[0], leads[1]),
+        holding_costs=(costs[0], costs[1]),
     )
+    instances = generated([wanted], seed)
     texts = {out / f"{instance.name}.csv": bom_text(instance.data) for instance in instances}
     for path, text in texts.items():
         if out.is_file() or (path.exists() and path.read_bytes() != text.encode()):
@@ -77,7 +100,8 @@ def solve(
     path: BomFile,
     method: Annotated[str | None, Option(metavar="NAME", help="auto (default), hga, heuristic or exact.")] = None,
     params: Annotated[
-        Path | None, Option(metavar="RESULT.json", help="Run the HGA with a calibration's parameters.")
+        str | None,
+        Option(metavar="RESULT.json", help="Run the HGA with a calibration's parameters, or with NAME=VALUE,..."),
     ] = None,
     seed: Seed = 0,
     service_level: Annotated[
@@ -85,8 +109,19 @@ def solve(
     ] = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Default: 60 for exact, 240 for auto.")] = None,
     deliveries: Deliveries = None,
+    product: Product = None,
+    due_date: DueDate = None,
+    backlog_cost: BacklogCost = None,
+    holding_rate: HoldingRate = None,
+    today: Today = None,
+    workdays: Workdays = False,
+    weekend: Weekend = None,
+    holidays: Holidays = None,
     simulate: Simulate = None,
     out: Out = None,
+    save_bom: SaveBom = None,
+    column: Column = None,
+    date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
@@ -94,21 +129,38 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find release dates for a BOM."""
-    import solver
     from calib.compiling import announce_compiling
     from calib.files.boms import read_bom
     from calib.files.tables import Format
-    from calib.planning.schedule import Schedule
+    from calib.planning.planner import plan
 
-    _check_outputs(out, as_csv, as_json, path, deliveries)
-    bom, parameters = read_bom(path, deliveries, Format(decimal, encoding, sheet)), _tuned(params) if params else None
-    method = method or ("hga" if params else "auto")
-    announce_compiling()
-    plan = solver.solve(
-        bom, method, seed=seed, parameters=parameters, service_level=service_level, time_limit=time_limit
+    _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, deliveries, holidays])
+    parameters = _tuned(params) if params else None
+    bom = read_bom(
+        path,
+        deliveries,
+        Format(decimal, encoding, sheet, date_order),
+        columns=_columns(column),
+        product=product,
+        due_date=due_date,
+        backlog_cost=backlog_cost,
+        holding_rate=holding_rate,
+        workdays=workdays,
+        weekend=weekend,
+        holidays=holidays,
     )
-    simulation = None if simulate is None else solver.simulate(bom, plan.release_dates, simulate, seed)
-    _show(Schedule(bom, plan, service_level, simulation), out, as_csv, as_json)
+    announce_compiling()
+    schedule = plan(
+        bom,
+        method,
+        today=_today(today, date_order),
+        service_level=service_level,
+        time_limit=time_limit,
+        parameters=parameters,
+        simulate=simulate,
+        seed=seed,
+    )
+    _show(schedule, out, save_bom, as_csv, as_json)
 
 
 def evaluate(
@@ -117,7 +169,18 @@ def evaluate(
     simulate: Simulate = None,
     seed: Seed = 0,
     deliveries: Deliveries = None,
+    product: Product = None,
+    due_date: DueDate = None,
+    backlog_cost: BacklogCost = None,
+    holding_rate: HoldingRate = None,
+    today: Today = None,
+    workdays: Workdays = False,
+    weekend: Weekend = None,
+    holidays: Holidays = None,
     out: Out = None,
+    save_bom: SaveBom = None,
+    column: Column = None,
+    date_order: DateOrder = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
@@ -125,23 +188,53 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Price your own release dates."""
-    import solver
     from calib.files.boms import read_bom, read_plan
     from calib.files.tables import Format
-    from calib.planning.schedule import Schedule
+    from calib.planning import planner
 
-    _check_outputs(out, as_csv, as_json, path, plan, deliveries)
-    bom = read_bom(path, deliveries, Format(decimal, encoding, sheet))
-    dates = read_plan(plan, bom, Format(decimal, encoding))
-    simulation = None if simulate is None else solver.simulate(bom, dates, simulate, seed)
-    _show(Schedule(bom, solver.evaluate(bom, dates), None, simulation), out, as_csv, as_json)
+    _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, plan, deliveries, holidays])
+    bom = read_bom(
+        path,
+        deliveries,
+        Format(decimal, encoding, sheet, date_order),
+        columns=_columns(column),
+        product=product,
+        due_date=due_date,
+        backlog_cost=backlog_cost,
+        holding_rate=holding_rate,
+        workdays=workdays,
+        weekend=weekend,
+        holidays=holidays,
+    )
+    dates = read_plan(plan, bom, Format(decimal, encoding, date_order=date_order), columns=_columns(column))
+    schedule = planner.plan(bom, release_dates=dates, today=_today(today, date_order), simulate=simulate, seed=seed)
+    _show(schedule, out, save_bom, as_csv, as_json)
 
 
-def _tuned(path: Path) -> HgaParameters:
+def _columns(given: list[str] | None) -> dict[str, list[str]]:
+    titles: dict[str, list[str]] = {}
+    for text in given or ():
+        ours, equals, theirs = text.partition("=")
+        if not equals:
+            raise InputError(f'--column takes OURS=THEIRS, such as "quantity=Qty Needed"; got {text!r}')
+        titles.setdefault(ours.strip(), []).append(theirs.strip())
+    return titles
+
+
+def _today(text: str | None, date_order: str | None) -> When | None:
+    from calib.files.calendars import period_or_date
+
+    return None if text is None else period_or_date(text, "--today", date_order)
+
+
+def _tuned(given: str) -> HgaParameters:
+    """From a calibration's result or folder, or from NAME=VALUE pairs."""
     from calib.files.text import read_text
     from calib.targets.hga import parameters
 
-    path = path / "result.json" if path.is_dir() else path
+    if "=" in given and not os.path.exists(given):
+        return parameters(_pairs(given))
+    path = Path(given, "result.json") if os.path.isdir(given) else Path(given)
     text = read_text(path)
     try:
         result = json.loads(text)
@@ -154,33 +247,52 @@ def _tuned(path: Path) -> HgaParameters:
         ) from None
 
 
-def _check_outputs(out: Path | None, as_csv: bool, as_json: bool, *inputs: Path | None) -> None:
+def _pairs(text: str) -> dict[str, float | str]:
+    values: dict[str, float | str] = {}
+    for pair in names([text]):
+        name, equals, value = (piece.strip() for piece in pair.partition("="))
+        if not equals or name in values:
+            raise InputError(f"--params takes a file, or each NAME=VALUE once, as in x1=200,x2=40; got {pair!r}")
+        try:
+            values[name] = float(value)
+        except ValueError:
+            values[name] = value
+    return values
+
+
+def _check_outputs(
+    out: Path | None, save_bom: Path | None, as_csv: bool, as_json: bool, inputs: list[Path | None]
+) -> None:
     if as_csv and as_json:
         raise InputError("give --csv or --json, not both")
+    kept = {path.resolve() for path in inputs if path}
+    if save_bom and save_bom.resolve() in kept:
+        raise InputError(f"--save-bom {save_bom} would replace a file of yours; give another name")
     if out:
         from calib.planning.page import plan_files
 
-        written = plan_files(out)
-        if (len(written) > 1 and out.is_file()) or {p.resolve() for p in written} & {p.resolve() for p in inputs if p}:
+        written = {path.resolve() for path in plan_files(out)}
+        if (len(written) > 1 and out.is_file()) or written & kept or (save_bom and save_bom.resolve() in written):
             raise InputError(
                 f"--out {out} would replace a file of yours; give another folder, or a name ending in .html"
             )
 
 
-def _show(schedule: Schedule, out: Path | None, as_csv: bool, as_json: bool) -> None:
-    from calib.files.output import csv_text, json_text
-    from calib.planning.schedule import Line
-    from calib.report.document import as_text
+def _show(schedule: Schedule, out: Path | None, save_bom: Path | None, as_csv: bool, as_json: bool) -> None:
+    from calib.files.boms import bom_text
+    from calib.files.output import csv_text, json_text, write_text
+    from calib.planning.schedule import Order
 
     if as_json:
         print(json_text(schedule.to_dict()), end="", flush=True)
+    elif as_csv:
+        print(csv_text(Order._fields, schedule.orders), end="", flush=True)
+        for text in schedule.notes:
+            note(f"note: {text}")
     else:
-        print(
-            csv_text(Line._fields, schedule.lines) if as_csv else as_text([*schedule.dates(), *schedule.costs()]),
-            end="",
-            flush=True,
-        )
-    show_warnings(schedule.warnings)
+        print(schedule, end="", flush=True)
+    if save_bom:
+        write_text(save_bom, bom_text(schedule.bom))
     if out:
         from calib.planning.page import write_plan
 

@@ -5,76 +5,273 @@ from __future__ import annotations
 import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import solver
 from calib.errors import some
+from calib.files.boms import FileBom
+from calib.files.calendars import Calendar
 from calib.files.output import FORMAT_VERSION
-from calib.report.document import Heading, Part, Table
-from calib.report.spelling import number
+from calib.planning import summary
+from calib.planning.checks import MOST_ERRORS, RiskCheck
+from calib.report.document import as_text
+from solver.risk import Risk, Window, risks, windows
 
-_MOST_ROWS_ON_SCREEN = 200
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Date = int | str  # a period or, with a calendar, an ISO date
+_ITEM_KEYS = ("item", "release_date", "planned_lead_time", "mean_lead_time", "safety_time", "quantity")
 
 
-class Line(NamedTuple):
-    """The lead times run from the release to the due date, through every assembly above the item."""
+class Order(NamedTuple):
+    """One purchased item of a plan. The first three times run to the due date, through every assembly above it.
+
+    Attributes:
+        item: Its key: the part number, or PARENT/ITEM for a part with several uses.
+        release_date: When to order it.
+        planned_lead_time: The due date less the release date.
+        mean_lead_time: Its mean lead time, plus those of the assemblies above it.
+        safety_time: Planned less mean.
+        quantity: Units for the whole order.
+        part: The part number.
+        parent: The key of the assembly that it goes into.
+        mrp_lead_time: The item's own planned lead time, from which MRP derives this release date. None if below 0.
+        nominal_lead_time: The mean of the lead time that the BOM states, or else of the item's history.
+        safety_coefficient: `mrp_lead_time` over `nominal_lead_time`. None where that has no value.
+        deliveries: The past deliveries that its lead time comes from; 0 if it is the BOM's.
+        makes_late: The chance that it comes too late for the due date.
+        sole_cause: The chance that it does, and no other purchased item does.
+        steady_saving: What is saved if it always takes its mean lead time, rounded up, and the other dates stay.
+        steady_release_date: When to order it then.
+    """
 
     item: str
-    release_date: int
+    release_date: Date
     planned_lead_time: int
     mean_lead_time: float
     safety_time: float
     quantity: float
+    part: str
+    parent: str
+    mrp_lead_time: int | None
+    nominal_lead_time: float
+    safety_coefficient: float | None
+    deliveries: int
+    makes_late: float
+    sole_cause: float
+    steady_saving: float
+    steady_release_date: Date
 
 
-@dataclass(frozen=True)
+class Assembly(NamedTuple):
+    """One assembly of a plan, or the product. With a calendar, means are given as the nearest day.
+
+    Attributes:
+        item: Its key.
+        parent: The key of the assembly that it goes into; None for the product.
+        quantity: Units for the whole order.
+        expected_start: The mean of when its last part arrives.
+        start_by: When it has started with a probability of 95%.
+        expected_finish: The mean of when it is done.
+        mrp_lead_time: Its nominal lead time, rounded up: what the purchased items' MRP lead times assume.
+    """
+
+    item: str
+    parent: str | None
+    quantity: float
+    expected_start: float | str
+    start_by: Date
+    expected_finish: float | str
+    mrp_lead_time: int
+
+
+@dataclass(frozen=True, repr=False)
 class Schedule:
+    """What `calib.plan` returns. `print` shows it as the command does.
+
+    Attributes:
+        bom: What is ordered.
+        plan: The release dates in periods, with their costs. A `solver.Solution` if it was searched for.
+        service_level: The least on-time probability that was asked for.
+        simulation: What simulated orders cost, if any were drawn.
+        today: The first period in which an order can be released, if one was given.
+        risk_checks: With a simulation, its figures for the items whose steadiness saves the most.
+    """
+
     bom: solver.Bom
     plan: solver.Evaluation
     service_level: float | None = None
     simulation: solver.Simulation | None = None
+    today: int | None = None
+    risk_checks: tuple[RiskCheck, ...] = ()
 
     @cached_property
-    def lines(self) -> list[Line]:
-        """Earliest release first."""
-        means, due = solver.mean_lead_times(self.bom), self.bom.due_date
-        units = dict(zip(self.bom.tree.names, self.bom.tree.units, strict=True))
-        dates = sorted(self.plan.release_dates.items(), key=lambda pair: pair[1])
+    def _read(self) -> FileBom:
+        bom = self.bom
+        return bom if isinstance(bom, FileBom) else FileBom(bom.items, bom.backlog_cost, bom.due_date)
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """What turns periods into dates, if the due date is one."""
+        return self._read.calendar
+
+    def date(self, period: int) -> Date:
+        """A period as the results give it.
+
+        Args:
+            period: As in `plan.release_dates`.
+
+        Returns:
+            Its ISO date with a calendar, and otherwise the period itself.
+        """
+        return self.calendar.date(period).isoformat() if self.calendar else period
+
+    def _mean_date(self, mean: float) -> float | str:
+        return self.date(math.floor(mean + 0.5)) if self.calendar else mean
+
+    @property
+    def release_dates(self) -> dict[str, Date]:
+        """When to order each purchased item: a period, or an ISO date."""
+        return {item: self.date(period) for item, period in self.plan.release_dates.items()}
+
+    @cached_property
+    def risks(self) -> dict[str, Risk]:
+        """What each purchased item does to the plan, with dates in periods."""
+        return risks(self.bom, self.plan.release_dates, self.today)
+
+    @cached_property
+    def windows(self) -> tuple[dict[str, Window], dict[str, Window]]:
+        """When each item starts, and when it is there: the mean and the 5% and 95% quantiles, in periods."""
+        return windows(self.bom, self.plan.release_dates)
+
+    def _nominal(self, node: int) -> float:
+        tree = self.bom.tree
+        return round(self._read.stated_lead_times.get(tree.names[node], tree.lead[node].mean), 3)
+
+    @cached_property
+    def orders(self) -> list[Order]:
+        """The purchased items, earliest release first."""
+        tree, due, means = self.bom.tree, self.bom.due_date, solver.mean_lead_times(self.bom)
+        needed = [due]  # by MRP's reckoning, backwards from the due date
+        for above in tree.parent[1:]:
+            needed.append(needed[above] - math.ceil(self._nominal(above)))
+        orders = []
+        for leaf in sorted(tree.leaves, key=lambda node: self.plan.release_dates[tree.names[node]]):
+            item, nominal = tree.names[leaf], self._nominal(leaf)
+            release, risk = self.plan.release_dates[item], self.risks[item]
+            own = needed[leaf] - release if release <= needed[leaf] else None
+            orders.append(
+                Order(
+                    item=item,
+                    release_date=self.date(release),
+                    planned_lead_time=due - release,
+                    mean_lead_time=means[item],
+                    safety_time=round(due - release - means[item], 9),
+                    quantity=tree.units[leaf],
+                    part=self._read.parts.get(item, item),
+                    parent=tree.names[tree.parent[leaf]],
+                    mrp_lead_time=own,
+                    nominal_lead_time=nominal,
+                    safety_coefficient=round(own / nominal, 9) if own is not None and nominal else None,
+                    deliveries=self._read.deliveries.get(item, 0),
+                    makes_late=risk.makes_late,
+                    sole_cause=risk.sole_cause,
+                    steady_saving=risk.steady_saving,
+                    steady_release_date=self.date(risk.steady_release_date),
+                )
+            )
+        return orders
+
+    @cached_property
+    def assemblies(self) -> list[Assembly]:
+        """The assemblies and the product, earliest expected start first."""
+        tree, (starts, arrivals) = self.bom.tree, self.windows
+        nodes = [node for node in reversed(range(len(tree.names))) if tree.children[node]]
         return [
-            Line(item, date, due - date, means[item], round(due - date - means[item], 9), units[item])
-            for item, date in dates
+            Assembly(
+                item=tree.names[node],
+                parent=tree.names[tree.parent[node]] if node else None,
+                quantity=tree.units[node],
+                expected_start=self._mean_date(starts[tree.names[node]].mean),
+                start_by=self.date(starts[tree.names[node]].late),
+                expected_finish=self._mean_date(arrivals[tree.names[node]].mean),
+                mrp_lead_time=math.ceil(self._nominal(node)),
+            )
+            for node in sorted(nodes, key=lambda node: starts[tree.names[node]].mean)
         ]
 
     @cached_property
     def baseline(self) -> solver.Evaluation:
-        return solver.evaluate(self.bom, solver.mean_plan(self.bom))
+        """The plan with mean lead times, in which nothing is released before today either."""
+        dates = solver.mean_plan(self.bom)
+        if self.today is not None:
+            dates = {item: max(date, self.today) for item, date in dates.items()}
+        return solver.evaluate(self.bom, dates)
 
     @property
     def saving(self) -> float:
+        """By how much the baseline costs more."""
         return self.baseline.expected_cost - self.plan.expected_cost
 
     @property
-    def simulation_agrees(self) -> bool:
-        assert self.simulation
-        return (
-            abs(self.simulation.mean_cost - self.plan.expected_cost)
-            <= 4 * self.simulation.std_error + 1e-9 * self.plan.expected_cost
-        )
+    def simulation_agrees(self) -> bool | None:
+        """Whether the simulated cost is within four standard errors of the exact one. None without a simulation."""
+        if not self.simulation:
+            return None
+        allowed = MOST_ERRORS * self.simulation.std_error + 1e-9 * self.plan.expected_cost
+        return abs(self.simulation.mean_cost - self.plan.expected_cost) <= allowed
+
+    @property
+    def notes(self) -> list[str]:
+        """What was decided for the user."""
+        notes = list(self._read.notes)
+        if self.today is not None:
+            first = self.date(self.today)
+            now = [order.item for order in self.orders if order.release_date == first]
+            urgent = f" Order these then: {some(now)}." if now else ""
+            notes.append(f"The first possible release is {summary.when(first)} (--today).{urgent}")
+        elif self.calendar:
+            notes.append("Release dates may lie in the past; --today DATE rules that out.")
+        return notes
 
     @property
     def warnings(self) -> list[str]:
-        if not (past := [line.item for line in self.lines if line.release_date < 0]):
-            return []
-        return [
-            f"These release dates fall before period 0: {some(past)}. If period 0 is today, this plan needs a due "
-            f"date of {self.bom.due_date - self.lines[0].release_date} or later."
-        ]
+        """Those from reading the files, and then `plan_warnings`."""
+        return [*self._read.warnings, *self.plan_warnings]
+
+    @property
+    def plan_warnings(self) -> list[str]:
+        """What stands in the way of acting on the plan."""
+        dates, found = self.plan.release_dates, []
+        if self.today is not None:
+            if past := [order.item for order in self.orders if dates[order.item] < self.today]:
+                found.append(f"These release dates fall before today: {some(past)}.")
+            elif late := [o.item for o in self.orders if dates[o.item] == self.today and o.makes_late > 0.5]:
+                found.append(f"Even if ordered at once, these will probably make the order late: {some(late)}.")
+        elif not self.calendar and (past := [order.item for order in self.orders if dates[order.item] < 0]):
+            found.append(
+                f"These release dates fall before period 0: {some(past)}. If period 0 is today, this plan needs a due "
+                f"date of {self.bom.due_date - min(dates.values())} or later; --today 0 gives the best that is left."
+            )
+        if unplannable := [order.item for order in self.orders if order.mrp_lead_time is None]:
+            found.append(f"These are ordered after MRP needs them, so have no MRP lead time: {some(unplannable)}.")
+        return found
 
     def to_dict(self) -> dict[str, Any]:
-        plan, solved = self.plan, {}
+        """What `--json` prints.
+
+        Returns:
+            Plain values, under the keys that docs/planning.md lists.
+        """
+        plan, solved, simulation = self.plan, {}, None
         if isinstance(plan, solver.Solution):
-            solved = {name: getattr(plan, name) for name in ("method", "proven_optimal", "lower_bound", "gap")}
-            solved["service_level"] = self.service_level
+            names = ("method", "proven_optimal", "lower_bound", "gap", "timed_out")
+            solved = {name: getattr(plan, name) for name in names} | {"service_level": self.service_level}
+        if self.simulation:
+            checks = [check._asdict() for check in self.risk_checks]
+            simulation = asdict(self.simulation) | {"agrees": self.simulation_agrees, "risks": checks}
         return {
             "format_version": FORMAT_VERSION,
             "expected_cost": plan.expected_cost,
@@ -83,86 +280,51 @@ class Schedule:
             "costs": {name: getattr(plan, name) for name in ("component_holding", "product_holding", "backlog")},
             "mean_plan_cost": self.baseline.expected_cost,
             "saving": self.saving,
-            "due_date": self.bom.due_date,
-            "release_dates": plan.release_dates,
-            "items": [line._asdict() for line in self.lines],
-            "finish_probabilities": plan.finish_probabilities,
-            "simulation": asdict(self.simulation) | {"agrees": self.simulation_agrees} if self.simulation else None,
+            "due_date": self.date(self.bom.due_date),
+            "today": None if self.today is None else self.date(self.today),
+            "release_dates": self.release_dates,
+            "items": [{key: getattr(order, key) for key in _ITEM_KEYS} for order in self.orders],
+            "orders": [order._asdict() for order in self.orders],
+            "assemblies": [assembly._asdict() for assembly in self.assemblies],
+            "finish_probabilities": {self.date(period): p for period, p in plan.finish_probabilities.items()},
+            "simulation": simulation,
+            "notes": self.notes,
             "warnings": self.warnings,
         }
 
-    def _money(self, value: float) -> str:
-        """To two decimals, or to more if costs are counted in large units."""
-        return f"{value:,.{max(2, 3 - math.floor(math.log10(max(self.baseline.expected_cost or 100, 1e-9))))}f}"
+    def figures(self) -> dict[str, Figure]:
+        """The page's plots.
 
-    def dates(self, everything: bool = False) -> list[Part]:
-        lines = self.lines if everything else self.lines[:_MOST_ROWS_ON_SCREEN]
-        width = 5 + any(line.quantity != 1 for line in self.lines)
-        rows = [
-            [
-                x.item,
-                str(x.release_date),
-                str(x.planned_lead_time),
-                f"{x.mean_lead_time:.2f}",
-                f"{x.safety_time:.2f}",
-                number(x.quantity),
-            ][:width]
-            for x in lines
-        ]
-        header = ["item", "release date", "planned lead time", "mean lead time", "safety time", "quantity"][:width]
-        text = (
-            f"Lead times run from the release to the due date, period {self.bom.due_date}, and include the "
-            "assemblies above the item."
-        )
-        more = [f"{len(self.lines) - len(lines):,} more items: see --csv, --json or --out."] * (
-            len(lines) < len(self.lines)
-        )
-        return [Heading("Release dates"), text, Table(header, rows), *more]
+        Returns:
+            A matplotlib figure each for "finish date" and "risks".
+        """
+        from calib.planning.plots import figures
 
-    def costs(self) -> list[Part]:
-        plan, baseline = self.plan, self.baseline
-        names = ("component_holding", "product_holding", "backlog", "expected_cost")
-        rows = [
-            [name.replace("_", " "), *(self._money(getattr(own, name)) for own in (plan, baseline))] for name in names
-        ]
-        rows.append(["on-time probability", *(f"{own.on_time_probability:.2%}" for own in (plan, baseline))])
-        share = f" ({abs(self.saving) / baseline.expected_cost:.1%})" if baseline.expected_cost else ""
-        verb = "saves {} over" if self.saving >= 0 else "costs {} more than"
-        text = (
-            f"This plan {verb.format(self._money(abs(self.saving)) + share)} planning with mean lead times. "
-            f"{self._proof()}"
-        )
-        parts: list[Part] = [
-            Heading("Expected cost"),
-            Table(["", "this plan", "with mean lead times"], rows),
-            text.strip(),
-        ]
-        if simulated := self.simulation:
-            verdict = (
-                "agrees with the exact figure"
-                if self.simulation_agrees
-                else "is over 4 standard errors from the exact figure; try more"
-            )
-            parts.append(
-                f"{simulated.samples:,} simulated orders cost {self._money(simulated.mean_cost)} on average "
-                "(standard error "
-                f"{self._money(simulated.std_error)}), and {simulated.on_time_share:.2%} were on time. That {verdict}."
-            )
-        return parts
+        return figures(self)
 
-    def _proof(self) -> str:
-        if not isinstance(plan := self.plan, solver.Solution):
-            return ""
-        among = (
-            f" among plans that are on time with probability {self.service_level:g} or more"
-            if self.service_level
-            else ""
+    def write(self, out: str | Path) -> Path:
+        """Write the page with the timeline, as `--out` does.
+
+        Args:
+            out: A name that ends in .html, or a folder, which also gets the tables as CSV and JSON.
+
+        Returns:
+            The page's path.
+        """
+        from calib.planning.page import write_plan
+
+        return write_plan(self, Path(out), command="")
+
+    def __str__(self) -> str:
+        return as_text(summary.for_the_screen(self))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Schedule for {self.bom.product!r}: {len(self.bom.leaves):,} orders, expected cost "
+            f"{self.plan.expected_cost:.6g}, on time {self.plan.on_time_probability:.2%}>"
         )
-        if plan.proven_optimal:
-            return f"It is proven optimal{among}."
-        if plan.lower_bound is not None:
-            return (
-                f"Time ran out before a proof: the optimum{among} costs at least {self._money(plan.lower_bound)}, a "
-                f"gap of {plan.gap:.2%}."
-            )
-        return f"It is the cheapest that the method {plan.method} found{among}; --method exact seeks a proof."
+
+    def _repr_html_(self) -> str:
+        from calib.report.page import as_fragment
+
+        return as_fragment(summary.for_a_notebook(self))

@@ -1,0 +1,190 @@
+"""A schedule in words and tables, for the screen, the page and notebooks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import solver
+from calib.planning.checks import MOST_ERRORS
+from calib.report.document import Cautions, Heading, Part, Table
+from calib.report.spelling import number
+
+if TYPE_CHECKING:
+    from calib.planning.schedule import Order, Schedule
+
+_ROWS_ON_SCREEN = 200
+_ROWS_IN_A_NOTEBOOK = 30
+_RISKS_ON_SCREEN = 5  # the likeliest to be late, and as many that save the most
+
+
+def for_the_screen(schedule: Schedule, most: int = _ROWS_ON_SCREEN) -> list[Part]:
+    """All but the warnings, with the costs last, where the eye comes to rest."""
+    return [
+        *decisions(schedule),
+        *orders(schedule, most),
+        *assemblies(schedule, most),
+        *risks(schedule, _RISKS_ON_SCREEN),
+        *costs(schedule),
+    ]
+
+
+def for_a_notebook(schedule: Schedule) -> list[Part]:
+    """As on the screen, but shorter, and with the warnings."""
+    return [Cautions(schedule.warnings), *for_the_screen(schedule, _ROWS_IN_A_NOTEBOOK)]
+
+
+def when(date: int | str) -> str:
+    """A date or period within a sentence."""
+    return date if isinstance(date, str) else f"period {date}"
+
+
+def money(schedule: Schedule, value: float) -> str:
+    """To two decimals, or to more if costs are counted in large units."""
+    typical = max(schedule.baseline.expected_cost or 100, 1e-9)
+    decimals = max(2, 3 - math.floor(math.log10(typical)))
+    return f"{value:,.{decimals}f}"
+
+
+def _figure(value: float | str | None, form: str = "") -> str:
+    if value is None:
+        return "n/a"
+    return value if isinstance(value, str) else format(value, form)
+
+
+def _table(columns: dict[str, list[str]], total: int) -> list[Part]:
+    rows = list(zip(*columns.values(), strict=True))
+    parts: list[Part] = [Table(list(columns), rows)]
+    if len(rows) < total:
+        parts.append(f"{total - len(rows):,} more items: see --csv, --json or --out.")
+    return parts
+
+
+def decisions(schedule: Schedule) -> list[Part]:
+    """What was decided for the user, if anything."""
+    return [Heading("What was assumed"), *schedule.notes] if schedule.notes else []
+
+
+def orders(schedule: Schedule, most: int | None = None) -> list[Part]:
+    """When to order each purchased item, and what to enter in the MRP system."""
+    shown = schedule.orders[:most]
+    columns = {
+        "item": [order.item for order in shown],
+        "release date": [str(order.release_date) for order in shown],
+        "MRP lead time": [_figure(order.mrp_lead_time) for order in shown],
+        "nominal": [number(order.nominal_lead_time, 4) for order in shown],
+        "safety coefficient": [_figure(order.safety_coefficient, ".2f") for order in shown],
+        "to due date": [str(order.planned_lead_time) for order in shown],
+        "safety time": [f"{order.safety_time:.2f}" for order in shown],
+    }
+    if any(order.quantity != 1 for order in schedule.orders):
+        columns["quantity"] = [number(order.quantity) for order in shown]
+    if any(order.deliveries for order in schedule.orders):
+        columns["deliveries"] = [f"{order.deliveries:,}" for order in shown]
+    text = (
+        f"The due date is {when(schedule.date(schedule.bom.due_date))}. Enter each item's MRP lead time, and the "
+        "assemblies' below, and MRP releases the orders on these dates. The safety coefficient is that lead time over "
+        "the nominal one. The safety time is the time to the due date, less the mean lead times on the way."
+    )
+    return [Heading("Release dates"), text, *_table(columns, len(schedule.orders))]
+
+
+def assemblies(schedule: Schedule, most: int | None = None) -> list[Part]:
+    """When each assembly is expected to start."""
+    shown = schedule.assemblies[:most]
+    columns = {
+        "assembly": [row.item for row in shown],
+        "expected start": [_figure(row.expected_start, ".1f") for row in shown],
+        "95% started by": [str(row.start_by) for row in shown],
+        "expected finish": [_figure(row.expected_finish, ".1f") for row in shown],
+        "MRP lead time": [str(row.mrp_lead_time) for row in shown],
+    }
+    return [Heading("Assemblies"), *_table(columns, len(schedule.assemblies))]
+
+
+def drivers(orders: Sequence[Order], most: int) -> list[Order]:
+    """The items likeliest to be late and those whose steadiness saves the most; the likeliest first."""
+    by_risk = sorted(orders, key=lambda order: (-round(order.makes_late, 9), -order.steady_saving))
+    by_saving = sorted(orders, key=lambda order: -order.steady_saving)
+    chosen = {order.item for order in by_risk[:most] if order.makes_late}
+    chosen |= {order.item for order in by_saving[:most] if order.steady_saving}
+    return [order for order in by_risk if order.item in chosen]
+
+
+def risks(schedule: Schedule, most: int) -> list[Part]:
+    """Which items drive the risk of lateness, and what a steady supplier of each would save."""
+    if not (shown := drivers(schedule.orders, most)):
+        return [Heading("Risks"), "No purchased item can make the order late, and a steadier supplier saves nothing."]
+    columns = {
+        "item": [order.item for order in shown],
+        "comes too late": [f"{order.makes_late:.2%}" for order in shown],
+        "as the only one": [f"{order.sole_cause:.2%}" for order in shown],
+        "a steady supplier saves": [money(schedule, order.steady_saving) for order in shown],
+    }
+    text = (
+        "How often an item comes too late for the due date, given the assemblies above it. A steady supplier always "
+        "takes the mean lead time, rounded up; only that order is moved, so the savings do not add up."
+    )
+    at_stake = sum(bool(order.makes_late or order.steady_saving) for order in schedule.orders)
+    parts: list[Part] = [Heading("Risks"), text, *_table(columns, at_stake)]
+    for check in schedule.risk_checks:
+        parts.append(
+            f"Simulated, a steady supplier of {check.item} saves {money(schedule, check.steady_saving)} (standard "
+            f"error {money(schedule, check.std_error)}), and it is the only late item {check.sole_cause:z.2%} of the "
+            f"time. {_verdict(check.agrees)}"
+        )
+    return parts
+
+
+def _verdict(agrees: bool | None) -> str:
+    if agrees:
+        return "That agrees with the exact figure."
+    return f"That is over {MOST_ERRORS} standard errors from the exact figure; try more."
+
+
+def costs(schedule: Schedule) -> list[Part]:
+    """The expected costs beside those of planning with means, and how sure it is that no plan is cheaper."""
+    plan, baseline = schedule.plan, schedule.baseline
+    rows = [
+        [name.replace("_", " "), *(money(schedule, getattr(own, name)) for own in (plan, baseline))]
+        for name in ("component_holding", "product_holding", "backlog", "expected_cost")
+    ]
+    rows.append(["on-time probability", *(f"{own.on_time_probability:.2%}" for own in (plan, baseline))])
+    amount = money(schedule, abs(schedule.saving))
+    if baseline.expected_cost:
+        amount += f" ({abs(schedule.saving) / baseline.expected_cost:.1%})"
+    comparison = f"saves {amount} over" if schedule.saving >= 0 else f"costs {amount} more than"
+    parts: list[Part] = [
+        Heading("Expected cost"),
+        Table(["", "this plan", "with mean lead times"], rows),
+        f"This plan {comparison} planning with mean lead times. {_proof(schedule)}".strip(),
+    ]
+    if simulated := schedule.simulation:
+        parts.append(
+            f"{simulated.samples:,} simulated orders cost {money(schedule, simulated.mean_cost)} on average "
+            f"(standard error {money(schedule, simulated.std_error)}), and {simulated.on_time_share:.2%} were on time. "
+            f"{_verdict(schedule.simulation_agrees)}"
+        )
+    return parts
+
+
+def _proof(schedule: Schedule) -> str:
+    if not isinstance(plan := schedule.plan, solver.Solution):
+        return ""
+    limits = []
+    if schedule.service_level:
+        limits.append(f"are on time with probability {schedule.service_level:g} or more")
+    if schedule.today is not None:
+        limits.append(f"release nothing before {when(schedule.date(schedule.today))}")
+    among = f" among plans that {' and '.join(limits)}" if limits else ""
+    if plan.proven_optimal:
+        return f"It is proven optimal{among}."
+    if plan.lower_bound is not None:
+        cause = "Time ran out before a proof" if plan.timed_out else "The BOM is too large for a proof"
+        return (
+            f"{cause}: the optimum{among} costs at least {money(schedule, plan.lower_bound)}, a gap of {plan.gap:.2%}."
+        )
+    if plan.timed_out:
+        return f"Time ran out: it is the cheapest found so far{among}; --time-limit gives more."
+    return f"It is the cheapest that the method {plan.method} found{among}; --method exact seeks a proof."
