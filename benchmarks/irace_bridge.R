@@ -1,15 +1,37 @@
 # Runs irace with its default settings. Each call is written to standard output, and its cost read from standard input.
-# Arguments: the parameter table, the number of instances, the budget, the seed.
+# Arguments: the number of instances, the budget, the seed. The working folder holds parameters.txt, and may hold
+# defaults.txt and forbidden.txt.
 suppressMessages(library(irace))
-given <- commandArgs(trailingOnly = TRUE)
+given <- as.integer(commandArgs(trailingOnly = TRUE))
 replies <- file("stdin", "r")
-spell <- function(values) paste(names(values), sapply(values, format, digits = 15), sep = "=", collapse = " ")
-runner <- function(experiment, scenario) {
-  cat("CALL", experiment$instance, experiment$seed, spell(as.list(experiment$configuration)), "\n")
-  flush(stdout())
-  list(cost = as.numeric(readLines(replies, 1)))
+
+spell <- function(configuration) {
+  values <- Filter(Negate(is.na), as.list(configuration))
+  paste(names(values), vapply(values, as.character, ""), sep = "=", collapse = " ")
 }
-scenario <- list(targetRunner = runner, instances = seq_len(as.integer(given[2])) - 1,
-                 maxExperiments = as.integer(given[3]), seed = as.integer(given[4]), logFile = "", digits = 6)
-best <- irace(scenario = scenario, parameters = readParameters(given[1], digits = 6))
-cat("BEST 0 0", spell(as.list(removeConfigurationsMetaData(best)[1, ])), "\n")
+
+runner <- function(experiment, scenario) {
+  cat("CALL", experiment$instance, experiment$seed, spell(experiment$configuration), "\n")
+  flush(stdout())
+  reply <- readLines(replies, 1)
+  if (length(reply) == 0) quit(save = "no")  # the benchmark has stopped
+  list(cost = as.numeric(reply))
+}
+
+scenario <- list(targetRunner = runner, instances = seq_len(given[1]) - 1, maxExperiments = given[2], seed = given[3],
+                 logFile = "", digits = 6)
+if (file.exists("defaults.txt")) scenario$configurationsFile <- "./defaults.txt"
+if (file.exists("forbidden.txt")) scenario$forbiddenFile <- "./forbidden.txt"
+parameters <- readParameters("parameters.txt", digits = 6)
+
+# irace refuses, before any call, a budget that is too small for its default number of iterations. It then gets the most
+# iterations that it accepts.
+for (iterations in c(0, floor(1 + log2(parameters$nbVariable)):1)) {
+  scenario$nbIterations <- iterations
+  best <- tryCatch(irace(scenario = scenario, parameters = parameters), error = function(problem) {
+    if (iterations == 1 || !grepl("Insufficient budget", conditionMessage(problem))) stop(problem)
+    NULL
+  })
+  if (!is.null(best)) break
+}
+cat("BEST 0 0", spell(removeConfigurationsMetaData(best)[1, ]), "\n")

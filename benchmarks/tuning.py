@@ -1,79 +1,169 @@
-"""calib --budget beside irace, Optuna and random search. Needs Rscript with irace, and the benchmark extra.
+"""calib beside irace, Optuna and SMAC3. Needs Rscript with irace, and the benchmark extra.
 
-python benchmarks/tuning.py [--tunings 20] [--problems paper hard anneal] [--keep RESULTS.jsonl]
+    python benchmarks/tuning.py --jobs 2 --minutes 38
+    python benchmarks/tuning.py --table
+
+Each tuning is a line in benchmarks/results/SET/TUNER.jsonl, and is not made again: delete a file to repeat its tuner.
+The cheap cells come first, so that a run that is cut off leaves a fair table.
 """
 
 import argparse
+import concurrent.futures
+import contextlib
+import dataclasses
+import functools
 import json
-import tempfile
+import math
+import multiprocessing
+import sys
 import time
+import traceback
 import warnings
+from importlib import metadata
 from pathlib import Path
 
-import numpy as np
-from common import header, interval, machine, row
-from scipy import stats
-from tuning_peers import PEERS
-from tuning_problems import PROBLEMS, with_calib
+from common import HERE, machine
+from judging import JUDGING
+from threadpoolctl import threadpool_limits
+from tuning_peers import ANYTIME, PEERS, TUNERS
+from tuning_problems import DEVELOPMENT
+from tuning_table import REFERENCE, print_tables
 
-BUDGETS = (300, 1000)
+from designs.space import Space
+
+SETS = {"judging": JUDGING, "development": DEVELOPMENT}
+INSTANCE_SEED = 1
+SLOW_TUNER = "SMAC3"
+SLOW_TUNINGS = 5
+PACKAGES = ("hga-calib", "optuna", "smac", "highspy", "pyvrp", "scipy", "lightgbm")
 
 
-def tune(problem, tuner, budget, seed):
-    """The excess of the tuned parameters, the calls made, and the seconds spent outside the target."""
-    spent, started = [], time.perf_counter()
+class _OutOfTime(Exception):
+    pass
+
+
+@functools.cache
+def _problem(name: str):
+    return (JUDGING | DEVELOPMENT)[name](INSTANCE_SEED)
+
+
+def _line(name: str, tuner: str, budget: int, seed: int, point: dict, **more) -> dict:
+    score = _problem(name).score(point)
+    return {"problem": name, "tuner": tuner, "budget": budget, "seed": seed, "score": score, **more, "point": point}
+
+
+def tune(name: str, tuner: str, budgets: tuple[int, ...], seed: int, deadline: float) -> list[dict]:
+    """A line for each budget that is reached before the deadline."""
+    if time.time() > deadline:
+        return []
+    problem = _problem(name)
+    if tuner == REFERENCE:
+        return [_line(name, tuner, 0, seed, problem.defaults or Space(problem.factors, problem.forbidden).centre)]
+    spent, found, started = [], [], time.perf_counter()
 
     def run(point, instance, seed):
+        if time.time() > deadline:
+            raise _OutOfTime
         before = time.perf_counter()
-        cost = problem.tuning[instance](point, seed)
+        cost = problem.run(point, instance, seed)
         spent.append(time.perf_counter() - before)
         return cost
 
-    if tuner in PEERS:
-        point = PEERS[tuner](problem.factors, run, len(problem.tuning), budget, seed)
-    else:
-        result = with_calib(problem, budget, seed)
-        point, spent = result.recommended, np.concatenate([runs.seconds for runs in result._stages])
-    overhead = time.perf_counter() - started - sum(spent)
-    assert budget is None or len(spent) <= budget
-    return {"excess": problem.excess(point), "calls": len(spent), "overhead": overhead, "point": point}
+    try:
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+            for budget, point in TUNERS[tuner](dataclasses.replace(problem, run=run), budgets, seed):
+                if len(spent) > budget:
+                    raise RuntimeError(f"{tuner} made {len(spent)} calls of {budget}")
+                overhead = round(time.perf_counter() - started - sum(spent), 2)
+                found.append((budget, point, {"calls": len(spent), "overhead": overhead}))
+    except _OutOfTime:
+        pass
+    return [_line(name, tuner, budget, seed, point, **effort) for budget, point, effort in found]
+
+
+def tunings_of(tuner: str, tunings: int) -> int:
+    """How many tunings make a full cell."""
+    return min(tunings, SLOW_TUNINGS) if tuner == SLOW_TUNER else tunings
+
+
+def plan(options) -> list[tuple]:
+    """The arguments of `tune`, in order. Within a tuner and budget, each seed runs on all problems before the next."""
+    budgets = tuple(sorted(options.budgets))
+    quick = [tuner for tuner in options.tuners if tuner != SLOW_TUNER]
+    cells = [(tuner, (budget,)) for budget in budgets for tuner in quick if tuner not in ANYTIME]
+    cells += [(tuner, budgets) for tuner in quick if tuner in ANYTIME]
+    if SLOW_TUNER in options.tuners:
+        cells += [(SLOW_TUNER, (budget,)) for budget in budgets]
+    tasks = [(name, REFERENCE, (0,), 1) for name in options.problems]
+    for tuner, own_budgets in cells:
+        seeds = range(1, tunings_of(tuner, options.tunings) + 1)
+        tasks += [(name, tuner, own_budgets, seed) for seed in seeds for name in options.problems]
+    return tasks
+
+
+def _key(line: dict) -> tuple:
+    return line["problem"], line["tuner"], line["budget"], line["seed"]
+
+
+def stored(folder: Path) -> dict[tuple, dict]:
+    """The finished tunings, by problem, tuner, budget and seed."""
+    lines = [json.loads(text) for path in sorted(folder.glob("*.jsonl")) for text in path.read_text().splitlines()]
+    return {_key(line): line for line in lines}
+
+
+def _record_machine(folder: Path) -> None:
+    installed = {package.name.lower(): package.version for package in metadata.distributions()}
+    text = "; ".join([machine(), *(f"{name} {installed[name]}" for name in PACKAGES if name in installed)])
+    path = folder / "machines.txt"
+    known = path.read_text().splitlines() if path.exists() else []
+    path.write_text("\n".join(dict.fromkeys([*known, text])) + "\n")
+
+
+def run_missing(options, folder: Path) -> int:
+    """Makes the tunings that are not stored yet. Returns how many failed."""
+    folder.mkdir(parents=True, exist_ok=True)
+    _record_machine(folder)
+    done, failures = stored(folder), 0
+    deadline = time.time() + 60 * options.minutes
+    tasks = [task for task in plan(options) if any((*task[:2], budget, task[3]) not in done for budget in task[2])]
+    pool = concurrent.futures.ProcessPoolExecutor(options.jobs, multiprocessing.get_context("spawn"))
+    with contextlib.ExitStack() as cleanup:
+        futures = {pool.submit(tune, *task, deadline): task for task in tasks}
+        cleanup.callback(pool.shutdown, cancel_futures=True)  # or Ctrl-C would wait for every task
+        for count, future in enumerate(concurrent.futures.as_completed(futures), 1):
+            if error := future.exception():
+                print(f"{futures[future]} failed:", *traceback.format_exception(error), file=sys.stderr)
+                failures += 1
+                continue
+            for line in future.result():
+                if _key(line) not in done:
+                    with (folder / f"{line['tuner']}.jsonl").open("a") as file:
+                        print(json.dumps(line), file=file)
+                    print(f"{count} of {len(tasks)}:", *_key(line), file=sys.stderr)
+    return failures
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tunings", type=int, default=20)
-    parser.add_argument("--problems", nargs="+", default=list(PROBLEMS), choices=list(PROBLEMS))
-    parser.add_argument("--instance-seed", type=int, default=1)
-    parser.add_argument("--keep", type=Path, help="a file in which finished tunings are kept, and found again")
+    """Run what is missing, and print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--set", choices=list(SETS), default="judging")
+    parser.add_argument("--problems", nargs="+", help="some of the set's problems")
+    parser.add_argument("--tuners", nargs="+", choices=list(TUNERS), default=["calib", *PEERS])
+    parser.add_argument("--budgets", nargs="+", type=int, default=[300, 1000])
+    parser.add_argument("--tunings", type=int, default=10, help=f"{SLOW_TUNER} makes at most {SLOW_TUNINGS}")
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--minutes", type=float, default=math.inf, help="then unfinished tunings are dropped")
+    parser.add_argument("--results", type=Path, default=HERE / "results")
+    parser.add_argument("--table", action="store_true", help="run nothing; print the tables of what is stored")
     options = parser.parse_args()
-    warnings.simplefilter("ignore")
-    kept = (
-        dict(map(json.loads, options.keep.read_text().splitlines())) if options.keep and options.keep.exists() else {}
-    )
-
-    def tunings(name, problem, tuner, budget):
-        for seed in range(1, options.tunings + 1):
-            if (key := f"{name}/{options.instance_seed}/{tuner}/{budget}/{seed}") not in kept:
-                kept[key] = tune(problem, tuner, budget, seed)
-                if options.keep:
-                    with options.keep.open("a") as file:
-                        print(json.dumps([key, kept[key]]), file=file)
-            yield kept[key]
-
-    print(machine())
-    header("problem", "budget", "tuner", "excess, %", "p against calib", "calls", "overhead, s")
-    for name in options.problems:
-        with tempfile.TemporaryDirectory() as folder:
-            problem = PROBLEMS[name](options.instance_seed, Path(folder, name))
-            cases = [(tuner, budget) for budget in BUDGETS for tuner in ("calib", *PEERS)]
-            for tuner, budget in cases + [("full protocol", None)] * (name == "paper"):
-                results = list(tunings(name, problem, tuner, budget))
-                excess = [result["excess"] for result in results]
-                if tuner == "calib":
-                    ours = excess
-                p = "" if tuner == "calib" else f"{stats.ttest_ind(ours, excess, equal_var=False).pvalue:.2g}"
-                calls, overhead = (np.mean([result[key] for result in results]) for key in ("calls", "overhead"))
-                row(name, budget or "", tuner, interval(excess), p, f"{calls:,.0f}", f"{overhead:.1f}")
+    options.problems = options.problems or list(SETS[options.set])
+    if unknown := set(options.problems) - set(SETS[options.set]):
+        parser.error(f"the {options.set} set has no problem {unknown.pop()}, only {', '.join(SETS[options.set])}")
+    folder = options.results / options.set
+    failures = 0 if options.table else run_missing(options, folder)
+    wanted = {tuner: tunings_of(tuner, options.tunings) for tuner in dict.fromkeys(["calib", *PEERS, *options.tuners])}
+    print_tables(list(stored(folder).values()), options.problems, sorted(options.budgets), wanted)
+    sys.exit(f"{failures} tunings failed" if failures else 0)
 
 
 if __name__ == "__main__":

@@ -1,76 +1,197 @@
-"""irace, Optuna and random search. Each takes the factors, run(point, instance, seed), and a budget of calls."""
+"""The tuners of the benchmark. Each is given the problem's conditions, forbidden combinations and defaults.
 
+A tuner is a function(problem, budgets, seed) that yields each budget with the setting that it then recommends. Those in
+ANYTIME do not plan by their budget, so that one run serves for several; the others take one budget.
+"""
+
+import functools
+import itertools
 import subprocess
 import tempfile
+import types
 from pathlib import Path
 
 import numpy as np
-import optuna
 from common import HERE
+from scipy import stats
 
-from designs.factors import decode
+import calib
+from designs.expressions import Expression
+from designs.space import Space
+
+RANDOM_SEARCH_RUNS = 10
 
 
-def random_search(factors, run, instances, budget, seed):
+def _combinations(problem, expression: str) -> list[dict]:
+    """The combinations of levels at which an expression holds, since no peer reads calib's expressions."""
+    words = Expression(expression).words
+    named = [calib.Factor(factor.name, levels=factor.levels) for factor in problem.factors if factor.name in words]
+    choices = [[(factor.name, level) for level in factor.levels] for factor in named]
+    points = [dict(pairs) for pairs in itertools.product(*choices)]
+    space = Space(named, [expression])
+    return [point for point, allowed in zip(points, space.allowed(space.code(points)), strict=True) if not allowed]
+
+
+def conditions(problem) -> dict[str, tuple[str, list]]:
+    """For each conditional factor: its one parent, and the parent's levels at which it is active."""
+    found = {}
+    for factor in problem.factors:
+        if factor.when:
+            points = _combinations(problem, factor.when)
+            (parent,) = points[0]
+            found[factor.name] = (parent, [point[parent] for point in points])
+    return found
+
+
+def forbidden(problem) -> list[dict]:
+    """Each forbidden combination of levels."""
+    return [point for rule in problem.forbidden for point in _combinations(problem, rule)]
+
+
+def with_calib(problem, budgets, seed):
+    """Its confirmation and its ablation are within the budget."""
+    (budget,) = budgets
+    tuner = calib.Tuner(problem.study(budget, seed))
+    while not tuner.finished:
+        for call in tuner.ask(50):
+            tuner.tell(call, problem.run(call.params, call.instance, call.seed))
+    yield budget, tuner.result().recommended
+
+
+def random_search(problem, budgets, seed):
     """Each point runs on the same ten instances and seeds."""
-    rng = np.random.default_rng(seed)
-    blocks = list(zip(rng.permutation(instances)[:10], rng.integers(2**31 - 1, size=10).tolist(), strict=True))
-    points = decode(factors, np.column_stack([factor.from_unit(rng.random(budget // 10)) for factor in factors]))
-    return min(points, key=lambda point: sum(run(point, *block) for block in blocks))
+    (budget,) = budgets
+    rng, space = np.random.default_rng(seed), Space(problem.factors, problem.forbidden)
+    labels = rng.permutation(problem.instances)[:RANDOM_SEARCH_RUNS].tolist()
+    calls = [(label, int(rng.integers(2**31 - 1))) for label in labels]
+    points = space.decode(space.sample(budget // RANDOM_SEARCH_RUNS, rng))
+    points[0] = problem.defaults or points[0]
+    yield budget, min(points, key=lambda point: sum(problem.run(point, *call) for call in calls))
 
 
-def _suggest(trial, factor):
-    if factor.categorical:
-        return trial.suggest_categorical(factor.name, factor.levels)
-    suggest = trial.suggest_int if factor.integer else trial.suggest_float
-    return suggest(factor.name, factor.low, factor.high, log=factor.log)
+@functools.cache
+def _wilcoxon_of_ranks(signed_ranks, **options):
+    return stats.wilcoxon(signed_ranks, **options)
 
 
-def optuna_tpe(factors, run, instances, budget, seed, most=None):
-    """TPE with the Wilcoxon pruner, as in Optuna's tutorial. The best trial that ran on every instance wins."""
+def _wilcoxon(differences, **options):
+    """The test depends only on the signed ranks. Remembering it spares most of Optuna's time."""
+    signed_ranks = np.sign(differences) * stats.rankdata(abs(differences))
+    return _wilcoxon_of_ranks(tuple(np.sort(signed_ranks)), **options)
+
+
+def _suggest(trial, factors, needs) -> dict:
+    point = {}
+    for factor in factors:
+        if factor.name in needs and point.get(needs[factor.name][0]) not in needs[factor.name][1]:
+            continue
+        if factor.categorical:
+            point[factor.name] = trial.suggest_categorical(factor.name, factor.levels)
+        else:
+            suggest = trial.suggest_int if factor.integer else trial.suggest_float
+            point[factor.name] = suggest(factor.name, factor.low, factor.high, log=factor.log)
+    return point
+
+
+def optuna_tpe(problem, budgets, seed, instances):
+    """TPE with the Wilcoxon pruner, as in Optuna's tutorial. The best trial that ran on all its instances wins."""
+    import optuna
+    import optuna.pruners._wilcoxon as pruning
+
+    pruning.ss = types.SimpleNamespace(wilcoxon=_wilcoxon)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     rng = np.random.default_rng(seed)
-    chosen, seeds = rng.permutation(instances)[:most].tolist(), rng.integers(2**31 - 1, size=instances).tolist()
-    sampler, pruner = optuna.samplers.TPESampler(seed=seed), optuna.pruners.WilcoxonPruner(p_threshold=0.1)
-    study, complete = optuna.create_study(sampler=sampler, pruner=pruner), []
-    while budget:
+    calls = [(label, int(rng.integers(2**31 - 1))) for label in rng.permutation(problem.instances)[:instances].tolist()]
+    study = optuna.create_study(
+        sampler=optuna.samplers.TPESampler(seed=seed), pruner=optuna.pruners.WilcoxonPruner(p_threshold=0.1)
+    )
+    if problem.defaults:
+        study.enqueue_trial(problem.defaults)
+    needs, excluded = conditions(problem), forbidden(problem)
+    made, complete = 0, []
+    while True:
         trial = study.ask()
-        point, costs = {factor.name: _suggest(trial, factor) for factor in factors}, []
-        for instance in rng.permutation(chosen).tolist()[:budget]:
-            costs.append(run(point, instance, seeds[instance]))
-            trial.report(costs[-1], instance)
-            if trial.should_prune():
+        point, costs = _suggest(trial, problem.factors, needs), []
+        if any(levels.items() <= point.items() for levels in excluded):
+            study.tell(trial, np.inf)
+            continue
+        for step in rng.permutation(len(calls)).tolist():
+            costs.append(problem.run(point, *calls[step]))
+            made += 1
+            if len(costs) == len(calls):
+                complete.append((np.mean(costs), point))
+            if made in budgets:
+                yield made, min(complete, key=lambda pair: pair[0])[1]
+            if made == max(budgets):
+                return
+            trial.report(costs[-1], step)
+            if len(costs) < len(calls) and trial.should_prune():
                 break
-        budget -= len(costs)
         study.tell(trial, np.mean(costs))
-        if len(costs) == len(chosen):
-            complete.append((np.mean(costs), point))
-    return min(complete, key=lambda pair: pair[0])[1]
 
 
-def optuna_few(factors, run, instances, budget, seed):
-    """The same on ten instances, which leaves it more trials."""
-    return optuna_tpe(factors, run, instances, budget, seed, most=10)
+def _irace_files(problem) -> dict[str, str]:
+    needs, lines = conditions(problem), []
+    for factor in problem.factors:
+        if factor.categorical:
+            kind, values = "o" if factor.ordered else "c", factor.levels
+        else:
+            kind, values = "i" if factor.integer else "r", (f"{factor.low:f}", f"{factor.high:f}")
+        line = f'{factor.name} "" {kind}{",log" if factor.log else ""} ({", ".join(values)})'
+        if factor.name in needs:
+            parent, levels = needs[factor.name]
+            line += f" | {parent} %in% c({', '.join(map(repr, levels))})"
+        lines.append(line)
+    files = {"parameters.txt": lines}
+    if problem.defaults:
+        names = [factor.name for factor in problem.factors]
+        files["defaults.txt"] = [" ".join(names), " ".join(str(problem.defaults.get(name, "NA")) for name in names)]
+    if excluded := forbidden(problem):
+        files["forbidden.txt"] = [" & ".join(f"{n} == {level!r}" for n, level in rule.items()) for rule in excluded]
+    return {name: "\n".join(lines) + "\n" for name, lines in files.items()}
 
 
-def irace(factors, run, instances, budget, seed):
-    def line(f):
-        kind = "c" if f.categorical else ("i" if f.integer else "r") + ",log" * f.log
-        return f'{f.name} "" {kind} ({", ".join(f.levels or (f"{f.low:f}", f"{f.high:f}"))})\n'
+def _read_value(factor, text: str):
+    if factor.categorical:
+        return text
+    return int(float(text)) if factor.integer else float(text)
 
-    types = {f.name: str if f.categorical else (lambda text: int(float(text))) if f.integer else float for f in factors}
+
+def irace(problem, budgets, seed):
+    """With its default settings, in one R process that sends its calls through a pipe."""
+    (budget,) = budgets
+    factors = {factor.name: factor for factor in problem.factors}
+    command = ["Rscript", HERE / "irace_bridge.R", *map(str, (len(problem.instances), budget, seed))]
     with tempfile.TemporaryDirectory() as folder:
-        (table := Path(folder, "parameters.txt")).write_text("".join(map(line, factors)))
-        command = ["Rscript", HERE / "irace_bridge.R", table, *map(str, (instances, budget, seed))]
+        for name, text in _irace_files(problem).items():
+            Path(folder, name).write_text(text)
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=folder) as r:
             for output in r.stdout:
-                if output.startswith(("CALL", "BEST")):
-                    kind, instance, own_seed, *pairs = output.split()
-                    point = {name: types[name](value) for name, value in (pair.split("=") for pair in pairs)}
-                    if kind == "BEST":
-                        return point
-                    print(run(point, int(instance), int(own_seed)), file=r.stdin, flush=True)
+                if not output.startswith(("CALL", "BEST")):
+                    continue
+                kind, instance, own_seed, *pairs = output.split()
+                point = {name: _read_value(factors[name], text) for name, text in (pair.split("=") for pair in pairs)}
+                if kind == "BEST":
+                    yield budget, point
+                    return
+                print(problem.run(point, problem.instances[int(instance)], int(own_seed)), file=r.stdin, flush=True)
     raise RuntimeError("irace ended without a result")
 
 
-PEERS = {"irace": irace, "Optuna": optuna_tpe, "Optuna, 10 instances": optuna_few, "random search": random_search}
+def smac(problem, budgets, seed):
+    """SMAC3's algorithm-configuration facade."""
+    from tuning_smac import tune
+
+    return tune(problem, budgets, seed, conditions(problem), forbidden(problem))
+
+
+TUNERS = {
+    "calib": with_calib,
+    "irace": irace,
+    "Optuna-3": functools.partial(optuna_tpe, instances=3),
+    "Optuna-10": functools.partial(optuna_tpe, instances=10),
+    "SMAC3": smac,
+    "random": random_search,
+}
+PEERS = ("irace", "Optuna-3", "Optuna-10", "SMAC3")
+ANYTIME = ("Optuna-3", "Optuna-10", "SMAC3")
