@@ -34,6 +34,7 @@ OPTIONS = {
     "mutation_unit": ("gene", "individual"),
     "stall_rule": ("periodic", "continuous"),
 }
+_LEAST_ROOM = 100  # a workspace holds a population of this size, so that it is seldom allocated twice
 _last = threading.local()
 
 
@@ -172,6 +173,7 @@ class Hga:
             leaves = len(self._layout.low)
             if size * leaves > MAX_GENES:
                 raise SolverError(f"the population size times the purchased items is limited to {MAX_GENES:,}")
+            size = max(size, _LEAST_ROOM)
             slots = size * 3 // 2 + 1  # parents, their children, their mutants, and one plan from the local search
             _last.arrays = tables(self._layout, slopes=True), population(slots, leaves), private(1, np.uint64)
             _last.layout, _last.size = self._layout, size

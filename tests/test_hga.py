@@ -21,7 +21,11 @@ from calib.files.boms import read_bom
 from calib.targets import hga
 from calib.targets.instances import bom_instance
 from solver import Hga, HgaParameters
+from solver.box import newsboy
 from solver.genetic import OPTIONS
+from solver.kernels.layout import lay_out, tables
+from solver.kernels.local_search import descend
+from solver.kernels.population import population
 
 READINGS = [dict(zip(OPTIONS, choices, strict=True)) for choices in itertools.product(*OPTIONS.values())]
 
@@ -68,6 +72,23 @@ def test_descents_start_at_the_low_end_and_then_the_high_end(seed):
     one, two = (Hga(bom).run(HgaParameters(0, 2, initial_descents=n, descent_start="ends")) for n in (1, 2))
     assert (one.cost, one.evaluations) == (pytest.approx(low), 2 + from_low)
     assert (two.cost, two.evaluations) == (pytest.approx(min(low, high)), 2 + from_low + from_high)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["B6", "C3"])
+def test_looking_ahead_changes_no_step_of_a_descent(shape):
+    """Eight copies of a plan get a lane each, and so no room to look ahead. Fewer copies get up to eight."""
+    tree = solver.generate(shape).tree
+    layout = lay_out(tree, newsboy(tree))
+    start = np.random.default_rng(0).integers(layout.low, layout.high + 1)
+    ends = set()
+    for copies in (8, 3, 2, 1):
+        pool = population(copies, len(start))
+        pool.genes[:] = start
+        evaluations = descend(layout, tables(layout, slopes=True), pool, np.arange(copies), True)
+        assert abs(pool.genes - start).sum(axis=1).min() > 20
+        ends |= {(*genes, cost, evaluations / copies) for genes, cost in zip(pool.genes, pool.cost, strict=True)}
+    assert len(ends) == 1
 
 
 @pytest.mark.parametrize("unit", OPTIONS["mutation_unit"])

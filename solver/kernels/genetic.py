@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.chance import below, bits, misses, uniform
-from solver.kernels.compiler import kernel, subroutine
+from solver.kernels.compiler import kernel
 from solver.kernels.lanes import LANES
-from solver.kernels.layout import COST, Layout, Tables
+from solver.kernels.layout import Layout, Tables
+from solver.kernels.local_search import descend
 from solver.kernels.population import Population, contenders, copy_plan, forget, price_slots, rank, set_gene
-from solver.kernels.pricing import price, touch, touch_all
-from solver.kernels.slopes import delay_cost, differentiate
 
 
 class Rules(NamedTuple):
@@ -34,55 +33,6 @@ class Rules(NamedTuple):
 @kernel
 def _redraw(layout: Layout, pool: Population, rng: np.ndarray, slot: int, leaf: int) -> None:
     set_gene(pool, slot, leaf, layout.low[leaf] + below(rng, layout.high[leaf] - layout.low[leaf] + 1))
-
-
-@kernel
-def _best_neighbour(layout: Layout, tables: Tables, pool: Population, slot: int, lane: int) -> tuple[int, int]:
-    """Move a priced plan to its best neighbour: one date, one period.
-
-    Returns the leaf that moved, or -1 at a local minimum, and the number of neighbours.
-    """
-    change, moved, to, neighbours = 0.0, -1, 0, 0
-    for leaf in range(len(layout.low)):
-        date = pool.genes[slot, leaf]
-        if date > layout.low[leaf]:
-            neighbours += 1
-            earlier = -delay_cost(layout, tables, leaf, date - 1, lane)
-            if earlier < change - layout.tie:
-                change, moved, to = earlier, leaf, date - 1
-        if date < layout.high[leaf]:
-            neighbours += 1
-            later = delay_cost(layout, tables, leaf, date, lane)
-            if later < change - layout.tie:
-                change, moved, to = later, leaf, date + 1
-    pool.cost[slot] = tables.totals[COST, lane] + change
-    if moved >= 0:
-        set_gene(pool, slot, moved, to)
-    return moved, neighbours
-
-
-@subroutine
-def _descend(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray, most_steps: int) -> int:
-    """Best-neighbour steps for up to eight plans side by side. Returns the number of neighbours priced."""
-    for lane in range(len(slots)):
-        for leaf in range(len(layout.low)):
-            tables.dates[leaf, lane] = pool.genes[slots[lane], leaf]
-    touch_all(tables)
-    moving, evaluations = (1 << len(slots)) - 1, 0  # one bit for each lane
-    while moving and most_steps:
-        most_steps -= 1
-        price(layout, tables)
-        differentiate(layout, tables)
-        for lane in range(len(slots)):
-            if moving >> lane & 1:
-                leaf, neighbours = _best_neighbour(layout, tables, pool, slots[lane], lane)
-                evaluations += neighbours
-                if leaf < 0:
-                    moving ^= 1 << lane
-                else:
-                    tables.dates[leaf, lane] = pool.genes[slots[lane], leaf]
-                    touch(layout, tables, leaf)
-    return evaluations
 
 
 @kernel
@@ -218,7 +168,7 @@ def evolve(
     price_slots(layout, tables, pool, ranked[:size])
     evaluations, known = size, descents
     for first in range(0, descents, LANES):
-        evaluations += _descend(layout, tables, pool, ranked[first : min(first + LANES, descents)], np.int64(-1))
+        evaluations += descend(layout, tables, pool, ranked[first : min(first + LANES, descents)], np.bool_(True))
     for slot in range(descents):
         minima[slot] = pool.key[slot]
     rank(pool, size)
@@ -246,7 +196,7 @@ def evolve(
         slot = _best_unexplored(pool, size, minima[:known]) if searching else -1
         if slot >= 0:
             copy_plan(pool, slot, ranked[size])
-            evaluations += _descend(layout, tables, pool, ranked[size : size + 1], np.int64(1))
+            evaluations += descend(layout, tables, pool, ranked[size : size + 1], np.bool_(False))
             if pool.key[ranked[size]] == pool.key[slot]:
                 minima[known] = pool.key[slot]
                 known += 1
