@@ -11,14 +11,15 @@ import pandas as pd
 
 from calib.analysis.fitting import fit
 from calib.analysis.result import Fit
+from calib.errors import JobError
 from calib.paper import CITATION, published
 from calib.paper.effects import correlation, effects_picture
 from calib.paper.reading import Reading, described, label
 from calib.report.document import Heading, Part, Table
 from calib.report.spelling import interval, number, p_value, settings
+from calib.result import Calibration
 from calib.study import Study
 from calib.targets.hga_factors import PAPER_FACTORS
-from calib.tuning.result import Calibration
 from designs import design
 from designs.factors import code
 from designs.model import Model
@@ -60,7 +61,7 @@ def table4(ours: Calibration, study: Study, reading: Reading, out: Path) -> tupl
     paper, exact = published("table4"), published_fit()
     first, reproduced = _reproduced(paper, exact, _implied_sds(paper))
     second, compared = _compared(exact, ours, study, reading)
-    figure = effects_picture(exact, {label(reading): ours.fit}, "table4", out)
+    figure = effects_picture(exact, {label(reading): _own_fit(ours)}, "table4", out)
     return [*first, *second, figure, *_optima(exact, ours)], {
         "source": CITATION,
         "reading": reading,
@@ -68,6 +69,12 @@ def table4(ours: Calibration, study: Study, reading: Reading, out: Path) -> tupl
         "reproduced": reproduced,
         "ours": compared,
     }
+
+
+def _own_fit(result: Calibration) -> Fit:
+    if result.fit is None:
+        raise JobError("too few runs gave a cost to fit the protocol's surface")
+    return result.fit
 
 
 def _mark(p: float) -> str:
@@ -126,7 +133,7 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
 
 
 def _compared(paper: Fit, result: Calibration, study: Study, reading: Reading) -> tuple[list[Part], dict[str, Any]]:
-    ours, instances = result.fit, len(SHAPES) * study.families[0].count
+    ours, instances = _own_fit(result), len(SHAPES) * study.families[0].count
     theirs, own, r = paper.coded_coefficients, ours.coded_coefficients, correlation(paper, ours)
     clear = (theirs.p_value < _ALPHA) & (own.p_value < _ALPHA) & (own.term != "1")
     opposite = own.term[clear & (theirs.estimate * own.estimate < 0)].tolist()
@@ -164,7 +171,7 @@ def _compared(paper: Fit, result: Calibration, study: Study, reading: Reading) -
 
 
 def _optima(paper: Fit, result: Calibration) -> list[Part]:
-    ours = result.fit
+    ours = _own_fit(result)
     points = pd.DataFrame([paper.optimum_continuous, ours.optimum_continuous, result.recommended])
     on_paper, on_ours = paper.predict(points), ours.predict(points)
     spelled = [
