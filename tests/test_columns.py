@@ -53,9 +53,9 @@ def test_a_second_response_is_no_factor(order):
 
 
 def test_an_unclear_column_is_named_with_its_option():
-    result = calib.fit(gloss().assign(Rating=[1, 2, 3, 3] * 5), "Gloss")
+    result = calib.fit(gloss().assign(Rating=[1, 2, 3, 4] * 5), "Gloss")
     assert result.columns["Rating"] == "factor" and "'Rating' stands after the response" in result.warnings[0]
-    assert calib.fit(gloss().assign(Rating=[1, 2, 3, 3] * 5), "Gloss", ignore=["Rating"]).columns["Rating"] == "ignored"
+    assert calib.fit(gloss().assign(Rating=[1, 2, 3, 4] * 5), "Gloss", ignore=["Rating"]).columns["Rating"] == "ignored"
 
 
 def test_continuous_factors_of_a_random_search_stay_factors():
@@ -162,3 +162,60 @@ def test_a_plan_comes_back_with_its_roles(kind, blocks):
     result = calib.fit(table.assign(y=first, z=second), "y", model="linear")
     assert having(result, "factor") == [factor.name for factor in factors]
     assert having(result, "block") == ["block"][: blocks - 1]
+
+
+def composite():
+    """Two blocks of a rotatable composite, in standard order."""
+    cube, axial = [(-1, -1), (1, -1), (-1, 1), (1, 1)], [(-1.414, 0), (1.414, 0), (0, -1.414), (0, 1.414)]
+    table = pd.DataFrame([*cube, *[(0, 0)] * 3, *axial, *[(0, 0)] * 3], columns=["a", "b"])
+    return table.assign(y=60 + 2 * table.a - table.a**2 - table.b**2 + np.random.default_rng(0).normal(0, 0.2, 14))
+
+
+HALVES = [1] * 7 + [2] * 7
+
+
+@pytest.mark.parametrize(
+    ("before", "roles"),
+    [
+        ({"PtType_1": [1] * 4 + [0] * 3 + [-1] * 4 + [0] * 3, "Blocks_1": HALVES}, ["ignored", "block"]),
+        ({"Punkttyp": [1] * 4 + [0] * 3 + [-1] * 4 + [0] * 3, "Blöcke": HALVES}, ["ignored", "block"]),
+        ({"Type": ["Fact"] * 4 + ["Center"] * 3 + ["Axial"] * 4 + ["Center"] * 3}, ["ignored"]),
+        ({"Random Block": HALVES}, ["block"]),
+        ({"Std": [*range(1, 8)] * 2, "Block ID": HALVES}, ["ignored", "block"]),
+        ({"ID": [1, 2, 3, 4, 0, 0, 0, 5, 6, 7, 8, 0, 0, 0]}, ["ignored"]),
+        ({"Batch No": 2301 + np.random.default_rng(0).permutation(14)}, ["ignored"]),
+        ({"Whole Plots": np.repeat(range(1, 8), 2)}, ["ignored"]),
+        ({"Block size": [16, 32] * 7}, ["factor"]),
+    ],
+    ids=lambda value: "-".join(value),
+)
+def test_bookkeeping_whose_values_repeat_or_start_high(before, roles):
+    result = calib.fit(pd.DataFrame(before).join(composite()), "y", model="linear")
+    assert list(result.columns.values()) == [*roles, "factor", "factor", "response"]
+
+
+def test_a_factor_that_may_mark_blocks_is_pointed_out():
+    with pytest.warns(CalibWarning, match="'Day' was taken for a factor.*--block"):
+        calib.fit(pd.DataFrame({"Day": HALVES}).join(composite()), "y")
+
+
+@pytest.mark.parametrize("values", [[0, 0, 1, 3, 0, 2, 0, 1, 0, 0, 1, 0, 2, 0], list("nnnyyyynyyyyyy")])
+def test_a_count_or_a_verdict_after_the_response_is_no_factor(values):
+    with pytest.warns(CalibWarning, match="'z' looks measured"):
+        assert calib.fit(composite().assign(z=values), "y").optimum == calib.fit(composite(), "y").optimum
+
+
+def test_a_verdict_that_is_named_as_a_factor_still_gets_its_warnings():
+    table = composite().assign(passed=lambda own: np.where(own.y > 58.5, "yes", "no"))
+    assert not any("Unequal" in text for text in calib.fit(table, "y", ["a", "b", "passed"]).warnings)
+
+
+def test_a_unit_may_be_1(tmp_path):
+    header, *rows = (TABLES / "two_responses.csv").read_text().splitlines()
+    (path := tmp_path / "t.csv").write_text("\n".join([header, "degC,min,GU,1", *rows]))
+    assert calib.fit(path, "Gloss").r2 == fit("two_responses").r2
+
+
+def test_a_refusal_names_the_factors_and_only_the_cause():
+    with pytest.raises(InputError, match=r"heat cannot be told from a\. .*factors were taken to be a, b, heat "):
+        calib.fit(composite().assign(heat=lambda own: 150 + 10 * own.a), "y")

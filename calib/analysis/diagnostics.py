@@ -114,7 +114,7 @@ def _unequal_variance(checks: Checks, tuned: bool) -> str | None:
     left, singular, _ = np.linalg.svd(drivers[usable] - drivers[usable].mean(axis=0), full_matrices=False)
     drivers = np.column_stack([np.ones(usable.sum()), left[:, singular > 1e-8]])
     scaled = errors[usable] / np.sqrt(1 - own.leverage[usable]) / surface.residual_sd
-    if surface.df_resid < 2 * drivers.shape[1] or np.ptp(scaled**2) < 1e-9:
+    if not 2 <= drivers.shape[1] <= surface.df_resid / 2 or np.ptp(scaled**2) < 1e-9:
         return None
     from statsmodels.stats.diagnostic import het_breuschpagan
 

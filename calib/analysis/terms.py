@@ -12,13 +12,15 @@ import numpy as np
 from calib.analysis.observations import Observations
 from calib.analysis.screening import centre_runs
 from calib.analysis.surface import column_names, confounding
-from calib.errors import InputError, nearest
+from calib.errors import InputError, nearest, some
 from calib.files.tables import folded
 from designs import Factor
+from designs.factors import MAX_FACTORS
 from designs.model import Model, Term, usual_order
 from designs.quality import describe_confounding
 
 MAX_DEGREE = 8
+_MOST_CONFOUNDED_SHOWN = 4
 _AFTER_NAME = re.compile(r"\s*(?:(?:\^|\*\*)\s*([1-9])\s*)?(?:([:*])\s*(?=\S)|$)")
 
 
@@ -99,6 +101,8 @@ def refusal(model: Model, kind: str, data: Observations, confounded: dict[str, l
     distinct = len(np.unique(np.column_stack([data.coded, data.block]), axis=0))
     lost = {term for term, name in zip(model.column_terms, model.names, strict=True) if name in confounded}
     if any(len(term) == 1 for term in lost) and distinct >= len(data.factors) + len(data.block_labels):
+        mains = {name for term, name in zip(model.column_terms, model.names, strict=True) if len(term) == 1}
+        confounded = {name: others for name, others in confounded.items() if name in mains}  # the rest follows
         mend = "Leave out one of the columns that move together, with --ignore, or add runs that vary them apart"
     elif kind == "given":
         mend = "Keep one term of each such group in --terms, let --select choose, or add runs (calib design --augment)"
@@ -112,7 +116,11 @@ def refusal(model: Model, kind: str, data: Observations, confounded: dict[str, l
     if kind == "quadratic" and (centre := centre_runs(data)) is not None and centre.any():
         mend += ". The simpler model tests the centre points for curvature"
     few = f" It has {size} coefficients, and there are only {distinct} distinct points." if distinct < size else ""
+    factors = some([factor.name for factor in data.factors], MAX_FACTORS)
+    roles = f" The factors were taken to be {factors} (--factors, --ignore, --block)." if data.columns else ""
+    named = describe_confounding(dict(itertools.islice(confounded.items(), _MOST_CONFOUNDED_SHOWN)))
+    if (more := len(confounded) - _MOST_CONFOUNDED_SHOWN) > 0:
+        named += f"; and {more} more"
     return InputError(
-        f"{data.source}: these {len(data.rows)} rows cannot estimate the {kind} model: "
-        f"{describe_confounding(confounded)}.{few} {mend}."
+        f"{data.source}: these {len(data.rows)} rows cannot estimate the {kind} model: {named}.{few} {mend}.{roles}"
     )

@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from calib.errors import InputError
+from calib.files.column_names import word_of
 from calib.files.numbers import looks_like_date, looks_numeric
 from calib.files.tables import Table, plain_name
 
 FEW_LEVELS = 5  # as many as a composite design has
+_MOST_LOST_RUNS = 2  # of a counter that does not start at 0 or 1
 _PATTERN = re.compile(r"[-+−–0aA]+")
 
 
@@ -33,7 +35,7 @@ class Column:
     @property
     def word(self) -> str:
         """The name without case, spaces and points."""
-        return plain_name(self.name).replace("_", "").replace(".", "")
+        return word_of(plain_name(self.name))
 
     @cached_property
     def texts(self) -> list[str]:
@@ -109,11 +111,16 @@ class Column:
 
     @cached_property
     def counts_rows(self) -> bool:
-        """Does it number the runs from 0 or 1, in any order? A few numbers may be missing."""
-        values = self.values
-        if not self.whole or len(values) <= FEW_LEVELS or not np.diff(values).all():
+        """Does it number the runs in any order, from 1 or as serial numbers do? A few numbers may be missing."""
+        values, rows = self.values, len(self.table.rows)
+        if not self.whole or len(values) <= FEW_LEVELS or not np.diff(values).all() or values[0] < 0:
             return False
-        return bool(values[0] >= 0 and values[-1] <= 1.25 * len(self.table.rows))
+        return bool(values[-1] <= 1.25 * rows or np.ptp(values) < rows + _MOST_LOST_RUNS)
+
+    @property
+    def counts_up(self) -> bool:
+        """Are its values 0 or 1, 2, 3 and so on, however often each?"""
+        return self.complete and self.values[0] in (0, 1) and self.whole and np.ptp(self.values) == self.levels - 1
 
     @cached_property
     def many_valued(self) -> bool:
@@ -155,6 +162,21 @@ def balanced(designed: Sequence[Column]) -> bool:
         return np.ptp(np.bincount(designed[0].groups)) == 0
     correlations = np.corrcoef([column.groups for column in designed])
     return bool(abs(correlations - np.eye(len(designed))).max() < 0.005)
+
+
+def determines(column: Column, others: Sequence[Column]) -> bool:
+    """Do runs that agree in this column agree in all the others?"""
+    return settings_of([column, *others], len(column.rows)).max() + 1 == column.levels
+
+
+def marks_point_types(column: Column, others: Sequence[Column]) -> bool:
+    """Does it only tell centre, axial and corner points apart, by how many of the others are off their middle?"""
+    graded = [other.numbers for other in others if other.complete and other.levels in (3, FEW_LEVELS)]
+    if len(graded) < 2 or not 1 < column.levels <= 3:
+        return False
+    off_centre = sum(numbers != np.median(np.unique(numbers)) for numbers in graded)
+    kinds = set(zip(np.asarray(off_centre).tolist(), column.groups.tolist(), strict=True))
+    return len(kinds) == len(np.unique(off_centre)) and len(column.rows) > 2 * len(kinds)
 
 
 def follows(column: Column, designed: Sequence[Column]) -> bool:

@@ -20,11 +20,17 @@ def runs_only(table: Table) -> tuple[Table, list[str]]:
     remarks: list[str] = []
     for row in range(min(_MOST_UNIT_ROWS, len(table.rows))):
         units = [table.text(row, column) for column in numeric if not table.is_missing(row, column)]
-        if not units or any(map(looks_numeric, units)):
+        if not _are_units(units):
             break
         remarks.append(f"Row {table.row_numbers[row]} is part of the header, not a run: {some(units)}.")
     skipped = len(remarks)
     return replace(table, rows=table.rows[skipped:], row_numbers=table.row_numbers[skipped:]), remarks
+
+
+def _are_units(texts: list[str]) -> bool:
+    """A quantity without a dimension may have the unit 1."""
+    words = [text for text in texts if text != "1"]
+    return 2 * len(words) > len(texts) and not any(map(looks_numeric, words))
 
 
 def _holds_numbers(table: Table, column: int) -> bool:

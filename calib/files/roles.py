@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.errors import InputError, some
-from calib.files.columns import FEW_LEVELS, Column, balanced, follows, rounding_step, settings_of
+from calib.files import column_names as names
+from calib.files.columns import (
+    FEW_LEVELS,
+    Column,
+    balanced,
+    determines,
+    follows,
+    marks_point_types,
+    rounding_step,
+    settings_of,
+)
 from calib.files.shares import Mixture, find_mixture, given_mixture
 from calib.files.tables import Table
 from designs import Factor
 from designs.factors import MAX_LEVELS
-
-# Names, as `Column.word` spells them.
-_BLOCKS = ("block", "blocks", "blk", "blockno")
-_BOOKKEEPING = {"runorder", "stdorder", "standardorder", "runno", "runid", "runnumber", "unnamed:0"}
-_BOOKKEEPING |= {"replicate", "replicates", "rep", "replication", "pttype", "pointtype", "centerpt", "centrept"}
-_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks"}
-_BOOKKEEPING |= {"spacetype", "buildtype", *_REMARKS}
-_COUNTERS = {"order", "id", "index", "no", "nr", "#", "trial", "experiment", "std", "row", "obs", "sample"}
-_LABELS = {"run", "seed", "point"}  # these also have other meanings, so their values decide
-_SUMMARIES = {"mean", "average", "avg", "total", "sum", "median", "min", "max", "sd", "std", "stdev", "std dev"}
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,12 @@ class Casting:
             self._judge_alone(column)
         self._find_mixture(given)
         self._judge_labels()
+        self._judge_beside_others()
         self._judge_measured()
         for column in self._open():
-            self._cast(column, "factor")
+            self._take_for_factor(column)
         for column in self.having("ignored"):
-            if column.word not in _REMARKS and column not in self._named(given.ignore):
+            if column.word not in names.REMARKS and column not in self._named(given.ignore):
                 self._check_for_stray_label(column)
         if not given.factors:
             self.roles = dict(sorted(self.roles.items()))
@@ -96,8 +97,8 @@ class Casting:
         if doubt:
             self.doubts.append(f"{self.table.source}: the column {column.name!r} {doubt}.")
 
-    def _named(self, names: Sequence[str]) -> list[Column]:
-        return [self.columns[self.table.column(name)] for name in names]
+    def _named(self, titles: Sequence[str]) -> list[Column]:
+        return [self.columns[self.table.column(title)] for title in titles]
 
     def _obey(self, given: Roles) -> None:
         factors = [factor if isinstance(factor, str) else factor.name for factor in given.factors or ()]
@@ -126,7 +127,9 @@ class Casting:
         return []
 
     def _find_blocks(self) -> None:
-        named = [column for column in self._open() if column.word in _BLOCKS and column not in self._plan_zone()]
+        named = [
+            column for column in self._open() if names.names_blocks(column.word) and column not in self._plan_zone()
+        ]
         for column in named:
             if self.having("block"):
                 self._cast(column, "ignored", "another column has the blocks")
@@ -153,10 +156,16 @@ class Casting:
 
     def _judge_alone(self, column: Column) -> None:
         never_repeats = column.levels == len(column.rows)
-        if column.word in _BOOKKEEPING or (
-            column.word in _COUNTERS | _LABELS and never_repeats and (column.whole or not column.numeric)
+        if column.word in names.BOOKKEEPING or (
+            column.word in names.COUNTERS | names.LABELS and never_repeats and (column.whole or not column.numeric)
         ):
             self._cast(column, "ignored", "bookkeeping")
+        elif column.word in names.WHOLE_PLOTS:
+            doubt = (
+                "was left out, since split plots are not modelled: the p-values of the factors that were hard to "
+                "change are too small"
+            )
+            self._cast(column, "ignored", "whole plots", doubt)
         elif column.mostly_empty:
             self._cast(column, "ignored", "mostly empty", "is mostly empty, and was not taken for a factor")
         elif column.pattern or (column.word == "pattern" and self._restates_others(column)):
@@ -175,7 +184,11 @@ class Casting:
         return [other for other in [*self.having("factor"), *self._open()] if other is not column]
 
     def _leaves_a_factor(self, column: Column) -> bool:
-        others = [other for other in self._rivals(column) if other.word not in _BOOKKEEPING | _COUNTERS | _LABELS]
+        others = [
+            other
+            for other in self._rivals(column)
+            if other.word not in names.BOOKKEEPING | names.COUNTERS | names.LABELS
+        ]
         return any(not other.counts_rows and not other.mostly_empty for other in others)
 
     def _restates_others(self, column: Column) -> bool:
@@ -186,7 +199,7 @@ class Casting:
     def _check_for_stray_label(self, column: Column) -> None:
         """An ignored column may be all that shows a row to be no run."""
         for row, text, number in zip(column.rows, column.texts, column.numbers, strict=True):
-            if text.casefold().rstrip(":") in _SUMMARIES and column.texts.count(text) == 1:
+            if text.casefold().rstrip(":") in names.SUMMARIES and column.texts.count(text) == 1:
                 raise self.table.error(row, column.index, f"{text!r} marks a summary, not a run; delete the row")
             if column.counts_rows and text and np.isnan(number):
                 self.doubts.append(
@@ -206,7 +219,7 @@ class Casting:
 
     def _judge_labels(self) -> None:
         """A random seed or a run's label tells repeats apart, or names settings. A factor of that name does neither."""
-        for column in [column for column in self._open() if column.word in _LABELS]:
+        for column in [column for column in self._open() if column.word in names.LABELS]:
             others = [other for other in self._rivals(column) if not other.many_valued]
             count = len(column.rows)
             settings, finer = settings_of(others, count).max() + 1, settings_of([column, *others], count).max() + 1
@@ -219,6 +232,31 @@ class Casting:
                 self._cast(column, "factor", "its values look designed", f"{doubt}; if it marks common seeds, --block")
             else:
                 self._cast(column, "ignored", "bookkeeping")
+
+    def _judge_beside_others(self) -> None:
+        """Bookkeeping whose values repeat, as a factor's do. Only the other columns give it away."""
+        blocks = self.having("block")
+        for column in self._open():
+            if column.word in names.COUNTERS and column.counts_up and column.levels > FEW_LEVELS:
+                others = [other for other in self._rivals(column) if not other.many_valued]
+                restarts = settings_of([column, *blocks], len(column.rows)).max() + 1 == len(column.rows)
+                if others and (restarts or determines(column, others)):
+                    self._cast(column, "ignored", "bookkeeping")
+        for column in self._open():
+            if marks_point_types(column, self._rivals(column)):
+                doubt = (
+                    "only tells centre points from others, and was left out; if it marks blocks, name it with --block"
+                )
+                self._cast(column, "ignored", "the type of each point", doubt)
+
+    def _take_for_factor(self, column: Column) -> None:
+        if column.word in names.NUISANCES and column.levels > 1 and (column.labels or column.counts_up):
+            doubt = (
+                "was taken for a factor, so the optimum picks a value of it. If it marks blocks, name it with --block"
+            )
+            self._cast(column, "factor", "unclear: its name suggests blocks", doubt)
+        else:
+            self._cast(column, "factor")
 
     def _after_response(self, column: Column) -> bool:
         """Factors come first in most tables. One that starts with its responses tells nothing by its order."""
@@ -237,11 +275,12 @@ class Casting:
         end = max((column.index for column in [*known, *replicates]), default=0)
         for column in undecided:
             if column in late:
-                measured, doubt = column.many_valued and bool(known), "stands after the response"
+                measured = bool(known) and (column.many_valued or _unplanned(column, designed))
+                doubt = "stands after the response"
             elif column.many_valued and known and column.index > end and (self._planned or not column.stratified):
                 measured = bool(self.mixture or (designed and (balanced(designed) or follows(column, designed))))
                 doubt = "is unlike the factors before it"
-            elif column.many_valued and len(designed) > 1 and balanced(designed) and not column.stratified:
+            elif column.many_valued and len(designed) > 1 and balanced(designed):
                 measured, doubt = follows(column, designed), "is unlike the other factors"
             else:
                 continue
@@ -254,3 +293,14 @@ class Casting:
             else:
                 advice = "If it was measured, give --ignore or add --response"
                 self._cast(column, "factor", f"unclear: it {doubt}", f"{doubt}, but was taken for a factor. {advice}")
+
+
+def _unplanned(column: Column, designed: Sequence[Column]) -> bool:
+    """Does a column of few values, such as a count or a verdict, upset the balance of a plan's columns?
+
+    One that moves in step with a factor was set, not measured.
+    """
+    if len(designed) < 2 or column.levels == 1 or any(determines(other, [column]) for other in designed):
+        return False
+    counts = np.bincount(column.groups)
+    return balanced(designed) and not balanced([*designed, column]) and bool((counts != counts[::-1]).any())

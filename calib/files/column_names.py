@@ -1,0 +1,37 @@
+"""What the names of a results table's columns suggest, spelled as `Column.word` spells them."""
+
+from __future__ import annotations
+
+import re
+
+REMARKS = frozenset({"note", "notes", "comment", "comments", "remark", "remarks"})
+REPLICATES = frozenset({"replicate", "replicates", "rep", "replication"})
+_ORDERS = frozenset({"runorder", "stdorder", "standardorder", "runno", "runid", "runnumber", "expno", "unnamed:0"})
+_POINT_TYPES = frozenset({"pttype", "pointtype", "centerpt", "centrept", "spacetype", "buildtype"})
+BOOKKEEPING = REMARKS | REPLICATES | _ORDERS | _POINT_TYPES
+
+# These also have other meanings, so their values decide.
+COUNTERS = frozenset({"order", "id", "index", "no", "nr", "#", "trial", "experiment", "std", "row", "obs", "sample"})
+LABELS = frozenset({"run", "seed", "point"})
+NUISANCES = frozenset({"day", "week", "session", "shift", "batch", "lot", "operator"})
+
+WHOLE_PLOTS = frozenset({"wholeplot", "wholeplots", "wp"})
+SUMMARIES = frozenset(
+    {"mean", "average", "avg", "total", "sum", "median", "min", "max", "sd", "std", "stdev", "std dev"}
+)
+
+_BLOCKS = re.compile(r"(random)?(blocks?|blk|blöcke|blocs|bloques?|blocos?)(id|no|nr|number|#)?")
+_COPY = re.compile(r"_\d$")  # Minitab adds _1 to the columns of a second design in a worksheet
+
+
+def names_blocks(word: str) -> bool:
+    """Is it `Blocks`, `Block ID` or the like? `Block size` is not."""
+    return bool(_BLOCKS.fullmatch(word))
+
+
+def word_of(plain: str) -> str:
+    """A plain name without spaces and points; that of Minitab's bookkeeping also without the number of its copy."""
+    original = _COPY.sub("", plain)
+    if original in _ORDERS | _POINT_TYPES | {"blocks"}:
+        return original
+    return plain.replace("_", "").replace(".", "")
