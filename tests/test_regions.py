@@ -136,3 +136,11 @@ def test_a_row_that_does_not_add_up_is_refused():
     with pytest.raises(InputError, match=r"row 4: a, b, c add up to 1\.2.*--mixture none"):
         calib.fit(table, "y")
     assert calib.fit(table, "y", mixture=[], model="linear").region.kind != "simplex"
+
+
+def test_settings_as_they_were_measured_keep_the_sphere():
+    rng = np.random.default_rng(0)
+    table = calib.design([calib.Factor(name, -1, 1) for name in "abc"], "box-behnken", centre_points=3).table
+    table[list("abc")] += rng.normal(0, 0.01, (len(table), 3))
+    result = calib.fit(table.assign(y=table.a + table.b + table.c + rng.normal(0, 0.01, len(table))), "y")
+    assert np.linalg.norm(list(result.optimum.values())) == pytest.approx(2**0.5, abs=0.05)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from calib.errors import InputError
+from calib.files.columns import FEW_LEVELS
 from designs import Factor
 from designs.constraints import Constraint
 from designs.factors import runnable
@@ -18,6 +19,7 @@ from designs.factors import runnable
 REGIONS = ("box", "sphere")
 SLACK = 1e-7  # how far outside a limit a point may lie, in coded units
 _MOST_DESIGNED_LEVELS = 7
+_SAME_LEVEL = 0.04  # of a factor's span: settings as they were measured scatter a little about the planned ones
 _HALVINGS = 12
 
 
@@ -41,7 +43,7 @@ class Sphere:
     def around(cls, coded: np.ndarray, axes: list[int]) -> Sphere:
         """The sphere of these runs. The median finds a design's centre even when a run is missing."""
         runs = coded[:, axes]
-        designed = all(len(np.unique(column)) <= _MOST_DESIGNED_LEVELS for column in runs.T)
+        designed = all(map(_has_few_levels, runs.T))
         low, high = runs.min(axis=0), runs.max(axis=0)
         median = np.median(runs, axis=0)
         centre = np.where(designed & (low < median) & (median < high), median, (low + high) / 2)
@@ -255,7 +257,19 @@ def graded(factors: Sequence[Factor], coded: np.ndarray, but: Collection[int] = 
 
 def design_sphere(coded: np.ndarray, axes: list[int]) -> Sphere | None:
     """The sphere of a design that left out the corners, as a Box-Behnken design or a rotatable composite does."""
-    if len(axes) < 2 or any(len(np.unique(coded[:, index])) > _MOST_DESIGNED_LEVELS for index in axes):
+    if len(axes) < 2 or not all(_has_few_levels(coded[:, index]) for index in axes):
         return None
     sphere = Sphere.around(coded, axes)
+    if any(len(np.unique(coded[:, index])) > _MOST_DESIGNED_LEVELS for index in axes):
+        return sphere if sphere.radius < (1 - 2 * _SAME_LEVEL) * len(axes) ** 0.5 else None
     return sphere if sphere.cuts_corners else None
+
+
+def _has_few_levels(column: np.ndarray) -> bool:
+    """Was a factor set to the few levels of a classical design, if only roughly?"""
+    values = np.unique(column)
+    if len(values) <= _MOST_DESIGNED_LEVELS:
+        return True
+    near = _SAME_LEVEL * np.ptp(values)
+    levels = np.split(values, np.flatnonzero(np.diff(values) > near) + 1)
+    return len(levels) <= FEW_LEVELS and all(np.ptp(level) <= near for level in levels)
