@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 import calib
 from calib import Factor, InputError
 from calib.cli.app import app
+from calib.report.fit_parts import effects_table
 
 TABLES = ROOT / "tests" / "tables"
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
@@ -213,3 +214,31 @@ def test_a_slope_is_followed_uphill():
     assert step.action == "steepest-path" and step.runs[0] == pytest.approx({"a": 18, "b": 11}, abs=0.05)
     planned = pd.DataFrame(json.loads(run(f"{step.command} --json"))["runs"])
     assert planned[["a", "b"]].mean().tolist() == pytest.approx([21, 7], abs=0.1)
+
+
+def test_three_levels_are_not_folded_over(tmp_path):
+    table = pd.read_csv(TABLES / "saturated.csv").drop(columns=["F", "G"])
+    table = pd.concat([table.drop(columns="y").assign(kind=kind) for kind in "uvw"], ignore_index=True)
+    table.assign(y=5 * table.A + noise(table)).to_csv(path := tmp_path / "t.csv", index=False)
+    step = calib.fit(path, "y", model="linear").next_step
+    assert step.action == "separate" and len(run(step.command).splitlines()) > len(table) + 1
+
+
+def test_a_corner_is_not_offered_as_the_optimum_of_a_curved_surface():
+    text = run(f"calib fit {shlex.quote(str(TABLES / 'cube_centres.csv'))} --response Gloss --model interactions")
+    assert "Do not rely on it" in " ".join(text.split()) and "steepest" not in text
+
+
+def test_a_confirmation_is_told_how_far_the_blocks_differ():
+    table = pd.concat([grid([-1, 0, 1], "ab").assign(block=block) for block in (1, 2)], ignore_index=True)
+    bowl = table.a**2 + table.b**2 + noise(table, 0.001)
+    assert "blocks differ by up to 4," in calib.fit(table.assign(y=bowl + 4 * table.block), "y").next_step.text
+    level = bowl - bowl.groupby(table.block).transform("mean")
+    assert "blocks differ" not in calib.fit(table.assign(y=level), "y").next_step.text
+
+
+def test_a_factor_of_two_labels_is_shown_with_its_aliases():
+    table = pd.read_csv(TABLES / "aliased_fraction.csv")
+    result = calib.fit(table.assign(A=table.A.map({-1: "old", 1: "new"})), "y")
+    rows = {row[0]: row[1] for row in effects_table(result, 10).rows}
+    assert rows["A[old]"] == ", ".join(result.aliases["A"]) != ""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from calib.analysis.canonical import steepest_path
-from calib.analysis.checks import Checks
+from calib.analysis.checks import LEVEL, Checks
 from calib.analysis.diagnostics import on_sphere
 from calib.analysis.optimum import pressed_edges
 from calib.analysis.region import Region, graded
@@ -108,10 +108,11 @@ class Adviser:
             return None
         name = self.checks.surface.model.term_name
         finding = some([f"{name(term)} could be {name(other)}" for term, other in confusions], 4)
-        if any(len(term) == 1 for term, _ in confusions):
+        can_fold = not self.region.constraints and all(len(factor.levels) <= 2 for factor in self.region.factors)
+        if can_fold and any(len(term) == 1 for term, _ in confusions):
             text = f"Fold the design over, which frees the main effects from two-way terms: {finding}."
             return NextStep("fold-over", text, self._design("--foldover"))
-        text = f"Add runs that tell the interactions apart: {finding}."
+        text = f"Add runs that tell these effects apart: {finding}."
         return NextStep("separate", text, self._design("--augment", "--model", "interactions"))
 
     def _moving(self) -> list[int]:
@@ -142,12 +143,34 @@ class Adviser:
         way = "ascent" if self.request.maximize else "descent"
         held = " It holds the other factors as in these runs." if len(varied) < len(factors) else ""
         text = (
-            f"The response still improves towards the edge in {some([factors[index].name for index in moving])}. If "
-            f"there is no going further, confirm the optimum by running it. Otherwise follow the path of steepest "
-            f"{way} from these runs, until the response stops improving. Then plan a design there, like this.{held}"
+            f"The response still improves towards the edge in {some([factors[index].name for index in moving])}. "
+            f"If there is no going further, confirm the optimum: {self._how_to_confirm()} Otherwise follow the path of "
+            f"steepest {way} from these runs, until the response stops improving. Then plan a design there, like "
+            f"this.{held}"
         )
         words = [word for own in ranges for word in ("--factor", own)]
         return NextStep("steepest-path", text, shell(["calib", "design", *words, "--centre-points", "3"]), runs)
+
+    def _how_to_confirm(self) -> str:
+        low, high = self.expected
+        text = f"run it {CONFIRMATION_RUNS} times."
+        if low < high and not self.checks.surface.exact:
+            text += f" If the model holds, their mean lies between {low:.6g} and {high:.6g} (95%)."
+            text += self._block_shift()
+        return text
+
+    def _block_shift(self) -> str:
+        """The interval is for the mean of the blocks, and new runs are a block of their own."""
+        surface = self.checks.surface
+        blocks = self.checks.anova_by_term.query("source == 'blocks'")
+        if surface.data.seeded_blocks or not (blocks.p < LEVEL).any():
+            return ""
+        spread = np.ptp([0, *surface.estimates[len(surface.terms) :]])
+        by = f"a factor of {math.exp(spread):.3g}" if self.checks.logged else f"{spread:.3g}"
+        return (
+            f" That is for an average block. The blocks differ by up to {by}, so also repeat an earlier run, to see "
+            "how far the new ones are shifted."
+        )
 
     def _confirm(self) -> NextStep:
         factors = self.region.factors
@@ -155,11 +178,9 @@ class Adviser:
             f.name: _rounded(f, value)
             for f, value in zip(factors, decode(factors, self.best[None])[0].values(), strict=True)
         }
-        text = f"Confirm the optimum: run it {CONFIRMATION_RUNS} times."
-        if self.expected[0] < self.expected[1] and not self.checks.surface.exact:
-            low, high = self.expected
-            text += f" If the model holds, their mean lies between {low:.6g} and {high:.6g} (95%)."
-        text += " This command predicts at the settings that you really use."
+        text = (
+            f"Confirm the optimum: {self._how_to_confirm()} This command predicts at the settings that you really use."
+        )
         setting = listed(f"{name}={value}" for name, value in point.items())
         return NextStep("confirm", text, self.request.command("--at", setting), [point])
 

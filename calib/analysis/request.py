@@ -38,6 +38,8 @@ class Request:
         """The `calib fit` command for this request, with more words at its end."""
         words = ["calib", "fit", *self.table_words()]
         words += options({"--model": self.model, "--terms": listed(self.terms), "--region": self.region})
+        if self.tolerance is not None:
+            words += ["--tolerance", f"{self.tolerance:.15g}"]
         switches = {"--select": self.select, "--reduce": self.reduce, "--maximize": self.maximize}
         switches |= {"--robust": self.robust, "--log-response": self.log_response}
         return shell([*words, *(switch for switch, given in switches.items() if given), *more])

@@ -20,6 +20,7 @@ from designs.quality import confounded_terms
 
 MAX_CELLS = 30_000_000  # observations times coefficients
 MAX_BLOCKS = 1_000
+_FLOAT_ERROR = 4 * np.finfo(float).eps  # an estimate below this part of the response is exactly 0
 FULL_LEVERAGE = 1 - 1e-9  # above this, a row alone decides a coefficient
 
 
@@ -215,6 +216,7 @@ def fit_surface(model: Model, data: Observations, y: np.ndarray, robust: bool = 
             "coefficient. Replicate it, or fit without them"
         )
     unscaled, estimates = np.asarray(fitted.normalized_cov_params), np.array(fitted.params)
+    estimates[abs(estimates) < _FLOAT_ERROR * abs(y).max()] = 0.0
     residuals = y - level - matrix @ estimates
     estimates[0] += level
     return Surface(

@@ -14,7 +14,8 @@ from calib.report.document import Code, Heading, Part, Table
 from calib.report.spelling import interval, number, setting, settings, significance, span
 
 _MOST_BLOCKS_SHOWN = 12
-_MOST_ALIASES_SHOWN = 4
+_MOST_ALIASES_SHOWN = 6
+_ALIASES_WIDTH = 50  # characters
 _MOST_TERMS_ON_SCREEN = 40
 _EFFECTS_ON_SCREEN = 8
 _PLACES = {"box": "in the box", "sphere": "within the sphere of the runs", "simplex": "of any blend"}
@@ -92,13 +93,16 @@ def _quality(fit: Fit) -> str:
         tested = "all of the residual, since the repeats are identical"
     elif lack := fit.lack_of_fit:
         tested = _f_test(lack)
+    degrees = "degree" if fit.df_resid == 1 else "degrees"
     sentences = [
         f"R² = {number(fit.r2, 5)} (adjusted {number(fit.adjusted_r2, 5)}, predicted {number(fit.predicted_r2, 5)}).",
-        f"Residual SD {number(fit.residual_sd)} on {fit.df_resid:,} degrees of freedom.",
+        f"Residual SD {number(fit.residual_sd)} on {fit.df_resid:,} {degrees} of freedom.",
         f"Lack of fit: {tested}.",
     ]
     if bend := fit.curvature:
-        sentences.append(f"Curvature: the centre less the corners is {number(bend['difference'], 4)}, {_f_test(bend)}.")
+        against = "pure error" if bend["error"] == "pure error" else "the residuals"
+        difference = number(bend["difference"], 4)
+        sentences.append(f"Curvature: the centre less the corners is {difference}; against {against}, {_f_test(bend)}.")
     if power := fit.box_cox:
         advice = "no change" if power["suggested"] == float(not fit.log_response) else power_name(power["suggested"])
         likely = f"powers from {power['ci_low']:g} to {power['ci_high']:g} suit the response (95%; -3 to 3 were tried)"
@@ -113,9 +117,22 @@ def _f_test(test: dict[str, Any]) -> str:
 
 def _aliases(fit: Fit, terms: list[str]) -> list[list[str]]:
     """A column to add to a table, with its title; or none, if no term has an alias."""
+    model = fit.surface.model
     aliases = fit.aliases
-    cells = [some(aliases.get(term, ()), _MOST_ALIASES_SHOWN) for term in terms]
-    return [[cell] if any(cells) else [] for cell in ["aliased with", *cells]]
+    for column, term in zip(model.names, model.column_terms, strict=True):  # such as Primer[zinc] for Primer
+        aliases.setdefault(column, aliases.get(model.term_name(term), []))
+    cells = [_first_aliases(aliases.get(term, [])) for term in terms]
+    if not any(cells):
+        return [[] for _ in range(len(terms) + 1)]
+    return [[cell] for cell in ["aliased with", *cells]]
+
+
+def _first_aliases(names: list[str]) -> str:
+    """The lowest terms come first. Long names leave room for fewer."""
+    count = _MOST_ALIASES_SHOWN
+    while count > 1 and len(some(names, count)) > _ALIASES_WIDTH:
+        count -= 1
+    return some(names, count)
 
 
 def effects_table(fit: Fit, most: int) -> Table:
@@ -222,8 +239,13 @@ def _optimum_text(fit: Fit, facts: dict[str, Any]) -> str:
         if not fit.allows_for_terms:
             text += ", but not fully for that of the terms"
     sentences = [f"{text}."]
-    if fit.checks.screening and fit.region.numeric:
+    if fit.checks.curved:
+        sentences.append("Do not rely on it: the centre points show curvature, which this model lacks.")
+    elif fit.checks.screening and fit.region.numeric:
         sentences.append("Without squares a model can only favour a corner, so take this as a direction.")
+    used = {index for term in fit.surface.model.terms for index in term}
+    if unused := [factor.name for index, factor in enumerate(fit.factors) if index not in used]:
+        sentences.append(f"No term of the model holds {some(unused)}, so it favours no value there.")
     if not facts["optimum_proven"]:
         sentences.append("It is the best that a search from many starts found.")
     others = "the other shares making way in proportion" if fit.region.components else "the others held"
@@ -287,7 +309,7 @@ def shape(fit: Fit, facts: dict[str, Any]) -> list[Part]:
             text,
             Table(["eigenvalue", *names], rows, left=0, folded="Eigenvectors"),
         ]
-    if path := facts["steepest_path"]:
+    if (path := facts["steepest_path"]) and not fit.checks.curved:
         rows = [
             [f"{step['distance']:g}", *settings(numeric, step["point"]), number(step["predicted"])]
             for step in path["steps"]
