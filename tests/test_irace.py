@@ -14,6 +14,7 @@ from commands import DATA
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+import calib
 from calib.errors import InputError
 from calib.irace import is_scenario, load_scenario
 from designs.space import Space
@@ -176,6 +177,72 @@ def test_options_of_irace_4(tmp_path):
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.parametrize(
+    ("text", "response"),
+    [
+        ("", None),
+        ("testType = 't-test-holm'", "cost"),
+        ("capping = 1; boundMax = 5", "cost"),
+        ("capping = 1; boundMax = 5; testType = 'F-test'", None),
+    ],
+)
+def test_a_t_test_asks_for_the_plain_mean(tmp_path, text, response):
+    assert load_scenario(scenario(tmp_path, text)).response == response
+
+
+def test_a_runner_without_a_first_line_is_a_shell_script(tmp_path):
+    study = load_scenario(scenario(tmp_path, runner='echo "$6"\n'))
+    assert study.target.run({"x": 0.25}, 1, study.instances[0], 1)[:2] == ("ok", 0.25)
+
+
+@pytest.mark.parametrize(("line", "advice"), [("#!/bin/sh\r", "Windows line ends"), ("#!/absent/sh", "#!/absent/sh")])
+def test_a_runner_that_cannot_start_is_explained(tmp_path, line, advice):
+    study = load_scenario(scenario(tmp_path, runner=f"{line}\necho 1\n"))
+    assert advice in study.target.run({"x": 0.25}, 1, study.instances[0], 1).detail
+
+
+def formula_runner(answer):
+    """Its time is least at m = b, x = 0.3, and is 9 at m = a, x = 0.8. `answer` sees that as t, and the bound as b."""
+    program = f"""{{
+        for (i = 1; i < NF; i++) given[$i] = $(i + 1)
+        x = given["--x"]; b = $5; t = 1 + 20 * (x - 0.3)^2 + 3 * (given["--m"] == "a"); {answer}
+    }}"""
+    return f"""#!/bin/sh\n(printf "%s|" "$@"; echo) >> calls.log\necho "$*" | awk '{program}'\n"""
+
+
+def tuned(folder, text, answer, budget="maxExperiments = 70"):
+    parameters = 'm "--m " c (a, b)\nx "--x " r (0, 1)\ny "--y " i (1, 3) | m == "b"\n[forbidden]\ny == 2'
+    text += "\nconfigurationsFile = 'table.txt'"
+    path = scenario(folder, text, parameters, formula_runner(answer), budget, table="m x y\na 0.8 NA\n")
+    return calib.calibrate(calib.load_study(path), jobs=1)
+
+
+@pytest.mark.slow
+def test_a_scenario_is_tuned_within_its_rules(tmp_path):
+    (tmp_path / "arena").mkdir()
+    text = "execDir = 'arena'; testInstances = c('new1', 'new2')"
+    result = tuned(tmp_path, text, 'print (x < 0.15 ? "Inf" : t)')
+    assert result.recommended["m"] == "b" and result.recommended["x"] == pytest.approx(0.3, abs=0.1)
+    made = calls(tmp_path / "arena")
+    assert len(made) == result.target_calls <= 70
+    assert all(("--y" in call) == ("b" in call) and call[-2:] != ["--y", "2"] for call in made)
+    assert result.failures == {"rejected": sum(float(call[7]) < 0.15 for call in made)}
+    is_test = [call[1].endswith("t") for call in made]
+    assert any(is_test) and is_test == sorted(is_test)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("text", "printed", "counted"), [("boundPar = 10", "b", 80), ("", "b", 8), ("", "5 * b", 40)])
+def test_a_run_that_reaches_its_bound_counts_as_in_irace(tmp_path, text, printed, counted):
+    text += "\ncapping = 1; boundMax = 8; boundDigits = 2; targetRunnerTimeout = 30"
+    result = tuned(tmp_path, text, f"if (t < b) print t, t; else print {printed}, b", budget="maxTime = 300")
+    least = 1 + 20 * (result.recommended["x"] - 0.3) ** 2
+    assert result.gain_percent == pytest.approx(100 * (1 - least / counted), abs=0.01)
+    made = [(float(call[4]), 1 + 20 * (float(call[8]) - 0.3) ** 2 + 3 * (call[6] == "a")) for call in calls(tmp_path)]
+    assert min(made)[0] < max(made)[0] == 8
+    assert sum(map(min, made)) <= 300 + 8  # by the runner's own clock
+
+
 def test_a_folder_with_odd_characters_can_be_moved(tmp_path):
     first = load_scenario(scenario(folder := tmp_path / "it's $a b"))
     first.target.run({"x": 0.0}, 1, first.instances[1], 2)
@@ -225,6 +292,7 @@ def test_the_first_configuration_is_the_baseline(tmp_path):
         ({"text": "execDir = system('touch ran')"}, r"line 2: execDir cannot be read: it calls system\(\)"),
         ({"text": "execDir = 'absent'"}, "line 2: execDir .* no such folder"),
         ({"text": "seed = 1.5"}, "line 2: seed must be a whole number"),
+        ({"text": "testType = 'z-test'"}, "line 2: testType must be F-test"),
         ({"text": "capping = 1"}, "line 2: capping needs boundMax"),
         ({"text": "source('scenario.txt')"}, "include each other"),
         ({"text": "instances = 1:1e9"}, "more than 100,000 items"),

@@ -20,11 +20,11 @@ HONOURED = (
     *("targetRunner", "targetRunnerLauncher", "targetRunnerLauncherArgs", "targetCmdline", "execDir"),
     *("targetRunnerRetries", "targetRunnerTimeout", "deterministic", "seed", "parallel"),
     *("maxExperiments", "minExperiments", "maxTime", "minMeasurableTime"),
-    *("capping", "boundMax", "boundPar", "boundDigits"),
+    *("capping", "boundMax", "boundPar", "boundDigits", "testType"),
 )
 # These only steer irace's own search or output.
 STEERING = (
-    *("testType", "firstTest", "eachTest", "blockSize", "confidence", "sampleInstances", "mu", "minNbSurvival"),
+    *("firstTest", "eachTest", "blockSize", "confidence", "sampleInstances", "mu", "minNbSurvival"),
     *("nbIterations", "nbExperimentsPerIteration", "nbConfigurations", "softRestart", "softRestartThreshold"),
     *("elitist", "elitistNewInstances", "elitistLimit", "postselection", "budgetEstimation"),
     *("cappingType", "boundType", "boundAsTimeout", "testNbElites", "testIterationElites", "loadBalancing", "mpi"),
@@ -198,7 +198,5 @@ class Options:
                 raise self.error(name, f"is no option of irace; {nearest(name, _ALL)}")
         if unused := [name for name in self._settings if name in STEERING and name in self]:
             self.notes.append(f"Not used, since they only steer irace's own search or output: {', '.join(unused)}.")
-        if "testType" in unused:
-            self.notes.append("Whatever testType is, calib minimises the mean cost.")
         if "recoveryFile" in unused and self._settings["recoveryFile"].value != [""]:
             self.notes.append("The runs in recoveryFile are not read. calib resumes from its own folder, --out.")

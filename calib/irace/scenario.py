@@ -18,12 +18,14 @@ from calib.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, Runner
 from calib.irace.shell import check_plain
 from calib.runs.target import Point
 from calib.study import Study
-from calib.targets.program import find_program
+from calib.targets.program import find_program, first_bytes
 from designs import DesignError
 from designs.factors import MAX_DIGITS
 
 _DEFAULT_DIGITS = 4
 _DEFAULT_LEAST_TIME = 0.01
+_T_TESTS = ("t-test", "t-test-holm", "t-test-bonferroni", "t.none", "t.holm", "t.bonferroni")
+_RANK_TESTS = ("f-test", "friedman")
 _ONLY_BEFORE_4 = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
 
 
@@ -52,6 +54,9 @@ def load_scenario(path: str | Path, *, budget: int | None = None) -> Study:
     given = {"seed": options.whole("seed"), "retries": options.whole("targetRunnerRetries")}
     settings = limits | {name: value for name, value in given.items() if value is not None}
     settings |= {"deterministic": options.switch("deterministic"), "jobs": options.whole("parallel") or 1}
+    settings["response"] = _response(options, capping=limits["capping"])
+    # Without max_bound, a study takes its timeout for a bound on the cost. The runner keeps to the timeout anyway.
+    settings["timeout"] = None if limits["capping"] and "max_bound" not in limits else runner.timeout
     notes = [*options.notes, *translation.notes, *instance_notes, *point_notes]
     try:
         return Study(
@@ -64,7 +69,6 @@ def load_scenario(path: str | Path, *, budget: int | None = None) -> Study:
             holdout=0,
             baseline=points[0] if points else {},
             initial=points[1:],
-            timeout=runner.timeout,
             folder=options.folder,
             notes=[note.replace(f"{options.folder}{os.sep}", "") for note in notes],
             **settings,
@@ -106,7 +110,26 @@ def _capping(options: Options) -> dict[str, Any]:
         return {"capping": False}
     if not most:
         raise options.error("capping", "needs boundMax, the longest that a run may take")
-    return {"capping": True, "max_bound": most, "bound_penalty": options.number("boundPar", least=1) or 1}
+    penalty = options.number("boundPar", least=1) or 1
+    if penalty == 1:  # the runner may print a penalty of its own, which max_bound would cut down to boundMax
+        options.notes.append("A run that reaches boundMax counts for the cost that it prints; boundPar changes that.")
+        return {"capping": True}
+    return {"capping": True, "max_bound": most, "bound_penalty": penalty}
+
+
+def _response(options: Options, capping: bool) -> str | None:
+    """irace's t-test compares mean costs. Its F-test ranks within instances, so that none of them drowns the others."""
+    given = options.text("testType")
+    test = given.lower() or ("t-test" if capping else "f-test")
+    if test in _T_TESTS:
+        if not given:
+            options.notes.append('With capping, the aim is the plain mean cost; testType = "F-test" changes that.')
+        return "cost"
+    if test not in _RANK_TESTS:
+        raise options.error("testType", f"must be F-test, t-test, t-test-holm or t-test-bonferroni, got {given}")
+    if given:
+        options.notes.append(f"With testType = {given}, calib still compares costs, not their ranks.")
+    return None
 
 
 def _runner(options: Options, translation: Translation, capping: bool) -> Runner:
@@ -118,8 +141,8 @@ def _runner(options: Options, translation: Translation, capping: bool) -> Runner
     if not path:
         raise options.error("targetRunner", "is empty")
     line = _line(options, launched=bool(launcher), capping=capping)
-    if not launcher and sys.platform == "win32" and path.suffix.lower() == ".py":  # Windows reads no #! line
-        launcher, line = Path(sys.executable), f"{{targetRunner}} {line}"
+    if not launcher and (launcher := _interpreter(path)):
+        line = f"{{targetRunner}} {line}"
     least_time = options.number("minMeasurableTime")
     convention = Convention(
         line=line,
@@ -136,6 +159,14 @@ def _runner(options: Options, translation: Translation, capping: bool) -> Runner
     except ValueError:
         raise InputError(f"{options.path}: a quotation mark in the runner's arguments is never closed") from None
     return runner
+
+
+def _interpreter(runner: Path) -> Path | None:
+    """For a script that the system cannot start by itself. Under irace, a shell runs one that has no #! line."""
+    if sys.platform == "win32":
+        return Path(sys.executable) if runner.suffix.lower() == ".py" else None
+    start = first_bytes(runner)
+    return Path("/bin/sh") if start and not start.startswith(b"#!") and b"\0" not in start else None
 
 
 def _program(options: Options, name: str, default: str = "", *, executable: bool = True) -> Path | None:

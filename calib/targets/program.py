@@ -20,6 +20,7 @@ from calib.targets.children import children_of, how_it_ended, tail, time_limit
 
 LARGEST_COST = 1e100
 _OUTPUT_BYTES = 100_000
+_FIRST_BYTES = 256
 _PLAIN = re.compile(r"(?:[\w@%+=:,./-]|\{\w+\})+", re.ASCII)  # needs no quoting; a placeholder counts as plain
 
 
@@ -74,7 +75,8 @@ class Program:
                     command, self.folder, self.threads, stdin=subprocess.DEVNULL, stdout=out, stderr=err
                 )
             except (OSError, ValueError) as error:
-                return Ended(code=None, expired=False, seconds=0.0, output="", errors=str(error))
+                cause = f"{error}{_advice(Path(command[0]))}"
+                return Ended(code=None, expired=False, seconds=0.0, output="", errors=cause)
             try:
                 with time_limit(process, limit) as expired:
                     code = process.wait()
@@ -101,6 +103,25 @@ def find_program(name: str, folder: Path) -> Path | None:
     """A name with a slash is a path from `folder`; any other is looked for on PATH."""
     found = shutil.which(str(folder.absolute() / name) if "/" in name or "\\" in name else name)
     return Path(found).absolute() if found else None
+
+
+def first_bytes(program: Path) -> bytes:
+    """The start of a file, by which the system tells how to run it. Empty if it cannot be read."""
+    try:
+        with program.open("rb") as file:
+            return file.read(_FIRST_BYTES)
+    except (OSError, ValueError):
+        return b""
+
+
+def _advice(program: Path) -> str:
+    """The system blames a script for being absent when it is the interpreter in its first line that is."""
+    line = first_bytes(program).partition(b"\n")[0]
+    if sys.platform == "win32" or not line.startswith(b"#!"):
+        return ""
+    if line.endswith(b"\r"):
+        return ". It has Windows line ends; save it with Unix ones"
+    return f". Check the interpreter in its first line, {line.decode(errors='replace')}"
 
 
 def shell_line(arguments: Sequence[str]) -> str:
