@@ -338,6 +338,13 @@ def test_a_study_file_is_no_scenario(tmp_path):
     assert is_scenario(os.fspath(DATA / "anneal" / "scenario.txt"))
 
 
+def test_the_budget_may_come_from_outside(tmp_path):
+    path = scenario(tmp_path, budget="# maxExperiments = 0")
+    assert is_scenario(path)
+    assert load_scenario(path, budget=50).budget == 50
+    assert load_scenario(path, time_budget=9.5).time_budget == 9.5
+
+
 PIECES = [*"()[]{},;:=|#\"'\n +-*/^1x", "<-", "c(", "paste(", "sep", "source", "seed", "1e999", "r", "NULL", "\\"]
 FUZZ = st.lists(st.sampled_from(PIECES), max_size=8).map("".join)
 

@@ -61,6 +61,7 @@ def is_scenario(path: str | Path) -> bool:
 
     Returns:
         True if it is not named *.toml, and sets an option that only irace has or includes another scenario.
+        So is a file of nothing but comments beside a parameters.txt, as irace's template is.
     """
     path = Path(path)
     if path.suffix.lower() == ".toml" or not path.is_file():
@@ -72,6 +73,8 @@ def is_scenario(path: str | Path) -> bool:
         return False
     if re.search(r"(?m)^\s*\[+(target|factors|design|fixed|families)\b", text):
         return False
+    if not re.search(r"(?m)^[^\S\n]*[^#\s]", text):
+        return (path.parent / "parameters.txt").is_file()
     own = "|".join(name for name in _ALL if name not in _ALSO_IN_STUDIES)
     return bool(re.search(rf"(?m)^[^\S\n]*(({own})\s*(=|<-)|(source|include\.scenario)\s*\()", text))
 

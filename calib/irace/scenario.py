@@ -29,12 +29,13 @@ _RANK_TESTS = ("f-test", "friedman")
 _ONLY_BEFORE_4 = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
 
 
-def load_scenario(path: str | Path, *, budget: int | None = None) -> Study:
+def load_scenario(path: str | Path, *, budget: int | None = None, time_budget: float | None = None) -> Study:
     """Read a scenario of irace 3.5 or 4.
 
     Args:
         path: The scenario file. The paths in it, and their defaults, start from its folder.
         budget: A number of calls, in place of maxExperiments.
+        time_budget: The runner's time in all, in place of maxTime.
 
     Returns:
         The study. Its `notes` name the options that are not used, and what was decided for the user.
@@ -44,7 +45,7 @@ def load_scenario(path: str | Path, *, budget: int | None = None) -> Study:
     """
     options = Options(Path(path))
     translation = _translation(options)
-    limits = _budget(options, budget) | _capping(options)
+    limits = _budget(options, budget, time_budget) | _capping(options)
     runner = _runner(options, translation, capping=limits["capping"])
     instances, test_instances, instance_notes = read_instances(options, runner.folder)
     points: list[Point] = []
@@ -90,11 +91,13 @@ def _translation(options: Options) -> Translation:
     return Translation(file.parameters, rules, digits or file.digits or _DEFAULT_DIGITS)
 
 
-def _budget(options: Options, given: int | None) -> dict[str, Any]:
-    calls = max(options.whole("maxExperiments") or 0, options.whole("minExperiments") or 0) if given is None else given
-    time = options.number("maxTime")
+def _budget(options: Options, calls: int | None, time: float | None) -> dict[str, Any]:
+    if calls is None:
+        calls = max(options.whole("maxExperiments") or 0, options.whole("minExperiments") or 0)
+    if time is None:
+        time = options.number("maxTime")
     if not calls and not time:
-        raise InputError(f"{options.path}: there is no budget; set maxExperiments or maxTime")
+        raise InputError(f"{options.path}: there is no budget; set maxExperiments or maxTime, or give --budget")
     return {"budget": calls or None, "time_budget": time or None}
 
 
