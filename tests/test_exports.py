@@ -1,8 +1,10 @@
 """BOMs, deliveries and holidays as other programs export them."""
 
 import datetime
+import re
 import warnings
 
+import openpyxl
 import pytest
 from commands import DATA, ROOT
 
@@ -120,6 +122,9 @@ LAYOUTS = {
     "figures given once": layout("Level", "0 1 2 3 1 2 1", [*ROWS[:4], "S,1,,", "bolt,4,,", "bolt,6,,"]),
     "a line number": layout("Item,Level", "10,0 10,1 10,2 10,3 20,1 10,2 30,1"),
     "two lines": layout("Level", "0 1 2 3 1 2 1 1", [*ROWS[:6], "bolt,2,1,3-5", "bolt,4 pcs,1,3-5"]),
+    "a total": layout("Level", "0 1 2 3 1 2 1") + ",Total,,22,\n",
+    "the product beside the levels": layout("Assembly,Level", "P,0 P,1 P,2 P,3 P,1 P,2 P,1"),
+    "exploded, with line numbers": layout("Line,Parent", "1, 2,P 3,A 4,S 5,P 6,S 7,P"),
     "a title": "Part number:,P\nBill of materials\n\n" + layout("Level", "0 1 2 3 1 2 1"),
 }
 
@@ -140,7 +145,7 @@ def test_a_product_without_a_row_costs_what_its_parts_do(read):
 def test_one_of_several_products_or_a_subassembly(read):
     text = LAYOUTS["levels"] + "0,Q,5,7,1\n1,nut,1,oops,2\n"
     assert figures(bom := read(text, product="p", **TERMS)) == EXPLODED
-    assert "2 rows are not part of P" in said(bom)
+    assert "not part of P (--product), and left out: Q, nut" in said(bom)
     assert figures(read(text, product="S", **TERMS)) == {"S": (None, 1, 3, "1"), "bolt": ("S", 4, 1, "3..5")}
 
 
@@ -186,6 +191,53 @@ def test_the_users_titles_serve_both_files(read):
     assert "not used: 'Qty'" in said(bom)
 
 
+def test_a_column_of_units_serves_its_rows(read):
+    text = "Level,Part,Holding cost,LT,LT Unit\n0,p,1,2,Days\n1,a,1,3,Weeks\n"
+    assert [str(item.lead_time) for item in read(text, **TERMS).items] == ["2", "21"]
+
+
+def test_a_single_level_list_goes_into_the_product_that_is_named(read):
+    text = "Part No.,Qty/Assy,Cost,LT\na,2,$3,4\nb,1,$ -,5\n"
+    bom = read(text, product="kit", holding_rate=0.01, assembly_time=2, **TERMS)
+    assert figures(bom) == {"kit": (None, 1, 0.06, "2"), "a": ("kit", 2, 0.03, "4"), "b": ("kit", 1, 0, "5")}
+
+
+def test_a_title_is_not_believed_against_its_cells(read):
+    past = "item,Ordered,Received,PO Date,GR Date\na,500,480,2027-03-01,2027-03-09\n"
+    bom = read("item,parent,holding_cost,lead_time,Usage,Std\np,,1,1,indoor,ISO\na,p,2,3,,DIN\n", past, **TERMS)
+    assert figures(bom)["a"] == ("p", 1, 2, "8")
+    assert "'Usage', 'Std'" in said(bom) and "'Ordered', 'Received'" in said(bom)
+
+
+@pytest.mark.parametrize(
+    ("text", "deliveries", "options", "words"),
+    [
+        (";" + simple().replace("\n", "\nx;").removesuffix("x;"), None, {}, "first column has no title"),
+        (simple("3;7", titles="lead_time,,holding_cost").replace(";9", ";;9"), None, {}, "column 4 has values"),
+        (simple("3;7", titles="LT,Qty in all,holding_cost").replace(";9", ";;9"), None, {}, '"quantity=Qty in all"'),
+        ("Level,Part,Qty,Holding cost,LT\n0,p,,1,1\n1,a,,1,1\n", None, {}, "taken for 1: a."),
+        (simple().replace("\na;", "\n007;"), "item,lead_time\n7,3\np,1\n", {}, "leading zeros.*7 and 007"),
+        (simple(), None, {"due_date": 270601}, "taken for period 270601"),
+        (simple(titles="LT,Cost"), None, {"holding_rate": 0.25}, "yearly rate"),
+    ],
+)
+def test_what_is_doubtful_is_among_the_warnings(read, text, deliveries, options, words):
+    assert re.search(words, " ".join(read(text, deliveries, **TERMS | options).warnings))
+
+
+def test_one_workbook_holds_the_bom_the_deliveries_and_the_plan(tmp_path):
+    book = openpyxl.Workbook()
+    for title, text in {"BOM": simple(), "Past": "item;LT\na;6", "Plan": "item;release_date\na;20"}.items():
+        sheet = book.create_sheet(title)
+        for line in text.splitlines():
+            sheet.append(line.split(";"))
+    book.save(path := tmp_path / "all.xlsx")
+    with pytest.raises(InputError, match="pick one with --deliveries-sheet"):
+        calib.read_bom(path, path, Format(sheet="BOM"), **TERMS)
+    bom = calib.read_bom(path, path, Format(sheet="BOM"), deliveries_sheet="Past", **TERMS)
+    assert (lead(bom, "a"), calib.read_plan(path, bom)) == ({6: 1}, {"a": 20})
+
+
 DATED = "item,ordered,received\n"
 REFUSED = {
     "skipped level": (
@@ -221,6 +273,24 @@ REFUSED = {
     "day or month": (simple(), DATED + "a,03/04/2027,05/04/2027\n", {}, "row 2, column 'ordered'.*--date-order"),
     "backwards": (simple(), DATED + "a,2027-03-04,2027-03-01\n", {}, "row 2.*before it was ordered"),
     "one date": (simple(), "item,Order Date,Promised\na,2027-03-04,2027-03-09\n", {}, "no column 'received'"),
+    "an agreed lead time": (
+        simple(),
+        "item,Lead Time,ordered,received\na,3,2027-03-01,2027-03-09\na,3,2027-03-01,2027-03-05\n",
+        {},
+        "may be the agreed lead time",
+    ),
+    "days under weeks": (simple("2 weeks"), DATED + "a,2027-03-01,2027-03-09\n", {}, "but the BOM is in weeks"),
+    "costs per week": (simple("3 days", titles="LT,Holding cost per week"), None, {}, "per week, but periods are days"),
+    "a column of currencies": ("item,parent,holding_cost,LT,Curr\np,,1,1,USD\na,p,1,1,JPY\n", None, {}, "row 3.*JPY"),
+    "sd without a mean": ("item,parent,holding_cost,LT,SD\np,,1,,2\na,p,1,1,\n", None, {}, "row 2.*no mean"),
+    "dated versions": (
+        "Level,Part,Holding cost,LT,Valid to\n0,p,1,1,\n1,a,1,1,2020-05-01\n1,a,1,1,\n",
+        None,
+        {},
+        "row 4.*repeated under 'p'",
+    ),
+    "no assembly time": (LAYOUTS["levels"].replace("A,1,4,2", "A,1,4,"), None, {}, "row 3.*--assembly-time"),
+    "a negative option": (simple(), None, {"backlog_cost": -1}, "^--backlog-cost"),
     "half a count": (simple(), "item,lead_time,count\na,3,0.5\n", {}, "row 2, column 'count'"),
 }
 

@@ -27,6 +27,8 @@ BacklogCost = Annotated[float | None, Option(metavar="COST", help="For one unit 
 HoldingRate = Annotated[
     float | None, Option(metavar="SHARE", help="Of an item's unit cost, to hold it for one period, such as 0.001.")
 ]
+AssemblyTime = Annotated[int | None, Option(metavar="PERIODS", help="For assemblies that have no lead time.")]
+DeliveriesSheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of the deliveries' xlsx file.")]
 Today = Annotated[str | None, Option(metavar="DATE", help="No order can be released before this date, or period.")]
 Workdays = Annotated[bool, Option("--workdays", help="Periods are working days, not calendar days.")]
 Weekend = Annotated[str | None, Option(metavar="DAYS", help="Default: Sat,Sun. Implies --workdays.")]
@@ -113,6 +115,7 @@ def solve(
     due_date: DueDate = None,
     backlog_cost: BacklogCost = None,
     holding_rate: HoldingRate = None,
+    assembly_time: AssemblyTime = None,
     today: Today = None,
     workdays: Workdays = False,
     weekend: Weekend = None,
@@ -125,6 +128,7 @@ def solve(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    deliveries_sheet: DeliveriesSheet = None,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
@@ -145,9 +149,11 @@ def solve(
         due_date=due_date,
         backlog_cost=backlog_cost,
         holding_rate=holding_rate,
+        assembly_time=assembly_time,
         workdays=workdays,
         weekend=weekend,
         holidays=holidays,
+        deliveries_sheet=deliveries_sheet,
     )
     announce_compiling()
     schedule = plan(
@@ -173,6 +179,7 @@ def evaluate(
     due_date: DueDate = None,
     backlog_cost: BacklogCost = None,
     holding_rate: HoldingRate = None,
+    assembly_time: AssemblyTime = None,
     today: Today = None,
     workdays: Workdays = False,
     weekend: Weekend = None,
@@ -184,6 +191,7 @@ def evaluate(
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    deliveries_sheet: DeliveriesSheet = None,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
@@ -202,9 +210,11 @@ def evaluate(
         due_date=due_date,
         backlog_cost=backlog_cost,
         holding_rate=holding_rate,
+        assembly_time=assembly_time,
         workdays=workdays,
         weekend=weekend,
         holidays=holidays,
+        deliveries_sheet=deliveries_sheet,
     )
     dates = read_plan(plan, bom, Format(decimal, encoding, date_order=date_order), columns=_columns(column))
     schedule = planner.plan(bom, release_dates=dates, today=_today(today, date_order), simulate=simulate, seed=seed)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,8 +9,9 @@ from pathlib import Path
 
 from calib.errors import InputError, nearest, some
 from calib.files import numbers
+from calib.files.dates import is_written_as_date
 from calib.files.remarks import Remarks
-from calib.files.tables import Format, Table, folded, plain_name, read_table
+from calib.files.tables import MAX_COLUMNS, Format, Table, folded, plain_name, read_table
 
 # For each column, patterns for a title's letters and digits. An earlier pattern beats a later one.
 Spellings = Mapping[str, Sequence[str]]
@@ -19,10 +19,12 @@ Renamed = Mapping[str, Sequence[str]]  # our name, to the user's titles for it
 
 _CODE = "(number|num|no|nr|code|id)"
 _UNIT = "(in)?(calendar|work|working|business)?(days?|weeks?|wks|periods?|months?|hours?)?"
+_PER = "(per(unit|day|week|month|year|period))*"
 _LEAD = "(lead(time)?|lt)"
+_LEAD_UNIT = (f"({_LEAD}|time)(unit|uom)",)
 _SD = "(sd|std|stdev|stddev|sigma|standarddeviation|stddeviation)"
 _ITEM = (
-    f"(child|component)(item|part)?{_CODE}?|part{_CODE}|pn|sku",
+    f"(child|component|member)(item|part)?{_CODE}?|part{_CODE}|pn|sku",
     "item",
     f"(item|material|article|product){_CODE}|part|artikel(nummer|nr)?|teilenummer|sachnummer",
     "material|article|product|(item|part|component)?name",
@@ -38,22 +40,25 @@ BOM: Spellings = {
         "pos|position|posno|wbs|outline(number)?",
     ),
     "quantity": (
-        "(qty|quantity)per(assembly|assy|parent|unit)?|perassembly(qty|quantity)",
-        "(bom|component|unit|required|req)?(qty|quantity)(required|reqd|req|used)?|qpa|usage|menge|anzahl|quantité",
+        "(qty|quantity)(per|(per)?(assembly|assy|parent)|perunit)|perassembly(qty|quantity)",
+        "(bom|comp|component|member|unit|required|req)?(qty|quantity)(required|reqd|req|used|cun)?"
+        "|qpa|usage|menge|anzahl|quantité",
     ),
-    "holding_cost": ("(unit|inventory)?(holding|carrying)costs?(per(unit|day|period))*",),
+    "holding_cost": (f"(unit|inventory)?(holding|carrying)costs?{_PER}",),
     "unit_cost": (
         "unitcost|costper(unit|piece)|costeach",
-        "(standard|std|item|part|material|purchase)(unit)?cost|cost",
+        "(standard|std|item|part|product|material|purchase|estimated)(unit)?cost|cost",
         "(unit|purchase|standard|std)?price|priceeach|(einzel|stück)?preis",
     ),
+    "currency": ("currency(code)?|curr|währung",),
     "lead_time": (
         f"(mean|avg|average)?{_LEAD}(mean|avg|average)?{_UNIT}",
-        f"(purchase|purchasing|supplier|vendor|procurement){_LEAD}{_UNIT}|(planned)?deliverytime{_UNIT}"
-        "|lieferzeit|wiederbeschaffungszeit|délai",
+        f"(purchase|purchasing|supplier|vendor|procurement){_LEAD}{_UNIT}|(planned)?deliv(ery)?time{_UNIT}"
+        "|leadtimecalculation|lieferzeit|wiederbeschaffungszeit|délai",
     ),
+    "lead_time_unit": _LEAD_UNIT,
     "lead_time_sd": (f"{_LEAD}{_SD}{_UNIT}|{_SD}(of)?{_LEAD}{_UNIT}", f"{_SD}{_UNIT}"),
-    "backlog_cost": ("(backlog|backlogging|backorder|lateness|tardiness)costs?(per(unit|day|period))*",),
+    "backlog_cost": (f"(backlog|backlogging|backorder|lateness|tardiness)costs?{_PER}",),
     "due_date": ("due(date)?|need(by)?date|requireddate",),
 }
 DELIVERIES: Spellings = {
@@ -63,6 +68,7 @@ DELIVERIES: Spellings = {
         f"{_LEAD}{_UNIT}",
         f"observed|deliverytime{_UNIT}|lieferzeit|days|weeks|periods|duration",
     ),
+    "lead_time_unit": _LEAD_UNIT,
     "ordered": (
         "(po|purchase|purchaseorder)?(order|ordered)?date(ordered)?(?<!^date)|dateoforder|orderedon|bestelldatum",
         "ordered|(release|issue)date|placed(on)?",
@@ -73,9 +79,18 @@ DELIVERIES: Spellings = {
         "received|delivered(on|date)?|datedelivered|arrived",
         "deliverydate|lieferdatum",
     ),
-    "count": ("count|frequency|freq|occurrences|(numberof|noof)?deliveries|n",),
+    "count": ("count|frequency|freq|occurrences|deliveries|(numberof|noof)(deliveries|orders)|n",),
 }
 PLAN: Spellings = {"item": _ITEM, "release_date": ("release(date)?", "orderdate")}
+
+# What some cell must look like, for a title other than our own to be believed: 'Ordered' may hold quantities.
+_CONTENTS = {
+    "quantity": numbers.looks_numeric,
+    "lead_time_sd": numbers.looks_numeric,
+    "count": numbers.looks_numeric,
+    "ordered": is_written_as_date,
+    "received": is_written_as_date,
+}
 
 
 def _letters(title: str) -> str:
@@ -83,7 +98,7 @@ def _letters(title: str) -> str:
 
     def unless_unit(found: re.Match[str]) -> str:
         words = re.sub(r"\W", "", found[1])
-        is_unit = re.fullmatch(f"{_UNIT}|d|w|tage|wochen|jours|ea|each|pcs|per(unit|day|period|assembly)", words)
+        is_unit = re.fullmatch(f"{_UNIT}|d|w|h|wd|tage|wochen|jours|ea|each|pcs|perassembly|{_PER}", words)
         return "" if is_unit or numbers.split_currency(f"1 {words.upper()}")[1] else words
 
     bare = re.sub(r"[(\[]([^)\]]*)[)\]]", unless_unit, folded(title).replace("#", "no"))
@@ -122,14 +137,24 @@ class Columns:
     taken: dict[str, int]
 
     @classmethod
-    def read(cls, path: str | Path, spellings: Spellings, renamed: Renamed, form: Format) -> Columns:
-        """Read a table that has a column of items."""
-        theirs = {plain_name(title) for title in renamed.get("item", ())}
+    def read(
+        cls,
+        path: str | Path,
+        spellings: Spellings,
+        renamed: Renamed,
+        form: Format,
+        *,
+        key: str = "item",
+        sheet_option: str = "--sheet",
+    ) -> Columns:
+        """Read a table. Its sheet and its header are those that have the column `key`, in any spelling."""
+        theirs = {plain_name(title) for title in renamed.get(key, ())}
 
-        def names_items(title: str) -> bool:
-            return plain_name(title) in theirs or any(re.fullmatch(pattern, _letters(title)) for pattern in _ITEM)
+        def is_key(title: str) -> bool:
+            letters = _letters(title)
+            return plain_name(title) in theirs or any(re.fullmatch(pattern, letters) for pattern in spellings[key])
 
-        return cls(read_table(path, "item", form, spelled=names_items), spellings, renamed, {})
+        return cls(read_table(path, key, form, spelled=is_key, sheet_option=sheet_option), spellings, renamed, {})
 
     def given(self, name: str) -> int | None:
         """The column that the user named for one of ours, if this table has it."""
@@ -144,12 +169,14 @@ class Columns:
             return column
         claimed = {*self.taken.values(), *map(self.given, self.spellings)}
         exact = self.table.find(name)
-        if exact is not None and exact not in claimed and (name != "item" or self._is_own_layout()):
+        if exact is not None and exact not in claimed and self._is_believed(name, exact):
             return exact
         for pattern in self.spellings[name]:
             titles = enumerate(self.table.header)
             found = [k for k, title in titles if k not in claimed and re.fullmatch(pattern, _letters(title))]
+            found = [k for k in found if self._may_hold(name, k)]
             if len(found) > 1:
+                self.table.find(self.table.header[found[0]])  # refuses two columns of one name
                 first, second = (self.table.header[k] for k in found[:2])
                 raise InputError(
                     f"{self.table.source}: the columns {first!r} and {second!r} could both be the {name}; "
@@ -159,8 +186,21 @@ class Columns:
                 return found[0]
         return None
 
-    def _is_own_layout(self) -> bool:
-        """In exports, 'Item' beside a part number tends to count the lines."""
+    def _is_believed(self, name: str, column: int) -> bool:
+        """In exports, 'Item' beside a part number tends to count the lines, and 'Received' the pieces."""
+        if name == "item":
+            return self.is_own_layout()
+        return name not in ("ordered", "received") or self._may_hold(name, column)
+
+    def _may_hold(self, name: str, column: int) -> bool:
+        if name not in _CONTENTS:
+            return True
+        table = self.table
+        filled = [row for row in range(len(table.rows)) if not table.is_missing(row, column)]
+        return not filled or any(_CONTENTS[name](table.text(row, column)) for row in filled)
+
+    def is_own_layout(self) -> bool:
+        """Whether the main columns go by our names, so that the file is no export."""
         if "parent" in self.spellings:
             return all(self.table.find(name) is not None for name in ("parent", "holding_cost"))
         ours = ("lead_time", "observed_lead_time", "observed", "release_date")
@@ -176,7 +216,7 @@ class Columns:
         """As `take`, for a column that must be there. `otherwise` is another way out, for the message."""
         if (column := self.take(name)) is None:
             free = [title for k, title in enumerate(self.table.header) if k not in self.taken.values()]
-            hint = f" ({nearest(name, free)})" if free else ""
+            hint = f", only {some([repr(title) for title in free], 20)}" if free else ""
             raise InputError(
                 f"{self.table.source}: there is no column {name!r}{hint}. "
                 f"Name yours with --column {name}=TITLE{otherwise}"
@@ -202,12 +242,15 @@ class Columns:
             for k, title in enumerate(header)
             if k not in self.taken.values() and title not in expected and any(row[k] != "" for row in table.rows)
         ]
+        remarks.warnings.extend(table.cautions)
+        if table.has_row_names:
+            remarks.warn(table.source, "the first column has no title, and was not used.")
         if not unused:
             return
-        example = "OURS=THEIRS"
-        for title in unused:
-            lacking = [name for name in self.spellings if name not in self.taken and name != plain_name(title)]
-            if near := difflib.get_close_matches(plain_name(title), lacking, n=1, cutoff=0.7):
-                example = f'"{near[0]}={title}"'
-        titles = some([repr(title) for title in unused], 40)
-        remarks.warn(table.source, f"columns not used: {titles}. To use one, give --column {example}.")
+        advice = "To use one, give --column OURS=THEIRS."
+        quantities = [title for title in unused if re.search("qty|quan|qnt", title, re.I)]
+        if quantities and "quantity" in self.spellings and "quantity" not in self.taken:
+            advice = f'Every quantity is 1, unless you give --column "quantity={quantities[0]}".'
+        remarks.warn(
+            table.source, f"columns not used: {some([repr(title) for title in unused], MAX_COLUMNS)}. {advice}"
+        )

@@ -20,7 +20,7 @@ from calib.files.remarks import Remarks
 from calib.files.structure import UNLISTED, Use, read_uses
 from calib.files.tables import Format, Table, respeller
 from solver import Bom, BomError
-from solver.limits import MAX_DATE
+from solver.limits import MAX_COST, MAX_DATE, MAX_LEAD_TIME
 
 # Of the CSV that calib writes for a plan.
 PLAN_COLUMNS = (
@@ -29,6 +29,7 @@ PLAN_COLUMNS = (
     *("makes_late", "sole_cause", "steady_saving", "steady_release_date"),
 )
 _COLUMNS = ("item", "parent", "holding_cost", "lead_time", "backlog_cost", "due_date")
+_PRODUCT_ONLY = "only the finished product has one; leave this cell empty"
 _YEARLY_RATE = 0.05  # for one day, a holding rate of this or more is a slip
 
 
@@ -66,9 +67,11 @@ def read_bom(
     due_date: When | None = None,
     backlog_cost: float | None = None,
     holding_rate: float | None = None,
+    assembly_time: int | None = None,
     workdays: bool = False,
     weekend: str | Sequence[str] | None = None,
     holidays: str | Path | Iterable[When] | None = None,
+    deliveries_sheet: str | None = None,
 ) -> FileBom:
     """Read a bill of materials: parents and children, or an indented list.
 
@@ -81,9 +84,11 @@ def read_bom(
         due_date: A period or a date, in place of the file's.
         backlog_cost: For one unit of the product to be one period late, in place of the file's.
         holding_rate: The share of its unit cost that an item costs to hold for one period.
+        assembly_time: The lead time, in periods, of the assemblies that have none in the file.
         workdays: Count only working days. It needs a calendar due date.
         weekend: The days of the week that are not worked, by default "Sat,Sun". It implies `workdays`.
         holidays: Other days that are not worked, or a file that lists them. It implies `workdays`.
+        deliveries_sheet: The sheet of `deliveries`, where that is a workbook with several tables of items.
 
     Returns:
         A `solver.Bom` that also has `calendar`, `notes` and `warnings`. Each warning is issued as a `CalibWarning`.
@@ -92,8 +97,9 @@ def read_bom(
         InputError: If a file cannot be read, or could mean two things.
     """
     form, renamed, remarks = file_format or Format(), renamed_columns(columns), Remarks()
-    if holding_rate is not None and not 0 < holding_rate < math.inf:
-        raise InputError(f"--holding-rate is a share above 0, such as 0.001; got {holding_rate:g}")
+    _check_options(backlog_cost, holding_rate, assembly_time)
+    if deliveries_sheet is not None and not deliveries:
+        raise InputError("--deliveries-sheet needs --deliveries, which may name the BOM's own workbook")
     file = Columns.read(path, BOM, renamed, form)
     check_renamed({} if deliveries else renamed, [file])
     uses = read_uses(file, None if product is None else str(product), remarks)
@@ -101,22 +107,22 @@ def read_bom(
     _take_terms(file, top, {"backlog_cost": backlog_cost, "due_date": due_date}, remarks)
     if not deliveries:
         file.need("lead_time", ", or give --deliveries")
-    parts = Parts(file, uses, holding_rate, remarks)
+    parts = Parts(file, uses, remarks, holding_rate=holding_rate, assembly_time=assembly_time)
 
-    other_form = replace(form, sheet=None)
-    past = Deliveries(deliveries, {use.part for use in uses}, renamed, other_form) if deliveries else None
-    if past:
+    past = None
+    if deliveries:
+        past = Deliveries(deliveries, {use.part for use in uses}, renamed, replace(form, sheet=deliveries_sheet))
         check_renamed(renamed, [file, past.columns])
     if due_date is None:
-        due = _due_date(file, uses, top, form.date_order, remarks)
+        due = _due_date(file, uses, top, form.date_order)
     else:
         due = period_or_date(due_date, "--due-date", form.date_order)
-    calendar = _calendar(due, workdays, weekend, holidays, other_form, remarks)
-    periods = Periods.settle(parts.units | (past.units if past else set()), calendar)
-    if periods.unit and not calendar:
-        remarks.note(f"Periods are {periods.unit}, for the due date and the costs too.")
-    if holding_rate is not None and holding_rate >= _YEARLY_RATE and periods.unit.endswith("days"):
-        remarks.warn(str(path), f"a holding rate of {holding_rate:g} is for one day; divide a yearly rate by the days.")
+    _doubt_period(due, str(path), remarks)
+    calendar = _calendar(due, workdays, weekend, holidays, replace(form, sheet=None), remarks)
+    periods = _periods(parts, past, calendar, remarks)
+    if holding_rate is not None and holding_rate >= _YEARLY_RATE and periods.is_unit("days"):
+        text = f"a holding rate of {holding_rate:g} is for one period; divide a yearly rate by the periods in a year."
+        remarks.warn(str(path), text)
     file.report(remarks)
 
     histories = past.histories(periods, remarks) if past else {}
@@ -143,6 +149,29 @@ def read_bom(
         raise file.table.error(uses[error.index].rows[0], file.taken[error.field], error) from None
 
 
+def _check_options(backlog_cost: float | None, holding_rate: float | None, assembly_time: int | None) -> None:
+    if backlog_cost is not None and not 0 <= backlog_cost <= MAX_COST:
+        raise InputError(f"--backlog-cost is a cost from 0 to {MAX_COST:g}; got {backlog_cost:g}")
+    if holding_rate is not None and not 0 < holding_rate < math.inf:
+        raise InputError(f"--holding-rate is a share above 0, such as 0.001; got {holding_rate:g}")
+    if assembly_time is not None and assembly_time not in range(MAX_LEAD_TIME + 1):
+        raise InputError(f"--assembly-time is a whole number of periods up to {MAX_LEAD_TIME}; got {assembly_time}")
+
+
+def _periods(parts: Parts, past: Deliveries | None, calendar: Calendar | None, remarks: Remarks) -> Periods:
+    """Deliveries must not change what the BOM's due date and costs are counted in."""
+    own = Periods.settle(parts.units, calendar)
+    periods = Periods.settle(parts.units | past.units, calendar) if past else own
+    if past and not periods.is_unit(own.unit):
+        raise InputError(
+            f"{past.columns.table.source}: the deliveries are in {periods.unit}, but the BOM is in {own.unit}. "
+            "With a calendar --due-date, both are counted in days, and so are the costs"
+        )
+    if periods.unit and not calendar:
+        remarks.note(f"Periods are {periods.unit}, for the due date and the costs too.")
+    return periods
+
+
 def _take_terms(file: Columns, top: Use, given: Mapping[str, object], remarks: Remarks) -> None:
     """Take the columns of the order's terms that no option gives. Name all that are lacking at once."""
     lacking = []
@@ -158,7 +187,10 @@ def _take_terms(file: Columns, top: Use, given: Mapping[str, object], remarks: R
         if file.find("holding_cost") is None and file.find("unit_cost") is not None:
             options += ("a --holding-rate for the unit costs",)
         where = "the product has no row for its" if top.rows == (UNLISTED,) else "there is no column"
-        raise InputError(f"{file.table.source}: {where} {' or '.join(map(repr, names))}; give {some(options)}")
+        raise InputError(
+            f"{file.table.source}: {where} {' or '.join(map(repr, names))}. Give calib solve {some(options)}; "
+            "its --save-bom writes a file that needs no options, such as to tune on"
+        )
 
 
 def _other_rows(table: Table, uses: Sequence[Use], column: int) -> list[int]:
@@ -178,7 +210,7 @@ def _backlog_cost(file: Columns, uses: Sequence[Use], top: Use) -> float:
     cost = table.number(top.rows[0], column)
     for row in _other_rows(table, uses, column):
         if table.number(row, column) not in (0, cost):
-            raise table.error(row, column, "only the finished product has one; leave this cell empty")
+            raise table.error(row, column, f"{_PRODUCT_ONLY}, or give --backlog-cost")
     return cost
 
 
@@ -191,17 +223,21 @@ def _when(table: Table, row: int, column: int, order: str | None) -> int | datet
         raise table.error(row, column, cause) from None
 
 
-def _due_date(file: Columns, uses: Sequence[Use], top: Use, order: str | None, remarks: Remarks) -> int | datetime.date:
+def _due_date(file: Columns, uses: Sequence[Use], top: Use, order: str | None) -> int | datetime.date:
     table, column = file.table, file.taken["due_date"]
     _check_filled(table, top.rows[0], column, "--due-date")
     due = _when(table, top.rows[0], column, order)
     for row in _other_rows(table, uses, column):
         if _when(table, row, column, order) not in (0, due):
-            raise table.error(row, column, "only the finished product has one; leave this cell empty")
-    if isinstance(due, int) and due in SERIAL_DATES:
-        date = parse_date(str(due))
-        remarks.warn(table.source, f"the due date was taken for period {due}. If it is a date, give --due-date {date}.")
+            raise table.error(row, column, f"{_PRODUCT_ONLY}, or give --due-date")
     return due
+
+
+def _doubt_period(due: int | datetime.date, source: str, remarks: Remarks) -> None:
+    """46539, 270601, 01062027 and 202722 are all ways to write a date."""
+    if isinstance(due, int) and due >= SERIAL_DATES.start:
+        date = parse_date(str(due)) if due in SERIAL_DATES else "YYYY-MM-DD"
+        remarks.warn(source, f"the due date was taken for period {due}. If it is a date, give --due-date {date}.")
 
 
 def _calendar(
@@ -249,7 +285,7 @@ def read_plan(
         InputError: If an item is unknown, repeated or left out, or a date cannot be read.
     """
     form, remarks = file_format or Format(), Remarks()
-    file = Columns.read(path, PLAN, renamed_columns(columns), form)
+    file = Columns.read(path, PLAN, renamed_columns(columns), form, key="release_date")
     item, column = file.need("item"), file.need("release_date")
     table = file.table.using([column])
     calendar, parts = (bom.calendar, bom.parts) if isinstance(bom, FileBom) else (None, {})

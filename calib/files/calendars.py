@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import InputError, some
-from calib.files.dates import NoDateError, date_order, parse_date
+from calib.files.dates import NoDateError, date_order, is_written_as_date, parse_date
 from calib.files.tables import MAX_ROWS, Format, readings
 
 DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -114,21 +114,12 @@ def holiday_dates(holidays: str | Path | Iterable[When], form: Format) -> tuple[
     return tuple(sorted({day for day in days if isinstance(day, datetime.date)}))
 
 
-def _is_date(cell: str) -> bool:
-    """Whether a cell is written like a date, even an impossible one."""
-    try:
-        parse_date(cell)
-    except ValueError as cause:
-        return not isinstance(cause, NoDateError)
-    return True
-
-
 def _read_holidays(path: str | Path, form: Format) -> list[datetime.date]:
     """One date in each row, with any names beside it, and any title or header above."""
     ways = []
     for rows in readings(path, form).values():
         texts = [(number, [str(cell) for cell in cells]) for number, cells in itertools.islice(rows, MAX_ROWS)]
-        ways.append([(number, cells, list(filter(_is_date, cells))) for number, cells in texts])
+        ways.append([(number, cells, list(filter(is_written_as_date, cells))) for number, cells in texts])
     found = max(ways, key=lambda way: sum(len(dates) for _, _, dates in way))
     order = form.date_order or date_order(date for _, _, dates in found for date in dates)
     days: list[datetime.date] = []

@@ -86,6 +86,15 @@ def parse_date(text: str, order: str | None = None) -> datetime.date:
     raise NoDateError(f"{text[:60]!r} is not a date; write one such as 2027-03-01")
 
 
+def is_written_as_date(text: str) -> bool:
+    """Whether text is meant as a date, even an ambiguous or impossible one."""
+    try:
+        parse_date(text)
+    except ValueError as cause:
+        return not isinstance(cause, NoDateError)
+    return True
+
+
 def _date(text: str, year: str, month: int, day: int) -> datetime.date:
     number = int(year)
     if len(year) == 2:

@@ -25,7 +25,9 @@ class Deliveries:
     """The rows of a table of deliveries that concern some parts."""
 
     def __init__(self, path: str | Path, parts: Collection[str], renamed: Renamed, form: Format) -> None:
-        self.columns = columns = Columns.read(path, DELIVERIES, renamed, form)
+        """Read the table, and take its columns. `parts` are the BOM's part numbers."""
+        self.columns = columns = Columns.read(path, DELIVERIES, renamed, form, sheet_option="--deliveries-sheet")
+        self._parts = parts
         self._order = form.date_order
         item, respell = columns.need("item"), respeller(parts)
         self._names = [respell(columns.table.shown(row, item)) for row in range(len(columns.table.rows))]
@@ -50,7 +52,22 @@ class Deliveries:
             columns.need("received")
             return None
         column = columns.need("lead_time", ", or give the dates in the columns 'ordered' and 'received'")
-        return TimeColumn.of(columns.table, column, self._rows)
+        self._check_not_quoted(column)
+        return TimeColumn.of(columns.table, column, self._rows, columns.take("lead_time_unit"))
+
+    def _check_not_quoted(self, column: int) -> None:
+        """Beside the dates, a list of purchase orders may repeat the lead time that was agreed."""
+        columns, table = self.columns, self.columns.table
+        if columns.given("lead_time") is not None or columns.find("ordered") is None:
+            return
+        stated = {(self._names[row], table.text(row, column)) for row in self._rows}
+        never_varies = len(stated) == len(dict(stated)) < len(self._rows)
+        if never_varies and (received := columns.find("received")) is not None:
+            raise InputError(
+                f"{table.source}: {table.header[column]!r} is the same for all deliveries of an item, so it may be "
+                f'the agreed lead time. Give --column "received={table.header[received]}" to use the dates, or '
+                f'--column "lead_time={table.header[column]}"'
+            )
 
     @property
     def units(self) -> set[str]:
@@ -135,6 +152,10 @@ class Deliveries:
         if unknown:
             listed = [f"{name!r} (row {some(rows, 3)})" for name, rows in unknown.items()]
             remarks.warn(table.source, f"left out, as they are not in the BOM: {some(listed)}.")
+            padded = {part.lstrip("0"): part for part in self._parts}
+            if alike := [f"{name} and {padded[name.lstrip('0')]}" for name in unknown if name.lstrip("0") in padded]:
+                text = f"these differ from the BOM's only in leading zeros, and were not matched: {some(alike)}."
+                remarks.warn(table.source, text)
         counts = {name: f"{name} ({history.total():,})" for name, history in histories.items()}
         remarks.note(f"{table.source}: lead times come from past deliveries for {some(list(counts.values()), 40)}.")
         if few := [counts[name] for name, history in histories.items() if history.total() < _FEW]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from calib.errors import InputError, some
 from calib.files.calendars import DAY_NAMES, Calendar
@@ -26,6 +27,7 @@ _UNITS = {
     "days": r"days?|d|tage?|jours?",
     "weeks": r"weeks?|wks?|w|wochen?",
     "months": r"months?|mos?|monate?",
+    "years": r"years?|yrs?|y|jahre?",
     "hours": r"hours?|hrs?|h|stunden?",
 }
 _WITH_UNIT = re.compile(r"(?P<amount>.*\d) ?(?P<unit>[^\W\d][^\d:]*?)\.?")
@@ -35,7 +37,8 @@ def _unit(words: str) -> str:
     return next((unit for unit, pattern in _UNITS.items() if re.fullmatch(pattern, words)), "")
 
 
-def _title_unit(title: str) -> str:
+def title_unit(title: str) -> str:
+    """The unit of time that a column's title ends in, or ""."""
     words = re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)))
     endings = [" ".join(words[-2:]), *words[-1:], *re.findall("days|weeks|months|hours", "".join(words))]
     return next(filter(None, map(_unit, endings)), "")
@@ -49,14 +52,18 @@ class TimeColumn:
     bare: dict[int, str]
 
     @classmethod
-    def of(cls, table: Table, column: int, rows: list[int], unit: str = "") -> TimeColumn:
-        """A cell's unit is its own, or else that of the column's title, or else `unit`."""
-        unit = _title_unit(table.header[column]) or unit
+    def of(cls, table: Table, column: int, rows: list[int], unit_column: int | None = None) -> TimeColumn:
+        """A cell's unit is its own, or else its row's in `unit_column`, or else that of the column's title."""
+        unit = title_unit(table.header[column])
         units, bare = {}, {}
         for row in rows:
             if table.is_missing(row, column):
                 continue
             units[row] = unit
+            if unit_column is not None and not table.is_missing(row, unit_column):
+                units[row] = _unit(folded(words := table.text(row, unit_column)))
+                if not units[row] and not words.lower().startswith("period"):
+                    raise table.error(row, unit_column, f"{words[:60]!r} is not a unit of time, such as days or weeks")
             if (found := _WITH_UNIT.fullmatch(table.text(row, column))) and (own := _unit(folded(found["unit"]))):
                 units[row], bare[row] = own, found["amount"]
         return cls(units, bare)
@@ -76,12 +83,16 @@ class Periods:
             return cls("working days" if calendar.has_days_off else "calendar days", calendar)
         return cls(next((unit for unit in _UNITS if unit in units), ""), None)
 
+    def is_unit(self, unit: str) -> bool:
+        """Whether a period may be one `unit`. Either can be unknown."""
+        return "" in (unit, self.unit) or unit == self.unit or (unit == "days" and self.unit.endswith("days"))
+
     def scale(self, unit: str, stated: bool) -> int:
         """The periods in one `unit`. `stated` is whether other cells of the column have a unit of their own."""
         in_days = self.unit.endswith("days")
         if not unit and stated and not in_days:
             raise ValueError(f"other cells are in {self.unit}, but this one has no unit; add it")
-        if unit in ("", self.unit) or (unit == "days" and in_days):
+        if self.is_unit(unit):
             return 1
         if unit == "weeks" and self.calendar:
             return len(DAY_NAMES) - len(self.calendar.weekend)
@@ -145,11 +156,15 @@ class LeadTimeReader:
         if "weeks" in self.times.units.values() and self.periods.unit != "weeks":
             remarks.note(f"{table.source}, {where}: a week counts as {self.periods.scale('weeks', True)} periods.")
 
+    @cached_property
+    def _has_units(self) -> bool:
+        return any(self.times.units.values())
+
     def _scale(self, row: int) -> int:
         if self.table.text(row, self.column) == "0":
             return 1
         try:
-            return self.periods.scale(self.times.units.get(row, ""), stated=bool(self.times.bare))
+            return self.periods.scale(self.times.units.get(row, ""), stated=self._has_units)
         except ValueError as cause:
             raise self.table.error(row, self.column, cause) from None
 

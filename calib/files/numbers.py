@@ -30,6 +30,7 @@ _CURRENCY = (
 )
 _AMOUNT = r"(?P<amount>[-+−]?[\d.,][\d.,'’ ]*?)"
 _CURRENCY_FIRST = re.compile(rf"(?P<sign>-?){_CURRENCY} ?{_AMOUNT}")
+_ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} ?-|- ?{_CURRENCY.replace('currency', 'last')}")
 _CURRENCY_LAST = re.compile(rf"{_AMOUNT} ?{_CURRENCY}")
 
 
@@ -46,6 +47,8 @@ def looks_numeric(text: str) -> bool:
 
 def split_currency(text: str) -> tuple[str, str]:
     """An amount and its currency: '$1.50' gives '1.50' and '$'. Other text comes back whole, with no currency."""
+    if found := _ACCOUNTING_ZERO.fullmatch(text):
+        return "0", found["currency"] or found["last"]
     if found := _CURRENCY_FIRST.fullmatch(text):
         return found["sign"] + found["amount"], found["currency"]
     if found := _CURRENCY_LAST.fullmatch(text):

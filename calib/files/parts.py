@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from calib.errors import InputError, some
 from calib.files.bom_columns import Columns
 from calib.files.deliveries import observed_lead_time
-from calib.files.lead_times import LeadTimeReader, Periods, TimeColumn
+from calib.files.lead_times import LeadTimeReader, Periods, TimeColumn, title_unit
 from calib.files.numbers import split_currency
 from calib.files.remarks import Remarks
 from calib.files.structure import UNLISTED, Use
@@ -22,9 +22,18 @@ _PIECES = re.compile(r"(?P<amount>[\d.,]+) ?(x|ea|each|pcs?|pieces?|units?|stk)\
 class Parts:
     """Reads the figures of each use. An empty cell takes the value that another row gives for the same part."""
 
-    def __init__(self, columns: Columns, uses: Sequence[Use], holding_rate: float | None, remarks: Remarks) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        uses: Sequence[Use],
+        remarks: Remarks,
+        *,
+        holding_rate: float | None,
+        assembly_time: int | None,
+    ) -> None:
+        """Take the columns of figures. `assembly_time` is the lead time of assemblies that have none."""
         self._columns, self._uses, self._remarks = columns, uses, remarks
-        self._rate = holding_rate
+        self._rate, self._assembly_time = holding_rate, assembly_time
         self._cost = self._take_cost()
         self._quantity, self._lead, self._sd = map(columns.take, ("quantity", "lead_time", "lead_time_sd"))
         self._rows = sorted({row for use in uses for row in use.rows} - {UNLISTED})
@@ -33,7 +42,8 @@ class Parts:
             self._rows_of[columns.table.shown(row, columns.taken["item"])].append(row)
         self._times: dict[int, TimeColumn] = {}
         if self._lead is not None:
-            self._times[self._lead] = TimeColumn.of(columns.table, self._lead, self._rows)
+            unit_column = columns.take("lead_time_unit")
+            self._times[self._lead] = TimeColumn.of(columns.table, self._lead, self._rows, unit_column)
         if self._sd is not None:
             self._times[self._sd] = TimeColumn.of(columns.table, self._sd, self._rows)
         self._bare_numbers()
@@ -59,6 +69,7 @@ class Parts:
         """Take currencies and units off the cells."""
         table = self._columns.table
         bare = {column: times.bare for column, times in self._times.items()}
+        self._check_currency_column()
         currencies: dict[str, int] = {}
         for column in (self._cost, self._columns.taken.get("backlog_cost")):
             if column is None:
@@ -79,6 +90,28 @@ class Parts:
             bare[self._quantity] = {row: found["amount"] for row, found in counted.items() if found}
         self._columns.with_numbers(bare)
 
+    def _check_currency_column(self) -> None:
+        if (column := self._columns.take("currency")) is None:
+            return
+        table = self._columns.table
+        rows = [row for row in self._rows if not table.is_missing(row, column)]
+        for row in rows:
+            if (own := table.text(row, column)).lower() != (first := table.text(rows[0], column)).lower():
+                cause = f"this is in {own}, but row {table.row_numbers[rows[0]]} is in {first}"
+                raise table.error(
+                    row, column, f"{cause}; use one currency. If the costs are in one, give --column currency="
+                )
+
+    def _check_cost_periods(self, periods: Periods) -> None:
+        """A title such as 'Holding cost per week' must fit the periods."""
+        table = self._columns.table
+        for column in map(self._columns.taken.get, ("holding_cost", "backlog_cost")):
+            if column is not None and not periods.is_unit(unit := title_unit(table.header[column])):
+                raise InputError(
+                    f"{table.source}, column {table.header[column]!r}: these costs are per {unit.removesuffix('s')}, "
+                    f"but periods are {periods.unit}; give the costs for one period"
+                )
+
     def _row_with(self, use: Use, column: int | None) -> int | None:
         """The use's own row if its cell is filled, or else the part's first row where it is."""
         if column is None:
@@ -91,6 +124,7 @@ class Parts:
 
     def items(self, periods: Periods, histories: Mapping[str, Counter[int]]) -> tuple[list[Item], dict[str, float]]:
         """An item for each use, and by key the lead time that the BOM states, where it does."""
+        self._check_cost_periods(periods)
         quantities = {use.key: self._quantity_of(use) for use in self._uses}
         holding = self._holding_costs(quantities)
         leads, stated = self._lead_times(periods, histories)
@@ -102,7 +136,15 @@ class Parts:
         if unlike := [part for part, found in versions.items() if len(found) > 1]:
             text = f"the rows of one part differ in cost or lead time, and each use keeps its own: {some(unlike)}."
             self._remarks.warn(self._columns.table.source, text)
+        self._note_empty_quantities()
         return items, stated
+
+    def _note_empty_quantities(self) -> None:
+        table, column = self._columns.table, self._quantity
+        if column is None or self._columns.is_own_layout():  # ours leaves the usual 1 out
+            return
+        if empty := {use.part: None for use in self._uses if use.parent and not table.text(use.rows[0], column)}:
+            self._remarks.warn(table.source, f"an empty quantity was taken for 1: {some(list(empty))}.")
 
     def _quantity_of(self, use: Use) -> float:
         table = self._columns.table
@@ -136,7 +178,9 @@ class Parts:
             else:
                 cost = table.number(use.rows[0] if row is None else row, self._cost)
                 if cost < 0:
-                    raise table.error(row or 0, self._cost, f"a unit cost cannot be negative, got {cost:g}")
+                    raise table.error(
+                        use.rows[0] if row is None else row, self._cost, f"a unit cost cannot be negative, got {cost:g}"
+                    )
                 if cost == 0:
                     free[use.part] = cost
                 holding[use.key] = float(f"{cost * self._rate:.14g}")
@@ -161,7 +205,8 @@ class Parts:
         leads: dict[str, LeadTime] = {}
         stated: dict[str, float] = {}
         by_row: dict[int, LeadTime] = {}
-        spans, with_sd = 0, {}
+        assemblies = {use.parent for use in self._uses}
+        spans, with_sd, untimed = 0, {}, {}
         for use in self._uses:
             row = self._row_with(use, self._lead)
             if use.part in observed:
@@ -175,14 +220,22 @@ class Parts:
                     if sd:
                         with_sd[use.part] = sd
                 leads[use.key] = by_row[row]
+            elif self._has_sd(use):
+                raise table.error(use.rows[0], "lead_time", f"{use.part!r} has a standard deviation, but no mean")
+            elif use.key in assemblies and self._assembly_time is not None:
+                leads[use.key] = untimed[use.part] = LeadTime.fixed(self._assembly_time)
             elif use.parent is None:
                 leads[use.key] = LeadTime.fixed(0)
                 if use.rows == (UNLISTED,):
-                    text = f"the product {use.part!r} has no row, so it is one unit and takes no time to assemble."
+                    text = (
+                        f"the product {use.part!r} has no row, so it is one unit and takes no time (--assembly-time)."
+                    )
                     self._remarks.warn(table.source, text)
             else:
                 column = "lead_time" if self._lead is None else self._lead
-                raise table.error(use.rows[0], column, f"{use.part!r} has no lead time; write 0 if it takes no time")
+                advice = ", or give --assembly-time" if use.key in assemblies else ""
+                cause = f"{use.part!r} has no lead time; write 0 if it takes no time{advice}"
+                raise table.error(use.rows[0], column, cause)
             spans += leads[use.key].longest - leads[use.key].shortest
             try:
                 check_total_span(spans)
@@ -190,12 +243,20 @@ class Parts:
                 raise InputError(f"{table.source}: {cause}") from None
         for reader in readers.values():
             reader.report(self._remarks)
+        if self._assembly_time is not None:
+            names = some(list(untimed)) or "there are none"
+            self._remarks.note(f"Assemblies without a lead time take {self._assembly_time} (--assembly-time): {names}.")
         if with_sd:
             self._remarks.note(
                 f"{table.source}: a mean and a standard deviation became a gamma distribution on whole periods for "
                 f"{some(list(with_sd))}. For another shape, write value:probability pairs."
             )
         return leads, stated
+
+    def _has_sd(self, use: Use) -> bool:
+        if self._sd is None or (row := self._row_with(use, self._sd)) is None:
+            return False
+        return self._columns.table.number(row, self._sd) != 0
 
     def _sd_of(self, use: Use, lead_row: int, readers: Mapping[int, LeadTimeReader]) -> float:
         """A standard deviation without a unit is in that of its mean."""

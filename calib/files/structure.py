@@ -5,18 +5,21 @@ from __future__ import annotations
 import difflib
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from calib.errors import InputError, nearest, some
 from calib.files.bom_columns import Columns
+from calib.files.numbers import looks_like_date
 from calib.files.remarks import Remarks
-from calib.files.tables import Table, respeller
+from calib.files.tables import Table, folded, respeller
 from solver.limits import MAX_DEPTH, MAX_ITEMS
 
 UNLISTED = -1  # the row of a product that has none of its own
 _POSITION = re.compile(r"\d+(\.\d+)*\.?")
 _LEVEL = re.compile(r"(?:[.…*+>_· ]*|-{2,}|l|level )(\d{1,4})[. ]*", re.I)
+_TOTAL = re.compile(r"(grand )?totals?( cost)?:?|sum(me)?:?|gesamt:?", re.I)
+_FIGURES = ("quantity", "holding_cost", "unit_cost", "lead_time", "lead_time_sd")
 _MANGLED = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
@@ -50,13 +53,15 @@ class _Node(NamedTuple):
 
 def read_uses(columns: Columns, product: str | None, remarks: Remarks) -> list[Use]:
     """Every use of a part in one product, in the order of the file's rows."""
-    table, item = columns.table, columns.need("item")
+    item = columns.need("item")
+    _drop_total(columns, remarks)
+    table = columns.table
     names = [table.shown(row, item) for row in range(len(table.rows))]
     if "" in names:
         raise table.error(names.index(""), item, "the item has no name")
     if mangled := [name for name in dict.fromkeys(names) if _MANGLED.fullmatch(name)]:
         remarks.warn(table.source, f"a spreadsheet seems to have cut these part numbers short: {some(mangled)}.")
-    outline = _outline(columns, names, remarks)
+    outline = _outline(columns, names, product, remarks)
     name, top = _product(columns, names, outline, product)
     nodes = _explode(columns, names, outline, name, top)
     _check_the_rest(columns, names, outline, nodes, product, remarks)
@@ -77,29 +82,69 @@ def read_uses(columns: Columns, product: str | None, remarks: Remarks) -> list[U
     return sorted(uses, key=lambda use: use.rows)
 
 
-def _outline(columns: Columns, names: list[str], remarks: Remarks) -> _Outline:
-    """Parents decide. Levels beside them are used only if they agree, to tell the uses of a subassembly apart."""
+def _drop_total(columns: Columns, remarks: Remarks) -> None:
+    """A last row that says 'Total' in place of a part number, or beside an empty one, and has no place in the tree."""
+    table, last = columns.table, len(columns.table.rows) - 1
+    words = {cell for cell in table.rows[last] if isinstance(cell, str) and _TOTAL.fullmatch(cell)}
+    if not last or not words or any(words.intersection(cells) for cells in table.rows[:last]):
+        return
+    places = [column for column in map(columns.find, ("item", "parent", "level")) if column is not None]
+    if all(table.text(last, column) in ("", *words) for column in places):
+        remarks.note(f"{table.source}: row {table.row_numbers[last]} is a total, and was left out.")
+        columns.table = replace(table, rows=table.rows[:last], row_numbers=table.row_numbers[:last])
+
+
+def _outline(columns: Columns, names: list[str], product: str | None, remarks: Remarks) -> _Outline:
     table = columns.table
-    if (parent := columns.take("parent")) is None:
-        if columns.find("level") is None and (column := _column_of_positions(columns)) is not None:
-            columns.taken["level"] = column
-        if columns.take("level") is None:
-            columns.need("parent", ", or the levels of an indented BOM with --column level=TITLE")
-        outline = _by_level(table, columns.taken["level"])
-        _share_expansions(table, names, outline, remarks)
-        return outline
-    parents = _parents(table, parent, columns.taken["item"], names)
-    if len(set(names)) < len(names) and (level := columns.find("level")) is not None:
-        try:
-            outline = _by_level(table, level)
-        except InputError:
-            return _by_parent(table, parent, names, parents)
-        above = {row: names[top] for top, rows in outline.below.items() for row in rows}
-        if parents == [above.get(row) for row in range(len(names))]:
-            columns.take("level")
-            _share_expansions(table, names, outline, remarks)
-            return outline
-    return _by_parent(table, parent, names, parents)
+    if (parent := columns.take("parent")) is not None:
+        parents = _parents(table, parent, columns.taken["item"], names)
+        outline = _by_level_beside_parents(columns, names, parents, remarks)
+        if outline is None:
+            return _by_parent(columns, names, parents)
+    elif (level := _take_level(columns)) is not None:
+        outline = _by_level(table, level)
+    else:
+        if product is None or product in names:
+            others = ", levels with --column level=TITLE, or the product of a single-level list with --product"
+            columns.need("parent", others)
+        remarks.warn(table.source, f"with no column of parents or levels, every row goes straight into {product}.")
+        return _Outline(unlisted={str(product): list(range(len(names)))}, indented=True)
+    _share_expansions(table, names, outline, remarks)
+    return outline
+
+
+def _take_level(columns: Columns) -> int | None:
+    if columns.find("level") is None and (column := _column_of_positions(columns)) is not None:
+        columns.taken["level"] = column
+    return columns.take("level")
+
+
+def _by_level_beside_parents(
+    columns: Columns, names: list[str], parents: list[str | None], remarks: Remarks
+) -> _Outline | None:
+    """Levels count if they agree with the parents, as they tell uses apart; or if the 'parents' are only products."""
+    is_flat = set(parents).isdisjoint(name for name, parent in zip(names, parents, strict=True) if parent)
+    may_name_products = is_flat and not columns.is_own_layout()
+    if (len(set(names)) == len(names) and not may_name_products) or (level := columns.find("level")) is None:
+        return None
+    try:
+        outline = _by_level(columns.table, level)
+    except InputError:
+        return None
+    above = {row: names[top] for top, rows in outline.below.items() for row in rows}
+    if parents != [above.get(row) for row in range(len(names))]:
+        if not may_name_products or set(above.values()) <= set(parents):
+            return None
+        for row in outline.tops:
+            if (product := parents[row]) is not None:
+                outline.unlisted.setdefault(product, []).append(row)
+        outline.tops = [row for row in outline.tops if parents[row] is None]
+        outline.may_lack_product = False
+        title = columns.table.header[columns.taken["parent"]]
+        text = f"{title!r} names only products, so the levels give the tree. --column level= leaves them unused."
+        remarks.warn(columns.table.source, text)
+    columns.take("level")
+    return outline
 
 
 def _column_of_positions(columns: Columns) -> int | None:
@@ -128,7 +173,9 @@ def _parents(table: Table, column: int, item: int, names: list[str]) -> list[str
     return parents
 
 
-def _by_parent(table: Table, column: int, names: list[str], parents: list[str | None]) -> _Outline:
+def _by_parent(columns: Columns, names: list[str], parents: list[str | None]) -> _Outline:
+    """An exploded list repeats a subassembly's lines for each of its uses. Those count once."""
+    table, column = columns.table, columns.taken["parent"]
     listed, tops = Counter(names), [row for row, parent in enumerate(parents) if parent is None]
     lines: defaultdict[str, dict[str, list[int]]] = defaultdict(dict)
     for row, parent in enumerate(parents):
@@ -143,13 +190,18 @@ def _by_parent(table: Table, column: int, names: list[str], parents: list[str | 
     for parent, by_name in lines.items():
         parts[parent] = []
         for rows in by_name.values():
-            once_for_each_use = len(rows) == listed[parent] and all(table.rows[k] == table.rows[rows[0]] for k in rows)
+            once_for_each_use = 1 < len(rows) == listed[parent] and _have_equal_figures(columns, rows)
             parts[parent] += rows[:1] if once_for_each_use else rows
     return _Outline(
         tops=tops,
         below={row: parts[name] for row, name in enumerate(names) if name in parts},
         unlisted={name: rows for name, rows in parts.items() if name not in listed},
     )
+
+
+def _have_equal_figures(columns: Columns, rows: list[int]) -> bool:
+    figures = [column for column in map(columns.find, _FIGURES) if column is not None]
+    return len({tuple(columns.table.rows[row][column] for column in figures) for row in rows}) == 1
 
 
 def _by_level(table: Table, column: int) -> _Outline:
@@ -217,7 +269,8 @@ def _product(columns: Columns, names: list[str], outline: _Outline, asked: str |
     table = columns.table
     products = dict.fromkeys(outline.unlisted, UNLISTED)
     for row in outline.tops:
-        if names[row] in products and not outline.may_lack_product:
+        is_wanted = asked is None or folded(asked) == folded(names[row])
+        if names[row] in products and is_wanted and not outline.may_lack_product:
             raise table.error(row, columns.taken["item"], f"the product {names[row]!r} is repeated; keep one")
         products[names[row]] = row
     if asked is not None:
@@ -245,7 +298,7 @@ def _product(columns: Columns, names: list[str], outline: _Outline, asked: str |
 
 
 def _shape_column(columns: Columns) -> int:
-    return columns.taken["parent" if "parent" in columns.taken else "level"]
+    return next(columns.taken[name] for name in ("parent", "level", "item") if name in columns.taken)
 
 
 def _explode(columns: Columns, names: list[str], outline: _Outline, product: str, top: int) -> list[_Node]:
@@ -271,17 +324,18 @@ def _explode(columns: Columns, names: list[str], outline: _Outline, product: str
         for row in outline.unlisted[product] if node.rows == (UNLISTED,) else outline.below.get(node.rows[0], ()):
             lines[names[row]].append(row)
         for part, rows in reversed(lines.items()):
-            if len(rows) > 1 and not _can_be_added(names, outline, rows):
+            if len(rows) > 1 and not _can_be_added(table, names, outline, rows):
                 cause = f"item {part!r} is repeated under {node.part!r}; keep one row, with a quantity if need be"
                 raise table.error(rows[1], columns.taken["item"], cause)
             waiting.append(_Node(part, tuple(rows), above=len(nodes) - 1, depth=node.depth + 1))
     return nodes
 
 
-def _can_be_added(names: list[str], outline: _Outline, rows: list[int]) -> bool:
-    """An indented list may have a part on several lines. Among parents and children, those could be its versions."""
+def _can_be_added(table: Table, names: list[str], outline: _Outline, rows: list[int]) -> bool:
+    """An indented list may have a part on several lines. With unlike dates, or unindented, those could be versions."""
+    dates = {tuple(cell for cell in table.rows[row] if looks_like_date(str(cell))) for row in rows}
     parts = {tuple(names[part] for part in outline.below.get(row, ())) for row in rows}
-    return outline.indented and len(parts) == 1
+    return outline.indented and len(parts) == 1 and len(dates) == 1
 
 
 def _check_the_rest(
@@ -296,7 +350,7 @@ def _check_the_rest(
             raise columns.table.error(rest[0], columns.taken["item"], "the lines of its assembly have different parts")
         raise _cycle(columns, names, outline, rest[0])
     others = some(list(dict.fromkeys(names[row] for row in rest)), 6)
-    remarks.note(f"{columns.table.source}: {len(rest):,} rows are not part of {nodes[0].part} (--product): {others}.")
+    remarks.note(f"{columns.table.source}: not part of {nodes[0].part} (--product), and left out: {others}.")
 
 
 def _cycle(columns: Columns, names: list[str], outline: _Outline, row: int) -> InputError:

@@ -41,6 +41,7 @@ class Format:
     date_order: str | None = None
 
     def __post_init__(self) -> None:
+        """Refuse an unknown decimal mark or order of dates."""
         if self.decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark is '.' or ',', got {self.decimal!r}")
         if self.date_order not in (None, "dmy", "mdy"):
@@ -82,6 +83,8 @@ class Table:
         decimal: The decimal mark, or None if it is not known. Call `using` before reading numbers.
         decimal_given: Whether the user stated that mark.
         usual_decimal: The mark to assume where no cell shows one; None in a file with semicolons.
+        cautions: The warnings that were issued about rows and columns that were left out.
+        has_row_names: Whether a first column without a title was left out. That alone earns no warning.
     """
 
     source: str
@@ -91,6 +94,8 @@ class Table:
     decimal: str | None = "."
     decimal_given: bool = False
     usual_decimal: str | None = "."
+    cautions: tuple[str, ...] = ()
+    has_row_names: bool = False
 
     def using(self, columns: Iterable[int]) -> Table:
         """The same table, with its decimal mark settled by these columns alone: those that are read as numbers."""
@@ -162,11 +167,17 @@ def from_frame(frame: Any) -> Table:
 
 
 def read_table(
-    path: str | Path, expected: str, form: Format | None = None, *, spelled: Callable[[str], bool] | None = None
+    path: str | Path,
+    expected: str,
+    form: Format | None = None,
+    *,
+    spelled: Callable[[str], bool] | None = None,
+    sheet_option: str = "--sheet",
 ) -> Table:
     """Read CSV, TSV or xlsx. The header is the row that holds the `expected` column; anything above is a title.
 
     `spelled` says whether a title is another spelling of that column. With it, the caller finds the column.
+    `sheet_option` is what a message tells the user to pick a sheet with.
     """
     source, form = str(path), form or Format()
     ways = readings(path, form)
@@ -176,23 +187,22 @@ def read_table(
         raise InputError(f"{source}: the file is empty")
     rivals = [name for name, head in heads.items() if head.match and head.match == heads[chosen].match]
     if len(rivals) > 1 and tuple(ways) != _DELIMITERS:
-        raise InputError(f"{source}: the sheets {some(rivals)} all have a column {expected!r}; pick one with --sheet")
+        cause = f"the sheets {some(rivals)} all have a column {expected!r}"
+        raise InputError(f"{source}: {cause}; pick one with {sheet_option}")
     top, *early = heads[chosen].rows
-    header, rows, row_numbers = _body(source, top, itertools.chain(early, ways[chosen]))
-    table = Table(
-        source,
-        header,
-        rows,
-        row_numbers,
+    table = replace(
+        _body(source, top, itertools.chain(early, ways[chosen])),
         decimal=form.decimal,
         decimal_given=form.decimal is not None,
         usual_decimal=None if chosen == ";" else ".",
     )
+    for caution in table.cautions:
+        warn(caution)
     if spelled is None:
         table.column(expected)
-    if not rows:
+    if not table.rows:
         raise InputError(f"{source}: there are no rows under the header")
-    return table.using(range(len(header)))
+    return table.using(range(len(table.header)))
 
 
 def readings(path: str | Path, form: Format) -> dict[str, Iterator[Row]]:
@@ -289,7 +299,7 @@ def _is_comment(cells: list[Cell]) -> bool:
     return not any(isinstance(cell, float) or numbers.looks_numeric(cell) for cell in cells[1:2])
 
 
-def _body(source: str, top: Row, rest: Iterable[Row]) -> tuple[list[str], list[list[Cell]], list[int]]:
+def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
     _check_size(source, 0, len(top[1]))
     named = [index for index, cell in enumerate(top[1]) if cell != ""]
     unnamed = sorted(set(range(len(top[1]))) - set(named))
@@ -308,12 +318,14 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> tuple[list[str], list[l
                 "A value with a comma in it, such as 1,234 or 0,5, needs quotation marks"
             )
         cells += [""] * (len(top[1]) - len(cells))
-        ignored |= {index + 1 for index in unnamed if index and cells[index] != ""}
+        ignored |= {index + 1 for index in unnamed if cells[index] != ""}
         rows.append([cells[index] for index in named])
         row_numbers.append(number)
         _check_size(source, len(rows), 0)
+    cautions = []
     if doubtful:
-        warn(f"{source}: taken for a comment, as it starts with '# ': row {some(doubtful)}.")
-    if ignored:
-        warn(f"{source}: column {some(sorted(ignored))} has values but no name, and was left out.")
-    return [cell if isinstance(cell, str) else f"{cell:g}" for cell in (top[1][i] for i in named)], rows, row_numbers
+        cautions.append(f"{source}: taken for a comment, as it starts with '# ': row {some(doubtful)}.")
+    if later := sorted(ignored - {1}):
+        cautions.append(f"{source}: column {some(later)} has values but no name, and was left out.")
+    header = [cell if isinstance(cell, str) else f"{cell:g}" for cell in (top[1][index] for index in named)]
+    return Table(source, header, rows, row_numbers, cautions=tuple(cautions), has_row_names=1 in ignored)
