@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from calib.planning.schedule import Schedule
 
 MAX_ROWS = 5_000
-_OPEN_ROWS = 60  # levels are unfolded at first while they fit in so many rows
+_OPEN_ROWS = 150  # levels are unfolded at first while they fit in so many rows
 _MOST_INDENTS = 12
 
 
@@ -84,12 +84,17 @@ def _rows(schedule: Schedule, axis: _Axis) -> list[_Row]:
     for node in by_level[1:]:
         depth[node] = depth[tree.parent[node]] + 1
     open_levels = depth[by_level[_OPEN_ROWS]] - 1 if len(by_level) > _OPEN_ROWS else len(by_level)
+    first_order = [starts[name].mean for name in tree.names]
+    for node in reversed(range(1, len(tree.names))):
+        first_order[tree.parent[node]] = min(first_order[tree.parent[node]], first_order[node])
     nodes, rows = sorted(by_level), []
     for node, following in zip(nodes, [*nodes[1:], 0], strict=True):
         name, above = tree.names[node], tree.names[tree.parent[node]]
         start, arrival = starts[name], arrivals[name]
         needed = starts[above].mean if node else arrival.mean
         bars = [axis.bar("assembly" if tree.children[node] else "purchase", start.mean, arrival.mean)]
+        if tree.children[node]:
+            bars.append(axis.bar("parts", first_order[node], start.mean))
         if needed > arrival.mean:
             bars.append(axis.bar("wait", arrival.mean, needed))
         if arrival.late > arrival.early:
