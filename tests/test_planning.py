@@ -13,6 +13,7 @@ import solver
 from calib import CalibWarning, InputError, read_bom
 from calib.cli.app import app
 from calib.files.boms import PLAN_COLUMNS, bom_text
+from calib.planning.checks import check_risks
 from calib.planning.planner import plan as make_plan
 from solver import Bom, Item, LeadTime
 
@@ -122,6 +123,25 @@ def test_a_plan_in_working_days_from_today(tmp_path):
     assert not any("plan.csv" in warning for warning in priced["warnings"])
     saved = solver.solve(read_bom(tmp_path / "saved.csv"), today=1 - len(days))
     assert saved.expected_cost == pytest.approx(solved["expected_cost"])
+
+
+def test_the_simulation_resolves_a_small_saving_beside_a_large_risk():
+    """The screw always waits for the motor, so a steady one saves its mean wait of a period, at 0.01."""
+    motor = Item("motor", "p", 5, LeadTime.from_probabilities({20: 0.5, 40: 0.5}))
+    bom = Bom([Item("p", None, 9), motor, Item("screw", "p", 0.01, LeadTime.uniform(1, 3))], 1000, due_date=20)
+    schedule = make_plan(bom, release_dates={"motor": 0, "screw": 17}, simulate=10_000)
+    check = schedule.risk_checks[1]
+    assert (check.item, check.sole_cause, check.agrees) == ("screw", 0, True)
+    assert check.steady_saving == pytest.approx(0.01, rel=0.05) and check.std_error < 1e-4
+    wrong = {"screw": schedule.risks["screw"]._replace(steady_saving=0.011)}
+    assert not check_risks(bom, schedule.plan, wrong, 10_000, seed=0)[0].agrees
+
+
+def test_a_part_whose_uses_need_different_lead_times_is_named(tmp_path):
+    rows = "p,,1,0,9,30\ns,p,1,2,,\nbolt,s,1,3,,\nbolt,p,1,3,,\n"
+    (path := tmp_path / "b.csv").write_text(f"item,parent,holding_cost,lead_time,backlog_cost,due_date\n{rows}")
+    with pytest.warns(CalibWarning, match="several places"), pytest.warns(CalibWarning, match=r"bolt \(3 to 5\)"):
+        make_plan(path, release_dates={"s/bolt": 25, "p/bolt": 25})
 
 
 def test_the_csv_begins_with_the_columns_of_items():

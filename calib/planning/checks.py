@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import solver
 from solver.risk import Risk
+from solver.simulation import simulate_change
 
 MOST_ERRORS = 4  # standard errors, within which a simulation agrees
 _ITEMS_CHECKED = 3
@@ -18,9 +19,9 @@ class RiskCheck(NamedTuple):
 
     Attributes:
         item: Its key.
-        steady_saving: The plan's expected cost, less the mean cost of orders with a steady supplier.
+        steady_saving: By how much the same orders cost less with a steady supplier, on average.
         std_error: Of that mean.
-        sole_cause: The share of orders on time with the item in stock, less the plan's on-time probability.
+        sole_cause: The share of orders that are late, but would be on time with the item in stock.
         agrees: Whether both are within four standard errors of the exact figures.
     """
 
@@ -45,19 +46,18 @@ def _check(bom: solver.Bom, plan: solver.Evaluation, item: str, risk: Risk, samp
         replace(own, lead_time=solver.LeadTime.fixed(own.lead_time.whole_mean)) if own.name == item else own
         for own in bom.items
     ]
+    dates, planned = plan.release_dates, (bom, plan.release_dates)
     steady_bom = solver.Bom(items, bom.backlog_cost, bom.due_date)
-    steady = solver.simulate(steady_bom, plan.release_dates | {item: risk.steady_release_date}, samples, seed)
-    never_late, _ = solver.newsboy_box(bom)[item]
-    in_stock = solver.simulate(bom, plan.release_dates | {item: never_late}, samples, seed)
-    saving = plan.expected_cost - steady.mean_cost
-    sole_cause = in_stock.on_time_share - plan.on_time_probability
-    on_time = min(1.0, plan.on_time_probability + risk.sole_cause)
-    share_error = (on_time * (1 - on_time) / samples) ** 0.5
+    steady = simulate_change(planned, (steady_bom, dates | {item: risk.steady_release_date}), samples, seed)
+    never_late = bom.due_date - sum(own.lead_time.longest for own in bom.items)
+    sole_cause = simulate_change(planned, (bom, dates | {item: never_late}), samples, seed).on_time_gain
+    saving_allowed = MOST_ERRORS * steady.std_error + 1e-9 * plan.expected_cost
+    share_allowed = MOST_ERRORS * (risk.sole_cause * (1 - risk.sole_cause) / samples) ** 0.5 + 1 / samples
+    saving_agrees = abs(steady.saving - risk.steady_saving) <= saving_allowed
     return RiskCheck(
         item=item,
-        steady_saving=saving,
+        steady_saving=steady.saving,
         std_error=steady.std_error,
         sole_cause=sole_cause,
-        agrees=abs(saving - risk.steady_saving) <= MOST_ERRORS * steady.std_error + 1e-9 * plan.expected_cost
-        and abs(sole_cause - risk.sole_cause) <= MOST_ERRORS * share_error + 1 / samples,
+        agrees=saving_agrees and abs(sole_cause - risk.sole_cause) <= share_allowed,
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Date = int | str  # a period or, with a calendar, an ISO date
+_PROBABLY = 0.5
 _ITEM_KEYS = ("item", "release_date", "planned_lead_time", "mean_lead_time", "safety_time", "quantity")
 
 
@@ -248,8 +250,8 @@ class Schedule:
         if self.today is not None:
             if past := [order.item for order in self.orders if dates[order.item] < self.today]:
                 found.append(f"These release dates fall before today: {some(past)}.")
-            elif late := [o.item for o in self.orders if dates[o.item] == self.today and o.makes_late > 0.5]:
-                found.append(f"Even if ordered at once, these will probably make the order late: {some(late)}.")
+            elif late := [o.item for o in self.orders if dates[o.item] == self.today and o.makes_late >= _PROBABLY]:
+                found.append(f"Even if ordered at once, these are late half the time or more: {some(late)}.")
         elif not self.calendar and (past := [order.item for order in self.orders if dates[order.item] < 0]):
             found.append(
                 f"These release dates fall before period 0: {some(past)}. If period 0 is today, this plan needs a due "
@@ -257,7 +259,19 @@ class Schedule:
             )
         if unplannable := [order.item for order in self.orders if order.mrp_lead_time is None]:
             found.append(f"These are ordered after MRP needs them, so have no MRP lead time: {some(unplannable)}.")
+        if uneven := self._parts_with_several_lead_times():
+            found.append(
+                f"The uses of these parts have different MRP lead times: {some(uneven)}. If your system holds one "
+                "for each part, the longest releases no use later than planned."
+            )
         return found
+
+    def _parts_with_several_lead_times(self) -> list[str]:
+        times = defaultdict(set)
+        for order in self.orders:
+            if order.mrp_lead_time is not None:
+                times[order.part].add(order.mrp_lead_time)
+        return [f"{part} ({min(own)} to {max(own)})" for part, own in times.items() if len(own) > 1]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints.
@@ -316,9 +330,11 @@ class Schedule:
         return write_plan(self, Path(out), command="")
 
     def __str__(self) -> str:
+        """As the command prints it."""
         return as_text(summary.for_the_screen(self))
 
     def __repr__(self) -> str:
+        """One line."""
         return (
             f"<Schedule for {self.bom.product!r}: {len(self.bom.leaves):,} orders, expected cost "
             f"{self.plan.expected_cost:.6g}, on time {self.plan.on_time_probability:.2%}>"

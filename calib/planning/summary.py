@@ -57,7 +57,7 @@ def _table(columns: dict[str, list[str]], total: int) -> list[Part]:
     rows = list(zip(*columns.values(), strict=True))
     parts: list[Part] = [Table(list(columns), rows)]
     if len(rows) < total:
-        parts.append(f"{total - len(rows):,} more items: see --csv, --json or --out.")
+        parts.append(f"{total - len(rows):,} more items are in --json, and in the CSV files of --out FOLDER.")
     return parts
 
 
