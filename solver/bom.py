@@ -68,6 +68,7 @@ class Bom:
     tree: Tree = field(init=False)
 
     def __post_init__(self) -> None:
+        """Check the items, and derive the tree."""
         object.__setattr__(self, "items", tuple(self.items))
         if len(self.items) > MAX_ITEMS:
             raise BomError(f"a BOM is limited to {MAX_ITEMS:,} items, got {len(self.items):,}")
@@ -81,10 +82,6 @@ class Bom:
             raise BomError(message, order[0], "due_date")
         object.__setattr__(self, "due_date", int(self.due_date))
         object.__setattr__(self, "tree", _as_tree(self, order, parent))
-
-    @property
-    def _tree(self) -> Tree:
-        return self.tree
 
     @property
     def product(self) -> str:
@@ -103,6 +100,7 @@ class Bom:
         return f"in period {self.due_date}"
 
     def __repr__(self) -> str:
+        """One line."""
         return f"<{type(self).__name__}: {self._summary()}>"
 
     def _repr_html_(self) -> str:

@@ -10,15 +10,23 @@ from pathlib import Path
 
 from calib.errors import InputError, nearest, some
 from calib.files.bom_columns import BOM, PLAN, Columns, check_renamed, renamed_columns
-from calib.files.calendars import USUAL_WEEKEND, Calendar, When, holiday_dates, is_period, period_or_date, weekend_days
-from calib.files.dates import SERIAL_DATES, date_order, parse_date
+from calib.files.calendars import Calendar, When, period_or_date
+from calib.files.dates import date_order, parse_date
 from calib.files.deliveries import Deliveries
 from calib.files.lead_times import Periods
 from calib.files.output import csv_text
 from calib.files.parts import Parts
 from calib.files.remarks import Remarks
-from calib.files.structure import UNLISTED, Use, read_uses
+from calib.files.structure import UNLISTED, read_uses
 from calib.files.tables import Format, Table, respeller
+from calib.files.terms import (
+    doubt_period,
+    order_calendar,
+    period_or_date_at,
+    read_backlog_cost,
+    read_due_date,
+    take_terms,
+)
 from solver import Bom, BomError
 from solver.limits import MAX_COST, MAX_DATE, MAX_LEAD_TIME
 
@@ -29,7 +37,6 @@ PLAN_COLUMNS = (
     *("makes_late", "sole_cause", "steady_saving", "steady_release_date"),
 )
 _COLUMNS = ("item", "parent", "holding_cost", "lead_time", "backlog_cost", "due_date")
-_PRODUCT_ONLY = "only the finished product has one; leave this cell empty"
 _YEARLY_RATE = 0.05  # for one day, a holding rate of this or more is a slip
 
 
@@ -104,7 +111,7 @@ def read_bom(
     check_renamed({} if deliveries else renamed, [file])
     uses = read_uses(file, None if product is None else str(product), remarks)
     top = next(use for use in uses if use.parent is None)
-    _take_terms(file, top, {"backlog_cost": backlog_cost, "due_date": due_date}, remarks)
+    take_terms(file, top, {"backlog_cost": backlog_cost, "due_date": due_date}, remarks)
     if not deliveries:
         file.need("lead_time", ", or give --deliveries")
     parts = Parts(file, uses, remarks, holding_rate=holding_rate, assembly_time=assembly_time)
@@ -114,11 +121,13 @@ def read_bom(
         past = Deliveries(deliveries, {use.part for use in uses}, renamed, replace(form, sheet=deliveries_sheet))
         check_renamed(renamed, [file, past.columns])
     if due_date is None:
-        due = _due_date(file, uses, top, form.date_order)
+        due = read_due_date(file, uses, top, form.date_order)
     else:
         due = period_or_date(due_date, "--due-date", form.date_order)
-    _doubt_period(due, str(path), remarks)
-    calendar = _calendar(due, workdays, weekend, holidays, replace(form, sheet=None), remarks)
+    doubt_period(due, str(path), remarks)
+    calendar = order_calendar(
+        due, replace(form, sheet=None), remarks, workdays=workdays, weekend=weekend, holidays=holidays
+    )
     periods = _periods(parts, past, calendar, remarks)
     if holding_rate is not None and holding_rate >= _YEARLY_RATE and periods.is_unit("days"):
         text = f"a holding rate of {holding_rate:g} is for one period; divide a yearly rate by the periods in a year."
@@ -134,7 +143,7 @@ def read_bom(
     try:
         return FileBom(
             items,
-            backlog_cost=_backlog_cost(file, uses, top) if backlog_cost is None else backlog_cost,
+            backlog_cost=read_backlog_cost(file, uses, top) if backlog_cost is None else backlog_cost,
             due_date=due if isinstance(due, int) else 0,
             calendar=calendar,
             parts={use.key: use.part for use in uses if use.key != use.part},
@@ -170,97 +179,6 @@ def _periods(parts: Parts, past: Deliveries | None, calendar: Calendar | None, r
     if periods.unit and not calendar:
         remarks.note(f"Periods are {periods.unit}, for the due date and the costs too.")
     return periods
-
-
-def _take_terms(file: Columns, top: Use, given: Mapping[str, object], remarks: Remarks) -> None:
-    """Take the columns of the order's terms that no option gives. Name all that are lacking at once."""
-    lacking = []
-    for name, value in given.items():
-        option = f"--{name.replace('_', '-')}"
-        if value is None and (top.rows == (UNLISTED,) or file.take(name) is None):
-            lacking.append((name, option))
-        elif value is not None and (column := file.find(name)) is not None:
-            file.taken[name] = column
-            remarks.note(f"{option} replaces the column {file.table.header[column]!r}.")
-    if lacking:
-        names, options = zip(*lacking, strict=True)
-        if file.find("holding_cost") is None and file.find("unit_cost") is not None:
-            options += ("a --holding-rate for the unit costs",)
-        where = "the product has no row for its" if top.rows == (UNLISTED,) else "there is no column"
-        raise InputError(
-            f"{file.table.source}: {where} {' or '.join(map(repr, names))}. Give calib solve {some(options)}; "
-            "its --save-bom writes a file that needs no options, such as to tune on"
-        )
-
-
-def _other_rows(table: Table, uses: Sequence[Use], column: int) -> list[int]:
-    """The components' rows that have something in a column of the product's."""
-    rows = (row for use in uses if use.parent for row in use.rows)
-    return [row for row in rows if not table.is_missing(row, column)]
-
-
-def _check_filled(table: Table, row: int, column: int, option: str) -> None:
-    if table.is_missing(row, column):
-        raise table.error(row, column, f"the cell is empty; fill it, or give {option}")
-
-
-def _backlog_cost(file: Columns, uses: Sequence[Use], top: Use) -> float:
-    table, column = file.table, file.taken["backlog_cost"]
-    _check_filled(table, top.rows[0], column, "--backlog-cost")
-    cost = table.number(top.rows[0], column)
-    for row in _other_rows(table, uses, column):
-        if table.number(row, column) not in (0, cost):
-            raise table.error(row, column, f"{_PRODUCT_ONLY}, or give --backlog-cost")
-    return cost
-
-
-def _when(table: Table, row: int, column: int, order: str | None) -> int | datetime.date:
-    if is_period(table.text(row, column)):
-        return table.whole_number(row, column)
-    try:
-        return parse_date(table.text(row, column), order)
-    except ValueError as cause:
-        raise table.error(row, column, cause) from None
-
-
-def _due_date(file: Columns, uses: Sequence[Use], top: Use, order: str | None) -> int | datetime.date:
-    table, column = file.table, file.taken["due_date"]
-    _check_filled(table, top.rows[0], column, "--due-date")
-    due = _when(table, top.rows[0], column, order)
-    for row in _other_rows(table, uses, column):
-        if _when(table, row, column, order) not in (0, due):
-            raise table.error(row, column, f"{_PRODUCT_ONLY}, or give --due-date")
-    return due
-
-
-def _doubt_period(due: int | datetime.date, source: str, remarks: Remarks) -> None:
-    """46539, 270601, 01062027 and 202722 are all ways to write a date."""
-    if isinstance(due, int) and due >= SERIAL_DATES.start:
-        date = parse_date(str(due)) if due in SERIAL_DATES else "YYYY-MM-DD"
-        remarks.warn(source, f"the due date was taken for period {due}. If it is a date, give --due-date {date}.")
-
-
-def _calendar(
-    due: int | datetime.date,
-    workdays: bool,
-    weekend: str | Sequence[str] | None,
-    holidays: str | Path | Iterable[When] | None,
-    form: Format,
-    remarks: Remarks,
-) -> Calendar | None:
-    workdays = workdays or weekend is not None or holidays is not None
-    if isinstance(due, int):
-        if workdays:
-            raise InputError(f"working days need a calendar due date, not period {due}; give one with --due-date")
-        return None
-    calendar = Calendar(due)
-    if workdays:
-        days_off = weekend_days(USUAL_WEEKEND if weekend is None else weekend)
-        calendar = Calendar(due, days_off, () if holidays is None else holiday_dates(holidays, form))
-    remarks.note(calendar.describe())
-    if calendar.date(0) != due:
-        remarks.note(f"The due date, {due}, is a day off, so the order is due on {calendar.date(0)}.")
-    return calendar
 
 
 def read_plan(
@@ -328,7 +246,7 @@ def _release_period(
         except ValueError as cause:
             raise table.error(row, column, cause) from None
         return calendar.period(day), calendar.date(calendar.period(day)) != day
-    if table.text(row, column) and isinstance(_when(table, row, column, order), datetime.date):
+    if table.text(row, column) and isinstance(period_or_date_at(table, row, column, order), datetime.date):
         raise table.error(row, column, "this is a date, but the BOM is due in a period; give a date with --due-date")
     if abs(period := table.whole_number(row, column)) > 2 * MAX_DATE:
         raise table.error(row, column, f"a date is limited to {2 * MAX_DATE:,} periods")
