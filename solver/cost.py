@@ -44,6 +44,7 @@ class Evaluation:
         )
 
     def __repr__(self) -> str:
+        """One line, without the dates."""
         return f"<{type(self).__name__}: {self._summary()}>"
 
     def _repr_html_(self) -> str:

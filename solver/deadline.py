@@ -17,6 +17,7 @@ class Deadline:
     """A moment after which searches stop. Kernels cannot read a clock, so they watch `alarm[0]`."""
 
     def __init__(self, seconds: float = math.inf) -> None:
+        """Start the clock. By default, time is never up."""
         self.end = time.monotonic() + seconds
         self.alarm = np.zeros(1, np.bool_)
 

@@ -35,6 +35,7 @@ class Descent:
     """Prices plans inside one box, and improves them until the deadline."""
 
     def __init__(self, tree: Tree, box: Box, deadline: Deadline | None = None) -> None:
+        """Lay out the tables for a search within `box`."""
         self.box = box
         self.deadline = deadline or Deadline()
         self.layout = lay_out(tree, box)

@@ -14,6 +14,7 @@ class BomError(SolverError):
     """
 
     def __init__(self, message: str, index: int | None = None, field: str | None = None) -> None:
+        """Keep where the fault is, so that a reader can name the cell."""
         super().__init__(message)
         self.index = index
         self.field = field

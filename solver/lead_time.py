@@ -39,6 +39,7 @@ class LeadTime:
     probabilities: tuple[float, ...]
 
     def __post_init__(self) -> None:
+        """Check the values and their probabilities."""
         if len(self.values) != len(self.probabilities) or list(self.values) != sorted(set(self.values)):
             raise SolverError("a lead time needs increasing values, with one probability each")
         if not abs(sum(self.probabilities) - 1) <= SUM_TOLERANCE or min(self.probabilities) <= 0:
@@ -170,9 +171,11 @@ class LeadTime:
         return f"{self.shortest} to {self.longest}, mean {self.mean:.4g}"
 
     def __repr__(self) -> str:
+        """Short, however many values there are."""
         return f"<LeadTime: {self.brief}>"
 
     def __str__(self) -> str:
+        """As a BOM's cell holds it, with every digit."""
         if self.shortest == self.longest:
             return str(self.shortest)
         if self.is_uniform:
