@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from calib.analysis.joint import joint_fit
 from calib.analysis.modelling import build_model
 from calib.analysis.observations import Observations
 from calib.analysis.region import REGIONS, Region, Sphere, design_sphere, graded
@@ -127,9 +128,7 @@ def fit(
     fits = [_fit_table(cells, replace(request, response=name), points) for name in responses]
     if len(fits) == 1 and not goals:
         return fits[0]
-    from calib.analysis.joint import joint_fit
-
-    return joint_fit({each.response: each for each in fits}, _list(goals))
+    return joint_fit(fits, _list(goals))
 
 
 def fit_observations(

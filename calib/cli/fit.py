@@ -102,15 +102,18 @@ def _point(text: str) -> dict[str, str]:
 
 
 def _show(result: Any, table: Path, out: Path | None, as_json: bool) -> None:
+    from calib.analysis.joint import JointFit
     from calib.files.output import json_text
-    from calib.report import fit_parts
+    from calib.report import fit_parts, joint_parts
     from calib.report.document import as_text
 
+    joint = isinstance(result, JointFit)
     page = None
     if out:
-        from calib.report.fit_files import write_report  # it imports matplotlib
+        from calib.report import fit_files, joint_files  # they import matplotlib
 
-        page = write_report(result, out, command_line())
+        write = joint_files.write_joint_report if joint else fit_files.write_report
+        page = write(result, out, command_line())
     show_warnings(
         message for message in result.warnings if not message.startswith(f"{table}:")
     )  # the reader said those
@@ -118,4 +121,8 @@ def _show(result: Any, table: Path, out: Path | None, as_json: bool) -> None:
         print(json_text(result.to_dict()), end="")
         return
     plots = f"Open {page} for the plots." if page else "Add --out DIR for a report with plots."
-    print(as_text([*fit_parts.fit_summary(result), plots, *fit_parts.next_step(result)]), end="")
+    if joint:
+        parts = [*joint_parts.summary(result), plots, *joint_parts.next_step(result)]
+    else:
+        parts = [*fit_parts.fit_summary(result), plots, *fit_parts.next_step(result)]
+    print(as_text(parts), end="")

@@ -1,0 +1,364 @@
+"""Several responses of one experiment, and the settings that suit their goals best."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from calib.analysis import joint_advice
+from calib.analysis.desirability import Goal, overall, read_goals
+from calib.analysis.intervals import interval
+from calib.analysis.joint_intervals import Response, flatteries
+from calib.analysis.joint_search import Search, candidates
+from calib.analysis.modelling import LEAST_DF_UNPRUNED
+from calib.analysis.next_runs import NextStep
+from calib.analysis.region import Region
+from calib.analysis.request import Request
+from calib.analysis.result import Fit
+from calib.analysis.trade_off import front
+from calib.errors import InputError, nearest, some
+from calib.files.output import FORMAT_VERSION
+from designs import Factor
+from designs.factors import code, decode, describe_factor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_RESPONSES = 20
+_STARTS = 8
+
+
+def joint_fit(fits: Sequence[Fit], goals: Sequence[str]) -> JointFit:
+    """Join the fits of one table's responses.
+
+    Args:
+        fits: One for each response.
+        goals: As `--goal` takes them.
+
+    Returns:
+        The joint fit.
+
+    Raises:
+        InputError: If a goal is faulty, or the fits do not have the same factors.
+    """
+    names = [fit.response for fit in fits]
+    if len(fits) > MOST_RESPONSES:
+        raise InputError(f"at most {MOST_RESPONSES} responses can be joined, got {len(fits)}")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"--response names {twice[0]!r} twice")
+    observed = {fit.response: fit.surface.data.response for fit in fits}
+    read = read_goals(goals, observed, maximize=fits[0].maximize)
+    responses = {}
+    for fit in fits:
+        _check_same_factors(fits[0], fit)
+        goal = read.get(fit.response)
+        if goal and goal.kind != "target":
+            fit = replace(fit, request=replace(fit.request, maximize=goal.kind == "max"))
+        responses[fit.response] = fit
+    return JointFit(responses, read, fits[0].request)
+
+
+def _check_same_factors(first: Fit, other: Fit) -> None:
+    """Runs that lack one of the responses can leave it with other factors, or fewer levels."""
+
+    def kinds(fit: Fit) -> list[tuple[str, frozenset[Any], bool]]:
+        shares = fit.region.components
+        return [(factor.name, frozenset(factor.levels), index in shares) for index, factor in enumerate(fit.factors)]
+
+    if kinds(first) != kinds(other):
+        differing = sorted({name for name, *_ in set(kinds(first)) ^ set(kinds(other))})
+        raise InputError(
+            f"{first.surface.data.source}: the runs that have {first.response!r} and those that have "
+            f"{other.response!r} differ in the role or the levels of {some(differing)}. Fill in the missing "
+            "responses, remove those runs, or name the factors with --factors"
+        )
+
+
+def _recode(source: Sequence[Factor], target: Sequence[Factor], coded: np.ndarray) -> np.ndarray:
+    """Coded points in another coding. A response that lacks the outermost run has narrower ranges."""
+    if source == target:
+        return coded
+    columns = []
+    for old, new, own in zip(source, target, coded.T, strict=True):
+        if old.categorical:
+            columns.append(new.code(old.decode(own)))
+        else:
+            columns.append((old.midpoint + old.half_range * own - new.midpoint) / new.half_range)
+    return np.column_stack(columns)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class JointFit:
+    """The read-only result of `calib.fit` with several responses, or with goals.
+
+    Attributes:
+        responses: Each response's own Fit. Its `optimum` is that of the response alone.
+        goals: Each response's goal, unless that is `none`.
+        request: What was asked for.
+    """
+
+    responses: Mapping[str, Fit]
+    goals: Mapping[str, Goal]
+    request: Request
+
+    def __repr__(self) -> str:
+        return f"<JointFit of {some(list(self.responses), 6)}: desirability {self.desirability:.4g}>"
+
+    def _repr_html_(self) -> str:
+        return str(_views().notebook_view(self))
+
+    def figures(self) -> dict[str, Figure]:
+        """The report's plots.
+
+        Returns:
+            A matplotlib figure for each of `overlay`, `triangle`, `trade_off` and `profiles` that applies.
+        """
+        return dict(_views().figures(self))
+
+    @cached_property
+    def fullest(self) -> Fit:
+        """The fit with the most runs. Its coding and its region serve for all."""
+        return max(self.responses.values(), key=lambda fit: len(fit.surface.y))
+
+    @property
+    def factors(self) -> tuple[Factor, ...]:
+        """The factors, with the ranges that code them."""
+        return self.fullest.factors
+
+    @property
+    def region(self) -> Region:
+        """Where the optimum is sought."""
+        return self.fullest.region
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The role of each column of the table: `factor`, `response`, `block` or `ignored`."""
+        return self.fullest.columns
+
+    @cached_property
+    def optimum_coded(self) -> np.ndarray:
+        """The optimum in coded units."""
+        return Search(self.region, self.predict_coded, list(self.goals.values())).best(self._candidates, _STARTS)
+
+    @property
+    def optimum(self) -> dict[str, Any]:
+        """The most desirable settings that were found; if none is acceptable, those that come closest."""
+        return decode(self.factors, self.optimum_coded[None])[0]
+
+    @property
+    def predicted(self) -> dict[str, float]:
+        """Each response at the optimum."""
+        return {name: float(own[0]) for name, own in self.predict_coded(self.optimum_coded[None]).items()}
+
+    @property
+    def desirabilities(self) -> dict[str, float]:
+        """How well each goal is met at the optimum, from 0 to 1."""
+        return self._met(self.predicted)
+
+    @property
+    def desirability(self) -> float:
+        """Their geometric mean."""
+        return float(overall(np.array(list(self.desirabilities.values()))))
+
+    @cached_property
+    def predictions(self) -> dict[str, dict[str, Any]]:
+        """For each response at the optimum: `predicted`, `confidence_interval`, `prediction_interval` and
+        `desirability`. The intervals are at 95% each, and allow for the optimum's having been chosen.
+        """
+        predicted, met = self.predicted, self.desirabilities
+        return {
+            name: {
+                "predicted": predicted[name],
+                "confidence_interval": self.interval(name),
+                "prediction_interval": self.interval(name, runs=1),
+                "desirability": met.get(name),
+            }
+            for name in self.responses
+        }
+
+    def interval(self, response: str, runs: float = np.inf) -> tuple[float, float]:
+        """A 95% interval at the optimum, allowing for its having been chosen.
+
+        Args:
+            response: Its name.
+            runs: It is for the mean of so many new observations; by default, for the true mean.
+
+        Returns:
+            Its low and high end.
+        """
+        if response not in self.responses:
+            raise InputError(f"there is no response {response!r}; {nearest(response, self.responses)}")
+        point = self.own_coding(response, self.optimum_coded[None])[0]
+        ends = [
+            interval(surfaces[response].surface, point, runs, flattery)
+            for surfaces, found in self._flatteries
+            for flattery in found[response]
+        ]
+        low, high = self.responses[response].unlog(np.array([np.min(ends), np.max(ends)]))
+        return float(low), float(high)
+
+    def predict(self, points: pd.DataFrame) -> pd.DataFrame:
+        """The surfaces at some points.
+
+        Args:
+            points: A column for each factor, in natural units.
+
+        Returns:
+            The same rows, with a column for each response.
+        """
+        return pd.DataFrame(self.predict_coded(code(self.factors, points)), index=pd.DataFrame(points).index)
+
+    def predict_coded(self, coded: np.ndarray) -> dict[str, np.ndarray]:
+        """The surfaces at some points in coded units.
+
+        Args:
+            coded: A row for each point, and a column for each factor.
+
+        Returns:
+            For each response, a prediction for each row.
+        """
+        return {name: fit.predict_coded(self.own_coding(name, coded)) for name, fit in self.responses.items()}
+
+    def own_coding(self, response: str, coded: np.ndarray) -> np.ndarray:
+        """Coded points as one response's Fit codes them. That differs only if it lacks some runs.
+
+        Args:
+            response: Its name.
+            coded: A row for each point.
+
+        Returns:
+            The same points.
+        """
+        return _recode(self.factors, self.responses[response].factors, coded)
+
+    def at(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The predictions at a point that was chosen without looking at the results.
+
+        Args:
+            point: A value for each factor.
+
+        Returns:
+            `point`, the overall `desirability`, and `predictions` with the keys of the attribute of that name.
+        """
+        return self._joined({name: fit.at(point) for name, fit in self.responses.items()})
+
+    @property
+    def asked(self) -> list[dict[str, Any]]:
+        """The predictions that `at` asked for, as the method `at` gives them."""
+        each = zip(*(fit.asked for fit in self.responses.values()), strict=True)
+        return [self._joined(dict(zip(self.responses, own, strict=True))) for own in each]
+
+    def trade_off(self, first: str, second: str) -> list[dict[str, Any]]:
+        """The settings at which one response can only gain by the other's loss.
+
+        The other responses stay acceptable, if the optimum is.
+
+        Args:
+            first: A response that has a goal.
+            second: Another.
+
+        Returns:
+            A `point` and each response's `predicted` value there, from the best for the first to the best for the
+            second. There is one entry alone if the two do not conflict.
+        """
+        if first == second or not {first, second} <= set(self.goals):
+            raise InputError(f"a trade-off needs two responses that have goals; those are {some(list(self.goals))}")
+        others = [goal for name, goal in self.goals.items() if name not in (first, second)]
+        coded = front(
+            self.region,
+            self.predict_coded,
+            pair=(self.goals[first], self.goals[second]),
+            kept=others if self.desirability else [],
+            points=np.vstack([self.optimum_coded, self._candidates]),
+        )
+        values = self.predict_coded(coded)
+        return [
+            {"point": point, "predicted": {name: float(own[row]) for name, own in values.items()}}
+            for row, point in enumerate(decode(self.factors, coded))
+        ]
+
+    @cached_property
+    def first_trade_off(self) -> dict[str, Any] | None:
+        """The first two `responses` that have goals, and the `points` of their trade-off; None with one goal."""
+        pair = list(self.goals)[:2]
+        return {"responses": pair, "points": self.trade_off(*pair)} if len(pair) == 2 else None
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What was decided, each with the option that changes it."""
+        return joint_advice.notes(self)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What to beware of."""
+        return joint_advice.warnings(self)
+
+    @cached_property
+    def next_step(self) -> NextStep:
+        """What to run next, with its `action`, `text`, `command` and `runs`."""
+        return joint_advice.next_step(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain values.
+
+        Returns:
+            What `--json` prints. docs/responses.md lists the keys.
+        """
+        return {
+            "format_version": FORMAT_VERSION,
+            "columns": self.columns,
+            "notes": self.notes,
+            "factors": [describe_factor(factor) for factor in self.factors],
+            "region": self.region.describe(),
+            "goals": [asdict(goal) for goal in self.goals.values()],
+            "optimum": self.optimum,
+            "desirability": self.desirability,
+            "predictions": self.predictions,
+            "trade_off": self.first_trade_off,
+            "at": self.asked,
+            "next": asdict(self.next_step),
+            "warnings": self.warnings,
+            "responses": {name: fit.to_dict() for name, fit in self.responses.items()},
+        }
+
+    def _met(self, predicted: Mapping[str, float]) -> dict[str, float]:
+        return {name: float(goal.merit(np.array(predicted[name])).clip(0, 1)) for name, goal in self.goals.items()}
+
+    def _joined(self, asked: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+        met = self._met({name: own["predicted"] for name, own in asked.items()})
+        keys = ("predicted", "confidence_interval", "prediction_interval")
+        return {
+            "point": asked[self.fullest.response]["point"],
+            "desirability": float(overall(np.array(list(met.values())))),
+            "predictions": {
+                name: {key: own[key] for key in keys} | {"desirability": met.get(name)} for name, own in asked.items()
+            },
+            "warning": next(filter(None, (own["warning"] for own in asked.values())), None),
+        }
+
+    @cached_property
+    def _candidates(self) -> np.ndarray:
+        return candidates(self.region, self.fullest.surface.data.coded)
+
+    @cached_property
+    def _flatteries(self) -> list[tuple[dict[str, Response], dict[str, list[float]]]]:
+        """Picking terms flatters too, so the intervals also cover those of the models which they were picked from."""
+        fitted, unpruned = {}, {}
+        for name, fit in self.responses.items():
+            fitted[name] = Response(fit.surface, partial(self.own_coding, name), fit.unlog)
+            wider = fit.modelling.unpruned
+            if wider and wider.df_resid >= LEAST_DF_UNPRUNED:
+                unpruned[name] = replace(fitted[name], surface=wider)
+        models = [fitted, fitted | unpruned] if unpruned else [fitted]
+        return [(own, flatteries(own, self.goals, self.region, self.optimum_coded)) for own in models]
+
+
+def _views() -> Any:
+    """Drawing is the report's job, and the report builds on the analysis. So it is looked up only when asked for."""
+    return importlib.import_module("calib.report.joint_files")

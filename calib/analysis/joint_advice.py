@@ -1,0 +1,201 @@
+"""What is said of a joint fit: what was decided, what to beware of, and what to run next."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from calib.analysis import diagnostics
+from calib.analysis.next_runs import CONFIRMATION_RUNS, NextStep
+from calib.analysis.optimum import pressed_edges
+from calib.analysis.region import graded
+from calib.analysis.request import listed
+from calib.errors import some
+from designs import Factor
+
+if TYPE_CHECKING:
+    from calib.analysis.joint import JointFit
+
+_SUBJECT = "The optimum"
+_REPAIRS = ("axial", "add-terms", "fold-over", "separate")  # of a model, in the order of their urgency
+_FULLY_MET = 1 - 1e-6
+_DIGITS = 4  # of a setting, within its factor's range
+
+
+def notes(joint: JointFit) -> list[str]:
+    """What was decided, each with the option that changes it."""
+    found = _merged({name: [*fit.surface.data.remarks, *fit.modelling.notes] for name, fit in joint.responses.items()})
+    if unstated := [name for name, goal in joint.goals.items() if "kind" in goal.from_data]:
+        way = "highest" if joint.request.maximize else "lowest"
+        found.append(
+            f"No goal was given for {some(unstated)}, so the {way} is sought (--goal NAME=max, min, target:BEST, or "
+            "none to only predict it)."
+        )
+    if unlimited := [name for name, goal in joint.goals.items() if goal.from_data]:
+        found.append(
+            f"For {some(unlimited)}, the least or greatest value observed stands in for a limit that was not given. "
+            "The limits weigh the goals against each other, so give your own (--goal NAME=max:LOW:HIGH)."
+        )
+    if joint.request.maximize and not unstated:
+        found.append("--maximize was not used, since every response has a goal.")
+    if joint.request.tolerance is not None:
+        found.append("--tolerance is used only for each response's own optimum, in the JSON.")
+    return found
+
+
+def _merged(said: Mapping[str, Iterable[str]]) -> list[str]:
+    """Each sentence once. One that does not hold for every response starts with those for which it does."""
+    holders = defaultdict(list)
+    for name, sentences in said.items():
+        for sentence in dict.fromkeys(sentences):
+            holders[sentence].append(name)
+    return [
+        sentence if len(names) == len(said) else f"For {', '.join(names)}: {sentence}"
+        for sentence, names in holders.items()
+    ]
+
+
+def warnings(joint: JointFit) -> list[str]:
+    """About the table, each model, the goals and the joint optimum; not about a response's own optimum."""
+    of_table = [note for fit in joint.responses.values() for note in fit.surface.data.notes]
+    of_models = {}
+    for name, fit in joint.responses.items():
+        point = joint.own_coding(name, joint.optimum_coded[None])[0]
+        found = [*fit.modelling.warnings, *diagnostics.model_cautions(fit.checks, tuned=False)]
+        beyond = [diagnostics.extrapolation(fit.surface, point, _SUBJECT), *(own["warning"] for own in fit.asked)]
+        of_models[name] = [*found, *filter(None, beyond)]
+    of_goals = filter(None, [_unmet(joint), _fully_met(joint), _doubtful(joint), _boundary(joint)])
+    return [*dict.fromkeys(of_table), *_merged(of_models), *of_goals]
+
+
+def _missed(joint: JointFit) -> list[str]:
+    return [name for name, met in joint.desirabilities.items() if not met]
+
+
+def _unmet(joint: JointFit) -> str | None:
+    if not (missed := _missed(joint)):
+        return None
+    return (
+        "No setting was found at which every response is acceptable, so the desirability is 0 throughout. The "
+        f"settings given come closest, and miss the limits of {some(missed)}."
+    )
+
+
+def _fully_met(joint: JointFit) -> str | None:
+    if joint.desirability < _FULLY_MET:
+        return None
+    return "Every goal is fully met, and other settings may do as well. Ask for more with --goal to tell them apart."
+
+
+def _doubtful(joint: JointFit) -> str | None:
+    if _missed(joint):
+        return None
+    doubtful = []
+    for name, goal in joint.goals.items():
+        low, high = joint.predictions[name]["confidence_interval"]
+        if any(low < limit < high for limit in goal.limits):
+            doubtful.append(name)
+    if not doubtful:
+        return None
+    return (
+        f"For {some(doubtful)}, the 95% interval at the optimum crosses a limit, so the true mean may be unacceptable."
+    )
+
+
+def _boundary(joint: JointFit) -> str | None:
+    if joint.desirability >= _FULLY_MET:
+        return None
+    pressed: set[int] = set()
+    on_sphere = False
+    among = graded(joint.factors, joint.fullest.surface.data.coded)
+    for name in joint.goals:
+        fit, point = joint.responses[name], joint.own_coding(name, joint.optimum_coded[None])[0]
+        pressed.update(pressed_edges(fit.surface, fit.region, point, among))
+        on_sphere |= diagnostics.on_sphere(fit.surface, fit.region, point)
+    edges = []
+    for index in sorted(pressed):
+        end = "high" if joint.optimum_coded[index] > 0 else "low"
+        edges.append(f"{joint.factors[index].name} ({end})")
+    if edges:
+        return f"{_SUBJECT} is on the boundary for {some(edges)}: a better one may lie beyond it."
+    if on_sphere:
+        return f"{_SUBJECT} is on the boundary of the sphere that was run: a better one may lie beyond it."
+    return None
+
+
+def next_step(joint: JointFit) -> NextStep:
+    """A model that cannot be trusted comes first, then goals that cannot be met, and then the confirmation."""
+    steps = {name: step for name in joint.goals if (step := joint.responses[name].next_step)}
+    for action in _REPAIRS:
+        if needing := [name for name, step in steps.items() if step.action == action]:
+            name = min(needing, key=lambda name: _curvature_p(joint, name))
+            return _repair(joint, name, steps[name])
+    unmeasured = [name for name, step in steps.items() if step.action == "replicate"]
+    if len(unmeasured) == len(joint.goals):
+        return _repair(joint, unmeasured[0], steps[unmeasured[0]])
+    return _loosen(joint) if _missed(joint) else _confirm(joint)
+
+
+def _curvature_p(joint: JointFit, name: str) -> float:
+    test = joint.responses[name].curvature
+    return test["p"] if test else 1.0
+
+
+def _repair(joint: JointFit, name: str, step: NextStep) -> NextStep:
+    text = f"For {name}: {step.text}"
+    if step.action == "add-terms" and len(joint.responses) > 1:
+        text += " Then give those terms, with any that the other responses need, to the joint fit."
+    if "--ignore" in step.text and len(joint.responses) > 1:
+        text += " Keep any factor that matters for another response."
+    return replace(step, text=text)
+
+
+def _command(joint: JointFit, goals: Mapping[str, str], *more: str) -> str:
+    """The command for this joint fit, with these goals."""
+    first, *others = joint.responses
+    roles = replace(joint.request.roles, responses=[first])
+    words = [word for name in others for word in ("--response", name)]
+    for name in joint.responses:
+        words += ["--goal", goals.get(name, f"{name}=none")]
+    return replace(joint.request, response=first, roles=roles, maximize=False).command(*words, *more)
+
+
+def _loosen(joint: JointFit) -> NextStep:
+    """Each missed limit moves past the prediction, by a tenth of the prediction's distance from the best value."""
+    goals = dict(joint.goals)
+    for name in _missed(joint):
+        goal, value = goals[name], joint.predicted[name]
+        gap = value - goal.best
+        limit = round(value + gap / 10, 2 - math.floor(math.log10(abs(gap))))
+        goals[name] = replace(goal, low=limit) if gap < 0 else replace(goal, high=limit)
+    text = (
+        f"The limits of {some(_missed(joint))} cannot be met in this region. Either plan a design with other ranges or "
+        "factors, or loosen the limits. These can be met:"
+    )
+    return NextStep("loosen-goals", text, _command(joint, {name: goal.text for name, goal in goals.items()}))
+
+
+def _confirm(joint: JointFit) -> NextStep:
+    point = {factor.name: _rounded(factor, joint.optimum[factor.name]) for factor in joint.factors}
+    expected = []
+    for name, fit in joint.responses.items():
+        if not fit.surface.exact:
+            low, high = joint.interval(name, runs=CONFIRMATION_RUNS)
+            expected.append(f"{name} {low:.6g} to {high:.6g}")
+    text = f"Confirm the optimum: run it {CONFIRMATION_RUNS} times."
+    if expected:
+        text += f" If the models hold, the means lie in these ranges (95% each): {'; '.join(expected)}."
+    text += " This command predicts at the settings that you really use."
+    setting = listed(f"{name}={value}" for name, value in point.items())
+    goals = {name: goal.text for name, goal in joint.goals.items()}
+    return NextStep("confirm", text, _command(joint, goals, "--at", setting), [point])
+
+
+def _rounded(factor: Factor, value: Any) -> Any:
+    if factor.categorical or factor.integer:
+        return value
+    scale = min(value, factor.high - factor.low) if factor.log else factor.high - factor.low
+    return round(value, _DIGITS - 1 - math.floor(math.log10(scale))) + 0.0

@@ -1,0 +1,123 @@
+"""The page, the files and the notebook view of several responses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from calib.analysis.joint import JointFit
+from calib.errors import InputError
+from calib.files.output import json_text, write_csv, write_text
+from calib.report import fit_parts, joint_parts, joint_plots, surface_plots
+from calib.report.canvas import drawing, picture
+from calib.report.document import Cautions, Heading, Part
+from calib.report.fit_files import how_to_repeat
+from calib.report.page import as_fragment, as_html
+from calib.runs.folder import MANIFEST
+
+_FIGURES = ("overlay", "triangle", "trade_off", "profiles")
+
+
+def _plots(joint: JointFit) -> dict[str, tuple[Callable[[JointFit], Figure], str]]:
+    """How to draw each figure that applies, and its caption."""
+    found: dict[str, tuple[Callable[[JointFit], Figure], str]] = {}
+    legend = (
+        "A thick line is where a response reaches its limit, and a thin one where its goal is just fully met. In the "
+        "yellow part every response is acceptable. Dots are the runs, whatever their other factors."
+    )
+    if not joint.region.is_box:
+        legend += " The grey part lies outside the region in which the optimum is sought."
+    if joint_plots.overlay_pairs(joint):
+        caption = "The goals over pairs of factors, with the other factors at the optimum (star)."
+        found["overlay"] = joint_plots.overlay, f"{caption} {legend}"
+    if len(joint.region.components) >= 3:
+        caption = "The goals over the blends, through the optimum (star). A corner holds the most of its component."
+        found["triangle"] = joint_plots.triangle, f"{caption} {legend}"
+    if joint.first_trade_off:
+        caption = "The rows of the table above, and the joint optimum (star). In the yellow part both are acceptable."
+        if len(joint.goals) > 2:
+            caption += " The star may lie off the line, since it serves the other goals too."
+        found["trade_off"] = joint_plots.trade_off, caption
+    caption = (
+        "Each factor varied alone through the optimum (star), with 95% intervals for the mean. Yellow is acceptable, "
+        "and a dashed line marks where the goal is just fully met."
+    )
+    if joint.region.components:
+        caption += " As one share grows, the others make way in proportion."
+    if len(joint.factors) > joint_plots.MOST_PROFILED:
+        caption += f" These are the {joint_plots.MOST_PROFILED} factors that matter most."
+    found["profiles"] = joint_plots.profiles, caption
+    return found
+
+
+def figures(joint: JointFit) -> dict[str, Figure]:
+    """Each plot, drawn."""
+    with drawing():
+        return {name: draw(joint) for name, (draw, _) in _plots(joint).items()}
+
+
+def notebook_view(joint: JointFit) -> str:
+    """The answer, the warnings and the goals, as HTML."""
+    heading, *answer = joint_parts.optimum(joint, f"Joint optimum of {', '.join(joint.responses)}")
+    decided = " ".join([fit_parts.roles(joint.fullest), *joint.notes])
+    parts = [heading, decided, *answer, Cautions(joint.warnings), *joint_parts.goals(joint)]
+    return as_fragment([*parts, *joint_parts.predictions(joint), *joint_parts.next_step(joint)])
+
+
+def write_joint_report(joint: JointFit, out: str | Path, command: str = "") -> Path:
+    """Write the page, the tables and the figures of several responses into a folder.
+
+    Args:
+        joint: What `calib.fit` returned.
+        out: The folder. It is made if need be; that of a tuning run is refused.
+        command: Shown as the way to repeat the fit.
+
+    Returns:
+        The path of the page.
+    """
+    out, source = Path(out), joint.fullest.surface.data.source
+    if (out / MANIFEST).exists():
+        raise InputError(f"{out} is the folder of a calib run, whose results would be replaced; give another")
+    if out.is_file() or Path(source).resolve() == (out / "coefficients.csv").resolve():
+        raise InputError(f"writing to {out} would replace a file of yours; give another folder")
+    write_text(out / "result.json", json_text(joint.to_dict()))
+    rows = [[name, *row] for name, fit in joint.responses.items() for row in fit.coefficients.to_numpy().tolist()]
+    write_csv(out / "coefficients.csv", ["response", *joint.fullest.coefficients], rows)
+
+    folder = out / "figures"
+    for pattern in (*_FIGURES, "residuals_[0-9]*"):
+        for stale in [*folder.glob(f"{pattern}.svg"), *folder.glob(f"{pattern}.pdf")]:
+            stale.unlink()
+    with drawing():
+        drawn = {name: picture(draw(joint), name, caption, folder) for name, (draw, caption) in _plots(joint).items()}
+        surfaces = _surfaces(joint, folder)
+
+    def pictures(*names: str) -> list[Part]:
+        return [drawn[name] for name in names if name in drawn]
+
+    parts = [fit_parts.roles(joint.fullest), *joint_parts.optimum(joint, "Answer"), Cautions(joint.warnings)]
+    parts += [*joint_parts.predictions(joint), *joint_parts.next_step(joint), *joint_parts.goals(joint)]
+    parts += [Heading("Around the optimum"), *pictures("triangle", "overlay", "profiles")]
+    parts += [*joint_parts.trade_off(joint), *pictures("trade_off")]
+    parts += [*joint_parts.columns(joint), *joint_parts.models(joint), *surfaces]
+    parts += how_to_repeat(joint.fullest, command, f"The models were fitted to {source}.")
+    write_text(out / "report.html", as_html(f"Joint optimum of {', '.join(joint.responses)}", parts))
+    return out / "report.html"
+
+
+def _surfaces(joint: JointFit, folder: Path) -> list[Part]:
+    """Each response's equation and residuals."""
+    parts: list[Part] = []
+    for position, (name, fit) in enumerate(joint.responses.items(), 1):
+        fitted = f"the logarithm of {name}" if fit.log_response else name
+        coefficients = fit_parts.shown(fit, fit.coefficients)
+        parts.append(fit_parts.coefficient_table(coefficients, f"The equation for {fitted}, in natural units"))
+        if fit.df_resid:
+            caption = (
+                f"What the model for {name} misses in each run. Left: a curve means lack of fit. Middle: normal noise "
+                "follows the line. Right: a trend means drift in the order of the rows."
+            )
+            parts.append(picture(surface_plots.residuals(fit), f"residuals_{position}", caption, folder))
+    return parts

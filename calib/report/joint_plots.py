@@ -1,0 +1,197 @@
+"""Figures of several responses."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from calib.analysis.desirability import Goal
+from calib.analysis.joint import JointFit
+from calib.analysis.optimum import sweep
+from calib.report.canvas import BLUE, GREEN, GREY, panels, short
+from calib.report.spelling import number, setting
+from calib.report.surface_plots import INK, OUTSIDE, STAR, draw_runs, factor_axis
+
+MOST_PROFILED = 6
+_MOST_PAIRS = 6
+_GRID = 81
+_ACCEPTABLE = "#fdf0b8"
+_COLOURS = (BLUE, GREEN, "#cc79a7", INK, "#56b4e9", "#e69f00")
+_DASHES = ("solid", "dashed", "dotted", "dashdot")
+_CORNERS = np.array([[0.5, 0.75**0.5], [0, 0], [1, 0]])
+_LEGEND_ROW = 0.2  # inches
+_LEGEND_COLUMNS = 3
+_EDGE = 1e-6  # a point so little outside the region is drawn as inside
+
+
+def _by_importance(joint: JointFit, indices: list[int]) -> list[int]:
+    """First the factors that move some goal's merit most."""
+
+    def swing(index: int) -> float:
+        values = sweep(joint.factors[index], 9, joint.optimum_coded[index])
+        predicted = joint.predict_coded(joint.region.along(joint.optimum_coded, index, values))
+        return max(float(np.ptp(goal.merit(predicted[name]))) for name, goal in joint.goals.items())
+
+    return sorted(indices, key=swing, reverse=True)
+
+
+def overlay_pairs(joint: JointFit) -> list[tuple[int, int]]:
+    """The pairs among the numeric factors that matter most. A mixture's shares are left to the triangle."""
+    numeric = [index for index in joint.region.numeric if index not in joint.region.components]
+    return list(itertools.combinations(sorted(_by_importance(joint, numeric)[:4]), 2))[:_MOST_PAIRS]
+
+
+def _line_style(position: int) -> dict[str, Any]:
+    return {"color": _COLOURS[position % len(_COLOURS)], "linestyle": _DASHES[position % len(_DASHES)]}
+
+
+def _legend_height(joint: JointFit) -> float:
+    return 0.25 + _LEGEND_ROW * -(-(len(joint.goals) + 1) // _LEGEND_COLUMNS)
+
+
+def _add_legend(figure: Figure, joint: JointFit) -> None:
+    handles: list[Any] = [Line2D([], [], **_line_style(position)) for position in range(len(joint.goals))]
+    labels = [*(short(name, 18) for name in joint.goals), "all acceptable"]
+    figure.legend([*handles, Patch(color=_ACCEPTABLE)], labels, loc="upper center", ncols=_LEGEND_COLUMNS, fontsize=8)
+
+
+def _draw_limits(axes: Any, joint: JointFit, places: np.ndarray, points: np.ndarray, room: np.ndarray) -> None:
+    """Each goal's limits and best value over a grid. `places` holds its two coordinates, and `points` its settings."""
+    across, up = places
+    heights = {name: own.reshape(across.shape) for name, own in joint.predict_coded(points).items()}
+    room = room.reshape(across.shape) + _EDGE
+    worst = np.min([goal.merit(heights[name]) for name, goal in joint.goals.items()], axis=0)
+    if worst.max() > 0:
+        axes.contourf(across, up, worst, [0, worst.max() + 1], colors=[_ACCEPTABLE])
+    for position, (name, goal) in enumerate(joint.goals.items()):
+        height, style = np.ma.masked_where(room < 0, heights[name]), _line_style(position)
+        levels = [level for level in sorted({*goal.limits, goal.best}) if height.min() < level < height.max()]
+        if height.count() and levels:
+            widths = [0.6 if level == goal.best else 1.5 for level in levels]
+            lines = axes.contour(
+                across, up, height, levels, colors=style["color"], linestyles=style["linestyle"], linewidths=widths
+            )
+            axes.clabel(lines, fontsize=7, fmt=number)
+    if room.min() < 0:
+        axes.contourf(across, up, room, [room.min() - 1, 0], colors=[OUTSIDE], zorder=1.5)
+
+
+def overlay(joint: JointFit) -> Figure:
+    """The goals' contours, laid over each other, for pairs of factors."""
+    pairs, best, runs = overlay_pairs(joint), joint.optimum_coded, joint.fullest.surface.data.coded
+    width, height = (2.4, 2.3) if len(pairs) > 1 else (4.4, 3.6)
+    figure, grid = panels(len(pairs), 3, width, height, left=0.95, gap=0.95, top=_legend_height(joint))
+    places = np.array(np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2))
+    for (first, second), axes in zip(pairs, grid, strict=True):
+        points = np.tile(best, (_GRID**2, 1))
+        points[:, [first, second]] = places.reshape(2, -1).T
+        _draw_limits(axes, joint, places, points, joint.region.room(points).min(axis=1, initial=1))
+        draw_runs(axes, runs[:, first], runs[:, second])
+        axes.plot(best[first], best[second], **STAR)
+        axes.set(xlim=(-1, 1), ylim=(-1, 1))
+        factor_axis(axes.xaxis, joint.factors[first])
+        factor_axis(axes.yaxis, joint.factors[second])
+    _add_legend(figure, joint)
+    return figure
+
+
+def triangle(joint: JointFit) -> Figure:
+    """The same for a mixture. Of more than three components, those furthest above their least at the optimum."""
+    region, best = joint.region, joint.optimum_coded
+    amounts = region.natural(best[None])[0]
+    shown = sorted(sorted(region.components, key=lambda index: region.factors[index].low - amounts[index])[:3])
+    factors = [region.factors[index] for index in shown]
+    low = np.array([factor.low for factor in factors])
+    spare = (amounts[shown] - low).sum()
+
+    first, split = np.meshgrid(*[np.linspace(0, 1, _GRID)] * 2)  # a square, pinched into the triangle
+    blends = np.stack([first, (1 - first) * split, (1 - first) * (1 - split)], axis=-1).reshape(-1, 3)
+    points = np.tile(best, (len(blends), 1))
+    for index, factor, own in zip(shown, factors, (low + spare * blends).T, strict=True):
+        points[:, index] = factor.code(own)
+    room = np.hstack([region.room(points), 1 - points[:, shown]]).min(axis=1)
+
+    figure, (axes,) = panels(1, 1, 4.4, 4.4 * _CORNERS[0, 1], left=0.6, top=_legend_height(joint) + 0.3)
+    _draw_limits(axes, joint, (blends @ _CORNERS).T.reshape(2, _GRID, _GRID), points, room)
+    axes.fill(*_CORNERS.T, fill=False, edgecolor=INK, linewidth=0.8, clip_on=False, zorder=3)
+    runs = region.natural(joint.fullest.surface.data.coded)[:, shown] - low
+    runs = runs[(runs.min(axis=1) > -_EDGE * spare) & (runs.sum(axis=1) > _EDGE * spare)]
+    if len(runs):
+        draw_runs(axes, *(runs / runs.sum(axis=1, keepdims=True) @ _CORNERS).T)
+    axes.plot(*(amounts[shown] - low) / spare @ _CORNERS, **STAR)
+    for factor, corner, side, rise in zip(factors, _CORNERS, ("center", "left", "right"), (10, -18, -18), strict=True):
+        label = f"{short(factor.name)} = {setting(factor, factor.low + spare)}"
+        axes.annotate(label, corner, (0, rise), textcoords="offset points", ha=side, annotation_clip=False)
+    axes.set(xlim=(0, 1), ylim=(0, _CORNERS[0, 1]))
+    axes.set_axis_off()
+    _add_legend(figure, joint)
+    return figure
+
+
+def _acceptable(goal: Goal, shown: tuple[float, float]) -> tuple[float, float]:
+    """The part of an axis on which a response is acceptable. If there is none, it has no length."""
+    low = shown[0] if goal.kind == "min" else goal.low
+    high = shown[1] if goal.kind == "max" else goal.high
+    return float(np.clip(low, *shown)), float(np.clip(high, *shown))
+
+
+def trade_off(joint: JointFit) -> Figure:
+    """One response against the other, along the settings at which neither can gain for free."""
+    assert joint.first_trade_off is not None
+    first, second = joint.first_trade_off["responses"]
+    steps = [step["predicted"] for step in joint.first_trade_off["points"]]
+    figure, (axes,) = panels(1, 1, 4.4, 3.2)
+    axes.plot([step[first] for step in steps], [step[second] for step in steps], "o-", color=BLUE, markersize=4)
+    axes.plot(joint.predicted[first], joint.predicted[second], **STAR)
+    across, up = axes.get_xlim(), axes.get_ylim()
+    axes.fill_between(
+        _acceptable(joint.goals[first], across), *_acceptable(joint.goals[second], up), color=_ACCEPTABLE, linewidth=0
+    )
+    axes.set(xlim=across, ylim=up, xlabel=short(first, 40), ylabel=short(second, 40))
+    return figure
+
+
+def profiles(joint: JointFit) -> Figure:
+    """A row for each response, with each factor varied alone through the optimum."""
+    best, region = joint.optimum_coded, joint.region
+    shown = sorted(_by_importance(joint, list(range(len(joint.factors))))[:MOST_PROFILED])
+    width = min(2.6, 7.2 / len(shown))
+    figure, grid = panels(len(shown) * len(joint.responses), len(shown), width, 1.2, gap=0.45)
+    for position, (name, fit) in enumerate(joint.responses.items()):
+        row = grid[position * len(shown) : (position + 1) * len(shown)]
+        for index, axes in zip(shown, row, strict=True):
+            values = sweep(joint.factors[index], 41, best[index])
+            points = region.along(best, index, values)
+            own = joint.own_coding(name, points)
+            mean, margin = fit.surface.predict(own), np.nan_to_num(fit.surface.margin(own))
+            low, mean, high = fit.unlog(np.array([mean - margin, mean, mean + margin]))
+            if joint.factors[index].categorical:
+                axes.errorbar(values, mean, [mean - low, high - mean], fmt="o", color=BLUE, markersize=4)
+                axes.margins(x=0.2)
+            else:
+                inside = region.contains(points)
+                axes.fill_between(values[inside], low[inside], high[inside], color=BLUE, alpha=0.18, linewidth=0)
+                axes.plot(values[inside], mean[inside], color=BLUE)
+            axes.plot(best[index], joint.predicted[name], **STAR | {"markersize": 10})
+            factor_axis(axes.xaxis, joint.factors[index])
+            if axes is not row[0]:
+                axes.sharey(row[0])
+                axes.tick_params(labelleft=False)
+        row[0].autoscale(axis="y")
+        row[0].set_ylabel(short(name, 18))
+        if goal := joint.goals.get(name):
+            _shade_acceptable(row, goal)
+    return figure
+
+
+def _shade_acceptable(row: list[Any], goal: Goal) -> None:
+    shown = row[0].get_ylim()
+    for axes in row:
+        axes.axhspan(*_acceptable(goal, shown), color=_ACCEPTABLE, linewidth=0, zorder=0)
+        axes.axhline(goal.best, color=GREY, linewidth=0.8, linestyle="dashed")
+        axes.set_ylim(shown)
