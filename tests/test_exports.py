@@ -217,6 +217,7 @@ def test_a_title_is_not_believed_against_its_cells(read):
         (simple("3;7", titles="LT,Qty in all,holding_cost").replace(";9", ";;9"), None, {}, '"quantity=Qty in all"'),
         ("Level,Part,Qty,Holding cost,LT\n0,p,,1,1\n1,a,,1,1\n", None, {}, "taken for 1: a."),
         (simple().replace("\na;", "\n007;"), "item,lead_time\n7,3\np,1\n", {}, "leading zeros.*7 and 007"),
+        (simple() + "A;p;3;2\n", None, {}, "almost alike.*'a' and 'A'"),
         (simple(), None, {"due_date": 270601}, "taken for period 270601"),
         (simple(titles="LT,Cost"), None, {"holding_rate": 0.25}, "yearly rate"),
     ],

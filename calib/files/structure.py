@@ -63,9 +63,18 @@ def read_uses(columns: Columns, product: str | None, remarks: Remarks) -> list[U
             f"used in several places: {some(shared)}. Each use is planned as an order of its own, named PARENT/ITEM. "
             "That assumes that its lead time is independent of the others', and that no use borrows from another.",
         )
+    _warn_of_lookalikes(table, list(counts), remarks)
     if split := sorted({table.row_numbers[row] for use in uses if len(use.rows) > 1 for row in use.rows}):
         remarks.warn(table.source, f"lines of one part under one parent were added up: row {some(split)}.")
     return sorted(uses, key=lambda use: use.rows)
+
+
+def _warn_of_lookalikes(table: Table, parts: list[str], remarks: Remarks) -> None:
+    spellings = defaultdict(list)
+    for part in parts:
+        spellings[folded(part).rstrip(".")].append(part)
+    if alike := [" and ".join(map(repr, own)) for own in spellings.values() if len(own) > 1]:
+        remarks.warn(table.source, f"spelled almost alike, but taken for different parts: {some(alike)}.")
 
 
 def _drop_total(columns: Columns, remarks: Remarks) -> None:
