@@ -19,6 +19,7 @@ def distances(label: str) -> np.ndarray:
 
 @numba.njit(cache=True)
 def search(gap, seed, moves, temperature, cooling, restarts, neighbour, reach):
+    """The shortest tour found in the distances `gap`. `neighbour` is an index into NEIGHBOURS."""
     np.random.seed(seed)
     count, best = len(gap), np.inf
     for _ in range(restarts):
@@ -50,6 +51,7 @@ def search(gap, seed, moves, temperature, cooling, restarts, neighbour, reach):
 
 
 def tour_length(params: dict, instance: str, seed: int, moves: int = MOVES) -> float:
+    """The length of the best tour of one run, on the instance with this label."""
     settings = float(params["temperature"]), float(params["cooling"]), int(params["restarts"])
     return search(
         distances(instance), seed, moves, *settings, NEIGHBOURS.index(params["neighbour"]), float(params["reach"])

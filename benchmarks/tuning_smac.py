@@ -20,7 +20,7 @@ from smac.model.random_forest.random_forest import EPMRandomForest
 from smac.runhistory import TrialValue
 
 _FIT = EPMRandomForest.fit
-_NEXT_TRIALS = Intensifier._get_next_trials
+_NEXT_TRIALS = Intensifier._get_next_trials  # noqa: SLF001, RUF100 - SMAC3 has no public way to replace it
 
 
 def _fit(forest, rows, costs):

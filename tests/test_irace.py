@@ -3,6 +3,7 @@
 import functools
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import DATA
+from commands import DATA, ROOT
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -150,6 +151,12 @@ def test_parameters_become_a_space(tmp_path):
             assert point["depth"] // 2 <= point["width"] <= min(2 * point["depth"], 12)
     assert {point.get("width") for point in points} == {None, *range(13)}
     assert len(study.notes) == 3 and "called seed_" in study.notes[0]
+
+
+def test_the_parameter_file_of_the_docs(tmp_path):
+    text = re.findall(r"```text\n(.*?)```", (ROOT / "docs" / "irace.md").read_text("utf-8"), re.S)[0]
+    study = load_scenario(scenario(tmp_path, parameters=text))
+    assert (len(study.factors), study.fixed, len(study.forbidden), study.notes) == (5, {"threads": "1"}, 1, ())
 
 
 def test_options_of_irace_4(tmp_path):

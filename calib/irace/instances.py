@@ -26,6 +26,7 @@ class Case(NamedTuple):
     text: str
 
     def __str__(self) -> str:
+        """As irace would write the instance."""
         return self.path + self.text
 
 

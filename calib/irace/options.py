@@ -89,6 +89,7 @@ class Options:
     """
 
     def __init__(self, path: Path) -> None:
+        """Read the file and those that it includes, and refuse what calib cannot honour."""
         self.path = path
         self.folder = Path(os.path.abspath(path)).parent
         self.notes: list[str] = []
@@ -99,6 +100,7 @@ class Options:
         self._check()
 
     def __contains__(self, name: str) -> bool:
+        """Whether an option is given."""
         return name in self._settings and self._settings[name].value != []
 
     def error(self, name: str, problem: str) -> InputError:

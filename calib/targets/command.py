@@ -53,6 +53,7 @@ class CommandTarget(Program):
         *,
         conditional: Sequence[str] = (),
     ) -> None:
+        """Check the template, and raise an InputError for a fault in it."""
         super().__init__(folder, timeout)
         self.template = list(template)
         self.fixed = fixed

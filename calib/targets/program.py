@@ -47,6 +47,7 @@ class Program:
     """The base of targets that start a program in `folder`, and stop it after `timeout` seconds."""
 
     def __init__(self, folder: Path, timeout: float | None) -> None:
+        """Each call gets one thread, until `prepare` allows more."""
         self.folder = folder
         self.timeout = timeout
         self.threads = 1
