@@ -53,7 +53,7 @@ def load_scenario(path: str | Path, *, budget: int | None = None, time_budget: f
     if table := options.file("configurationsFile"):
         points, point_notes = read_configurations(table, translation)
     given = {"seed": options.whole("seed"), "retries": options.whole("targetRunnerRetries")}
-    settings = limits | {name: value for name, value in given.items() if value is not None}
+    settings: dict[str, Any] = limits | {name: value for name, value in given.items() if value is not None}
     settings |= {"deterministic": options.switch("deterministic"), "jobs": options.whole("parallel") or 1}
     settings["response"] = _response(options, capping=limits["capping"])
     # Without max_bound, a study takes its timeout for a bound on the cost. The runner keeps to the timeout anyway.
