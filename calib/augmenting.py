@@ -22,6 +22,8 @@ from designs.result import error_notes
 from designs.sequel import SEQUEL_KINDS, Sequel
 
 FOLDOVER = "foldover"
+_OFF_CENTRE = 0.1  # in coded units
+_NEAR_GEOMETRIC_MEAN = 0.02  # as a share of it
 
 
 def augment(
@@ -83,7 +85,7 @@ def augment(
         InputError: If the table cannot be read, or the options contradict each other.
         DesignError: If no such runs would make the model estimable.
     """
-    kind = kind and kind.lower()
+    kind = kind.lower() if kind else None
     _check_options(kind, {"runs": runs, "alpha": alpha, "centre_points": centre_points, "fold": fold or None})
     check_counts(1, runs=runs)
     check_counts(0, centre_points=centre_points)
@@ -107,7 +109,8 @@ def augment(
     experiment = read_experiment(table, roles, file_format)
     sequel = _sequel(experiment, as_tuple(constraints), model)
     if kind is None:
-        kind = sequel.defaults["kind"] = "axial" if alpha is not None else _usual_kind(sequel, runs)
+        kind = "axial" if alpha is not None else _usual_kind(sequel, runs)
+        sequel.defaults["kind"] = kind
     if kind == FOLDOVER:
         new = sequel.mirror(experiment.runs.coded, _folded(experiment, as_tuple(fold)))
     elif kind == "axial":
@@ -115,16 +118,17 @@ def augment(
     else:
         new = sequel.optimal(runs, centre_points, rng)
         spans = [f"{f.name} {f.low:g} to {f.high:g}" for f in sequel.limits.factors if not f.categorical]
-        sequel.notes += [f"The new runs lie within {some(spans)} (--range)."] if spans else []
+        if spans:
+            sequel.notes.append(f"The new runs lie within {some(spans)} (--range).")
     quality = sequel.check(new, signal)
     extended, columns = experiment.extended(rng.permutation(new) if shuffle else new)
     limits = sequel.limits
     return Plan(
-        kind,
-        limits.factors,
-        extended,
-        quality,
-        (*experiment.notes, *_scale_notes(experiment), *sequel.notes, *error_notes(quality, can_replicate=False)),
+        kind=kind,
+        factors=limits.factors,
+        table=extended,
+        quality=quality,
+        notes=(*experiment.notes, *_scale_notes(experiment), *sequel.notes, *error_notes(quality, can_replicate=False)),
         columns=columns,
         defaults=sequel.defaults,
         mixture=tuple(limits.factors[index].name for index in limits.components),
@@ -174,7 +178,7 @@ def _scale_notes(experiment: Experiment) -> list[str]:
     for factor, coded in zip(experiment.runs.factors, experiment.runs.coded.T, strict=True):
         if not factor.categorical and not factor.log and factor.low > 0 and len(levels := np.unique(coded)) == 3:
             low, middle, high = factor.decode(levels)
-            if abs(levels[1]) > 0.1 and abs(middle / (low * high) ** 0.5 - 1) < 0.02:
+            if abs(levels[1]) > _OFF_CENTRE and abs(middle / (low * high) ** 0.5 - 1) < _NEAR_GEOMETRIC_MEAN:
                 names.append(factor.name)
     if not names:
         return []

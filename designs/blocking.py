@@ -8,13 +8,15 @@ from designs.exchange import log_det
 from designs.model import block_columns
 
 _MOST_PASSES = 20
+_EFFORT = 20_000  # starts times runs
+_MOST_STARTS = 200
 
 
 def assign_blocks(matrix: np.ndarray, blocks: int, rng: np.random.Generator) -> np.ndarray:
     """Blocks of nearly equal size, as orthogonal to the model's columns as swapping pairs of runs can make them."""
     left, singular, _ = np.linalg.svd(matrix - matrix.mean(axis=0), full_matrices=False)
     basis = left[:, singular > 1e-9]
-    starts = int(np.clip(20_000 // len(matrix), 2, 200))
+    starts = int(np.clip(_EFFORT // len(matrix), 2, _MOST_STARTS))
     found = [_swap(basis, rng.permutation(len(matrix)) % blocks) for _ in range(starts)]
     return max(found, key=lambda block: log_det(np.hstack([matrix, block_columns(block)])))
 

@@ -10,6 +10,7 @@ from designs.errors import DesignError
 
 ALPHAS = ("face", "rotatable", "orthogonal", "inscribed")
 _LARGEST_ALPHA = 100
+_MOST_SPARE_COLUMNS = 12
 _MOST_SCREENING_RUNS = 112  # pydoe has a Hadamard matrix for every multiple of four up to here
 
 # Box and Behnken (1960) vary three factors at a time for 6 and 7 factors, where pydoe varies every pair.
@@ -86,7 +87,7 @@ def definitive_screening(factors: int, two_level: int) -> np.ndarray:
 
     if factors < 3:
         raise DesignError(f"a definitive screening design needs at least 3 numeric factors, got {factors}")
-    for spare in range(12):  # pydoe lacks a true conference matrix of some orders; a larger one serves
+    for spare in range(_MOST_SPARE_COLUMNS):  # pydoe lacks a true conference matrix of some orders; a larger one serves
         points = np.asarray(pydoe.definitive_screening_design(factors + two_level + spare), float)
         points = points[points.any(axis=1), : factors + two_level]
         products = points.T @ points

@@ -102,6 +102,22 @@ def d_optimal(
     return max((_change_factors(criterion, limits, start, choices) for start in starts), key=criterion.value)
 
 
+def best_repeats(matrix: np.ndarray, times: int, count: int) -> list[int]:
+    """Which rows of X to run once more, after all were run so many times. Each in turn raises the determinant most."""
+    inverse = np.linalg.inv(times * matrix.T @ matrix + _RIDGE * np.eye(matrix.shape[1]))
+    variance = ((matrix @ inverse) * matrix).sum(axis=1)
+    chosen = []
+    for _ in range(count):
+        row = int(np.argmax(variance > variance.max() / _LEAST_GAIN))  # the first of equals, whatever the rounding
+        along = inverse @ matrix[row]
+        weight = 1 / (1 + matrix[row] @ along)
+        inverse -= weight * np.outer(along, along)
+        variance -= weight * (matrix @ along) ** 2
+        variance[row] = -np.inf
+        chosen.append(row)
+    return sorted(chosen)
+
+
 def _choices(factor: Factor, curved: bool) -> np.ndarray:
     if factor.categorical:
         return np.arange(len(factor.levels), dtype=float)

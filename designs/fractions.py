@@ -84,7 +84,9 @@ def of_resolution(factors: int, resolution: int) -> Fraction:
 def _may_exist(factors: int, base: int, resolution: int) -> bool:
     """Rao's bound: the effects that a resolution keeps apart each need a run."""
     order, even = divmod(resolution - 1, 2)
-    effects = sum(math.comb(factors, size) for size in range(order + 1)) + even * math.comb(factors - 1, order)
+    effects = sum(math.comb(factors, size) for size in range(order + 1))
+    if even:
+        effects += math.comb(factors - 1, order)
     return effects <= 2**base
 
 

@@ -105,11 +105,8 @@ def plan_for(request: Request, fraction: Fraction | None = None) -> Plan:
     notes: list[str] = []
     limits, signal = request.limits(notes), Signal.of(request.effect, request.noise)
     request, kind = request.with_kind(limits)
-    recipe, factors, rng = (
-        Recipe(request, kind, limits, notes, fraction),
-        limits.factors,
-        np.random.default_rng(request.seed),
-    )
+    recipe = Recipe(request, kind, limits, notes=notes, fraction=fraction)
+    factors, rng = limits.factors, np.random.default_rng(request.seed)
     split = 1 if request.replicates % request.blocks == 0 else request.blocks  # or whole replicates make the blocks
     parts = recipe.parts(two_blocks=split == 2, rng=rng)
     if broken := limits.first_broken(np.vstack(parts)):
@@ -123,7 +120,7 @@ def plan_for(request: Request, fraction: Fraction | None = None) -> Plan:
 
     block = table["block"].to_numpy() - 1 if request.blocks > 1 else np.zeros(len(table), int)
     block_names = [f"block[{number}]" for number in range(2, request.blocks + 1)]
-    quality = assess(recipe.model, recipe.model_name, code(factors, table), block, block_names, signal)
+    quality = assess(recipe.model, recipe.model_name, code(factors, table), block, block_names, signal=signal)
     if not quality.estimable:
         raise DesignError(
             f"this {kind} plan of {len(table)} runs cannot estimate the {recipe.model_name} model: "
@@ -136,11 +133,11 @@ def plan_for(request: Request, fraction: Fraction | None = None) -> Plan:
         notes.append(f"Axial points lie outside the range of {', '.join(outside)}; alpha 'inscribed' keeps them in.")
     roles = {"run": "ignored", "block": "block", "replicate": "ignored"}
     return Plan(
-        kind,
-        factors,
-        table,
-        quality,
-        (*notes, *error_notes(quality)),
+        kind=kind,
+        factors=factors,
+        table=table,
+        quality=quality,
+        notes=(*notes, *error_notes(quality)),
         columns={name: roles.get(name, "factor") for name in table},
         defaults=recipe.defaults,
         generators=recipe.generators,

@@ -11,7 +11,7 @@ import numpy as np
 
 from designs import classical, fractions, points
 from designs.errors import DesignError
-from designs.exchange import d_optimal
+from designs.exchange import best_repeats, d_optimal
 from designs.factors import Factor, runnable
 from designs.fractions import Fraction
 from designs.generators import parse_generators
@@ -108,25 +108,16 @@ class Recipe:
         return fraction
 
     def _fraction_of_size(self, runs: int) -> Fraction:
+        """The largest that has no more than so many runs."""
         count, crossings = len(self.columns), points.crossings(self.factors)
         least = 3 if self.request.resolution is None else self.request.resolution
-        bases = range(count.bit_length(), min(count, fractions.MOST_BASE_FACTORS) + 1)
-        base_of = {2**base * crossings: base for base in bases}
-        fraction = None
-        if runs in base_of:
-            fraction = fractions.of_size(count, base_of[runs])
-        elif count in bases and runs % max(base_of) == 0:
-            fraction = fractions.of_size(count, count)
-        if fraction and 3 <= least <= fraction.resolution:
-            return fraction
+        base = min((runs // crossings).bit_length() - 1, count, fractions.MOST_BASE_FACTORS)
+        if base >= count.bit_length():
+            fraction = fractions.of_size(count, base)
+            if 3 <= least <= fraction.resolution:
+                return fraction
         needed = 2 ** fractions.of_resolution(count, least).base * crossings
-        if needed > runs:
-            raise DesignError(f"resolution {least} for these factors needs {needed} runs, not {runs}")
-        sizes = ", ".join(str(size) for size in base_of if needed <= size <= 4 * runs)
-        raise DesignError(
-            f"no regular fraction of these factors has {runs} runs; choose from {sizes}, or use kind plackett-burman "
-            "for a multiple of 4, or d-optimal for any number"
-        )
+        raise DesignError(f"resolution {least} for these factors needs {needed} runs, not {runs}")
 
     def _usual_model(self) -> str:
         request = self.request
@@ -167,7 +158,7 @@ class Recipe:
 
     def _two_level(self) -> np.ndarray:
         factors, runs, crossings = self.factors, self.request.runs, points.crossings(self.factors)
-        if runs and runs % crossings:
+        if runs and runs % crossings and self.kind != "fractional":
             raise DesignError(
                 f"the design is repeated for {crossings} combinations of levels, so it cannot have {runs} runs; "
                 "kind d-optimal takes any number"
@@ -179,10 +170,23 @@ class Recipe:
         else:
             own = classical.plackett_burman(len(self.columns), runs // crossings if runs else None)
             found = points.cross(factors, self.columns, own)
-        if runs and runs > len(found):
-            self.notes.append(f"The full factorial has {len(found)} runs, so it is made {runs // len(found)} times.")
-            return np.tile(found, (runs // len(found), 1))
-        return found
+        if runs and runs < len(found):
+            raise DesignError(f"the combinations of levels need {len(found)} runs, not {runs}; try kind d-optimal")
+        return self._repeated(found, runs) if runs and runs > len(found) else found
+
+    def _repeated(self, found: np.ndarray, runs: int) -> np.ndarray:
+        """So many runs from fewer points. Repeats change neither the resolution nor the aliases."""
+        times, rest = divmod(runs, len(found))
+        name = "The largest regular fraction that fits" if self.generators else "The full factorial"
+        if not rest:
+            self.notes.append(f"{name} has {len(found)} runs, so it is made {runs // len(found)} times.")
+            return np.tile(found, (times, 1))
+        self.notes.append(
+            f"{name} has {len(found)} runs, so {runs - len(found)} of the {runs} are repeats, and the plan is not "
+            "quite balanced. Kind plackett-burman (for a multiple of 4) or d-optimal may use that many runs better."
+        )
+        again = best_repeats(self.model.matrix(found), times, rest)
+        return np.vstack([np.tile(found, (times, 1)), found[again]])
 
     def _runs(self, usual: int) -> int:
         runs, size = self.option("runs", usual), len(self.model.names)

@@ -56,6 +56,24 @@ def test_runs_gives_that_many_runs():
     assert "add 3 runs to the 8" in design(factors(4), "fractional", runs=8, centre_points=3).summary()
 
 
+@pytest.mark.parametrize(("count", "runs", "distinct"), [(7, 20, 16), (6, 12, 8), (3, 21, 8), (7, 200, 128)])
+def test_repeats_fill_a_size_that_no_regular_fraction_has(count, runs, distinct):
+    points, times = np.unique(cube(count, runs=runs), axis=0, return_counts=True)
+    assert (times.sum(), np.ptp(times)) == (runs, 1)
+    assert np.array_equal(points, np.unique(cube(count, runs=distinct), axis=0))
+    assert f"{runs - distinct} of the {runs} are repeats" in design(factors(count), "fractional", runs=runs).summary()
+
+
+def test_the_repeats_are_the_best_that_enumeration_finds():
+    def determinant(runs):
+        matrix = np.column_stack([np.ones(len(runs)), runs])
+        return np.linalg.det(matrix.T @ matrix)
+
+    half = cube(4, runs=8)
+    best = max(determinant(np.vstack([half, *again])) for again in itertools.combinations(half, 3))
+    assert determinant(cube(4, runs=11)) == pytest.approx(best)
+
+
 @pytest.mark.parametrize("generators", ["E=ABC,F=-BCD", "e=abc f=-bcd", ["x5 = x1*x2*x3", "x6=-x2:x3:x4"]])
 def test_generators_make_the_users_fraction(generators):
     plan = design(factors(6), generators=generators)
@@ -77,7 +95,7 @@ def test_generators_may_give_a_composites_cube():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"runs": 12}, "choose from 8, 16, 32"),
+        ({"runs": 7}, "needs 8 runs"),
         ({"runs": 16, "resolution": 5}, "needs 32 runs"),
         ({"runs": 16, "resolution": 2}, "3 .III. or more"),
         ({"generators": "E=ABZ"}, "'Z' is no two-level factor"),

@@ -108,6 +108,7 @@ class JointFit:
     request: Request
 
     def __repr__(self) -> str:
+        """One line."""
         return f"<JointFit of {some(list(self.responses), 6)}: desirability {self.desirability:.4g}>"
 
     def _repr_html_(self) -> str:
@@ -168,8 +169,9 @@ class JointFit:
 
     @cached_property
     def predictions(self) -> dict[str, dict[str, Any]]:
-        """For each response at the optimum: `predicted`, `confidence_interval`, `prediction_interval` and
-        `desirability`. The intervals are at 95% each, and allow for the optimum's having been chosen.
+        """Each response's `predicted`, `confidence_interval`, `prediction_interval` and `desirability` at the optimum.
+
+        The intervals are at 95% each, and allow for the optimum's having been chosen.
         """
         predicted, met = self.predicted, self.desirabilities
         return {

@@ -203,8 +203,10 @@ def _factor(text: str) -> Factor:
 
 
 def _alpha(text: str | None) -> str | float | None:
+    if not text:
+        return text
     try:
-        return text and float(text)
+        return float(text)
     except ValueError:
         return text
 
@@ -212,8 +214,10 @@ def _alpha(text: str | None) -> str | float | None:
 def _resolution(text: str | None) -> int | None:
     from designs.result import NUMERALS
 
-    if text is None or text.isdecimal():
-        return None if text is None else int(text)
+    if text is None:
+        return None
+    if text.isdecimal():
+        return int(text)
     if text.upper() not in NUMERALS:
         raise InputError(f"a resolution is a number such as 4, or a numeral such as IV; got {text!r}")
     return 3 + NUMERALS.index(text.upper())

@@ -18,7 +18,7 @@ from calib.report.spelling import number, setting
 from calib.report.surface_plots import INK, OUTSIDE, STAR, draw_runs, factor_axis
 
 MOST_PROFILED = 6
-_MOST_PAIRS = 6
+_MOST_PAIRED = 4
 _GRID = 81
 _ACCEPTABLE = "#fdf0b8"
 _COLOURS = (BLUE, GREEN, "#cc79a7", INK, "#56b4e9", "#e69f00")
@@ -43,7 +43,7 @@ def _by_importance(joint: JointFit, indices: list[int]) -> list[int]:
 def overlay_pairs(joint: JointFit) -> list[tuple[int, int]]:
     """The pairs among the numeric factors that matter most. A mixture's shares are left to the triangle."""
     numeric = [index for index in joint.region.numeric if index not in joint.region.components]
-    return list(itertools.combinations(sorted(_by_importance(joint, numeric)[:4]), 2))[:_MOST_PAIRS]
+    return list(itertools.combinations(sorted(_by_importance(joint, numeric)[:_MOST_PAIRED]), 2))
 
 
 def _line_style(position: int) -> dict[str, Any]:
