@@ -1,4 +1,4 @@
-"""A fit: the surface, with everything that follows from it."""
+"""A fit: a fitted model with its optimum, warnings and next step."""
 
 from __future__ import annotations
 
@@ -9,23 +9,19 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from calib.analysis import diagnostics
 from calib.analysis.canonical import canonical, steepest_path
-from calib.analysis.checks import Checks
+from calib.analysis.fitted_model import FittedModel
 from calib.analysis.intervals import interval, optimism
-from calib.analysis.modelling import LEAST_DF_UNPRUNED, Modelling
+from calib.analysis.modelling import LEAST_DF_UNPRUNED
 from calib.analysis.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
 from calib.analysis.optimum import Optimum, find_optimum, plateau
-from calib.analysis.points import code_point
-from calib.analysis.region import Region, graded
-from calib.analysis.request import Request
+from calib.analysis.region import graded
 from calib.analysis.screening import partial_alias
-from calib.analysis.surface import FULL_LEVERAGE, Surface
+from calib.analysis.surface import Surface
 from calib.files.output import FORMAT_VERSION
-from designs import Factor
-from designs.factors import code, decode, describe_factor
+from designs.factors import decode, describe_factor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +36,7 @@ class Focus(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(FittedModel):
     """The read-only result of `calib.fit`. With a log response, predictions are medians in the response's units.
 
     Attributes:
@@ -51,9 +47,6 @@ class Fit:
         recommended: The point that `centred_on` gave.
     """
 
-    modelling: Modelling
-    region: Region
-    request: Request
     asked: tuple[dict[str, Any], ...] = ()
     recommended: Focus | None = None
 
@@ -73,149 +66,6 @@ class Fit:
             `residuals` that applies.
         """
         return _views().figures(self)
-
-    @property
-    def surface(self) -> Surface:
-        """The least-squares fit, in coded units."""
-        return self.modelling.surface
-
-    @property
-    def _surface(self) -> Surface:
-        return self.surface
-
-    @property
-    def model(self) -> str:
-        """The model's name; `given` after `terms`, and `selected` after `select`."""
-        return self.modelling.kind
-
-    @property
-    def response(self) -> str:
-        """The response's name."""
-        return self.surface.data.response_name
-
-    @property
-    def maximize(self) -> bool:
-        """Is the highest response sought?"""
-        return self.request.maximize
-
-    @property
-    def log_response(self) -> bool:
-        """Was the logarithm fitted?"""
-        return self.request.log_response
-
-    @property
-    def dropped_terms(self) -> tuple[str, ...]:
-        """The terms that `reduce` or `select` left out."""
-        return self.modelling.dropped
-
-    @property
-    def factors(self) -> tuple[Factor, ...]:
-        """The factors, with the ranges that code them."""
-        return self.surface.model.factors
-
-    @property
-    def columns(self) -> dict[str, str]:
-        """The role of each column of the table: `factor`, `response`, `block` or `ignored`."""
-        return {column.name: column.role for column in self.surface.data.columns}
-
-    @cached_property
-    def checks(self) -> Checks:
-        """The tests of the model and its residuals."""
-        whole = self.modelling.unpruned if self.request.reduce else None
-        return Checks(self.surface, whole or self.surface, self.log_response)
-
-    @cached_property
-    def coefficients(self) -> pd.DataFrame:
-        """In natural units: `term`, `estimate`, `std_error`, `ci_low`, `ci_high` and `p_value`."""
-        return self.surface.table(natural=True)
-
-    @cached_property
-    def coded_coefficients(self) -> pd.DataFrame:
-        """The same in coded units, where each range is -1 to 1."""
-        return self.surface.table(natural=False)
-
-    @cached_property
-    def effects(self) -> pd.DataFrame:
-        """The coded coefficients of the factors, largest first.
-
-        Curvature that centre points show does not count as noise here. A mixture's share is compared with the mean
-        of the others.
-        """
-        surface = self.checks.judge
-        model = surface.model
-        contrasts = np.eye(len(surface.terms), len(surface.estimates))
-        if model.components:
-            shares = [model.columns_of[term][0] for term in model.fixed_terms]
-            contrasts[np.ix_(shares, shares)] = (len(shares) * np.eye(len(shares)) - 1) / (len(shares) - 1)
-        effects = surface.contrast_table(model.names, contrasts)[[bool(term) for term in model.column_terms]]
-        return effects.sort_values("estimate", key=abs, ascending=False, kind="stable")
-
-    @property
-    def aliases(self) -> dict[str, list[str]]:
-        """For each term that has any, the terms of up to three factors that the design cannot tell from it."""
-        return {self.surface.model.term_name(term): self.checks.alias_names(term) for term in self.checks.aliases}
-
-    @property
-    def anova(self) -> pd.DataFrame:
-        """Sequential sums of squares by kind of term, with lack of fit and pure error."""
-        return self.checks.anova
-
-    @property
-    def anova_by_term(self) -> pd.DataFrame:
-        """Each term's sum of squares, given all the others."""
-        return self.checks.anova_by_term
-
-    @property
-    def lack_of_fit(self) -> dict[str, float] | None:
-        """`f` and `p` against pure error; None if no point was repeated. With identical repeats F is infinite."""
-        return self.checks.lack_of_fit
-
-    @property
-    def curvature(self) -> dict[str, Any] | None:
-        """The test of a two-level design's centre points: `difference` from the corners, `f`, `p` and more."""
-        return asdict(self.checks.curvature) if self.checks.curvature else None
-
-    @property
-    def box_cox(self) -> dict[str, float] | None:
-        """The best `power` of the response, its interval and the `suggested` one; None unless all are above 0."""
-        return asdict(self.checks.box_cox) if self.checks.box_cox else None
-
-    @property
-    def lenth(self) -> dict[str, Any] | None:
-        """For an unreplicated two-level design: `effects` from low to high, `pse`, margins and `active` terms."""
-        if not (found := self.checks.lenth):
-            return None
-        name = self.surface.model.term_name
-        effects = {name(term): effect for term, effect in found.effects.items()}
-        return asdict(found) | {"effects": effects, "active": [*map(name, found.beyond(found.margin))]}
-
-    @property
-    def residual_sd(self) -> float:
-        """The residuals' standard deviation."""
-        return self.surface.residual_sd
-
-    @property
-    def df_resid(self) -> int:
-        """Their degrees of freedom."""
-        return self.surface.df_resid
-
-    @property
-    def r2(self) -> float:
-        """The share of the response's variance that the model and the blocks explain."""
-        return 1 - self.surface.residual_ss / self.surface.total_ss
-
-    @property
-    def adjusted_r2(self) -> float:
-        """R², allowing for the number of coefficients."""
-        return 1 - self.residual_sd**2 * (self.surface.weights.sum() - 1) / self.surface.total_ss
-
-    @property
-    def predicted_r2(self) -> float:
-        """From leaving each row out in turn; not a number if some row alone decides a coefficient."""
-        surface = self.surface
-        if surface.leverage.max() > FULL_LEVERAGE:
-            return np.nan
-        return 1 - float(surface.weights @ (surface.residuals / (1 - surface.leverage)) ** 2) / surface.total_ss
 
     @property
     def _sign(self) -> float:
@@ -354,65 +204,11 @@ class Fit:
         expected = self.interval(runs=CONFIRMATION_RUNS)
         return Adviser(self.checks, self.region, self.request, self.optimum_coded, expected).next_step()
 
-    def predict(self, points: pd.DataFrame) -> np.ndarray:
-        """The surface at some points.
-
-        Args:
-            points: A column for each factor, in natural units.
-
-        Returns:
-            A prediction for each row.
-        """
-        return self.predict_coded(code(self.factors, points))
-
-    def predict_coded(self, coded: np.ndarray) -> np.ndarray:
-        """The surface at some points in coded units.
-
-        Args:
-            coded: A row for each point, and a column for each factor.
-
-        Returns:
-            A prediction for each row.
-        """
-        return self.unlog(self.surface.predict(coded))
-
-    def at(self, point: Mapping[str, Any]) -> dict[str, Any]:
-        """The prediction at a point that was chosen without looking at the results.
-
-        Args:
-            point: A value for each factor in the model.
-
-        Returns:
-            `point`, `predicted`, `confidence_interval`, `prediction_interval`, and a `warning` if it extrapolates.
-        """
-        coded = code_point(self.surface.model, point)
-        subject = f"The point {', '.join(f'{name} = {value}' for name, value in point.items())}"
-        warning = diagnostics.extrapolation(self.surface, coded, subject)
-        return {
-            "point": decode(self.factors, coded[None], rounded=False)[0],
-            "predicted": float(self.predict_coded(coded[None])[0]),
-            "confidence_interval": tuple(self.unlog(interval(self.surface, coded)).tolist()),
-            "prediction_interval": tuple(self.unlog(interval(self.surface, coded, runs=1)).tolist()),
-            "warning": warning and warning.partition(" --region")[0],
-        }
-
-    def unlog(self, values: Any) -> Any:
-        """Undo a log response.
-
-        Args:
-            values: Numbers on the surface's scale.
-
-        Returns:
-            The same in the response's own units.
-        """
-        with np.errstate(over="ignore"):
-            return np.exp(values) if self.log_response else values
-
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain values.
 
         Returns:
-            What `--json` prints. docs/analysis.md lists the keys.
+            What `--json` prints. docs/formats.md and docs/analysis.md list the keys.
         """
         surface, optimum = self.surface, self._optimum
         continuous, rounded = self.predict_coded(np.array([optimum.continuous, optimum.rounded])).tolist()
