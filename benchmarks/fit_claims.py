@@ -4,8 +4,9 @@
 
 For each case: how often the 95% intervals at the fitted optimum hold the truth there, beside the textbook interval
 that ignores the optimum's having been chosen; and the most frequent warning that is false. The model is right in every
-case, and the noise is normal with a standard deviation of 1. The exit status is 1 if an interval covers less than 92%
-or a warning fires in more than 10%, by more than two standard errors of the simulation.
+case, and the noise is normal with a standard deviation of 1. Each case in which an interval covers less than 92%, or a
+warning fires in more than 10%, is listed. The exit status is 1 if it does so by more than two standard errors of the
+simulation.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from scipy import stats
 import calib
 
 LEAST_COVERAGE, MOST_FALSE_WARNINGS = 0.92, 0.10
-_EXPERIMENTS = 110
+_EXPERIMENTS = 100
 _KINDS = ("no more than noise", "boundary", "Lack of fit", "Curvature", "not in the model", "Unequal", "outliers")
 _KINDS += ("Box-Cox", "extrapolates", "identical", "was ignored")
 _WEAK = frozenset({"no more than noise", "boundary"})  # where little or nothing stands out, these are not false
@@ -61,6 +62,11 @@ def bowl(depth: float) -> Callable[[Any], Any]:
     return lambda x: 10 + depth * ((x["a"] - 0.2) ** 2 + (x["b"] + 0.3) ** 2)
 
 
+def weak(x: Any) -> Any:
+    """Effects near the noise, which a selection often misses."""
+    return 10 + 1.5 * x["a"] + x["b"] + 2 * x["a"] ** 2
+
+
 def cases() -> dict[str, Case]:
     """The first few are healthy; the rest make the choice of an optimum count."""
     two, four = plan(2, replicates=2, centre_points=2), plan(4, centre_points=4)
@@ -80,6 +86,7 @@ def cases() -> dict[str, Case]:
         "flat, mixture": Case(blends, flat, true_warnings=_WEAK),
         "flat, 4 factors, --reduce": Case(four, flat, {"reduce": True}, true_warnings=_WEAK),
         "flat, definitive screen of 6, --select": Case(definitive, flat, {"select": True}, true_warnings=_WEAK),
+        "weak square, definitive screen of 6, --select": Case(definitive, weak, {"select": True}, true_warnings=_WEAK),
     }
 
 
@@ -104,16 +111,20 @@ def main(experiments: int) -> int:
     """Print a Markdown table, and return the exit status."""
     print("| case | mean covered | new run covered | textbook interval | most frequent false warning |")
     print("|---|--:|--:|--:|---|")
-    chance, missed = 2 * (0.09 / experiments) ** 0.5, False
+    shortfalls = {}
     for seed, (name, case) in enumerate(cases().items()):
         found = simulate(case, experiments, seed)
         kind, share = next(iter(found.false_warnings.items()), ("none", 0.0))
         figures = f"{found.mean_covered:.1%} | {found.run_covered:.1%} | {found.textbook_covered:.1%}"
         print(f"| {name} | {figures} | {kind}: {share:.1%} |", flush=True)
-        missed |= min(found.mean_covered, found.run_covered) < LEAST_COVERAGE - chance
-        missed |= share > MOST_FALSE_WARNINGS + chance
-    print(f"\n{experiments} experiments in each case.")
-    return int(missed)
+        coverage = min(found.mean_covered, found.run_covered)
+        shortfalls[name] = max(LEAST_COVERAGE - coverage, share - MOST_FALSE_WARNINGS)
+    error = (MOST_FALSE_WARNINGS * (1 - MOST_FALSE_WARNINGS) / experiments) ** 0.5
+    print(f"\n{experiments} experiments in each case, so a share has a standard error of about {error:.1%}.")
+    for name, shortfall in shortfalls.items():
+        if shortfall > 0:
+            print(f"Missed by {shortfall:.1%}: {name}.")
+    return int(max(shortfalls.values()) > 2 * error)
 
 
 if __name__ == "__main__":

@@ -36,6 +36,18 @@ def test_intervals_cover_where_the_textbooks_do_not(claims, name):
 
 
 @pytest.mark.slow
+def test_the_interval_allows_for_a_square_that_selection_missed(claims):
+    table = claims.plan(6, "definitive-screening")
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(12):
+        result = calib.fit(table.assign(y=claims.weak(table) + rng.normal(size=len(table))), "y", select=True)
+        if "a^2" in result.dropped_terms:
+            low, high = result.confidence_interval
+            covered.append(low <= claims.weak(result.optimum) <= high)
+    assert len(covered) > 5 and np.mean(covered) > 0.75
+
+
+@pytest.mark.slow
 def test_warnings_are_rare_on_healthy_experiments(claims):
     found = claims.simulate(claims.cases()["screen of 5 with centre points"], 60)
     assert max(found.false_warnings.values(), default=0) <= claims.MOST_FALSE_WARNINGS

@@ -30,7 +30,7 @@ class Modelling:
         surface: The final fit.
         kind: The model's name: one of the named ones, `given` or `selected`.
         unpruned: If terms were picked, the fit of all candidates; if those are too many, of the picked and the
-            linear ones.
+            linear ones, and the best square.
         dropped: The terms that were not picked.
         impossible: Those that the data cannot have.
         notes: What was decided.
@@ -69,8 +69,7 @@ def build_model(data: Observations, request: Request) -> Modelling:
         unpruned if unpruned and kept is model and not request.robust else fit_surface(kept, data, y, request.robust)
     )
     if request.select and not (unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED):
-        wider = model.with_terms(term for term in model.terms if len(term) == 1 or term in kept.terms)
-        unpruned = None if confounding(wider, data) else fit_surface(wider, data, y)
+        unpruned = _wider(model, kept, data, y)
     if request.robust and not surface.robust:
         warnings.append("--robust was not used: the repeats are identical, so there is no noise to be unequal.")
     if impossible:
@@ -98,6 +97,23 @@ def build_model(data: Observations, request: Request) -> Modelling:
         notes=notes,
         warnings=warnings,
     )
+
+
+def _wider(offered: Model, kept: Model, data: Observations, y: np.ndarray) -> Surface | None:
+    """What stands in for a model with too many terms to fit: the kept ones, all main effects and the best square.
+
+    A square that just missed selection shifts the prediction most, since a factor without a term is left at its centre.
+    """
+    terms = [term for term in offered.terms if len(term) == 1 or term in kept.terms]
+    if confounding(offered.with_terms(terms), data):
+        return None
+    plain = fit_surface(offered.with_terms(terms), data, y)
+    if plain.df_resid <= LEAST_DF_UNPRUNED:
+        return plain
+    squares = [term for term in offered.terms if len(term) == 2 and len(set(term)) == 1 and term not in terms]
+    models = [offered.with_terms([*terms, square]) for square in squares]
+    bent = [fit_surface(model, data, y) for model in models if not confounding(model, data)]
+    return min([plain, *bent], key=lambda surface: surface.residual_ss)
 
 
 def _offered(data: Observations, request: Request) -> tuple[str, Model, list[str]]:
