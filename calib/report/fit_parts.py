@@ -194,7 +194,11 @@ def _anova_table(table: pd.DataFrame, folded: str = "") -> Table:
 
 def anova(fit: Fit) -> list[Part]:
     """By kind of term, and term by term."""
-    parts: list[Part] = [Heading("Analysis of variance"), _anova_table(fit.anova)]
+    parts: list[Part] = [
+        Heading("Analysis of variance"),
+        "Each kind of term, given those above it:",
+        _anova_table(fit.anova),
+    ]
     if len(fit.anova_by_term) > _MOST_TERMS_ON_SCREEN:
         return [*parts, _anova_table(fit.anova_by_term, folded="Each term, given all the others")]
     return [*parts, "Each term, given all the others:", _anova_table(fit.anova_by_term)]

@@ -41,7 +41,7 @@ def plots(fit: Fit) -> dict[str, Plot]:
     found["main_effects"] = Plot(surface_plots.main_effects, caption)
     legend = "Lighter is better. Dots are the runs, whatever their other factors."
     if not fit.region.is_box:
-        legend += " The grey part lies outside the region in which the optimum is sought."
+        legend += " Any grey part lies outside the region in which the optimum is sought."
     if surface_plots.contour_pairs(fit):
         caption = f"The predicted {fit.response} for the pairs that interact most, with the other factors at {star}."
         found["contours"] = Plot(surface_plots.contours, f"{caption} {legend}")
@@ -67,8 +67,11 @@ def _effects_caption(fit: Fit) -> str:
     else:
         caption += ". Blue ones pass Lenth's margin." if fit.lenth else ". No run is left to tell them from noise."
     if fit.region.components:
-        return f"{caption} A share's is its pure blend less the mean of the other pure blends."
-    return f"{caption} A single factor's is the change from the centre of its range to the top."
+        return f"{caption} A share's own bar is the response of its pure blend, less the mean of the other pure blends."
+    caption += " Every range counts as -1 to 1, so a factor's own coefficient is its slope over half its range."
+    if any(factor.categorical for factor in fit.factors):
+        caption += " That of a level, in brackets, is its difference from the mean of the levels."
+    return caption
 
 
 def figures(fit: Fit) -> dict[str, Figure]:
