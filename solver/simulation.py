@@ -80,6 +80,13 @@ def simulate_change(
     return Change(mean.mean_cost, mean.std_error, mean.on_time_share)
 
 
+def check_samples(bom: Bom, samples: int) -> None:
+    """Refuse too few simulated orders for a standard error, or more than the limit."""
+    most = MAX_DRAWS // len(bom.items)
+    if not 2 <= samples <= most:
+        raise SolverError(f"this BOM can be simulated from 2 to {most:,} times, got {samples:,}")
+
+
 class _Orders(NamedTuple):
     cost: np.ndarray  # of each
     on_time: int  # how many
@@ -87,9 +94,7 @@ class _Orders(NamedTuple):
 
 def _orders(bom: Bom, release_dates: Mapping[str, int], samples: int, seed: int) -> Iterator[_Orders]:
     """In chunks. Every item takes one random number for each order, whatever its lead time."""
-    most = MAX_DRAWS // len(bom.items)
-    if not 2 <= samples <= most:
-        raise SolverError(f"this BOM can be simulated from 2 to {most:,} times, got {samples:,}")
+    check_samples(bom, samples)
     released = dict(zip(bom.tree.leaves, to_offsets(bom, release_dates).tolist(), strict=True))
     rng = np.random.default_rng(seed)
     for done in range(0, samples, _CHUNK):

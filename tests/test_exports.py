@@ -75,7 +75,13 @@ def test_an_indented_export_with_dated_deliveries():
     assert lead(bom, "DL-110/SC-08") == lead(bom, "DL-120/SC-08") == pytest.approx({7: 1 / 3, 9: 1 / 3, 11: 1 / 3})
     assert figures(bom)["TB-12"] == ("DL-120", 1.5, 0.0041, "8..15")
     assert figures(bom)["DL-110"] == ("DL-100", 1, 0.0315, "2")
-    for words in ("SH-30 in row 7", "'OT-99' (row 8)", "SC-08 (3), SH-30 (2)", "'Description', 'UM', 'Source'"):
+    for words in (
+        "SH-30 in row 7",
+        "1 of 7 rows",
+        "'OT-99' (row 8)",
+        "SC-08 (3), SH-30 (2)",
+        "'Description', 'UM', 'Source'",
+    ):
         assert words in " ".join(bom.warnings)
 
 
@@ -292,6 +298,7 @@ REFUSED = {
     ),
     "no assembly time": (LAYOUTS["levels"].replace("A,1,4,2", "A,1,4,"), None, {}, "row 3.*--assembly-time"),
     "a negative option": (simple(), None, {"backlog_cost": -1}, "^--backlog-cost"),
+    "a far due date": (simple(), None, {"due_date": 10**11}, "^--due-date"),
     "half a count": (simple(), "item,lead_time,count\na,3,0.5\n", {}, "row 2, column 'count'"),
 }
 

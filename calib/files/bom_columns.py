@@ -247,7 +247,7 @@ class Columns:
             remarks.warn(table.source, "the first column has no title, and was not used.")
         if not unused:
             return
-        advice = "To use one, give --column OURS=THEIRS."
+        advice = "To use one, rename it or give --column OURS=THEIRS."
         quantities = [title for title in unused if re.search("qty|quan|qnt", title, re.I)]
         if quantities and "quantity" in self.spellings and "quantity" not in self.taken:
             advice = f'Every quantity is 1, unless you give --column "quantity={quantities[0]}".'

@@ -124,6 +124,8 @@ def read_bom(
         due = read_due_date(file, uses, top, form.date_order)
     else:
         due = period_or_date(due_date, "--due-date", form.date_order)
+        if isinstance(due, int) and abs(due) > MAX_DATE:
+            raise InputError(f"--due-date is a date, or a period up to {MAX_DATE:,}; got {due}")
     doubt_period(due, str(path), remarks)
     calendar = order_calendar(
         due, replace(form, sheet=None), remarks, workdays=workdays, weekend=weekend, holidays=holidays

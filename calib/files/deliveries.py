@@ -151,7 +151,8 @@ class Deliveries:
                 unknown[name].append(table.row_numbers[row])
         if unknown:
             listed = [f"{name!r} (row {some(rows, 3)})" for name, rows in unknown.items()]
-            remarks.warn(table.source, f"left out, as they are not in the BOM: {some(listed)}.")
+            share = f"{len(self._names) - len(matched):,} of {len(self._names):,} rows"
+            remarks.warn(table.source, f"{share} were left out, as they are not in the BOM: {some(listed, 40)}.")
             padded = {part.lstrip("0"): part for part in self._parts}
             if alike := [f"{name} and {padded[name.lstrip('0')]}" for name in unknown if name.lstrip("0") in padded]:
                 text = f"these differ from the BOM's only in leading zeros, and were not matched: {some(alike)}."

@@ -12,6 +12,7 @@ from calib.files.boms import FileBom, read_bom
 from calib.files.calendars import When, period_or_date
 from calib.planning.checks import check_risks
 from calib.planning.schedule import Schedule
+from solver.simulation import check_samples
 
 
 def plan(
@@ -48,6 +49,8 @@ def plan(
     """
     bom = bom if isinstance(bom, solver.Bom) else read_bom(bom)
     first = None if today is None else _today(bom, today)
+    if simulate is not None:
+        check_samples(bom, simulate)
     priced: solver.Evaluation
     if release_dates is None:
         priced = solver.solve(
