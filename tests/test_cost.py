@@ -43,6 +43,7 @@ def check_kernels(bom, seed):
             )
 
 
+@pytest.mark.slow
 @given(boms(most_items=12), st.integers(0, 99))
 def test_kernels_equal_the_plain_cost(bom, seed):
     check_kernels(bom, seed)
@@ -67,6 +68,7 @@ def test_newsboy_box_of_one_uniform_lead_time():
     assert solver.newsboy_box(bom) == {"a": (10, 12)}  # P(L <= 8) = 0.8 is the first to reach 3/4
 
 
+@pytest.mark.slow
 @given(boms(), st.integers(0, 9))
 def test_simulation_agrees_with_enumeration(bom, seed):
     dates = solver.mean_plan(bom)

@@ -43,6 +43,7 @@ def said(bom):
     return " ".join([*bom.notes, *bom.warnings])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "deliveries", "item", "release"),
     [("lamp.csv", "counts.csv", "shade", 19), ("hash_name.csv", "hash_deliveries.csv", "# 8 screw", 9)],
@@ -51,6 +52,7 @@ def test_histories_that_were_misread(name, deliveries, item, release):
     assert solver.solve(calib.read_bom(FAULTS / name, FAULTS / deliveries)).release_dates[item] == release
 
 
+@pytest.mark.slow
 def test_boms_that_were_misread():
     bom = calib.read_bom(FAULTS / "qty_header.csv")
     assert bom_text(bom) == bom_text(calib.read_bom(FAULTS / "qty_header_clean.csv"))

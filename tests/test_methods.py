@@ -17,6 +17,8 @@ from solver.exact import branch_and_bound
 from solver.genetic import RANGES
 from solver.kernels.descent import sweep
 
+pytestmark = pytest.mark.slow  # the methods need compiled kernels
+
 LEVELS = st.sampled_from([None, None, 0.6, 0.9, 1.0])
 
 
@@ -47,7 +49,6 @@ def test_bounds_hold_without_a_good_incumbent(bom, level, most_boxes, price):
         assert solver.evaluate(bom, to_dates(bom, proof.dates)).expected_cost == pytest.approx(optimum, abs=1e-7)
 
 
-@pytest.mark.slow
 @settings(max_examples=150)
 @given(boms(most_items=6), LEVELS, st.integers(-2, 11))
 def test_planning_from_today_equals_enumeration(bom, level, periods_left):

@@ -20,6 +20,7 @@ from solver import Bom, Item, LeadTime
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_cases_found_by_enumeration(name):
     bom, case = read_bom(CASES / name), EXPECTED[name]
@@ -29,11 +30,13 @@ def test_cases_found_by_enumeration(name):
         assert solver.solve(bom, method).expected_cost == pytest.approx(case["optimum"]["cost"], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_hga_stays_in_the_newsboy_box():
     found = solver.solve(read_bom(CASES / "outside_the_box.csv"), "hga")
     assert (found.expected_cost, found.proven_optimal) == (pytest.approx(69.75), False)
 
 
+@pytest.mark.slow
 @needs_outside
 @pytest.mark.filterwarnings("ignore:.*rounded up")
 @pytest.mark.parametrize("name", ["willems_05.csv", "willems_08.csv"])
@@ -55,6 +58,7 @@ def as_json(*arguments):
     return json.loads(printed(*arguments, "--json"))
 
 
+@pytest.mark.slow
 def test_a_planners_figures_for_a_newsvendor(tmp_path):
     """One part, 1 to 4 periods, b = 9 and r = 1: release 4 early and hold 1.5. The mean plan is 3 early."""
     (tmp_path / "b.csv").write_text(
@@ -83,6 +87,7 @@ def test_a_planners_figures_for_a_newsvendor(tmp_path):
     assert from_today["orders"][0]["makes_late"] == 0.25
 
 
+@pytest.mark.slow
 def test_a_solved_plan_goes_straight_into_evaluate(tmp_path):
     (tmp_path / "plan.csv").write_text(printed("solve", DATA / "bike.csv", "--service-level", 0.99, "--csv"))
     priced = as_json("evaluate", DATA / "bike.csv", tmp_path / "plan.csv", "--simulate", 50_000)
@@ -102,6 +107,7 @@ EXPORT = [
 EXPORT += ["--due-date", "2027-06-01", "--backlog-cost", 15, "--holding-rate", 0.001, "--today", "2027-05-08"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::calib.CalibWarning")
 def test_a_plan_in_working_days_from_today(tmp_path):
     solved = as_json("solve", *EXPORT, "--save-bom", tmp_path / "saved.csv")
@@ -144,12 +150,14 @@ def test_a_part_whose_uses_need_different_lead_times_is_named(tmp_path):
         make_plan(path, release_dates={"s/bolt": 25, "p/bolt": 25})
 
 
+@pytest.mark.slow
 def test_the_csv_begins_with_the_columns_of_items():
     header = next(csv.reader(io.StringIO(printed("solve", DATA / "bike.csv", "--csv"))))
     assert header[:6] == list(as_json("solve", DATA / "bike.csv")["items"][0])
     assert tuple(header) == PLAN_COLUMNS
 
 
+@pytest.mark.slow
 def test_a_hopeless_date_is_said_and_no_lead_time_is_negative():
     slow, quick = Item("slow", "p", 1, LeadTime.fixed(20)), Item("quick", "p", 1, LeadTime.fixed(1))
     with pytest.warns(CalibWarning) as issued:
