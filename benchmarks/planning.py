@@ -1,6 +1,6 @@
 """`auto` against the HGA and against proofs, on large BOMs, and what `exact` proves.
 
-python benchmarks/planning.py [hga] [large] [exact]      (exact takes about a quarter of an hour on two cores)
+python benchmarks/planning.py [hga] [large] [span] [exact]      (exact takes about a quarter of an hour on two cores)
 """
 
 import sys
@@ -66,6 +66,22 @@ def large() -> None:
                 row(f"{sum(levels) + 1:,}", len(levels), ratio, f"{seconds:.1f}", f"{megabytes:.0f}")
 
 
+def time_limits() -> None:
+    """At the limits of size: 301 items, and lead times of 0 to 5,000 periods on both levels."""
+    widest = solver.LeadTime.uniform(0, 5000)
+    items = [solver.Item("product", None, 500)]
+    for assembly in range(10):
+        items.append(solver.Item(f"a{assembly}", "product", 40 + assembly, widest))
+        items += [solver.Item(f"b{assembly}_{part}", f"a{assembly}", 1 + part % 7, widest) for part in range(29)]
+    header("method", "--time-limit, s", "calib solve, s", "MB")
+    solver.solve(solver.generate("B2"))
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "bom.csv")).write_text(bom_text(solver.Bom(items, backlog_cost=500, due_date=20_000)))
+        for method in ("auto", "exact"):
+            seconds, megabytes, _ = measure("solve", path, "--method", method, "--time-limit", "10")
+            row(method, 10, f"{seconds:.1f}", f"{megabytes:.0f}")
+
+
 def prove(bom) -> tuple[bool, bool, float, float]:
     auto, started = solver.solve(bom), time.perf_counter()
     exact = solver.solve(bom, "exact", time_limit=60)
@@ -109,6 +125,6 @@ def proofs() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    parts = {"hga": against_hga, "large": large, "exact": proofs}
+    parts = {"hga": against_hga, "large": large, "span": time_limits, "exact": proofs}
     for name in sys.argv[1:] or parts:
         parts[name]()
