@@ -5,14 +5,12 @@ from __future__ import annotations
 import atexit
 import contextlib
 import functools
-import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
-import solver
+from calib.second_core import start_python
 
 _COMPILE_AUTO = "import solver; solver.solve(solver.generate([2]))"
 _MOST_SECONDS = 120  # to wait for the second process; the kernels are then compiled here
@@ -64,19 +62,6 @@ def await_auto() -> None:
 
 
 def _start_compiler() -> None:
-    import joblib
-
-    if joblib.cpu_count() < 2:
-        return
-    # This very package, and not a solver.py of the user's: -P keeps the working folder off the path.
-    path = [str(Path(solver.__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
-    with contextlib.suppress(OSError):
-        compiler = subprocess.Popen(
-            [sys.executable, "-P", "-c", _COMPILE_AUTO],
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(path)},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
+    if compiler := start_python(_COMPILE_AUTO):
         _compilers.append(compiler)
         atexit.register(compiler.kill)

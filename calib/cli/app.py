@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import functools
 import gc
 import io
 import signal
@@ -24,7 +25,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-_TUNING = (run.run, run.report, run.init)
+
+
+@functools.wraps(run.run)
+def _run_with_painter(**options: Any) -> None:
+    from calib.report.painter import painter_alongside
+
+    with painter_alongside(options["jobs"]):
+        run.run(**options)
+
+
+_TUNING = (_run_with_painter, run.report, run.init)
 for _command in (*_TUNING, design.design, fit.fit, plan.generate, plan.solve, plan.evaluate, paper.paper):
     app.command()(_command)
 
@@ -56,6 +67,7 @@ def _is_bad_input(error: Exception) -> bool:
 
 
 def main() -> None:
+    """Run the command line, and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")

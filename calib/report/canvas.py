@@ -7,7 +7,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -83,7 +83,19 @@ def picture(figure: Figure, name: str, caption: str, folder: Path | None) -> Pic
     if folder is not None:
         with replacing(folder / f"{name}.svg") as file:
             file.write(svg.getvalue())
-        fonts = matplotlib.rc_context({"font.sans-serif": families_for_pdf(figure)})
-        with fonts, replacing(folder / f"{name}.pdf") as file:
-            figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})
+        with replacing(folder / f"{name}.pdf") as file:
+            _save_pdf(figure, file)
     return Picture(name, caption, svg.getvalue())
+
+
+def warm_up() -> None:
+    """Load the fonts and the modules that the first figure would wait for."""
+    with drawing():
+        figure, _ = panels(1, 1, 1.0, 1.0)
+        picture(figure, "", "", None)
+        _save_pdf(figure, io.BytesIO())
+
+
+def _save_pdf(figure: Figure, file: IO[bytes]) -> None:
+    with matplotlib.rc_context({"font.sans-serif": families_for_pdf(figure)}):
+        figure.savefig(file, format="pdf", dpi=300, metadata={"CreationDate": None})

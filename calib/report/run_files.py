@@ -2,109 +2,43 @@
 
 from __future__ import annotations
 
-import json
-import platform
-from importlib import metadata
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from calib.files.output import json_text, write_csv, write_text
-from calib.report import fit_parts, run_parts
-from calib.report.canvas import drawing, picture
-from calib.report.document import Cautions, Code, Heading, Part, Table
-from calib.report.fit_files import explanation, write_tables
-from calib.report.fit_views import FIGURES
-from calib.report.page import as_html
-from calib.report.run_plots import PLOTS, run_plots
-from calib.report.spelling import span
-from calib.runs.folder import MANIFEST
-from calib.tuning.settings import Budget
+from calib.report.painter import begin_explanation
 from calib.tuning.verdict.facts import Findings, facts, observation_rows, run_rows
-from designs import Factor
 
-_PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
 _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md", "coefficients.tex")
-_LISTED_ELSEWHERE = ("factors", "instance", "held-out instance")
 
 
 def write_run(findings: Findings, out: Path, command: str = "") -> None:
     """Write a result into a folder, in place of any earlier one. `command` is shown as the way to repeat it."""
     surface, known = findings.verdict.surface, facts(findings)
+    explanation = begin_explanation(surface.fit, known, out) if surface else list
+
+    # These load matplotlib, which takes about as long as a painter needs for the explanation.
+    from calib.report.fit_files import write_tables
+    from calib.report.fit_views import FIGURES
+    from calib.report.run_page import run_page
+    from calib.report.run_plots import PLOTS
+
     rows = run_rows(findings)
     write_csv(out / "runs.csv", next(rows), rows)
-    for name in [*PLOTS, *FIGURES]:
-        for kind in ("svg", "pdf"):
-            (out / "figures" / f"{name}.{kind}").unlink(missing_ok=True)
+    _remove_figures(out, PLOTS)
     if surface:
         rows = observation_rows(surface.sample)
         write_csv(out / "observations.csv", next(rows), rows)
         write_tables(surface.fit, known, out)
     else:
         write_text(out / "result.json", json_text(known))
+        _remove_figures(out, FIGURES)
         for name in _OF_THE_SURFACE:
             (out / name).unlink(missing_ok=True)
-    write_text(out / "report.html", as_html("Calibration report", _page(findings, known, out, command)))
+    write_text(out / "report.html", run_page(findings, known, out, command, explanation))
 
 
-def _page(findings: Findings, known: dict[str, Any], out: Path, command: str) -> list[Part]:
-    verdict = findings.verdict
-    with drawing():
-        drawn = {
-            name: [picture(plot.draw(findings), name, plot.caption, out / "figures")]
-            for name, plot in run_plots(findings).items()
-        }
-    parts = [*run_parts.answer(findings), Cautions(verdict.warnings), *run_parts.decisions(findings)]
-    parts += [*run_parts.confirmation(findings), *drawn.get("confirmation", ())]
-    parts += [*run_parts.ablation(findings), *run_parts.importance(findings)]
-    if "convergence" in drawn:
-        parts += [Heading("How the search went"), *drawn["convergence"]]
-    if verdict.surface:
-        parts += fit_parts.optimum(verdict.surface.fit, known, "Optimum of the surface")
-        parts += explanation(verdict.surface.fit, known, out)
-    if "effort" in drawn:
-        parts += [Heading("Quality against effort"), *drawn["effort"]]
-    return [*parts, *run_parts.subfamilies(findings), *run_parts.failures(findings), *_how_to_repeat(findings, command)]
-
-
-def _how_to_repeat(findings: Findings, command: str) -> list[Part]:
-    settings, calls = findings.settings, findings.verdict.evidence.history.calls_made
-    method = (
-        "a search within a budget"
-        if isinstance(settings.method, Budget)
-        else f"{len(settings.method.points)} design points"
-    )
-    sentences = [
-        f"{calls:,} runs: {method}, and the confirmation.",
-        f"{MANIFEST} lists each instance with a hash of its content, and runs.csv each run with its seed.",
-    ]
-    if settings.relative:
-        sentences.append(f"A relative {settings.response_name} is the percentage above the same instance's mean.")
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES)
-    sentences.append(f"Made with {versions} on Python {platform.python_version()}.")
-    study = [
-        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
-        for key, value in findings.study.items()
-        if key not in _LISTED_ELSEWHERE and value not in (None, {})
-    ]
-    factors = [[factor.name, span(factor), _kind(factor)] for factor in settings.factors]
-    return [
-        Heading("To repeat this"),
-        *([Code(command)] if command else []),
-        " ".join(sentences),
-        Table(["factor", "range", "type"], factors, left=3),
-        Table(["setting", "value"], study, left=2),
-    ]
-
-
-def _kind(factor: Factor) -> str:
-    if factor.categorical:
-        words = ["ordered levels" if factor.ordered else "category"]
-    else:
-        words = ["whole number" if factor.integer else "real"]
-    if factor.log:
-        words.append("log scale")
-    if factor.bounds:
-        words.append(f"from {factor.bounds[0]} to {factor.bounds[1]}")
-    if factor.when:
-        words.append(f"when {factor.when}")
-    return ", ".join(words)
+def _remove_figures(out: Path, names: Iterable[str]) -> None:
+    for name in names:
+        for kind in ("svg", "pdf"):
+            (out / "figures" / f"{name}.{kind}").unlink(missing_ok=True)
