@@ -31,14 +31,16 @@ def _problem(
     noise: float = 0.1,
     disaster: Callable[[dict], float] = lambda shares: 0.0,
     disaster_size: float = 1.0,
+    scale_spread: float = SCALE_SPREAD,
+    shift_spread: float = SHIFT_SPREAD,
     **more,
 ) -> Problem:
     """`usual_cost` and `disaster`, its chance, take the levels as they are and numbers as shares of their ranges."""
     rng = np.random.default_rng([seed, 1])
     count = TUNING_INSTANCES + FRESH_INSTANCES
-    scales = rng.lognormal(0, SCALE_SPREAD, count)
+    scales = rng.lognormal(0, scale_spread, count)
     scales /= scales[TUNING_INSTANCES:].mean()
-    shifts = rng.normal(0, SHIFT_SPREAD, (count, len(factors)))
+    shifts = rng.normal(0, shift_spread, (count, len(factors)))
 
     def shares_of(point):
         return {
@@ -192,4 +194,40 @@ def idle(seed: int) -> Problem:
     return _problem(numbers + choices, cost, seed)
 
 
-SYNTHETIC = {problem.__name__: problem for problem in (methods, nested, tails, plateaus, valley, levels, idle)}
+def ragged(seed: int) -> Problem:
+    """Effects that multiply, of falling size and with interactions; much noise; and instances that differ widely."""
+    numbers = [Factor(f"number{k}", 0, 1) for k in range(8)]
+    choices = [Factor(f"choice{k}", levels=["a", "b", "c"]) for k in range(3)]
+    rng = np.random.default_rng([seed, 3])
+    optimum = _optimum([factor.name for factor in numbers], seed)
+    sizes = 1.2 * 0.7 ** np.arange(len(numbers))
+    effects = [dict(zip("abc", rng.permutation([0, 0.4, 1]) * 0.5 / (k + 1), strict=True)) for k in range(3)]
+
+    def cost(shares):
+        offsets = np.array([shares[name] - optimum[name] for name in optimum])
+        offsets[:2] = offsets[0] + 0.7 * offsets[1], offsets[1] - 0.5 * offsets[2]
+        lopsided = np.expm1(-3 * offsets) + 3 * offsets
+        chosen = sum(effect[shares[factor.name]] for effect, factor in zip(effects, choices, strict=True))
+        return math.exp(sizes @ np.log1p(lopsided) + chosen)
+
+    defaults = {factor.name: 0.5 for factor in numbers} | {factor.name: "a" for factor in choices}
+    return _problem(numbers + choices, cost, seed, noise=0.3, scale_spread=0.8, shift_spread=0.1, defaults=defaults)
+
+
+def faint(seed: int) -> Problem:
+    """Twelve switches whose effects are small beside the noise, and defaults that have most of them right."""
+    names, options = [f"switch{k}" for k in range(12)], ["a", "b", "c"]
+    rng = np.random.default_rng([seed, 3])
+    effects = [0.4 * 0.75**k * rng.permutation([0, 0.4, 1]) for k in range(len(names))]
+    defaults = {name: options[np.argsort(effects[k])[int(k % 3 == 1)]] for k, name in enumerate(names)}
+
+    def cost(shares):
+        return math.exp(sum(effect[options.index(shares[name])] for effect, name in zip(effects, names, strict=True)))
+
+    factors = [Factor(name, levels=options) for name in names]
+    return _problem(factors, cost, seed, noise=0.35, scale_spread=0.8, defaults=defaults)
+
+
+SYNTHETIC = {
+    problem.__name__: problem for problem in (methods, nested, tails, plateaus, valley, levels, idle, ragged, faint)
+}

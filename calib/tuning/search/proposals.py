@@ -24,9 +24,11 @@ _DARING = 1.0
 _OPTIMISM = -0.5  # in standard deviations, while gathering candidates
 _CAUTION = 0.5  # the same, while choosing finalists
 _FINALISTS_APART = 0.1  # in coded units, in some factor
-_BRANCH_SHARE = 0.6  # of the first round after the start; it falls to 0 at _BRANCHES_UNTIL
-_BRANCHES_UNTIL = 0.8  # of the search
-_MOST_BRANCHES_AT_ONCE = 3
+_BRANCH_SHARE = 0.6  # of a round
+_BRANCHES_UNTIL = 0.7  # of the search
+_MOST_BRANCHES_AT_ONCE = 2
+_USUAL_IN_BRANCH = 0.5  # the quantile of a branch's costs that says how much they vary
+_POINTS_TO_TUNE = 8  # for each parameter of a branch
 
 Filter = Callable[[np.ndarray], np.ndarray]
 
@@ -61,11 +63,10 @@ class Proposer:
     def next_points(self, count: int, progress: float) -> np.ndarray:
         """Thompson sampling: each point is the best of one plausible surface.
 
-        Early on, some go to the branches that were tried least, since a method may be poor only until it is tuned.
+        Early on, some go to other branches than the best, since a method may be poor only until it is tuned.
         """
-        branches = self._neglected_branches(progress)
-        share = _BRANCH_SHARE * max(0.0, 1 - progress / _BRANCHES_UNTIL)
-        each = round(share * count / len(branches)) if branches else 0
+        branches = self._promising_branches() if progress < _BRANCHES_UNTIL else []
+        each = round(_BRANCH_SHARE * count / len(branches)) if branches else 0
         chosen = [self._sampled(each, within) for within in branches if each]
         while (wanted := count - sum(map(len, chosen))) > 0:
             chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE)))
@@ -131,24 +132,30 @@ class Proposer:
             points = ranked(np.vstack([elite, offspring, anywhere] if last else [elite, offspring]))
         return points[[row not in self._spent for row in _row_keys(points)]]
 
-    def _neglected_branches(self, progress: float) -> list[Filter]:
-        """Of the better branches, of which ever fewer count, those with the fewest points so far."""
+    def _promising_branches(self) -> list[Filter]:
+        """Levels that have parameters of their own, and might overtake the best setting once those are tuned.
+
+        A branch is expected to improve on its best by about as much as its costs vary, and by less the more it was
+        tried. So one that is poor but sensitive is followed, and one that is poor and flat is not.
+        """
         space, tried = self._space, self._tried
         parents = {name for factor in space.factors for name in space.parents(factor.name)}
-        branches = [
-            (column, level)
-            for column, factor in enumerate(space.factors)
-            if factor.name in parents
-            for level in range(len(factor.levels))
-        ]
-        if not branches or progress >= _BRANCHES_UNTIL or not len(tried):
+        if not parents or not len(tried):
             return []
-        scores = self._model.score(tried, _OPTIMISM)
-        members = [tried[:, column] == level for column, level in branches]
-        by_promise = np.argsort([scores[own].min(initial=np.inf) for own in members], kind="stable")
-        kept = math.ceil(len(branches) * min(1.0, 1.5 * (1 - progress / _BRANCHES_UNTIL)))
-        by_neglect = sorted(by_promise[: max(2, kept)], key=lambda branch: members[branch].sum())
-        return [_at_level(*branches[branch]) for branch in by_neglect[:_MOST_BRANCHES_AT_ONCE]]
+        losses = self._model.expected_loss(tried)
+        best, hopes = int(losses.argmin()), {}
+        for column, factor in enumerate(space.factors):
+            children = [k for k, other in enumerate(space.factors) if factor.name in space.parents(other.name)]
+            for level in range(len(factor.levels) if children else 0):
+                own = tried[:, column] == level
+                width = int((~np.isnan(tried[own][:, children])).any(axis=0).sum())
+                if own[best] or not width:
+                    continue
+                least, usual = np.quantile(losses[own], [0, _USUAL_IN_BRANCH])
+                hope = least - (usual - least) * math.sqrt(_POINTS_TO_TUNE * width / own.sum())
+                hopes[column, level] = hope if own.sum() > width + 1 else -math.inf
+        promising = sorted((branch for branch in hopes if hopes[branch] < losses[best]), key=hopes.__getitem__)
+        return [_at_level(*branch) for branch in promising[:_MOST_BRANCHES_AT_ONCE]]
 
 
 def _at_level(column: int, level: int) -> Filter:

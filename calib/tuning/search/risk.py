@@ -4,16 +4,16 @@ Disasters are too rare to be modelled freely, so the chance is a ramp along one 
 
     p(x) = base + height * clip((x - start) / width, 0, 1)
 
-or a step at one level. Every such ramp on a grid is weighed by how well it explains which runs were disasters, and the
-chance is their weighted mean. So it stays above the base wherever a ramp might begin, which keeps a recommendation
-back from a cliff whose edge is in doubt. Further ramps are added while they explain enough of the rest.
+or a step at one level, or the base alone. Every such ramp on a grid is weighed by how well it explains which runs were
+disasters, and the chance is their weighted mean. So it stays above the base wherever a ramp might begin, which keeps a
+recommendation back from a cliff whose edge is in doubt. Further ramps are added while they explain enough of the rest.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -40,21 +40,23 @@ _RAMPS = np.vstack([_RISING, _RISING[:, ::-1]])
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """The chance of a disaster above the base, as a sum over the factors.
+    """The chance of a disaster, as a sum over the factors.
 
     Attributes:
+        base: The chance that all settings have.
         curves: For each factor, the chance that it adds in each of its cells.
         causes: Words for each ramp that was found, such as "x is high".
     """
 
     factors: Sequence[Factor]
+    base: float
     curves: list[np.ndarray]
     causes: list[str]
 
     def chance(self, coded: np.ndarray) -> np.ndarray:
         """At each point."""
-        total = np.zeros(len(coded))
-        if self.causes:
+        total = np.full(len(coded), self.base)
+        if self.base:
             for factor, curve, column in zip(self.factors, self.curves, coded.T, strict=True):
                 total += _along(factor, curve, column)
         return total.clip(0, _MOST_CHANCE)
@@ -63,23 +65,29 @@ class Risk:
 def fit_risk(factors: Sequence[Factor], coded: np.ndarray, disaster: np.ndarray) -> Risk:
     """From a row of coded values for each run, and whether it was a disaster."""
     shapes = [_shapes(factor) for factor in factors]
-    risk = Risk(factors, [np.zeros(own.shape[1]) for own in shapes], [])
+    risk = Risk(factors, 0.0, [np.zeros(own.shape[1]) for own in shapes], [])
     open_runs = np.ones(len(coded), bool)  # those that the ramps so far say little about
-    while len(risk.causes) < _MOST_RAMPS and disaster[open_runs].sum() > 1:
+    while len(risk.causes) < _MOST_RAMPS and disaster[open_runs].any():
         disasters, sound = disaster & open_runs, ~disaster & open_runs
-        flat = logsumexp(disasters.sum() * np.log(_BASES) + sound.sum() * np.log1p(-_BASES))
-        support = [  # for each factor and shape: its prior times its likelihood, in logarithms
+        # Priors times likelihoods, in logarithms: a row for each base, and a column for each shape.
+        flat = disasters.sum() * np.log(_BASES) + sound.sum() * np.log1p(-_BASES)
+        support = [
             _likelihoods(own, _cells(factor, column), disasters, sound) - np.log(len(own) * len(factors))
             for factor, own, column in zip(factors, shapes, coded.T, strict=True)
         ]
-        if logsumexp(np.concatenate(support)) - flat < np.log(_CONVINCING):
+        convincing = logsumexp(np.hstack(support)) - logsumexp(flat) >= np.log(_CONVINCING)
+        if risk.causes and not convincing:
             break
-        weights = np.split(softmax(np.concatenate(support)), np.cumsum([len(own) for own in shapes])[:-1])
+        posterior = softmax(np.column_stack([flat, *support]))
+        risk = replace(risk, base=float(_BASES @ posterior.sum(axis=1)))
+        weights = np.split(posterior.sum(axis=0)[1:], np.cumsum([len(own) for own in shapes])[:-1])
         for curve, weight, own in zip(risk.curves, weights, shapes, strict=True):
             curve += weight @ own
+        if not convincing:
+            break
         main = int(np.argmax([weight.sum() for weight in weights]))
         risk.causes.append(_cause(factors[main], weights[main] @ shapes[main]))
-        open_runs &= risk.chance(coded) < _BASES[2]
+        open_runs &= risk.chance(coded) < risk.base + _BASES[2]
     return risk
 
 
@@ -104,11 +112,10 @@ def _along(factor: Factor, curve: np.ndarray, column: np.ndarray) -> np.ndarray:
 
 
 def _likelihoods(shapes: np.ndarray, cell: np.ndarray, disasters: np.ndarray, sound: np.ndarray) -> np.ndarray:
-    """For each shape, the log likelihood of the runs, summed over the bases."""
+    """The log likelihood of the runs, with a row for each base and a column for each shape."""
     chance = np.minimum(_BASES[:, None, None] + shapes, _MOST_CHANCE)
     count = shapes.shape[1]
-    by_base = np.log(chance) @ np.bincount(cell, disasters, count) + np.log1p(-chance) @ np.bincount(cell, sound, count)
-    return logsumexp(by_base, axis=0)
+    return np.log(chance) @ np.bincount(cell, disasters, count) + np.log1p(-chance) @ np.bincount(cell, sound, count)
 
 
 def _cause(factor: Factor, curve: np.ndarray) -> str:
