@@ -8,6 +8,7 @@ from scipy import stats
 from designs.space import Space
 
 _STRETCH = 1.25  # pushes a fifth of the values onto the ends of their ranges, where optima so often lie
+_STRIDES = (0.2, 1.5)  # the least and the greatest multiple of a difference that makes a step
 _DIGITS = 3  # of a coded value, so that settings are short to write
 
 
@@ -46,4 +47,15 @@ def nearby(
     level = np.rint(start + step * last_level * ordered).clip(0, last_level.clip(0))
     moved = np.where(last_level >= 0, level, (start + step).clip(-1, 1).round(_DIGITS))
     points = space.settle(np.where(rng.random((count, width)) < min(0.25, 0.8 / width), anew, moved))
+    return points[space.allowed(points)]
+
+
+def along(space: Space, around: np.ndarray, good: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Allowed points whose numbers differ from one of `around` as two of the `good` differ: along a slanted valley."""
+    start = around[rng.integers(len(around), size=count)]
+    first, second = good[rng.integers(len(good), size=(2, count))]
+    numeric = np.array([not factor.categorical for factor in space.factors])
+    step = np.nan_to_num(first - second) * rng.uniform(*_STRIDES, size=(count, 1))
+    moved = np.where(numeric, (start + step).clip(-1, 1).round(_DIGITS), start)
+    points = space.settle(np.where(np.isnan(moved), stretched(space, rng.random(moved.shape)), moved))
     return points[space.allowed(points)]

@@ -4,11 +4,12 @@ Notation. An observation y is the mean of n runs of one setting x on some blocks
 
     y = level + f(x) + (the instances' own levels and surfaces) + (the blocks' levels) + noise
 
-f is the surface that all instances share, and the one that is predicted. Its covariance K has two parts:
+f is the surface that all instances share, and the one that is predicted. Its covariance K has three parts:
 
-    K = A + J
+    K = A + Q + J
     A = E diag(a) E'            each factor's own effect; E holds the shapes of `Features.effects`
-    J = joint * Matern(r)       all interactions; r^2 = sum of w (p - p')^2 over the columns p of `Features.places`
+    Q = pairs * d^2             slanted valleys and other effects of pairs; d = sum of w p p'
+    J = joint * Matern(r)       all else; r^2 = sum of w (p - p')^2 over the columns p of `Features.places`
 
 The observations' covariance is
 
@@ -33,6 +34,7 @@ from calib.tuning.search.features import Features
 
 _LEVEL_VARIANCE = 4.0
 _LEAST_NOISE = 1e-5
+_LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all observations are equal
 _JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
 _PRIOR_REACH = 4.0  # weights stay within so many prior standard deviations
 _ROOT_5 = math.sqrt(5)
@@ -43,6 +45,7 @@ class Weights(NamedTuple):
 
     smooth: float  # a = exp(smooth + relevance) for a smooth shape or a level
     rough: float  # a = exp(rough + relevance) for a rough shape
+    pairs: float
     joint: float
     steepness: float  # w = exp(steepness + relevance / 2 + own_steepness)
     instance: float
@@ -68,24 +71,26 @@ def prior(factors: int) -> tuple[Weights, Weights]:
     means = Weights(
         smooth=math.log(0.4 / factors),
         rough=math.log(0.03 / factors),
-        joint=math.log(0.4),
+        pairs=math.log(0.1),
+        joint=math.log(0.3),
         steepness=math.log(2 / factors),
         instance=math.log(0.1),
         block=math.log(0.05),
-        disagreement=math.log(0.3),
-        noise=math.log(0.1),
+        disagreement=math.log(0.1),
+        noise=math.log(0.3),
         relevance=np.zeros(factors),
         own_steepness=np.zeros(factors),
     )
     spreads = Weights(
         smooth=1.5,
         rough=1.5,
+        pairs=2.0,
         joint=1.5,
-        steepness=1.2,
+        steepness=0.7,
         instance=2.0,
         block=2.0,
-        disagreement=1.5,
-        noise=2.5,
+        disagreement=1.0,
+        noise=1.0,
         relevance=np.full(factors, 1.8),
         own_steepness=np.full(factors, 1.0),
     )
@@ -100,13 +105,19 @@ class Layout:
     runs: np.ndarray
     same_instance: np.ndarray
     same_block: np.ndarray
+    least_instance: float = 0.0  # a variance that is added to the weight `instance`
+
+
+class _Shared(NamedTuple):
+    whole: np.ndarray  # K
+    product: np.ndarray  # d
+    joint: np.ndarray  # J
+    joint_slope: np.ndarray  # dJ / d(r^2)
 
 
 class _Covariance(NamedTuple):
     observed: np.ndarray  # C
-    shared: np.ndarray  # K
-    joint: np.ndarray  # J
-    joint_slope: np.ndarray  # dJ / d(r^2)
+    shared: _Shared
 
 
 class GaussianProcess:
@@ -145,10 +156,17 @@ class GaussianProcess:
         inverse = _inverse(root)
         solved = inverse @ self.y
         value = self.y @ solved / 2 + np.log(root.diagonal()).sum()
-        gradient = self._gradient(weights, covariance, pull=(inverse - np.outer(solved, solved)) / 2)
+        gradient = self._gradient(weights, covariance.shared, pull=(inverse - np.outer(solved, solved)) / 2)
         means, spreads = (own.vector() for own in prior(len(self._features.factors)))
         surprise = (vector - means) / spreads
         return float(value + surprise @ surprise / 2), gradient.vector() + surprise / spreads
+
+    def misfit_of_values(self, y: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the log likelihood of other observations, of any level and variance, and its gradient by them."""
+        centred = y - y.mean()
+        solved = self._inverse @ centred
+        square = centred @ solved + _LEAST_SQUARE
+        return len(y) / 2 * math.log(square), len(y) * (solved - solved.mean()) / square
 
     def mean(self, coded: np.ndarray) -> np.ndarray:
         """The expected value of level + f at some points."""
@@ -157,7 +175,9 @@ class GaussianProcess:
     def mean_and_doubt(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """That, and its standard deviation."""
         cross = self._with_observed(coded)
-        own = self._features.effects(coded) ** 2 @ self._a(self.weights) + math.exp(self.weights.joint)
+        alone = self._features.effects(coded) ** 2 @ self._a(self.weights)
+        product = self._features.places(coded) ** 2 @ self._w(self.weights)
+        own = alone + math.exp(self.weights.pairs) * product**2 + math.exp(self.weights.joint)
         variance = _LEVEL_VARIANCE + own - ((cross @ self._inverse) * cross).sum(axis=1)
         return cross @ self._solved, np.sqrt(variance.clip(0))
 
@@ -165,7 +185,7 @@ class GaussianProcess:
         """Plausible errors of `mean` at the points: a row for each draw."""
         effects, places = self._features.effects(coded), self._features.places(coded)
         cross = self._with_observed(coded)
-        own = _LEVEL_VARIANCE + self._shared(self.weights, effects, places, effects, places)[0]
+        own = _LEVEL_VARIANCE + self._shared(self.weights, effects, places, effects, places).whole
         root = cholesky(own - cross @ self._inverse @ cross.T + _LEAST_NOISE * np.eye(len(coded)))
         return rng.normal(size=(count, len(coded))) @ root.T
 
@@ -188,46 +208,52 @@ class GaussianProcess:
 
     def _shared(
         self, weights: Weights, effects: np.ndarray, places: np.ndarray, other_effects: np.ndarray, others: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """K, J and dJ / d(r^2) between two sets of points."""
+    ) -> _Shared:
+        """Between two sets of points."""
         w = self._w(weights)
-        squared = (places**2 @ w)[:, None] + others**2 @ w - 2 * (places * w) @ others.T
+        product = (places * w) @ others.T
+        squared = (places**2 @ w)[:, None] + others**2 @ w - 2 * product
         distance = _ROOT_5 * np.sqrt(squared.clip(0))
         decay = np.exp(weights.joint - distance)
         joint = (1 + distance + distance**2 / 3) * decay
         alone = (effects * self._a(weights)) @ other_effects.T
-        return alone + joint, joint, -5 / 6 * (1 + distance) * decay
+        pairs = math.exp(weights.pairs) * product**2
+        return _Shared(alone + pairs + joint, product, joint, joint_slope=-5 / 6 * (1 + distance) * decay)
 
     def _with_observed(self, coded: np.ndarray) -> np.ndarray:
         effects, places = self._features.effects(coded), self._features.places(coded)
-        return _LEVEL_VARIANCE + self._shared(self.weights, effects, places, self._effects, self._places)[0]
+        return _LEVEL_VARIANCE + self._shared(self.weights, effects, places, self._effects, self._places).whole
 
     def _covariance(self, weights: Weights) -> _Covariance:
         layout = self._layout
-        shared, joint, slope = self._shared(weights, self._effects, self._places, self._effects, self._places)
-        own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared + math.exp(weights.instance))
-        observed = _LEVEL_VARIANCE + shared + own_surfaces + math.exp(weights.block) * layout.same_block
+        shared = self._shared(weights, self._effects, self._places, self._effects, self._places)
+        own_level = layout.least_instance + math.exp(weights.instance)
+        own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared.whole + own_level)
+        observed = _LEVEL_VARIANCE + shared.whole + own_surfaces + math.exp(weights.block) * layout.same_block
         observed[np.diag_indices_from(observed)] += math.exp(weights.noise) / layout.runs + _LEAST_NOISE
-        return _Covariance(observed, shared, joint, slope)
+        return _Covariance(observed, shared)
 
-    def _gradient(self, weights: Weights, covariance: _Covariance, pull: np.ndarray) -> Weights:
+    def _gradient(self, weights: Weights, shared: _Shared, pull: np.ndarray) -> Weights:
         """By the chain rule from `pull`, the derivative of the misfit by C."""
         features, layout, count = self._features, self._layout, len(self._features.factors)
         instance_pull = pull * layout.same_instance
         shared_pull = pull + math.exp(weights.disagreement) * instance_pull
         by_a = self._a(weights) * ((shared_pull @ self._effects) * self._effects).sum(axis=0)
-        distance_pull = shared_pull * covariance.joint_slope
+        distance_pull = shared_pull * shared.joint_slope
         squares = distance_pull.sum(axis=1) @ self._places**2
-        by_w = 2 * self._w(weights) * (squares - ((distance_pull @ self._places) * self._places).sum(axis=0))
+        pairs_pull = math.exp(weights.pairs) * shared_pull * shared.product
+        products = (((pairs_pull - distance_pull) @ self._places) * self._places).sum(axis=0)
+        by_w = 2 * self._w(weights) * (squares + products)
         by_own_steepness = np.bincount(features.place_owner, by_w, count)
         return Weights(
             smooth=by_a[~features.effect_is_rough].sum(),
             rough=by_a[features.effect_is_rough].sum(),
-            joint=float(np.vdot(shared_pull, covariance.joint)),
+            pairs=float(np.vdot(pairs_pull, shared.product)),
+            joint=float(np.vdot(shared_pull, shared.joint)),
             steepness=by_w.sum(),
             instance=math.exp(weights.instance) * instance_pull.sum(),
             block=math.exp(weights.block) * float(np.vdot(pull, layout.same_block)),
-            disagreement=math.exp(weights.disagreement) * float(np.vdot(instance_pull, covariance.shared)),
+            disagreement=math.exp(weights.disagreement) * float(np.vdot(instance_pull, shared.whole)),
             noise=math.exp(weights.noise) * (pull.diagonal() / layout.runs).sum(),
             relevance=np.bincount(features.effect_owner, by_a, count) + by_own_steepness / 2,
             own_steepness=by_own_steepness,

@@ -3,7 +3,7 @@
 The usual cost is a Gaussian process on the heights of `scale`. A run far above what the other runs predict is a
 disaster. It moves the usual cost only a little, and counts in full through `risk`:
 
-    score(x) = usual height(x) + log(1 + chance(x) * (how many times dearer disasters are - 1))
+    score(x) = the height of: usual cost(x) * (1 + chance(x) * the share by which disasters are dearer)
 
 A lower score is a lower mean. The median and the rank leave the second term out, as they ignore rare runs.
 """
@@ -11,6 +11,7 @@ A lower score is a lower mean. The median and the rank leave the second term out
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, stats
@@ -21,15 +22,17 @@ from calib.tuning.evidence import Evidence
 from calib.tuning.search.features import Features
 from calib.tuning.search.gaussian_process import GaussianProcess, Layout, Weights, prior
 from calib.tuning.search.risk import fit_risk
-from calib.tuning.search.scale import Scale, unwarp
+from calib.tuning.search.scale import Scale
 from calib.tuning.settings import SEARCHING, Settings
 
 MOST_OBSERVATIONS = 600  # past this, the process sees the best and a spread of the others
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8
 _CLEANING_PASSES = 2
-_LEAST_DISASTER = 1.0  # in heights: e times the usual distance from a good cost
-_DISASTER_IN_SPREADS = 3.5  # robust standard deviations of the runs
-_DISASTER_IN_DOUBTS = 2.5  # standard deviations of the prediction
+_LEAST_DISASTER = 0.4  # in heights
+_FLOOR_DOUBT = 0.3  # the variance that is left to an instance's level, since its floor was fitted to the same runs
+_BANDS = 2
+_DISASTER_IN_SPREADS = 4.0  # robust standard deviations of the runs
+_DISASTER_IN_DOUBTS = 1.5  # standard deviations of the prediction
 _KEPT_WEIGHT_DIGITS = 3
 
 
@@ -37,6 +40,14 @@ def has_costs(evidence: Evidence) -> bool:
     """Whether the search has measured enough to fit a model."""
     costs = evidence.costs(evidence.history.of_kind(*SEARCHING))
     return len(np.unique(costs.runs.calls.point[~np.isnan(costs.measured)])) > 1
+
+
+class _Cleaned(NamedTuple):
+    """For each run that the process sees."""
+
+    heights: np.ndarray
+    predicted: np.ndarray  # by the other runs
+    disaster: np.ndarray
 
 
 class CostModel:
@@ -55,31 +66,33 @@ class CostModel:
         loss = _objective_losses(costs, settings)
         self.costs, loss = costs.subset(~np.isnan(loss)), loss[~np.isnan(loss)]
         calls, block = self.costs.runs.calls, blocks_of(self.costs.runs)
-        self._scale = Scale.of(loss, calls.instance, block, settings.relative or settings.objective != "mean")
-        heights = self._scale.heights(loss)
-        self._middle, self._spread = float(heights.mean()), float(heights.std()) or 1.0
+        scale = Scale.of(loss, calls.instance, block, settings.relative or settings.objective != "mean")
 
         cell = numbered(calls.replicate, calls.point)
-        self._seen = np.isin(cell, _chosen_cells(mean_by(cell, heights)))
+        self._seen = np.isin(cell, _chosen_cells(mean_by(cell, scale.heights(loss) - np.log(scale.depth)[scale.group])))
         self._cell = numbered(cell[self._seen])
+        self._scale, self._loss = scale.subset(self._seen), loss[self._seen]
         noted = next((runs.calls.notes["weights"] for runs in reversed(stages) if "weights" in runs.calls.notes), None)
         self._process = GaussianProcess(
             Features(settings.factors),
             self._layout(evidence.coded, block),
-            self._standardised(heights[self._seen]),
+            np.zeros(self._cell.max() + 1),
             Weights.of(np.array(noted)) if noted else prior(len(settings.factors))[0],
         )
+        self._fit_floors(self._loss)
         if not noted:
             self._process.fit(_FIRST_ITERATIONS)
-        self._clean(heights[self._seen])
+        self._fit_floors(self._scale.losses(self._clean().heights))
+        self._clean()
         self._process.fit(_LATER_ITERATIONS)
-        predicted, excess = self._clean(heights[self._seen])
+        _, predicted, disaster = self._clean()
 
         self.usual = np.full(len(loss), np.nan)
-        self.usual[self._seen] = self._scale.low[self._seen] + self._scale.unit[self._seen] * unwarp(predicted)
-        self.risk = fit_risk(settings.factors, evidence.coded[calls.point[self._seen]], excess > 0)
-        counted = settings.objective in ("mean", "geometric-mean") and excess.any()
-        self._disaster_size = float(np.expm1(excess[excess > 0]).mean()) if counted else 0.0
+        self.usual[self._seen] = self._scale.losses(predicted)
+        self.risk = fit_risk(settings.factors, evidence.coded[calls.point[self._seen]], disaster)
+        self._surcharge = 0.0
+        if settings.objective in ("mean", "geometric-mean") and disaster.any():
+            self._surcharge = self._scale.surcharges(self._scale.heights(self._loss), predicted)[disaster].mean()
 
     @property
     def weights(self) -> list[float]:
@@ -93,7 +106,7 @@ class CostModel:
             usual = mean + caution * doubt
         else:
             usual = self._process.mean(coded)
-        return self._middle + self._spread * usual + np.log1p(self.risk.chance(coded) * self._disaster_size)
+        return self._scale.surcharged(self._middle + self._spread * usual, self.risk.chance(coded) * self._surcharge)
 
     def plausible_scores(self, coded: np.ndarray, count: int, daring: float, rng: np.random.Generator) -> np.ndarray:
         """A row of scores for each of so many draws. `daring` widens the doubt."""
@@ -101,7 +114,23 @@ class CostModel:
 
     def expected_loss(self, coded: np.ndarray) -> np.ndarray:
         """The score as a loss on an average instance: of the cost, its logarithm or its rank, as the objective is."""
-        return self._scale.loss(self.score(coded))
+        return self._scale.average_loss(self.score(coded))
+
+    def _fit_floors(self, loss: np.ndarray) -> None:
+        """Move the scale's floors to where the process finds these losses likeliest, and show it the new heights."""
+        runs = np.bincount(self._cell)[self._cell]
+
+        def misfit(heights: np.ndarray) -> tuple[float, np.ndarray]:
+            # The sum of the heights is the Jacobian's term: without it, a scale would win by squeezing all runs together.
+            observed = mean_by(self._cell, heights)
+            value, gradient = self._process.misfit_of_values(observed)
+            return value + observed.sum(), (gradient + 1)[self._cell] / runs
+
+        self._scale = self._scale.fitted(loss, misfit)
+        heights, group = self._scale.heights(loss), self._scale.group
+        within = heights - mean_by(group, heights)[group]
+        self._middle, self._spread = float(heights.mean()), float(within.std() or heights.std() or 1.0)
+        self._process.observe(self._standardised(heights))
 
     def _standardised(self, heights: np.ndarray) -> np.ndarray:
         return (mean_by(self._cell, heights) - self._middle) / self._spread
@@ -117,24 +146,22 @@ class CostModel:
         same_block = sharing(block[self._seen])
         # With one instance, a seed may play its part: it often generates the problem.
         same_instance = sharing(calls.instance) if len(self._settings.instances) > 1 else same_block
-        return Layout(coded[calls.point[first]], runs, same_instance, same_block)
+        doubt = _FLOOR_DOUBT if self._scale.group.any() else 0.0
+        return Layout(coded[calls.point[first]], runs, same_instance, same_block, doubt)
 
-    def _clean(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Show the process its runs with disasters clipped, and with what is likely beyond each bound.
-
-        Returns each run's predicted height, and how far it lies above that if it is a disaster, or else 0.
-        """
-        cut = self.costs.cut[self._seen]
+    def _clean(self) -> _Cleaned:
+        """Show the process its runs with disasters clipped, and with what is likely beyond each bound."""
+        heights, cut = self._scale.heights(self._loss), self.costs.cut[self._seen]
         for _ in range(_CLEANING_PASSES):
             mean, doubt = self._process.left_out()
             predicted, doubt = (self._middle + self._spread * mean)[self._cell], self._spread * doubt[self._cell]
             residual = heights - predicted
-            spread = stats.median_abs_deviation(residual[~cut], scale="normal") if not cut.all() else 0.0
-            limit = np.maximum(max(_LEAST_DISASTER, _DISASTER_IN_SPREADS * spread), _DISASTER_IN_DOUBTS * doubt)
+            far = _DISASTER_IN_SPREADS * _local_spreads(heights, predicted, ~cut)
+            limit = np.maximum(np.maximum(_LEAST_DISASTER, np.log1p(far)), _DISASTER_IN_DOUBTS * doubt)
             cleaned = np.minimum(heights, predicted + limit)
             cleaned[cut] = predicted[cut] + doubt[cut] * _mean_beyond(residual[cut] / doubt[cut])
             self._process.observe(self._standardised(cleaned))
-        return predicted, np.where(residual > limit, residual, 0.0)
+        return _Cleaned(cleaned, predicted, disaster=residual > limit)
 
 
 def _objective_losses(costs: Costs, settings: Settings) -> np.ndarray:
@@ -153,6 +180,18 @@ def _chosen_cells(heights: np.ndarray) -> Sequence[int] | np.ndarray:
     order, half = np.argsort(heights, kind="stable"), MOST_OBSERVATIONS // 2
     rest = np.sort(order[half:])
     return np.concatenate([order[:half], rest[np.linspace(0, len(rest) - 1, half).astype(int)]])
+
+
+def _local_spreads(heights: np.ndarray, predicted: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The robust spread of z around its prediction among runs that are about as good, as a share of z - floor.
+
+    It is taken in z, because the logarithm in a height would hide how far a disaster stands out.
+    """
+    error, spreads = np.expm1(heights - predicted), np.zeros(len(heights))
+    for band in np.array_split(np.argsort(predicted, kind="stable"), _BANDS):
+        if measured[band].any():
+            spreads[band] = stats.median_abs_deviation(error[band][measured[band]], scale="normal")
+    return spreads
 
 
 def _mean_beyond(bound: np.ndarray) -> np.ndarray:

@@ -10,12 +10,14 @@ import numpy as np
 from calib.runs.target import Point
 from calib.tuning.effort import excess_effort
 from calib.tuning.evidence import Evidence
-from calib.tuning.sampling import nearby, scattered
+from calib.tuning.sampling import along, nearby, scattered
 from calib.tuning.search.model import CostModel
 
 _ELITE = 6
 _GENERATIONS = 3
-_OFFSPRING = 250
+_OFFSPRING = 200
+_ALONG = 80  # more offspring, in the directions in which the _GOOD best points differ
+_GOOD = 30
 _ANYWHERE = 80
 _LEAST_CHOICE = 10  # candidates for each setting that is wanted
 _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
@@ -122,12 +124,14 @@ class Proposer:
 
         anywhere = scattered(self._space, _ANYWHERE, self._rng)
         points = ranked(np.vstack([self._tried, anywhere]))
+        good = points[:_GOOD]
         for generation in range(_GENERATIONS):
             if not len(points):
                 break
             elite = points[:_ELITE]
             steps = np.exp(self._rng.uniform(*np.log(_STEPS), size=_OFFSPRING))
             offspring = nearby(self._space, elite, steps, self._rng, fill=_best_values(points))
+            offspring = np.vstack([offspring, along(self._space, elite, good, _ALONG, self._rng)])
             last = generation == _GENERATIONS - 1
             points = ranked(np.vstack([elite, offspring, anywhere] if last else [elite, offspring]))
         return points[[row not in self._spent for row in _row_keys(points)]]

@@ -1,68 +1,120 @@
-"""Putting the losses of all instances on one scale, which is fine near the best and coarse far from it.
+"""Putting the losses of all instances on one scale, on which noise is about even and effects about add up.
 
-    height = warp((loss - low) / unit),   warp(u) = sign(u) log(1 + |u|)
+    z = the loss, or its logarithm where instances count relative to their own levels
+    height = log(z - floor)
 
-`low` is a good loss on the run's instance, and `unit` the usual distance from it. As the search closes in, the unit
-shrinks, so the model spends itself on small differences between good settings, and not on how bad the bad ones are.
+Each instance has a floor below its least z. A floor just below it magnifies the small differences between good
+settings, and one far below leaves z nearly as it is. An instance has met only some settings, good or bad, so its own
+runs cannot tell where its floor is. The floors are fitted together instead, as those under which a model of the heights
+makes the losses likeliest.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import minimize
 
 from calib.runs.records import mean_by, numbered, quantile_by
 
-_GOOD, _USUAL = 0.1, 0.5  # quantiles
-_UNIT = 1.0  # in usual distances
-_FINEST = 0.01  # the usual distance counts as at least this share of the mean one
-_BLOCKS_APART = 2.0  # where blocks lie so many times further apart than their runs, each has a level of its own
+_USUAL = 0.5  # a quantile
+_FINEST = 0.01  # the usual distance from the least z counts as at least this share of the mean one
+_DEPTHS = (0.25, 20.0)  # how far a floor may lie below the least z, in usual distances
+_ABSOLUTE_DEPTH = 0.5  # the least, in the mean of all instances' distances, where dear instances count more
+_BLOCKS_APART = 2.0  # where blocks lie so many times further apart than their runs, each has a floor of its own
+_ITERATIONS = 25
+_LARGEST_LOG = 250.0  # above that of any cost, and far from an overflow
 
-
-def warp(distance: np.ndarray) -> np.ndarray:
-    """From a distance in units to a height."""
-    return np.sign(distance) * np.log1p(abs(distance))
-
-
-def unwarp(height: np.ndarray) -> np.ndarray:
-    """The inverse of `warp`."""
-    return np.sign(height) * np.expm1(abs(height))
+Misfit = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """`low` and `unit` for each run."""
+    """The scale of some runs.
 
-    low: np.ndarray
-    unit: np.ndarray
+    Attributes:
+        log_sign: The sign of all the losses if z is their logarithm, and otherwise 0.
+        group: For each run, whose floor it has: its instance's or, rarely, its block's.
+        least: Each group's least z.
+        depth: How far below that its floor lies.
+        limits: The least and the greatest depth of each group.
+    """
+
+    log_sign: float
+    group: np.ndarray
+    least: np.ndarray
+    depth: np.ndarray
+    limits: np.ndarray
 
     @classmethod
     def of(cls, loss: np.ndarray, instance: np.ndarray, block: np.ndarray, relative: bool) -> Scale:
-        """If `relative`, each instance has a unit of its own; otherwise the dear instances set it for all."""
-        group = block if _seeds_shift_levels(loss, instance, block) else numbered(instance)
-        low = quantile_by(group, loss, _GOOD)[group]
-        distance = abs(loss - low)
-        mean = mean_by(group, distance)[group]
-        usual = quantile_by(group, distance, _USUAL)[group]
-        own = np.where(usual > 0, np.maximum(usual, _FINEST * mean), mean)
-        if not own.any():
-            return cls(low, np.ones(len(loss)))
+        """With floors to start from."""
+        group = numbered(block if _seeds_shift_levels(loss, instance, block) else instance)
+        one_sign = (loss > 0).all() or (loss < 0).all()
+        log_sign = float(np.sign(loss[0])) if relative and one_sign and group.any() else 0.0
+        z = _z(loss, log_sign)
+        least = quantile_by(group, z, 0.0)
+        distance = z - least[group]
+        usual = np.maximum(quantile_by(group, distance, _USUAL), _FINEST * mean_by(group, distance))
+        typical = float(np.median(usual[usual > 0])) if usual.any() else 1.0
+        usual = np.where(usual > 0, usual, typical)
+        shallowest, deepest = _DEPTHS[0] * usual, _DEPTHS[1] * np.maximum(usual, typical)
         if not relative and len(np.unique(instance)) > 1:
-            return cls(low, np.full(len(loss), _UNIT * own.mean()))
-        # A few runs say little of an instance's own spread, so it is drawn towards what its size suggests.
-        size = quantile_by(group, abs(loss), _USUAL)[group] + own
-        size = np.where(size > 0, size, size.mean())
-        suggested = size * np.median((own / size)[own > 0])
-        return cls(low, _UNIT * np.where(own > 0, np.sqrt(own * suggested), suggested))
+            shallowest = np.maximum(shallowest, _ABSOLUTE_DEPTH * usual.mean())
+        limits = np.column_stack([shallowest, np.maximum(deepest, shallowest)])
+        depth = np.maximum(usual, typical) if log_sign else usual
+        return cls(log_sign, group, least, depth.clip(*limits.T), limits)
+
+    def subset(self, chosen: np.ndarray) -> Scale:
+        """For some of the runs."""
+        return replace(self, group=self.group[chosen])
+
+    def fitted(self, loss: np.ndarray, misfit: Misfit) -> Scale:
+        """With the floors that minimise a function of the runs' heights, which gives its gradient too."""
+        above = (_z(loss, self.log_sign) - self.least[self.group]).clip(0)
+
+        def by_depth(log_depth: np.ndarray) -> tuple[float, np.ndarray]:
+            depth = np.exp(log_depth)[self.group]
+            value, gradient = misfit(np.log(above + depth))
+            return value, np.bincount(self.group, gradient * depth / (above + depth), len(log_depth))
+
+        options = {"maxiter": _ITERATIONS, "ftol": 1e-5}
+        start, bounds = np.log(self.depth), np.log(self.limits)
+        found = minimize(by_depth, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        return replace(self, depth=np.exp(found.x))
 
     def heights(self, loss: np.ndarray) -> np.ndarray:
         """Of each run."""
-        return warp((loss - self.low) / self.unit)
+        return np.log((_z(loss, self.log_sign) - self.least[self.group]).clip(0) + self.depth[self.group])
 
-    def loss(self, height: np.ndarray) -> np.ndarray:
-        """The loss at some heights, on an average instance."""
-        return self.low.mean() + self.unit.mean() * unwarp(height)
+    def losses(self, heights: np.ndarray) -> np.ndarray:
+        """The inverse of `heights`."""
+        return self._loss((self.least - self.depth)[self.group] + np.exp(heights))
+
+    def average_loss(self, heights: np.ndarray) -> np.ndarray:
+        """The loss at any heights, on an average instance."""
+        return self._loss((self.least - self.depth)[self.group].mean() + np.exp(heights))
+
+    def surcharges(self, heights: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """For each run, by what share it is dearer than its usual height: of the loss, or else of z - floor."""
+        if self.log_sign:
+            return self.log_sign * np.expm1(self.log_sign * (np.exp(heights) - np.exp(usual)))
+        return np.expm1(heights - usual)
+
+    def surcharged(self, heights: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """Any heights, made dearer by such a share."""
+        if self.log_sign:
+            return np.log(np.exp(heights) + self.log_sign * np.log1p(self.log_sign * share))
+        return heights + np.log1p(share)
+
+    def _loss(self, z: np.ndarray) -> np.ndarray:
+        return self.log_sign * np.exp((self.log_sign * z).clip(None, _LARGEST_LOG)) if self.log_sign else z
+
+
+def _z(loss: np.ndarray, log_sign: float) -> np.ndarray:
+    return log_sign * np.log(log_sign * loss) if log_sign else loss
 
 
 def _seeds_shift_levels(loss: np.ndarray, instance: np.ndarray, block: np.ndarray) -> bool:
