@@ -40,8 +40,8 @@ class Features:
         place_owner: The factor of each column of `places`.
     """
 
-    def __init__(self, factors: Sequence[Factor]) -> None:
-        self.factors = factors
+    def __init__(self, factors: Sequence[Factor], baseline: np.ndarray | None = None) -> None:
+        self.factors, self._baseline = factors, baseline
         nothing = np.full(1, np.nan)
         widths = [_effects(factor, nothing).shape[1] for factor in factors]
         self.effect_owner = np.repeat(np.arange(len(factors)), widths)
@@ -57,6 +57,13 @@ class Features:
     def places(self, coded: np.ndarray) -> np.ndarray:
         """A row for each point. Two points at which a factor is inactive do not differ in it."""
         return np.hstack([_places(factor, column) for factor, column in zip(self.factors, coded.T, strict=True)])
+
+    def departure(self, coded: np.ndarray) -> np.ndarray:
+        """How far each point is from the baseline, from 0 to 1 for each factor on average; 0 without a baseline."""
+        if self._baseline is None:
+            return np.zeros(len(coded))
+        gaps = np.nan_to_num(coded - self._baseline)
+        return np.minimum(gaps**2, 1).mean(axis=1)
 
 
 def _has_order(factor: Factor) -> bool:

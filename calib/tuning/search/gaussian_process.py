@@ -13,9 +13,10 @@ f is the surface that all instances share, and the one that is predicted. Its co
 
 The observations' covariance is
 
-    C = LEVEL + K * (1 + disagreement * I) + instance * I + block * B + diag(noise / n)
+    C = L + K * (1 + disagreement * I) + instance * I + block * B + diag(noise / n)
 
-where I and B say how far two observations share their instances, and their blocks. Because instances may disagree, an
+where L = LEVEL + DEPARTURE * u u' leaves two things free: the level, and how costs change with the distance u from the
+baseline, since settings in use tend to be good ones in all factors at once. I and B say how far two observations share their instances, and their blocks. Because instances may disagree, an
 effect that only a few of them showed stays in doubt. The weights are fitted by penalised maximum likelihood.
 """
 
@@ -33,6 +34,7 @@ from calib.errors import JobError
 from calib.tuning.search.features import Features
 
 _LEVEL_VARIANCE = 4.0
+_DEPARTURE_VARIANCE = 9.0
 _LEAST_NOISE = 1e-5
 _LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all observations are equal
 _JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
@@ -126,6 +128,7 @@ class GaussianProcess:
     def __init__(self, features: Features, layout: Layout, y: np.ndarray, weights: Weights) -> None:
         self._features, self._layout = features, layout
         self._effects, self._places = features.effects(layout.coded), features.places(layout.coded)
+        self._departure = features.departure(layout.coded)
         self.y = y
         self._use(weights)
 
@@ -178,14 +181,16 @@ class GaussianProcess:
         alone = self._features.effects(coded) ** 2 @ self._a(self.weights)
         product = self._features.places(coded) ** 2 @ self._w(self.weights)
         own = alone + math.exp(self.weights.pairs) * product**2 + math.exp(self.weights.joint)
-        variance = _LEVEL_VARIANCE + own - ((cross @ self._inverse) * cross).sum(axis=1)
+        free = _LEVEL_VARIANCE + _DEPARTURE_VARIANCE * self._features.departure(coded) ** 2
+        variance = free + own - ((cross @ self._inverse) * cross).sum(axis=1)
         return cross @ self._solved, np.sqrt(variance.clip(0))
 
     def deviations(self, coded: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """Plausible errors of `mean` at the points: a row for each draw."""
         effects, places = self._features.effects(coded), self._features.places(coded)
         cross = self._with_observed(coded)
-        own = _LEVEL_VARIANCE + self._shared(self.weights, effects, places, effects, places).whole
+        departure = self._features.departure(coded)
+        own = _free(departure, departure) + self._shared(self.weights, effects, places, effects, places).whole
         root = cholesky(own - cross @ self._inverse @ cross.T + _LEAST_NOISE * np.eye(len(coded)))
         return rng.normal(size=(count, len(coded))) @ root.T
 
@@ -222,14 +227,16 @@ class GaussianProcess:
 
     def _with_observed(self, coded: np.ndarray) -> np.ndarray:
         effects, places = self._features.effects(coded), self._features.places(coded)
-        return _LEVEL_VARIANCE + self._shared(self.weights, effects, places, self._effects, self._places).whole
+        free = _free(self._features.departure(coded), self._departure)
+        return free + self._shared(self.weights, effects, places, self._effects, self._places).whole
 
     def _covariance(self, weights: Weights) -> _Covariance:
         layout = self._layout
         shared = self._shared(weights, self._effects, self._places, self._effects, self._places)
         own_level = layout.least_instance + math.exp(weights.instance)
         own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared.whole + own_level)
-        observed = _LEVEL_VARIANCE + shared.whole + own_surfaces + math.exp(weights.block) * layout.same_block
+        observed = _free(self._departure, self._departure) + shared.whole + own_surfaces
+        observed += math.exp(weights.block) * layout.same_block
         observed[np.diag_indices_from(observed)] += math.exp(weights.noise) / layout.runs + _LEAST_NOISE
         return _Covariance(observed, shared)
 
@@ -258,6 +265,11 @@ class GaussianProcess:
             relevance=np.bincount(features.effect_owner, by_a, count) + by_own_steepness / 2,
             own_steepness=by_own_steepness,
         )
+
+
+def _free(departure: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """L between two sets of points."""
+    return _LEVEL_VARIANCE + _DEPARTURE_VARIANCE * np.outer(departure, others)
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray:

@@ -74,7 +74,7 @@ class CostModel:
         self._scale, self._loss = scale.subset(self._seen), loss[self._seen]
         noted = next((runs.calls.notes["weights"] for runs in reversed(stages) if "weights" in runs.calls.notes), None)
         self._process = GaussianProcess(
-            Features(settings.factors),
+            Features(settings.factors, settings.space.code([settings.baseline])[0] if settings.baseline else None),
             self._layout(evidence.coded, block),
             np.zeros(self._cell.max() + 1),
             Weights.of(np.array(noted)) if noted else prior(len(settings.factors))[0],

@@ -10,7 +10,7 @@ import numpy as np
 from calib.runs.target import Point
 from calib.tuning.effort import excess_effort
 from calib.tuning.evidence import Evidence
-from calib.tuning.sampling import along, nearby, scattered
+from calib.tuning.sampling import along, blended, nearby, scattered
 from calib.tuning.search.model import CostModel
 
 _ELITE = 6
@@ -22,7 +22,9 @@ _ANYWHERE = 80
 _LEAST_CHOICE = 10  # candidates for each setting that is wanted
 _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
 _STEPS = (0.03, 0.7)  # the least and the greatest size of a step, in coded units
-_DARING = 1.0
+_DARING = (2.2, 1.2)  # how much Thompson sampling widens the doubt, at the start of the search and at its end
+_NEAR_BASELINE = 0.4  # the share of the first round
+_KEPT = 0.65  # the chance that such a point keeps a factor's value from the baseline
 _OPTIMISM = -0.5  # in standard deviations, while gathering candidates
 _CAUTION = 0.5  # the same, while choosing finalists
 _FINALISTS_APART = 0.1  # in coded units, in some factor
@@ -36,10 +38,15 @@ Filter = Callable[[np.ndarray], np.ndarray]
 
 
 def spread_out(evidence: Evidence, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Coded points that fill the space, but for its regions that fail."""
-    points = scattered(evidence.settings.space, count, rng)
+    """Coded points that fill the space, but for its regions that fail. Some keep most of the baseline's values."""
+    space, baseline = evidence.settings.space, evidence.settings.baseline
+    points = scattered(space, count, rng)
+    if baseline:
+        near = int(_NEAR_BASELINE * count)
+        points[:near] = blended(space, points[:near], space.code([baseline])[0], _KEPT, rng)
+        points = rng.permutation(points)
     if evidence.regions:
-        points = np.vstack([points, scattered(evidence.settings.space, _LEAST_CHOICE * count, rng)])
+        points = np.vstack([points, scattered(space, _LEAST_CHOICE * count, rng)])
         points = points[np.argsort(evidence.in_regions(points), kind="stable")]
     return points[:count]
 
@@ -69,9 +76,10 @@ class Proposer:
         """
         branches = self._promising_branches() if progress < _BRANCHES_UNTIL else []
         each = round(_BRANCH_SHARE * count / len(branches)) if branches else 0
-        chosen = [self._sampled(each, within) for within in branches if each]
+        daring = float(np.interp(progress, [0, 1], _DARING))
+        chosen = [self._sampled(each, daring, within) for within in branches if each]
         while (wanted := count - sum(map(len, chosen))) > 0:
-            chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE)))
+            chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE), daring))
             if not len(chosen[-1]):
                 break
         return np.vstack(chosen)
@@ -99,13 +107,13 @@ class Proposer:
         places = places if len(places) else np.unique(costs.runs.calls.point)
         return self._evidence.history.points[places[self.best_of(self._evidence.coded[places])[0]]]
 
-    def _sampled(self, count: int, within: Filter | None = None) -> np.ndarray:
+    def _sampled(self, count: int, daring: float, within: Filter | None = None) -> np.ndarray:
         candidates = self._candidates(_OPTIMISM, within=within)
         if len(candidates) <= count:
             chosen = list(range(len(candidates)))
         else:
             chosen = []
-            for plausible in self._model.plausible_scores(candidates, count, _DARING, self._rng):
+            for plausible in self._model.plausible_scores(candidates, count, daring, self._rng):
                 plausible[chosen] = np.inf
                 chosen.append(int(plausible.argmin()))
         self._spent |= _rows(candidates[chosen])
