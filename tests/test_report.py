@@ -68,7 +68,9 @@ def test_a_fit_opens_offline_with_the_answer_first(browser, tmp_path, count):
 @pytest.mark.slow
 def test_a_run_opens_offline(browser, tmp_path):
     calib.calibrate(calib.load_study(DATA / "hga_families.toml"), tmp_path, progress=False)
-    headings = opened(browser, tmp_path / "report.html", figures=6).locator("h2").all_inner_texts()
+    figures = {path.stem for path in (tmp_path / "figures").glob("*.svg")}
+    assert {"confirmation", "effort", "effects", "main_effects", "contours", "residuals"} <= figures
+    headings = opened(browser, tmp_path / "report.html", len(figures)).locator("h2").all_inner_texts()
     assert headings[0] == "Tuned parameters" and {"Quality against effort", "Subfamilies"} <= set(headings)
 
 
@@ -143,6 +145,12 @@ def test_a_fit_offers_the_figures_that_apply():
     assert corner.texts[-1].get_text() == "Resin = 1"
     runs = calib.fit(TABLES / "blocks_plural.csv", "Gloss").figures()["contours"].axes[0].lines[0]
     assert np.hypot(*runs.get_data()).round(2).tolist() == [1] * 4 + [0] + [1] * 4
+
+
+@pytest.mark.slow
+def test_write_report_takes_several_responses_too(tmp_path):
+    joint = calib.fit(TABLES / "two_responses.csv", ["Gloss", "Haze"], goals=["Gloss=max", "Haze=min"])
+    assert "desirability" in calib.write_report(joint, tmp_path).read_text("utf-8")
 
 
 def test_a_fit_shows_itself_briefly():

@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from calib.analysis.joint import JointFit
 from calib.analysis.result import Fit
 from calib.errors import InputError
 from calib.files.output import json_text, write_csv, write_text
@@ -25,17 +26,21 @@ from designs import Factor
 _PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
 
 
-def write_report(fit: Fit, out: str | Path, command: str = "") -> Path:
+def write_report(fit: Fit | JointFit, out: str | Path, command: str = "") -> Path:
     """Write a fit's page, tables and figures into a folder.
 
     Args:
-        fit: What `calib.fit` returned.
+        fit: What `calib.fit` returned, for one response or for several.
         out: The folder. It is made if need be; that of a tuning run is refused.
         command: Shown as the way to repeat the fit.
 
     Returns:
         The path of the page.
     """
+    if isinstance(fit, JointFit):
+        from calib.report.joint_files import write_joint_report  # it builds on this module
+
+        return write_joint_report(fit, out, command)
     out, facts, data = Path(out), fit.to_dict(), fit.surface.data
     if (out / MANIFEST).exists():
         raise InputError(f"{out} is the folder of a calib run, whose results would be replaced; give another")
