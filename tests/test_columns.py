@@ -219,3 +219,12 @@ def test_a_unit_may_be_1(tmp_path):
 def test_a_refusal_names_the_factors_and_only_the_cause():
     with pytest.raises(InputError, match=r"heat cannot be told from a\. .*factors were taken to be a, b, heat "):
         calib.fit(composite().assign(heat=lambda own: 150 + 10 * own.a), "y")
+
+
+def test_one_remark_throughout_is_no_factor():
+    assert calib.fit(composite().assign(checked="ok"), "y").columns["checked"] == "ignored"
+
+
+def test_a_doubtful_label_reaches_the_report():
+    table = pd.DataFrame({"Primer": ["epoxy"] * 4 + ["zinc"] * 4 + ["zinnc"], "y": [1, 2, 1, 2, 5, 6, 5, 6, 5.5]})
+    assert "row 8; is it a slip for 'zinc'?" in calib.fit(table, "y").warnings[0]

@@ -107,21 +107,18 @@ def _show(result: Any, table: Path, out: Path | None, as_json: bool) -> None:
     from calib.report import fit_parts, joint_parts
     from calib.report.document import as_text
 
-    joint = isinstance(result, JointFit)
     page = None
     if out:
-        from calib.report import fit_files, joint_files  # they import matplotlib
+        from calib.report.fit_files import write_report  # it imports matplotlib
 
-        write = joint_files.write_joint_report if joint else fit_files.write_report
-        page = write(result, out, command_line())
-    show_warnings(
-        message for message in result.warnings if not message.startswith(f"{table}:")
-    )  # the reader said those
+        page = write_report(result, out, command_line())
+    said_by_the_reader = (f"{table}:", f"{table}, column")
+    show_warnings(message for message in result.warnings if not message.startswith(said_by_the_reader))
     if as_json:
         print(json_text(result.to_dict()), end="")
         return
     plots = f"Open {page} for the plots." if page else "Add --out DIR for a report with plots."
-    if joint:
+    if isinstance(result, JointFit):
         parts = [*joint_parts.summary(result), plots, *joint_parts.next_step(result)]
     else:
         parts = [*fit_parts.fit_summary(result), plots, *fit_parts.next_step(result)]

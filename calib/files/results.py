@@ -92,7 +92,8 @@ def observations(table: Table, response: str, roles: Roles) -> Results:
     shares = _shares(casting, remarks)
     given = {table.column(factor.name): factor for factor in roles.factors or () if isinstance(factor, Factor)}
     ranged = {*given, *map(table.column, roles.ranges)}
-    factors, coded = zip(*(_factor(c, given.get(c.index), roles, shares.get(c.index)) for c in columns), strict=True)
+    read = [_factor(column, given.get(column.index), roles, shares.get(column.index), notes) for column in columns]
+    factors, coded = zip(*read, strict=True)
     if unfit := [f.name for f, c in zip(factors, columns, strict=True) if c.index in shares and (f.log or f.levels)]:
         raise InputError(f"{unfit[0]!r} is a share of a mixture, so it can be neither log-scaled nor categorical")
     block = next(iter(casting.having("block")), None)
@@ -102,7 +103,7 @@ def observations(table: Table, response: str, roles: Roles) -> Results:
         response=values,
         response_name=table.header[target],
         rows=[table.row_numbers[row] for row in kept],
-        blocks=np.array(_labels(block))[known].tolist() if block else [""] * len(kept),
+        blocks=np.array(_labels(block, notes))[known].tolist() if block else [""] * len(kept),
         block_name=block.name if block else "block",
         columns=[role for _, role in sorted(casting.roles.items())],
         ranged=frozenset(place for place, column in enumerate(columns) if column.index in ranged),
@@ -150,8 +151,14 @@ def _shares(casting: Casting, remarks: list[str]) -> dict[int, np.ndarray]:
     return dict(zip(mixture.columns, amounts / np.where(rounded, ratio, 1), strict=True))
 
 
-def _labels(column: Column) -> list[str]:
-    """A column as text. Spellings that differ only in letter case are one label."""
+def _note(notes: list[str], text: str) -> None:
+    """Warn now, and keep the warning for the report."""
+    warn(text)
+    notes.append(text)
+
+
+def _labels(column: Column, notes: list[str]) -> list[str]:
+    """A column as text. Spellings that differ only in letter case are one label. Doubts are added to `notes`."""
     table, texts = column.table, column.texts
     if "" in texts:
         cause = "the cell is empty; fill it, or leave the column out with --ignore"
@@ -159,20 +166,22 @@ def _labels(column: Column) -> list[str]:
     usual = {folded(text): text for text, _ in reversed(Counter(texts).most_common())}
     labels, where = [usual[folded(text)] for text in texts], f"{table.source}, column {column.name!r}"
     if merged := sorted(set(texts) - set(labels)):
-        warn(f"{where}: letter case was ignored in {some(merged)}.")
+        _note(notes, f"{where}: letter case was ignored in {some(merged)}.")
     counts = Counter(labels)
     common = [label for label, count in counts.most_common(_MOST_LABELS_CHECKED) if count > 2]
     single = [label for label, count in counts.items() if count == 1]
     for label in single[:_MOST_LABELS_CHECKED]:
         alone = f"{where}: {label!r} occurs only in row {table.row_numbers[column.rows[labels.index(label)]]}"
         if near := difflib.get_close_matches(label, common, 1, 0.75):
-            warn(f"{alone}; is it a slip for {near[0]!r}?")
+            _note(notes, f"{alone}; is it a slip for {near[0]!r}?")
         elif len(single) < len(common):
-            warn(f"{alone}, and was taken for a level of its own.")
+            _note(notes, f"{alone}, and was taken for a level of its own.")
     return labels
 
 
-def _factor(column: Column, given: Factor | None, roles: Roles, shares: np.ndarray | None) -> tuple[Factor, np.ndarray]:
+def _factor(
+    column: Column, given: Factor | None, roles: Roles, shares: np.ndarray | None, notes: list[str]
+) -> tuple[Factor, np.ndarray]:
     table = column.table
 
     def among(names: Sequence[str]) -> bool:
@@ -186,7 +195,7 @@ def _factor(column: Column, given: Factor | None, roles: Roles, shares: np.ndarr
         categorical = among(roles.categorical) or (column.labels and not (bounds or integer or log))
     try:
         if categorical:
-            labels = _labels(column)
+            labels = _labels(column, notes)
             _check_varies(column, labels)
             factor = given or Factor(column.name, levels=in_order(labels))
             level_of = {str(level).removesuffix(".0").casefold(): level for level in factor.levels}

@@ -59,6 +59,7 @@ class Casting:
     """
 
     def __init__(self, table: Table, rows: Sequence[int], responses: Sequence[int], given: Roles) -> None:
+        """`responses` are positions of columns. What the user has `given` comes before any judgement."""
         self.table, self.responses = table, responses
         self.columns = [Column(table, index, rows) for index in range(len(table.header))]
         self.roles: dict[int, ColumnRole] = {}
@@ -168,6 +169,8 @@ class Casting:
             self._cast(column, "ignored", "whole plots", doubt)
         elif column.mostly_empty:
             self._cast(column, "ignored", "mostly empty", "is mostly empty, and was not taken for a factor")
+        elif column.labels and column.levels == 1 and self._after_response(column):
+            self._cast(column, "ignored", "the same remark in every row")
         elif column.pattern or (column.word == "pattern" and self._restates_others(column)):
             self._cast(column, "ignored", "a pattern, which restates the factors")
         elif column.dates:
