@@ -136,7 +136,9 @@ class Checks:
             return False
         if whole.overall_p < LEVEL:
             return False
-        terms = anova_by_term(whole).iloc[int(len(whole.estimates) > len(whole.terms)) : -1]  # without the blocks
+        terms = anova_by_term(whole).iloc[:-1]  # without the residual
+        if whole.data.block.any():
+            terms = terms.iloc[1:]
         one_stands_out = (terms.p * len(terms) < 0.01).any()
         by_lenth = self.lenth is not None and self.lenth.beyond(self.lenth.simultaneous_margin)
         return not (one_stands_out or by_lenth or whole.identical)

@@ -165,7 +165,7 @@ class FittedModel:
     @property
     def adjusted_r2(self) -> float:
         """R², allowing for the number of coefficients."""
-        return 1 - self.residual_sd**2 * (self.surface.weights.sum() - 1) / self.surface.total_ss
+        return 1 - self.residual_sd**2 * (float(self.surface.weights.sum()) - 1) / self.surface.total_ss
 
     @property
     def predicted_r2(self) -> float:

@@ -17,6 +17,7 @@ _DRAWS = 5_000
 _MOST_RUNS = 256
 _MOST_TERMS_TRIED = 5_000
 _LEAST_EFFECTS = 7  # where the residuals offer another test
+_LEAST_EFFECTS_IF_SATURATED = 3
 _MOST_CORRELATION = 0.35
 
 
@@ -57,9 +58,9 @@ def lenth(surface: Surface) -> Lenth | None:
     model = _saturated(surface.model, points, blocks)
     matrix = np.hstack([model.matrix(points), blocks])
     count = len(model.terms) - 1
-    if count < (_LEAST_EFFECTS if surface.df_resid else 3) or not np.linalg.matrix_rank(matrix) == len(y) == len(
-        matrix.T
-    ):
+    if count < (_LEAST_EFFECTS if surface.df_resid else _LEAST_EFFECTS_IF_SATURATED):
+        return None
+    if matrix.shape[1] != len(y) or np.linalg.matrix_rank(matrix) < len(y):
         return None
     inverse = np.linalg.inv(matrix)[1 : count + 1]
     covariance = inverse @ inverse.T

@@ -65,20 +65,18 @@ def build_model(data: Observations, request: Request) -> Modelling:
             kept = reduce_model(unpruned)  # no small model is likely, yet together the terms are more than noise
     elif request.reduce and unpruned:
         kept = _reduced(unpruned, notes, warnings)
-    surface = (
-        unpruned if unpruned and kept is model and not request.robust else fit_surface(kept, data, y, request.robust)
-    )
+    if unpruned and kept is model and not request.robust:
+        surface = unpruned
+    else:
+        surface = fit_surface(kept, data, y, request.robust)
     if request.select and not (unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED):
         unpruned = _wider(model, kept, data, y)
     if request.robust and not surface.robust:
         warnings.append("--robust was not used: the repeats are identical, so there is no noise to be unequal.")
     if impossible:
-        cause = (
-            "its factor was run at too few values"
-            if len(impossible) == 1
-            else "their factors were run at too few values"
-        )
-        left_out = f"{some([*map(model.term_name, impossible)])} cannot exist, since {cause}, and was left out."
+        whose, was = ("its factor", "was") if len(impossible) == 1 else ("their factors", "were")
+        cause = f"{whose} {was} run at too few values"
+        left_out = f"{some([*map(model.term_name, impossible)])} cannot exist, since {cause}, and {was} left out."
         if request.terms:
             warnings.append(left_out)
         elif request.model or not request.select or len(impossible) < len(data.factors):

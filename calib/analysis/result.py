@@ -51,6 +51,7 @@ class Fit(FittedModel):
     recommended: Focus | None = None
 
     def __repr__(self) -> str:
+        """One line: the response, the model, its size and R²."""
         plural = "s" if len(self.factors) > 1 else ""
         size = f"{len(self.factors)} factor{plural}, {len(self.surface.y):,} observations"
         return f"<Fit of {self.response!r}: {self.model} model, {size}, R² {self.r2:.4g}>"
