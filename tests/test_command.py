@@ -3,11 +3,13 @@
 import json
 import shlex
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from calib.errors import InputError
 from calib.runs.target import Instance
+from calib.targets import program
 from calib.targets.command import CommandTarget
 
 INSTANCE = Instance("a", "my file.txt", number=3)
@@ -86,3 +88,12 @@ def test_a_relative_program_is_started_by_its_full_path(tmp_path):
     target = CommandTarget(["./runner", "{a}"], tmp_path, ["a"], {}, {}, None)
     assert target.run({"a": 1}, 1, INSTANCE, 1).status == "ok"
     assert (tmp_path / "started").read_text().strip() == str(tmp_path / "runner")
+
+
+def test_on_windows_a_program_is_found_without_its_ending_and_on_any_drive(tmp_path, monkeypatch):
+    (tmp_path / "solver.exe").touch(mode=0o755)
+    monkeypatch.setattr(program, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setenv("PATHEXT", ".com;.exe")
+    target = CommandTarget(["./solver", "{x}"], tmp_path, ["x"], {}, {}, None)
+    assert target.files() == {"./solver": tmp_path / "solver.exe"}
+    assert target.describe({"x": 1}, 1, INSTANCE, 1).startswith("cd /d ")

@@ -364,3 +364,13 @@ def test_any_text_is_read_or_refused(tmp_path, start, text):
         assert load_scenario(scenario(tmp_path, **files)).factors[0].name == "x"
     except InputError as error:
         assert str(tmp_path) in str(error)
+
+
+@pytest.mark.slow
+def test_one_study_can_be_calibrated_twice(tmp_path):
+    study = load_scenario(scenario(tmp_path))
+    first = calib.calibrate(study, jobs=1)
+    made = calls(tmp_path)
+    second = calib.calibrate(study, jobs=1)
+    assert made and calls(tmp_path) == made
+    assert second.recommended == first.recommended

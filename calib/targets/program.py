@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
+import os
 import re
 import shlex
 import shutil
@@ -13,7 +15,7 @@ import time
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from calib.runs.target import Instance, Outcome
 from calib.targets.children import children_of, how_it_ended, tail, time_limit
@@ -21,6 +23,7 @@ from calib.targets.children import children_of, how_it_ended, tail, time_limit
 LARGEST_COST = 1e100
 _OUTPUT_BYTES = 100_000
 _FIRST_BYTES = 256
+_WINDOWS_ENDINGS = ".COM;.EXE;.BAT;.CMD"
 _PLAIN = re.compile(r"(?:[\w@%+=:,./-]|\{\w+\})+", re.ASCII)  # needs no quoting; a placeholder counts as plain
 
 
@@ -65,6 +68,12 @@ class Program:
         """End the programs that are still running."""
         children_of(self.token).stop()
 
+    def renewed(self) -> Self:
+        """A copy with processes of its own, which runs even if this target has been stopped."""
+        fresh = copy.copy(self)
+        fresh.token = uuid.uuid4().hex
+        return fresh
+
     def _start(self, arguments: Sequence[str], limit: float | None) -> Ended:
         children = children_of(self.token)
         # Windows would look for ./runner in calib's own folder, not in the one in which the program is to run.
@@ -97,13 +106,23 @@ class Program:
         return None
 
     def _in_folder(self, arguments: Sequence[str]) -> str:
-        return f"cd {shell_line([str(self.folder)])} && {shell_line(arguments)}"
+        change = "cd /d" if sys.platform == "win32" else "cd"  # without /d, cmd stays on its drive
+        return f"{change} {shell_line([str(self.folder)])} && {shell_line(arguments)}"
 
 
 def find_program(name: str, folder: Path) -> Path | None:
     """A name with a slash is a path from `folder`; any other is looked for on PATH."""
-    found = shutil.which(str(folder.absolute() / name) if "/" in name or "\\" in name else name)
-    return Path(found).absolute() if found else None
+    candidates = [name]
+    if "/" in name or "\\" in name:
+        path = str(folder.absolute() / name)
+        candidates = [path]
+        if sys.platform == "win32":  # before Python 3.12, `which` does not take ./solver for ./solver.exe
+            endings = os.environ.get("PATHEXT", _WINDOWS_ENDINGS).split(";")
+            candidates = [*(path + ending for ending in endings if ending), path]
+    for candidate in candidates:
+        if found := shutil.which(candidate):
+            return Path(found).absolute()
+    return None
 
 
 def first_bytes(program: Path) -> bytes:
