@@ -23,6 +23,7 @@ class InputError(CalibError, ValueError):
     """
 
     def __init__(self, *args: object, keys: Sequence[str | int] = ()) -> None:
+        """Keep the keys beside the message."""
         super().__init__(*args)
         self.keys = tuple(keys)
 

@@ -162,6 +162,7 @@ class Study:
     notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        """Read what stands for a list or a space, refuse faults, and note what is doubtful or unused."""
         self._set(folder=Path(self.folder))
         for name in ("instances", "instance_labels", "test_instances", "forbidden", "depends", "initial", "notes"):
             self._set(**{name: _listed(getattr(self, name))})
@@ -179,6 +180,7 @@ class Study:
         self._set(notes=tuple(dict.fromkeys([*self.notes, *doubts, *self._unused()])))
 
     def __repr__(self) -> str:
+        """The target, the first factors, and the budget or the design."""
         target = self.target
         if isinstance(target, list | tuple):
             target = " ".join(map(str, target))
@@ -269,11 +271,9 @@ class Study:
         yield "target", known, f"the target is {kinds}; got {self.target!r:.80}"
         yield "factors", built_in or self.factors, "the study has no factors"
         if built_in:
-            yield (
-                "instance_labels",
-                not self.instance_labels,
-                "the HGA needs BOM files or families, not instance labels",
-            )
+            no_labels = "the HGA needs BOM files or families, not instance labels"
+            other_target = "It is the target unless you name another; a study for calib.Tuner takes target=None"
+            yield "instance_labels", not self.instance_labels, f"{no_labels}. {other_target}"
             yield "target.timeout", not self.timeout, "the HGA takes no timeout; max_seconds limits its effort"
         else:
             yield "families", not self.families, "families are BOMs for the HGA; calib generate writes them as files"

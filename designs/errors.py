@@ -19,6 +19,7 @@ class DesignError(ValueError):
     """
 
     def __init__(self, *args: object, factor: str | None = None, key: str = "", rule: int | None = None) -> None:
+        """Keep where the fault is beside the message."""
         super().__init__(*args)
         self.factor = factor
         self.key = key

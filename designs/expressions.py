@@ -60,6 +60,7 @@ class Expression:
     """
 
     def __init__(self, text: str) -> None:
+        """Parse `text`, and raise a DesignError for a fault in it."""
         self.text = text
         self._steps = parse(text)
         self.words = tuple(dict.fromkeys(step.value for step in self._steps if step.kind == "name"))
@@ -68,6 +69,7 @@ class Expression:
                 _check_call(step)
 
     def __repr__(self) -> str:
+        """With its text."""
         return f"Expression({self.text!r})"
 
     @property

@@ -228,4 +228,9 @@ def _doubt(sign: str, value: Value, constant: Any, doubts: list[str]) -> None:
     needs_level = sign == "==" or (value.ordered and not is_number(constant))
     if value.factor and needs_level and not any(_equal(level, constant) for level in value.options):
         levels = ", ".join(map(repr, value.options))
-        doubts.append(f"{value.factor} has no level {_shown(constant)}, only {levels:.200}")
+        doubt = f"{value.factor} has no level {_shown(constant)}, only {levels:.200}"
+        if is_number(constant):
+            spelt = [level for level in value.options if isinstance(level, str) and number_in(level) == constant]
+            if spelt:
+                doubt += f"; that level is text, so write it in quotes, as {spelt[0]!r}"
+        doubts.append(doubt)

@@ -62,6 +62,7 @@ class Factor:
     bounds: tuple[str, str] | None = None
 
     def __post_init__(self) -> None:
+        """Store lists as tuples, and refuse keywords that make no sense together."""
         object.__setattr__(self, "levels", tuple(self.levels))
         if isinstance(self.bounds, list | tuple):
             object.__setattr__(self, "bounds", tuple(map(str, self.bounds)))
@@ -69,9 +70,11 @@ class Factor:
             raise DesignError(f"factor {self.name!r}: {problem}", factor=self.name)
 
     def __hash__(self) -> int:
+        """Equal factors have one name, and as many levels."""
         return hash((self.name, len(self.levels)))  # a level may be a list
 
     def __repr__(self) -> str:
+        """As it would be written, without the keywords that keep their defaults."""
         parts = [repr(self.name)] if self.categorical else [repr(self.name), repr(self.low), repr(self.high)]
         for option in fields(self):
             if option.kw_only and (value := getattr(self, option.name)) != option.default:
@@ -170,7 +173,10 @@ class Factor:
             for position, own in enumerate(self.levels):
                 if isinstance(own, Real | np.bool_) and own == level:
                     return position
-        raise DesignError(f"factor {self.name!r} has no level {level!r}", factor=self.name)
+        message = f"factor {self.name!r} has no level {level!r}"
+        if isinstance(level, Real) and str(level) in [own for own in self.levels if isinstance(own, str)]:
+            message += f"; that level is text, so write it in quotes, as {str(level)!r}"
+        raise DesignError(message, factor=self.name)
 
     def code(self, values: Any) -> np.ndarray:
         """Code values.

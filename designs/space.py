@@ -53,6 +53,7 @@ class Space:
     def __init__(
         self, factors: Sequence[Factor], forbidden: Sequence[str] = (), fixed: Mapping[str, Any] | None = None
     ) -> None:
+        """Parse the conditions, bounds and rules, and raise a DesignError for a fault in them."""
         check_factors(factors, most=MAX_FACTORS)
         self.factors = tuple(factors)
         self.forbidden = (forbidden,) if isinstance(forbidden, str) else tuple(forbidden)
@@ -77,6 +78,7 @@ class Space:
         self._order = self._parents_first()
 
     def __repr__(self) -> str:
+        """With the numbers of factors, conditions and rules."""
         return f"<Space: {len(self.factors)} factors, {len(self._conditions)} conditional, {len(self._rules)} rules>"
 
     def parents(self, name: str) -> set[str]:

@@ -201,3 +201,19 @@ def test_ready_made_instances_keep_their_order_and_data():
     given = [Instance(name, [name, "--size", "3"]) for name in "zyxw"]
     tuning, tests = study_instances(Study(X, cost, instances=given[:3], test_instances=given[3:]))
     assert [instance.data for instance in tuning + tests] == [instance.data for instance in given] and len(tests) == 1
+
+
+def test_a_study_for_a_tuner_is_told_to_have_no_target():
+    with pytest.raises(InputError, match=r"calib\.Tuner takes target=None"):
+        Study(X, instance_labels=[1, 2], budget=60)
+    assert Study(X, None, instance_labels=[1, 2], budget=60).instance_labels == [1, 2]
+
+
+def test_a_number_in_place_of_a_text_level_is_told_to_take_quotes():
+    factors = [Factor("rate", levels=["0.0001", "0.5"]), *X]
+    (note,) = Study(factors, None, budget=60, forbidden=["rate == 0.0001"]).notes
+    assert "in quotes, as '0.0001'" in note
+    assert not Study(factors, None, budget=60, forbidden=["rate == '0.0001'"]).notes
+    assert "quotes" not in Study(factors, None, budget=60, forbidden=["rate == 7"]).notes[0]
+    with pytest.raises(InputError, match=r"in quotes, as '0\.5'"):
+        Study(factors, None, budget=60, baseline={"rate": 0.5})

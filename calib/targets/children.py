@@ -28,6 +28,7 @@ class Children:
     """The processes of one target in this process. `idle` holds Python workers between calls."""
 
     def __init__(self) -> None:
+        """With no process yet."""
         self.idle: list[Any] = []
         self._live: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()

@@ -44,6 +44,7 @@ class Fingerprint:
     """
 
     def __init__(self, value: Any) -> None:
+        """Walk `value` at once."""
         self.unknown: dict[str, None] = {}
         self.module_values: dict[tuple[str, str], Any] = {}
         self._seen: dict[int, tuple[Any, str]] = {}  # holds each value too, so that its id is not used again

@@ -92,6 +92,7 @@ class FunctionTarget:
     """
 
     def __init__(self, function: str | Callable[..., Any], folder: Path, fixed: Point, timeout: float | None) -> None:
+        """Hash the function. No worker starts until `prepare` or `run`."""
         self.folder, self.fixed, self.timeout = folder, fixed, timeout
         self.threads, self.token = 1, uuid.uuid4().hex
         self.notes: list[str] = []
