@@ -35,9 +35,9 @@ class _Share:
         return int(min(max(self.share * total, self.least), self.most))
 
 
-_RACE = _Share(0.08, least=6, most=1500)
-_CONFIRMATION = _Share(0.08, least=15, most=600)
-_ABLATION = _Share(0.03, least=4, most=200)
+_RACE = _Share(0.06, least=6, most=1500)
+_CONFIRMATION = _Share(0.09, least=15, most=600)
+_ABLATION = _Share(0.04, least=4, most=200)
 
 
 def least_budget(factors: int) -> int:

@@ -36,7 +36,6 @@ from calib.tuning.search.features import Features
 _LEVEL_VARIANCE = 4.0
 _DEPARTURE_VARIANCE = 9.0
 _LEAST_NOISE = 1e-5
-_LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all observations are equal
 _JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
 _PRIOR_REACH = 4.0  # weights stay within so many prior standard deviations
 _ROOT_5 = math.sqrt(5)
@@ -164,12 +163,12 @@ class GaussianProcess:
         surprise = (vector - means) / spreads
         return float(value + surprise @ surprise / 2), gradient.vector() + surprise / spreads
 
-    def misfit_of_values(self, y: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log likelihood of other observations, of any level and variance, and its gradient by them."""
-        centred = y - y.mean()
-        solved = self._inverse @ centred
-        square = centred @ solved + _LEAST_SQUARE
-        return len(y) / 2 * math.log(square), len(y) * (solved - solved.mean()) / square
+    def precision(self, *, own_levels: bool) -> np.ndarray:
+        """The inverse of C or, without `own_levels`, of C as it would be if all instances had one level."""
+        if own_levels:
+            return self._inverse
+        observed = self._covariance(self.weights).observed - self._own_level(self.weights) * self._layout.same_instance
+        return _inverse(cholesky(observed))
 
     def mean(self, coded: np.ndarray) -> np.ndarray:
         """The expected value of level + f at some points."""
@@ -211,6 +210,9 @@ class GaussianProcess:
     def _w(self, weights: Weights) -> np.ndarray:
         return np.exp(weights.steepness + weights.relevance / 2 + weights.own_steepness)[self._features.place_owner]
 
+    def _own_level(self, weights: Weights) -> float:
+        return self._layout.least_instance + math.exp(weights.instance)
+
     def _shared(
         self, weights: Weights, effects: np.ndarray, places: np.ndarray, other_effects: np.ndarray, others: np.ndarray
     ) -> _Shared:
@@ -233,8 +235,7 @@ class GaussianProcess:
     def _covariance(self, weights: Weights) -> _Covariance:
         layout = self._layout
         shared = self._shared(weights, self._effects, self._places, self._effects, self._places)
-        own_level = layout.least_instance + math.exp(weights.instance)
-        own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared.whole + own_level)
+        own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared.whole + self._own_level(weights))
         observed = _free(self._departure, self._departure) + shared.whole + own_surfaces
         observed += math.exp(weights.block) * layout.same_block
         observed[np.diag_indices_from(observed)] += math.exp(weights.noise) / layout.runs + _LEAST_NOISE

@@ -33,6 +33,7 @@ _FLOOR_DOUBT = 0.3  # the variance that is left to an instance's level, since it
 _BANDS = 2
 _DISASTER_IN_SPREADS = 4.0  # robust standard deviations of the runs
 _DISASTER_IN_DOUBTS = 1.5  # standard deviations of the prediction
+_LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all costs are equal
 _KEPT_WEIGHT_DIGITS = 3
 
 
@@ -119,12 +120,18 @@ class CostModel:
     def _fit_floors(self, loss: np.ndarray) -> None:
         """Move the scale's floors to where the process finds these losses likeliest, and show it the new heights."""
         runs = np.bincount(self._cell)[self._cell]
+        # Given a level of its own, an instance would use its floor to look as sensitive as the others, and a setting
+        # that loses much on a few instances would pass for one that loses a little.
+        precision = self._process.precision(own_levels=not self._scale.comparable)
 
         def misfit(heights: np.ndarray) -> tuple[float, np.ndarray]:
-            # The sum of the heights is the Jacobian's term: without it, a scale would win by squeezing all runs together.
+            """Minus the log likelihood, at any level and variance. The sum is the logarithm's Jacobian."""
             observed = mean_by(self._cell, heights)
-            value, gradient = self._process.misfit_of_values(observed)
-            return value + observed.sum(), (gradient + 1)[self._cell] / runs
+            centred = observed - observed.mean()
+            solved = precision @ centred
+            square = centred @ solved + _LEAST_SQUARE
+            gradient = len(observed) * (solved - solved.mean()) / square + 1
+            return len(observed) / 2 * np.log(square) + observed.sum(), gradient[self._cell] / runs
 
         self._scale = self._scale.fitted(loss, misfit)
         heights, group = self._scale.heights(loss), self._scale.group

@@ -22,7 +22,6 @@ from calib.runs.records import mean_by, numbered, quantile_by
 _USUAL = 0.5  # a quantile
 _FINEST = 0.01  # the usual distance from the least z counts as at least this share of the mean one
 _DEPTHS = (0.25, 20.0)  # how far a floor may lie below the least z, in usual distances
-_ABSOLUTE_DEPTH = 0.5  # the least, in the mean of all instances' distances, where dear instances count more
 _BLOCKS_APART = 2.0  # where blocks lie so many times further apart than their runs, each has a floor of its own
 _ITERATIONS = 25
 _LARGEST_LOG = 250.0  # above that of any cost, and far from an overflow
@@ -36,6 +35,7 @@ class Scale:
 
     Attributes:
         log_sign: The sign of all the losses if z is their logarithm, and otherwise 0.
+        comparable: Whether a difference in z means the same on every instance.
         group: For each run, whose floor it has: its instance's or, rarely, its block's.
         least: Each group's least z.
         depth: How far below that its floor lies.
@@ -43,6 +43,7 @@ class Scale:
     """
 
     log_sign: float
+    comparable: bool
     group: np.ndarray
     least: np.ndarray
     depth: np.ndarray
@@ -60,12 +61,10 @@ class Scale:
         usual = np.maximum(quantile_by(group, distance, _USUAL), _FINEST * mean_by(group, distance))
         typical = float(np.median(usual[usual > 0])) if usual.any() else 1.0
         usual = np.where(usual > 0, usual, typical)
-        shallowest, deepest = _DEPTHS[0] * usual, _DEPTHS[1] * np.maximum(usual, typical)
-        if not relative and len(np.unique(instance)) > 1:
-            shallowest = np.maximum(shallowest, _ABSOLUTE_DEPTH * usual.mean())
-        limits = np.column_stack([shallowest, np.maximum(deepest, shallowest)])
-        depth = np.maximum(usual, typical) if log_sign else usual
-        return cls(log_sign, group, least, depth.clip(*limits.T), limits)
+        comparable = bool(group.any() and (log_sign or not relative))
+        unit = np.full(len(usual), usual.mean()) if comparable else usual
+        limits = np.column_stack([_DEPTHS[0] * unit, _DEPTHS[1] * np.maximum(usual, unit)])
+        return cls(log_sign, comparable, group, least, unit, limits)
 
     def subset(self, chosen: np.ndarray) -> Scale:
         """For some of the runs."""

@@ -18,7 +18,7 @@ from calib.runs.records import Calls, Runs, distinct
 from calib.runs.target import Point
 from calib.tuning.comparison import confirmed
 from calib.tuning.evidence import REPEATS_TO_BELIEVE, Evidence
-from calib.tuning.search.ablation import MOST_STEPS, ablation_path
+from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.search.allowance import LEAST_BUDGET, Allowance, leg_name
 from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.model import CostModel, has_costs
@@ -252,7 +252,9 @@ class _Planner:
             return None
         named = dict(earlier[0].calls.labels) if earlier else self._candidates()
         points = distinct(named)[1]
-        blocks = self.allowance.blocks(points, keeping=self.allowance.ablation if self._wants_ablation else 0)
+        # If the reference wins there is nothing to ablate, and those runs give the others a second chance.
+        ablating = self._wants_ablation and not (earlier and self._reference_wins(earlier))
+        blocks = self.allowance.blocks(points, keeping=self.allowance.ablation if ablating else 0)
         if self.budget.seconds is not None:
             blocks = min(blocks, max(2, blocks // 2))
         if self.evidence.deterministic:
@@ -265,6 +267,12 @@ class _Planner:
         skipped = sum(len(np.unique(runs.calls.seed)) for runs in earlier)
         calls = self._new(self.blocks.held_out(CONFIRMATION, points, blocks, skipped))
         return replace(calls, labels=named) if len(calls) <= max(0, self.allowance.left) else None
+
+    def _reference_wins(self, stages: list[Runs]) -> bool:
+        if self._waiting:
+            return False
+        comparison, winner = confirmed(self.evidence, stages)
+        return not changed(self.settings.reference, comparison.points[winner])
 
     def _candidates(self) -> dict[str, Point]:
         surface = whole_surface(self.evidence)
