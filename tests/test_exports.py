@@ -359,3 +359,8 @@ def test_many_files_with_one_warning_issue_it_a_few_times(tmp_path):
 
 def test_a_file_in_our_own_layout_earns_no_remark():
     assert not said(calib.read_bom(DATA / "bike.csv"))
+
+
+def test_a_history_is_too_short_below_five_deliveries(read):
+    bom = read(simple() + "b;p;3;2\n", "item,lead_time,count\na,3,5\nb,3,4\n", **TERMS)
+    assert [warning.split(": ")[-1] for warning in bom.warnings] == ["b (4)."]

@@ -15,6 +15,7 @@ from calib.cli.app import app
 from calib.files.boms import PLAN_COLUMNS, bom_text
 from calib.planning.checks import check_risks
 from calib.planning.planner import plan as make_plan
+from calib.planning.timeline import timeline_html
 from solver import Bom, Item, LeadTime
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -139,8 +140,32 @@ def test_the_simulation_resolves_a_small_saving_beside_a_large_risk():
     check = schedule.risk_checks[1]
     assert (check.item, check.sole_cause, check.agrees) == ("screw", 0, True)
     assert check.steady_saving == pytest.approx(0.01, rel=0.05) and check.std_error < 1e-4
+    assert (schedule.risk_checks[0].sole_cause, schedule.risk_checks[0].agrees) == (pytest.approx(0.5, abs=0.02), True)
     wrong = {"screw": schedule.risks["screw"]._replace(steady_saving=0.011)}
     assert not check_risks(bom, schedule.plan, wrong, 10_000, seed=0)[0].agrees
+
+
+def test_the_plan_to_compare_with_is_not_released_in_the_past_either():
+    """Mean lead times would release in period 6. From period 7, the order is one period late."""
+    bom = Bom([Item("p", None, 1), Item("a", "p", 1, LeadTime.fixed(4))], backlog_cost=9, due_date=10)
+    with pytest.warns(CalibWarning, match="Even if ordered at once"):
+        schedule = make_plan(bom, release_dates={"a": 7}, today=7)
+    assert (schedule.baseline.expected_cost, schedule.saving) == (9, 0)
+
+
+def test_the_timelines_bars_span_the_order_and_the_wait():
+    """The axis runs from -0.5 to 9.5, so a period is 10% of it."""
+    parts = [Item("quick", "p", 1, LeadTime.fixed(2)), Item("slow", "p", 1, LeadTime.fixed(6))]
+    bom = Bom([Item("p", None, 1, LeadTime.fixed(3)), *parts], backlog_cost=9, due_date=9)
+    page = timeline_html(make_plan(bom, release_dates={"quick": 1, "slow": 0}))
+    bars = re.findall(r'class="(\w+)" style="left: ([\d.]+)%; width: ([\d.]+)%', page)
+    assert [(kind, float(left), float(width)) for kind, left, width in bars] == [
+        ("assembly", 65, 30),
+        ("parts", 5, 60),
+        ("purchase", 15, 20),
+        ("wait", 35, 30),
+        ("purchase", 5, 60),
+    ]
 
 
 def test_a_part_whose_uses_need_different_lead_times_is_named(tmp_path):
