@@ -230,6 +230,15 @@ def test_intervals_cover_the_truth_where_noise_chooses_the_optimum():
 
 
 @pytest.mark.slow
+def test_the_overlay_draws_each_limit_where_the_response_reaches_it():
+    (axes,) = joint(grid(a="x + z", b="x - z"), "a=max:0.5:1", "b=min:-1:0.25").figures()["overlay"].axes
+    _, of_a, of_b = axes.collections
+    assert (list(of_a.levels), list(of_b.levels)) == ([0.5, 1], [-1, 0.25])
+    for path, level in zip(of_b.get_paths(), of_b.levels, strict=True):
+        assert path.vertices @ [1, -1] == pytest.approx(level)
+
+
+@pytest.mark.slow
 def test_the_report_the_notebook_and_the_figures(tmp_path):
     table = noisy(grid(a="x - z**2", b="x + z"), "ab").rename(columns={"b": "<b>$1"})
     table.to_csv(tmp_path / "runs.csv", index=False)

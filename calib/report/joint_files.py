@@ -24,7 +24,7 @@ def _plots(joint: JointFit) -> dict[str, tuple[Callable[[JointFit], Figure], str
     """How to draw each figure that applies, and its caption."""
     found: dict[str, tuple[Callable[[JointFit], Figure], str]] = {}
     legend = (
-        "A thick line is where a response reaches its limit, and a thin one where its goal is just fully met. In the "
+        "Each line is a contour of one response, and a thick one is a limit of what is acceptable. In the "
         "yellow part every response is acceptable. Dots are the runs, whatever their other factors."
     )
     if not joint.region.is_box:

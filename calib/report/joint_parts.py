@@ -86,6 +86,8 @@ def optimum(joint: JointFit, heading: str) -> list[Part]:
     remark = "Each interval holds at 95% by itself, and allows for the choice of this point"
     if not all(fit.allows_for_terms for fit in joint.responses.values()):
         remark += ", but not fully for that of the terms"
+    if not any(fit.df_resid for fit in joint.responses.values()):
+        remark = "No run is left over to measure the noise, so there are no intervals"
     return [
         Heading(heading),
         text,

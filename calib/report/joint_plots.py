@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from calib.analysis.desirability import Goal
 from calib.analysis.joint import JointFit
@@ -26,6 +27,7 @@ _DASHES = ("solid", "dashed", "dotted", "dashdot")
 _CORNERS = np.array([[0.5, 0.75**0.5], [0, 0], [1, 0]])
 _LEGEND_ROW = 0.2  # inches
 _LEGEND_COLUMNS = 3
+_FLAT = 1e-9  # of the span of a goal's limits
 _EDGE = 1e-6  # a point so little outside the region is drawn as inside
 
 
@@ -60,6 +62,19 @@ def _add_legend(figure: Figure, joint: JointFit) -> None:
     figure.legend([*handles, Patch(color=_ACCEPTABLE)], labels, loc="upper center", ncols=_LEGEND_COLUMNS, fontsize=8)
 
 
+def _levels(goal: Goal, heights: np.ndarray) -> list[float]:
+    """The goal's own values among these heights. If those are too few to show the slope, round ones are added."""
+    if not len(heights) or np.ptp(heights) <= _FLAT * (goal.high - goal.low):
+        return []
+    low, high = heights.min(), heights.max()
+    levels = [level for level in {*goal.limits, goal.best} if low < level < high]
+    if len(levels) < 2:
+        for level in MaxNLocator(4).tick_values(low, high):
+            if low < level < high and all(abs(level - other) > (high - low) / 10 for other in levels):
+                levels.append(float(level))
+    return sorted(levels)
+
+
 def _draw_limits(axes: Any, joint: JointFit, places: np.ndarray, points: np.ndarray, room: np.ndarray) -> None:
     """Each goal's limits and best value over a grid. `places` holds its two coordinates, and `points` its settings."""
     across, up = places
@@ -70,9 +85,8 @@ def _draw_limits(axes: Any, joint: JointFit, places: np.ndarray, points: np.ndar
         axes.contourf(across, up, worst, [0, worst.max() + 1], colors=[_ACCEPTABLE])
     for position, (name, goal) in enumerate(joint.goals.items()):
         height, style = np.ma.masked_where(room < 0, heights[name]), _line_style(position)
-        levels = [level for level in sorted({*goal.limits, goal.best}) if height.min() < level < height.max()]
-        if height.count() and levels:
-            widths = [0.6 if level == goal.best else 1.5 for level in levels]
+        if levels := _levels(goal, height.compressed()):
+            widths = [1.6 if level in goal.limits else 0.6 for level in levels]
             lines = axes.contour(
                 across, up, height, levels, colors=style["color"], linestyles=style["linestyle"], linewidths=widths
             )
