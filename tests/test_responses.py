@@ -144,6 +144,7 @@ def test_a_response_that_lacks_the_outermost_runs_is_still_predicted_rightly():
     table.loc[table.x == 1, "a"] = np.nan
     with pytest.warns(calib.CalibWarning):
         found = joint(table, "a=max:-1:1", "b=min:-1:0.5")
+    assert found.predicted == pytest.approx({"a": -0.25, "b": -0.25}, abs=1e-4)
     assert found.optimum == pytest.approx({"x": -0.25, "z": 0}, abs=1e-4)
 
 
