@@ -40,11 +40,16 @@ def header(*cells) -> None:
 
 
 def measure(*arguments) -> tuple[float, float, str]:
-    """Seconds, peak megabytes and standard error of one calib command, which for the HGA is a single process.
+    """Seconds, peak megabytes and standard error of one calib command."""
+    return measure_python("-m", "calib", *arguments)
+
+
+def measure_python(*arguments) -> tuple[float, float, str]:
+    """The same for any Python command. The memory is that of its largest process.
 
     Nothing polls it, since a watcher would take time from the workers. It needs Linux or macOS.
     """
-    started, command = time.perf_counter(), [sys.executable, "-m", "calib", *map(str, arguments)]
+    started, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         errors = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)

@@ -1,7 +1,7 @@
 """Tune the HGA for four synthetic families, and judge each tuned setting on fresh instances. It holds no timings.
 
-python benchmarks/families.py                  # all four
-python benchmarks/families.py wide --seed 2    # one, with another seed for the tuning
+python benchmarks/families.py > reports/families.md    # all four
+python benchmarks/families.py wide --seed 2            # one, with another seed for the tuning
 
 The paper's family is the study that `calib init` writes; the others are in data/families/. The judging instances take
 no part in the tuning or in its confirmation.
@@ -25,6 +25,19 @@ STUDIES = {
 JUDGING_SEED = 2020
 INSTANCES = 420
 RUNS = 3  # on each
+PREFACE = """# Tuned settings for four families
+
+| family | synthetic instances | study |
+|---|---|---|
+| paper | The paper's 14 shapes, with b = r | What `calib init` writes |
+| wide | 76 purchased items under 4 assemblies | [wide.toml](../data/families/wide.toml) |
+| deep | 55 components in 12 levels | [deep.toml](../data/families/deep.toml) |
+| cheap_backlog | The paper's shapes, with b = 0.1 r | [cheap_backlog.toml](../data/families/cheap_backlog.toml) |
+
+Each study was run once, with seed {seed}, under a limit a little below the evaluations of the paper's x\\*. Its
+recommendation and x\\* then ran {runs} times on each of {instances} fresh instances. Percentages are means over those
+instances, with 95% intervals; they do not cover what another seed of the tuning would recommend. The ranges were chosen
+after experiments on other instances of the paper's family. `python benchmarks/families.py` prints this page."""
 
 
 def fresh_instances(study: calib.Study, count: int) -> list:
@@ -59,7 +72,7 @@ def judged(instances: list, setting: solver.HgaParameters) -> list[str]:
 
 
 def main() -> None:
-    """Print the two tables of reports/families.md."""
+    """Print reports/families.md."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=f"of {', '.join(STUDIES)}; by default all")
     parser.add_argument("--seed", type=int, default=1, help="of the tuning")
@@ -69,6 +82,7 @@ def main() -> None:
     if unknown := set(options.families) - set(STUDIES):
         parser.error(f"unknown family: {', '.join(sorted(unknown))}")
 
+    print(PREFACE.format(seed=options.seed, runs=RUNS, instances=options.instances))
     tuned = {}
     header("family", "gain over x\\*, %", "above `auto`, %", "x\\* above `auto`, %", "evaluations", "those of x\\*")
     for name in options.families or STUDIES:

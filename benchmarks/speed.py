@@ -2,6 +2,7 @@
 
 python benchmarks/speed.py                 # with all that the processor offers
 python benchmarks/speed.py --no-avx512     # as on most laptops: both programs are compiled without AVX-512
+python benchmarks/speed.py --ratio-only    # in a minute: the C++ makes one replicate of five, and counts five times
 """
 
 import argparse
@@ -15,11 +16,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import HERE, header, machine, measure, row
+from common import HERE, header, machine, measure, measure_python, row
 from llvmlite import binding
 from scipy import stats
 
 NAMES = [f"x{k}" for k in range(1, 8)]
+PAINTER = "import calib.report.fit_files, calib.report.canvas as canvas; canvas.warm_up()"
 
 
 def has_avx512() -> bool:
@@ -79,11 +81,30 @@ def agreement(runs: pd.DataFrame) -> None:
     print(f"chi-squared p = {stats.chi2.sf(every @ every, len(every)):.2f}.")
 
 
+def details(folder: Path, size: list[str], two: np.ndarray, evaluations: int) -> None:
+    """Print the rows on one worker, on the second core's worth, and on memory. `two` has the two workers' medians."""
+    seconds, megabytes, running = two
+    alone, _, running_alone = np.median([whole_run(folder / f"alone-{k}", 1, size) for k in range(3)], axis=0)
+    with ThreadPoolExecutor() as pool:
+        pair = list(pool.map(lambda side: whole_run(folder / side, 1, size), ("left", "right")))
+    side_by_side = np.mean(pair, axis=0)[2]
+    row("a counted evaluation, on one worker", f"{1e9 * running_alone / evaluations:.0f} ns")
+    row("two workers against one: the runs", f"{running_alone:.1f} s / {running:.1f} s = {running_alone / running:.2f}")
+    row("two workers against one: the whole process", f"{alone:.1f} s / {seconds:.1f} s = {alone / seconds:.2f}")
+    row("the machine's own ceiling: two separate processes", f"{2 * running_alone / side_by_side:.2f}")
+    row("`--help`", f"{np.median([measure('--help')[0] for _ in range(9)]):.2f} s")
+    row("memory of the second process, which draws", f"{measure_python('-c', PAINTER)[1]:.0f} MB")
+    if not size:
+        larger = measure("run", "--replicates", 50, "--out", folder / "larger")[1]
+        row("peak memory with ten times the runs", f"{larger:.0f} MB, {larger / megabytes:.2f} times as much")
+
+
 def main() -> None:
     """Print the tables of the benchmarks page."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--no-avx512", action="store_true", help="switch it off, where the processor has it")
-    parser.add_argument("--repeats", type=int, default=5, help="of each timing of calib")
+    parser.add_argument("--ratio-only", action="store_true", help="time one replicate of the C++, and skip the details")
+    parser.add_argument("--repeats", type=int, default=5, help="of calib run with two workers")
     parser.add_argument("--quick", action="store_true", help="few runs, to check the script; its figures mean little")
     options = parser.parse_args()
     flags, size = ["-O3", "-march=native"], ["--quick"] if options.quick else []
@@ -92,39 +113,31 @@ def main() -> None:
         switch_off_avx512()
         flags, avx512 = [*flags, "-mno-avx512f"], "switched off"
     print(f"{machine()}; AVX-512 is {avx512}")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed calib has its bytecode
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
         cold, cold_megabytes, errors = measure("run", "--out", folder / "cold", "--jobs", 2, *size)
         assert "Compiling" in errors
-        repeats = [[whole_run(folder / f"{jobs}-{k}", jobs, size) for jobs in (1, 2)] for k in range(options.repeats)]
-        one, two = np.swapaxes(repeats, 0, 1)
-        every = pd.read_csv(folder / "2-0" / "runs.csv")
+        two = np.array([whole_run(folder / f"warm-{k}", 2, size) for k in range(options.repeats)])
+        seconds, megabytes, running = np.median(two, axis=0)
+        every = pd.read_csv(folder / "warm-0" / "runs.csv")
         runs = every.query("stage == 'design'")
-        plain, outputs = baseline(folder, runs, flags)
-        with ThreadPoolExecutor() as pool:
-            pair = list(pool.map(lambda side: whole_run(folder / side, 1, size), ("left", "right")))
-        side_by_side = np.mean(pair, axis=0)[2]
-        (seconds, megabytes, running), (alone, _, running_alone) = np.median(two, axis=0), np.median(one, axis=0)
+        timed = runs.query("replicate == 1") if options.ratio_only else runs
+        plain, outputs = baseline(folder, timed, flags)
+        plain *= len(runs) / len(timed)
+        scaled = f", scaled up from {len(timed):,}" if options.ratio_only else ""
         header("measure", "value")
-        row(f"plain C++, {len(runs):,} runs, one core", f"{plain:.1f} s")
-        row("calib run, two workers", f"{seconds:.1f} s ({two[:, 0].min():.1f} to {two[:, 0].max():.1f})")
+        row(f"plain C++, {len(runs):,} runs{scaled}, one core", f"{plain:.1f} s")
+        row("`calib run`, two workers", f"{seconds:.1f} s ({two[:, 0].min():.1f} to {two[:, 0].max():.1f})")
+        row("of which the runs", f"{running:.1f} s")
         row("ratio", f"{plain / seconds:.1f}")
-        row("a counted evaluation, on one worker", f"{1e9 * running_alone / every.evaluations.sum():.0f} ns")
-        row(
-            "two workers against one: the runs",
-            f"{running_alone:.1f} s / {running:.1f} s = {running_alone / running:.2f}",
-        )
-        row("two workers against one: the whole process", f"{alone:.1f} s / {seconds:.1f} s = {alone / seconds:.2f}")
-        row("the machine's own ceiling: two separate processes", f"{2 * running_alone / side_by_side:.2f}")
         row("compilation in the first run", f"{cold - seconds:.1f} s")
-        row("--help", f"{np.median([measure('--help')[0] for _ in range(9)]):.2f} s")
-        row("peak memory: warm, first run", f"{megabytes:.0f} MB, {cold_megabytes:.0f} MB")
-        if not options.quick:
-            larger = measure("run", "--replicates", 50, "--out", folder / "larger")[1]
-            row("peak memory with ten times the runs", f"{larger:.0f} MB, {larger / megabytes:.2f} times as much")
-        agreement(runs.assign(plain=outputs[:, 0], plain_evaluations=outputs[:, 1]))
+        row("peak memory of the main process: warm, first run", f"{megabytes:.0f} MB, {cold_megabytes:.0f} MB")
+        if not options.ratio_only:
+            details(folder, size, np.median(two, axis=0), every.evaluations.sum())
+            agreement(runs.assign(plain=outputs[:, 0], plain_evaluations=outputs[:, 1]))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,6 @@ from calib.compiling import announce_compiling
 from calib.paper import CITATION
 from calib.report.canvas import BLUE, ORANGE, drawing, panels, picture
 from calib.report.document import Heading, Part, Table
-from calib.report.spelling import number
 from calib.study import Family
 from calib.targets.instances import generated
 from solver import SHAPES, Bom
@@ -91,7 +90,7 @@ def figure4(measured: pd.DataFrame, count: int, seed: int, out: Path) -> tuple[l
     """The page, and what `--json` prints. The figure is saved in `out`."""
     means = measured.groupby(["bom", "levels"])[list(_FORMS)].agg(lambda times: math.exp(np.log(times).mean()))
     rows = [
-        [f"{bom}{levels}", number(1e6 * old, 3), number(1e6 * new, 3), f"{old / new:,.0f}"]
+        [f"{bom}{levels}", f"{1e6 * old:,.0f}", f"{1e6 * new:.2f}", f"{old / new:,.0f}"]
         for (bom, levels), old, new in means.itertuples()
     ]
     difference = measured.cost_difference.max()
