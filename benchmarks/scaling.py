@@ -3,6 +3,7 @@
 python benchmarks/scaling.py
 """
 
+import argparse
 import time
 import timeit
 
@@ -82,13 +83,13 @@ class Dates(Problem):
         out["F"] = price_all(self.layout, self.work, np.ascontiguousarray(plans, np.int64))
 
 
-def against_pymoo() -> None:
+def against_pymoo(runs: int) -> None:
     """pymoo is set up as its guide to whole-number variables has it, with the HGA's population size."""
     results = []
     for shape in solver.SHAPES:
         hga = solver.Hga(bom := solver.generate(shape, 1))
         best, problem = solver.solve(bom).expected_cost, Dates(layout_of(bom))
-        for seed in range(3):
+        for seed in range(runs):
             started = time.perf_counter()
             ours = hga.run(seed=seed)
             between = time.perf_counter()
@@ -104,6 +105,9 @@ def against_pymoo() -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--runs", type=int, default=3, help="of each algorithm, on each of the 14 shapes")
+    options = parser.parse_args()
     print(machine())
     growth()
-    against_pymoo()
+    against_pymoo(options.runs)
