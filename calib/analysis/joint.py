@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,14 +38,14 @@ def joint_fit(fits: Sequence[Fit], goals: Sequence[str]) -> JointFit:
     """Join the fits of one table's responses.
 
     Args:
-        fits: One for each response.
+        fits: One for each response. They share their factors and coding, even if some lack runs.
         goals: As `--goal` takes them.
 
     Returns:
         The joint fit.
 
     Raises:
-        InputError: If a goal is faulty, or the fits do not have the same factors.
+        InputError: If a goal is faulty, or a response is named twice.
     """
     names = [fit.response for fit in fits]
     if len(fits) > MOST_RESPONSES:
@@ -56,41 +56,11 @@ def joint_fit(fits: Sequence[Fit], goals: Sequence[str]) -> JointFit:
     read = read_goals(goals, observed, maximize=fits[0].maximize)
     responses = {}
     for fit in fits:
-        _check_same_factors(fits[0], fit)
         goal = read.get(fit.response)
         if goal and goal.kind != "target":
             fit = replace(fit, request=replace(fit.request, maximize=goal.kind == "max"))
         responses[fit.response] = fit
     return JointFit(responses, read, fits[0].request)
-
-
-def _check_same_factors(first: Fit, other: Fit) -> None:
-    """Runs that lack one of the responses can leave it with other factors, or fewer levels."""
-
-    def kinds(fit: Fit) -> list[tuple[str, frozenset[Any], bool]]:
-        shares = fit.region.components
-        return [(factor.name, frozenset(factor.levels), index in shares) for index, factor in enumerate(fit.factors)]
-
-    if kinds(first) != kinds(other):
-        differing = sorted({name for name, *_ in set(kinds(first)) ^ set(kinds(other))})
-        raise InputError(
-            f"{first.surface.data.source}: the runs that have {first.response!r} and those that have "
-            f"{other.response!r} differ in the role or the levels of {some(differing)}. Fill in the missing "
-            "responses, remove those runs, or name the factors with --factors"
-        )
-
-
-def _recode(source: Sequence[Factor], target: Sequence[Factor], coded: np.ndarray) -> np.ndarray:
-    """Coded points in another coding. A response that lacks the outermost run has narrower ranges."""
-    if source == target:
-        return coded
-    columns = []
-    for old, new, own in zip(source, target, coded.T, strict=True):
-        if old.categorical:
-            columns.append(new.code(old.decode(own)))
-        else:
-            columns.append((old.midpoint + old.half_range * own - new.midpoint) / new.half_range)
-    return np.column_stack(columns)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +94,7 @@ class JointFit:
 
     @cached_property
     def fullest(self) -> Fit:
-        """The fit with the most runs. Its coding and its region serve for all."""
+        """The fit with the most runs. Its region serves for all."""
         return max(self.responses.values(), key=lambda fit: len(fit.surface.y))
 
     @property
@@ -196,9 +166,8 @@ class JointFit:
         """
         if response not in self.responses:
             raise InputError(f"there is no response {response!r}; {nearest(response, self.responses)}")
-        point = self.own_coding(response, self.optimum_coded[None])[0]
         ends = [
-            interval(surfaces[response].surface, point, runs, flattery)
+            interval(surfaces[response].surface, self.optimum_coded, runs, flattery)
             for surfaces, found in self._flatteries
             for flattery in found[response]
         ]
@@ -225,19 +194,7 @@ class JointFit:
         Returns:
             For each response, a prediction for each row.
         """
-        return {name: fit.predict_coded(self.own_coding(name, coded)) for name, fit in self.responses.items()}
-
-    def own_coding(self, response: str, coded: np.ndarray) -> np.ndarray:
-        """Coded points as one response's Fit codes them. That differs only if it lacks some runs.
-
-        Args:
-            response: Its name.
-            coded: A row for each point.
-
-        Returns:
-            The same points.
-        """
-        return _recode(self.factors, self.responses[response].factors, coded)
+        return {name: fit.predict_coded(coded) for name, fit in self.responses.items()}
 
     def at(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The predictions at a point that was chosen without looking at the results.
@@ -353,7 +310,7 @@ class JointFit:
         """Picking terms flatters too, so the intervals also cover those of the models which they were picked from."""
         fitted, unpruned = {}, {}
         for name, fit in self.responses.items():
-            fitted[name] = Response(fit.surface, partial(self.own_coding, name), fit.unlog)
+            fitted[name] = Response(fit.surface, fit.unlog)
             wider = fit.modelling.unpruned
             if wider and wider.df_resid >= LEAST_DF_UNPRUNED:
                 unpruned[name] = replace(fitted[name], surface=wider)

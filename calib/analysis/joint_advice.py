@@ -61,9 +61,8 @@ def _merged(said: Mapping[str, Iterable[str]]) -> list[str]:
 def warnings(joint: JointFit) -> list[str]:
     """About the table, each model, the goals and the joint optimum; not about a response's own optimum."""
     of_table = [note for fit in joint.responses.values() for note in fit.surface.data.notes]
-    of_models = {}
+    of_models, point = {}, joint.optimum_coded
     for name, fit in joint.responses.items():
-        point = joint.own_coding(name, joint.optimum_coded[None])[0]
         found = [*fit.modelling.warnings, *diagnostics.model_cautions(fit.checks, tuned=False)]
         beyond = [diagnostics.extrapolation(fit.surface, point, _SUBJECT), *(own["warning"] for own in fit.asked)]
         of_models[name] = [*found, *filter(None, beyond)]
@@ -112,7 +111,7 @@ def _boundary(joint: JointFit) -> str | None:
     on_sphere = False
     among = graded(joint.factors, joint.fullest.surface.data.coded)
     for name in joint.goals:
-        fit, point = joint.responses[name], joint.own_coding(name, joint.optimum_coded[None])[0]
+        fit, point = joint.responses[name], joint.optimum_coded
         pressed.update(pressed_edges(fit.surface, fit.region, point, among))
         on_sphere |= diagnostics.on_sphere(fit.surface, fit.region, point)
     edges = []

@@ -32,17 +32,11 @@ class Response:
 
     Attributes:
         surface: Its fit.
-        recode: From the region's coded points to the surface's own.
         unlog: From the surface's scale to the response's.
     """
 
     surface: Surface
-    recode: Callable[[np.ndarray], np.ndarray]
     unlog: Callable[[np.ndarray], np.ndarray]
-
-    def rows(self, points: np.ndarray) -> np.ndarray:
-        """The surface's columns at the region's coded points."""
-        return self.surface.rows(self.recode(points))
 
 
 def flatteries(
@@ -63,7 +57,7 @@ def flatteries(
         drawn = {name: truth(surface) + noise[name] for name, surface in surfaces.items()}
         chosen = _choose(responses, goals, region, starts, drawn)
         for name, response in responses.items():
-            rows = response.rows(chosen)
+            rows = response.surface.rows(chosen)
             spread = np.sqrt(((rows @ response.surface.unscaled) * rows).sum(axis=1)) * _sd(response.surface)
             flattery = -float(np.mean((rows * noise[name]).sum(axis=1) / spread.clip(1e-300)))
             found[name].append(flattery if abs(flattery) > _NEGLIGIBLE else 0.0)
@@ -121,12 +115,12 @@ def _choose(
         merits = [goal.merit(responses[name].unlog(values[name])) for name, goal in goals.items()]
         return np.asarray(score(np.stack(merits, axis=-1)).argmax(axis=1))
 
-    points = starts[best({name: drawn[name] @ responses[name].rows(starts).T for name in goals})]
+    points = starts[best({name: drawn[name] @ responses[name].surface.rows(starts).T for name in goals})]
     for index, factor in list(enumerate(region.factors)) * _SWEEPS:
         trials = np.repeat(points[:, None], len(factor.levels) or len(_STEPS), axis=1)
         trials[:, :, index] = np.arange(len(factor.levels)) if factor.categorical else trials[:, :, index] + _STEPS
         flat = region.pull_in(trials.reshape(-1, len(region.factors)))
-        rows = {name: responses[name].rows(flat).reshape(*trials.shape[:2], -1) for name in goals}
+        rows = {name: responses[name].surface.rows(flat).reshape(*trials.shape[:2], -1) for name in goals}
         winners = best({name: np.einsum("dtc,dc->dt", rows[name], drawn[name]) for name in goals})
         points = flat.reshape(trials.shape)[np.arange(len(points)), winners]
     return points

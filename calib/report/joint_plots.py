@@ -181,8 +181,7 @@ def profiles(joint: JointFit) -> Figure:
         for index, axes in zip(shown, row, strict=True):
             values = sweep(joint.factors[index], 41, best[index])
             points = region.along(best, index, values)
-            own = joint.own_coding(name, points)
-            mean, margin = fit.surface.predict(own), np.nan_to_num(fit.surface.margin(own))
+            mean, margin = fit.surface.predict(points), np.nan_to_num(fit.surface.margin(points))
             low, mean, high = fit.unlog(np.array([mean - margin, mean, mean + margin]))
             if joint.factors[index].categorical:
                 axes.errorbar(values, mean, [mean - low, high - mean], fmt="o", color=BLUE, markersize=4)
