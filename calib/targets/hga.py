@@ -8,6 +8,7 @@ import json
 import math
 import time
 from collections.abc import Sequence
+from typing import Any
 
 from calib.compiling import announce_compiling, await_auto, compiling_auto_alongside
 from calib.errors import InputError, nearest
@@ -99,7 +100,7 @@ class HgaTarget:
         """Nothing is compiled yet."""
         self.fixed = fixed
         self._stopped = False
-        self._parameters: dict[int, HgaParameters] = {}
+        self._parameters: dict[tuple[Any, ...], HgaParameters] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Point]]:
         """A copy on another machine starts afresh."""
@@ -125,10 +126,11 @@ class HgaTarget:
             return Outcome("error", math.nan, 0.0, detail="the study was stopped")
         _warm_up()
         try:
-            if point_id not in self._parameters:
-                self._parameters[point_id] = parameters(self.fixed | point)
+            key = tuple(point.items())  # not point_id, which starts again in each history
+            if key not in self._parameters:
+                self._parameters[key] = parameters(self.fixed | point)
             hga, started = hga_for(instance), time.perf_counter()
-            run = hga.run(self._parameters[point_id], seed)
+            run = hga.run(self._parameters[key], seed)
         except (InputError, SolverError) as error:
             return Outcome("error", math.nan, 0.0, detail=str(error))
         return Outcome("ok", run.cost, round(time.perf_counter() - started, 6), self.measures(run))
