@@ -1,6 +1,7 @@
 """Running calib as a user does, and where the tests' files are."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -16,8 +17,14 @@ CALIB = [sys.executable, "-m", "calib"]
 
 needs_outside = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="other people's data is not part of this repository")
 
+# Python hides deprecations unless it is asked, and PYTHONWARNINGS takes whole names of modules only.
+_SOURCES = [path for package in ("calib", "designs", "solver") for path in (ROOT / package).rglob("*.py")]
+_MODULES = [".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__") for path in _SOURCES]
+_STRICT = {"PYTHONWARNINGS": ",".join(f"error::DeprecationWarning:{module}" for module in _MODULES)}
+
 
 def calib(*arguments, cwd=None, status=0, **options):
+    options["env"] = _STRICT | dict(options.get("env") or os.environ)
     done = subprocess.run(
         [*CALIB, *map(str, arguments)], cwd=cwd, capture_output=True, encoding="utf-8", timeout=280, **options
     )
