@@ -160,11 +160,3 @@ class Calibration:
         from calib.report.run_parts import answer
 
         return [*answer(self.findings), Cautions(self.warnings)]
-
-    @property
-    def _settings(self) -> Any:
-        return self.findings.settings
-
-    @property
-    def _fitted(self) -> Any:
-        return self.findings.verdict.surface.sample.runs  # type: ignore[union-attr]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -64,9 +65,10 @@ def run(
             note(f"Going on from the runs in {source}. To start afresh, give a new folder with --out.")
     if scheduler:  # Dask logs a lost scheduler with a traceback; calib's own message says what to do
         logging.disable(logging.ERROR)
+    show_warnings(study.notes)  # while there is still time to act on them
     with resumable(out):
         result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line())
-    _show(result, out, as_json)
+    _show(result, out, as_json, said=study.notes)
 
 
 def report(
@@ -86,12 +88,12 @@ def report(
     _show(result, out or folder, as_json)
 
 
-def _show(result: Calibration, out: Path, as_json: bool) -> None:
+def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = ()) -> None:
     from calib.files.output import json_text
     from calib.report.document import as_text
     from calib.report.run_parts import run_summary
 
-    show_warnings(result.warnings)
+    show_warnings([warning for warning in result.warnings if warning not in said])
     if as_json:
         print(json_text(result.to_dict()), end="")
     else:
@@ -112,6 +114,11 @@ def _default_folders(name: str, budget: int | None, seed: int | None) -> tuple[P
 
 def _study_and_instances(paths: list[Path], instances: list[Path]) -> tuple[Path | None, list[Path]]:
     """`--instances A B C` leaves B and C among the arguments."""
+    if instances and paths:
+        from calib.irace import is_scenario
+
+        if is_scenario(paths[0]):
+            raise InputError(f"{paths[0]} is an irace scenario, which names its own instances; leave --instances out")
     studies = [path for path in paths if path.suffix.lower() == ".toml" or not instances]
     if len(studies) > 1 or (studies and (studies[0].is_dir() or studies[0].suffix.lower() in (".csv", ".xlsx"))):
         raise InputError("give at most one study file (.toml) or irace scenario; instances go after --instances")
@@ -128,7 +135,8 @@ def _study(path: Path | None, files: list[Path], quick: bool, changes: dict[str,
         from calib.study_file import load_study
 
         # A scenario without a budget of its own is complete with --budget.
-        study = load_scenario(path, budget=changes.get("budget")) if is_scenario(path) else load_study(path)
+        budgets = {key: changes.get(key) for key in ("budget", "time_budget")}
+        study = load_scenario(path, **budgets) if is_scenario(path) else load_study(path)
     else:
         study = Study()
     if files:
