@@ -29,7 +29,7 @@ Describe = Callable[[Runs, int], str]  # how a person would repeat a call
 
 class _Held(NamedTuple):
     runs: Runs
-    index: int
+    call: int
     number: int  # of the failures before it
 
 
@@ -108,13 +108,13 @@ class Watch:
         return min(max(math.ceil(math.log(_CHANCE) / math.log(rate)), least), most)
 
     def _enough_first_failures(self) -> bool:
-        settings = {self._history.places(held.runs)[held.runs.calls.point[held.index]] for held in self._held}
+        settings = {self._history.places(held.runs)[held.runs.calls.point[held.call]] for held in self._held}
         varied = len(settings) >= self._first_settings and len(self._held) >= _STREAKS[0]
         return varied or len(self._held) >= _MOST_FIRST_CALLS
 
     def _release(self, before: int) -> None:
         while self._held and self._held[0].number < before:
-            self._history.write(self._held[0].runs, [self._held[0].index])
+            self._history.write(self._held[0].runs, [self._held[0].call])
             del self._held[0]
 
     def _broken(self) -> JobError:
@@ -135,8 +135,8 @@ class Watch:
         return JobError(message)
 
     def _example(self, held: _Held) -> str:
-        status, detail = STATUSES[held.runs.status[held.index]], held.runs.details[held.index]
-        return f"\n\n  {self._describe(held.runs, held.index)}\n\nand its status was {status}:\n{detail}"
+        status, detail = STATUSES[held.runs.status[held.call]], held.runs.details[held.call]
+        return f"\n\n  {self._describe(held.runs, held.call)}\n\nand its status was {status}:\n{detail}"
 
     def _take_back(self) -> None:
         """The calls whose failures were held are as if never made."""

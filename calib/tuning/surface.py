@@ -122,7 +122,7 @@ def _searched(evidence: Evidence) -> Sample:
     """The runs that were made side by side within the ranges."""
     costs = evidence.costs(evidence.history.of_kind(BASELINE, ROUND, RACE))
     numeric = [not factor.categorical for factor in evidence.settings.factors]
-    outside = (abs(evidence.coded[:, numeric]) > 1 + 1e-9).any(axis=1)
+    outside = np.asarray((abs(evidence.coded[:, numeric]) > 1 + 1e-9).any(axis=1))
     return Sample.of(costs.subset(~outside[costs.runs.calls.point]), evidence.coded, evidence.settings)
 
 

@@ -137,7 +137,7 @@ class Proposer:
             if not len(points):
                 break
             elite = points[:_ELITE]
-            steps = np.exp(self._rng.uniform(*np.log(_STEPS), size=_OFFSPRING))
+            steps = np.exp(self._rng.uniform(math.log(_STEPS[0]), math.log(_STEPS[1]), size=_OFFSPRING))
             offspring = nearby(self._space, elite, steps, self._rng, fill=_best_values(points))
             offspring = np.vstack([offspring, along(self._space, elite, good, _ALONG, self._rng)])
             last = generation == _GENERATIONS - 1

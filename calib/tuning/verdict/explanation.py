@@ -98,7 +98,7 @@ def measured_ablation(evidence: Evidence, confirmation: Sequence[Runs], recommen
     stages = [runs for runs in stages if not changed(runs.calls.labels["recommended"], recommended)][-1:]
     path = [settings.reference, *(stages[0].calls.points if stages else ()), recommended]
     comparison = Comparison(evidence, [*confirmation, *stages], path)
-    shared = comparison.ran.all(axis=0)
+    shared = np.asarray(comparison.ran.all(axis=0))
     gains = [gain_of(comparison, row, 0, settings, blocks=shared) for row in range(1, len(path))]
     whole = gains[-1].amount.mean
     return [
