@@ -22,7 +22,7 @@ STUDIES = {
     "paper": HERE.parent / "calib" / "cli" / "study.toml",
     **{name: HERE.parent / "data" / "families" / f"{name}.toml" for name in ("wide", "deep", "cheap_backlog")},
 }
-JUDGING_SEED = 2020
+JUDGING_SEED = 2021
 INSTANCES = 420
 RUNS = 3  # on each
 PREFACE = """# Tuned settings for four families
@@ -36,8 +36,8 @@ PREFACE = """# Tuned settings for four families
 
 Each study was run once, with seed {seed}, under a limit a little below the evaluations of the paper's x\\*. Its
 recommendation and x\\* then ran {runs} times on each of {instances} fresh instances. Percentages are means over those
-instances, with 95% intervals; they do not cover what another seed of the tuning would recommend. The ranges were chosen
-after experiments on other instances of the paper's family. `python benchmarks/families.py` prints this page."""
+instances, with 95% intervals; they do not cover what another seed of the tuning would recommend. The ranges and the
+design were chosen after experiments on other instances. `python benchmarks/families.py` prints this page."""
 
 
 def fresh_instances(study: calib.Study, count: int) -> list:
