@@ -24,7 +24,7 @@ def machine() -> str:
 
 def interval(values) -> str:
     """The mean and its 95% interval."""
-    return f"{np.mean(values):.2f} ± {stats.t.ppf(0.975, len(values) - 1) * stats.sem(values):.2f}"
+    return f"{round(np.mean(values), 2) + 0.0:.2f} ± {stats.t.ppf(0.975, len(values) - 1) * stats.sem(values):.2f}"
 
 
 def row(*cells) -> None:
