@@ -121,7 +121,7 @@ class History:
         bound = None
         if any(runs.calls.bound is not None for runs in stages):
             bound = _joined([_bounds(runs.calls) for runs in stages], float)
-        whole = {name: _joined(own, np.int32) for name, own in columns.items()}
+        whole: dict[str, Any] = {name: _joined(own, np.int32) for name, own in columns.items()}
         calls = Calls("", list(self.points), self.instances, bound=bound, **whole)
         names = sorted({name for runs in parts for name in runs.measures})
         table = Runs(

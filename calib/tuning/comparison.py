@@ -13,11 +13,12 @@ from calib.runs.target import REJECTED, Point
 from calib.tuning.costs import Costs, blocks_of, logarithms, ranks_within
 from calib.tuning.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence import Evidence
-from calib.tuning.settings import Budget
+from calib.tuning.settings import DOUBTED, Budget
 
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
 _FAILING_CHANCE = 0.01
 _RESAMPLES = 400
+_NEVER_PLANNED = -1
 _LEAST_SCALE = 0.1  # of an instance's mean cost, so that a cost near 0 cannot blow the others up
 
 
@@ -39,7 +40,8 @@ class Comparison:
     def __init__(self, evidence: Evidence, stages: Sequence[Runs], points: Sequence[Point]) -> None:
         self._evidence, self._settings = evidence, evidence.settings
         self.points = list(points)
-        self._places = [evidence.history.place(point) for point in points]
+        places = [evidence.history.place(point) for point in points]
+        self._places = [_NEVER_PLANNED if place is None else place for place in places]
         costs, block = self._own_costs(stages)
         runs = costs.runs
         row = np.array([self._places.index(place) for place in runs.calls.point.tolist()], int)
@@ -127,12 +129,13 @@ class Comparison:
                 best = row
         return best
 
-    def winner(self, *, favourites_first: bool, reference: int | None = None) -> int:
+    def winner(self, *, favourites_first: bool, reference: int | None = None, doubted: int | None = None) -> int:
         """The best sound setting or, if `favourites_first`, the first that it does not clearly beat.
 
-        A sound reference wins unless another is ahead of it.
+        A sound reference wins unless another is ahead of it. The `doubted` one wins only if no other is sound.
         """
-        rows = self.sound()
+        sound = self.sound()
+        rows = [row for row in sound if row != doubted] or sound
         if reference is not None and reference in rows:
             rows = [row for row in rows if self._ahead(row, reference)] or [reference]
         best = self.best(rows)
@@ -179,4 +182,11 @@ def confirmed(evidence: Evidence, stages: Sequence[Runs]) -> tuple[Comparison, i
     labels, points = distinct(stages[0].calls.labels)
     comparison = Comparison(evidence, stages, points)
     reference = next(row for row, own in enumerate(labels) if settings.reference_name in own)
-    return comparison, comparison.winner(favourites_first=isinstance(settings.method, Budget), reference=reference)
+    searched = isinstance(settings.method, Budget)
+    return comparison, comparison.winner(favourites_first=searched, reference=reference, doubted=doubted_row(stages))
+
+
+def doubted_row(stages: Sequence[Runs]) -> int | None:
+    """The confirmation's candidate, if any, that only checks the surface, since the search puts it behind."""
+    labels = distinct(stages[0].calls.labels)[0]
+    return labels.index(("optimum",)) if stages[0].calls.notes.get(DOUBTED) and ("optimum",) in labels else None

@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from calib.runs.records import mean_by, numbered
+from calib.runs.records import Runs, mean_by, numbered
 from calib.tuning.costs import Costs, blocks_of, logarithms, ranks_within
 from calib.tuning.evidence import Evidence
 from calib.tuning.search.features import Features
 from calib.tuning.search.gaussian_process import GaussianProcess, Layout, Weights, prior
 from calib.tuning.search.risk import fit_risk
-from calib.tuning.search.scale import Scale
-from calib.tuning.settings import SEARCHING, Settings
+from calib.tuning.search.scale import Scale, seeds_shift_levels
+from calib.tuning.settings import ROUND, SEARCHING, Settings
 
 MOST_OBSERVATIONS = 600  # past this, the process sees the best and a spread of the others
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8
@@ -67,7 +67,9 @@ class CostModel:
         loss = _objective_losses(costs, settings)
         self.costs, loss = costs.subset(~np.isnan(loss)), loss[~np.isnan(loss)]
         calls, block = self.costs.runs.calls, blocks_of(self.costs.runs)
-        scale = Scale.of(loss, calls.instance, block, settings.relative or settings.objective != "mean")
+        first = calls.replicate <= _last_group(evidence.history.of_kind(ROUND)[:1])
+        by_block = seeds_shift_levels(loss[first], calls.instance[first], block[first])
+        scale = Scale.of(loss, block if by_block else calls.instance, settings.relative or settings.objective != "mean")
 
         cell = numbered(calls.replicate, calls.point)
         self._seen = np.isin(cell, _chosen_cells(mean_by(cell, scale.heights(loss) - np.log(scale.depth)[scale.group])))
@@ -169,6 +171,10 @@ class CostModel:
             cleaned[cut] = predicted[cut] + doubt[cut] * _mean_beyond(residual[cut] / doubt[cut])
             self._process.observe(self._standardised(cleaned))
         return _Cleaned(cleaned, predicted, disaster=residual > limit)
+
+
+def _last_group(stages: Sequence[Runs]) -> int:
+    return max((int(runs.calls.replicate.max(initial=-1)) for runs in stages), default=-1)
 
 
 def _objective_losses(costs: Costs, settings: Settings) -> np.ndarray:

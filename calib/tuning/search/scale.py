@@ -50,9 +50,9 @@ class Scale:
     limits: np.ndarray
 
     @classmethod
-    def of(cls, loss: np.ndarray, instance: np.ndarray, block: np.ndarray, relative: bool) -> Scale:
-        """With floors to start from."""
-        group = numbered(block if _seeds_shift_levels(loss, instance, block) else instance)
+    def of(cls, loss: np.ndarray, group: np.ndarray, relative: bool) -> Scale:
+        """With floors to start from, one for each group of runs."""
+        group = numbered(group)
         one_sign = (loss > 0).all() or (loss < 0).all()
         log_sign = float(np.sign(loss[0])) if relative and one_sign and group.any() else 0.0
         z = _z(loss, log_sign)
@@ -116,8 +116,13 @@ def _z(loss: np.ndarray, log_sign: float) -> np.ndarray:
     return log_sign * np.log(log_sign * loss) if log_sign else loss
 
 
-def _seeds_shift_levels(loss: np.ndarray, instance: np.ndarray, block: np.ndarray) -> bool:
-    """Whether the seed moves all the losses of a block together, by more than the settings move them apart."""
+def seeds_shift_levels(loss: np.ndarray, instance: np.ndarray, block: np.ndarray) -> bool:
+    """Whether the seed moves all the losses of a block together, by more than the settings move them apart.
+
+    The blocks must hold settings of like quality, as those of the first round do.
+    """
+    if not len(loss):
+        return False
     shared = np.bincount(block)[block] > 2
     if not shared.any():
         return False

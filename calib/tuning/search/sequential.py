@@ -31,6 +31,7 @@ from calib.tuning.settings import (
     BASELINE,
     BOUNDS,
     CONFIRMATION,
+    DOUBTED,
     RACE,
     REPEAT_CHECK,
     ROUND,
@@ -53,6 +54,7 @@ _FINALISTS = (2, 6)
 _MOST_HEATS = 12
 _FIRST_REPEATS = 1
 _LEAST_ABLATION_BLOCKS = 3
+_BENEFIT_OF_DOUBT = 0.5  # in standard deviations of the model
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class _Planner:
         for plan in (self._baseline, self._repeat_check, self._round, self._race, self._confirmation, self._ablation):
             calls = plan()
             if calls is not None:
-                notes = {"budget": leg_name(self.budget)}
+                notes = {**calls.notes, "budget": leg_name(self.budget)}
                 weights = {"weights": self.model.weights} if "model" in vars(self) and calls.kind in SEARCHING else {}
                 return replace(self.blocks.bounded(calls), notes=notes | weights)
         return None
@@ -266,7 +268,16 @@ class _Planner:
             return None
         skipped = sum(len(np.unique(runs.calls.seed)) for runs in earlier)
         calls = self._new(self.blocks.held_out(CONFIRMATION, points, blocks, skipped))
-        return replace(calls, labels=named) if len(calls) <= max(0, self.allowance.left) else None
+        if len(calls) > max(0, self.allowance.left):
+            return None
+        return replace(calls, labels=named, notes={} if earlier else {DOUBTED: self._doubts_optimum(named)})
+
+    def _doubts_optimum(self, named: dict[str, Point]) -> bool:
+        """Whether the model puts the surface's optimum behind the race winner, so that a few lucky runs cannot help."""
+        if "optimum" not in named or not has_costs(self.evidence):
+            return False
+        optimum, winner = self.settings.space.code([named["optimum"], named["race winner"]])[:, None]
+        return bool(self.model.score(optimum)[0] > self.model.score(winner, _BENEFIT_OF_DOUBT)[0])
 
     def _reference_wins(self, stages: list[Runs]) -> bool:
         if self._waiting:

@@ -11,7 +11,7 @@ from calib.errors import JobError
 from calib.runs.history import History
 from calib.runs.records import Runs, point_text
 from calib.runs.target import CAPPED, Point
-from calib.tuning.comparison import Comparison, confirmed
+from calib.tuning.comparison import Comparison, confirmed, doubted_row
 from calib.tuning.estimate import Estimate
 from calib.tuning.evidence import Evidence
 from calib.tuning.sample import Sample
@@ -74,7 +74,7 @@ def judge(history: History, settings: Settings, *, finished: bool, yardstick: Ma
             surface=replace(surface, fit=surface.fit.centred_on(own, label)),
             subfamilies=subfamilies(surface.sample, surface.fit.surface.model, settings),
         )
-    return replace(verdict, warnings=_warnings(verdict, model), notes=_notes(verdict))
+    return replace(verdict, warnings=_warnings(verdict, model), notes=_notes(verdict, stages))
 
 
 def _finished_confirmation(history: History) -> list[Runs]:
@@ -162,7 +162,7 @@ def _standing(verdict: Verdict) -> list[str]:
     return []
 
 
-def _notes(verdict: Verdict) -> list[str]:
+def _notes(verdict: Verdict, stages: list[Runs]) -> list[str]:
     """What calib decided, with the option that changes it."""
     evidence, settings = verdict.evidence, verdict.evidence.settings
     aim = f"{'highest' if settings.maximize else 'lowest'} {settings.objective.replace('-', ' ')}"
@@ -171,6 +171,8 @@ def _notes(verdict: Verdict) -> list[str]:
         notes.append('Each instance counts relative to its own level; response = "cost" lets dear ones count more.')
     if settings.baseline is None:
         notes.append("Gains are over the centre of the ranges; give the settings in use today under [baseline].")
+    if stages and doubted_row(stages) is not None:
+        notes.append("The surface's optimum ran only as a check: the search's many runs put it behind the race winner.")
     planned = {text for runs in evidence.history.of_kind(BASELINE) for text in runs.calls.texts}
     if skipped := sum(point_text(point) not in planned for point in settings.initial):
         notes.append(f"{skipped} of the initial settings were not run: they get at most a quarter of the first budget.")
