@@ -28,7 +28,7 @@ from calib.tuning.settings import ROUND, SEARCHING, Settings
 MOST_OBSERVATIONS = 600  # past this, the process sees the best and a spread of the others
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8
 _CLEANING_PASSES = 2
-_LEAST_DISASTER = 0.4  # in heights
+_LEAST_DISASTER = 1.0  # standard deviations of an instance's heights
 _FLOOR_DOUBT = 0.3  # the variance that is left to an instance's level, since its floor was fitted to the same runs
 _BANDS = 2
 _DISASTER_IN_SPREADS = 4.0  # robust standard deviations of the runs
@@ -166,7 +166,7 @@ class CostModel:
             predicted, doubt = (self._middle + self._spread * mean)[self._cell], self._spread * doubt[self._cell]
             residual = heights - predicted
             far = _DISASTER_IN_SPREADS * _local_spreads(heights, predicted, ~cut)
-            limit = np.maximum(np.maximum(_LEAST_DISASTER, np.log1p(far)), _DISASTER_IN_DOUBTS * doubt)
+            limit = np.maximum(np.log1p(far), _DISASTER_IN_DOUBTS * doubt).clip(_LEAST_DISASTER * self._spread)
             cleaned = np.minimum(heights, predicted + limit)
             cleaned[cut] = predicted[cut] + doubt[cut] * _mean_beyond(residual[cut] / doubt[cut])
             self._process.observe(self._standardised(cleaned))
