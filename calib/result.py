@@ -62,7 +62,7 @@ class Calibration:
     @property
     def gain_percent(self) -> float:
         """That gain as a percentage of the reference's mean cost; not a number where it was not measured."""
-        return self.gain.percent.mean if self.gain else math.nan
+        return float(self.gain.percent.mean) if self.gain else math.nan
 
     @property
     def confirmation(self) -> Confirmation | None:

@@ -16,15 +16,19 @@ from designs.space import Space
 Predictor = Callable[[np.ndarray], np.ndarray]
 _HEADROOM = 1.03  # aim a little under the limit, since a prediction may be off
 _RIDGE = 0.1
+_POISSON_STEPS = 3
+_LONGEST_STEP = 3.0  # in logarithms; it keeps one freak run from throwing the fit
 _MOST_FOR_INTERACTIONS = 20  # factors and levels
 _FIRST_POINTS, _LATER_POINTS, _ELITE = 4000, 1000, 20
 _STEPS = 0.5 * 0.75 ** np.arange(20)
 
 
-def excess_effort(evidence: Evidence, runs: Runs) -> Predictor:
+def excess_effort(evidence: Evidence, runs: Runs, *, by_mean: bool = False) -> Predictor:
     """How far above the limit, as a log ratio, the mean effort at coded points is predicted to be; 0 if within it.
 
-    The model is fitted to the logarithm of the effort of some runs, within instances, with a slight ridge.
+    The model is fitted to the logarithm of the effort of some runs, within instances, with a slight ridge. With
+    `by_mean` it is then refitted as a Poisson regression, in which the long runs count as they do in a mean. Stored
+    folders derive some of their calls from the plain fit, so that one must not change.
     """
     settings = evidence.settings
     limit, effort = settings.effort_limit, runs.measure(settings.effort)
@@ -35,14 +39,30 @@ def excess_effort(evidence: Evidence, runs: Runs) -> Predictor:
     effort = effort[usable] + 1e-3 * limit  # so that a run without effort has a logarithm
     terms = _terms(settings)
     rows, log_effort = terms(evidence.coded), np.log(effort)
-    counts = np.zeros((len(settings.instances), len(rows)))
-    np.add.at(counts, (instance, point), 1)
-    sums, sizes = counts @ rows, np.maximum(counts.sum(axis=1), 1)
-    within = (rows.T * counts.sum(axis=0)) @ rows - (sums.T / sizes) @ sums + _RIDGE * np.eye(rows.shape[1])
-    centred = log_effort - mean_by(instance, log_effort)[instance]
-    slopes = np.linalg.solve(within, rows.T @ np.bincount(point, centred, len(rows)))
-    level = np.log(np.nanmean(mean_by(instance, effort) / mean_by(instance, np.exp(rows @ slopes)[point])))
+
+    def levels(slopes: np.ndarray) -> np.ndarray:
+        return mean_by(instance, effort) / mean_by(instance, np.exp(rows @ slopes)[point])
+
+    slopes = _slopes_within(rows, point, instance, log_effort, weight=np.ones(len(effort)))
+    for _ in range(_POISSON_STEPS if by_mean else 0):
+        expected = levels(slopes)[instance] * np.exp(rows @ slopes)[point]
+        working = np.log(expected) + np.minimum(effort / expected - 1, _LONGEST_STEP)
+        slopes = _slopes_within(rows, point, instance, working, weight=expected / expected.mean())
+    level = np.log(np.nanmean(levels(slopes)))
     return lambda coded: np.maximum(terms(coded) @ slopes + level + np.log(_HEADROOM / limit), 0)
+
+
+def _slopes_within(
+    rows: np.ndarray, point: np.ndarray, instance: np.ndarray, values: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """Weighted least squares of each run's value on its point's row, with a level for each instance."""
+    weights = np.zeros((int(instance.max(initial=0)) + 1, len(rows)))
+    np.add.at(weights, (instance, point), weight)
+    sums, sizes = weights @ rows, weights.sum(axis=1)
+    sizes[sizes == 0] = 1
+    within = (rows.T * weights.sum(axis=0)) @ rows - (sums.T / sizes) @ sums + _RIDGE * np.eye(rows.shape[1])
+    centred = values - (np.bincount(instance, weight * values, len(sizes)) / sizes)[instance]
+    return np.linalg.solve(within, rows.T @ np.bincount(point, weight * centred, len(rows)))
 
 
 def _terms(settings: Settings) -> Predictor:

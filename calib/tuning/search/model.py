@@ -25,12 +25,13 @@ from calib.tuning.search.risk import fit_risk
 from calib.tuning.search.scale import Scale, seeds_shift_levels
 from calib.tuning.settings import ROUND, SEARCHING, Settings
 
-MOST_OBSERVATIONS = 600  # past this, the process sees the best and a spread of the others
+MOST_OBSERVATIONS = 600  # past this, the process sees the latest and a spread of the others
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8
 _CLEANING_PASSES = 2
 _LEAST_DISASTER = 1.0  # standard deviations of an instance's heights
 _FLOOR_DOUBT = 0.3  # the variance that is left to an instance's level, since its floor was fitted to the same runs
-_BANDS = 2
+_RISK_CAUTION = 3.0  # times that for the usual cost: a step too far costs much more than a step too few
+_BANDS = 2  # of quality, each with a spread of its own
 _DISASTER_IN_SPREADS = 4.0  # robust standard deviations of the runs
 _DISASTER_IN_DOUBTS = 1.5  # standard deviations of the prediction
 _LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all costs are equal
@@ -72,7 +73,7 @@ class CostModel:
         scale = Scale.of(loss, block if by_block else calls.instance, settings.relative or settings.objective != "mean")
 
         cell = numbered(calls.replicate, calls.point)
-        self._seen = np.isin(cell, _chosen_cells(mean_by(cell, scale.heights(loss) - np.log(scale.depth)[scale.group])))
+        self._seen = np.isin(cell, _chosen_cells(int(cell.max()) + 1))
         self._cell = numbered(cell[self._seen])
         self._scale, self._loss = scale.subset(self._seen), loss[self._seen]
         noted = next((runs.calls.notes["weights"] for runs in reversed(stages) if "weights" in runs.calls.notes), None)
@@ -109,15 +110,19 @@ class CostModel:
             usual = mean + caution * doubt
         else:
             usual = self._process.mean(coded)
-        return self._scale.surcharged(self._middle + self._spread * usual, self.risk.chance(coded) * self._surcharge)
+        return self._with_disasters(usual, self.risk.chance(coded, _RISK_CAUTION * max(0.0, caution)))
 
     def plausible_scores(self, coded: np.ndarray, count: int, daring: float, rng: np.random.Generator) -> np.ndarray:
         """A row of scores for each of so many draws. `daring` widens the doubt."""
-        return self.score(coded) + daring * self._spread * self._process.deviations(coded, count, rng)
+        usual = self._process.mean(coded) + daring * self._process.deviations(coded, count, rng)
+        return self._with_disasters(usual, np.array([self.risk.plausible(rng).chance(coded) for _ in range(count)]))
 
     def expected_loss(self, coded: np.ndarray) -> np.ndarray:
         """The score as a loss on an average instance: of the cost, its logarithm or its rank, as the objective is."""
         return self._scale.average_loss(self.score(coded))
+
+    def _with_disasters(self, usual: np.ndarray, chance: np.ndarray) -> np.ndarray:
+        return self._scale.surcharged(self._middle + self._spread * usual, chance * self._surcharge)
 
     def _fit_floors(self, loss: np.ndarray) -> None:
         """Move the scale's floors to where the process finds these losses likeliest, and show it the new heights."""
@@ -186,13 +191,12 @@ def _objective_losses(costs: Costs, settings: Settings) -> np.ndarray:
     return loss
 
 
-def _chosen_cells(heights: np.ndarray) -> Sequence[int] | np.ndarray:
-    """All, or else the lowest half of what fits, and an even pick of the rest in the order in which they ran."""
-    if len(heights) <= MOST_OBSERVATIONS:
-        return np.arange(len(heights))
-    order, half = np.argsort(heights, kind="stable"), MOST_OBSERVATIONS // 2
-    rest = np.sort(order[half:])
-    return np.concatenate([order[:half], rest[np.linspace(0, len(rest) - 1, half).astype(int)]])
+def _chosen_cells(count: int) -> np.ndarray:
+    """All, or else the latest and an even pick of the rest. A pick by their costs would keep the lucky runs."""
+    if count <= MOST_OBSERVATIONS:
+        return np.arange(count)
+    half = MOST_OBSERVATIONS // 2
+    return np.concatenate([np.linspace(0, count - half - 1, half).astype(int), np.arange(count - half, count)])
 
 
 def _local_spreads(heights: np.ndarray, predicted: np.ndarray, measured: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ _NEAR_BASELINE = 0.4  # the share of the first round
 _KEPT = 0.65  # the chance that such a point keeps a factor's value from the baseline
 _OPTIMISM = -0.5  # in standard deviations, while gathering candidates
 _CAUTION = 0.5  # the same, while choosing finalists
-_FINALISTS_APART = 0.1  # in coded units, in some factor
+_SAME_RISK = 0.001  # chances of a disaster that differ by less
 _BRANCH_SHARE = 0.6  # of a round
 _BRANCHES_UNTIL = 0.7  # of the search
 _MOST_BRANCHES_AT_ONCE = 2
@@ -57,7 +57,7 @@ class Proposer:
     def __init__(self, evidence: Evidence, model: CostModel, rng: np.random.Generator) -> None:
         self._evidence, self._model, self._rng = evidence, model, rng
         self._space = evidence.settings.space
-        self._excess = excess_effort(evidence, model.costs.runs)
+        self._excess = excess_effort(evidence, model.costs.runs, by_mean=True)
         places = np.setdiff1d(model.costs.runs.calls.point, evidence.rejected)
         tried = evidence.coded[places]
         self._tried = tried[self._space.allowed(tried) & ~(abs(tried) > 1 + 1e-9)[:, self._numeric].any(axis=1)]
@@ -85,15 +85,17 @@ class Proposer:
         return np.vstack(chosen)
 
     def favourites(self, count: int) -> np.ndarray:
-        """The points that the model trusts most, each a little apart from the others, the best first."""
+        """The point that the model trusts most, and then rivals that may plausibly be better.
+
+        No rival is riskier than it, since a race is too short to see rare disasters, and would reward the risk.
+        """
         self._spent = _rows(self._evidence.coded[self._evidence.rejected])
         ranked = self._candidates(_CAUTION, careful=True)
-        chosen = ranked[:1]
-        for point in ranked[1:]:
-            gaps = np.nan_to_num(abs(chosen - point))
-            if len(chosen) < count and (gaps.max(axis=1) >= _FINALISTS_APART).all():
-                chosen = np.vstack([chosen, point])
-        return chosen
+        risk = self._model.risk.chance(ranked)
+        ranked = ranked[risk <= risk[:1] + _SAME_RISK]
+        if len(ranked) <= count:
+            return ranked
+        return ranked[self._best_of_draws(ranked, count - 1, _DARING[-1], taken=[0])]
 
     def best_of(self, coded: np.ndarray) -> np.ndarray:
         """The order of some points, from the one to recommend first."""
@@ -109,15 +111,18 @@ class Proposer:
 
     def _sampled(self, count: int, daring: float, within: Filter | None = None) -> np.ndarray:
         candidates = self._candidates(_OPTIMISM, within=within)
-        if len(candidates) <= count:
-            chosen = list(range(len(candidates)))
-        else:
-            chosen = []
-            for plausible in self._model.plausible_scores(candidates, count, daring, self._rng):
-                plausible[chosen] = np.inf
-                chosen.append(int(plausible.argmin()))
-        self._spent |= _rows(candidates[chosen])
-        return candidates[chosen]
+        if len(candidates) > count:
+            candidates = candidates[self._best_of_draws(candidates, count, daring, taken=[])]
+        self._spent |= _rows(candidates)
+        return candidates
+
+    def _best_of_draws(self, candidates: np.ndarray, count: int, daring: float, taken: list[int]) -> list[int]:
+        """Those that are taken, and then the best other candidate on each of so many plausible surfaces."""
+        chosen = list(taken)
+        for plausible in self._model.plausible_scores(candidates, count, daring, self._rng) if count else ():
+            plausible[chosen] = np.inf
+            chosen.append(int(plausible.argmin()))
+        return chosen
 
     def _candidates(self, caution: float, *, within: Filter | None = None, careful: bool = False) -> np.ndarray:
         """Points that may be run, the best first: some generations of steps from the best, and a few anywhere."""

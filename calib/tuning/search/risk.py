@@ -45,27 +45,42 @@ class Risk:
     Attributes:
         base: The chance that all settings have.
         curves: For each factor, the chance that it adds in each of its cells.
+        doubts: The same for its standard deviation.
+        posteriors: For each ramp, the chance that it is none, and then that it is each shape of each factor.
         causes: Words for each ramp that was found, such as "x is high".
     """
 
     factors: Sequence[Factor]
     base: float
     curves: list[np.ndarray]
+    doubts: list[np.ndarray]
+    posteriors: list[np.ndarray]
     causes: list[str]
 
-    def chance(self, coded: np.ndarray) -> np.ndarray:
-        """At each point."""
+    def chance(self, coded: np.ndarray, caution: float = 0.0) -> np.ndarray:
+        """At each point, and so many standard deviations more."""
         total = np.full(len(coded), self.base)
         if self.base:
-            for factor, curve, column in zip(self.factors, self.curves, coded.T, strict=True):
-                total += _along(factor, curve, column)
+            for factor, curve, doubt, column in zip(self.factors, self.curves, self.doubts, coded.T, strict=True):
+                if curve.any():
+                    total += _along(factor, curve + caution * doubt, column)
         return total.clip(0, _MOST_CHANCE)
+
+    def plausible(self, rng: np.random.Generator) -> Risk:
+        """With each ramp drawn, instead of averaged. Such draws lead the search to find out where a cliff begins."""
+        if not self.posteriors:
+            return self
+        shapes = [_shapes(factor) for factor in self.factors]
+        drawn = np.sum([rng.multinomial(1, own / own.sum()) for own in self.posteriors], axis=0)
+        curves = [weight @ own for weight, own in zip(_by_factor(drawn, shapes), shapes, strict=True)]
+        return replace(self, curves=curves)
 
 
 def fit_risk(factors: Sequence[Factor], coded: np.ndarray, disaster: np.ndarray) -> Risk:
     """From a row of coded values for each run, and whether it was a disaster."""
     shapes = [_shapes(factor) for factor in factors]
-    risk = Risk(factors, 0.0, [np.zeros(own.shape[1]) for own in shapes], [])
+    curves, doubts = ([np.zeros(own.shape[1]) for own in shapes] for _ in range(2))
+    risk = Risk(factors, base=0.0, curves=curves, doubts=doubts, posteriors=[], causes=[])
     open_runs = np.ones(len(coded), bool)  # those that the ramps so far say little about
     while len(risk.causes) < _MOST_RAMPS and disaster[open_runs].any():
         disasters, sound = disaster & open_runs, ~disaster & open_runs
@@ -80,15 +95,21 @@ def fit_risk(factors: Sequence[Factor], coded: np.ndarray, disaster: np.ndarray)
             break
         posterior = softmax(np.column_stack([flat, *support]))
         risk = replace(risk, base=float(_BASES @ posterior.sum(axis=1)))
-        weights = np.split(posterior.sum(axis=0)[1:], np.cumsum([len(own) for own in shapes])[:-1])
-        for curve, weight, own in zip(risk.curves, weights, shapes, strict=True):
+        risk.posteriors.append(posterior.sum(axis=0))
+        weights = _by_factor(risk.posteriors[-1], shapes)
+        for curve, doubt, weight, own in zip(curves, doubts, weights, shapes, strict=True):
             curve += weight @ own
+            doubt += np.sqrt((weight @ own**2 - (weight @ own) ** 2).clip(0))
         if not convincing:
             break
         main = int(np.argmax([weight.sum() for weight in weights]))
         risk.causes.append(_cause(factors[main], weights[main] @ shapes[main]))
         open_runs &= risk.chance(coded) < risk.base + _BASES[2]
     return risk
+
+
+def _by_factor(posterior: np.ndarray, shapes: list[np.ndarray]) -> list[np.ndarray]:
+    return np.split(posterior[1:], np.cumsum([len(own) for own in shapes])[:-1])
 
 
 def _shapes(factor: Factor) -> np.ndarray:
