@@ -70,7 +70,8 @@ def cluster():
     """Two worker processes on loopback, with 32 threads between them."""
     from distributed import LocalCluster
 
-    with LocalCluster(n_workers=2, threads_per_worker=WORKERS // 2, host="127.0.0.1", dashboard_address=None) as own:
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=WORKERS // 2, **local) as own:
         yield own.scheduler_address
 
 

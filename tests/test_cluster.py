@@ -1,6 +1,7 @@
 """A real scheduler and two workers, on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -8,7 +9,11 @@ import pandas as pd
 import pytest
 from commands import CALIB, DATA, calib, journal_lines, wait_for
 
+import calib as library
+from calib.runs import cluster as cluster_module
+
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
@@ -22,8 +27,8 @@ def cluster(tmp_path):
 
     try:
         dask("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
-        wait_for(lambda: (file := elsewhere / "scheduler.json").exists() and file.read_text().endswith("}"))
-        address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
+        wait_for(lambda: (file := elsewhere / "scheduler.json").exists() and file.read_text("utf-8").endswith("}"))
+        address = json.loads((elsewhere / "scheduler.json").read_text("utf-8"))["address"]
         for _ in range(2):
             dask("worker", address, "--nthreads", "1", "--no-nanny")
         with distributed.Client(address) as client:
@@ -61,3 +66,19 @@ def test_costs_equal_a_local_run_though_a_worker_is_killed(tmp_path, cluster):
     for out, where in (("python-local", ()), ("python-remote", ("--scheduler", address))):
         calib("run", DATA / "anneal" / "python.toml", "--budget", 70, "--out", out, *where, cwd=tmp_path)
     assert costs(tmp_path / "python-remote").equals(costs(tmp_path / "python-local"))
+
+
+def test_a_call_that_kills_its_workers_is_recorded_and_another_version_is_refused(monkeypatch):
+    def cost(params, instance, seed):
+        if params["x"] == 1:
+            os.kill(os.getppid(), 9)  # a call runs in a child of its worker
+        return 1 + (params["x"] - 0.2) ** 2
+
+    study = library.Study([library.Factor("x", 0, 1)], cost, replicates=1, retries=0)
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(scheduler_kwargs={"allowed_failures": 1}, silence_logs=50, **options) as own:
+        result = library.calibrate(study, scheduler=own.scheduler_address, progress=False)
+        assert result.failures == {"crashed": 1} and result.recommended["x"] < 0.5
+        monkeypatch.setattr(cluster_module, "_own_version", lambda: "99.0")
+        with pytest.raises(library.JobError, match=r"this is 99\.0"):
+            library.calibrate(study, scheduler=own.scheduler_address, progress=False)

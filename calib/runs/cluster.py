@@ -19,6 +19,7 @@ from calib.runs.workers import Task, Workers, next_in
 _DISTRIBUTION = "hga-calib"
 _LEAST_ROOM = 64  # tasks kept ready, for workers that join later
 _SECONDS_BETWEEN_COUNTS = 2
+_CRASHED = Outcome("crashed", math.nan, 0.0, detail="each Dask worker that was given this call died")
 
 
 @functools.cache
@@ -38,12 +39,16 @@ def _checked(task: Task, version: str) -> list[Outcome]:
 
 
 class _Cluster:
+    """When a worker dies, Dask blames every task that was waiting on it. So each of those is tried again, alone."""
+
     threads_each = 1
 
     def __init__(self, client: Any, say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
         self._finished: queue.SimpleQueue[tuple[Ticket, Any]] = queue.SimpleQueue()
-        self._futures: dict[Ticket, Any] = {}  # Dask drops a task that nobody refers to
+        self._running: dict[Ticket, tuple[Task, Any]] = {}  # Dask drops a task whose future nobody refers to
+        self._suspects: list[tuple[Ticket, Task]] = []
+        self._alone: Ticket | None = None
         self._threads, self._counted = 1, -math.inf
 
     @property
@@ -52,25 +57,32 @@ class _Cluster:
         return max(1, self._threads)
 
     def room(self, asynchronous: bool) -> int:
+        if self._suspects:
+            return 0
         return 2 * self.count if asynchronous else max(_LEAST_ROOM, 2 * self.count)
 
     def submit(self, ticket: Ticket, task: Task) -> None:
         with _as_job_error():
             future = self._client.submit(_checked, task, _own_version(), pure=False)
-        self._futures[ticket] = future
+        self._running[ticket] = task, future
         future.add_done_callback(lambda done: self._finished.put((ticket, done)))
 
     def next_finished(self) -> tuple[Ticket, list[Outcome]]:
         from distributed import KilledWorker
 
-        ticket, future = next_in(self._finished, meanwhile=self._count_threads)
-        del self._futures[ticket]
-        with _as_job_error():
-            try:
-                return ticket, future.result()
-            except KilledWorker:
-                crashed = Outcome("crashed", math.nan, 0.0, detail="each Dask worker that was given this call died")
-                return ticket, [crashed] * len(ticket.requests)
+        while True:
+            if not self._running:
+                self._alone, task = self._suspects.pop(0)
+                self.submit(self._alone, task)
+            ticket, future = next_in(self._finished, meanwhile=self._count_threads)
+            task, _ = self._running.pop(ticket)
+            with _as_job_error():
+                try:
+                    return ticket, future.result()
+                except KilledWorker:
+                    if ticket is self._alone:
+                        return ticket, [_CRASHED] * len(ticket.requests)
+                    self._suspects.append((ticket, task))
 
     def _count_threads(self) -> None:
         if time.monotonic() - self._counted < _SECONDS_BETWEEN_COUNTS:
