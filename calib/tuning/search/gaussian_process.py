@@ -16,8 +16,9 @@ The observations' covariance is
     C = L + K * (1 + disagreement * I) + instance * I + block * B + diag(noise / n)
 
 where L = LEVEL + DEPARTURE * u u' leaves two things free: the level, and how costs change with the distance u from the
-baseline, since settings in use tend to be good ones in all factors at once. I and B say how far two observations share their instances, and their blocks. Because instances may disagree, an
-effect that only a few of them showed stays in doubt. The weights are fitted by penalised maximum likelihood.
+baseline, since settings in use tend to be good ones in all factors at once. I and B say how far two observations share
+their instances, and their blocks. Because instances may disagree, an effect that only a few of them showed stays in
+doubt. The weights are fitted by penalised maximum likelihood.
 """
 
 from __future__ import annotations

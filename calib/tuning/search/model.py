@@ -68,7 +68,8 @@ class CostModel:
         loss = _objective_losses(costs, settings)
         self.costs, loss = costs.subset(~np.isnan(loss)), loss[~np.isnan(loss)]
         calls, block = self.costs.runs.calls, blocks_of(self.costs.runs)
-        first = calls.replicate <= _last_group(evidence.history.of_kind(ROUND)[:1])
+        unguided = [runs for runs in evidence.history.of_kind(ROUND) if "leader" not in runs.calls.labels]
+        first = calls.replicate <= _last_group(unguided)
         by_block = seeds_shift_levels(loss[first], calls.instance[first], block[first])
         scale = Scale.of(loss, block if by_block else calls.instance, settings.relative or settings.objective != "mean")
 

@@ -164,13 +164,15 @@ class _Planner:
         if self.budget.seconds is not None:
             if not len(self.evidence.runs):
                 return None  # nothing is known yet of how long a run takes
-            room = min(room, max(_GROUP, room // 3))
+            # New settings may be far slower than those so far, so a round at most doubles the runs.
+            room = min(room, max(_GROUP, self.workers, min(room // 3, len(self.evidence.runs))))
         if not self._searching or self._in_leg(RACE) or room < 2:
             return None
         stage, so_far = f"{ROUND} {len(rounds) + 1}", sum(map(len, self.history.of_kind(*SEARCHING)))
         start = min(_START_SHARE * allowance.total, _START_SIZE[0] + _START_SIZE[1] * len(self.settings.factors))
         labels, repeats = {}, 1
-        if not rounds or not has_costs(self.evidence):
+        start_goes_on = self.budget.seconds is not None and so_far < start
+        if not rounds or start_goes_on or not has_costs(self.evidence):
             count = min(room, max(_LEAST_ROUND, int(start), self.workers))
             coded = spread_out(self.evidence, count, self.rng)
         else:
