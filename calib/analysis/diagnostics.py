@@ -11,6 +11,7 @@ from calib.analysis.region import Region, Sphere, design_sphere, graded
 from calib.analysis.surface import FULL_LEVERAGE, Surface
 from calib.errors import some
 
+LACK_OF_FIT = "lack of fit"
 _LEAST_RATIO = 2.0  # of the largest response to the smallest; below it a power changes little
 
 
@@ -21,13 +22,21 @@ def model_cautions(checks: Checks, tuned: bool) -> list[str]:
         _identical(checks.surface),
         _no_signal(checks, tuned),
         _curvature(checks, tuned),
-        _lack_of_fit(checks, tuned),
-        _unequal_variance(checks, tuned),
-        _outliers(checks.surface),
+        *residual_cautions(checks, tuned).values(),
     ]
     if not tuned:
         found += [_omitted(checks), _power(checks), *_groupings(checks.surface)]
     return [caution for caution in found if caution]
+
+
+def residual_cautions(checks: Checks, tuned: bool) -> dict[str, str]:
+    """Those of them that say how well the surface describes the runs, by their kind."""
+    found = {
+        LACK_OF_FIT: _lack_of_fit(checks, tuned),
+        "unequal variance": _unequal_variance(checks, tuned),
+        "outliers": _outliers(checks.surface),
+    }
+    return {kind: caution for kind, caution in found.items() if caution}
 
 
 def _no_noise(checks: Checks) -> str | None:

@@ -41,7 +41,7 @@ def run_page(
         parts += [Heading("How the search went"), *drawn["convergence"]]
     if verdict.surface:
         parts += fit_parts.optimum(verdict.surface.fit, known, "Optimum of the surface")
-        parts += explanation()
+        parts += [Cautions(verdict.surface_warnings), *explanation()]
     if "effort" in drawn:
         parts += [Heading("Quality against effort"), *drawn["effort"]]
     parts += [*run_parts.subfamilies(findings), *run_parts.failures(findings), *_how_to_repeat(findings, command)]

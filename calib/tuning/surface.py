@@ -30,11 +30,15 @@ _RESCALING_PASSES = 30
 
 @dataclass(frozen=True, eq=False)
 class StudySurface:
-    """A fit, with the sample behind it. It is `whole` if it has all of the study's factors."""
+    """A fit, with the sample behind it. It is `whole` if it has all of the study's factors.
+
+    `choices` says which runs and factors it was given, if not all.
+    """
 
     fit: Fit
     sample: Sample
     whole: bool
+    choices: list[str]
 
     def optimum(self, evidence: Evidence) -> Point:
         """Of a whole surface: its best point that is allowed, keeps the limit on effort and avoids failing regions."""
@@ -142,13 +146,13 @@ def _estimable(data: Observations, model: str, spare: float) -> bool:
 
 
 def _fitted(evidence: Evidence, sample: Sample, model: str, *, whole: bool, notes: list[str]) -> StudySurface:
-    settings = evidence.settings
+    settings, choices = evidence.settings, notes
     if model != settings.model:
         notes = [*notes, f"The runs cannot estimate the {settings.model} model, so the {model} one is shown."]
     if settings.relative and settings.objective == "mean" and not evidence.history.of_kind(DESIGN):
         sample = _rescaled(sample, Model.of(sample.factors, model), evidence)
     fit = fit_observations(replace(sample.observations(), notes=notes), model, maximize=settings.maximize)
-    return StudySurface(fit, sample, whole)
+    return StudySurface(fit, sample, whole, choices)
 
 
 def _rescaled(sample: Sample, model: Model, evidence: Evidence) -> Sample:

@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 
+from calib.analysis.diagnostics import LACK_OF_FIT, residual_cautions
 from calib.errors import some
 from calib.runs.history import RETRY
 from calib.runs.records import mean_by, quantile_by
@@ -23,6 +24,7 @@ _DOMINANT = 0.25  # the share of a total that a few runs must add to it
 _LEAST_RUNS_FOR_USUAL = 3
 _DROWNED = 20  # instances that differ so many times in cost
 _GOOD_FIT = 0.99
+_GROSS_MISFIT = 0.5  # of the response's spread
 
 
 def failure_counts(evidence: Evidence) -> dict[str, int]:
@@ -113,6 +115,20 @@ def determinism(evidence: Evidence, surface: StudySurface | None) -> list[str]:
             "surface misses is its own error, and its intervals and p-values mean little."
         )
     return found
+
+
+def of_surface_alone(evidence: Evidence, surface: StudySurface | None) -> list[str]:
+    """Those of a surface's warnings that stand with its plots, since they do not bear on the recommendation.
+
+    A search does not rest on the surface, and its runs crowd where costs are low and steady. So nearly every real
+    target shows unequal variance and some lack of fit there, and only a gross one is worth a warning of its own.
+    """
+    if not surface or not isinstance(evidence.settings.method, Budget):
+        return []
+    cautions = residual_cautions(surface.fit.checks, tuned=True)
+    if LACK_OF_FIT in cautions and surface.fit.checks.misfit > _GROSS_MISFIT:
+        del cautions[LACK_OF_FIT]
+    return list(cautions.values())
 
 
 def dominant_runs(evidence: Evidence, model: CostModel | None) -> list[str]:

@@ -67,6 +67,7 @@ def facts(findings: Findings) -> dict[str, Any]:
         "failures": failure_counts(verdict.evidence),
         "failing_regions": [region.spelled(settings.factors) for region in verdict.evidence.regions],
         "warnings": list(verdict.warnings),
+        "surface_warnings": list(verdict.surface_warnings),
         "notes": list(verdict.notes),
         "study": dict(findings.study),
     }

@@ -45,6 +45,7 @@ class Verdict:
     subfamilies: Sequence[Subfamily] = ()
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
+    surface_warnings: Sequence[str] = ()
 
 
 def judge(history: History, settings: Settings, *, finished: bool, yardstick: Mapping[str, float]) -> Verdict:
@@ -74,6 +75,7 @@ def judge(history: History, settings: Settings, *, finished: bool, yardstick: Ma
             surface=replace(surface, fit=surface.fit.centred_on(own, label)),
             subfamilies=subfamilies(surface.sample, surface.fit.surface.model, settings),
         )
+    verdict = replace(verdict, surface_warnings=cautions.of_surface_alone(evidence, verdict.surface))
     return replace(verdict, warnings=_warnings(verdict, model), notes=_notes(verdict, stages))
 
 
@@ -138,7 +140,8 @@ def _warnings(verdict: Verdict, model: CostModel | None) -> list[str]:
     evidence, surface = verdict.evidence, verdict.surface
     found = [*_standing(verdict), *evidence.settings.notes, *cautions.failures(evidence), *cautions.penalties(evidence)]
     if surface:
-        found += surface.fit.warnings
+        elsewhere = {*verdict.surface_warnings, *surface.choices}
+        found += [warning for warning in surface.fit.warnings if warning not in elsewhere]
     else:
         found.append("Too few settings have a cost to fit a surface to, so there are no coefficients or effects.")
     return [
@@ -171,6 +174,8 @@ def _notes(verdict: Verdict, stages: list[Runs]) -> list[str]:
         notes.append('Each instance counts relative to its own level; response = "cost" lets dear ones count more.')
     if settings.baseline is None:
         notes.append("Gains are over the centre of the ranges; give the settings in use today under [baseline].")
+    if verdict.surface:
+        notes += verdict.surface.choices
     if stages and doubted_row(stages) is not None:
         notes.append("The surface's optimum ran only as a check: the search's many runs put it behind the race winner.")
     planned = {text for runs in evidence.history.of_kind(BASELINE) for text in runs.calls.texts}
