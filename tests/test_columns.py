@@ -104,7 +104,9 @@ def test_a_pattern_is_no_factor():
 
 @pytest.mark.parametrize("mark", ["*", ".", "•"])
 def test_marks_for_a_missing_response(tmp_path, mark):
-    (path := tmp_path / "t.csv").write_text((TABLES / "minitab_missing.csv").read_text().replace("*", mark), "utf-8")
+    (path := tmp_path / "t.csv").write_text(
+        (TABLES / "minitab_missing.csv").read_text("utf-8").replace("*", mark), "utf-8"
+    )
     result = calib.fit(path, "Gloss")
     assert len(result.surface.y) == 19 and "row 6." in result.warnings[0]
 
@@ -118,7 +120,7 @@ def test_marks_for_a_missing_response(tmp_path, mark):
     ],
 )
 def test_a_stray_label_is_refused_with_its_row(tmp_path, line, message):
-    (path := tmp_path / "t.csv").write_text(f"{(TABLES / 'std_column.csv').read_text()}{line}\n")
+    (path := tmp_path / "t.csv").write_text(f"{(TABLES / 'std_column.csv').read_text('utf-8')}{line}\n")
     with pytest.raises(InputError, match=message):
         calib.fit(path, "Gloss")
 
@@ -132,7 +134,7 @@ def test_a_total_is_noticed_in_a_column_of_text(tmp_path):
 
 
 def test_a_label_on_a_row_of_its_own_is_named(tmp_path):
-    (path := tmp_path / "t.csv").write_text(f"{(TABLES / 'std_column.csv').read_text()}Second day,,,,\n")
+    (path := tmp_path / "t.csv").write_text(f"{(TABLES / 'std_column.csv').read_text('utf-8')}Second day,,,,\n")
     assert "row 22 ('Second day')" in calib.fit(path, "Gloss").warnings[0]
 
 
@@ -211,7 +213,7 @@ def test_a_verdict_that_is_named_as_a_factor_still_gets_its_warnings():
 
 
 def test_a_unit_may_be_1(tmp_path):
-    header, *rows = (TABLES / "two_responses.csv").read_text().splitlines()
+    header, *rows = (TABLES / "two_responses.csv").read_text("utf-8").splitlines()
     (path := tmp_path / "t.csv").write_text("\n".join([header, "degC,min,GU,1", *rows]))
     assert calib.fit(path, "Gloss").r2 == fit("two_responses").r2
 
@@ -228,3 +230,15 @@ def test_one_remark_throughout_is_no_factor():
 def test_a_doubtful_label_reaches_the_report():
     table = pd.DataFrame({"Primer": ["epoxy"] * 4 + ["zinc"] * 4 + ["zinnc"], "y": [1, 2, 1, 2, 5, 6, 5, 6, 5.5]})
     assert "row 8; is it a slip for 'zinc'?" in calib.fit(table, "y").warnings[0]
+
+
+def test_a_star_among_labels_is_a_level_and_among_numbers_a_gap(tmp_path):
+    rows = [
+        f"{operator},{x},{'*' if (operator, x) == ('+', 2) else k + 3 * x}"
+        for k, operator in enumerate("+-*")
+        for x in (1, 2, 3, 4)
+    ]
+    (path := tmp_path / "operators.csv").write_text("\n".join(["operator,x,y", *rows]), "utf-8")
+    fitted = calib.fit(path, "y", model="linear")
+    assert fitted.to_dict()["observations"] == 11
+    assert fitted.predict({"operator": "*", "x": 2}) == pytest.approx(2 + 3 * 2)

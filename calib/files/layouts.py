@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 
 from calib.errors import some
@@ -15,8 +17,10 @@ _ROWS_JUDGED = 200
 
 def runs_only(table: Table) -> tuple[Table, list[str]]:
     """The table without rows of units, and with marks for missing values as empty cells; and what was left out."""
-    table = replace(table, rows=[["" if cell in _MISSING_MARKS else cell for cell in row] for row in table.rows])
-    numeric = [column for column in range(len(table.header)) if _holds_numbers(table, column)]
+    columns = range(len(table.header))
+    unmarked = _without_marks(table, columns)
+    numeric = [column for column in columns if _holds_numbers(unmarked, column)]
+    table = _without_marks(table, [column for column in columns if not _has_marks_as_level(table, column, numeric)])
     remarks: list[str] = []
     for row in range(min(_MOST_UNIT_ROWS, len(table.rows))):
         units = [table.text(row, column) for column in numeric if not table.is_missing(row, column)]
@@ -25,6 +29,21 @@ def runs_only(table: Table) -> tuple[Table, list[str]]:
         remarks.append(f"Row {table.row_numbers[row]} is part of the header, not a run: {some(units)}.")
     skipped = len(remarks)
     return replace(table, rows=table.rows[skipped:], row_numbers=table.row_numbers[skipped:]), remarks
+
+
+def _without_marks(table: Table, columns: Collection[int]) -> Table:
+    rows = [
+        ["" if k in columns and cell in _MISSING_MARKS else cell for k, cell in enumerate(row)] for row in table.rows
+    ]
+    return replace(table, rows=rows)
+
+
+def _has_marks_as_level(table: Table, column: int, numeric: list[int]) -> bool:
+    """Among labels, a mark that comes about as often as the others is one of them, as `*` is among `+` and `-`."""
+    counts = Counter(table.text(row, column) for row in range(len(table.rows)) if not table.is_missing(row, column))
+    labels = [count for text, count in counts.items() if text not in _MISSING_MARKS]
+    marks = [count for text, count in counts.items() if text in _MISSING_MARKS]
+    return column not in numeric and bool(labels and marks) and 2 * min(marks) >= min(labels)
 
 
 def _are_units(texts: list[str]) -> bool:
