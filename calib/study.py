@@ -323,6 +323,12 @@ class Study:
                 notes.append(f"The switch of {some(idle)} is not used: it is for a factor in a command's {{switches}}.")
         if self.depends and self.target == "hga":
             notes.append("depends is not used: the HGA reads no files but its instances.")
+        if self.budgeted and (idle := [key for key in self.design if key != "model"]):
+            notes.append(
+                f"Within a budget the search chooses its own points, so the design's {some(idle)} is not used."
+            )
+        if self.budgeted and self.common_seeds:
+            notes.append("common_seeds is not used: within a budget, settings always share their seeds in groups.")
         return notes
 
 
