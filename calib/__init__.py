@@ -9,10 +9,14 @@ from calib.errors import CalibError, CalibWarning, InputError, JobError
 
 if TYPE_CHECKING:
     from calib.analysis.fitting import fit
+    from calib.analysis.joint import JointFit
     from calib.analysis.result import Fit
+    from calib.augmenting import augment
     from calib.calibration import calibrate, read_run
     from calib.files.boms import read_bom, read_plan
     from calib.files.tables import Format
+    from calib.planning.planner import plan
+    from calib.planning.schedule import Schedule
     from calib.report.fit_files import write_report
     from calib.result import Calibration
     from calib.study import Family, Study
@@ -31,12 +35,16 @@ __all__ = [
     "Format",
     "InputError",
     "JobError",
+    "JointFit",
+    "Schedule",
     "Study",
     "Tuner",
+    "augment",
     "calibrate",
     "design",
     "fit",
     "load_study",
+    "plan",
     "read_bom",
     "read_plan",
     "read_run",
@@ -47,6 +55,10 @@ __all__ = [
 _HOMES = {
     "calib.analysis.fitting": ("fit",),
     "calib.analysis.result": ("Fit",),
+    "calib.analysis.joint": ("JointFit",),
+    "calib.augmenting": ("augment",),
+    "calib.planning.planner": ("plan",),
+    "calib.planning.schedule": ("Schedule",),
     "calib.calibration": ("calibrate", "read_run"),
     "calib.files.boms": ("read_bom", "read_plan"),
     "calib.files.tables": ("Format",),
