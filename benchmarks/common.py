@@ -17,7 +17,7 @@ _PEAK_UNIT = 1 if sys.platform == "darwin" else 1024  # bytes
 def machine() -> str:
     """The processor, its cores and the Python version."""
     info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
+    lines = info.read_text("utf-8").splitlines() if info.exists() else []
     model = next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.processor())
     return f"{model}, {os.cpu_count()} cores, Python {platform.python_version()}"
 

@@ -107,7 +107,9 @@ def _key(line: dict) -> tuple:
 
 def stored(folder: Path) -> dict[tuple, dict]:
     """The finished tunings, by problem, tuner, budget and seed."""
-    lines = [json.loads(text) for path in sorted(folder.glob("*.jsonl")) for text in path.read_text().splitlines()]
+    lines = [
+        json.loads(text) for path in sorted(folder.glob("*.jsonl")) for text in path.read_text("utf-8").splitlines()
+    ]
     return {_key(line): line for line in lines}
 
 
@@ -115,7 +117,7 @@ def _record_machine(folder: Path) -> None:
     installed = {package.name.lower(): package.version for package in metadata.distributions()}
     text = "; ".join([machine(), *(f"{name} {installed[name]}" for name in PACKAGES if name in installed)])
     path = folder / "machines.txt"
-    known = path.read_text().splitlines() if path.exists() else []
+    known = path.read_text("utf-8").splitlines() if path.exists() else []
     path.write_text("\n".join(dict.fromkeys([*known, text])) + "\n")
 
 
@@ -137,7 +139,7 @@ def run_missing(options, folder: Path) -> int:
                 continue
             for line in future.result():
                 if _key(line) not in done:
-                    with (folder / f"{line['tuner']}.jsonl").open("a") as file:
+                    with (folder / f"{line['tuner']}.jsonl").open("a", encoding="utf-8") as file:
                         print(json.dumps(line), file=file)
                     print(f"{count} of {len(tasks)}:", *_key(line), file=sys.stderr)
     return failures

@@ -1,3 +1,5 @@
+"""`python -m calib`."""
+
 from calib.cli.app import main
 
 if __name__ == "__main__":

@@ -8,6 +8,9 @@ class SolverError(ValueError):
 class BomError(SolverError):
     """A broken bill of materials.
 
+    Args:
+        message: What is wrong.
+
     Attributes:
         index: The position of the item at fault, where one is.
         field: What is wrong with it, such as "parent".

@@ -73,7 +73,7 @@ def assert_same(ours, theirs, printed):
     ],
 )
 def test_published_values(source, name, rows, options):
-    expected = json.loads((OUTSIDE / "expected.json").read_text())[source]["models"][name]
+    expected = json.loads((OUTSIDE / "expected.json").read_text("utf-8"))[source]["models"][name]
     table = pd.read_csv(OUTSIDE / f"{source}.csv")[rows]
     facts = calib.fit(table, expected["response"], maximize=True, **options).to_dict()
     ours = in_published_terms(facts, "coefficients" if source == "pontius" else "coded_coefficients")

@@ -57,7 +57,7 @@ def test_own_instances_as_files_and_folders(tmp_path):
 
 
 def test_a_broken_bom_is_refused_before_any_run(tmp_path):
-    (tmp_path / "bad.csv").write_text((DATA / "bike.csv").read_text().replace("rim,wheel", "rim,nothing"))
+    (tmp_path / "bad.csv").write_text((DATA / "bike.csv").read_text("utf-8").replace("rim,wheel", "rim,nothing"))
     assert "bad.csv, row 7" in calib("run", "--instances", DATA / "bike.csv", "bad.csv", cwd=tmp_path, status=2).stderr
     assert not (tmp_path / "runs").exists()
 

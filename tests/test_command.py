@@ -26,7 +26,7 @@ def command(folder, arguments, factors, code="print(1)", fixed=None, switches=No
 
 def received(target, point, **bound):
     assert target.run(point, 7, INSTANCE, 11, **bound).status == "ok"
-    return json.loads((target.folder / "arguments.json").read_text())
+    return json.loads((target.folder / "arguments.json").read_text("utf-8"))
 
 
 def test_switches_are_divided_and_numbers_have_no_exponent(tmp_path):
@@ -87,7 +87,7 @@ def test_a_relative_program_is_started_by_its_full_path(tmp_path):
     (tmp_path / "runner").chmod(0o755)
     target = CommandTarget(["./runner", "{a}"], tmp_path, ["a"], {}, {}, None)
     assert target.run({"a": 1}, 1, INSTANCE, 1).status == "ok"
-    assert (tmp_path / "started").read_text().strip() == str(tmp_path / "runner")
+    assert (tmp_path / "started").read_text("utf-8").strip() == str(tmp_path / "runner")
 
 
 def test_on_windows_a_program_is_found_without_its_ending_and_on_any_drive(tmp_path, monkeypatch):

@@ -18,6 +18,8 @@ def blocks(page):
     return [(language, code) for language, code in found if "pip install" not in code]  # .ci/run does the installing
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("sh"), reason="the examples need a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples_run(tmp_path, page):
     shutil.copytree(DATA, tmp_path / "data")

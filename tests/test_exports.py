@@ -158,7 +158,7 @@ def test_one_of_several_products_or_a_subassembly(read):
 
 
 def test_uses_whose_rows_differ_keep_their_own_figures(read):
-    bom = read((DATA / "bike.csv").read_text().replace("hub,wheel", "paint,wheel"))
+    bom = read((DATA / "bike.csv").read_text("utf-8").replace("hub,wheel", "paint,wheel"))
     assert (figures(bom)["wheel/paint"][2:], figures(bom)["frame/paint"][2]) == ((5, "8..14"), 3)
     assert "differ in cost or lead time, and each use keeps its own: paint" in said(bom)
 

@@ -1,7 +1,6 @@
 """Targets that misbehave, studies that are cut short, and folders that must not be mixed."""
 
 import json
-import resource
 import shutil
 import signal
 import subprocess
@@ -12,6 +11,9 @@ import pytest
 from commands import CALIB, calib, calib_json, journal_lines, wait_for
 
 import calib as library
+
+resource = pytest.importorskip("resource", reason="these tests use POSIX signals, shells and limits")
+pytestmark = pytest.mark.slow
 
 TARGET = """
 import os, random, subprocess, sys, time
@@ -59,7 +61,7 @@ def assert_all_ended(folder):
         except psutil.NoSuchProcess:
             return False
 
-    pids = [int(pid) for pid in (folder / "pids").read_text().split()]
+    pids = [int(pid) for pid in (folder / "pids").read_text("utf-8").split()]
     assert pids
     wait_for(lambda: not any(map(running, pids)), 10)
 
@@ -85,7 +87,7 @@ def test_every_fault_is_recorded_and_the_study_goes_on(tmp_path, kind):
 def test_a_broken_target_stops_at_once_and_a_mended_one_starts_clean(tmp_path):
     folder = study(tmp_path, "command", "open('calls', 'a').write('.'); sys.exit('no licence')", "replicates = 50")
     message = calib("run", "study.toml", "--jobs", 1, cwd=folder, status=1).stderr
-    assert len((folder / "calls").read_text()) < 12 and "no licence" in message
+    assert len((folder / "calls").read_text("utf-8")) < 12 and "no licence" in message
     shown = next(line for line in message.splitlines() if line.startswith("  cd "))
     assert "no licence" in subprocess.run(shown, shell=True, capture_output=True, text=True).stderr
     assert calib_json("run", "study.toml", cwd=study(tmp_path, "command"))["failures"] == {}
@@ -105,7 +107,9 @@ def test_an_interrupt_leaves_no_child_and_a_folder_in_use_is_refused(tmp_path, k
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as running:
         try:
-            wait_for(lambda: (folder / "pids").exists() and len((folder / "pids").read_text().split()) == 2 * jobs)
+            wait_for(
+                lambda: (folder / "pids").exists() and len((folder / "pids").read_text("utf-8").split()) == 2 * jobs
+            )
             assert "in use" in calib("run", "study.toml", cwd=folder, status=2).stderr
         finally:
             running.send_signal(ending)
@@ -149,7 +153,7 @@ def test_more_replicates_reuse_the_runs_and_changes_are_noticed(tmp_path):
         return library.calibrate(library.Study(**vars(own) | changes), folder / "out", progress=False)
 
     run(), run(replicates=2)
-    made = (folder / "calls").read_text().splitlines()
+    made = (folder / "calls").read_text("utf-8").splitlines()
     assert len(made) == len(set(made)) and len(costs(folder / "out").query("stage == 'design'")) == 18
     before = {path: path.read_bytes() for path in (folder / "out").glob("*.*")}
     for changes, message in (
@@ -159,7 +163,7 @@ def test_more_replicates_reuse_the_runs_and_changes_are_noticed(tmp_path):
         with pytest.raises(library.InputError, match=message):
             run(**changes)
     for name in ("an instance; $HOME.txt", "my target.py"):
-        (folder / name).write_text((folder / name).read_text() + "\n# changed")
+        (folder / name).write_text((folder / name).read_text("utf-8") + "\n# changed")
         with pytest.raises(library.InputError, match=f"{name[-4:]} has changed"):
             run(replicates=2)
     assert before == {path: path.read_bytes() for path in before}
@@ -180,7 +184,7 @@ def test_switches_ids_and_reported_time_follow_irace(tmp_path):
         folder=tmp_path,
     )
     result = library.calibrate(own, progress=False, jobs=1)
-    seen = [line.split() for line in (tmp_path / "seen").read_text().splitlines()]
+    seen = [line.split() for line in (tmp_path / "seen").read_text("utf-8").splitlines()]
     assert {(words[1], words[3], words[4], words[6]) for words in seen} == {("1", "p", "--a", "-k=true")}
     assert len({(words[0], words[5]) for words in seen}) == len({words[0] for words in seen}) == 3
     assert (result.recommended, result.confirmation.candidates[0].effort) == ({"a": 0}, 12.5)

@@ -52,7 +52,7 @@ def scenario(folder, text="", parameters='x "--x " r (0, 1)', runner=RECORDER, b
 
 
 def calls(folder):
-    lines = (folder / "calls.log").read_text().splitlines()
+    lines = (folder / "calls.log").read_text("utf-8").splitlines()
     (folder / "calls.log").unlink()
     return [line.split("|")[:-1] for line in lines]
 
@@ -67,7 +67,7 @@ def irace_home():
         return None
     found = subprocess.run(["Rscript", "-e", 'cat(system.file(package = "irace"))'], capture_output=True, text=True)
     home = Path(found.stdout)
-    return home if found.stdout and "Version: 3.5" in (home / "DESCRIPTION").read_text() else None
+    return home if found.stdout and "Version: 3.5" in (home / "DESCRIPTION").read_text("utf-8") else None
 
 
 @pytest.fixture
@@ -102,7 +102,7 @@ def test_the_runner_gets_what_irace_gives_it(tmp_path, irace, more):
     assert done.returncode == 0, done.stderr
     theirs = calls(tmp_path / "arena")
 
-    path.write_text(path.read_text() + 'configurationsFile = "tried.txt"')
+    path.write_text(path.read_text("utf-8") + 'configurationsFile = "tried.txt"')
     study = load_scenario(path)
     points = [study.baseline, *study.initial]
     assert not [note for note in study.notes if "tried.txt" in note and "baseline" not in note]  # the same conditions
@@ -331,7 +331,7 @@ def test_files_from_windows_give_the_same_study(tmp_path):
     clean = load_scenario(path)
     for name, encoding in (("scenario", "utf-16"), ("parameters", "utf-8-sig"), ("listing", "utf-16")):
         file = tmp_path / f"{name}.txt"
-        file.write_bytes(file.read_text().replace("\n", "\r\n").encode(encoding))
+        file.write_bytes(file.read_text("utf-8").replace("\n", "\r\n").encode(encoding))
     assert is_scenario(path)
     saved = load_scenario(path)
     assert list(map(repr, saved.factors)) == list(map(repr, clean.factors))

@@ -65,4 +65,4 @@ def test_only_a_cold_cache_starts_a_second_compiler_and_it_takes_our_solver(tmp_
         numba.njit(lambda: 1)()
         numba.njit(lambda: 2)()
     compiling.await_auto()
-    assert (tmp_path / "started").read_text() == solver.__file__
+    assert (tmp_path / "started").read_text("utf-8") == solver.__file__

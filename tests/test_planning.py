@@ -18,7 +18,7 @@ from calib.planning.planner import plan as make_plan
 from calib.planning.timeline import timeline_html
 from solver import Bom, Item, LeadTime
 
-EXPECTED = json.loads((CASES / "expected.json").read_text())
+EXPECTED = json.loads((CASES / "expected.json").read_text("utf-8"))
 
 
 @pytest.mark.slow

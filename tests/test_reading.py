@@ -142,7 +142,7 @@ def test_names_that_look_like_formulas_are_written_as_text_and_read_back(tmp_pat
     assert (factor.name, factor.levels) == ("=SUM(A1)", ("-2+3", "@x"))
 
 
-BIKE = (DATA / "bike.csv").read_text()
+BIKE = (DATA / "bike.csv").read_text("utf-8")
 
 
 def bom(tmp_path, text, **options):
@@ -218,7 +218,7 @@ def test_deliveries_give_the_empirical_distribution(tmp_path):
     ],
 )
 def test_broken_plan(tmp_path, old, new, message):
-    (path := tmp_path / "plan.csv").write_text((DATA / "bike_plan.csv").read_text().replace(old, new))
+    (path := tmp_path / "plan.csv").write_text((DATA / "bike_plan.csv").read_text("utf-8").replace(old, new))
     with pytest.raises(InputError, match=message):
         calib.read_plan(path, calib.read_bom(DATA / "bike.csv"))
 

@@ -92,7 +92,7 @@ def test_a_constraint_gives_the_nearest_point_of_its_line():
 
 @needs_outside
 def test_pesticide():
-    expected = json.loads((OUTSIDE / "expected.json").read_text())["pesticide"]["computed_numpy"]
+    expected = json.loads((OUTSIDE / "expected.json").read_text("utf-8"))["pesticide"]["computed_numpy"]
     result = calib.fit(OUTSIDE / "pesticide.csv", "y", maximize=True)
     assert result.coefficients.set_index("term").estimate.round(4).to_dict() == expected["scheffe_quadratic"]
     assert list(result.optimum.values()) == pytest.approx(expected["maximum"], abs=1e-9)

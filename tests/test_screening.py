@@ -105,7 +105,7 @@ def test_lenths_method_reduces_a_saturated_design():
 @needs_outside
 @pytest.mark.parametrize("terms", [(), ["A*B*C*D"]])
 def test_conversion(terms):
-    expected = json.loads((OUTSIDE / "expected.json").read_text())["conversion"]["computed_numpy"]
+    expected = json.loads((OUTSIDE / "expected.json").read_text("utf-8"))["conversion"]["computed_numpy"]
     found = calib.fit(OUTSIDE / "conversion.csv", "y", terms=terms).lenth
     assert {term: found["effects"][term] for term in found["active"]} == pytest.approx(expected["effects"])
     assert [found["pse"], found["margin"]] == pytest.approx(
@@ -115,7 +115,7 @@ def test_conversion(terms):
 
 @needs_outside
 def test_minitab_blocked():
-    expected = json.loads((OUTSIDE / "expected.json").read_text())["minitab_blocked"]["computed_r_lm"]
+    expected = json.loads((OUTSIDE / "expected.json").read_text("utf-8"))["minitab_blocked"]["computed_r_lm"]
     result = calib.fit(OUTSIDE / "minitab_blocked.csv", "Result")
     assert [result.r2, result.residual_sd] == pytest.approx([expected["r2"], expected["residual_sd"]], abs=1e-6)
 

@@ -9,6 +9,8 @@ import pytest
 import calib
 from calib import Factor, Family, InputError, Study
 
+pytestmark = pytest.mark.slow
+
 FACTORS = [Factor("a", 0, 1), Factor("n", 1, 9, integer=True), Factor("mode", levels=["slow", "fast"])]
 
 
@@ -74,7 +76,7 @@ def test_a_budget_counts_every_call(tmp_path, budget):
         return bowl(*call)
 
     result = calibrate(Study(FACTORS, target, budget=budget))
-    assert 0.85 * budget <= len(log.read_text()) == result.target_calls <= budget
+    assert 0.85 * budget <= len(log.read_text("utf-8")) == result.target_calls <= budget
 
 
 def test_the_largest_budget_still_ends_with_a_surface():

@@ -28,13 +28,15 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             yield file
         os.replace(draft, path)
     except OSError as error:
-        raise JobError(f"{path}: cannot be written: {error.strerror}") from None
+        hint = "; close it if it is open in another program" if isinstance(error, PermissionError) else ""
+        raise JobError(f"{path}: cannot be written: {error.strerror}{hint}") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
 
 
 def write_text(path: Path, text: str) -> None:
+    """As UTF-8, whole or not at all."""
     with replacing(path) as file:
         file.write(text.encode())
 
@@ -54,11 +56,13 @@ def _write_rows(file: IO[str], header: Sequence[str], rows: Iterable[Sequence[An
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A table in which text stays text."""
     _write_rows(buffer := io.StringIO(), header, rows)
     return buffer.getvalue()
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write such a table, whole or not at all."""
     with replacing(path) as file, io.TextIOWrapper(file, "utf-8", newline="") as wrapper:
         _write_rows(wrapper, header, rows)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 def tour_length(params: dict, instance: str, seed: int) -> float:
     """An instance file has one city on each line: x and y."""
-    cities = [tuple(map(float, line.split())) for line in Path(instance).read_text().splitlines()]
+    cities = [tuple(map(float, line.split())) for line in Path(instance).read_text("utf-8").splitlines()]
     rng = random.Random(seed)
     rng.shuffle(cities)
     tour = [cities.pop()]
