@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from calib.cli.shared import AsJson, Jobs, command_line, note, resumable
-from calib.errors import InputError, nearest
+from calib.errors import InputError
 
 if TYPE_CHECKING:
     from calib.report.document import Part
@@ -116,7 +116,7 @@ def _name(table: str) -> str:
     if name == "figure5":
         return "table9"
     if name not in _FOLDERS:
-        raise InputError(f"unknown table {table!r}; {nearest(name, _FOLDERS)}")
+        raise InputError(f"unknown table {table!r}; choose from {', '.join(_FOLDERS)}")
     return name
 
 
