@@ -107,3 +107,15 @@ def test_intervals_cover_and_warnings_are_rare(monkeypatch, case):
     claims = importlib.import_module("tuning_claims")
     coverage, warnings = claims.simulate(claims.CASES[case], studies=60)
     assert min(coverage.values()) >= 0.88 and max(warnings.values(), default=0) <= 0.12
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("edge", "regions"), [(0.8, 1), (-1, 0)])
+def test_failures_that_need_a_certain_seed_make_a_region_only_if_they_need_a_setting_too(edge, regions):
+    def cost(params, instance, seed):
+        fails = params["x"] > edge and seed % (2 if regions else 5) == 0
+        return None if fails else 2 - params["x"] + params["y"] ** 2 + chance(params, seed).gauss(0, 0.01)
+
+    result = drive(Study(XY, None, budget=150), cost)
+    assert len(result.to_dict()["failing_regions"]) == regions
+    assert result.recommended["x"] == pytest.approx(0.77 if regions else 1, abs=0.04)

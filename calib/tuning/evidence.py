@@ -88,22 +88,19 @@ class Evidence:
         """Where runs fail more often than elsewhere, judged by first tries."""
         if not any(runs.failed.any() for runs in self.history.stages):
             return []
-        runs = self.history.runs(retried=False)
-        runs = runs.subset(~np.isin(runs.calls.instance, self.dead_instances))
-        # A block that fails as a whole may do so for its seed or its moment, so it counts as one failure.
-        block = blocks_of(runs)
-        size = np.bincount(block)[block]
-        whole = (mean_by(block, runs.failed.astype(float))[block] == 1) & (size >= _SMALLEST_BLOCK)
-        worth = runs.failed / np.where(whole, size, 1)
+        alive = ~np.isin(self.runs.calls.instance, self.dead_instances)
+        runs = self.history.runs(retried=False).subset(alive)
+        worth = _worth_of_failures(runs, worked_later=self.runs.ok[alive])
+        assurance = _worth_of_successes(runs)
         point, count = runs.calls.point, len(self.coded)
-        tally = Tally(self.coded, *(np.bincount(point, own, count) for own in (None, runs.failed, worth)))
+        tally = Tally(self.coded, *(np.bincount(point, own, count) for own in (None, runs.failed, worth, assurance)))
         return failing_regions(self.settings.factors, tally.subset(tally.runs > 0))
 
-    def in_regions(self, coded: np.ndarray, careful: bool = False) -> np.ndarray:
-        """Which points lie in a region that fails; if `careful`, or too near one."""
+    def in_regions(self, coded: np.ndarray, careful: bool = False, margin: float = 0.0) -> np.ndarray:
+        """Which points lie in a region that fails; if `careful`, or with a `margin`, or too near one."""
         inside = np.zeros(len(coded), bool)
         for region in self.regions:
-            inside |= region.holds(coded, careful)
+            inside |= region.holds(coded, careful, margin)
         return inside
 
     @cached_property
@@ -115,3 +112,21 @@ class Evidence:
     def failure_rate(self) -> float:
         """The share of runs that failed."""
         return float(self.runs.failed.mean()) if len(self.runs) else 0.0
+
+
+def _worth_of_failures(runs: Runs, worked_later: np.ndarray) -> np.ndarray:
+    """1 for each failed run; but a block that failed as a whole, for its seed or its moment, is one failure in all."""
+    block = blocks_of(runs)
+    size, failed_share = np.bincount(block), mean_by(block, runs.failed.astype(float))
+    whole = (failed_share == 1) & (size >= _SMALLEST_BLOCK)
+    seeds_decide = not ((failed_share > 0) & (failed_share < 1)).any()
+    moment_decided = np.bincount(block, worked_later) == size
+    return runs.failed / np.where(whole & (seeds_decide | moment_decided), size, 1)[block]
+
+
+def _worth_of_successes(runs: Runs) -> np.ndarray:
+    """1 for each; but once a block has failed as a whole, another may have been spared as a whole, and counts once."""
+    block = blocks_of(runs)
+    size, failures = np.bincount(block), np.bincount(block, runs.failed)
+    seeds_may_matter = ((failures == size) & (size >= _SMALLEST_BLOCK)).any()
+    return ~runs.failed / np.where(seeds_may_matter & (failures == 0), size, 1)[block]

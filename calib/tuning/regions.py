@@ -35,10 +35,10 @@ class Condition:
     edge: float
     safe: float
 
-    def holds(self, coded: np.ndarray, careful: bool = False) -> np.ndarray:
+    def holds(self, coded: np.ndarray, careful: bool = False, margin: float = 0.0) -> np.ndarray:
         """For each point; never where the factor is inactive."""
         values, edge = coded[:, self.column], self.safe if careful else self.edge
-        return self.side * (values - edge) > 0 if self.side else values == edge
+        return self.side * (values - edge) > -margin if self.side else values == edge
 
     def spelled(self, factors: Sequence[Factor]) -> str:
         """In the factor's own units."""
@@ -57,11 +57,11 @@ class Region:
     failures: int = 0
     runs: int = 0
 
-    def holds(self, coded: np.ndarray, careful: bool = False) -> np.ndarray:
-        """For each point. If `careful`, also between the region and its safe edge."""
+    def holds(self, coded: np.ndarray, careful: bool = False, margin: float = 0.0) -> np.ndarray:
+        """For each point. If `careful`, also up to the region's safe edge; and within a coded `margin` of it."""
         inside = np.ones(len(coded), bool)
         for condition in self.conditions:
-            inside &= condition.holds(coded, careful)
+            inside &= condition.holds(coded, careful, margin)
         return inside
 
     def spelled(self, factors: Sequence[Factor]) -> str:
@@ -71,16 +71,17 @@ class Region:
 
 @dataclass(frozen=True)
 class Tally:
-    """For each coded point: its runs, its failures, and how many independent failures those are worth."""
+    """For each coded point: its runs and its failures; and what its failures and its successes are worth as proof."""
 
     coded: np.ndarray
     runs: np.ndarray
     failures: np.ndarray
     worth: np.ndarray
+    assurance: np.ndarray
 
     def subset(self, chosen: np.ndarray) -> Tally:
         """Some of the points."""
-        return Tally(self.coded[chosen], self.runs[chosen], self.failures[chosen], self.worth[chosen])
+        return Tally(*(own[chosen] for own in (self.coded, self.runs, self.failures, self.worth, self.assurance)))
 
     @property
     def successes(self) -> np.ndarray:
@@ -161,6 +162,6 @@ def _with_safe_edges(region: Region, tally: Tally) -> Region:
             conditions.append(condition)
             continue
         order = np.flatnonzero(beside)[np.argsort(depth[beside])]
-        last = order[min(int(tally.successes[order].cumsum().searchsorted(needed)), len(order) - 1)]
+        last = order[min(int(tally.assurance[order].cumsum().searchsorted(needed)), len(order) - 1)]
         conditions.append(replace(condition, safe=float(tally.coded[last, condition.column])))
     return replace(region, conditions=tuple(conditions))

@@ -27,6 +27,8 @@ _NEAR_BASELINE = 0.4  # the share of the first round
 _KEPT = 0.65  # the chance that such a point keeps a factor's value from the baseline
 _OPTIMISM = -0.5  # in standard deviations, while gathering candidates
 _CAUTION = 0.5  # the same, while choosing finalists
+_ASIDE_SHARE = 0.4  # of a round, where a region fails
+_MARGINS = (0.03, 0.3)  # the least and the greatest distance that those points keep from it, in coded units
 _SAME_RISK = 0.001  # chances of a disaster that differ by less
 _BRANCH_SHARE = 0.6  # of a round
 _BRANCHES_UNTIL = 0.7  # of the search
@@ -72,12 +74,17 @@ class Proposer:
     def next_points(self, count: int, progress: float) -> np.ndarray:
         """Thompson sampling: each point is the best of one plausible surface.
 
-        Early on, some go to other branches than the best, since a method may be poor only until it is tuned.
+        Early on, some go to other branches than the best, since a method may be poor only until it is tuned. And
+        some keep well away from the regions that fail, since a region may reach further than its failures so far.
         """
         branches = self._promising_branches() if progress < _BRANCHES_UNTIL else []
         each = round(_BRANCH_SHARE * count / len(branches)) if branches else 0
         daring = float(np.interp(progress, [0, 1], _DARING))
         chosen = [self._sampled(each, daring, within) for within in branches if each]
+        if self._evidence.regions:
+            margin = self._rng.uniform(*_MARGINS)
+            aside = min(round(_ASIDE_SHARE * count), count - sum(map(len, chosen)))
+            chosen.append(self._sampled(aside, daring, lambda coded: ~self._evidence.in_regions(coded, margin=margin)))
         while (wanted := count - sum(map(len, chosen))) > 0:
             chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE), daring))
             if not len(chosen[-1]):
