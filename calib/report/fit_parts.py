@@ -103,7 +103,7 @@ def _quality(fit: Fit) -> str:
         against = "pure error" if bend["error"] == "pure error" else "the residuals"
         difference = number(bend["difference"], 4)
         sentences.append(f"Curvature: the centre less the corners is {difference}; against {against}, {_f_test(bend)}.")
-    if power := fit.box_cox:
+    if not fit.recommended and (power := fit.box_cox):  # a tuning run has no option for a power
         advice = "no change" if power["suggested"] == float(not fit.log_response) else power_name(power["suggested"])
         likely = f"powers from {power['ci_low']:g} to {power['ci_high']:g} suit the response (95%; -3 to 3 were tried)"
         sentences.append(f"Box-Cox suggests {advice}: {likely}.")

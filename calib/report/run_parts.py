@@ -22,6 +22,7 @@ from designs import Factor
 
 _MOST_FACTORS_ACROSS = 8  # with more, a table of settings has a row for each factor
 _MOST_SHARES = 12
+_WELL_OVER_ALL = 1.1  # a share of the gain
 _TYPICAL = {"geometric-mean": "geometric mean", "median": "median", "rank": "mean rank (%)"}
 
 
@@ -106,7 +107,7 @@ def _means(gain: Gain, name: str) -> list[str]:
 def _asides(findings: Findings, found: Confirmation) -> list[str]:
     best, *others = found.candidates
     sentences = []
-    if close := [other.name for other in others if _within_noise(other.lead_of_recommended)]:
+    if close := [other.name for other in others if _within_noise(_lead(best, other))]:
         sentences.append(f"The difference from the {' and from the '.join(close)} is within noise.")
     if above := findings.verdict.above_yardstick:
         sentences.append(f"With them the HGA ends {_percentage(above)} above the plans of auto.")
@@ -117,6 +118,12 @@ def _asides(findings: Findings, found: Confirmation) -> list[str]:
     if best.failures:
         sentences.append(f"{best.failures} of their {found.runs_each} confirmation runs failed.")
     return sentences
+
+
+def _lead(best: Candidate, other: Candidate) -> Estimate:
+    """Over the reference it is the gain that was just stated, so that the two cannot disagree."""
+    stated = best.gain and best.gain.over in other.labels and not best.gain.withheld
+    return best.gain.percent if best.gain and stated else other.lead_of_recommended
 
 
 def _within_noise(lead: Estimate) -> bool:
@@ -200,7 +207,12 @@ def ablation(findings: Findings) -> list[Part]:
         columns["gain so far (%)"] = [_estimate(step.gain_percent) for step in steps]
     else:
         text += "These are the surface's predictions; a search within a budget runs them."
-    columns["share of the gain"] = ["n/a" if math.isnan(step.share) else f"{step.share:.0%}" for step in steps]
+    if math.isnan(steps[-1].share):
+        text += " On so few runs the whole gain is within noise, so it is not shared out; a larger budget would tell."
+    else:
+        columns["share of the gain"] = ["n/a" if math.isnan(step.share) else f"{step.share:.0%}" for step in steps]
+    if any(step.share > _WELL_OVER_ALL for step in steps):
+        text += " A share above 100% means that the later changes seem to do harm."
     return [
         Heading("Which changes give the gain"),
         text,

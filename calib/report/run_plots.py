@@ -28,15 +28,16 @@ def _confirmation(findings: Findings) -> Figure:
     assert found
     names = [candidate.name for candidate in found.candidates]
     figure, (axes,) = panels(1, 1, 5.2, 0.32 * len(names) + 0.3, left=label_room(names))
+    in_percent = not any(own.gain and own.gain.withheld for own in found.candidates)
     for place, candidate in enumerate(found.candidates):
         if candidate.gain:
-            gain = candidate.gain.amount
-            margin = np.nan_to_num(gain.ci_high - gain.mean)
-            axes.errorbar(gain.mean, place, xerr=margin, fmt="o", color=BLUE if place else ORANGE, capsize=3)
+            gain = candidate.gain.percent if in_percent else candidate.gain.amount
+            margins = np.nan_to_num([[gain.mean - gain.ci_low], [gain.ci_high - gain.mean]], posinf=0.0).clip(0)
+            axes.errorbar(gain.mean, place, xerr=margins, fmt="o", color=BLUE if place else ORANGE, capsize=3)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_yticks(range(len(names)), names)
     label = f"gain in mean {short(settings.response_name)} over the {settings.reference_name}"
-    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=label)
+    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=f"{label} (%)" if in_percent else label)
     return figure
 
 

@@ -34,7 +34,8 @@ class AblationStep:
         changes: The new values, with those of any factors that became active.
         parameters: The setting after this step.
         measured: Whether it was run. With a design it is not, and `share` is the surface's prediction.
-        share: The share of the whole gain that the steps so far give, from 0 to about 1.
+        share: The share of the whole gain that the steps so far give, from 0 to about 1; not a number if
+            that gain is within noise on these runs.
         cost: The mean cost of its runs.
         gain_percent: Their gain over the reference's runs on the same instances and seeds.
     """
@@ -100,9 +101,11 @@ def measured_ablation(evidence: Evidence, confirmation: Sequence[Runs], recommen
     comparison = Comparison(evidence, [*confirmation, *stages], path)
     shared = np.asarray(comparison.ran.all(axis=0))
     gains = [gain_of(comparison, row, 0, settings, blocks=shared) for row in range(1, len(path))]
-    whole = gains[-1].amount.mean
+    last = gains[-1]
+    within_noise = last.amount.ci_low <= 0 and not last.percent.ci_low > 0
+    whole = last.amount.mean if last.amount.mean > 0 and not within_noise else math.nan
     return [
-        _step(before, after, gain.amount.mean / whole if whole > 0 else math.nan, gain.mean, gain.percent)
+        _step(before, after, gain.amount.mean / whole, gain.mean, gain.percent)
         for (before, after), gain in zip(pairwise(path), gains, strict=True)
     ]
 
