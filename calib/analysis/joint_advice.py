@@ -6,15 +6,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from calib.analysis import diagnostics
-from calib.analysis.next_runs import CONFIRMATION_RUNS, NextStep
+from calib.analysis.next_runs import CONFIRMATION_RUNS, NextStep, runnable_value
 from calib.analysis.optimum import pressed_edges
 from calib.analysis.region import graded
 from calib.analysis.request import listed
 from calib.errors import some
-from designs import Factor
 
 if TYPE_CHECKING:
     from calib.analysis.joint import JointFit
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
 _SUBJECT = "The optimum"
 _REPAIRS = ("axial", "add-terms", "fold-over", "separate")  # of a model, in the order of their urgency
 _FULLY_MET = 1 - 1e-6
-_DIGITS = 4  # of a setting, within its factor's range
 
 
 def notes(joint: JointFit) -> list[str]:
@@ -178,7 +176,7 @@ def _loosen(joint: JointFit) -> NextStep:
 
 
 def _confirm(joint: JointFit) -> NextStep:
-    point = {factor.name: _rounded(factor, joint.optimum[factor.name]) for factor in joint.factors}
+    point = {factor.name: runnable_value(factor, joint.optimum[factor.name]) for factor in joint.factors}
     expected = []
     for name, fit in joint.responses.items():
         if not fit.surface.exact:
@@ -191,10 +189,3 @@ def _confirm(joint: JointFit) -> NextStep:
     setting = listed(f"{name}={value}" for name, value in point.items())
     goals = {name: goal.text for name, goal in joint.goals.items()}
     return NextStep("confirm", text, _command(joint, goals, "--at", setting), [point])
-
-
-def _rounded(factor: Factor, value: Any) -> Any:
-    if factor.categorical or factor.integer:
-        return value
-    scale = min(value, factor.high - factor.low) if factor.log else factor.high - factor.low
-    return round(value, _DIGITS - 1 - math.floor(math.log10(scale))) + 0.0

@@ -135,7 +135,7 @@ class Adviser:
         varied = [index for index in varied if index not in at_zero]
         path = steepest_path(surface, self.best, self.request.maximize, varied) if surface.model.degree <= 2 else None
         points = [step["point"] for step in path.steps[-3:]] if path else [decode(factors, self.best[None])[0]]
-        runs = [{factor.name: _rounded(factor, point[factor.name]) for factor in factors} for point in points]
+        runs = [{factor.name: runnable_value(factor, point[factor.name]) for factor in factors} for point in points]
         if not all(limit.holds(run) for limit in self.region.constraints for run in runs):
             return None
         centre = runs[-1] if self.checks.screening else decode(factors, self.best[None])[0]
@@ -175,7 +175,7 @@ class Adviser:
     def _confirm(self) -> NextStep:
         factors = self.region.factors
         point = {
-            f.name: _rounded(f, value)
+            f.name: runnable_value(f, value)
             for f, value in zip(factors, decode(factors, self.best[None])[0].values(), strict=True)
         }
         text = (
@@ -185,7 +185,7 @@ class Adviser:
         return NextStep("confirm", text, self.request.command("--at", setting), [point])
 
 
-def _rounded(factor: Factor, value: Any) -> Any:
+def runnable_value(factor: Factor, value: Any) -> Any:
     """To a thousandth of the range, or so. A factor that was never below 0 stays so."""
     if factor.categorical:
         return value
@@ -202,6 +202,6 @@ def _range_around(factor: Factor, centre: float) -> str:
     """NAME=LOW:HIGH for `calib design`, as wide as before."""
     coded = factor.code([centre])[0]
     low, high = factor.decode([coded - 1, coded + 1], rounded=False)
-    low, high = _rounded(factor, low), _rounded(factor, high)
+    low, high = runnable_value(factor, low), runnable_value(factor, high)
     kinds = [word for word, given in (("int", factor.integer), ("log", factor.log)) if given]
     return f"{factor.name}={':'.join(map(str, [low, max(high, low + 1) if factor.integer else high, *kinds]))}"
