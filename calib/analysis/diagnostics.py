@@ -44,7 +44,9 @@ def _no_noise(checks: Checks) -> str | None:
     if np.isnan(surface.total_ss):
         return "The response is the same in every run, so no factor has an effect and every point is an optimum."
     if surface.df_resid:
-        return "The model fits exactly, so intervals and p-values mean nothing." if surface.exact else None
+        return (
+            "The model fits exactly, so the surface's intervals and p-values mean nothing." if surface.exact else None
+        )
     if checks.lenth:
         return None
     return "There are as many coefficients as rows, so there are no intervals or p-values. Add replicates."

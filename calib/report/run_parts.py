@@ -22,6 +22,7 @@ from designs import Factor
 
 _MOST_FACTORS_ACROSS = 8  # with more, a table of settings has a row for each factor
 _MOST_SHARES = 12
+_ROUNDING = 1e-9  # relative
 _WELL_OVER_ALL = 1.1  # a share of the gain
 _TYPICAL = {"geometric-mean": "geometric mean", "median": "median", "rank": "mean rank (%)"}
 
@@ -189,7 +190,7 @@ def _prediction(findings: Findings) -> list[Part]:
     if not check:
         return []
     outcome = "The prediction holds, within noise" if check.met else "The prediction was not met"
-    doubt = f", give or take {number(check.doubt, 2)}," if check.doubt else ""
+    doubt = f", give or take {number(check.doubt, 2)}," if check.doubt > _ROUNDING * abs(check.predicted) else ""
     predicted = f"the surface gave {number(check.predicted)}{doubt} for the {check.of}"
     return [f"{outcome}: {predicted}, and new runs gave {_estimate(check.measured, 6)}."]
 
