@@ -15,7 +15,8 @@ from calib.analysis.desirability import Goal
 from calib.analysis.joint import JointFit
 from calib.analysis.optimum import sweep
 from calib.report.canvas import BLUE, GREEN, GREY, panels, short
-from calib.report.spelling import number, setting
+from calib.report.mixture_plot import Ternary
+from calib.report.spelling import number
 from calib.report.surface_plots import INK, OUTSIDE, STAR, draw_runs, factor_axis
 
 MOST_PROFILED = 6
@@ -24,7 +25,6 @@ _GRID = 81
 _ACCEPTABLE = "#fdf0b8"
 _COLOURS = (BLUE, GREEN, "#cc79a7", INK, "#56b4e9", "#e69f00")
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
-_CORNERS = np.array([[0.5, 0.75**0.5], [0, 0], [1, 0]])
 _LEGEND_ROW = 0.2  # inches
 _LEGEND_COLUMNS = 3
 _FLAT = 1e-9  # of the span of a goal's limits
@@ -116,33 +116,9 @@ def overlay(joint: JointFit) -> Figure:
 
 def triangle(joint: JointFit) -> Figure:
     """The same for a mixture. Of more than three components, those furthest above their least at the optimum."""
-    region, best = joint.region, joint.optimum_coded
-    amounts = region.natural(best[None])[0]
-    shown = sorted(sorted(region.components, key=lambda index: region.factors[index].low - amounts[index])[:3])
-    factors = [region.factors[index] for index in shown]
-    low = np.array([factor.low for factor in factors])
-    spare = (amounts[shown] - low).sum()
-
-    first, split = np.meshgrid(*[np.linspace(0, 1, _GRID)] * 2)  # a square, pinched into the triangle
-    blends = np.stack([first, (1 - first) * split, (1 - first) * (1 - split)], axis=-1).reshape(-1, 3)
-    points = np.tile(best, (len(blends), 1))
-    for index, factor, own in zip(shown, factors, (low + spare * blends).T, strict=True):
-        points[:, index] = factor.code(own)
-    room = np.hstack([region.room(points), 1 - points[:, shown]]).min(axis=1)
-
-    figure, (axes,) = panels(1, 1, 4.4, 4.4 * _CORNERS[0, 1], left=0.6, top=_legend_height(joint) + 0.3)
-    _draw_limits(axes, joint, (blends @ _CORNERS).T.reshape(2, _GRID, _GRID), points, room)
-    axes.fill(*_CORNERS.T, fill=False, edgecolor=INK, linewidth=0.8, clip_on=False, zorder=3)
-    runs = region.natural(joint.fullest.surface.data.coded)[:, shown] - low
-    runs = runs[(runs.min(axis=1) > -_EDGE * spare) & (runs.sum(axis=1) > _EDGE * spare)]
-    if len(runs):
-        draw_runs(axes, *(runs / runs.sum(axis=1, keepdims=True) @ _CORNERS).T)
-    axes.plot(*(amounts[shown] - low) / spare @ _CORNERS, **STAR)
-    for factor, corner, side, rise in zip(factors, _CORNERS, ("center", "left", "right"), (10, -18, -18), strict=True):
-        label = f"{short(factor.name)} = {setting(factor, factor.low + spare)}"
-        axes.annotate(label, corner, (0, rise), textcoords="offset points", ha=side, annotation_clip=False)
-    axes.set(xlim=(0, 1), ylim=(0, _CORNERS[0, 1]))
-    axes.set_axis_off()
+    ternary = Ternary(joint.region, joint.optimum_coded, _GRID)
+    figure, axes = ternary.frame(joint.fullest.surface.data.coded, top=_legend_height(joint) + 0.3)
+    _draw_limits(axes, joint, ternary.places, ternary.points, ternary.room)
     _add_legend(figure, joint)
     return figure
 
