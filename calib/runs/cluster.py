@@ -48,7 +48,6 @@ class _Cluster:
         self._finished: queue.SimpleQueue[tuple[Ticket, Any]] = queue.SimpleQueue()
         self._running: dict[Ticket, tuple[Task, Any]] = {}  # Dask drops a task whose future nobody refers to
         self._suspects: list[tuple[Ticket, Task]] = []
-        self._alone: Ticket | None = None
         self._threads, self._counted = 1, -math.inf
 
     @property
@@ -71,16 +70,16 @@ class _Cluster:
         from distributed import KilledWorker
 
         while True:
-            if not self._running:
-                self._alone, task = self._suspects.pop(0)
-                self.submit(self._alone, task)
+            alone = not self._running
+            if alone:
+                self.submit(*self._suspects.pop(0))
             ticket, future = next_in(self._finished, meanwhile=self._count_threads)
             task, _ = self._running.pop(ticket)
             with _as_job_error():
                 try:
                     return ticket, future.result()
                 except KilledWorker:
-                    if ticket is self._alone:
+                    if alone:
                         return ticket, [_CRASHED] * len(ticket.requests)
                     self._suspects.append((ticket, task))
 
