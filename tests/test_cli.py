@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from commands import DATA, calib, calib_json
 
+pytestmark = pytest.mark.slow
+
 
 def imported(*arguments):
     command = [sys.executable, "-X", "importtime", "-m", "calib", *map(str, arguments)]

@@ -141,8 +141,8 @@ def test_a_fit_offers_the_figures_that_apply():
         "contours",
     ]
     corner = calib.fit(TABLES / "mixture.csv", "Tack", maximize=True).figures()["triangle"].axes[0]
-    assert corner.lines[-1].get_xydata()[0] == pytest.approx(corner.texts[-1].xy)
-    assert corner.texts[-1].get_text() == "Resin = 1"
+    [resin] = [text for text in corner.texts if text.get_text() == "Resin = 1"]
+    assert corner.lines[-1].get_xydata()[0] == pytest.approx(resin.xy)
     runs = calib.fit(TABLES / "blocks_plural.csv", "Gloss").figures()["contours"].axes[0].lines[0]
     assert np.hypot(*runs.get_data()).round(2).tolist() == [1] * 4 + [0] + [1] * 4
 
