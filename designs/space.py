@@ -20,6 +20,7 @@ from designs.expressions import Expression, suggestion
 from designs.expressions_values import Choice, Value, is_number, is_truth, missing
 from designs.factors import Factor, check_factors
 
+_ROUNDING = 1e-9  # of a coded value
 MAX_FACTORS = 500
 MAX_RULES = 10_000
 _MOST_DRAWS = 50_000  # random points, before a space counts as all forbidden
@@ -80,6 +81,15 @@ class Space:
     def __repr__(self) -> str:
         """With the numbers of factors, conditions and rules."""
         return f"<Space: {len(self.factors)} factors, {len(self._conditions)} conditional, {len(self._rules)} rules>"
+
+    @property
+    def numeric(self) -> np.ndarray:
+        """For each factor, whether it has a range rather than levels."""
+        return np.array([not factor.categorical for factor in self.factors])
+
+    def beyond_ranges(self, coded: np.ndarray) -> np.ndarray:
+        """Which coded points have a number outside its range, as a baseline may."""
+        return np.asarray((abs(coded[:, self.numeric]) > 1 + _ROUNDING).any(axis=1))
 
     def parents(self, name: str) -> set[str]:
         """The factors that the condition of the factor `name` names."""

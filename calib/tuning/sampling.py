@@ -54,17 +54,15 @@ def along(space: Space, around: np.ndarray, good: np.ndarray, count: int, rng: n
     """Allowed points whose numbers differ from one of `around` as two of the `good` differ: along a slanted valley."""
     start = around[rng.integers(len(around), size=count)]
     first, second = good[rng.integers(len(good), size=(2, count))]
-    numeric = np.array([not factor.categorical for factor in space.factors])
     step = np.nan_to_num(first - second) * rng.uniform(*_STRIDES, size=(count, 1))
-    moved = np.where(numeric, (start + step).clip(-1, 1).round(_DIGITS), start)
+    moved = np.where(space.numeric, (start + step).clip(-1, 1).round(_DIGITS), start)
     points = space.settle(np.where(np.isnan(moved), stretched(space, rng.random(moved.shape)), moved))
     return points[space.allowed(points)]
 
 
 def blended(space: Space, points: np.ndarray, other: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
     """The points, each value replaced with some chance by that of another point, where the result is allowed."""
-    numeric = np.array([not factor.categorical for factor in space.factors])
     taken = (rng.random(points.shape) < chance) & ~np.isnan(other)
-    mixed = np.where(taken, np.where(numeric, other.clip(-1, 1), other), points)
+    mixed = np.where(taken, np.where(space.numeric, other.clip(-1, 1), other), points)
     mixed = space.settle(np.where(np.isnan(mixed), stretched(space, rng.random(mixed.shape)), mixed))
     return np.where(space.allowed(mixed)[:, None], mixed, points)

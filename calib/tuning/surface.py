@@ -125,8 +125,7 @@ def _estimable_columns(sample: Sample, by_importance: list[int], model: str) -> 
 def _searched(evidence: Evidence) -> Sample:
     """The runs that were made side by side within the ranges."""
     costs = evidence.costs(evidence.history.of_kind(BASELINE, ROUND, RACE))
-    numeric = [not factor.categorical for factor in evidence.settings.factors]
-    outside = np.asarray((abs(evidence.coded[:, numeric]) > 1 + 1e-9).any(axis=1))
+    outside = evidence.settings.space.beyond_ranges(evidence.coded)
     return Sample.of(costs.subset(~outside[costs.runs.calls.point]), evidence.coded, evidence.settings)
 
 

@@ -62,14 +62,10 @@ class Proposer:
         self._excess = excess_effort(evidence, model.costs.runs, by_mean=True)
         places = np.setdiff1d(model.costs.runs.calls.point, evidence.rejected)
         tried = evidence.coded[places]
-        self._tried = tried[self._space.allowed(tried) & ~(abs(tried) > 1 + 1e-9)[:, self._numeric].any(axis=1)]
+        self._tried = tried[self._space.allowed(tried) & ~self._space.beyond_ranges(tried)]
         # A deterministic target has nothing new to say of a setting on its only instance.
         exhausted = evidence.deterministic and len(evidence.settings.instances) == 1
         self._spent = _rows(evidence.coded if exhausted else evidence.coded[evidence.rejected])
-
-    @property
-    def _numeric(self) -> np.ndarray:
-        return np.array([not factor.categorical for factor in self._space.factors])
 
     def next_points(self, count: int, progress: float) -> np.ndarray:
         """Thompson sampling: each point is the best of one plausible surface.

@@ -83,7 +83,7 @@ def checked_by_confirmation(
     if settings.objective != "mean" or not study_surface.whole or not optimum or not optimum.gain:
         return None
     gain, coded = optimum.gain, settings.space.code([settings.reference, optimum.parameters])
-    if math.isnan(gain.amount.mean) or (abs(coded[0])[[not f.categorical for f in settings.factors]] > 1 + 1e-9).any():
+    if math.isnan(gain.amount.mean) or settings.space.beyond_ranges(coded)[0]:
         return None
     at_reference, at_optimum = surface.predict(coded)
     unit = 1.0  # the confirmation's costs for each unit of the surface
