@@ -1,8 +1,8 @@
 """The whole `calib run` on all cores against plain C++ on one, on the same instances and plan. Needs g++.
 
-python benchmarks/speed.py                 # with all that the processor offers
-python benchmarks/speed.py --no-avx512     # as on most laptops: both programs are compiled without AVX-512
-python benchmarks/speed.py --ratio-only    # in a minute: the C++ makes one replicate of five, and counts five times
+python -m benchmarks.speed                 # with all that the processor offers
+python -m benchmarks.speed --no-avx512     # as on most laptops: both programs are compiled without AVX-512
+python -m benchmarks.speed --ratio-only    # in a minute: the C++ makes one replicate of five, and counts five times
 """
 
 import argparse
@@ -16,12 +16,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import HERE, header, machine, measure, measure_python, row
 from llvmlite import binding
 from scipy import stats
 
+from benchmarks.common import HERE, header, machine, measure, measure_python, row
+
 NAMES = [f"x{k}" for k in range(1, 8)]
-PAINTER = "import calib.report.fit_files, calib.report.canvas as canvas; canvas.warm_up()"
+PAINTER = "import calib.analysis.report.fit_files, calib.rendering.canvas as canvas; canvas.warm_up()"
 
 
 def has_avx512() -> bool:

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 from calib.errors import CalibError, CalibWarning, InputError, JobError
 
 if TYPE_CHECKING:
+    from calib.analysis.augmenting import augment
     from calib.analysis.fitting import fit
     from calib.analysis.joint import JointFit
+    from calib.analysis.report.fit_files import write_report
     from calib.analysis.result import Fit
-    from calib.augmenting import augment
-    from calib.calibration import calibrate, read_run
-    from calib.files.boms import read_bom, read_plan
-    from calib.files.tables import Format
+    from calib.io.tables import Format
     from calib.planning.planner import plan
+    from calib.planning.readers.boms import read_bom, read_plan
     from calib.planning.schedule import Schedule
-    from calib.report.fit_files import write_report
-    from calib.result import Calibration
-    from calib.study import Family, Study
-    from calib.study_file import load_study
-    from calib.tuner import Call, Tuner
+    from calib.tuning.calibration import calibrate, read_run
+    from calib.tuning.result import Calibration
+    from calib.tuning.study.study import Family, Study
+    from calib.tuning.study.study_file import load_study
+    from calib.tuning.tuner import Call, Tuner
     from designs import Factor, design
 
 __all__ = [
@@ -56,17 +56,17 @@ _HOMES = {
     "calib.analysis.fitting": ("fit",),
     "calib.analysis.result": ("Fit",),
     "calib.analysis.joint": ("JointFit",),
-    "calib.augmenting": ("augment",),
+    "calib.analysis.augmenting": ("augment",),
     "calib.planning.planner": ("plan",),
     "calib.planning.schedule": ("Schedule",),
-    "calib.calibration": ("calibrate", "read_run"),
-    "calib.files.boms": ("read_bom", "read_plan"),
-    "calib.files.tables": ("Format",),
-    "calib.report.fit_files": ("write_report",),
-    "calib.study": ("Family", "Study"),
-    "calib.study_file": ("load_study",),
-    "calib.result": ("Calibration",),
-    "calib.tuner": ("Call", "Tuner"),
+    "calib.tuning.calibration": ("calibrate", "read_run"),
+    "calib.planning.readers.boms": ("read_bom", "read_plan"),
+    "calib.io.tables": ("Format",),
+    "calib.analysis.report.fit_files": ("write_report",),
+    "calib.tuning.study.study": ("Family", "Study"),
+    "calib.tuning.study.study_file": ("load_study",),
+    "calib.tuning.result": ("Calibration",),
+    "calib.tuning.tuner": ("Call", "Tuner"),
     "designs": ("Factor", "design"),
 }
 

@@ -2,8 +2,8 @@
 
 from designs.errors import DesignError
 from designs.factors import Factor
-from designs.plan import KINDS, design
-from designs.quality import Quality, check
-from designs.result import Plan
+from designs.plans.plan import KINDS, design
+from designs.plans.quality import Quality, check
+from designs.plans.result import Plan
 
 __all__ = ["KINDS", "DesignError", "Factor", "Plan", "Quality", "check", "design"]

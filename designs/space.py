@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from designs.errors import DesignError
-from designs.expressions import Expression, suggestion
-from designs.expressions_values import Choice, Value, is_number, is_truth, missing
+from designs.expressions.expression import Expression, suggestion
+from designs.expressions.values import Choice, Value, is_number, is_truth, missing
 from designs.factors import Factor, check_factors
 
 _ROUNDING = 1e-9  # of a coded value

@@ -1,11 +1,11 @@
 """Order release dates for a multi-level assembly with random lead times."""
 
+from solver.algorithms.genetic import Hga, HgaParameters, HgaRun
 from solver.bom import Bom, Item
 from solver.box import newsboy_box
 from solver.cost import Evaluation, evaluate
 from solver.errors import BomError, SolverError
 from solver.generator import SHAPES, generate
-from solver.genetic import Hga, HgaParameters, HgaRun
 from solver.lead_time import LeadTime
 from solver.means import mean_lead_times, mean_plan
 from solver.methods import Solution, solve

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from solver.algorithms.deadline import Deadline
+from solver.algorithms.genetic import Hga, HgaParameters
 from solver.bom import Bom, to_dates
 from solver.cost import Evaluation, evaluate
-from solver.deadline import Deadline
 from solver.errors import SolverError
-from solver.genetic import Hga, HgaParameters
 from solver.limits import MAX_DATE
 
 METHODS = ("auto", "hga", "heuristic", "exact")
@@ -77,14 +77,14 @@ def solve(
     if method == "hga":
         dates = Hga(bom).run(parameters, seed).release_dates
     else:
-        from solver.heuristic import heuristic
+        from solver.algorithms.heuristic import heuristic
 
         dates = to_dates(bom, heuristic(bom.tree))
     return Solution(**vars(evaluate(bom, dates)), method=method, proven_optimal=False, lower_bound=None)
 
 
 def _search(bom: Bom, method: str, seed: int, service_level: float, seconds: float, today: int | None) -> Solution:
-    from solver.auto import load_kernels, optimise
+    from solver.algorithms.auto import load_kernels, optimise
 
     if today is not None and service_level:
         _check_within_reach(bom, today, service_level)

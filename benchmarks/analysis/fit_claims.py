@@ -1,6 +1,6 @@
 """What `calib fit` claims, checked on synthetic experiments whose truth is known.
 
-    python benchmarks/fit_claims.py [EXPERIMENTS]
+    python -m benchmarks.analysis.fit_claims [EXPERIMENTS]
 
 For each case: how often the 95% intervals at the fitted optimum hold the truth there, beside the textbook interval
 that ignores the optimum's having been chosen; and the most frequent warning that is false. The model is right in every

@@ -1,6 +1,6 @@
 """The intervals at a joint optimum, checked on synthetic experiments whose truth is known.
 
-    python benchmarks/joint_claims.py [EXPERIMENTS] [CASE ...]
+    python -m benchmarks.analysis.joint_claims [EXPERIMENTS] [CASE ...]
 
 For each case and response: how often the 95% intervals at the fitted joint optimum hold the true mean and one new run
 there, beside the textbook interval that ignores the optimum's having been chosen. The model is right in every case,

@@ -1,6 +1,8 @@
 """`auto` against the HGA and against proofs, on large BOMs, and what `exact` proves.
 
-python benchmarks/planning.py [hga] [large] [span] [exact]      (exact takes about a quarter of an hour on two cores)
+python -m benchmarks.planning.methods [hga] [large] [span] [exact]
+
+`exact` takes about a quarter of an hour on two cores.
 """
 
 import sys
@@ -10,11 +12,11 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from common import header, machine, measure, row
 
 import solver
-from calib.files.boms import bom_text
+from benchmarks.common import header, machine, measure, row
 from calib.paper.experiment import paper_instances
+from calib.planning.readers.boms import bom_text
 
 
 def fastest(call) -> float:

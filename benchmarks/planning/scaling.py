@@ -1,6 +1,6 @@
 """How an evaluation's time and memory grow, and pymoo's GA on the same cost. Needs the benchmark extra.
 
-python benchmarks/scaling.py
+python -m benchmarks.planning.scaling
 """
 
 import argparse
@@ -9,7 +9,6 @@ import timeit
 
 import numba
 import numpy as np
-from common import header, machine, row
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
 from pymoo.operators.crossover.sbx import SBX
@@ -19,6 +18,7 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
 import solver
+from benchmarks.common import header, machine, row
 from solver.box import newsboy
 from solver.kernels.lanes import LANES
 from solver.kernels.layout import COST, lay_out, tables

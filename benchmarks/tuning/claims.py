@@ -1,6 +1,6 @@
 """What `calib run` claims, checked on synthetic studies whose truth is known.
 
-    python benchmarks/tuning_claims.py [STUDIES] [JOBS]
+    python -m benchmarks.tuning.claims [STUDIES] [JOBS]
 
 Every target is a quadratic bowl in two factors with normal noise, so its model is right. For each case: how often the
 95% intervals hold the truth, and the most frequent warning, all of which are false here.

@@ -1,10 +1,10 @@
 """calib beside irace, Optuna and SMAC3. Needs Rscript with irace, and the benchmark extra.
 
-    python benchmarks/tuning.py --jobs 2 --minutes 38
-    python benchmarks/tuning.py --table
+    python -m benchmarks.tuning.compare --jobs 2 --minutes 38
+    python -m benchmarks.tuning.compare --table
 
-Each tuning is a line in benchmarks/results/SET/TUNER.jsonl, and is not made again: delete a file to repeat its tuner.
-The cheap cells come first, so that a run that is cut off leaves a fair table.
+Each tuning is a line in benchmarks/tuning/results/SET/TUNER.jsonl, and is not made again. Delete a file to repeat
+its tuner. The cheap cells come first, so that a run that is cut off leaves a fair table.
 """
 
 import argparse
@@ -22,13 +22,13 @@ import warnings
 from importlib import metadata
 from pathlib import Path
 
-from common import HERE, machine
-from judging import JUDGING
 from threadpoolctl import threadpool_limits
-from tuning_peers import ANYTIME, PEERS, TUNERS
-from tuning_problems import DEVELOPMENT
-from tuning_table import REFERENCE, print_tables
 
+from benchmarks.common import HERE, machine
+from benchmarks.tuning.development import DEVELOPMENT
+from benchmarks.tuning.judging import JUDGING
+from benchmarks.tuning.peers import ANYTIME, PEERS, TUNERS
+from benchmarks.tuning.tables import REFERENCE, print_tables
 from designs.space import Space
 
 SETS = {"judging": JUDGING, "development": DEVELOPMENT}
@@ -155,7 +155,7 @@ def main():
     parser.add_argument("--tunings", type=int, default=10, help=f"{SLOW_TUNER} makes at most {SLOW_TUNINGS}")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--minutes", type=float, default=math.inf, help="then unfinished tunings are dropped")
-    parser.add_argument("--results", type=Path, default=HERE / "results")
+    parser.add_argument("--results", type=Path, default=HERE / "tuning" / "results")
     parser.add_argument("--table", action="store_true", help="run nothing; print the tables of what is stored")
     options = parser.parse_args()
     options.problems = options.problems or list(SETS[options.set])

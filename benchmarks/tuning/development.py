@@ -7,14 +7,14 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
-from tuning_problem import Problem
-from tuning_synthetic import SYNTHETIC
 
 import solver
+from benchmarks.tuning.problem import Problem
+from benchmarks.tuning.synthetic import SYNTHETIC
 from calib import Factor, Family
-from calib.targets.hga import parameters
-from calib.targets.hga_factors import PAPER_FACTORS
-from calib.targets.instances import generated
+from calib.tuning.study.instances import generated
+from calib.tuning.targets.hga import parameters
+from calib.tuning.targets.hga_factors import PAPER_FACTORS
 
 FRESH_SEEDS = range(10**6, 10**6 + 10)
 
@@ -65,7 +65,7 @@ def hard(seed: int) -> Problem:
 
 def anneal(seed: int) -> Problem:
     """Annealing for the travelling salesman."""
-    import annealing
+    from benchmarks.tuning import annealing
 
     factors = [
         Factor("temperature", 1e-3, 100, log=True),

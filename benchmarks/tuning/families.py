@@ -1,7 +1,7 @@
 """Tune the HGA for four synthetic families, and judge each tuned setting on fresh instances. It holds no timings.
 
-python benchmarks/families.py > reports/families.md    # all four
-python benchmarks/families.py wide --seed 2            # one, with another seed for the tuning
+python -m benchmarks.tuning.families > reports/families.md    # all four
+python -m benchmarks.tuning.families wide --seed 2            # one, with another seed for the tuning
 
 The paper's family is the study that `calib init` writes; the others are in data/families/. The judging instances take
 no part in the tuning or in its confirmation.
@@ -11,12 +11,12 @@ import argparse
 from dataclasses import replace
 
 import numpy as np
-from common import HERE, header, interval, row
 
 import calib
 import solver
-from calib.targets.hga import auto_cost, parameters
-from calib.targets.instances import generated
+from benchmarks.common import HERE, header, interval, row
+from calib.tuning.study.instances import generated
+from calib.tuning.targets.hga import auto_cost, parameters
 
 STUDIES = {
     "paper": HERE.parent / "calib" / "cli" / "study.toml",
@@ -37,7 +37,7 @@ PREFACE = """# Tuned settings for four families
 Each study was run once, with seed {seed}, under a limit a little below the evaluations of the paper's x\\*. Its
 recommendation and x\\* then ran {runs} times on each of {instances} fresh instances. Percentages are means over those
 instances, with 95% intervals; they do not cover what another seed of the tuning would recommend. The ranges and the
-design were chosen after experiments on other instances. `python benchmarks/families.py` prints this page."""
+design were chosen after experiments on other instances. `python -m benchmarks.tuning.families` prints this page."""
 
 
 def fresh_instances(study: calib.Study, count: int) -> list:

@@ -1,6 +1,6 @@
 """The tuner's own time for each call, and how busy it keeps 32 workers.
 
-    python benchmarks/tuner_load.py [time] [local] [dask]
+    python -m benchmarks.tuning.load [time] [local] [dask]
 
 The targets are synthetic. Those that keep workers busy only sleep, so two cores can hold 32 of them.
 """
@@ -14,10 +14,10 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from tuning_claims import drive
-from tuning_synthetic import idle
 
 import calib
+from benchmarks.tuning.claims import drive
+from benchmarks.tuning.synthetic import idle
 from calib import Factor, Study
 
 WORKERS = 32

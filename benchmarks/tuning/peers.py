@@ -12,11 +12,11 @@ import types
 from pathlib import Path
 
 import numpy as np
-from common import HERE
 from scipy import stats
 
 import calib
-from designs.expressions import Expression
+from benchmarks.common import HERE
+from designs.expressions.expression import Expression
 from designs.space import Space
 
 RANDOM_SEARCH_RUNS = 10
@@ -161,7 +161,7 @@ def irace(problem, budgets, seed):
     """With its default settings, in one R process that sends its calls through a pipe."""
     (budget,) = budgets
     factors = {factor.name: factor for factor in problem.factors}
-    command = ["Rscript", HERE / "irace_bridge.R", *map(str, (len(problem.instances), budget, seed))]
+    command = ["Rscript", HERE / "tuning" / "irace_bridge.R", *map(str, (len(problem.instances), budget, seed))]
     with tempfile.TemporaryDirectory() as folder:
         for name, text in _irace_files(problem).items():
             Path(folder, name).write_text(text)
@@ -180,7 +180,7 @@ def irace(problem, budgets, seed):
 
 def smac(problem, budgets, seed):
     """SMAC3's algorithm-configuration facade."""
-    from tuning_smac import tune
+    from benchmarks.tuning.smac_peer import tune
 
     return tune(problem, budgets, seed, conditions(problem), forbidden(problem))
 

@@ -1,7 +1,7 @@
 """SMAC3's algorithm-configuration facade with its default settings, by ask and tell.
 
 Each instance has its index as a feature, as SMAC3 advises where there are no others. Three shortcuts spare most of its
-own time and change none of its calls, which `python benchmarks/tuning_smac.py` checks.
+own time and change none of its calls, which `python -m benchmarks.tuning.smac_peer` checks.
 """
 
 import contextlib
@@ -106,8 +106,8 @@ def tune(problem, budgets, seed, conditions, forbidden, shortcuts=_shortcuts):
 
 def check(budget=60):
     """Tunes a development problem with and without the shortcuts, and compares the calls."""
-    from tuning_peers import conditions, forbidden
-    from tuning_synthetic import nested
+    from benchmarks.tuning.peers import conditions, forbidden
+    from benchmarks.tuning.synthetic import nested
 
     problem = nested(1)
 

@@ -8,8 +8,8 @@ import zlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from tuning_problem import Problem
 
+from benchmarks.tuning.problem import Problem
 from calib import Factor
 
 TUNING_INSTANCES = 30

@@ -5,8 +5,9 @@ import math
 import warnings
 
 import numpy as np
-from common import header, row
 from scipy import stats
+
+from benchmarks.common import header, row
 
 REFERENCE = "defaults"  # or the centre, for a problem that has none
 OURS = "calib"

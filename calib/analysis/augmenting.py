@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from calib.analysis.tables.experiments import Experiment, read_experiment
+from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, nearest, some
-from calib.files.experiments import Experiment, read_experiment
-from calib.files.roles import Roles
-from calib.files.tables import Format
+from calib.io.tables import Format
 from designs import Factor, Plan
-from designs.exchange import Earlier
+from designs.kinds.exchange import Earlier
 from designs.limits import Limits
-from designs.power import Signal
-from designs.quality import check_unconditional
-from designs.request import as_tuple, check_counts, check_seed
-from designs.result import error_notes
-from designs.sequel import SEQUEL_KINDS, Sequel
+from designs.plans.augmentation import SEQUEL_KINDS, Sequel
+from designs.plans.power import Signal
+from designs.plans.quality import check_unconditional
+from designs.plans.request import as_tuple, check_counts, check_seed
+from designs.plans.result import error_notes
 
 FOLDOVER = "foldover"
 _OFF_CENTRE = 0.1  # in coded units

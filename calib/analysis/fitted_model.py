@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.analysis import diagnostics
-from calib.analysis.checks import Checks
-from calib.analysis.intervals import interval
-from calib.analysis.modelling import Modelling
-from calib.analysis.points import code_point
-from calib.analysis.region import Region
-from calib.analysis.request import Request
-from calib.analysis.surface import FULL_LEVERAGE, Surface
+from calib.analysis.diagnostics import warnings as diagnostics
+from calib.analysis.diagnostics.checks import Checks
+from calib.analysis.models.modelling import Modelling
+from calib.analysis.models.region import Region
+from calib.analysis.models.surface import FULL_LEVERAGE, Surface
+from calib.analysis.optimum.intervals import interval
+from calib.analysis.tables.points import code_point
+from calib.analysis.tables.request import Request
 from designs import Factor
 from designs.factors import code, decode
 

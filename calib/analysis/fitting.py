@@ -10,15 +10,15 @@ from typing import Any
 import pandas as pd
 
 from calib.analysis.joint import joint_fit
-from calib.analysis.modelling import build_model
-from calib.analysis.observations import Observations
-from calib.analysis.region import REGIONS, Region, Sphere, design_sphere, graded
-from calib.analysis.request import UNSAVED, Request
+from calib.analysis.models.modelling import build_model
+from calib.analysis.models.region import REGIONS, Region, Sphere, design_sphere, graded
 from calib.analysis.result import Fit
+from calib.analysis.tables.observations import Observations
+from calib.analysis.tables.request import UNSAVED, Request
+from calib.analysis.tables.results import observations
+from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
-from calib.files.results import observations
-from calib.files.roles import Roles
-from calib.files.tables import Format, Table, from_frame, read_table
+from calib.io.tables import Format, Table, from_frame, read_table
 from designs import Factor
 from designs.constraints import Constraint
 

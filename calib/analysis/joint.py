@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from calib.analysis import joint_advice
-from calib.analysis.desirability import Goal, overall, read_goals
-from calib.analysis.intervals import interval
-from calib.analysis.joint_intervals import Response, flatteries
-from calib.analysis.joint_search import Search, candidates
-from calib.analysis.modelling import LEAST_DF_UNPRUNED
-from calib.analysis.next_runs import NextStep
-from calib.analysis.region import Region
-from calib.analysis.request import Request
+from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
+from calib.analysis.models.region import Region
+from calib.analysis.optimum.intervals import interval
+from calib.analysis.optimum.next_runs import NextStep
+from calib.analysis.responses import advice as joint_advice
+from calib.analysis.responses.desirability import Goal, overall, read_goals
+from calib.analysis.responses.intervals import Response, flatteries
+from calib.analysis.responses.search import Search, candidates
+from calib.analysis.responses.trade_off import front
 from calib.analysis.result import Fit
-from calib.analysis.trade_off import front
+from calib.analysis.tables.request import Request
 from calib.errors import InputError, nearest, some
-from calib.files.output import FORMAT_VERSION
+from calib.io.output import FORMAT_VERSION
 from designs import Factor
 from designs.factors import code, decode, describe_factor
 
@@ -320,4 +320,4 @@ class JointFit:
 
 def _views() -> Any:
     """Drawing is the report's job, and the report builds on the analysis. So it is looked up only when asked for."""
-    return importlib.import_module("calib.report.joint_files")
+    return importlib.import_module("calib.analysis.report.joint_files")

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from calib.analysis import diagnostics
-from calib.analysis.canonical import canonical, steepest_path
+from calib.analysis.diagnostics import warnings as diagnostics
 from calib.analysis.fitted_model import FittedModel
-from calib.analysis.intervals import interval, optimism
-from calib.analysis.modelling import LEAST_DF_UNPRUNED
-from calib.analysis.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
-from calib.analysis.optimum import Optimum, find_optimum, plateau
-from calib.analysis.region import graded
-from calib.analysis.screening import partial_alias
-from calib.analysis.surface import Surface
-from calib.files.output import FORMAT_VERSION
+from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
+from calib.analysis.models.region import graded
+from calib.analysis.models.screening import partial_alias
+from calib.analysis.models.surface import Surface
+from calib.analysis.optimum.canonical import canonical, steepest_path
+from calib.analysis.optimum.intervals import interval, optimism
+from calib.analysis.optimum.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
+from calib.analysis.optimum.optimum import Optimum, find_optimum, plateau
+from calib.io.output import FORMAT_VERSION
 from designs.factors import decode, describe_factor
 
 if TYPE_CHECKING:
@@ -268,4 +268,4 @@ class Fit(FittedModel):
 
 def _views() -> Any:
     """Drawing is the report's job, and the report builds on the analysis. So it is looked up only when asked for."""
-    return importlib.import_module("calib.report.fit_views")
+    return importlib.import_module("calib.analysis.report.fit_views")

@@ -29,7 +29,7 @@ app = typer.Typer(
 
 @functools.wraps(run.run)
 def _run_with_painter(**options: Any) -> None:
-    from calib.report.painter import painter_alongside
+    from calib.tuning.report.painter import painter_alongside
 
     with painter_alongside(options["jobs"]):
         run.run(**options)

@@ -146,7 +146,7 @@ def _refuse(options: dict[str, Any], reason: str) -> None:
 
 def _new_plan(factors: list[Factor], options: dict[str, Any]) -> Plan:
     import designs
-    from calib.targets.hga_factors import PAPER_FACTORS
+    from calib.tuning.targets.hga_factors import PAPER_FACTORS
 
     if path := options.pop("study", None):
         if factors:
@@ -160,8 +160,8 @@ def _new_plan(factors: list[Factor], options: dict[str, Any]) -> Plan:
 
 
 def _from_study(path: Path, with_design: bool) -> tuple[list[Factor], dict[str, Any]]:
-    from calib.study_file import load_study
-    from calib.targets.hga import hga_factors
+    from calib.tuning.study.study_file import load_study
+    from calib.tuning.targets.hga import hga_factors
 
     study = load_study(path)
     if getattr(study, "forbidden", ()):
@@ -172,8 +172,8 @@ def _from_study(path: Path, with_design: bool) -> tuple[list[Factor], dict[str, 
 
 
 def _continued(table: Path, factors: list[Factor], options: dict[str, Any]) -> Plan:
-    from calib.augmenting import augment
-    from calib.files.tables import Format
+    from calib.analysis.augmenting import augment
+    from calib.io.tables import Format
 
     if factors and "factors" in options:
         raise InputError("give either --factor or --factors, not both; --range changes one factor's range")
@@ -212,7 +212,7 @@ def _alpha(text: str | None) -> str | float | None:
 
 
 def _resolution(text: str | None) -> int | None:
-    from designs.result import NUMERALS
+    from designs.plans.result import NUMERALS
 
     if text is None:
         return None
@@ -224,7 +224,7 @@ def _resolution(text: str | None) -> int | None:
 
 
 def _print(plan: Plan, as_json: bool) -> None:
-    from calib.files.output import csv_text, json_text
+    from calib.io.output import csv_text, json_text
 
     if as_json:
         print(json_text(_document(plan)), end="")
@@ -246,7 +246,7 @@ def _is_whole(cell: object) -> bool:
 def _document(plan: Plan) -> dict[str, Any]:
     from dataclasses import asdict
 
-    from calib.files.output import FORMAT_VERSION
+    from calib.io.output import FORMAT_VERSION
     from designs.factors import describe_factor
 
     return {
@@ -282,7 +282,7 @@ def _roles(plan: Plan) -> str:
 
 def _next_command(plan: Plan) -> str:
     """The `calib fit` command that reads the plan as it was meant."""
-    from calib.analysis.request import listed, options, shell
+    from calib.analysis.tables.request import listed, options, shell
 
     responses = _having(plan, "response")
     words = ["calib", "fit", "FILE"]

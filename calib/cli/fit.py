@@ -103,13 +103,13 @@ def _point(text: str) -> dict[str, str]:
 
 def _show(result: Any, table: Path, out: Path | None, as_json: bool) -> None:
     from calib.analysis.joint import JointFit
-    from calib.files.output import json_text
-    from calib.report import fit_parts, joint_parts
-    from calib.report.document import as_text
+    from calib.analysis.report import fit_parts, joint_parts
+    from calib.io.output import json_text
+    from calib.rendering.document import as_text
 
     page = None
     if out:
-        from calib.report.fit_files import write_report  # it imports matplotlib
+        from calib.analysis.report.fit_files import write_report
 
         page = write_report(result, out, command_line())
     said_by_the_reader = (f"{table}:", f"{table}, column")

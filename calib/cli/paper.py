@@ -12,7 +12,7 @@ from calib.cli.shared import AsJson, Jobs, command_line, note, resumable
 from calib.errors import InputError
 
 if TYPE_CHECKING:
-    from calib.report.document import Part
+    from calib.rendering.document import Part
 
 _PROTOCOL_SIZE, _QUICK_PROTOCOL_SIZE = (5, 3), (2, 1)  # replicates, and instances of each shape
 _TESTS, _QUICK_TESTS = 100, 5
@@ -89,9 +89,9 @@ def paper(
     ] = None,
 ) -> None:
     """Print one of the paper's tables beside ours. Runs that are missing are made first."""
-    from calib.files.output import FORMAT_VERSION, json_text, write_text
+    from calib.io.output import FORMAT_VERSION, json_text, write_text
     from calib.paper.reading import parse
-    from calib.report.document import Code, Picture, as_markdown, as_text
+    from calib.rendering.document import Code, Picture, as_markdown, as_text
 
     name = _name(table)
     for option, value in {"--tests": tests, "--jobs": jobs, "--reading": reading}.items():
@@ -125,10 +125,10 @@ def _or(given: int | None, default: int) -> int:
 
 
 def _table4(request: _Request, out: Path) -> tuple[list[Part], dict[str, Any]]:
-    from calib.calibration import calibrate
     from calib.paper.reading import departures
     from calib.paper.table4 import table4
-    from calib.study import Family, Study
+    from calib.tuning.calibration import calibrate
+    from calib.tuning.study.study import Family, Study
 
     replicates, count = _QUICK_PROTOCOL_SIZE if request.quick else _PROTOCOL_SIZE
     study = Study(

@@ -13,7 +13,7 @@ from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, command_line, nam
 from calib.errors import InputError
 
 if TYPE_CHECKING:
-    from calib.files.calendars import When
+    from calib.planning.readers.calendars import When
     from calib.planning.schedule import Schedule
     from solver import HgaParameters
 
@@ -60,10 +60,10 @@ def generate(
     as_json: AsJson = False,
 ) -> None:
     """Write synthetic BOMs by the paper's recipe."""
-    from calib.files.boms import bom_text
-    from calib.files.output import FORMAT_VERSION, json_text, write_text
-    from calib.study import Family
-    from calib.targets.instances import generated
+    from calib.io.output import FORMAT_VERSION, json_text, write_text
+    from calib.planning.readers.boms import bom_text
+    from calib.tuning.study.instances import generated
+    from calib.tuning.study.study import Family
 
     sizes = _whole_numbers(levels, ",", "--levels", "2,4,30") if levels is not None else ()
     leads, costs = (
@@ -133,10 +133,10 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find release dates for a BOM."""
-    from calib.compiling import announce_compiling
-    from calib.files.boms import read_bom
-    from calib.files.tables import Format
+    from calib.io.tables import Format
     from calib.planning.planner import plan
+    from calib.planning.readers.boms import read_bom
+    from calib.tuning.targets.compiling import announce_compiling
 
     _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, deliveries, holidays])
     parameters = _tuned(params) if params else None
@@ -196,9 +196,9 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Price your own release dates."""
-    from calib.files.boms import read_bom, read_plan
-    from calib.files.tables import Format
+    from calib.io.tables import Format
     from calib.planning import planner
+    from calib.planning.readers.boms import read_bom, read_plan
 
     _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, plan, deliveries, holidays])
     bom = read_bom(
@@ -232,15 +232,15 @@ def _columns(given: list[str] | None) -> dict[str, list[str]]:
 
 
 def _today(text: str | None, date_order: str | None) -> When | None:
-    from calib.files.calendars import period_or_date
+    from calib.planning.readers.calendars import period_or_date
 
     return None if text is None else period_or_date(text, "--today", date_order)
 
 
 def _tuned(given: str) -> HgaParameters:
     """From a calibration's result or folder, or from NAME=VALUE pairs."""
-    from calib.files.text import read_text
-    from calib.targets.hga import parameters
+    from calib.io.text import read_text
+    from calib.tuning.targets.hga import parameters
 
     if "=" in given and not os.path.exists(given):
         return parameters(_pairs(given))
@@ -279,7 +279,7 @@ def _check_outputs(
     if save_bom and save_bom.resolve() in kept:
         raise InputError(f"--save-bom {save_bom} would replace a file of yours; give another name")
     if out:
-        from calib.planning.page import plan_files
+        from calib.planning.report.page import plan_files
 
         written = {path.resolve() for path in plan_files(out)}
         if (len(written) > 1 and out.is_file()) or written & kept or (save_bom and save_bom.resolve() in written):
@@ -289,8 +289,8 @@ def _check_outputs(
 
 
 def _show(schedule: Schedule, out: Path | None, save_bom: Path | None, as_csv: bool, as_json: bool) -> None:
-    from calib.files.boms import bom_text
-    from calib.files.output import csv_text, json_text, write_text
+    from calib.io.output import csv_text, json_text, write_text
+    from calib.planning.readers.boms import bom_text
     from calib.planning.schedule import Order
 
     if as_json:
@@ -304,6 +304,6 @@ def _show(schedule: Schedule, out: Path | None, save_bom: Path | None, as_csv: b
     if save_bom:
         write_text(save_bom, bom_text(schedule.bom))
     if out:
-        from calib.planning.page import write_plan
+        from calib.planning.report.page import write_plan
 
         note(f"Open {write_plan(schedule, out, command_line())} for the timeline.")

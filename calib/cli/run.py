@@ -15,8 +15,8 @@ from calib.cli.shared import AsJson, Jobs, command_line, note, resumable, show_w
 from calib.errors import InputError
 
 if TYPE_CHECKING:
-    from calib.result import Calibration
-    from calib.study import Study
+    from calib.tuning.result import Calibration
+    from calib.tuning.study.study import Study
 
 _RUNS = Path("runs")
 
@@ -48,7 +48,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Tune: run a design or a search within a budget, and confirm the result."""
-    from calib.calibration import calibrate, continue_from
+    from calib.tuning.calibration import calibrate, continue_from
 
     study_path, files = _study_and_instances(paths or [], instances or [])
     given = {"seed": seed, "replicates": replicates, "budget": budget, "time_budget": time_budget}
@@ -77,9 +77,9 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Report on a run's folder, also one in use: the result, or the best so far."""
-    from calib.calibration import read_run
-    from calib.report.run_files import write_run
-    from calib.runs.folder import MANIFEST
+    from calib.tuning.calibration import read_run
+    from calib.tuning.report.files import write_run
+    from calib.tuning.runs.folder import MANIFEST
 
     result = read_run(folder)
     if out is not None and out.resolve() != folder.resolve() and (out.is_file() or (out / MANIFEST).exists()):
@@ -89,9 +89,9 @@ def report(
 
 
 def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = ()) -> None:
-    from calib.files.output import json_text
-    from calib.report.document import as_text
-    from calib.report.run_parts import run_summary
+    from calib.io.output import json_text
+    from calib.rendering.document import as_text
+    from calib.tuning.report.parts import run_summary
 
     show_warnings([warning for warning in result.warnings if warning not in said])
     if as_json:
@@ -115,7 +115,7 @@ def _default_folders(name: str, budget: int | None, seed: int | None) -> tuple[P
 def _study_and_instances(paths: list[Path], instances: list[Path]) -> tuple[Path | None, list[Path]]:
     """`--instances A B C` leaves B and C among the arguments."""
     if instances and paths:
-        from calib.irace import is_scenario
+        from calib.tuning.study.irace import is_scenario
 
         if is_scenario(paths[0]):
             raise InputError(f"{paths[0]} is an irace scenario, which names its own instances; leave --instances out")
@@ -128,11 +128,11 @@ def _study_and_instances(paths: list[Path], instances: list[Path]) -> tuple[Path
 def _study(path: Path | None, files: list[Path], quick: bool, changes: dict[str, Any]) -> Study:
     from dataclasses import replace
 
-    from calib.study import Family, Study
+    from calib.tuning.study.study import Family, Study
 
     if path:
-        from calib.irace import is_scenario, load_scenario
-        from calib.study_file import load_study
+        from calib.tuning.study.irace import is_scenario, load_scenario
+        from calib.tuning.study.study_file import load_study
 
         # A scenario without a budget of its own is complete with --budget.
         budgets = {key: changes.get(key) for key in ("budget", "time_budget")}
@@ -154,7 +154,7 @@ def init(folder: Annotated[Path, Argument(metavar="[DIR]")] = Path(), as_json: A
     import shlex
     from importlib import resources
 
-    from calib.files.output import json_text, write_text
+    from calib.io.output import json_text, write_text
 
     if (path := folder / "study.toml").exists() or folder.is_file():
         raise InputError(f"{folder if folder.is_file() else path} exists already; give another folder")

@@ -1,1 +1,1 @@
-"""Reading files as people save them, and writing ours safely."""
+"""Reading text, numbers, dates, tables and workbooks as people save them, and writing files safely."""

@@ -6,7 +6,7 @@ import datetime
 import re
 from collections.abc import Iterable
 
-from calib.files.tables import folded
+from calib.io.tables import folded
 
 SERIAL_DATES = range(30_000, 60_000)  # how spreadsheets store the days from 1982 to 2064
 _SERIAL_ORIGIN = datetime.date(1899, 12, 30)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from calib.errors import JobError
-from calib.files.numbers import looks_numeric
+from calib.io.numbers import looks_numeric
 
 FORMAT_VERSION = 1
 

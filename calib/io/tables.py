@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from calib.errors import InputError, nearest, some, warn
-from calib.files import numbers, text
-from calib.files.workbook import Cell, Formatted, Row, cell_of, sheets
+from calib.io import numbers, text
+from calib.io.workbook import Cell, Formatted, Row, cell_of, sheets
 
 MAX_ROWS = 200_000
 MAX_COLUMNS = 500

@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from calib.analysis.result import Fit
-from calib.report.canvas import BLUE, GREY, ORANGE, drawing, panels, picture
-from calib.report.document import Picture
-from calib.targets.hga_factors import PAPER_FACTORS
+from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, panels, picture
+from calib.rendering.document import Picture
+from calib.tuning.targets.hga_factors import PAPER_FACTORS
 from designs import design
 
 _TERMS_SHOWN = 15

@@ -9,15 +9,15 @@ from pathlib import Path
 import pandas as pd
 
 import solver
-from calib.compiling import announce_compiling
 from calib.errors import InputError
 from calib.paper.reading import DEFAULT, Reading, departures
-from calib.runs import folder, runner
-from calib.runs.records import Calls, Runs
-from calib.runs.target import Instance, Outcome, Point
-from calib.study import Family
-from calib.targets import hga
-from calib.targets.instances import generated
+from calib.tuning.runs import folder, runner
+from calib.tuning.runs.records import Calls, Runs
+from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.study.instances import generated
+from calib.tuning.study.study import Family
+from calib.tuning.targets import hga
+from calib.tuning.targets.compiling import announce_compiling
 
 RATIOS = (0.1, 0.5, 1.0, 5.0, 10.0, 25.0, 50.0, 100.0, 200.0, 500.0)
 MAX_TESTS = 10_000

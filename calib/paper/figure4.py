@@ -14,12 +14,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from calib.compiling import announce_compiling
 from calib.paper import CITATION
-from calib.report.canvas import BLUE, ORANGE, drawing, panels, picture
-from calib.report.document import Heading, Part, Table
-from calib.study import Family
-from calib.targets.instances import generated
+from calib.rendering.canvas import BLUE, ORANGE, drawing, panels, picture
+from calib.rendering.document import Heading, Part, Table
+from calib.tuning.study.instances import generated
+from calib.tuning.study.study import Family
+from calib.tuning.targets.compiling import announce_compiling
 from solver import SHAPES, Bom
 from solver.box import newsboy
 from solver.kernels.layout import COST, Layout, Tables, lay_out, tables

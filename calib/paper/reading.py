@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 
 from calib.errors import InputError, nearest
-from solver.genetic import OPTIONS
+from solver.algorithms.genetic import OPTIONS
 
 Reading = dict[str, str]
 

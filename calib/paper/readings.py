@@ -15,13 +15,13 @@ from calib.paper.effects import coded, correlation, effects_picture
 from calib.paper.experiment import RATIOS, Histories, check_size, hga_measures
 from calib.paper.reading import DEFAULT, READINGS, Reading, label
 from calib.paper.table4 import published_fit
-from calib.report.document import Cautions, Heading, Part, Table
-from calib.runs import folder, runner
-from calib.runs.records import Calls
-from calib.study import Family
-from calib.targets import hga
-from calib.targets.hga_factors import PAPER_FACTORS
-from calib.targets.instances import generated
+from calib.rendering.document import Cautions, Heading, Part, Table
+from calib.tuning.runs import folder, runner
+from calib.tuning.runs.records import Calls
+from calib.tuning.study.instances import generated
+from calib.tuning.study.study import Family
+from calib.tuning.targets import hga
+from calib.tuning.targets.hga_factors import PAPER_FACTORS
 from designs import design
 
 _EFFECTS = ("x1", "x2", "x4", "x5", "x7", "x4:x5", "x5^2")

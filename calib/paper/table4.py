@@ -15,11 +15,11 @@ from calib.errors import JobError
 from calib.paper import CITATION, published
 from calib.paper.effects import correlation, effects_picture
 from calib.paper.reading import Reading, described, label
-from calib.report.document import Heading, Part, Table
-from calib.report.spelling import interval, number, p_value, settings
-from calib.result import Calibration
-from calib.study import Study
-from calib.targets.hga_factors import PAPER_FACTORS
+from calib.rendering.document import Heading, Part, Table
+from calib.rendering.spelling import interval, number, p_value, settings
+from calib.tuning.result import Calibration
+from calib.tuning.study.study import Study
+from calib.tuning.targets.hga_factors import PAPER_FACTORS
 from designs import design
 from designs.factors import code
 from designs.model import Model

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from calib.paper import CITATION, published
-from calib.report.canvas import BLUE, GREEN, ORANGE, drawing, panels, picture
-from calib.report.document import Heading, Part, Table
+from calib.rendering.canvas import BLUE, GREEN, ORANGE, drawing, panels, picture
+from calib.rendering.document import Heading, Part, Table
 
 # Title, column, and the factor that it is shown by.
 _GRIDS = {

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import solver
 from calib.errors import InputError, warn
-from calib.files.boms import FileBom, read_bom
-from calib.files.calendars import When, period_or_date
 from calib.planning.checks import check_risks
+from calib.planning.readers.boms import FileBom, read_bom
+from calib.planning.readers.calendars import When, period_or_date
 from calib.planning.schedule import Schedule
 from solver.simulation import check_samples
 

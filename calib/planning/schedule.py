@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import solver
 from calib.errors import some
-from calib.files.boms import FileBom
-from calib.files.calendars import Calendar
-from calib.files.output import FORMAT_VERSION
-from calib.planning import summary
+from calib.io.output import FORMAT_VERSION
 from calib.planning.checks import MOST_ERRORS, RiskCheck
-from calib.report.document import as_text
+from calib.planning.readers.boms import FileBom
+from calib.planning.readers.calendars import Calendar
+from calib.planning.report import summary
+from calib.rendering.document import as_text
 from solver.risk import Risk, Window, risks, windows
 
 if TYPE_CHECKING:
@@ -312,7 +312,7 @@ class Schedule:
         Returns:
             A matplotlib figure each for "finish date" and "risks".
         """
-        from calib.planning.plots import figures
+        from calib.planning.report.plots import figures
 
         return figures(self)
 
@@ -325,7 +325,7 @@ class Schedule:
         Returns:
             The page's path.
         """
-        from calib.planning.page import write_plan
+        from calib.planning.report.page import write_plan
 
         return write_plan(self, Path(out), command="")
 
@@ -341,6 +341,6 @@ class Schedule:
         )
 
     def _repr_html_(self) -> str:
-        from calib.report.page import as_fragment
+        from calib.rendering.page import as_fragment
 
         return as_fragment(summary.for_a_notebook(self))

@@ -12,9 +12,9 @@ from typing import IO, Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from calib.files.output import replacing
-from calib.report.document import Picture
-from calib.report.fonts import FAMILIES, families_for_pdf
+from calib.io.output import replacing
+from calib.rendering.document import Picture
+from calib.rendering.fonts import FAMILIES, families_for_pdf
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#8a94a3"  # told apart by the colour-blind
 

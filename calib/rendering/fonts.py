@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from calib.errors import CalibError
-from calib.files.output import replacing
+from calib.io.output import replacing
 
 FAMILIES = ["DejaVu Sans", "Verdana", "Arial"]
 _SMALL_FAMILY = "DejaVu Sans for calib"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from calib.report.document import Table
+from calib.rendering.document import Table
 
 _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import jinja2
 
-from calib.files.output import FORMAT_VERSION
-from calib.report.document import Part
+from calib.io.output import FORMAT_VERSION
+from calib.rendering.document import Part
 
 
 def as_html(title: str, parts: Iterable[Part]) -> str:
@@ -23,7 +23,7 @@ def as_fragment(parts: Iterable[Part]) -> str:
 
 def _render(template: str, parts: Iterable[Part], **values: object) -> str:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("calib.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("calib.rendering"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     kinds = [(type(part).__name__, part) for part in parts]

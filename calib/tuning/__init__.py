@@ -1,1 +1,1 @@
-"""Tuning. `search` chooses calls and `verdict` judges them; the modules here read a history for both."""
+"""Tuning: from a study, through its runs and the search, to a verdict and its report."""

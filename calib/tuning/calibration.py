@@ -9,11 +9,11 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from calib.errors import InputError
-from calib.preparation import prepare
-from calib.result import Calibration
-from calib.runs import folder, runner
-from calib.session import Session
-from calib.study import Study
+from calib.tuning.preparation import prepare
+from calib.tuning.result import Calibration
+from calib.tuning.runs import folder, runner
+from calib.tuning.session import Session
+from calib.tuning.study.study import Study
 
 
 def calibrate(
@@ -55,7 +55,7 @@ def calibrate(
             running.complete(session.history, session.search, session.rules)
         result = session.result(finished=True)
         if out is not None:
-            from calib.report.run_files import write_run
+            from calib.tuning.report.files import write_run
 
             write_run(result.findings, out, command)
     return result

@@ -7,21 +7,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from calib.errors import InputError
-from calib.runs.records import plain_point, point_text
-from calib.runs.runner import check_size
-from calib.runs.target import Point
-from calib.study import Study
-from calib.targets import hga
-from calib.targets.command import CommandTarget
-from calib.targets.function import FunctionTarget
-from calib.targets.instances import file_digest, study_instances
+from calib.tuning.runs.records import plain_point, point_text
+from calib.tuning.runs.runner import check_size
+from calib.tuning.runs.target import Point
 from calib.tuning.search.allowance import MAX_BUDGET, least_budget
 from calib.tuning.search.protocol import Protocol
-from calib.tuning.settings import Budget, Design, Settings
+from calib.tuning.study.instances import file_digest, study_instances
+from calib.tuning.study.settings import Budget, Design, Settings
+from calib.tuning.study.study import Study
+from calib.tuning.targets import hga
+from calib.tuning.targets.command import CommandTarget
+from calib.tuning.targets.function import FunctionTarget
 from designs import DesignError, Factor, design
 from designs.factors import describe_factor
 from designs.model import MODELS
-from designs.released import released_design
+from designs.plans.released import released_design
 from designs.space import Space
 
 _ALPHAS_FROM_CENTRE_POINTS = ("orthogonal",)

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from calib.analysis.result import Fit
-from calib.report.document import Part
-from calib.runs.target import Point
-from calib.tuning.verdict.cautions import failure_counts
+from calib.rendering.document import Part
+from calib.tuning.runs.target import Point
 from calib.tuning.verdict.confirmation import Confirmation
 from calib.tuning.verdict.explanation import AblationStep, Milestone
-from calib.tuning.verdict.facts import Findings, facts
+from calib.tuning.verdict.findings import Findings, facts
 from calib.tuning.verdict.gain import Gain
 from calib.tuning.verdict.prediction import Prediction
 from calib.tuning.verdict.subfamilies import Subfamily
+from calib.tuning.verdict.warnings import failure_counts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -134,29 +134,29 @@ class Calibration:
         Returns:
             A matplotlib figure for each, by the name of its file in the run's folder.
         """
-        from calib.report.run_plots import run_figures
+        from calib.tuning.report.plots import run_figures
 
         return run_figures(self.findings) | (self.fit.figures() if self.fit else {})
 
     def __repr__(self) -> str:
-        from calib.report.run_parts import brief
+        from calib.tuning.report.parts import brief
 
         gain = "" if math.isnan(self.gain_percent) else f"; gain {self.gain_percent:.3g}%"
         setting = brief(self.findings.settings.factors, self.recommended, most=_MOST_FACTORS_IN_REPR)
         return f"<Calibration: {setting}{gain}; {self.target_calls:,} runs; {len(self.warnings)} warnings>"
 
     def __str__(self) -> str:
-        from calib.report.document import as_text
+        from calib.rendering.document import as_text
 
         return as_text(self._answer())
 
     def _repr_markdown_(self) -> str:
-        from calib.report.document import as_markdown
+        from calib.rendering.document import as_markdown
 
         return as_markdown(self._answer())
 
     def _answer(self) -> list[Part]:
-        from calib.report.document import Cautions
-        from calib.report.run_parts import answer
+        from calib.rendering.document import Cautions
+        from calib.tuning.report.parts import answer
 
         return [*answer(self.findings), Cautions(self.warnings)]

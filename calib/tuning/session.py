@@ -10,22 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError
-from calib.preparation import Prepared, aim
-from calib.result import Calibration
-from calib.runs import folder
-from calib.runs.campaign import Campaign, Rules
-from calib.runs.history import History
-from calib.runs.journal import Journal
-from calib.runs.records import point_text
-from calib.runs.target import Point
-from calib.stored import described, stored_design, stored_settings
-from calib.targets import hga
-from calib.tuning.first_format import adopt_search
+from calib.tuning.preparation import Prepared, aim
+from calib.tuning.result import Calibration
+from calib.tuning.runs import folder
+from calib.tuning.runs.campaign import Campaign, Rules
+from calib.tuning.runs.history import History
+from calib.tuning.runs.journal import Journal
+from calib.tuning.runs.records import point_text
+from calib.tuning.runs.target import Point
 from calib.tuning.search.allowance import MAX_BUDGET
+from calib.tuning.search.first_format import adopt_search
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.search.sequential import Sequential
-from calib.tuning.settings import CONFIRMATION, Budget, Design, Settings
-from calib.tuning.verdict.facts import Findings
+from calib.tuning.stored import described, stored_design, stored_settings
+from calib.tuning.study.settings import CONFIRMATION, Budget, Design, Settings
+from calib.tuning.targets import hga
+from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.verdict import judge
 
 # What a report needs of the target is journalled too, since `calib report` has no target.

@@ -8,16 +8,16 @@ import re
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from calib.preparation import first_format_design
-from calib.runs.folder import Manifest
-from calib.runs.records import plain_point
-from calib.runs.target import Instance
-from calib.study import Study
-from calib.targets import hga
-from calib.tuning.settings import Budget, Design, Settings
+from calib.tuning.preparation import first_format_design
+from calib.tuning.runs.folder import Manifest
+from calib.tuning.runs.records import plain_point
+from calib.tuning.runs.target import Instance
+from calib.tuning.study.settings import Budget, Design, Settings
+from calib.tuning.study.study import Study
+from calib.tuning.targets import hga
 from designs import Factor
 from designs.factors import describe_factor
-from designs.released import released_design
+from designs.plans.released import released_design
 from designs.space import Space
 
 _SPELLED_OUT = ("space", "instances", "held_out", "method", "references", "baseline", "initial")

@@ -14,15 +14,15 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from calib.errors import InputError, JobError
-from calib.preparation import prepare
-from calib.result import Calibration
-from calib.runs import folder
-from calib.runs.campaign import Campaign, Request, Ticket
-from calib.runs.target import Outcome
-from calib.session import Session
-from calib.study import Study
-from calib.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
-from solver.genetic import RANGES
+from calib.tuning.preparation import prepare
+from calib.tuning.result import Calibration
+from calib.tuning.runs import folder
+from calib.tuning.runs.campaign import Campaign, Request, Ticket
+from calib.tuning.runs.target import Outcome
+from calib.tuning.session import Session
+from calib.tuning.study.study import Study
+from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
+from solver.algorithms.genetic import RANGES
 
 _LARGEST_COST = 1e100
 _HGA_PARAMETERS = {*RANGES, *(factor.name for factor in (*PAPER_FACTORS, *OPTION_FACTORS))}
@@ -145,7 +145,7 @@ class Tuner:
         with self._working():
             result = self._session.result(finished)
             if self._out is not None:
-                from calib.report.run_files import write_run
+                from calib.tuning.report.files import write_run
 
                 write_run(result.findings, self._out)
         return result

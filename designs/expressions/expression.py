@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from designs.errors import DesignError
-from designs.expressions_syntax import KEYWORDS, Step, parse
-from designs.expressions_values import (
+from designs.expressions.syntax import KEYWORDS, Step, parse
+from designs.expressions.values import (
     COMPARISONS,
     Choice,
     Value,

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designs.aberration import Columns, least_aberration, pattern
 from designs.errors import DesignError
+from designs.kinds.aberration import Columns, least_aberration, pattern
 
 MOST_BASE_FACTORS = 14
 MOST_CHECKED_RUNS = 64  # up to here, the search is known to reach the published minimum aberration

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from designs.errors import DesignError
-from designs.fractions import MOST_BASE_FACTORS, Fraction
+from designs.kinds.fractions import MOST_BASE_FACTORS, Fraction
 
 _LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"  # as in the textbooks, I is kept for the identity
 _JOINT = re.compile(r"\s*[*:×·]\s*")

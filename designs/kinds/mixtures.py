@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designs import points
 from designs.errors import DesignError
 from designs.factors import Factor, runnable
+from designs.kinds import points
 from designs.limits import Limits
 
 _PERCENT = 100.0

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designs import classical
 from designs.errors import DesignError
 from designs.factors import Factor
+from designs.kinds import classical
 
 MAX_RUNS = 100_000
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from designs import classical, points
 from designs.errors import DesignError
-from designs.exchange import Earlier, d_optimal
 from designs.factors import runnable
+from designs.kinds import classical, points
+from designs.kinds.exchange import Earlier, d_optimal
 from designs.limits import Limits
 from designs.model import MODELS, block_columns
-from designs.power import Signal
-from designs.quality import Quality, assess, confounded_terms, describe_confounding
-from designs.recipes import check_searched_runs
+from designs.plans.power import Signal
+from designs.plans.quality import Quality, assess, confounded_terms, describe_confounding
+from designs.plans.recipes import check_searched_runs
 
 SEQUEL_KINDS = ("axial", "d-optimal")
 _RICHEST_FIRST = MODELS[::-1]

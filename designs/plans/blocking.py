@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from designs.exchange import log_det
+from designs.kinds.exchange import log_det
 from designs.model import block_columns
 
 _MOST_PASSES = 20

@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from designs import points
-from designs.blocking import assign_blocks
 from designs.errors import DesignError
 from designs.factors import Factor, code, decode, runnable
-from designs.fractions import Fraction
+from designs.kinds import points
+from designs.kinds.fractions import Fraction
 from designs.model import Model
-from designs.power import Signal
-from designs.quality import assess, describe_confounding
-from designs.recipes import MAX_SEARCHED_RUNS, Recipe
-from designs.request import KIND_TABLE, Request, as_tuple
-from designs.result import Plan, error_notes
+from designs.plans.blocking import assign_blocks
+from designs.plans.power import Signal
+from designs.plans.quality import assess, describe_confounding
+from designs.plans.recipes import MAX_SEARCHED_RUNS, Recipe
+from designs.plans.request import KIND_TABLE, Request, as_tuple
+from designs.plans.result import Plan, error_notes
 
 KINDS = tuple(KIND_TABLE)
 

@@ -12,7 +12,7 @@ from designs.errors import DesignError
 from designs.factors import Factor, code
 from designs.limits import Limits
 from designs.model import Model, block_columns
-from designs.power import USUAL_EFFECT, Signal, power_by_term
+from designs.plans.power import USUAL_EFFECT, Signal, power_by_term
 
 _MOST_PARTNERS_NAMED = 4
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from designs import classical, fractions, points
 from designs.errors import DesignError
-from designs.exchange import best_repeats, d_optimal
 from designs.factors import Factor, runnable
-from designs.fractions import Fraction
-from designs.generators import parse_generators
+from designs.kinds import classical, fractions, points
+from designs.kinds.exchange import best_repeats, d_optimal
+from designs.kinds.fractions import Fraction
+from designs.kinds.generators import parse_generators
+from designs.kinds.mixtures import simplex_design
 from designs.limits import Limits
-from designs.mixtures import simplex_design
 from designs.model import Model
-from designs.request import KIND_TABLE, SIMPLEX_KINDS, Request
+from designs.plans.request import KIND_TABLE, SIMPLEX_KINDS, Request
 
 MAX_SEARCHED_RUNS = 2_000
 CLEAR_RESOLUTION = 5  # no main effect or two-factor interaction is aliased with another

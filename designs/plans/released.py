@@ -11,14 +11,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from designs import points
 from designs.errors import DesignError
 from designs.factors import Factor
-from designs.fractions import greedy_fraction
-from designs.plan import plan_for
-from designs.recipes import CLEAR_RESOLUTION
-from designs.request import Request
-from designs.result import Plan
+from designs.kinds import points
+from designs.kinds.fractions import greedy_fraction
+from designs.plans.plan import plan_for
+from designs.plans.recipes import CLEAR_RESOLUTION
+from designs.plans.request import Request
+from designs.plans.result import Plan
 
 
 def released_design(factors: Sequence[Factor], **options: Any) -> Plan:

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import NamedTuple
 
-from designs.classical import ALPHAS
 from designs.errors import DesignError
 from designs.factors import Factor, check_factors
+from designs.kinds.classical import ALPHAS
+from designs.kinds.mixtures import capped, with_components
+from designs.kinds.points import MAX_RUNS
 from designs.limits import Limits
-from designs.mixtures import capped, with_components
-from designs.points import MAX_RUNS
-from designs.quality import check_unconditional
+from designs.plans.quality import check_unconditional
 
 
 class Kind(NamedTuple):

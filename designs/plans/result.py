@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from designs.factors import Factor
-from designs.power import LEVEL
-from designs.quality import Quality
+from designs.plans.power import LEVEL
+from designs.plans.quality import Quality
 
 _MOST_CHAINS = 15
 _MOST_IN_A_CHAIN = 6

@@ -6,12 +6,12 @@ import functools
 
 import numpy as np
 
+from solver.algorithms.deadline import Deadline
+from solver.algorithms.descent import Descent, pricing_seconds
+from solver.algorithms.exact import Proof, branch_and_bound
 from solver.bom import Tree
 from solver.box import Box, search_boxes
-from solver.deadline import Deadline
-from solver.descent import Descent, pricing_seconds
 from solver.errors import SolverError
-from solver.exact import Proof, branch_and_bound
 from solver.generator import generate
 from solver.kernels.layout import LATE_PENALTY, SERVICE_LEVEL, SHORTFALL_PENALTY
 

@@ -6,9 +6,9 @@ from collections import deque
 
 import numpy as np
 
+from solver.algorithms.deadline import Deadline
 from solver.bom import Tree
 from solver.box import Box
-from solver.deadline import Deadline
 from solver.kernels.descent import Moves, sweep
 from solver.kernels.layout import MAX_PARTS, ON_TIME, Layout, lay_out, tables
 from solver.kernels.shifts import cost_of

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.descent import Descent
+from solver.algorithms.descent import Descent
 from solver.kernels import bounds
 from solver.kernels.layout import LATE_PENALTY, LATENESS_COST, tables
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import calib
 from calib import Factor, InputError
-from calib.analysis.box_minimum import box_minimum
+from calib.analysis.optimum.box_minimum import box_minimum
 from designs.model import Model
 
 

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import calib
-from calib.augmenting import augment
+from calib.analysis.augmenting import augment
 from calib.cli.app import app
 from designs import DesignError, Factor, design
 

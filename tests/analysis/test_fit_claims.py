@@ -1,23 +1,16 @@
-"""A fit's intervals and warnings against known truths. benchmarks/fit_claims.py has more cases and experiments."""
+"""A fit's intervals and warnings against known truths. benchmarks/analysis/fit_claims.py has more cases."""
 
-import importlib
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from commands import ROOT
 from statsmodels.stats.anova import anova_lm
 
 import calib
+from benchmarks.analysis import fit_claims as claims
 from calib import Factor
-
-
-@pytest.fixture
-def claims(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    return importlib.import_module("fit_claims")
 
 
 def composite(replicates):
@@ -30,13 +23,13 @@ def misfitting(table):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["flat, 4 factors", "clear bowl, 3 common seeds"])
-def test_intervals_cover_where_the_textbooks_do_not(claims, name):
+def test_intervals_cover_where_the_textbooks_do_not(name):
     found = claims.simulate(claims.cases()[name], 60)
     assert min(found.mean_covered, found.run_covered) >= claims.LEAST_COVERAGE > 0.6 > found.textbook_covered
 
 
 @pytest.mark.slow
-def test_the_interval_allows_for_a_square_that_selection_missed(claims):
+def test_the_interval_allows_for_a_square_that_selection_missed():
     table = claims.plan(6, "definitive-screening")
     rng, covered = np.random.default_rng(0), []
     for _ in range(12):
@@ -48,7 +41,7 @@ def test_the_interval_allows_for_a_square_that_selection_missed(claims):
 
 
 @pytest.mark.slow
-def test_warnings_are_rare_on_healthy_experiments(claims):
+def test_warnings_are_rare_on_healthy_experiments():
     found = claims.simulate(claims.cases()["screen of 5 with centre points"], 60)
     assert max(found.false_warnings.values(), default=0) <= claims.MOST_FALSE_WARNINGS
 

@@ -12,7 +12,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import calib
-from calib.analysis.desirability import read_goals
+from calib.analysis.responses.desirability import read_goals
 from calib.cli.app import app
 
 LEVELS = (-1, -0.5, 0, 0.5, 1)

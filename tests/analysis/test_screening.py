@@ -15,8 +15,8 @@ from typer.testing import CliRunner
 
 import calib
 from calib import Factor, InputError
+from calib.analysis.report.fit_parts import effects_table
 from calib.cli.app import app
-from calib.report.fit_parts import effects_table
 
 TABLES = ROOT / "tests" / "tables"
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from designs import DesignError, Factor
-from designs.expressions import Expression, literal, quoted_name
+from designs.expressions.expression import Expression, literal, quoted_name
 from designs.space import Space
 
 FACTORS = [

@@ -8,7 +8,7 @@ import pytest
 from commands import OUTSIDE, needs_outside
 
 from designs import DesignError, Factor, design
-from designs.released import released_design
+from designs.plans.released import released_design
 
 
 def factors(count):

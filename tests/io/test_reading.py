@@ -10,10 +10,10 @@ from commands import DATA
 
 import calib
 from calib import CalibWarning, Format, InputError
-from calib.files.boms import bom_text
-from calib.files.output import csv_text
-from calib.files.results import Roles, observations
-from calib.files.tables import read_table
+from calib.analysis.tables.results import Roles, observations
+from calib.io.output import csv_text
+from calib.io.tables import read_table
+from calib.planning.readers.boms import bom_text
 
 CLEAN = "Temp (°C),Mode,Yield\n80.5,fast,1.25\n90,slow,-2\n85,fast,1234.5\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -20,10 +20,10 @@ from calib.paper import published, readings
 from calib.paper.experiment import paper_instances
 from calib.paper.reading import READINGS, parse
 from calib.paper.table4 import published_fit
-from calib.runs.records import Calls
-from calib.study import Study
-from calib.targets.hga_factors import PAPER_FACTORS
-from calib.targets.instances import study_instances
+from calib.tuning.runs.records import Calls
+from calib.tuning.study.instances import study_instances
+from calib.tuning.study.study import Study
+from calib.tuning.targets.hga_factors import PAPER_FACTORS
 from designs import design
 from solver.bom import to_offsets
 from solver.recursion import as_plan, recursive_cost

@@ -11,8 +11,8 @@ from commands import DATA, ROOT
 import calib
 import solver
 from calib import CalibWarning, Format, InputError
-from calib.files.boms import bom_text
-from calib.files.dates import parse_date
+from calib.io.dates import parse_date
+from calib.planning.readers.boms import bom_text
 
 FAULTS = ROOT / "tests" / "faults" / "boms"
 TERMS = {"due_date": 30, "backlog_cost": 50}

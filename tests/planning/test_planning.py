@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 import solver
 from calib import CalibWarning, InputError, read_bom
 from calib.cli.app import app
-from calib.files.boms import PLAN_COLUMNS, bom_text
 from calib.planning.checks import check_risks
 from calib.planning.planner import plan as make_plan
-from calib.planning.timeline import timeline_html
+from calib.planning.readers.boms import PLAN_COLUMNS, bom_text
+from calib.planning.report.timeline import timeline_html
 from solver import Bom, Item, LeadTime
 
 EXPECTED = json.loads((CASES / "expected.json").read_text("utf-8"))

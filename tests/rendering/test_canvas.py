@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from calib.report import fonts
-from calib.report.canvas import drawing, panels, picture
+from calib.rendering import fonts
+from calib.rendering.canvas import drawing, panels, picture
 
 
 @pytest.mark.slow

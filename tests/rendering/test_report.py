@@ -11,10 +11,10 @@ from matplotlib.colors import to_hex
 
 import calib
 from calib import Factor
-from calib.planning.page import write_plan
+from calib.analysis.report.fit_files import write_report
+from calib.planning.report.page import write_plan
 from calib.planning.schedule import Schedule
-from calib.report.canvas import BLUE
-from calib.report.fit_files import write_report
+from calib.rendering.canvas import BLUE
 from solver import Bom, Item, LeadTime, solve
 
 TABLES = ROOT / "tests" / "tables"

@@ -17,12 +17,12 @@ import calib
 import solver
 from calib.cli.app import app
 from calib.errors import InputError
-from calib.files.boms import read_bom
-from calib.targets import hga
-from calib.targets.instances import bom_instance
+from calib.planning.readers.boms import read_bom
+from calib.tuning.study.instances import bom_instance
+from calib.tuning.targets import hga
 from solver import Hga, HgaParameters
+from solver.algorithms.genetic import OPTIONS
 from solver.box import newsboy
-from solver.genetic import OPTIONS
 from solver.kernels.layout import lay_out, tables
 from solver.kernels.local_search import descend
 from solver.kernels.population import population

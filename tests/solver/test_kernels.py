@@ -12,7 +12,7 @@ from hypothesis import given
 from trees import as_oracle, boms
 
 import solver
-from calib import compiling
+from calib.tuning.targets import compiling
 from solver import SolverError
 from solver.bom import to_dates
 from solver.box import newsboy

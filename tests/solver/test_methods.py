@@ -9,12 +9,12 @@ from trees import as_oracle, boms, enumerated_optimum
 
 import solver
 from solver import Bom, Hga, HgaParameters, Item, LeadTime, SolverError
+from solver.algorithms.deadline import Deadline
+from solver.algorithms.descent import Descent
+from solver.algorithms.exact import branch_and_bound
+from solver.algorithms.genetic import RANGES
 from solver.bom import to_dates
 from solver.box import Box, newsboy, safe_low
-from solver.deadline import Deadline
-from solver.descent import Descent
-from solver.exact import branch_and_bound
-from solver.genetic import RANGES
 from solver.kernels.descent import sweep
 
 pytestmark = pytest.mark.slow  # the methods need compiled kernels

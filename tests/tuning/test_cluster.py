@@ -10,7 +10,7 @@ import pytest
 from commands import CALIB, DATA, calib, journal_lines, wait_for
 
 import calib as library
-from calib.runs import cluster as cluster_module
+from calib.tuning.runs import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow

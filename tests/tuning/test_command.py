@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from calib.errors import InputError
-from calib.runs.target import Instance
-from calib.targets import program
-from calib.targets.command import CommandTarget
+from calib.tuning.runs.target import Instance
+from calib.tuning.targets import program
+from calib.tuning.targets.command import CommandTarget
 
 INSTANCE = Instance("a", "my file.txt", number=3)
 IRACE = ["{config_id}", "{instance_id}", "{seed}", "{instance}", "{switches}"]

@@ -10,7 +10,7 @@ from scipy import stats
 
 import calib
 from calib import Factor, Study
-from calib.tuning.search.model import CostModel
+from calib.tuning.surrogate.surrogate import CostModel
 
 pytestmark = pytest.mark.slow
 

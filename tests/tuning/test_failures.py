@@ -1,14 +1,13 @@
 """Three kinds of failure, timeouts, and figures that mean what they say. The targets are synthetic."""
 
-import importlib
 import math
 
 import pandas as pd
 import pytest
-from commands import ROOT
 from driving import XY, bowl, chance, drive, noisy_bowl
 
 import calib
+from benchmarks.tuning import claims
 from calib import Factor, JobError, Study
 
 BEST = pytest.approx({"x": 0.15, "y": 0.8}, abs=0.06)
@@ -101,10 +100,8 @@ def test_a_design_keeps_the_centre_points_that_its_alpha_was_computed_for():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", ["design, much noise", "design, common seeds"])
-def test_intervals_cover_and_warnings_are_rare(monkeypatch, case):
-    """benchmarks/tuning_claims.py has more cases and studies. With 60, the bounds allow for the simulation's noise."""
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    claims = importlib.import_module("tuning_claims")
+def test_intervals_cover_and_warnings_are_rare(case):
+    """benchmarks/tuning/claims.py has more cases and studies. With 60, the bounds allow for the simulation's noise."""
     coverage, warnings = claims.simulate(claims.CASES[case], studies=60)
     assert min(coverage.values()) >= 0.88 and max(warnings.values(), default=0) <= 0.12
 

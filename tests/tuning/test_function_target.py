@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from calib.errors import InputError
-from calib.runs.target import Instance
-from calib.targets.function import FunctionTarget
+from calib.tuning.runs.target import Instance
+from calib.tuning.targets.function import FunctionTarget
 
 NOTHING = Instance("", None)
 SCRIPT = """
@@ -105,7 +105,7 @@ def test_other_changes_keep_the_digest_and_a_healthy_function_has_no_note():
 
 @pytest.mark.slow
 def test_the_digest_is_the_same_in_another_process(tmp_path):
-    ending = "from calib.targets.fingerprint import Fingerprint\nprint(Fingerprint(cost).digest)"
+    ending = "from calib.tuning.targets.fingerprint import Fingerprint\nprint(Fingerprint(cost).digest)"
     (tmp_path / "script.py").write_text(SCRIPT + ending)
     printed = {
         subprocess.check_output([sys.executable, tmp_path / "script.py"], env=os.environ | {"PYTHONHASHSEED": seed})

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import calib
 from calib.errors import InputError
-from calib.irace import is_scenario, load_scenario
+from calib.tuning.study.irace import is_scenario, load_scenario
 from designs.space import Space
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the runners are shell scripts")

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import calib
-from calib.report import fit_files, painter
+from calib.analysis.report import fit_files
+from calib.tuning.report import painter
 
 pytestmark = pytest.mark.slow
 

@@ -1,23 +1,17 @@
 """The tuning benchmark: what its peers are given, and how its tables judge."""
 
 import dataclasses
-import importlib
 import shutil
 import subprocess
-from pathlib import Path
 from unittest import mock
 
 import pytest
 
-
-@pytest.fixture
-def benchmark(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
-    return importlib.import_module
+from benchmarks.tuning import peers, synthetic, tables
 
 
-def test_calib_is_ahead_only_of_all_peers_and_behind_only_the_best(benchmark):
-    standing = benchmark("tuning_table").standing
+def test_calib_is_ahead_only_of_all_peers_and_behind_only_the_best():
+    standing = tables.standing
     low, middle, high = ([centre + step for step in (-1, 0, 1)] for centre in (0, 10, 20))
     assert standing(low, {"a": middle, "b": high}) == "ahead"
     assert standing(middle, {"a": low, "b": high}) == "behind"
@@ -25,13 +19,13 @@ def test_calib_is_ahead_only_of_all_peers_and_behind_only_the_best(benchmark):
     assert standing([0, 1, 2], {"a": low, "b": high}) == "level"
 
 
-def test_a_table_names_the_tunings_that_are_missing(benchmark, capsys):
+def test_a_table_names_the_tunings_that_are_missing(capsys):
     lines = [
         {"problem": "p", "tuner": tuner, "budget": 300, "seed": k, "score": centre + k, "calls": 300, "overhead": 1}
         for tuner, centre in (("calib", 0), ("irace", 10))
         for k in (1, 2, 3)
     ]
-    benchmark("tuning_table").print_tables(lines, ["p"], [300, 1000], {"calib": 3, "irace": 4, "SMAC3": 3})
+    tables.print_tables(lines, ["p"], [300, 1000], {"calib": 3, "irace": 4, "SMAC3": 3})
     printed = capsys.readouterr().out
     assert "| 2.000 ± 2.484 | 12.00 ± 2.48 (0.00026), 3 of 4 | not run (0 of 3) | ahead |" in printed  # 4.303 / √3
     assert "some of irace, SMAC3 are missing" in printed
@@ -40,14 +34,14 @@ def test_a_table_names_the_tunings_that_are_missing(benchmark, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("tuner", "budget"), [("irace", 150), ("Optuna-3", 90), ("Optuna-10", 120), ("SMAC3", 20)])
-def test_a_peer_spends_its_budget_within_the_conditions(benchmark, tuner, budget):
+def test_a_peer_spends_its_budget_within_the_conditions(tuner, budget):
     if tuner != "irace":
         pytest.importorskip("smac" if tuner == "SMAC3" else "optuna")
     elif not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(irace)"], check=False).returncode:
         pytest.skip("needs R with irace")
-    problem = benchmark("tuning_synthetic").nested(1)
+    problem = synthetic.nested(1)
     run = mock.Mock(side_effect=problem.run)
-    list(benchmark("tuning_peers").TUNERS[tuner](dataclasses.replace(problem, run=run), (budget,), 1))
+    list(peers.TUNERS[tuner](dataclasses.replace(problem, run=run), (budget,), 1))
     points = [call.args[0] for call in run.call_args_list]
     assert 0.8 * budget <= len(points) <= budget
     assert problem.defaults in points

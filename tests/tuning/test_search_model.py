@@ -5,10 +5,10 @@ import pytest
 from scipy import optimize
 
 from calib import Factor
-from calib.tuning.search.features import Features
-from calib.tuning.search.gaussian_process import GaussianProcess, Layout, cholesky, prior
-from calib.tuning.search.risk import fit_risk
-from calib.tuning.search.scale import Scale
+from calib.tuning.surrogate.features import Features
+from calib.tuning.surrogate.gaussian_process import GaussianProcess, Layout, cholesky, prior
+from calib.tuning.surrogate.tail_risk import fit_risk
+from calib.tuning.surrogate.warping import Scale
 from designs.space import Space
 
 FACTORS = [

@@ -7,8 +7,8 @@ import pytest
 
 from calib import Factor, InputError, Study, load_study
 from calib.errors import CalibWarning
-from calib.runs.target import Instance
-from calib.targets.instances import study_instances
+from calib.tuning.runs.target import Instance
+from calib.tuning.study.instances import study_instances
 from designs import DesignError
 
 X = [Factor("x", 0, 1)]

@@ -10,7 +10,7 @@ import importlib
 
 
 def _made_by(module: str):
-    return lambda seed: importlib.import_module(f"judging.{module}").problem(seed)
+    return lambda seed: importlib.import_module(f"{__name__}.{module}").problem(seed)
 
 
 JUDGING = {

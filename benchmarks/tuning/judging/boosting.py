@@ -9,10 +9,10 @@ import functools
 import lightgbm
 import numpy as np
 from sklearn.datasets import load_diabetes
-from tuning_problem import Problem
 
+from benchmarks.tuning.judging.instances import mean_cost, number_of, tuning_labels
+from benchmarks.tuning.problem import Problem
 from calib import Factor
-from judging.instances import mean_cost, number_of, tuning_labels
 
 TREES = 20
 TRAINING_ROWS = 220

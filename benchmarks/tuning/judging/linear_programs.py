@@ -10,10 +10,10 @@ import time
 import highspy
 import numpy as np
 from scipy import sparse
-from tuning_problem import Problem
 
+from benchmarks.tuning.judging.instances import fresh_calls, number_of, tuning_labels
+from benchmarks.tuning.problem import Problem
 from calib import Factor
-from judging.instances import fresh_calls, number_of, tuning_labels
 
 LIMIT_MS = 100  # also the cost of a run that does not end with an optimum
 FACILITIES = (8, 11)

@@ -12,10 +12,10 @@ import warnings
 
 import numpy as np
 from scipy import optimize
-from tuning_problem import Problem
 
+from benchmarks.tuning.judging.instances import mean_cost, number_of, tuning_labels
+from benchmarks.tuning.problem import Problem
 from calib import Factor
-from judging.instances import mean_cost, number_of, tuning_labels
 
 DIMENSIONS = 3
 EVALUATIONS = 90

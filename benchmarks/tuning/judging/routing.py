@@ -9,10 +9,10 @@ import warnings
 import numpy as np
 import pyvrp
 from pyvrp import search
-from tuning_problem import Problem
 
+from benchmarks.tuning.judging.instances import mean_cost, number_of, tuning_labels
+from benchmarks.tuning.problem import Problem
 from calib import Factor
-from judging.instances import mean_cost, number_of, tuning_labels
 
 CLIENTS = 40
 MOVES = 60_000

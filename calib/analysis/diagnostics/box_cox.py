@@ -8,8 +8,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import boxcox
 
-from calib.analysis.screening import unexplained
-from calib.analysis.surface import Surface
+from calib.analysis.models.screening import unexplained
+from calib.analysis.models.surface import Surface
 
 _POWERS = np.arange(-60, 61) / 20
 _USUAL = (0.0, 0.5, -1.0, -0.5, 2.0)  # the first that the interval allows is suggested

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import pandas as pd
 
-from calib.analysis.anova import anova, anova_by_term
-from calib.analysis.box_cox import BoxCox, box_cox
-from calib.analysis.lenth import Lenth, lenth
-from calib.analysis.omissions import omitted_terms
-from calib.analysis.screening import Curvature, aliases, centre_runs, curvature, without_curvature
-from calib.analysis.surface import Surface, confounding
+from calib.analysis.diagnostics.box_cox import BoxCox, box_cox
+from calib.analysis.diagnostics.omissions import omitted_terms
+from calib.analysis.models.anova import anova, anova_by_term
+from calib.analysis.models.lenth import Lenth, lenth
+from calib.analysis.models.screening import Curvature, aliases, centre_runs, curvature, without_curvature
+from calib.analysis.models.surface import Surface, confounding
 from designs.model import Term, usual_order
 
 LEVEL = 0.05

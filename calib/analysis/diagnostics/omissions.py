@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy import stats
 
-from calib.analysis.region import graded
-from calib.analysis.screening import MOST_SCANNED_CELLS, as_run, centre_runs, products, unexplained
-from calib.analysis.surface import Surface
+from calib.analysis.models.region import graded
+from calib.analysis.models.screening import MOST_SCANNED_CELLS, as_run, centre_runs, products, unexplained
+from calib.analysis.models.surface import Surface
 from designs.model import Term
 
 _MOST_FOUND = 8

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
-from calib.analysis.checks import Checks
-from calib.analysis.optimum import differs, pressed_edges
-from calib.analysis.region import Region, Sphere, design_sphere, graded
-from calib.analysis.surface import FULL_LEVERAGE, Surface
+from calib.analysis.diagnostics.checks import Checks
+from calib.analysis.models.region import Region, Sphere, design_sphere, graded
+from calib.analysis.models.surface import FULL_LEVERAGE, Surface
+from calib.analysis.optimum.optimum import differs, pressed_edges
 from calib.errors import some
 
 LACK_OF_FIT = "lack of fit"

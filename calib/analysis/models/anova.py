@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from calib.analysis.surface import Surface
+from calib.analysis.models.surface import Surface
 from designs.model import Term
 
 _SOURCES = ["constant", "blocks", "linear", "interactions", "squares", "higher order"]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from calib.analysis.screening import as_run, centre_runs
-from calib.analysis.surface import Surface
+from calib.analysis.models.screening import as_run, centre_runs
+from calib.analysis.models.surface import Surface
 from designs.model import Model, Term, block_columns
 
 _DRAWS = 5_000

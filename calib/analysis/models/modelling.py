@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calib.analysis.lenth import lenth
-from calib.analysis.observations import Observations
-from calib.analysis.reduction import keeping, reduce_model
-from calib.analysis.region import graded
-from calib.analysis.request import Request
-from calib.analysis.screening import centre_runs, curvature, products, without_curvature
-from calib.analysis.selection import select_model
-from calib.analysis.surface import Surface, confounding, fit_surface
-from calib.analysis.terms import default_kind, impossible_terms, model_of, parse_model, refusal
+from calib.analysis.models.lenth import lenth
+from calib.analysis.models.reduction import keeping, reduce_model
+from calib.analysis.models.region import graded
+from calib.analysis.models.screening import centre_runs, curvature, products, without_curvature
+from calib.analysis.models.selection import select_model
+from calib.analysis.models.surface import Surface, confounding, fit_surface
+from calib.analysis.models.terms import default_kind, impossible_terms, model_of, parse_model, refusal
+from calib.analysis.tables.observations import Observations
+from calib.analysis.tables.request import Request
 from calib.errors import InputError, some
 from designs.model import Model
 

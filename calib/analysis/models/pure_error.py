@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.analysis.observations import Observations
+from calib.analysis.tables.observations import Observations
 from designs.model import block_columns
 
 ROUNDING = 1e-24  # a sum of squares below this part of the total is rounding error

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import stats
 
-from calib.analysis.repeats import ROUNDING
-from calib.analysis.surface import Surface
+from calib.analysis.models.pure_error import ROUNDING
+from calib.analysis.models.surface import Surface
 from designs.model import Model, Term, parents
 
 _KEEP_BELOW = 0.05

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from calib.analysis.tables.columns import FEW_LEVELS
 from calib.errors import InputError
-from calib.files.columns import FEW_LEVELS
 from designs import Factor
 from designs.constraints import Constraint
 from designs.factors import runnable

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
-from calib.analysis.observations import Observations
-from calib.analysis.region import graded
-from calib.analysis.surface import Surface, confounding, fit_surface
+from calib.analysis.models.region import graded
+from calib.analysis.models.surface import Surface, confounding, fit_surface
+from calib.analysis.tables.observations import Observations
 from designs.model import Model, Term, block_columns
 
 MOST_SCANNED_CELLS = 5_000_000  # runs times left-out terms

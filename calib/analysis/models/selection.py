@@ -17,9 +17,9 @@ from collections import Counter
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from calib.analysis.reduction import keeping
-from calib.analysis.screening import unexplained
-from calib.analysis.surface import Surface
+from calib.analysis.models.reduction import keeping
+from calib.analysis.models.screening import unexplained
+from calib.analysis.models.surface import Surface
 from designs.model import Model, Term, parents
 
 _LEAST_ODDS = 5.0  # below these, the model without factors is kept

@@ -11,12 +11,12 @@ import pandas as pd
 from scipy import stats
 from scipy.linalg import block_diag
 
-from calib.analysis.observations import Observations
-from calib.analysis.repeats import ROUNDING, Repeats
+from calib.analysis.models.pure_error import ROUNDING, Repeats
+from calib.analysis.tables.columns import rounding_step
+from calib.analysis.tables.observations import Observations
 from calib.errors import InputError
-from calib.files.columns import rounding_step
 from designs.model import Model, block_columns
-from designs.quality import confounded_terms
+from designs.plans.quality import confounded_terms
 
 MAX_CELLS = 30_000_000  # observations times coefficients
 MAX_BLOCKS = 1_000

@@ -9,15 +9,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from calib.analysis.observations import Observations
-from calib.analysis.screening import centre_runs
-from calib.analysis.surface import column_names, confounding
+from calib.analysis.models.screening import centre_runs
+from calib.analysis.models.surface import column_names, confounding
+from calib.analysis.tables.observations import Observations
 from calib.errors import InputError, nearest, some
-from calib.files.tables import folded
+from calib.io.tables import folded
 from designs import Factor
 from designs.factors import MAX_FACTORS
 from designs.model import Model, Term, usual_order
-from designs.quality import describe_confounding
+from designs.plans.quality import describe_confounding
 
 MAX_DEGREE = 8
 _MOST_CONFOUNDED_SHOWN = 4

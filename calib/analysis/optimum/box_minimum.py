@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.analysis.relaxation import relax
+from calib.analysis.optimum.relaxation import relax
 from designs import Factor
 from designs.model import Model
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from calib.analysis.surface import Surface
+from calib.analysis.models.surface import Surface
 from designs.factors import decode
 
 _RIDGE_BELOW = 0.1  # of the largest eigenvalue

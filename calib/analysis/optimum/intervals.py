@@ -16,8 +16,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import stats
 
-from calib.analysis.region import Region
-from calib.analysis.surface import Surface
+from calib.analysis.models.region import Region
+from calib.analysis.models.surface import Surface
 
 _DRAWS = 64  # and their opposites
 _SAMPLES = 300

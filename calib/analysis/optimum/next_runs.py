@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from calib.analysis.canonical import steepest_path
-from calib.analysis.checks import LEVEL, Checks
-from calib.analysis.diagnostics import on_sphere
-from calib.analysis.optimum import pressed_edges
-from calib.analysis.region import Region, graded
-from calib.analysis.request import Request, listed, shell
+from calib.analysis.diagnostics.checks import LEVEL, Checks
+from calib.analysis.diagnostics.warnings import on_sphere
+from calib.analysis.models.region import Region, graded
+from calib.analysis.optimum.canonical import steepest_path
+from calib.analysis.optimum.optimum import pressed_edges
+from calib.analysis.tables.request import Request, listed, shell
 from calib.errors import some
 from designs import Factor
 from designs.factors import decode

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from calib.analysis.box_minimum import box_minimum
-from calib.analysis.region import Region
-from calib.analysis.region_minimum import region_minimum
-from calib.analysis.surface import Surface
+from calib.analysis.models.region import Region
+from calib.analysis.models.surface import Surface
+from calib.analysis.optimum.box_minimum import box_minimum
+from calib.analysis.optimum.region_minimum import region_minimum
 from designs import Factor
 from designs.factors import runnable
 

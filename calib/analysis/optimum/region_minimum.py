@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from calib.analysis.region import Region
+from calib.analysis.models.region import Region
 from calib.errors import InputError
 from designs.factors import runnable
 from designs.model import Model

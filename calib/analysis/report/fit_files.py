@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from calib.analysis.joint import JointFit
+from calib.analysis.report import fit_parts
+from calib.analysis.report.fit_views import FIGURES, plots
+from calib.analysis.report.surface_plots import MOST_EFFECTS
 from calib.analysis.result import Fit
 from calib.errors import InputError
-from calib.files.output import json_text, write_csv, write_text
-from calib.report import fit_parts
-from calib.report.canvas import drawing, picture
-from calib.report.document import Cautions, Code, Heading, Part, Table, as_markdown
-from calib.report.fit_views import FIGURES, plots
-from calib.report.latex import as_latex
-from calib.report.page import as_html
-from calib.report.spelling import span
-from calib.report.surface_plots import MOST_EFFECTS
-from calib.runs.folder import MANIFEST
+from calib.io.output import json_text, write_csv, write_text
+from calib.rendering.canvas import drawing, picture
+from calib.rendering.document import Cautions, Code, Heading, Part, Table, as_markdown
+from calib.rendering.latex import as_latex
+from calib.rendering.page import as_html
+from calib.rendering.spelling import span
+from calib.tuning.runs.folder import MANIFEST
 from designs import Factor
 
 _PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
@@ -38,7 +38,7 @@ def write_report(fit: Fit | JointFit, out: str | Path, command: str = "") -> Pat
         The path of the page.
     """
     if isinstance(fit, JointFit):
-        from calib.report.joint_files import write_joint_report  # it builds on this module
+        from calib.analysis.report.joint_files import write_joint_report
 
         return write_joint_report(fit, out, command)
     out, facts, data = Path(out), fit.to_dict(), fit.surface.data

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from calib.analysis.diagnostics import power_name
+from calib.analysis.diagnostics.warnings import power_name
 from calib.analysis.result import Fit
 from calib.errors import some
-from calib.report.document import Code, Heading, Part, Table
-from calib.report.spelling import interval, number, setting, settings, significance, span
+from calib.rendering.document import Code, Heading, Part, Table
+from calib.rendering.spelling import interval, number, setting, settings, significance, span
 
 _MOST_BLOCKS_SHOWN = 12
 _MOST_ALIASES_SHOWN = 6

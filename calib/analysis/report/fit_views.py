@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from calib.analysis.report import fit_parts, surface_plots
+from calib.analysis.report.mixture_plot import triangle
 from calib.analysis.result import Fit
-from calib.report import fit_parts, surface_plots
-from calib.report.canvas import drawing
-from calib.report.document import Cautions
-from calib.report.mixture_plot import triangle
-from calib.report.page import as_fragment
+from calib.rendering.canvas import drawing
+from calib.rendering.document import Cautions
+from calib.rendering.page import as_fragment
 
 FIGURES = ("effects", "half_normal", "main_effects", "contours", "triangle", "residuals")
 

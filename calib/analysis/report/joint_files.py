@@ -8,14 +8,14 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from calib.analysis.joint import JointFit
+from calib.analysis.report import fit_parts, joint_parts, joint_plots, surface_plots
+from calib.analysis.report.fit_files import how_to_repeat
 from calib.errors import InputError
-from calib.files.output import json_text, write_csv, write_text
-from calib.report import fit_parts, joint_parts, joint_plots, surface_plots
-from calib.report.canvas import drawing, picture
-from calib.report.document import Cautions, Heading, Part
-from calib.report.fit_files import how_to_repeat
-from calib.report.page import as_fragment, as_html
-from calib.runs.folder import MANIFEST
+from calib.io.output import json_text, write_csv, write_text
+from calib.rendering.canvas import drawing, picture
+from calib.rendering.document import Cautions, Heading, Part
+from calib.rendering.page import as_fragment, as_html
+from calib.tuning.runs.folder import MANIFEST
 
 _FIGURES = ("overlay", "triangle", "trade_off", "profiles")
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from calib.analysis.desirability import Goal
 from calib.analysis.joint import JointFit
+from calib.analysis.responses.desirability import Goal
 from calib.errors import some
-from calib.report.document import Code, Heading, Part, Table
-from calib.report.spelling import interval, number, setting, settings, significance, span
+from calib.rendering.document import Code, Heading, Part, Table
+from calib.rendering.spelling import interval, number, setting, settings, significance, span
 
 _DIGITS = 6
 _MOST_TERMS_NAMED = 8

@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from calib.analysis.desirability import Goal
 from calib.analysis.joint import JointFit
-from calib.analysis.optimum import sweep
-from calib.report.canvas import BLUE, GREEN, GREY, panels, short
-from calib.report.mixture_plot import Ternary
-from calib.report.spelling import number
-from calib.report.surface_plots import INK, OUTSIDE, STAR, draw_runs, factor_axis
+from calib.analysis.optimum.optimum import sweep
+from calib.analysis.report.mixture_plot import Ternary
+from calib.analysis.report.surface_plots import INK, OUTSIDE, STAR, draw_runs, factor_axis
+from calib.analysis.responses.desirability import Goal
+from calib.rendering.canvas import BLUE, GREEN, GREY, panels, short
+from calib.rendering.spelling import number
 
 MOST_PROFILED = 6
 _MOST_PAIRED = 4

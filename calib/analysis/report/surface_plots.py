@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from calib.analysis.optimum import sweep
+from calib.analysis.optimum.optimum import sweep
 from calib.analysis.result import Fit
-from calib.report.canvas import BLUE, GREY, ORANGE, label_room, panels, short
-from calib.report.spelling import number, setting
+from calib.rendering.canvas import BLUE, GREY, ORANGE, label_room, panels, short
+from calib.rendering.spelling import number, setting
 from designs import Factor
 
 MOST_EFFECTS = 15

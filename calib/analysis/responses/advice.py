@@ -8,11 +8,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from calib.analysis import diagnostics
-from calib.analysis.next_runs import CONFIRMATION_RUNS, NextStep, runnable_value
-from calib.analysis.optimum import pressed_edges
-from calib.analysis.region import graded
-from calib.analysis.request import listed
+from calib.analysis.diagnostics import warnings as diagnostics
+from calib.analysis.models.region import graded
+from calib.analysis.optimum.next_runs import CONFIRMATION_RUNS, NextStep, runnable_value
+from calib.analysis.optimum.optimum import pressed_edges
+from calib.analysis.tables.request import listed
 from calib.errors import some
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.errors import InputError, nearest
-from calib.files.tables import plain_name
+from calib.io.tables import plain_name
 
 _KINDS = {
     "max": ("max", "maximize", "maximise"),

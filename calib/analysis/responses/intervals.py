@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from calib.analysis.desirability import Goal, score
-from calib.analysis.region import Region
-from calib.analysis.surface import Surface
+from calib.analysis.models.region import Region
+from calib.analysis.models.surface import Surface
+from calib.analysis.responses.desirability import Goal, score
 
 _DRAWS = 64  # and their opposites
 _SAMPLES = 300

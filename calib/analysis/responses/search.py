@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import minimize
 
-from calib.analysis.desirability import Goal, score
-from calib.analysis.region import SLACK, Region
+from calib.analysis.models.region import SLACK, Region
+from calib.analysis.responses.desirability import Goal, score
 from designs.factors import runnable
 
 Predictor = Callable[[np.ndarray], Mapping[str, np.ndarray]]

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.analysis.desirability import Goal
-from calib.analysis.joint_search import Predictor, Search
-from calib.analysis.region import Region
+from calib.analysis.models.region import Region
+from calib.analysis.responses.desirability import Goal
+from calib.analysis.responses.search import Predictor, Search
 
 _POINTS = 9
 _STARTS = 3

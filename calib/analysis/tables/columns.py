@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from calib.analysis.tables.column_names import word_of
 from calib.errors import InputError
-from calib.files.column_names import word_of
-from calib.files.numbers import looks_like_date, looks_numeric
-from calib.files.tables import Table, plain_name
+from calib.io.numbers import looks_like_date, looks_numeric
+from calib.io.tables import Table, plain_name
 
 FEW_LEVELS = 5  # as many as a composite design has
 _MOST_LOST_RUNS = 2  # of a counter that does not start at 0 or 1

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced
+from calib.analysis.tables.layouts import runs_only
+from calib.analysis.tables.results import Results, observations
+from calib.analysis.tables.roles import Casting, Roles
 from calib.errors import InputError, some
-from calib.files.columns import FEW_LEVELS, Column, balanced
-from calib.files.layouts import runs_only
-from calib.files.results import Results, observations
-from calib.files.roles import Casting, Roles
-from calib.files.tables import Format, Table, from_frame, read_table, readings
+from calib.io.tables import Format, Table, from_frame, read_table, readings
 from designs import Factor
 
 _STAND_IN = "(result)"  # a response that every run has, so that runs without a real one are read too

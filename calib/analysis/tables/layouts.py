@@ -7,8 +7,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from calib.errors import some
-from calib.files.numbers import looks_numeric
-from calib.files.tables import Table
+from calib.io.numbers import looks_numeric
+from calib.io.tables import Table
 
 _MISSING_MARKS = {"*", ".", "•"}  # Minitab's, and JMP's two
 _MOST_UNIT_ROWS = 3

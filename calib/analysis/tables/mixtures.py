@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.analysis.tables.columns import Column, rounding_step
 from calib.errors import InputError, some
-from calib.files.columns import Column, rounding_step
 
 _USUAL_TOTALS = (1.0, 100.0)
 _MOST_ROUNDING = 0.021  # of the total

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from calib.files.results import Results, in_order
-from calib.files.roles import ColumnRole
+from calib.analysis.tables.results import Results, in_order
+from calib.analysis.tables.roles import ColumnRole
 from designs import Factor
 
 

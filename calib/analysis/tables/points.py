@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, nearest, some
-from calib.files.tables import plain_name
+from calib.io.tables import plain_name
 from designs import DesignError, Factor
 from designs.model import Model
 

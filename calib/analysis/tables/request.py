@@ -8,8 +8,8 @@ import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from calib.files.roles import Roles
-from calib.files.tables import Format
+from calib.analysis.tables.roles import Roles
+from calib.io.tables import Format
 from designs import Factor
 
 UNSAVED = "TABLE.csv"  # what a command calls a DataFrame

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from calib.analysis.tables.columns import Column
+from calib.analysis.tables.layouts import runs_only
+from calib.analysis.tables.roles import Casting, ColumnRole, Roles
 from calib.errors import InputError, some, warn
-from calib.files.columns import Column
-from calib.files.layouts import runs_only
-from calib.files.numbers import looks_numeric
-from calib.files.roles import Casting, ColumnRole, Roles
-from calib.files.tables import Table, folded
+from calib.io.numbers import looks_numeric
+from calib.io.tables import Table, folded
 from designs import DesignError, Factor
 
 __all__ = ["Results", "Roles", "observations"]
@@ -64,7 +64,7 @@ class Results:
 
 def __getattr__(name: str) -> Any:
     if name == "Observations":  # its home is calib.analysis.observations
-        return importlib.import_module("calib.analysis.observations").Observations
+        return importlib.import_module("calib.analysis.tables.observations").Observations
     raise AttributeError(name)
 
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calib.errors import InputError, some
-from calib.files import column_names as names
-from calib.files.columns import (
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import (
     FEW_LEVELS,
     Column,
     balanced,
@@ -19,8 +18,9 @@ from calib.files.columns import (
     rounding_step,
     settings_of,
 )
-from calib.files.shares import Mixture, find_mixture, given_mixture
-from calib.files.tables import Table
+from calib.analysis.tables.mixtures import Mixture, find_mixture, given_mixture
+from calib.errors import InputError, some
+from calib.io.tables import Table
 from designs import Factor
 from designs.factors import MAX_LEVELS
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from calib.errors import InputError, nearest, some
-from calib.files import numbers
-from calib.files.dates import is_written_as_date
-from calib.files.remarks import Remarks
-from calib.files.tables import MAX_COLUMNS, Format, Table, folded, plain_name, read_table
+from calib.io import numbers
+from calib.io.dates import is_written_as_date
+from calib.io.tables import MAX_COLUMNS, Format, Table, folded, plain_name, read_table
+from calib.planning.readers.remarks import Remarks
 
 # For each column, patterns for a title's letters and digits. An earlier pattern beats a later one.
 Spellings = Mapping[str, Sequence[str]]

@@ -9,17 +9,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from calib.errors import InputError, nearest, some
-from calib.files.bom_columns import BOM, PLAN, Columns, check_renamed, renamed_columns
-from calib.files.calendars import Calendar, When, period_or_date
-from calib.files.dates import date_order, parse_date
-from calib.files.deliveries import Deliveries
-from calib.files.lead_times import Periods
-from calib.files.output import csv_text
-from calib.files.parts import Parts
-from calib.files.remarks import Remarks
-from calib.files.structure import UNLISTED, read_uses
-from calib.files.tables import Format, Table, respeller
-from calib.files.terms import (
+from calib.io.dates import date_order, parse_date
+from calib.io.output import csv_text
+from calib.io.tables import Format, Table, respeller
+from calib.planning.readers.bom_columns import BOM, PLAN, Columns, check_renamed, renamed_columns
+from calib.planning.readers.calendars import Calendar, When, period_or_date
+from calib.planning.readers.deliveries import Deliveries
+from calib.planning.readers.lead_times import Periods
+from calib.planning.readers.parts import Parts
+from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.structure import UNLISTED, read_uses
+from calib.planning.readers.terms import (
     doubt_period,
     order_calendar,
     period_or_date_at,

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from calib.errors import InputError, some
-from calib.files.dates import NoDateError, date_order, is_written_as_date, parse_date
-from calib.files.tables import MAX_ROWS, Format, readings
+from calib.io.dates import NoDateError, date_order, is_written_as_date, parse_date
+from calib.io.tables import MAX_ROWS, Format, readings
 
 DAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 USUAL_WEEKEND = ("Sat", "Sun")

@@ -9,11 +9,11 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from calib.errors import InputError, some
-from calib.files.bom_columns import DELIVERIES, Columns, Renamed
-from calib.files.dates import date_order, parse_date
-from calib.files.lead_times import LeadTimeReader, Periods, TimeColumn
-from calib.files.remarks import Remarks
-from calib.files.tables import Format, respeller
+from calib.io.dates import date_order, parse_date
+from calib.io.tables import Format, respeller
+from calib.planning.readers.bom_columns import DELIVERIES, Columns, Renamed
+from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn
+from calib.planning.readers.remarks import Remarks
 from solver import LeadTime
 from solver.limits import MAX_LEAD_TIME
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from calib.errors import InputError, some
-from calib.files.calendars import DAY_NAMES, Calendar
-from calib.files.dates import SERIAL_DATES
-from calib.files.numbers import looks_like_date, parse_number
-from calib.files.remarks import Remarks
-from calib.files.tables import Table, folded
+from calib.io.dates import SERIAL_DATES
+from calib.io.numbers import looks_like_date, parse_number
+from calib.io.tables import Table, folded
+from calib.planning.readers.calendars import DAY_NAMES, Calendar
+from calib.planning.readers.remarks import Remarks
 from solver import LeadTime
 from solver.lead_time import SUM_TOLERANCE
 

@@ -8,9 +8,9 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from calib.errors import InputError, some
-from calib.files.bom_columns import Columns
-from calib.files.remarks import Remarks
-from calib.files.tables import Table, respeller
+from calib.io.tables import Table, respeller
+from calib.planning.readers.bom_columns import Columns
+from calib.planning.readers.remarks import Remarks
 from solver.limits import MAX_DEPTH
 
 _POSITION = re.compile(r"\d+(\.\d+)*\.?")

@@ -7,12 +7,12 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from calib.errors import InputError, some
-from calib.files.bom_columns import Columns
-from calib.files.deliveries import observed_lead_time
-from calib.files.lead_times import LeadTimeReader, Periods, TimeColumn, title_unit
-from calib.files.numbers import split_currency
-from calib.files.remarks import Remarks
-from calib.files.structure import UNLISTED, Use
+from calib.io.numbers import split_currency
+from calib.planning.readers.bom_columns import Columns
+from calib.planning.readers.deliveries import observed_lead_time
+from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn, title_unit
+from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.structure import UNLISTED, Use
 from solver import BomError, Item, LeadTime
 from solver.bom import check_total_span
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from calib.errors import InputError, nearest, some
-from calib.files.bom_columns import Columns
-from calib.files.numbers import looks_like_date
-from calib.files.outlines import Outline, read_outline
-from calib.files.remarks import Remarks
-from calib.files.tables import Table, folded, respeller
+from calib.io.numbers import looks_like_date
+from calib.io.tables import Table, folded, respeller
+from calib.planning.readers.bom_columns import Columns
+from calib.planning.readers.outlines import Outline, read_outline
+from calib.planning.readers.remarks import Remarks
 from solver.limits import MAX_DEPTH, MAX_ITEMS
 
 UNLISTED = -1  # the row of a product that has none of its own

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from calib.errors import InputError, some
-from calib.files.bom_columns import Columns
-from calib.files.calendars import USUAL_WEEKEND, Calendar, When, holiday_dates, is_period, weekend_days
-from calib.files.dates import SERIAL_DATES, parse_date
-from calib.files.remarks import Remarks
-from calib.files.structure import UNLISTED, Use
-from calib.files.tables import Format, Table
+from calib.io.dates import SERIAL_DATES, parse_date
+from calib.io.tables import Format, Table
+from calib.planning.readers.bom_columns import Columns
+from calib.planning.readers.calendars import USUAL_WEEKEND, Calendar, When, holiday_dates, is_period, weekend_days
+from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.structure import UNLISTED, Use
 
 _PRODUCT_ONLY = "only the finished product has one; leave this cell empty"
 

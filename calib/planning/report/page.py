@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from calib.files.output import json_text, write_csv, write_text
-from calib.planning import summary
-from calib.planning.plots import RISKS_SHOWN, figures
+from calib.io.output import json_text, write_csv, write_text
+from calib.planning.report import summary
+from calib.planning.report.plots import RISKS_SHOWN, figures
+from calib.planning.report.timeline import timeline_html
 from calib.planning.schedule import Assembly, Order, Schedule
-from calib.planning.timeline import timeline_html
-from calib.report.canvas import drawing, picture
-from calib.report.document import Cautions, Code, Heading, Part
-from calib.report.page import as_fragment, as_html
+from calib.rendering.canvas import drawing, picture
+from calib.rendering.document import Cautions, Code, Heading, Part
+from calib.rendering.page import as_fragment, as_html
 
 _TIMELINE = "The timeline goes here."  # a paragraph to replace: the parts of a report hold no HTML
 _CAPTIONS = {

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from calib.planning.summary import drivers
-from calib.report.canvas import BLUE, GREEN, GREY, ORANGE, drawing, label_room, panels, short
+from calib.planning.report.summary import drivers
+from calib.rendering.canvas import BLUE, GREEN, GREY, ORANGE, drawing, label_room, panels, short
 
 if TYPE_CHECKING:
     from calib.planning.schedule import Schedule

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import solver
 from calib.planning.checks import MOST_ERRORS
-from calib.report.document import Cautions, Heading, Part, Table
-from calib.report.spelling import number
+from calib.rendering.document import Cautions, Heading, Part, Table
+from calib.rendering.spelling import number
 
 if TYPE_CHECKING:
     from calib.planning.schedule import Order, Schedule

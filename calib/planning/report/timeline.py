@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import jinja2
 from matplotlib.ticker import MaxNLocator
 
-from calib.planning.summary import when
-from calib.report.canvas import BLUE, GREEN, GREY, ORANGE
+from calib.planning.report.summary import when
+from calib.rendering.canvas import BLUE, GREEN, GREY, ORANGE
 from solver.bom import Tree
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def timeline_html(schedule: Schedule) -> str:
     ticks = MaxNLocator(5 if schedule.calendar else 10, integer=True).tick_values(first, last + 1)
     rows = _rows(schedule, axis)
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("calib.planning"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.PackageLoader("calib.planning.report"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     return environment.get_template("timeline.html").render(
         rows=rows,

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
-from calib.runs.records import Runs, distinct, mean_by, numbered, quantile_by
-from calib.runs.target import REJECTED, Point
-from calib.tuning.costs import Costs, blocks_of, logarithms, ranks_within
-from calib.tuning.estimate import UNKNOWN, Estimate
-from calib.tuning.evidence import Evidence
-from calib.tuning.settings import DOUBTED, Budget
+from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
+from calib.tuning.evidence.estimate import UNKNOWN, Estimate
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs, distinct, mean_by, numbered, quantile_by
+from calib.tuning.runs.target import REJECTED, Point
+from calib.tuning.study.settings import DOUBTED, Budget
 
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
 _FAILING_CHANCE = 0.01

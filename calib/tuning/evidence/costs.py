@@ -8,9 +8,9 @@ import numpy as np
 from scipy import stats
 
 from calib.errors import JobError
-from calib.runs.records import Runs, mean_by, numbered
-from calib.runs.target import CAPPED, TIMEOUT
-from calib.tuning.settings import Settings
+from calib.tuning.runs.records import Runs, mean_by, numbered
+from calib.tuning.runs.target import CAPPED, TIMEOUT
+from calib.tuning.study.settings import Settings
 
 _AGREEMENT = 0.2  # costs within this share of the runs' seconds are run times
 _LEAST_TIMED_RUNS = 3

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.runs.history import History
-from calib.runs.records import Runs, mean_by, numbered
-from calib.runs.target import REJECTED
-from calib.tuning.costs import Costs, are_times, blocks_of
-from calib.tuning.regions import Region, Tally, failing_regions
-from calib.tuning.settings import Settings
+from calib.tuning.evidence.costs import Costs, are_times, blocks_of
+from calib.tuning.evidence.regions import Region, Tally, failing_regions
+from calib.tuning.runs.history import History
+from calib.tuning.runs.records import Runs, mean_by, numbered
+from calib.tuning.runs.target import REJECTED
+from calib.tuning.study.settings import Settings
 
 REPEATS_TO_BELIEVE = 6  # runs that give the same cost with a new seed, before a target counts as deterministic
 _LEAST_DISTINCT_COSTS = 3  # among those; a target with few possible costs repeats itself by chance

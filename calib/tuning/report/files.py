@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
-from calib.files.output import json_text, write_csv, write_text
-from calib.report.painter import begin_explanation
-from calib.tuning.verdict.facts import Findings, facts, observation_rows, run_rows
+from calib.io.output import json_text, write_csv, write_text
+from calib.tuning.report.painter import begin_explanation
+from calib.tuning.verdict.findings import Findings, facts, observation_rows, run_rows
 
 _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md", "coefficients.tex")
 
@@ -18,10 +18,10 @@ def write_run(findings: Findings, out: Path, command: str = "") -> None:
     explanation = begin_explanation(surface.fit, known, out) if surface else list
 
     # These load matplotlib, which takes about as long as a painter needs for the explanation.
-    from calib.report.fit_files import write_tables
-    from calib.report.fit_views import FIGURES
-    from calib.report.run_page import run_page
-    from calib.report.run_plots import PLOTS
+    from calib.analysis.report.fit_files import write_tables
+    from calib.analysis.report.fit_views import FIGURES
+    from calib.tuning.report.page import run_page
+    from calib.tuning.report.plots import PLOTS
 
     rows = run_rows(findings)
     write_csv(out / "runs.csv", next(rows), rows)

@@ -9,15 +9,16 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from calib.report import fit_parts, run_parts
-from calib.report.canvas import drawing, picture
-from calib.report.document import Cautions, Code, Heading, Part, Table
-from calib.report.page import as_html
-from calib.report.run_plots import run_plots
-from calib.report.spelling import span
-from calib.runs.folder import MANIFEST
-from calib.tuning.settings import Budget
-from calib.tuning.verdict.facts import Findings
+from calib.analysis.report import fit_parts
+from calib.rendering.canvas import drawing, picture
+from calib.rendering.document import Cautions, Code, Heading, Part, Table
+from calib.rendering.page import as_html
+from calib.rendering.spelling import span
+from calib.tuning.report import parts as run_parts
+from calib.tuning.report.plots import run_plots
+from calib.tuning.runs.folder import MANIFEST
+from calib.tuning.study.settings import Budget
+from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
 _PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")

@@ -18,13 +18,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from calib.second_core import start_python
+from calib.tuning.runs.second_core import start_python
 
 if TYPE_CHECKING:
     from calib.analysis.result import Fit
-    from calib.report.document import Part
+    from calib.rendering.document import Part
 
-_SERVE = "from calib.report.painter import serve; serve()"
+_SERVE = "from calib.tuning.report.painter import serve; serve()"
 _waiting: list[subprocess.Popen[bytes]] = []  # at most one
 
 
@@ -63,7 +63,7 @@ def begin_explanation(fit: Fit, facts: dict[str, Any], out: Path) -> Callable[[]
         if painter and painter.stdout:
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
                 return list(pickle.load(painter.stdout))
-        from calib.report.fit_files import explanation
+        from calib.analysis.report.fit_files import explanation
 
         return explanation(fit, facts, out)
 
@@ -75,8 +75,8 @@ def serve() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # leaves no draft of a file behind
     gc.disable()  # it is too short to need it
     answers, sys.stdout = sys.stdout.buffer, sys.stderr  # a stray print must not garble the answer
-    from calib.report.canvas import warm_up
-    from calib.report.fit_files import explanation
+    from calib.analysis.report.fit_files import explanation
+    from calib.rendering.canvas import warm_up
 
     warm_up()
     pickle.dump(explanation(*pickle.load(sys.stdin.buffer)), answers)

@@ -6,18 +6,18 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from calib.analysis.report import fit_parts
 from calib.errors import some
-from calib.report import fit_parts
-from calib.report.document import Code, Heading, Part, Table
-from calib.report.spelling import interval, number, setting, span
-from calib.runs.target import STATUSES
-from calib.tuning.estimate import Estimate
-from calib.tuning.settings import Budget
-from calib.tuning.verdict.cautions import failure_counts
+from calib.rendering.document import Code, Heading, Part, Table
+from calib.rendering.spelling import interval, number, setting, span
+from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.runs.target import STATUSES
+from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.explanation import AblationStep
-from calib.tuning.verdict.facts import Findings
+from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.gain import Gain
+from calib.tuning.verdict.warnings import failure_counts
 from designs import Factor
 
 _MOST_FACTORS_ACROSS = 8  # with more, a table of settings has a row for each factor

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from calib.report.canvas import BLUE, GREY, ORANGE, drawing, label_room, panels, short
-from calib.runs.records import mean_by
-from calib.tuning.settings import Budget
-from calib.tuning.verdict.facts import Findings
+from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, label_room, panels, short
+from calib.tuning.runs.records import mean_by
+from calib.tuning.study.settings import Budget
+from calib.tuning.verdict.findings import Findings
 
 _WIDE_RANGE = 20  # figures that span so many times get a log scale
 

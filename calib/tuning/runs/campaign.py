@@ -11,10 +11,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from calib.errors import JobError
-from calib.runs.history import PROBE, History
-from calib.runs.outage import MOST_FIRST_SETTINGS, Watch
-from calib.runs.records import Calls, Runs, numbered
-from calib.runs.target import Instance, Outcome, Point
+from calib.tuning.runs.history import PROBE, History
+from calib.tuning.runs.outage import MOST_FIRST_SETTINGS, Watch
+from calib.tuning.runs.records import Calls, Runs, numbered
+from calib.tuning.runs.target import Instance, Outcome, Point
 
 _TASKS_PER_WORKER = 4  # at least, so that the workers end a stage together
 

@@ -12,9 +12,9 @@ from importlib import metadata
 from typing import Any
 
 from calib.errors import CalibError, InputError, JobError
-from calib.runs.campaign import Ticket
-from calib.runs.target import Outcome, Target
-from calib.runs.workers import Task, Workers, next_in
+from calib.tuning.runs.campaign import Ticket
+from calib.tuning.runs.target import Outcome, Target
+from calib.tuning.runs.workers import Task, Workers, next_in
 
 _DISTRIBUTION = "hga-calib"
 _LEAST_ROOM = 64  # tasks kept ready, for workers that join later

@@ -13,8 +13,8 @@ from typing import Any
 import filelock
 
 from calib.errors import InputError, some
-from calib.files.output import json_text, write_text
-from calib.runs.journal import Journal
+from calib.io.output import json_text, write_text
+from calib.tuning.runs.journal import Journal
 
 FOLDER_VERSION = 2
 MANIFEST = "study.json"

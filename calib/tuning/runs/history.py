@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from calib.runs.journal import Journal
-from calib.runs.records import CALL_COLUMNS, Calls, Runs, plain_point, point_text
-from calib.runs.target import PENDING, STATUSES, Instance, Outcome, Point
+from calib.tuning.runs.journal import Journal
+from calib.tuning.runs.records import CALL_COLUMNS, Calls, Runs, plain_point, point_text
+from calib.tuning.runs.target import PENDING, STATUSES, Instance, Outcome, Point
 from designs import Factor
 
 RETRY = "retry"  # a stage that makes failed calls again; each has the key of the call that it repeats

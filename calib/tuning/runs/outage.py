@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.errors import JobError
-from calib.runs.history import PROBE, History
-from calib.runs.records import Calls, Runs
-from calib.runs.target import PENDING, STATUSES
+from calib.tuning.runs.history import PROBE, History
+from calib.tuning.runs.records import Calls, Runs
+from calib.tuning.runs.target import PENDING, STATUSES
 
 MOST_FIRST_SETTINGS = 24  # if so many fail before anything succeeds, the target is broken
 _MOST_FIRST_CALLS = 60

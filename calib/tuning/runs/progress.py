@@ -11,7 +11,7 @@ from rich import progress as rich
 from rich.console import Console
 
 from calib.errors import some
-from calib.runs.target import Point
+from calib.tuning.runs.target import Point
 
 _SECONDS_BETWEEN_LINES = 5
 _MOST_LINES_PER_DOUBLING = 20  # a long study writes ever fewer lines

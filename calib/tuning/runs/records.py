@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.runs.target import BAD_OUTPUT, CAPPED, CRASHED, ERROR, OK, PENDING, STATUSES, Instance, Outcome, Point
+from calib.tuning.runs.target import BAD_OUTPUT, CAPPED, CRASHED, ERROR, OK, PENDING, STATUSES, Instance, Outcome, Point
 from designs.factors import plain_level
 
 CALL_COLUMNS = ("point", "replicate", "instance", "seed")

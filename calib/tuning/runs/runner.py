@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from calib.errors import InputError
-from calib.runs.campaign import Campaign, Request, Rules, Search
-from calib.runs.cluster import cluster_workers
-from calib.runs.history import History
-from calib.runs.journal import Journal
-from calib.runs.progress import Progress
-from calib.runs.records import Calls, Runs
-from calib.runs.target import Point, Target
-from calib.runs.workers import Task, Workers, job_count, local_workers
+from calib.tuning.runs.campaign import Campaign, Request, Rules, Search
+from calib.tuning.runs.cluster import cluster_workers
+from calib.tuning.runs.history import History
+from calib.tuning.runs.journal import Journal
+from calib.tuning.runs.progress import Progress
+from calib.tuning.runs.records import Calls, Runs
+from calib.tuning.runs.target import Point, Target
+from calib.tuning.runs.workers import Task, Workers, job_count, local_workers
 
 MAX_CALLS = 20_000_000
 

@@ -24,7 +24,7 @@ def start_python(code: str, *, pipes: bool = False) -> subprocess.Popen[bytes] |
 
     if joblib.cpu_count() < 2:
         return None
-    path = [str(Path(__file__).parent.parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    path = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
     stream = subprocess.PIPE if pipes else subprocess.DEVNULL
     try:
         return subprocess.Popen(

@@ -12,8 +12,8 @@ from typing import Any, Protocol
 import joblib
 
 from calib.errors import InputError
-from calib.runs.campaign import Request, Ticket
-from calib.runs.target import Outcome, Target
+from calib.tuning.runs.campaign import Request, Ticket
+from calib.tuning.runs.target import Outcome, Target
 
 MAX_JOBS = 1024
 _SECONDS_BETWEEN_LOOKS = 0.5  # on Windows, Ctrl-C does not interrupt a wait without an end

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib.runs.records import point_text
-from calib.runs.target import Point
-from calib.tuning.effort import Predictor
-from calib.tuning.evidence import Evidence
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import point_text
+from calib.tuning.runs.target import Point
+from calib.tuning.surrogate.effort import Predictor
 
 MOST_STEPS = 6
 

@@ -7,11 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calib.runs.target import Point
-from calib.tuning.effort import excess_effort
-from calib.tuning.evidence import Evidence
-from calib.tuning.sampling import along, blended, nearby, scattered
-from calib.tuning.search.model import CostModel
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.target import Point
+from calib.tuning.surrogate.effort import excess_effort
+from calib.tuning.surrogate.sampling import along, blended, nearby, scattered
+from calib.tuning.surrogate.surrogate import CostModel
 
 _ELITE = 6
 _GENERATIONS = 3

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.runs.records import Runs
-from calib.runs.target import Point
-from calib.tuning.evidence import Evidence
-from calib.tuning.settings import Budget
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs
+from calib.tuning.runs.target import Point
+from calib.tuning.study.settings import Budget
 
 MAX_BUDGET = 30_000
 LEAST_BUDGET = 50

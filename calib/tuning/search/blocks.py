@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.runs.records import Calls, quantile_by, seeds
-from calib.runs.target import Instance, Point
-from calib.tuning.evidence import Evidence
-from calib.tuning.settings import ABLATION, BASELINE, BOUNDS, CONFIRMATION, RACE
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Calls, quantile_by, seeds
+from calib.tuning.runs.target import Instance, Point
+from calib.tuning.study.settings import ABLATION, BASELINE, BOUNDS, CONFIRMATION, RACE
 
 _SLACK = {RACE: 10.0}  # a race leaves room for the slow runs that a mean must count
 _USUAL_SLACK = 3.0  # a run is stopped at this multiple of a good time on its instance

@@ -16,14 +16,14 @@ import numpy as np
 from scipy import stats
 
 from calib.analysis.fitting import fit_observations
-from calib.runs.history import History
-from calib.runs.records import Calls, Runs, distinct, mean_by, seeds
-from calib.runs.target import Point
-from calib.tuning.effort import excess_effort
-from calib.tuning.evidence import Evidence
-from calib.tuning.sample import Sample
-from calib.tuning.sampling import stretched
-from calib.tuning.settings import CONFIRMATION, DESIGN, RACE, ROUND, Design, Settings
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.history import History
+from calib.tuning.runs.records import Calls, Runs, distinct, mean_by, seeds
+from calib.tuning.runs.target import Point
+from calib.tuning.study.settings import CONFIRMATION, DESIGN, RACE, ROUND, Design, Settings
+from calib.tuning.surrogate.effort import excess_effort
+from calib.tuning.surrogate.sample import Sample
+from calib.tuning.surrogate.sampling import stretched
 from designs.factors import decode, runnable
 
 _GROUP, _MOST_POINTS, _LATER_ROUNDS, _FINALISTS, _CANDIDATES = 5, 400, 9, 4, 3

@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.runs.history import History
-from calib.runs.records import Calls, distinct, mean_by
-from calib.runs.target import Point
-from calib.tuning.evidence import REPEATS_TO_BELIEVE, Evidence
-from calib.tuning.first_format import released_choices
-from calib.tuning.sample import Sample
+from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
+from calib.tuning.runs.history import History
+from calib.tuning.runs.records import Calls, distinct, mean_by
+from calib.tuning.runs.target import Point
+from calib.tuning.search.first_format import released_choices
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
-from calib.tuning.settings import BASELINE, CONFIRMATION, DESIGN, PREDICTION_CHECK, Design, Settings
-from calib.tuning.surface import design_costs, design_surface
+from calib.tuning.study.settings import BASELINE, CONFIRMATION, DESIGN, PREDICTION_CHECK, Design, Settings
+from calib.tuning.surrogate.sample import Sample
+from calib.tuning.surrogate.surface import design_costs, design_surface
 
 _LEAST_CONFIRMATION_RUNS = 10
 _LEAST_CHECKS = 5

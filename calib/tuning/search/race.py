@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from calib.runs.records import Runs
-from calib.runs.target import Point
-from calib.tuning.comparison import Comparison
-from calib.tuning.evidence import Evidence
+from calib.tuning.evidence.comparison import Comparison
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs
+from calib.tuning.runs.target import Point
 
 LEAST_BLOCKS = 3  # before any setting is dropped for its costs
 

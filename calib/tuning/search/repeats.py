@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib.runs.records import Calls, Runs, numbered
-from calib.runs.target import CAPPED
-from calib.tuning.evidence import Evidence
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Calls, Runs, numbered
+from calib.tuning.runs.target import CAPPED
 
 
 def worth_repeating(runs: Runs, count: int) -> np.ndarray:

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.runs.history import RETRY
-from calib.runs.records import Calls
-from calib.tuning.evidence import Evidence
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.history import RETRY
+from calib.tuning.runs.records import Calls
 
 RETRIES_IN_VAIN = 12  # if so many retries all fail, the target's failures repeat, and retrying ends
 

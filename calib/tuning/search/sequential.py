@@ -13,20 +13,19 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.runs.history import History
-from calib.runs.records import Calls, Runs, distinct
-from calib.runs.target import Point
-from calib.tuning.comparison import confirmed
-from calib.tuning.evidence import REPEATS_TO_BELIEVE, Evidence
+from calib.tuning.evidence.comparison import confirmed
+from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
+from calib.tuning.runs.history import History
+from calib.tuning.runs.records import Calls, Runs, distinct
+from calib.tuning.runs.target import Point
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
+from calib.tuning.search.acquisition import Proposer, spread_out
 from calib.tuning.search.allowance import LEAST_BUDGET, Allowance, leg_name
 from calib.tuning.search.blocks import Blocks
-from calib.tuning.search.model import CostModel, has_costs
-from calib.tuning.search.proposals import Proposer, spread_out
 from calib.tuning.search.race import LEAST_BLOCKS, survivors
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
-from calib.tuning.settings import (
+from calib.tuning.study.settings import (
     ABLATION,
     BASELINE,
     BOUNDS,
@@ -39,7 +38,8 @@ from calib.tuning.settings import (
     Budget,
     Settings,
 )
-from calib.tuning.surface import whole_surface
+from calib.tuning.surrogate.surface import whole_surface
+from calib.tuning.surrogate.surrogate import CostModel, has_costs
 
 _GROUP = 5  # settings; small groups meet more instances
 _BASELINE_BLOCKS = 2

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError, some
-from calib.files.pcs import cause_of, read_pcs
-from calib.files.text import read_text
+from calib.io.text import read_text
+from calib.tuning.study.pcs import cause_of, read_pcs
 from designs import DesignError, Factor
-from designs.expressions import literal, quoted_name
+from designs.expressions.expression import literal, quoted_name
 from designs.space import Space
 
 _SIGNS = {

@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, some, warn
-from calib.files.boms import bom_text, read_bom
-from calib.runs.target import Instance
-from calib.study import Family, Study
+from calib.planning.readers.boms import bom_text, read_bom
+from calib.tuning.runs.target import Instance
+from calib.tuning.study.study import Family, Study
 from solver import SHAPES, Bom, generate
 
 MAX_INSTANCES = 10_000

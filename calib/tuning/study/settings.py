@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-from calib.runs.target import Instance, Point
+from calib.tuning.runs.target import Instance, Point
 from designs import Factor
 from designs.space import Space
 

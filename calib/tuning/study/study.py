@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, nearest, some
-from calib.files.configspace import import_space, is_configspace
+from calib.tuning.study.configspace import import_space, is_configspace
 from designs import DesignError, Factor
 from designs.space import Space
 

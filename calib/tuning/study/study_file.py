@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from calib.errors import InputError, nearest
-from calib.files.output import FORMAT_VERSION
-from calib.files.text import read_text
-from calib.files.toml_lines import line_of
-from calib.irace import is_scenario, load_scenario
-from calib.study import Family, SpaceError, Study
+from calib.io.output import FORMAT_VERSION
+from calib.io.text import read_text
+from calib.io.toml_lines import line_of
+from calib.tuning.study.irace import is_scenario, load_scenario
+from calib.tuning.study.study import Family, SpaceError, Study
 from designs import DesignError, Factor
 from designs.space import Space
 

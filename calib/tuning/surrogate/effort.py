@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from calib.runs.records import Runs, mean_by
-from calib.tuning.evidence import Evidence
-from calib.tuning.sampling import nearby, stretched
-from calib.tuning.settings import Settings
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs, mean_by
+from calib.tuning.study.settings import Settings
+from calib.tuning.surrogate.sampling import nearby, stretched
 from designs.model import Model
 from designs.space import Space
 

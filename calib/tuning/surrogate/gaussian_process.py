@@ -32,7 +32,7 @@ from scipy import linalg
 from scipy.optimize import minimize
 
 from calib.errors import JobError
-from calib.tuning.search.features import Features
+from calib.tuning.surrogate.features import Features
 
 _LEVEL_VARIANCE = 4.0
 _DEPARTURE_VARIANCE = 9.0

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.analysis.observations import Observations
-from calib.runs.records import Runs, mean_by, numbered, quantile_by
-from calib.tuning.costs import Costs, blocks_of, logarithms, ranks_within
-from calib.tuning.settings import Design, Settings
+from calib.analysis.tables.observations import Observations
+from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
+from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
+from calib.tuning.study.settings import Design, Settings
 from designs import Factor
 
 _LEVELLING_PASSES = 20

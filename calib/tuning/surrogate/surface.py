@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.analysis.fitting import fit_observations
-from calib.analysis.observations import Observations
+from calib.analysis.models.surface import confounding
 from calib.analysis.result import Fit
-from calib.analysis.surface import confounding
+from calib.analysis.tables.observations import Observations
 from calib.errors import some
-from calib.runs.records import mean_by
-from calib.runs.target import Point
-from calib.tuning.costs import Costs
-from calib.tuning.effort import best_within_limit, excess_effort
-from calib.tuning.evidence import Evidence
-from calib.tuning.sample import Sample
-from calib.tuning.settings import BASELINE, DESIGN, RACE, ROUND
+from calib.tuning.evidence.costs import Costs
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import mean_by
+from calib.tuning.runs.target import Point
+from calib.tuning.study.settings import BASELINE, DESIGN, RACE, ROUND
+from calib.tuning.surrogate.effort import best_within_limit, excess_effort
+from calib.tuning.surrogate.sample import Sample
 from designs import DesignError
 from designs.model import MODELS, Model
 

@@ -16,14 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from calib.runs.records import Runs, mean_by, numbered
-from calib.tuning.costs import Costs, blocks_of, logarithms, ranks_within
-from calib.tuning.evidence import Evidence
-from calib.tuning.search.features import Features
-from calib.tuning.search.gaussian_process import GaussianProcess, Layout, Weights, prior
-from calib.tuning.search.risk import fit_risk
-from calib.tuning.search.scale import Scale, seeds_shift_levels
-from calib.tuning.settings import ROUND, SEARCHING, Settings
+from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs, mean_by, numbered
+from calib.tuning.study.settings import ROUND, SEARCHING, Settings
+from calib.tuning.surrogate.features import Features
+from calib.tuning.surrogate.gaussian_process import GaussianProcess, Layout, Weights, prior
+from calib.tuning.surrogate.tail_risk import fit_risk
+from calib.tuning.surrogate.warping import Scale, seeds_shift_levels
 
 MOST_OBSERVATIONS = 600  # past this, the process sees the latest and a spread of the others
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8

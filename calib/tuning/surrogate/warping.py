@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from calib.runs.records import mean_by, numbered, quantile_by
+from calib.tuning.runs.records import mean_by, numbered, quantile_by
 
 _USUAL = 0.5  # a quantile
 _FINEST = 0.01  # the usual distance from the least z counts as at least this share of the mean one

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from calib.second_core import start_python
+from calib.tuning.runs.second_core import start_python
 
 _COMPILE_AUTO = "import solver; solver.solve(solver.generate([2]))"
 _MOST_SECONDS = 120  # to wait for the second process; the kernels are then compiled here

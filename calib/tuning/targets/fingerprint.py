@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import Any
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis)}
-_OWN_FOLDERS = [Path(__file__).resolve().parents[2] / package for package in ("calib", "designs", "solver")]
+_OWN_FOLDERS = [Path(__file__).resolve().parents[3] / package for package in ("calib", "designs", "solver")]
 _GENERATORS = {"Random", "RandomState", "Generator", "BitGenerator"}
 _HIDDEN_INPUTS = {
     **dict.fromkeys(("environ", "getenv"), "environment variables"),

@@ -22,10 +22,10 @@ from typing import Any
 import cloudpickle
 
 from calib.errors import InputError, some
-from calib.runs.target import Instance, Outcome, Point
-from calib.targets.children import children_of, how_it_ended, tail, time_limit
-from calib.targets.fingerprint import Fingerprint, imports_digest
-from calib.targets.loading import Source, cached
+from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.targets.children import children_of, how_it_ended, tail, time_limit
+from calib.tuning.targets.fingerprint import Fingerprint, imports_digest
+from calib.tuning.targets.loading import Source, cached
 
 _CACHED: Any = type(functools.cache(len))
 _SECONDS_TO_LOAD = 300
@@ -37,7 +37,7 @@ class _Worker:
         self.children = children_of(target.token)
         self.takes_bound = False
         self.errors = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115  (it lives until `close`)
-        command = [sys.executable, "-P", "-c", f"from calib.targets.worker import main; main({os.getpid()})"]
+        command = [sys.executable, "-P", "-c", f"from calib.tuning.targets.worker import main; main({os.getpid()})"]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors}
         try:
             self.process = self.children.spawn(command, target.folder, target.threads, **pipes)

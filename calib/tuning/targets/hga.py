@@ -10,13 +10,13 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from calib.compiling import announce_compiling, await_auto, compiling_auto_alongside
 from calib.errors import InputError, nearest
-from calib.runs.target import Instance, Outcome, Point
-from calib.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
+from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.targets.compiling import announce_compiling, await_auto, compiling_auto_alongside
+from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
 from solver import Hga, HgaParameters, HgaRun, SolverError, generate, solve
-from solver.genetic import OPTIONS, RANGES
+from solver.algorithms.genetic import OPTIONS, RANGES
 
 REVISION = 1  # raise it when a seed gives another result, so that old journals are not continued
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from designs import Factor
-from solver.genetic import OPTIONS
+from solver.algorithms.genetic import OPTIONS
 
 PAPER_FACTORS = (
     Factor("x1", 50, 150, integer=True, meaning="iterations"),

@@ -95,7 +95,7 @@ def _from_pickle(source: Source) -> Callable[..., Any]:
 
 def _restore(values: Mapping[tuple[str, str], tuple[str, bytes]]) -> None:
     """A module is imported afresh here, so what the caller had changed in it is put back."""
-    from calib.targets.fingerprint import Fingerprint
+    from calib.tuning.targets.fingerprint import Fingerprint
 
     for (module_name, name), (digest, pickled) in values.items():
         module = sys.modules.get(module_name)

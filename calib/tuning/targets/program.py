@@ -17,8 +17,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from calib.runs.target import Instance, Outcome
-from calib.targets.children import children_of, how_it_ended, tail, time_limit
+from calib.tuning.runs.target import Instance, Outcome
+from calib.tuning.targets.children import children_of, how_it_ended, tail, time_limit
 
 LARGEST_COST = 1e100
 _OUTPUT_BYTES = 100_000

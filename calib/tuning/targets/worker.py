@@ -20,7 +20,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from calib.targets.loading import load
+from calib.tuning.targets.loading import load
 
 _LARGEST = 1e100
 _ARGUMENTS = 3  # params, instance and seed

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.errors import JobError
-from calib.runs.records import Runs, distinct, mean_by
-from calib.runs.target import Point
-from calib.tuning.comparison import Comparison
-from calib.tuning.estimate import UNKNOWN, Estimate
-from calib.tuning.evidence import Evidence
+from calib.tuning.evidence.comparison import Comparison
+from calib.tuning.evidence.estimate import UNKNOWN, Estimate
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs, distinct, mean_by
+from calib.tuning.runs.target import Point
 from calib.tuning.verdict.gain import Gain, gain_of
 
 

@@ -9,16 +9,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from calib.runs.records import Runs, mean_by
-from calib.runs.target import Point
-from calib.tuning.comparison import Comparison
-from calib.tuning.effort import Predictor
-from calib.tuning.estimate import UNKNOWN, Estimate
-from calib.tuning.evidence import Evidence
-from calib.tuning.sample import Sample
+from calib.tuning.evidence.comparison import Comparison
+from calib.tuning.evidence.estimate import UNKNOWN, Estimate
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs, mean_by
+from calib.tuning.runs.target import Point
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
-from calib.tuning.search.model import CostModel
-from calib.tuning.settings import ABLATION, SEARCHING
+from calib.tuning.study.settings import ABLATION, SEARCHING
+from calib.tuning.surrogate.effort import Predictor
+from calib.tuning.surrogate.sample import Sample
+from calib.tuning.surrogate.surrogate import CostModel
 from calib.tuning.verdict.gain import gain_of
 
 _PREDICTIONS = 8000  # for all the factors together

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from calib.files.output import FORMAT_VERSION
-from calib.runs.records import Runs, plain_point
-from calib.runs.target import STATUSES
-from calib.tuning.sample import Sample, response_name
-from calib.tuning.settings import Settings
-from calib.tuning.verdict.cautions import failure_counts
+from calib.io.output import FORMAT_VERSION
+from calib.tuning.runs.records import Runs, plain_point
+from calib.tuning.runs.target import STATUSES
+from calib.tuning.study.settings import Settings
+from calib.tuning.surrogate.sample import Sample, response_name
 from calib.tuning.verdict.verdict import Verdict
+from calib.tuning.verdict.warnings import failure_counts
 from designs.factors import describe_factor
 
 _ROWS_AT_ONCE = 4096

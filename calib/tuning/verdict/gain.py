@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from calib.tuning.comparison import Comparison
-from calib.tuning.estimate import UNKNOWN, Estimate
-from calib.tuning.settings import Settings
+from calib.tuning.evidence.comparison import Comparison
+from calib.tuning.evidence.estimate import UNKNOWN, Estimate
+from calib.tuning.study.settings import Settings
 
 
 @dataclass(frozen=True)

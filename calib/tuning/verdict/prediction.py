@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from calib.analysis.surface import Surface
-from calib.runs.records import mean_by, numbered
-from calib.tuning.estimate import Estimate
-from calib.tuning.evidence import Evidence
-from calib.tuning.sample import Sample, responses
-from calib.tuning.settings import PREDICTION_CHECK
-from calib.tuning.surface import StudySurface, design_costs
+from calib.analysis.models.surface import Surface
+from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import mean_by, numbered
+from calib.tuning.study.settings import PREDICTION_CHECK
+from calib.tuning.surrogate.sample import Sample, responses
+from calib.tuning.surrogate.surface import StudySurface, design_costs
 from calib.tuning.verdict.confirmation import Confirmation
 
 _TOO_LITTLE_TO_MATTER = 0.005  # of the range of the observations

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
-from calib.analysis.box_minimum import box_minimum
-from calib.analysis.surface import Surface, confounding, fit_surface
-from calib.runs.target import Point
-from calib.tuning.estimate import Estimate
-from calib.tuning.sample import Sample
-from calib.tuning.settings import Settings
+from calib.analysis.models.surface import Surface, confounding, fit_surface
+from calib.analysis.optimum.box_minimum import box_minimum
+from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.runs.target import Point
+from calib.tuning.study.settings import Settings
+from calib.tuning.surrogate.sample import Sample
 from designs.factors import decode
 from designs.model import Model
 

@@ -8,20 +8,21 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calib.errors import JobError
-from calib.runs.history import History
-from calib.runs.records import Runs, point_text
-from calib.runs.target import CAPPED, Point
-from calib.tuning.comparison import Comparison, confirmed, doubted_row
-from calib.tuning.estimate import Estimate
-from calib.tuning.evidence import Evidence
-from calib.tuning.sample import Sample
-from calib.tuning.search.model import CostModel, has_costs
-from calib.tuning.search.proposals import Proposer
+from calib.tuning.evidence.comparison import Comparison, confirmed, doubted_row
+from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.history import History
+from calib.tuning.runs.records import Runs, point_text
+from calib.tuning.runs.target import CAPPED, Point
+from calib.tuning.search.acquisition import Proposer
 from calib.tuning.search.protocol import best_design_point
 from calib.tuning.search.sequential import last_confirmation
-from calib.tuning.settings import BASELINE, Budget, Settings
-from calib.tuning.surface import StudySurface, branch_surface, design_costs, design_surface, whole_surface
-from calib.tuning.verdict import cautions, explanation
+from calib.tuning.study.settings import BASELINE, Budget, Settings
+from calib.tuning.surrogate.sample import Sample
+from calib.tuning.surrogate.surface import StudySurface, branch_surface, design_costs, design_surface, whole_surface
+from calib.tuning.surrogate.surrogate import CostModel, has_costs
+from calib.tuning.verdict import explanation
+from calib.tuning.verdict import warnings as cautions
 from calib.tuning.verdict.confirmation import Confirmation, confirm
 from calib.tuning.verdict.explanation import AblationStep, Milestone
 from calib.tuning.verdict.prediction import Prediction, checked_by_confirmation, checked_by_design

@@ -6,17 +6,17 @@ from collections import Counter
 
 import numpy as np
 
-from calib.analysis.diagnostics import LACK_OF_FIT, residual_cautions
+from calib.analysis.diagnostics.warnings import LACK_OF_FIT, residual_cautions
 from calib.errors import some
-from calib.runs.history import RETRY
-from calib.runs.records import mean_by, quantile_by
-from calib.runs.target import CAPPED, REJECTED, STATUSES, TIMEOUT, Point
-from calib.tuning.comparison import INSTANCES_AS_UNITS
-from calib.tuning.evidence import Evidence
-from calib.tuning.search.model import CostModel
+from calib.tuning.evidence.comparison import INSTANCES_AS_UNITS
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.history import RETRY
+from calib.tuning.runs.records import mean_by, quantile_by
+from calib.tuning.runs.target import CAPPED, REJECTED, STATUSES, TIMEOUT, Point
 from calib.tuning.search.retries import retries_are_vain
-from calib.tuning.settings import Budget
-from calib.tuning.surface import StudySurface
+from calib.tuning.study.settings import Budget
+from calib.tuning.surrogate.surface import StudySurface
+from calib.tuning.surrogate.surrogate import CostModel
 from calib.tuning.verdict.confirmation import Confirmation
 
 _FAR_DEARER = 5  # times the usual cost

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError, nearest
-from calib.files.text import read_text
-from calib.irace.factors import Translation
-from calib.runs.target import Point
+from calib.io.text import read_text
+from calib.tuning.runs.target import Point
+from calib.tuning.study.irace.factors import Translation
 from designs import DesignError
-from designs.expressions_values import number_in
+from designs.expressions.values import number_in
 
 MAX_CONFIGURATIONS = 1000
 _CELL = re.compile(r"""#.*|"([^"]*)"|'([^']*)'|([^\s#]+)""")

@@ -10,12 +10,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from calib.errors import InputError, nearest
-from calib.irace.parameters import Parameter, Rule
-from calib.irace.r_syntax import TOKEN
-from calib.study import Study
+from calib.tuning.study.irace.parameters import Parameter, Rule
+from calib.tuning.study.irace.r_syntax import TOKEN
+from calib.tuning.study.study import Study
 from designs import DesignError, Factor
-from designs.expressions import Expression
-from designs.expressions_values import number_in
+from designs.expressions.expression import Expression
+from designs.expressions.values import number_in
 from designs.space import Space
 
 _GRID_POINTS = 100_000  # at which a dependent bound is tried, to find its widest extent

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from calib.errors import InputError
-from calib.files.text import read_text
-from calib.irace.options import Options
-from calib.irace.shell import check_plain, split
-from calib.runs.target import Instance
-from calib.targets.instances import MAX_INSTANCES, file_digest
-from designs.expressions_values import as_text
+from calib.io.text import read_text
+from calib.tuning.runs.target import Instance
+from calib.tuning.study.instances import MAX_INSTANCES, file_digest
+from calib.tuning.study.irace.options import Options
+from calib.tuning.study.irace.shell import check_plain, split
+from designs.expressions.values import as_text
 
 _DEFAULT_FOLDER = "Instances"
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from calib.errors import InputError, nearest
-from calib.files.text import read_text
-from calib.irace.r_syntax import NeedsR, Statement, evaluate, statements
-from designs.expressions_values import as_text, number_in
+from calib.io.text import read_text
+from calib.tuning.study.irace.r_syntax import NeedsR, Statement, evaluate, statements
+from designs.expressions.values import as_text, number_in
 
 HONOURED = (
     *("parameterFile", "forbiddenFile", "configurationsFile", "digits"),

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from calib.errors import InputError
-from calib.files.text import read_text
-from calib.irace.r_syntax import statements
-from calib.irace.shell import check_plain
+from calib.io.text import read_text
+from calib.tuning.study.irace.r_syntax import statements
+from calib.tuning.study.irace.shell import check_plain
 from designs.factors import MAX_DIGITS
 from designs.space import MAX_FACTORS
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from calib.errors import InputError
-from designs.expressions_values import as_text
+from designs.expressions.values import as_text
 
 MAX_ITEMS = 100_000
 MAX_CHARACTERS = 10_000_000  # in all the texts of one value

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError
-from calib.files.text import read_text
-from calib.irace.configurations import read_configurations
-from calib.irace.factors import Translation
-from calib.irace.instances import read_instances
-from calib.irace.options import Options
-from calib.irace.parameters import read_parameters, read_rules
-from calib.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, Runner
-from calib.irace.shell import check_plain
-from calib.runs.target import Point
-from calib.study import Study
-from calib.targets.program import find_program, first_bytes
+from calib.io.text import read_text
+from calib.tuning.runs.target import Point
+from calib.tuning.study.irace.configurations import read_configurations
+from calib.tuning.study.irace.factors import Translation
+from calib.tuning.study.irace.instances import read_instances
+from calib.tuning.study.irace.options import Options
+from calib.tuning.study.irace.parameters import read_parameters, read_rules
+from calib.tuning.study.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, Runner
+from calib.tuning.study.irace.shell import check_plain
+from calib.tuning.study.study import Study
+from calib.tuning.targets.program import find_program, first_bytes
 from designs import DesignError
 from designs.factors import MAX_DIGITS
 

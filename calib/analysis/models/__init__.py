@@ -1,0 +1,1 @@
+"""Choosing a model, fitting it, and testing its terms."""

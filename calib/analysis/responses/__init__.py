@@ -1,0 +1,1 @@
+"""Several responses at once: their goals, and the settings that suit them best."""

@@ -1,0 +1,1 @@
+"""Reading a table of results: its layout, and the role of each column."""

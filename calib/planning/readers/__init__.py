@@ -1,0 +1,1 @@
+"""Reading BOMs, plans, deliveries and calendars from the files that planners have."""

@@ -1,0 +1,1 @@
+"""A schedule as text, tables, plots and a page."""

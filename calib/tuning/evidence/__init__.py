@@ -1,0 +1,1 @@
+"""What the finished runs show: their costs, their failures, and paired comparisons of settings."""

@@ -1,0 +1,1 @@
+"""Expressions in factors, for conditions, forbidden combinations and dependent bounds."""
