@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import queue
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -65,22 +65,62 @@ def next_in(finished: queue.SimpleQueue[Any], meanwhile: Callable[[], None] = la
             meanwhile()
 
 
-class _Threads:
-    def __init__(self, pool: ThreadPoolExecutor, count: int) -> None:
+class _JoblibWorkers:
+    """Makes calls through `joblib.Parallel`, with one joblib job for each task.
+
+    joblib reads its jobs ahead, but a task is known only once the outcomes before it are told. So each job takes the
+    next task in line when it starts, and waits if there is none. Threads will do, because the HGA releases the GIL and
+    other targets run in child processes.
+    """
+
+    def __init__(self, count: int) -> None:
         self.count = count
         self.threads_each = max(1, joblib.cpu_count() // count)
-        self._pool = pool
-        self._finished: queue.SimpleQueue[tuple[Ticket, Future[list[Outcome]]]] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[tuple[Ticket, Task] | None] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[tuple[Ticket, list[Outcome]] | BaseException] = queue.SimpleQueue()
+        self._closed = False
+        # With one worker, joblib runs the jobs in the thread that calls it. The main thread must stay free to ask.
+        threading.Thread(target=self._run_jobs, name="calib").start()
 
     def room(self, asynchronous: bool) -> int:
         return self.count + (self.count + 1) // 2 if asynchronous else 2 * self.count
 
     def submit(self, ticket: Ticket, task: Task) -> None:
-        self._pool.submit(task).add_done_callback(lambda future: self._finished.put((ticket, future)))
+        self._waiting.put((ticket, task))
 
     def next_finished(self) -> tuple[Ticket, list[Outcome]]:
-        ticket, future = next_in(self._finished)
-        return ticket, future.result()
+        finished = next_in(self._finished)
+        if isinstance(finished, BaseException):
+            raise finished
+        return finished
+
+    def close(self) -> None:
+        """Drop the tasks that have not started, and wake the jobs that wait for one."""
+        self._closed = True
+        self._waiting.put(None)
+
+    def _run_jobs(self) -> None:
+        parallel = joblib.Parallel(self.count, backend="threading", batch_size=1, return_as="generator_unordered")
+        try:
+            for _ in parallel(self._jobs()):
+                pass  # joblib looks for results only every 10 ms, so each job hands over its own at once
+        except BaseException as error:
+            self._finished.put(error)
+
+    def _jobs(self) -> Iterator[Any]:
+        while not self._closed:
+            yield joblib.delayed(self._run_next_task)()
+
+    def _run_next_task(self) -> None:
+        waiting = self._waiting.get()
+        if waiting is None or self._closed:
+            self._waiting.put(None)  # for the next job
+            return
+        ticket, task = waiting
+        try:
+            self._finished.put((ticket, task()))
+        except BaseException as error:
+            self._finished.put(error)
 
 
 def job_count(jobs: int | None) -> int:
@@ -94,10 +134,10 @@ def job_count(jobs: int | None) -> int:
 
 @contextlib.contextmanager
 def local_workers(count: int, target: Target) -> Iterator[Workers]:
-    """Threads will do: the HGA releases the GIL, and other targets run in child processes."""
-    pool = ThreadPoolExecutor(count, thread_name_prefix="calib")
+    """So many joblib workers on this machine. At the end, they and the target are stopped."""
+    workers = _JoblibWorkers(count)
     try:
-        yield _Threads(pool, count)
+        yield workers
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+        workers.close()
         target.stop()
