@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import math
 import shutil
+import sys
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +22,8 @@ from calib.tuning.runs.journal import Journal
 FOLDER_VERSION = 2
 MANIFEST = "study.json"
 JOURNAL = "journal.jsonl"
+_LOCK = ".lock"
+_SOFT_LOCK = ".soft-lock"  # this file's existence is the lock, so a process that is killed leaves it behind
 _ELSEWHERE = "Give another folder with --out, or delete this one to start afresh"
 _BUDGETS = ("budget", "time_budget")  # these may be raised
 
@@ -28,16 +33,18 @@ Manifest = dict[str, Any]
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep other processes out of a folder that is new, empty or calib's own."""
-    lock = filelock.FileLock(folder / ".lock")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / MANIFEST).exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
             raise InputError(f"{folder} holds other files, and no calib study. Give an empty or new folder with --out")
+        soft = not _has_flock(folder.absolute())
+        lock = filelock.SoftFileLock(folder / _SOFT_LOCK) if soft else filelock.FileLock(folder / _LOCK)
         lock.acquire(timeout=0)
     except filelock.Timeout:
+        left_over = f". If no calib is running there, one was killed: delete {folder / _SOFT_LOCK}" if soft else ""
         raise InputError(
             f"{folder} is in use by another calib. Wait for it, or give another folder with --out; "
-            f"calib report {folder} shows its best so far"
+            f"calib report {folder} shows its best so far{left_over}"
         ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a run's folder: {error.strerror}") from None
@@ -45,6 +52,21 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+@functools.lru_cache(maxsize=16)  # a Tuner takes the lock for each call
+def _has_flock(folder: Path) -> bool:
+    """Whether the folder's file system can lock a file. Some network file systems on clusters cannot."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder, prefix=".") as trial:
+        try:
+            fcntl.flock(trial, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:  # nobody else can hold this file, so the file system is the cause
+            return False
+    return True
 
 
 @contextlib.contextmanager
