@@ -290,8 +290,8 @@ def _check_outputs(
 
 def _show(schedule: Schedule, out: Path | None, save_bom: Path | None, as_csv: bool, as_json: bool) -> None:
     from calib.io.output import csv_text, json_text, write_text
+    from calib.planning.priced_plan import Order
     from calib.planning.readers.boms import bom_text
-    from calib.planning.schedule import Order
 
     if as_json:
         print(json_text(schedule.to_dict()), end="", flush=True)

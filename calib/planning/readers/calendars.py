@@ -136,3 +136,8 @@ def _read_holidays(path: str | Path, form: Format) -> list[datetime.date]:
     if not days:
         raise InputError(f"{path}: it has no date; list one holiday in each row, such as 2027-12-25")
     return days
+
+
+def in_words(date: int | str) -> str:
+    """A date or period within a sentence."""
+    return date if isinstance(date, str) else f"period {date}"

@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from calib.io.output import json_text, write_csv, write_text
+from calib.planning.priced_plan import Assembly, Order, PricedPlan
 from calib.planning.report import summary
 from calib.planning.report.plots import RISKS_SHOWN, figures
 from calib.planning.report.timeline import timeline_html
-from calib.planning.schedule import Assembly, Order, Schedule
 from calib.rendering.canvas import drawing, picture
 from calib.rendering.document import Cautions, Code, Heading, Part
 from calib.rendering.page import as_fragment, as_html
@@ -27,7 +27,7 @@ def plan_files(out: Path) -> list[Path]:
     return [out / name for name in ("plan.html", "plan.csv", "plan_assemblies.csv", "plan.json")]
 
 
-def write_plan(schedule: Schedule, out: Path, command: str) -> Path:
+def write_plan(schedule: PricedPlan, out: Path, command: str) -> Path:
     """Returns the page's path. `command`, unless empty, is shown as the way to repeat the plan."""
     page, *tables = plan_files(out)
     if tables:

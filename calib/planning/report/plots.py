@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from calib.planning.priced_plan import PricedPlan
 from calib.planning.report.summary import drivers
 from calib.rendering.canvas import BLUE, GREEN, GREY, ORANGE, drawing, label_room, panels, short
-
-if TYPE_CHECKING:
-    from calib.planning.schedule import Schedule
 
 RISKS_SHOWN = 10  # the likeliest to be late, and as many that save the most
 _MOST_BARS = 150  # more would merge, and are drawn as an area
 _LEAST_VISIBLE = 1e-4  # of the tallest bar
 
 
-def figures(schedule: Schedule) -> dict[str, Figure]:
+def figures(schedule: PricedPlan) -> dict[str, Figure]:
     """By name."""
     with drawing():
         return {"finish date": _finish(schedule), "risks": _risks(schedule)}
 
 
-def _finish(schedule: Schedule) -> Figure:
+def _finish(schedule: PricedPlan) -> Figure:
     chances, due = schedule.plan.finish_probabilities, schedule.bom.due_date
     least = _LEAST_VISIBLE * max(chances.values())
     likely = [date for date, chance in chances.items() if chance > least]
@@ -49,7 +45,7 @@ def _finish(schedule: Schedule) -> Figure:
     return figure
 
 
-def _risks(schedule: Schedule) -> Figure:
+def _risks(schedule: PricedPlan) -> Figure:
     shown = drivers(schedule.orders, RISKS_SHOWN) or schedule.orders[:RISKS_SHOWN]
     names, rows = [short(order.item) for order in shown], np.arange(len(shown))
     figure, (late, saved) = panels(2, 2, 3.1, 0.22 * len(shown) + 0.4, left=label_room(names), gap=0.45, top=0.45)

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import solver
 from calib.planning.checks import MOST_ERRORS
+from calib.planning.priced_plan import Order, PricedPlan
+from calib.planning.readers.calendars import in_words
 from calib.rendering.document import Cautions, Heading, Part, Table
 from calib.rendering.spelling import number
-
-if TYPE_CHECKING:
-    from calib.planning.schedule import Order, Schedule
 
 _ROWS_ON_SCREEN = 200
 _ROWS_IN_A_NOTEBOOK = 30
 _RISKS_ON_SCREEN = 5  # the likeliest to be late, and as many that save the most
 
 
-def for_the_screen(schedule: Schedule, most: int = _ROWS_ON_SCREEN) -> list[Part]:
+def for_the_screen(schedule: PricedPlan, most: int = _ROWS_ON_SCREEN) -> list[Part]:
     """All but the warnings, with the costs last, where the eye comes to rest."""
     return [
         *decisions(schedule),
@@ -30,17 +28,12 @@ def for_the_screen(schedule: Schedule, most: int = _ROWS_ON_SCREEN) -> list[Part
     ]
 
 
-def for_a_notebook(schedule: Schedule) -> list[Part]:
+def for_a_notebook(schedule: PricedPlan) -> list[Part]:
     """As on the screen, but shorter, and with the warnings."""
     return [Cautions(schedule.warnings), *for_the_screen(schedule, _ROWS_IN_A_NOTEBOOK)]
 
 
-def when(date: int | str) -> str:
-    """A date or period within a sentence."""
-    return date if isinstance(date, str) else f"period {date}"
-
-
-def money(schedule: Schedule, value: float) -> str:
+def money(schedule: PricedPlan, value: float) -> str:
     """To two decimals, or to more if costs are counted in large units."""
     typical = max(schedule.baseline.expected_cost or 100, 1e-9)
     decimals = max(2, 3 - math.floor(math.log10(typical)))
@@ -61,12 +54,12 @@ def _table(columns: dict[str, list[str]], total: int) -> list[Part]:
     return parts
 
 
-def decisions(schedule: Schedule) -> list[Part]:
+def decisions(schedule: PricedPlan) -> list[Part]:
     """What was decided for the user, if anything."""
     return [Heading("What was assumed"), *schedule.notes] if schedule.notes else []
 
 
-def orders(schedule: Schedule, most: int | None = None) -> list[Part]:
+def orders(schedule: PricedPlan, most: int | None = None) -> list[Part]:
     """When to order each purchased item, and what to enter in the MRP system."""
     shown = schedule.orders[:most]
     columns = {
@@ -83,14 +76,14 @@ def orders(schedule: Schedule, most: int | None = None) -> list[Part]:
     if any(order.deliveries for order in schedule.orders):
         columns["deliveries"] = [f"{order.deliveries:,}" for order in shown]
     text = (
-        f"The due date is {when(schedule.date(schedule.bom.due_date))}. Enter each item's MRP lead time, and the "
+        f"The due date is {in_words(schedule.date(schedule.bom.due_date))}. Enter each item's MRP lead time, and the "
         "assemblies' below, and MRP releases the orders on these dates. The safety coefficient is that lead time over "
         "the nominal one. The safety time is the time to the due date, less the mean lead times on the way."
     )
     return [Heading("Release dates"), text, *_table(columns, len(schedule.orders))]
 
 
-def assemblies(schedule: Schedule, most: int | None = None) -> list[Part]:
+def assemblies(schedule: PricedPlan, most: int | None = None) -> list[Part]:
     """When each assembly is expected to start."""
     shown = schedule.assemblies[:most]
     columns = {
@@ -112,7 +105,7 @@ def drivers(orders: Sequence[Order], most: int) -> list[Order]:
     return [order for order in by_risk if order.item in chosen]
 
 
-def risks(schedule: Schedule, most: int) -> list[Part]:
+def risks(schedule: PricedPlan, most: int) -> list[Part]:
     """Which items drive the risk of lateness, and what a steady supplier of each would save."""
     if not (shown := drivers(schedule.orders, most)):
         return [Heading("Risks"), "No purchased item can make the order late, and a steadier supplier saves nothing."]
@@ -143,7 +136,7 @@ def _verdict(agrees: bool | None) -> str:
     return f"That is over {MOST_ERRORS} standard errors from the exact figure; try more."
 
 
-def costs(schedule: Schedule) -> list[Part]:
+def costs(schedule: PricedPlan) -> list[Part]:
     """The expected costs beside those of planning with means, and how sure it is that no plan is cheaper."""
     plan, baseline = schedule.plan, schedule.baseline
     rows = [
@@ -169,14 +162,14 @@ def costs(schedule: Schedule) -> list[Part]:
     return parts
 
 
-def _proof(schedule: Schedule) -> str:
+def _proof(schedule: PricedPlan) -> str:
     if not isinstance(plan := schedule.plan, solver.Solution):
         return ""
     limits = []
     if schedule.service_level:
         limits.append(f"are on time with probability {schedule.service_level:g} or more")
     if schedule.today is not None:
-        limits.append(f"release nothing before {when(schedule.date(schedule.today))}")
+        limits.append(f"release nothing before {in_words(schedule.date(schedule.today))}")
     among = f" among plans that {' and '.join(limits)}" if limits else ""
     if plan.proven_optimal:
         return f"It is proven optimal{among}."

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 from matplotlib.ticker import MaxNLocator
 
-from calib.planning.report.summary import when
+from calib.planning.priced_plan import PricedPlan
+from calib.planning.readers.calendars import in_words
 from calib.rendering.canvas import BLUE, GREEN, GREY, ORANGE
 from solver.bom import Tree
-
-if TYPE_CHECKING:
-    from calib.planning.schedule import Schedule
 
 MAX_ROWS = 5_000
 _OPEN_ROWS = 150  # levels are unfolded at first while they fit in so many rows
@@ -43,7 +41,7 @@ class _Axis(NamedTuple):
         return kind, self.place(start), round(self.place(end) - self.place(start), 2)
 
 
-def timeline_html(schedule: Schedule) -> str:
+def timeline_html(schedule: PricedPlan) -> str:
     """A fragment, with its own styles. All text in it is escaped."""
     starts, arrivals = schedule.windows
     marks = {"due": schedule.bom.due_date}
@@ -77,7 +75,7 @@ def _nearest_the_product(tree: Tree) -> list[int]:
     return nodes
 
 
-def _rows(schedule: Schedule, axis: _Axis) -> list[_Row]:
+def _rows(schedule: PricedPlan, axis: _Axis) -> list[_Row]:
     tree, (starts, arrivals) = schedule.bom.tree, schedule.windows
     by_level = _nearest_the_product(tree)
     depth = {0: 0}
@@ -100,7 +98,7 @@ def _rows(schedule: Schedule, axis: _Axis) -> list[_Row]:
         if arrival.late > arrival.early:
             bars.append(axis.bar("spread", arrival.early, arrival.late))
         verb = "expected to start" if tree.children[node] else "ordered"
-        begins, early, late = (when(schedule.date(day)) for day in (round(start.mean), arrival.early, arrival.late))
+        begins, early, late = (in_words(schedule.date(day)) for day in (round(start.mean), arrival.early, arrival.late))
         rows.append(
             _Row(
                 label=name.removeprefix(f"{above}/") if node else name,
