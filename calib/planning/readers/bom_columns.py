@@ -11,7 +11,7 @@ from calib.errors import InputError, nearest, some
 from calib.io import numbers
 from calib.io.dates import is_written_as_date
 from calib.io.tables import MAX_COLUMNS, Format, Table, folded, plain_name, read_table
-from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.messages import Remarks
 
 # For each column, patterns for a title's letters and digits. An earlier pattern beats a later one.
 Spellings = Mapping[str, Sequence[str]]

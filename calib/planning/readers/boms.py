@@ -17,7 +17,7 @@ from calib.planning.readers.calendars import Calendar, When, period_or_date
 from calib.planning.readers.deliveries import Deliveries
 from calib.planning.readers.lead_times import Periods
 from calib.planning.readers.parts import Parts
-from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.messages import Remarks
 from calib.planning.readers.structure import UNLISTED, read_uses
 from calib.planning.readers.terms import (
     doubt_period,

@@ -13,7 +13,7 @@ from calib.io.dates import date_order, parse_date
 from calib.io.tables import Format, respeller
 from calib.planning.readers.bom_columns import DELIVERIES, Columns, Renamed
 from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn
-from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.messages import Remarks
 from solver import LeadTime
 from solver.limits import MAX_LEAD_TIME
 

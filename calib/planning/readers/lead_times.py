@@ -12,7 +12,7 @@ from calib.io.dates import SERIAL_DATES
 from calib.io.numbers import looks_like_date, parse_number
 from calib.io.tables import Table, folded
 from calib.planning.readers.calendars import DAY_NAMES, Calendar
-from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.messages import Remarks
 from solver import LeadTime
 from solver.lead_time import SUM_TOLERANCE
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from calib.errors import InputError, some
 from calib.io.tables import Table, respeller
 from calib.planning.readers.bom_columns import Columns
-from calib.planning.readers.remarks import Remarks
+from calib.planning.readers.messages import Remarks
 from solver.limits import MAX_DEPTH
 
 _POSITION = re.compile(r"\d+(\.\d+)*\.?")
