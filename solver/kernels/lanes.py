@@ -53,8 +53,10 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _row(context: Any, builder: Any, array: Any, row: Any) -> Any:
+    """The address of a row. numba supplies the pointer's type, which may be opaque, so each use names the element's."""
     data = context.make_array(_TABLE)(context, builder, array).data
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+    rows = builder.bitcast(data, context.get_value_type(types.CPointer(_LANES)))
+    return builder.gep(rows, [row], source_etype=_VECTOR)
 
 
 def _keep_loop_rolled(builder: Any) -> None:
@@ -65,7 +67,7 @@ def _keep_loop_rolled(builder: Any) -> None:
 def _load(typing: Any, array: Any, row: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         _keep_loop_rolled(builder)
-        return builder.load(_row(context, builder, *args), align=8)
+        return builder.load(_row(context, builder, *args), align=8, typ=_VECTOR)
 
     return _LANES(_TABLE, types.int64), build
 
