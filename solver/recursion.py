@@ -56,8 +56,8 @@ def as_plan(tree: Tree, offsets: np.ndarray) -> Plan:
     return Plan(items, np.array(outcomes, _OUTCOME), float(tree.backlog), int(offsets.min()), int(latest[0]))
 
 
-@numba.njit(_nrt=False)  # type: ignore[call-overload]  # counting references takes longer than the arithmetic
-def _arrived(items: np.ndarray, outcomes: np.ndarray, item: int, s: int) -> float:
+@numba.njit
+def _arrived(items: np.ndarray, outcomes: np.ndarray, item: int | np.int64, s: int) -> float:
     """P(the item has arrived by s): for each lead time, Q+ at the period in which it must then have started."""
     own, total = items[item], 0.0
     for outcome in outcomes[own.first_outcome : own.end_outcome]:
