@@ -5,16 +5,14 @@ from __future__ import annotations
 import functools
 import threading
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.bom import Bom, to_dates
 from solver.box import newsboy
 from solver.errors import SolverError
-
-if TYPE_CHECKING:
-    from solver.kernels.genetic import Rules
+from solver.kernels.rules import HgaRules
 
 MAX_GENES = 50_000_000  # population size times purchased items
 
@@ -181,10 +179,8 @@ class Hga:
 
 
 @functools.lru_cache(maxsize=1024)
-def _rules(parameters: HgaParameters) -> Rules:
-    from solver.kernels.genetic import Rules
-
-    return Rules(
+def _rules(parameters: HgaParameters) -> HgaRules:
+    return HgaRules(
         iterations=parameters.iterations,
         size=parameters.population_size,
         crossover=parameters.crossover_probability,

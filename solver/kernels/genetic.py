@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,21 +12,7 @@ from solver.kernels.lanes import LANES
 from solver.kernels.layout import Layout, Tables
 from solver.kernels.local_search import descend
 from solver.kernels.population import Population, contenders, copy_plan, forget, price_slots, rank, set_gene
-
-
-class Rules(NamedTuple):
-    """`HgaParameters`, in the types that a kernel takes."""
-
-    iterations: int
-    size: int
-    crossover: float
-    mutation: float
-    descents: int
-    perturbation_stall: int
-    search_stall: int
-    from_ends: bool
-    by_gene: bool
-    periodic: bool
+from solver.kernels.rules import HgaRules
 
 
 @kernel
@@ -132,7 +117,7 @@ def _due(stalled: int, stall: int, periodic: bool) -> bool:
 
 
 @kernel
-def _populate(layout: Layout, pool: Population, rng: np.ndarray, rules: Rules) -> None:
+def _populate(layout: Layout, pool: Population, rng: np.ndarray, rules: HgaRules) -> None:
     """Draw the initial plans. Those in the first slots will descend."""
     forget(pool)
     for leaf in range(len(layout.low)):
@@ -156,7 +141,7 @@ def evolve(
     blocks: np.ndarray,
     minima: np.ndarray,
     rng: np.ndarray,
-    rules: Rules,
+    rules: HgaRules,
 ) -> tuple[float, float, int, int]:
     """One run. Returns the best cost, the best initial cost, the iteration that found the best, and the evaluations.
 
