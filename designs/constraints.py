@@ -57,7 +57,7 @@ class Constraint:
         try:
             if len(text) > MAX_CHARACTERS:
                 raise DesignError(f"it has over {MAX_CHARACTERS:,} characters")
-            weights, low, high = _limits(*_Parser(_tokens(text, names)).comparison())
+            weights, low, high = _limits(*_LinearParser(_tokens(text, names)).comparison())
         except DesignError as error:
             raise DesignError(f"constraint {text[:200]!r}: {error}") from None
         return cls(weights, low, high, text.strip())
@@ -77,12 +77,12 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class _Token:
+class _LinearToken:
     kind: str  # "name", "number", "end", or the sign itself
     text: str
 
 
-def _tokens(text: str, names: Sequence[str]) -> list[_Token]:
+def _tokens(text: str, names: Sequence[str]) -> list[_LinearToken]:
     """The longest name that fits is taken first, so that a name may hold spaces and signs."""
     tokens, rest = [], text.strip()
     longest_first = sorted(filter(None, names), key=len, reverse=True)
@@ -90,17 +90,17 @@ def _tokens(text: str, names: Sequence[str]) -> list[_Token]:
         name = next((name for name in longest_first if _starts_with_name(rest, name)), "")
         number = _NUMBER.match(rest)
         if quoted := _QUOTED.match(rest):
-            token, length = _Token("name", quoted.group()[1:-1]), quoted.end()
+            token, length = _LinearToken("name", quoted.group()[1:-1]), quoted.end()
             if token.text not in names:
                 raise _unknown(token.text, names)
         elif number and number.end() >= len(name):
             if number.group() == name:
                 raise DesignError(f"{name} is both a number and a factor; put the factor in quotes")
-            token, length = _Token("number", number.group()), number.end()
+            token, length = _LinearToken("number", number.group()), number.end()
         elif name:
-            token, length = _Token("name", name), len(name)
+            token, length = _LinearToken("name", name), len(name)
         elif sign := _SIGN.match(rest):
-            token, length = _Token(_SPELLINGS.get(sign.group(), sign.group()), sign.group()), sign.end()
+            token, length = _LinearToken(_SPELLINGS.get(sign.group(), sign.group()), sign.group()), sign.end()
         elif word := re.match(r"\w+", rest):
             raise _unknown(word.group(), names)
         elif rest[0] == ",":
@@ -109,7 +109,7 @@ def _tokens(text: str, names: Sequence[str]) -> list[_Token]:
             raise DesignError(f"{rest[0]!r} has no place in a linear constraint, such as A + 2*B <= 10")
         tokens.append(token)
         rest = rest[length:].lstrip()
-    return [*tokens, _Token("end", "")]
+    return [*tokens, _LinearToken("end", "")]
 
 
 def _starts_with_name(text: str, name: str) -> bool:
@@ -121,10 +121,10 @@ def _unknown(word: str, names: Sequence[str]) -> DesignError:
     return DesignError(f"{word!r} is not one of the numeric factors, which are {', '.join(names) or 'none'}")
 
 
-class _Parser:
+class _LinearParser:
     """Recursive descent, in which every value is a linear sum."""
 
-    def __init__(self, tokens: list[_Token]) -> None:
+    def __init__(self, tokens: list[_LinearToken]) -> None:
         self.waiting = tokens[::-1]
 
     @property

@@ -29,7 +29,7 @@ class Limits:
     Attributes:
         factors: All factors, categorical ones too.
         constraints: The user's linear limits.
-        components: The factors that are shares of a mixture.
+        components: The factors that are components of a mixture.
         total: What those add up to.
     """
 
@@ -47,8 +47,8 @@ class Limits:
         parsed = tuple(Constraint.parse(text, numbers) for text in constraints)
         if equations := [constraint.text for constraint in parsed if constraint.low == constraint.high]:
             raise DesignError(
-                f"the equation {equations[0]!r} ties its factors together, so that their effects cannot be told apart. "
-                "Leave one of them out, or declare shares of a whole with --mixture and --total"
+                f"the equation {equations[0]!r} ties its factors together, so that their effects are aliased. "
+                "Leave one of them out, or declare the components of a mixture with --mixture and --total"
             )
         components = tuple(index for index, factor in enumerate(factors) if factor.name in mixture)
         return cls(tuple(factors), parsed, components, total)
@@ -115,8 +115,8 @@ class Limits:
     def _rules(self) -> tuple[Constraint, ...]:
         if not self.components:
             return self.constraints
-        shares = {self.factors[index].name: 1.0 for index in self.components}
-        whole = Constraint(shares, self.total, self.total, f"{' + '.join(shares)} = {self.total:g}")
+        weights = {self.factors[index].name: 1.0 for index in self.components}
+        whole = Constraint(weights, self.total, self.total, f"{' + '.join(weights)} = {self.total:g}")
         return (*self.constraints, whole)
 
     def _values(self, coded: np.ndarray) -> dict[str, np.ndarray]:

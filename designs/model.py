@@ -30,8 +30,8 @@ class Model:
 
     Attributes:
         factors: What the terms are made of.
-        terms: The constant comes first. A mixture has none, since its shares add up to one.
-        components: The factors that make a mixture. Their base column is their share, in both kinds of units.
+        terms: The constant comes first. A mixture has none, since its proportions add up to one.
+        components: The factors that make a mixture. Their base column is their proportion, in both kinds of units.
         total: What the components add up to.
     """
 
@@ -56,18 +56,18 @@ class Model:
 
     @classmethod
     def of_mixture(cls, factors: Sequence[Factor], kind: str, components: Sequence[int], total: float) -> Model:
-        """Scheffé's model. Other factors are crossed with the shares, as Kowalski, Cornell and Vining do it."""
+        """Scheffé's model. Other factors are crossed with the components, as Kowalski, Cornell and Vining do it."""
         if kind not in MIXTURE_MODELS:
             raise DesignError(f"unknown model {kind!r}; for a mixture, choose from {', '.join(MIXTURE_MODELS)}")
-        shares = set(components)
-        implied: set[Term] = {(), *((index, index) for index in shares)}  # by the shares' adding up to one
+        in_mixture = set(components)
+        implied: set[Term] = {(), *((index, index) for index in in_mixture)}  # as the proportions add up to one
         if kind != "linear":
-            implied |= {(index,) for index in range(len(factors)) if index not in shares}
+            implied |= {(index,) for index in range(len(factors)) if index not in in_mixture}
         plain = cls.of(factors, "quadratic" if kind == "special-cubic" else kind)
         terms = [term for term in plain.terms if term not in implied]
         if kind == "special-cubic":
-            terms += itertools.combinations(sorted(shares), 3)
-        return cls(plain.factors, tuple(terms), tuple(sorted(shares)), total).within_limit(kind)
+            terms += itertools.combinations(sorted(in_mixture), 3)
+        return cls(plain.factors, tuple(terms), tuple(sorted(in_mixture)), total).within_limit(kind)
 
     def within_limit(self, kind: str) -> Model:
         """This model, or a DesignError if it has too many coefficients."""
@@ -93,7 +93,7 @@ class Model:
 
     @property
     def fixed_terms(self) -> tuple[Term, ...]:
-        """What every model of these factors has: the constant, or a mixture's shares."""
+        """What every model of these factors has: the constant, or a mixture's components."""
         return tuple((index,) for index in self.components) or ((),)
 
     @cached_property

@@ -24,7 +24,7 @@ _ROUNDING = 1e-9  # of a coded value
 MAX_FACTORS = 500
 MAX_RULES = 10_000
 _MOST_DRAWS = 50_000  # random points, before a space counts as all forbidden
-_RAREST = 1 / 5_000  # the least share of those that must be allowed
+_RAREST = 1 / 5_000  # the least proportion of those that must be allowed
 _BATCH = 5_000
 _CENTRE_CANDIDATES = 200
 
@@ -211,16 +211,16 @@ class Space:
         else:
             noun = "condition" if where["key"] == "when" else "bound"
             subject = f"factor {where['factor']!r}: the {noun} {_quoted(text)}"
-        doubts: list[str] = []
+        warnings: list[str] = []
         try:
             if not isinstance(text, str):
                 raise DesignError("it must be text")
             expression = Expression(text)
             evaluate = expression.number if where.get("key") == "bounds" else expression.holds
-            evaluate(trial, doubts)
+            evaluate(trial, warnings)
         except DesignError as error:
             raise DesignError(f"{subject}: {error}", **where) from None
-        self.doubts += [DesignError(f"{subject}: {doubt}", **where) for doubt in dict.fromkeys(doubts)]
+        self.doubts += [DesignError(f"{subject}: {warning}", **where) for warning in dict.fromkeys(warnings)]
         return expression
 
     def _factors_in(self, expressions: Sequence[Expression]) -> set[str]:
@@ -298,10 +298,10 @@ class Space:
     def _draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """The allowed points of a Latin hypercube."""
         strata = rng.permuted(np.tile(np.arange(count), (len(self.factors), 1)), axis=1).T
-        shares = (strata + rng.random(strata.shape)) / max(count, 1)
-        coded = self.from_unit(shares)
+        unit = (strata + rng.random(strata.shape)) / max(count, 1)
+        coded = self.from_unit(unit)
         for name in self._bounds:
-            coded[:, self._columns[name]] = 2 * shares[:, self._columns[name]] - 1
+            coded[:, self._columns[name]] = 2 * unit[:, self._columns[name]] - 1
         points = self._settle(coded, spread=True)
         return points[self.allowed(points)]
 

@@ -58,10 +58,10 @@ def design(
         float | None, _option("SIZE", "Give the power for this change in the response. Default: twice --noise.", _CHECK)
     ] = None,
     noise: Annotated[float | None, _option("SD", "The standard deviation of one run. Default: 1.", _CHECK)] = None,
-    mixture: Annotated[list[str] | None, _option("A,B,C", "Shares of a whole. --factor limits them.", _LIMITS)] = None,
+    mixture: Annotated[list[str] | None, _option("A,B,C", "Components. --factor limits them.", _LIMITS)] = None,
     total: Annotated[float | None, _option("T", "Their sum. Default: 1, or 100 for ranges above 1.", _LIMITS)] = None,
     degree: Annotated[
-        int | None, _option("M", "A lattice has steps of 1/M; a centroid design blends up to M shares.", _LIMITS)
+        int | None, _option("M", "A lattice has steps of 1/M; a centroid design blends up to M components.", _LIMITS)
     ] = None,
     constraint: Annotated[list[str] | None, _option("'A + 2*B <= 10'", "A linear limit on the runs.", _LIMITS)] = None,
     augment: Annotated[Path | None, _option("TABLE", "Add axial or D-optimal runs to this table.", _NEXT)] = None,
@@ -297,7 +297,7 @@ def _next_command(plan: Plan) -> str:
     words += ["--model", plan.quality.model, *options({flag: listed(own) for flag, own in lists.items()})]
     for factor in plan.factors:
         column = plan.table[factor.name]
-        if factor.categorical or factor.name in plan.mixture:  # the other shares may keep one from its limits
+        if factor.categorical or factor.name in plan.mixture:  # the other components may keep one from its limits
             continue
         if (column.min(), column.max()) != (factor.low, factor.high):
             words += ["--range", f"{factor.name}={factor.low:.15g}:{factor.high:.15g}"]

@@ -83,7 +83,7 @@ class Table:
         decimal: The decimal mark, or None if it is not known. Call `using` before reading numbers.
         decimal_given: Whether the user stated that mark.
         usual_decimal: The mark to assume where no cell shows one; None in a file with semicolons.
-        cautions: The warnings that were issued about rows and columns that were left out.
+        warnings: The warnings that were issued about rows and columns that were left out.
         has_row_names: Whether a first column without a title was left out. That alone earns no warning.
     """
 
@@ -94,7 +94,7 @@ class Table:
     decimal: str | None = "."
     decimal_given: bool = False
     usual_decimal: str | None = "."
-    cautions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     has_row_names: bool = False
 
     def using(self, columns: Iterable[int]) -> Table:
@@ -196,8 +196,8 @@ def read_table(
         decimal_given=form.decimal is not None,
         usual_decimal=None if chosen == ";" else ".",
     )
-    for caution in table.cautions:
-        warn(caution)
+    for warning in table.warnings:
+        warn(warning)
     if spelled is None:
         table.column(expected)
     if not table.rows:
@@ -293,7 +293,7 @@ def _head(rows: Iterator[Row], expected: str, spelled: Callable[[str], bool] | N
 
 
 def _is_comment(cells: list[Cell]) -> bool:
-    """A remark after '# ', perhaps split at one comma. With a figure beside it, '# 8 screw' is a name."""
+    """A comment after '# ', perhaps split at one comma. With a figure beside it, '# 8 screw' is a name."""
     if not str(cells[0]).startswith("# ") or any(cell != "" for cell in cells[2:]):
         return False
     return not any(isinstance(cell, float) or numbers.looks_numeric(cell) for cell in cells[1:2])
@@ -304,13 +304,13 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
     named = [index for index, cell in enumerate(top[1]) if cell != ""]
     unnamed = sorted(set(range(len(top[1]))) - set(named))
     rows, row_numbers, ignored = [], [], set()
-    doubtful = []
+    possible_data_rows = []
     for number, cells in rest:
         if cells == top[1]:
             continue
         if _is_comment(cells):
             if any(cells[1:]):
-                doubtful.append(number)
+                possible_data_rows.append(number)
             continue
         if any(cell != "" for cell in cells[len(top[1]) :]):
             raise InputError(
@@ -322,10 +322,10 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
         rows.append([cells[index] for index in named])
         row_numbers.append(number)
         _check_size(source, len(rows), 0)
-    cautions = []
-    if doubtful:
-        cautions.append(f"{source}: taken for a comment, as it starts with '# ': row {some(doubtful)}.")
+    warnings = []
+    if possible_data_rows:
+        warnings.append(f"{source}: taken for a comment, as it starts with '# ': row {some(possible_data_rows)}.")
     if later := sorted(ignored - {1}):
-        cautions.append(f"{source}: column {some(later)} has values but no name, and was left out.")
+        warnings.append(f"{source}: column {some(later)} has values but no name, and was left out.")
     header = [cell if isinstance(cell, str) else f"{cell:g}" for cell in (top[1][index] for index in named)]
-    return Table(source, header, rows, row_numbers, cautions=tuple(cautions), has_row_names=1 in ignored)
+    return Table(source, header, rows, row_numbers, warnings=tuple(warnings), has_row_names=1 in ignored)

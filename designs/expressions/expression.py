@@ -77,21 +77,21 @@ class Expression:
         """The words that can only be factors or fixed values."""
         return set(self.words) - set(_CONSTANTS)
 
-    def holds(self, values: Mapping[str, Value], doubts: list[str] | None = None) -> np.ndarray:
-        """True where the expression is true; not where it is false or NA. `doubts` collects probable mistakes."""
-        return as_truths(self._evaluate(values, doubts)) == 1
+    def holds(self, values: Mapping[str, Value], warnings: list[str] | None = None) -> np.ndarray:
+        """True where the expression is true; not where it is false or NA. `warnings` collects probable mistakes."""
+        return as_truths(self._evaluate(values, warnings)) == 1
 
-    def number(self, values: Mapping[str, Value], doubts: list[str] | None = None) -> np.ndarray:
-        """The expression's value at each point, NaN where it is NA. `doubts` collects probable mistakes."""
-        return as_numbers(self._evaluate(values, doubts))
+    def number(self, values: Mapping[str, Value], warnings: list[str] | None = None) -> np.ndarray:
+        """The expression's value at each point, NaN where it is NA. `warnings` collects probable mistakes."""
+        return as_numbers(self._evaluate(values, warnings))
 
-    def _evaluate(self, values: Mapping[str, Value], doubts: list[str] | None) -> Value:
+    def _evaluate(self, values: Mapping[str, Value], warnings: list[str] | None) -> Value:
         stack: list[_Operand] = []
         listed = 0
         with np.errstate(all="ignore"):  # 1 / 0 is Inf and log(-1) is NA, as in R
             for step in self._steps:
                 operands = [stack.pop() for _ in range(step.arity)][::-1]
-                result = _apply(step, operands, values, doubts)
+                result = _apply(step, operands, values, warnings)
                 listed += len(result) if isinstance(result, list) else 0
                 if listed > _MAX_ITEMS:
                     raise DesignError(f"the lists of an expression are limited to {_MAX_ITEMS:,} items")
@@ -122,7 +122,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices):.300}"
 
 
-def _apply(step: Step, operands: list[_Operand], values: Mapping[str, Value], doubts: list[str] | None) -> _Operand:
+def _apply(step: Step, operands: list[_Operand], values: Mapping[str, Value], warnings: list[str] | None) -> _Operand:
     if step.kind == "constant":
         return Choice((step.value,))
     if step.kind == "name":
@@ -135,9 +135,9 @@ def _apply(step: Step, operands: list[_Operand], values: Mapping[str, Value], do
         return 1 - as_truths(_single(operands[0]))
     left, right = operands
     if step.value in ("in", "not in"):
-        found = _among(_single(left), _flat([right]), doubts)
+        found = _among(_single(left), _flat([right]), warnings)
         return found if step.value == "in" else 1 - found
-    return _binary(step.value, _single(left), _single(right), doubts)
+    return _binary(step.value, _single(left), _single(right), warnings)
 
 
 def _look_up(name: str, values: Mapping[str, Value]) -> Value:
@@ -168,12 +168,12 @@ def _flat(operands: list[_Operand]) -> list[Value]:
     return [item for operand in operands for item in (operand if isinstance(operand, list) else [operand])]
 
 
-def _among(value: Value, items: list[Value], doubts: list[str] | None) -> np.ndarray:
+def _among(value: Value, items: list[Value], warnings: list[str] | None) -> np.ndarray:
     """Never NA, as R's %in%."""
     absent = missing(value)
     found = np.zeros(absent.shape, bool)
     for item in items:
-        found = found | (compare("==", value, item, doubts) == 1) | (absent & missing(item))
+        found = found | (compare("==", value, item, warnings) == 1) | (absent & missing(item))
     return np.asarray(found, float)
 
 
@@ -197,21 +197,21 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 
 
-def _binary(sign: str, left: Value, right: Value, doubts: list[str] | None) -> _Operand:
+def _binary(sign: str, left: Value, right: Value, warnings: list[str] | None) -> _Operand:
     if sign in _LOGIC:
         return _LOGIC[sign](as_truths(left), as_truths(right))
     if sign in _ARITHMETIC:
         return _computed(_ARITHMETIC[sign](as_numbers(left), as_numbers(right)))
     if sign in COMPARISONS:
-        return compare(sign, left, right, doubts)
+        return compare(sign, left, right, warnings)
     if sign == "!=":
-        return 1 - compare("==", left, right, doubts)
+        return 1 - compare("==", left, right, warnings)
     if sign == ":":
         return _range(as_numbers(left), as_numbers(right))
     if right is _CONSTANTS["None"]:  # `is None` holds for an inactive factor too
         same = np.asarray(missing(left) | (compare("==", left, right, None) == 1), float)
     else:
-        same = compare("==", left, right, doubts)
+        same = compare("==", left, right, warnings)
     return same if sign == "is" else 1 - same
 
 

@@ -46,7 +46,7 @@ class Choice:
 
     @functools.cached_property
     def mixes_truths(self) -> bool:
-        """Whether True or False stands beside other numbers, and so must be told from 1 or 0."""
+        """Whether True or False stands beside other numbers, and so must be distinguished from 1 or 0."""
         return len({is_truth(option) for option in self.options if is_number(option)}) > 1
 
     def each(self, function: Callable[[Any], float]) -> np.ndarray:
@@ -151,16 +151,16 @@ def _shown(option: Any) -> str:
     return f"{option:g}" if isinstance(option, float) else repr(option)
 
 
-def compare(sign: str, left: Value, right: Value, doubts: list[str] | None) -> np.ndarray:
-    """One of COMPARISONS at each point. What is probably not meant is added to `doubts`, if given."""
+def compare(sign: str, left: Value, right: Value, warnings: list[str] | None) -> np.ndarray:
+    """One of COMPARISONS at each point. What is probably not meant is added to `warnings`, if given."""
     for one, other in ((left, right), (right, left)):
-        if doubts is not None and isinstance(other, Choice) and other.constant and other.options:
-            _doubt(sign, one, other.options[0], doubts)
+        if warnings is not None and isinstance(other, Choice) and other.constant and other.options:
+            _check_constant(sign, one, other.options[0], warnings)
     if _all_numbers(left) and _all_numbers(right) and not (_mixes_truths(left) or _mixes_truths(right)):
         first, second = as_numbers(left), as_numbers(right)
         return np.where(np.isnan(first) | np.isnan(second), np.nan, COMPARISONS[sign](first, second))
     left, right = as_choice(left), as_choice(right)
-    rule = _rule(sign, left, right, [] if doubts is None else doubts)
+    rule = _rule(sign, left, right, [] if warnings is None else warnings)
     table = np.full((len(left.options) + 1, len(right.options) + 1), np.nan)
     for row, option in enumerate(left.options):
         table[row, :-1] = [rule(option, against) for against in right.options]
@@ -185,7 +185,7 @@ def _equal(one: Any, other: Any) -> bool:
     return as_text(one) == as_text(other)
 
 
-def _rule(sign: str, left: Choice, right: Choice, doubts: list[str]) -> Callable[[Any, Any], float]:
+def _rule(sign: str, left: Choice, right: Choice, warnings: list[str]) -> Callable[[Any, Any], float]:
     """How an option on the left compares with one on the right."""
     if sign == "==":
         if _mixes_truths(left) or _mixes_truths(right):
@@ -206,9 +206,9 @@ def _rule(sign: str, left: Choice, right: Choice, doubts: list[str]) -> Callable
         answer = holds(_alphabetical(one), _alphabetical(other))
         first, second = number_in(one), number_in(other)
         if math.isnan(first) or math.isnan(second):
-            doubts.append(f"{sign} compares text alphabetically here; only ordered levels compare by their order")
+            warnings.append(f"{sign} compares text alphabetically here; only ordered levels compare by their order")
         elif answer != holds(first, second):
-            doubts.append(f'{sign} compares as text here, as R does, so that "10" is below "9"; use as.numeric()')
+            warnings.append(f'{sign} compares as text here, as R does, so that "10" is below "9"; use as.numeric()')
         return answer
 
     return by_value
@@ -220,17 +220,17 @@ def _alphabetical(option: Any) -> tuple[str, str]:
     return text.casefold(), text.swapcase()
 
 
-def _doubt(sign: str, value: Value, constant: Any, doubts: list[str]) -> None:
+def _check_constant(sign: str, value: Value, constant: Any, warnings: list[str]) -> None:
     if not isinstance(value, Choice):
         if not is_number(constant) and math.isnan(number_in(constant)):
-            doubts.append(f"a number is compared with {constant!r}")
+            warnings.append(f"a number is compared with {constant!r}")
         return
     needs_level = sign == "==" or (value.ordered and not is_number(constant))
     if value.factor and needs_level and not any(_equal(level, constant) for level in value.options):
         levels = ", ".join(map(repr, value.options))
-        doubt = f"{value.factor} has no level {_shown(constant)}, only {levels:.200}"
+        warning = f"{value.factor} has no level {_shown(constant)}, only {levels:.200}"
         if is_number(constant):
             spelt = [level for level in value.options if isinstance(level, str) and number_in(level) == constant]
             if spelt:
-                doubt += f"; that level is text, so write it in quotes, as {spelt[0]!r}"
-        doubts.append(doubt)
+                warning += f"; that level is text, so write it in quotes, as {spelt[0]!r}"
+        warnings.append(warning)

@@ -1,4 +1,4 @@
-"""Designs for shares of a whole: the components, and the textbook plans on their simplex."""
+"""Designs for mixtures: the components, and the textbook plans on their simplex."""
 
 from __future__ import annotations
 
@@ -24,33 +24,33 @@ def with_components(
         raise DesignError(f"a mixture needs two components or more, each named once; got {', '.join(mixture)}")
     given = {factor.name: factor for factor in factors if factor.name in mixture}
     if unfit := [name for name, own in given.items() if own.categorical or own.log or own.low < 0]:
-        raise DesignError(f"{unfit[0]!r} is a share of a mixture, so it needs a range from 0 up, on a plain scale")
+        raise DesignError(f"{unfit[0]!r} is a component of a mixture, so it needs a range from 0 up, on a plain scale")
     if total is None:
         total = _PERCENT if any(factor.high > 1 for factor in given.values()) else 1.0
         notes.append(f"{', '.join(mixture)} add up to {total:g} (--total).")
     if not 0 < total < math.inf:
         raise DesignError(f"a mixture's total must be above 0, got {total:g}")
-    shares = [given.get(name) or Factor(name, 0, total) for name in mixture]
-    least, most = sum(share.low for share in shares), sum(share.high for share in shares)
+    components = [given.get(name) or Factor(name, 0, total) for name in mixture]
+    least, most = sum(component.low for component in components), sum(component.high for component in components)
     if not least < total * (1 - 1e-9) < total * (1 + 1e-9) < most:
         raise DesignError(
             f"the ranges of {', '.join(mixture)} add up to between {least:g} and {most:g}, which leaves no room to "
             f"blend a total of {total:g}; change the ranges or --total"
         )
-    if beyond := [share for share in shares if share.high > total]:
+    if beyond := [component for component in components if component.high > total]:
         raise DesignError(f"{beyond[0].name} goes up to {beyond[0].high:g}, but the total is {total:g}; see --total")
     if given and (unbounded := [name for name in mixture if name not in given]):
         notes.append(f"{', '.join(unbounded)} may range from 0 to {total:g} (--factor).")
-    if len(given) == len(shares):
+    if len(given) == len(components):
         return tuple(factors), total
-    return (*shares, *(factor for factor in factors if factor not in shares)), total
+    return (*components, *(factor for factor in factors if factor not in components)), total
 
 
 def capped(limits: Limits) -> list[str]:
     """The components whose upper limit cuts a corner off the simplex that the lower limits leave."""
-    shares = [limits.factors[index] for index in limits.components]
-    spare = limits.total - sum(share.low for share in shares)
-    return [share.name for share in shares if share.low + spare > share.high + 1e-9 * limits.total]
+    components = [limits.factors[index] for index in limits.components]
+    spare = limits.total - sum(component.low for component in components)
+    return [component.name for component in components if component.low + spare > component.high + 1e-9 * limits.total]
 
 
 def simplex_design(limits: Limits, kind: str, degree: int | None, curved: bool) -> np.ndarray:
@@ -62,15 +62,15 @@ def simplex_design(limits: Limits, kind: str, degree: int | None, curved: bool) 
     others = [index for index in range(len(limits.factors)) if index not in limits.components]
     settings = _process_points([limits.factors[index] for index in others], curved)
     points.check_runs(len(blends) * len(settings))
-    shares = [limits.factors[index] for index in limits.components]
-    spare = limits.total - sum(share.low for share in shares)
+    components = [limits.factors[index] for index in limits.components]
+    spare = limits.total - sum(component.low for component in components)
     coded = np.empty((len(settings), len(blends), len(limits.factors)))
     coded[:, :, others] = settings[:, None]
-    owed = np.zeros(len(blends))  # what rounding took from one share goes to the next, so that the total stays
-    for index, share, parts in zip(limits.components, shares, blends.T, strict=True):
-        wanted = share.code(share.low + spare * parts + np.where(parts > 0, owed, 0))
-        coded[:, :, index] = share.snap(wanted)
-        owed = np.where(parts > 0, (wanted - share.snap(wanted)) * share.half_range, owed)
+    owed = np.zeros(len(blends))  # what rounding took from one component goes to the next, so that the total stays
+    for index, component, parts in zip(limits.components, components, blends.T, strict=True):
+        wanted = component.code(component.low + spare * parts + np.where(parts > 0, owed, 0))
+        coded[:, :, index] = component.snap(wanted)
+        owed = np.where(parts > 0, (wanted - component.snap(wanted)) * component.half_range, owed)
     return coded.reshape(-1, len(limits.factors))
 
 

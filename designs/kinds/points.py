@@ -78,5 +78,5 @@ def latin_hypercube(factors: Sequence[Factor], runs: int, rng: np.random.Generat
     import pydoe
 
     spread_out = 1 < runs <= 1000  # the best of several by the least distance, which takes runs squared
-    shares = pydoe.lhs(len(factors), samples=runs, criterion="maximin" if spread_out else None, seed=rng)
-    return np.column_stack([factor.from_unit(column) for factor, column in zip(factors, shares.T, strict=True)])
+    unit = pydoe.lhs(len(factors), samples=runs, criterion="maximin" if spread_out else None, seed=rng)
+    return np.column_stack([factor.from_unit(column) for factor, column in zip(factors, unit.T, strict=True)])

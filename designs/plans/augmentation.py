@@ -45,7 +45,7 @@ class Sequel:
     def mirror(self, coded: np.ndarray, folded: Sequence[int]) -> np.ndarray:
         """These runs with the `folded` factors' low and high values swapped. A middle value stays."""
         if self.limits.components:
-            raise DesignError("a mixture cannot be folded over, since its shares would not add up; use --augment")
+            raise DesignError("a mixture cannot be folded over, since its proportions would not add up; use --augment")
         mirrored = coded.copy()
         for index in folded:
             factor = self.limits.factors[index]
@@ -81,7 +81,7 @@ class Sequel:
     def _obstacle_to_axial(self) -> str:
         numeric = points.numeric(self.limits.factors)
         if self.limits.components or not numeric:
-            return "axial points need numeric factors that are no shares of a mixture"
+            return "axial points need numeric factors that are not components of a mixture"
         at_ends = self._at_ends()
         corners, centres = at_ends.all(axis=1), ~at_ends.any(axis=1)
         middles = np.unique(self.earlier.coded[centres][:, numeric], axis=0)

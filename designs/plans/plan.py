@@ -16,7 +16,7 @@ from designs.plans.blocking import assign_blocks
 from designs.plans.power import Signal
 from designs.plans.quality import assess, describe_confounding
 from designs.plans.recipes import MAX_SEARCHED_RUNS, Recipe
-from designs.plans.request import KIND_TABLE, Request, as_tuple
+from designs.plans.request import KIND_TABLE, DesignRequest, as_tuple
 from designs.plans.result import Plan, error_notes
 
 KINDS = tuple(KIND_TABLE)
@@ -63,9 +63,9 @@ def design(
         seed: Of the run order, and of any search.
         shuffle: Whether to randomise the order within blocks.
         generators: Your own fraction, or a composite's cube, such as `["E=ABC", "F=-BCD"]`.
-        mixture: The names of the factors that are shares of a whole.
+        mixture: The names of the factors that are components of a mixture.
         total: What those add up to. By default 1, or 100 if a range goes above 1.
-        degree: A lattice's shares are multiples of 1/degree; a centroid design blends up to so many components.
+        degree: A lattice's proportions are multiples of 1/degree; a centroid design blends up to so many components.
         constraints: Linear limits in natural units, such as `"A + 2*B <= 10"`.
         effect: The change in the mean response for which the check gives the power. By default, twice the noise.
         noise: The standard deviation of one run. By default 1, so that `effect` counts in standard deviations.
@@ -76,7 +76,7 @@ def design(
     Raises:
         DesignError: If no such plan exists, or it could not estimate the model.
     """
-    request = Request(
+    request = DesignRequest(
         factors=factors,
         kind=kind,
         model=model,
@@ -100,7 +100,7 @@ def design(
     return plan_for(request)
 
 
-def plan_for(request: Request, fraction: Fraction | None = None) -> Plan:
+def plan_for(request: DesignRequest, fraction: Fraction | None = None) -> Plan:
     """The plan that a request asks for. A `fraction` takes the place of the one that would be chosen."""
     notes: list[str] = []
     limits, signal = request.limits(notes), Signal.of(request.effect, request.noise)

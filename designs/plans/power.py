@@ -5,7 +5,7 @@ A term has the effect when, on its own, it moves the mean response by that much 
     a factor, or an interaction    from -effect/2 to effect/2, so its coded coefficient is effect/2
     a square                       by the effect, from the middle to the ends
     a categorical factor           two levels differ by the effect, and the others lie midway; the hardest two count
-    a mixture's share              by the effect across its runs, when the other shares make way equally
+    a mixture's component          by the effect across its runs, when the other components make way equally
     a mixture's other terms        by the effect across the runs, beyond what the terms of lower degree can do
 """
 
@@ -94,6 +94,6 @@ def _of_mixture(model: Model, term: Term, covariance: np.ndarray, spreads: np.nd
     if term not in model.fixed_terms:
         return _noncentrality(model, term, covariance, swing=spreads[column])
     contrast = np.zeros(len(covariance))
-    contrast[[model.columns_of[share][0] for share in model.fixed_terms]] = -1 / (len(model.components) - 1)
+    contrast[[model.columns_of[term][0] for term in model.fixed_terms]] = -1 / (len(model.components) - 1)
     contrast[column] = 1
     return float(1 / (contrast @ covariance @ contrast) / spreads[column] ** 2)

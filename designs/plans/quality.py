@@ -27,10 +27,10 @@ class Quality:
         coefficients: How many the model has, with the blocks'.
         df_pure_error: The degrees of freedom from points that are repeated within a block.
         confounded: For each term that cannot be estimated, the terms that it is a mix of.
-        aliases: For a main effect or interaction, the interactions that it cannot be told from, in the model or not.
-        largest_partial_alias: The largest share of a left-out interaction that biases an effect of a linear model.
-        d_efficiency: 100 det(X'X)^(1/p) / runs, in coded units, or in shares for a mixture.
-        largest_vif: The largest variance inflation factor; not a number for a mixture, whose shares move together.
+        aliases: For a main effect or interaction, the interactions that it is aliased with, in the model or not.
+        largest_partial_alias: The largest fraction of a left-out interaction that biases an effect of a linear model.
+        d_efficiency: 100 det(X'X)^(1/p) / runs, in coded units, or in proportions for a mixture.
+        largest_vif: The largest variance inflation factor; not a number for a mixture, whose proportions are collinear.
         effect: The change in the mean response that `power` is for.
         noise: The standard deviation of one run that `power` assumes.
         power: For each term, the chance that its 5% test finds that effect. Empty if nothing can be tested.
@@ -80,10 +80,10 @@ def confounded_terms(matrix: np.ndarray, names: Sequence[str]) -> dict[str, list
             lost.append(index)
     if not lost:
         return {}
-    shares = np.linalg.lstsq(reduced[:, kept], reduced[:, lost], rcond=None)[0].T
+    weights = np.linalg.lstsq(reduced[:, kept], reduced[:, lost], rcond=None)[0].T
     return {
-        names[index]: [names[kept[k]] for k in np.flatnonzero(abs(share) > 1e-6)]
-        for index, share in zip(lost, shares, strict=True)
+        names[index]: [names[kept[k]] for k in np.flatnonzero(abs(row) > 1e-6)]
+        for index, row in zip(lost, weights, strict=True)
     }
 
 
@@ -94,7 +94,7 @@ def describe_confounding(confounded: dict[str, list[str]], most: int = 8) -> str
         named = ["the constant" if other == "1" else other for other in others[:_MOST_PARTNERS_NAMED]]
         if len(others) > _MOST_PARTNERS_NAMED:
             named.append("others")
-        parts.append(f"{term} cannot be told from {', '.join(named)}" if others else f"{term} never varies")
+        parts.append(f"{term} is aliased with {', '.join(named)}" if others else f"{term} never varies")
     if len(confounded) > most:
         parts.append(f"and {len(confounded) - most} more")
     return "; ".join(parts)
@@ -117,7 +117,7 @@ def check(
         factors: The factors, whose ranges set the coding.
         model: `linear`, `interactions` or `quadratic`; for a mixture also `special-cubic`.
         block: The column of the blocks, if there are any.
-        mixture: The factors that are shares of a whole.
+        mixture: The factors that are components of a mixture.
         effect: The change in the mean response whose power is wanted. By default, twice the noise.
         noise: The standard deviation of one run. By default 1, so that `effect` counts in standard deviations.
 

@@ -18,7 +18,7 @@ from designs.kinds.generators import parse_generators
 from designs.kinds.mixtures import simplex_design
 from designs.limits import Limits
 from designs.model import Model
-from designs.plans.request import KIND_TABLE, SIMPLEX_KINDS, Request
+from designs.plans.request import KIND_TABLE, SIMPLEX_KINDS, DesignRequest
 
 MAX_SEARCHED_RUNS = 2_000
 CLEAR_RESOLUTION = 5  # no main effect or two-factor interaction is aliased with another
@@ -37,7 +37,7 @@ class Recipe:
         defaults: The values chosen for options that were not given.
     """
 
-    request: Request
+    request: DesignRequest
     kind: str
     limits: Limits
     notes: list[str]

@@ -17,13 +17,13 @@ from designs.kinds import points
 from designs.kinds.fractions import greedy_fraction
 from designs.plans.plan import plan_for
 from designs.plans.recipes import CLEAR_RESOLUTION
-from designs.plans.request import Request
+from designs.plans.request import DesignRequest
 from designs.plans.result import Plan
 
 
 def released_design(factors: Sequence[Factor], **options: Any) -> Plan:
     """The same runs in the same order, and the same model, as `design` gave for these options in that version."""
-    request = Request(factors, **options)
+    request = DesignRequest(factors, **options)
     if (request.kind or "").lower() != "fractional":
         return plan_for(request)
     count, resolution = len(points.two_level(factors)), request.resolution or CLEAR_RESOLUTION

@@ -51,7 +51,7 @@ _BOOKKEEPING = ("run", "replicate", "block")
 
 
 @dataclass(frozen=True)
-class Request:
+class DesignRequest:
     """The arguments of `design`, which describes them."""
 
     factors: Sequence[Factor]
@@ -80,14 +80,14 @@ class Request:
         if self.mixture:
             factors, total = with_components(factors, self.mixture, self.total, notes)
         elif self.total is not None:
-            raise DesignError("a total is for the shares of a mixture; name them with --mixture")
+            raise DesignError("a total is for the components of a mixture; name them with --mixture")
         check_factors(factors)
         check_unconditional(factors)
         if taken := [factor.name for factor in factors if factor.name.casefold() in _BOOKKEEPING]:
             raise DesignError(f"a plan has a column {taken[0]!r} of its own; give that factor another name")
         return Limits.of(factors, self.constraints, self.mixture, total)
 
-    def with_kind(self, limits: Limits) -> tuple[Request, str]:
+    def with_kind(self, limits: Limits) -> tuple[DesignRequest, str]:
         """This request once it is checked, and the full name of its kind. `face` and the like stand for a composite."""
         kind = self.kind.lower() if self.kind else self._usual_kind(limits)
         if kind in ALPHAS and self.alpha is None:
@@ -114,7 +114,7 @@ class Request:
                 takers = " or ".join(other for other, own in KIND_TABLE.items() if name in own.options)
                 raise DesignError(f"the option {name} is for kind {takers}, not {kind}")
         if kind in SIMPLEX_KINDS and not self.mixture:
-            raise DesignError(f"kind {kind} is for shares of a whole; name them with --mixture")
+            raise DesignError(f"kind {kind} is for the components of a mixture; name them with --mixture")
 
 
 def check_counts(least: int, **counts: int | None) -> None:

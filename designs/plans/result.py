@@ -38,7 +38,7 @@ class Plan:
         defaults: The value that was chosen for each option that was not given.
         generators: Those of a regular fraction, or of a composite's cube, such as `E=A*B*C`.
         resolution: Of that fraction.
-        mixture: The factors that are shares of a whole.
+        mixture: The factors that are components of a mixture.
         constraints: The linear limits that the runs keep to.
         earlier_runs: How many of the rows were there before `augment`.
     """
@@ -90,7 +90,9 @@ class Plan:
             inflation = f"largest variance inflation factor {quality.largest_vif:.2f}"
             lines += [f"D-efficiency {quality.d_efficiency:.1f}%; {inflation}.", *_aliases(quality)]
         else:
-            lines.append(f"D-efficiency {quality.d_efficiency:.3g}%, in shares: it serves only to compare such plans.")
+            lines.append(
+                f"D-efficiency {quality.d_efficiency:.3g}%, in proportions: it serves only to compare such plans."
+            )
         return "\n".join([*lines, *_power(quality), *self.notes])
 
 

@@ -143,7 +143,7 @@ def test_check_finds_the_squares_that_a_cube_with_centre_points_confounds():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: design(factors(3), "factorial", model="quadratic", centre_points=3), r"x2\^2 cannot be told from x1"),
+        (lambda: design(factors(3), "factorial", model="quadratic", centre_points=3), r"x2\^2 is aliased with x1"),
         (lambda: design(factors(40), "factorial"), "limit is 100,000"),
         (lambda: design(factors(3), "d-optimal", runs=5), "at least 10 runs"),
         (lambda: design(factors(3), resolution=4), "is for kind fractional"),

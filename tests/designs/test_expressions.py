@@ -199,7 +199,7 @@ def test_a_long_sum_needs_no_depth():
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("text", "warning"),
     [
         ("m in ['as', 'mas']", "m has no level 'mas'"),
         ("3 != ls.type", "ls.type has no level 3"),
@@ -209,12 +209,12 @@ def test_a_long_sum_needs_no_depth():
         ("n == 'as'", "a number is compared with 'as'"),
     ],
 )
-def test_probable_mistakes_are_named(text, doubt):
+def test_probable_mistakes_are_named(text, warning):
     (found,) = Space(FACTORS, ["x > 2", text]).doubts
-    assert doubt in str(found) and found.rule == 1
+    assert warning in str(found) and found.rule == 1
 
 
-def test_healthy_expressions_raise_no_doubt():
+def test_healthy_expressions_raise_no_warning():
     healthy = ["m %in% c('as')", "ls.type == 10", "ls.type > 0", "is.na(m)", "m is None", "n > 100", "mode == 'b'"]
     assert Space(FACTORS, healthy, {"mode": "a"}).doubts == []
 

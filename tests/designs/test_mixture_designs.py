@@ -34,7 +34,7 @@ def test_lower_limits_shrink_the_simplex():
 
 @pytest.mark.parametrize("kind", ["centroid", "d-optimal"])
 @pytest.mark.parametrize("steps", [{"integer": True}, {"digits": 1}])
-def test_rounded_shares_still_add_up(kind, steps):
+def test_rounded_proportions_still_add_up(kind, steps):
     table = design([Factor(name, 0, 100, **steps) for name in ABC], kind, mixture=ABC, centre_points=1).table[ABC]
     assert table.sum(axis=1).tolist() == pytest.approx([100] * len(table), abs=1e-9)
     assert table.equals(table.round(steps.get("digits", 0)))

@@ -58,8 +58,8 @@ def test_power_of_a_mixture_matches_simulation():
     t = plan.table
     rest = [t.A * t.C, t.B * t.C]
     blend = simulated_power(8 * t.A * t.B, [t.A * t.B], [t.A, t.B, t.C, *rest], 1)  # half and half is 2 above the line
-    share = simulated_power(2 * t.A, [t.A], [t.A * 0 + 1, t.B - t.C, t.A * t.B, *rest], 1)
-    assert [plan.quality.power[term] for term in ("A:B", "A")] == pytest.approx([blend, share], abs=0.012)
+    component = simulated_power(2 * t.A, [t.A], [t.A * 0 + 1, t.B - t.C, t.A * t.B, *rest], 1)
+    assert [plan.quality.power[term] for term in ("A:B", "A")] == pytest.approx([blend, component], abs=0.012)
 
 
 def test_power_at_its_extremes():

@@ -230,7 +230,7 @@ def test_a_title_is_not_believed_against_its_cells(read):
         (simple(titles="LT,Cost"), None, {"holding_rate": 0.25}, "yearly rate"),
     ],
 )
-def test_what_is_doubtful_is_among_the_warnings(read, text, deliveries, options, words):
+def test_suspect_input_is_among_the_warnings(read, text, deliveries, options, words):
     assert re.search(words, " ".join(read(text, deliveries, **TERMS | options).warnings))
 
 
@@ -357,7 +357,7 @@ def test_many_files_with_one_warning_issue_it_a_few_times(tmp_path):
     assert len(issued) == 4 and "not repeated" in str(issued[-1].message)
 
 
-def test_a_file_in_our_own_layout_earns_no_remark():
+def test_a_file_in_our_own_layout_earns_no_message():
     assert not said(calib.read_bom(DATA / "bike.csv"))
 
 

@@ -12,8 +12,8 @@ from typer.testing import CliRunner
 import solver
 from calib import CalibWarning, InputError, read_bom
 from calib.cli.app import app
+from calib.planning import planner
 from calib.planning.checks import check_risks
-from calib.planning.planner import plan as make_plan
 from calib.planning.readers.boms import PLAN_COLUMNS, bom_text
 from calib.planning.report.timeline import timeline_html
 from solver import Bom, Item, LeadTime
@@ -136,7 +136,7 @@ def test_the_simulation_resolves_a_small_saving_beside_a_large_risk():
     """The screw always waits for the motor, so a steady one saves its mean wait of a period, at 0.01."""
     motor = Item("motor", "p", 5, LeadTime.from_probabilities({20: 0.5, 40: 0.5}))
     bom = Bom([Item("p", None, 9), motor, Item("screw", "p", 0.01, LeadTime.uniform(1, 3))], 1000, due_date=20)
-    schedule = make_plan(bom, release_dates={"motor": 0, "screw": 17}, simulate=10_000)
+    schedule = planner.plan(bom, release_dates={"motor": 0, "screw": 17}, simulate=10_000)
     check = schedule.risk_checks[1]
     assert (check.item, check.sole_cause, check.agrees) == ("screw", 0, True)
     assert check.steady_saving == pytest.approx(0.01, rel=0.05) and check.std_error < 1e-4
@@ -149,7 +149,7 @@ def test_the_plan_to_compare_with_is_not_released_in_the_past_either():
     """Mean lead times would release in period 6. From period 7, the order is one period late."""
     bom = Bom([Item("p", None, 1), Item("a", "p", 1, LeadTime.fixed(4))], backlog_cost=9, due_date=10)
     with pytest.warns(CalibWarning, match="Even if ordered at once"):
-        schedule = make_plan(bom, release_dates={"a": 7}, today=7)
+        schedule = planner.plan(bom, release_dates={"a": 7}, today=7)
     assert (schedule.baseline.expected_cost, schedule.saving) == (9, 0)
 
 
@@ -157,7 +157,7 @@ def test_the_timelines_bars_span_the_order_and_the_wait():
     """The axis runs from -0.5 to 9.5, so a period is 10% of it."""
     parts = [Item("quick", "p", 1, LeadTime.fixed(2)), Item("slow", "p", 1, LeadTime.fixed(6))]
     bom = Bom([Item("p", None, 1, LeadTime.fixed(3)), *parts], backlog_cost=9, due_date=9)
-    page = timeline_html(make_plan(bom, release_dates={"quick": 1, "slow": 0}))
+    page = timeline_html(planner.plan(bom, release_dates={"quick": 1, "slow": 0}))
     bars = re.findall(r'class="(\w+)" style="left: ([\d.]+)%; width: ([\d.]+)%', page)
     assert [(kind, float(left), float(width)) for kind, left, width in bars] == [
         ("assembly", 65, 30),
@@ -172,7 +172,7 @@ def test_a_part_whose_uses_need_different_lead_times_is_named(tmp_path):
     rows = "p,,1,0,9,30\ns,p,1,2,,\nbolt,s,1,3,,\nbolt,p,1,3,,\n"
     (path := tmp_path / "b.csv").write_text(f"item,parent,holding_cost,lead_time,backlog_cost,due_date\n{rows}")
     with pytest.warns(CalibWarning, match="several places"), pytest.warns(CalibWarning, match=r"bolt \(3 to 5\)"):
-        make_plan(path, release_dates={"s/bolt": 25, "p/bolt": 25})
+        planner.plan(path, release_dates={"s/bolt": 25, "p/bolt": 25})
 
 
 @pytest.mark.slow
@@ -186,7 +186,7 @@ def test_the_csv_begins_with_the_columns_of_items():
 def test_a_hopeless_date_is_said_and_no_lead_time_is_negative():
     slow, quick = Item("slow", "p", 1, LeadTime.fixed(20)), Item("quick", "p", 1, LeadTime.fixed(1))
     with pytest.warns(CalibWarning) as issued:
-        schedule = make_plan(Bom([Item("p", None, 2), slow, quick], backlog_cost=9, due_date=5), today=0)
+        schedule = planner.plan(Bom([Item("p", None, 2), slow, quick], backlog_cost=9, due_date=5), today=0)
     assert schedule.release_dates == {"slow": 0, "quick": 19}
     assert [order.mrp_lead_time for order in schedule.orders] == [5, None]
     assert [str(warning.message).split(": ")[-1] for warning in issued] == ["slow.", "quick."]
@@ -219,7 +219,7 @@ def test_bad_parameters_are_refused(params, message):
 @pytest.mark.slow
 def test_the_timeline_nests_every_item_under_its_assembly(tmp_path):
     bom = solver.generate([4, 20, 100, 375], 1, ratio=5)
-    schedule = make_plan(bom)
+    schedule = planner.plan(bom)
     page = schedule.write(tmp_path).read_text("utf-8")
     path, parents = [None], {}
     for kind, name in re.findall(r'<(/details|summary|div)(?: class="row" title="(c\d+):|(?<=/details)>)', page):

@@ -11,7 +11,7 @@ from calib.errors import InputError, nearest, some
 from calib.io import numbers
 from calib.io.dates import is_written_as_date
 from calib.io.tables import MAX_COLUMNS, Format, Table, folded, plain_name, read_table
-from calib.planning.readers.messages import Remarks
+from calib.planning.readers.messages import Messages
 
 # For each column, patterns for a title's letters and digits. An earlier pattern beats a later one.
 Spellings = Mapping[str, Sequence[str]]
@@ -231,26 +231,26 @@ class Columns:
                 rows[row][column] = text
         self.table = replace(self.table, rows=rows).using(bare)
 
-    def report(self, remarks: Remarks, expected: Collection[str] = ()) -> None:
+    def report(self, messages: Messages, expected: Collection[str] = ()) -> None:
         """Say what each column was taken for, and name those that were not used, but for the `expected` ones."""
         table, header = self.table, self.table.header
         respelled = [f"{header[k]!r} as {name}" for name, k in self.taken.items() if plain_name(header[k]) != name]
         if respelled:
-            remarks.note(f"{table.source}: read {some(respelled, 20)}. --column OURS=THEIRS changes that.")
+            messages.note(f"{table.source}: read {some(respelled, 20)}. --column OURS=THEIRS changes that.")
         unused = [
             title
             for k, title in enumerate(header)
             if k not in self.taken.values() and title not in expected and any(row[k] != "" for row in table.rows)
         ]
-        remarks.warnings.extend(table.cautions)
+        messages.warnings.extend(table.warnings)
         if table.has_row_names:
-            remarks.warn(table.source, "the first column has no title, and was not used.")
+            messages.warn(table.source, "the first column has no title, and was not used.")
         if not unused:
             return
         advice = "To use one, rename it or give --column OURS=THEIRS."
         quantities = [title for title in unused if re.search("qty|quan|qnt", title, re.I)]
         if quantities and "quantity" in self.spellings and "quantity" not in self.taken:
             advice = f'Every quantity is 1, unless you give --column "quantity={quantities[0]}".'
-        remarks.warn(
+        messages.warn(
             table.source, f"columns not used: {some([repr(title) for title in unused], MAX_COLUMNS)}. {advice}"
         )

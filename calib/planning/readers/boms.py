@@ -16,16 +16,16 @@ from calib.planning.readers.bom_columns import BOM, PLAN, Columns, check_renamed
 from calib.planning.readers.calendars import Calendar, When, period_or_date
 from calib.planning.readers.deliveries import Deliveries
 from calib.planning.readers.lead_times import Periods
+from calib.planning.readers.messages import Messages
 from calib.planning.readers.parts import Parts
-from calib.planning.readers.messages import Remarks
 from calib.planning.readers.structure import UNLISTED, read_uses
 from calib.planning.readers.terms import (
-    doubt_period,
     order_calendar,
     period_or_date_at,
     read_backlog_cost,
     read_due_date,
     take_terms,
+    warn_if_period_is_a_date,
 )
 from solver import Bom, BomError
 from solver.limits import MAX_COST, MAX_DATE, MAX_LEAD_TIME
@@ -103,18 +103,18 @@ def read_bom(
     Raises:
         InputError: If a file cannot be read, or could mean two things.
     """
-    form, renamed, remarks = file_format or Format(), renamed_columns(columns), Remarks()
+    form, renamed, messages = file_format or Format(), renamed_columns(columns), Messages()
     _check_options(backlog_cost, holding_rate, assembly_time)
     if deliveries_sheet is not None and not deliveries:
         raise InputError("--deliveries-sheet needs --deliveries, which may name the BOM's own workbook")
     file = Columns.read(path, BOM, renamed, form)
     check_renamed({} if deliveries else renamed, [file])
-    uses = read_uses(file, None if product is None else str(product), remarks)
+    uses = read_uses(file, None if product is None else str(product), messages)
     top = next(use for use in uses if use.parent is None)
-    take_terms(file, top, {"backlog_cost": backlog_cost, "due_date": due_date}, remarks)
+    take_terms(file, top, {"backlog_cost": backlog_cost, "due_date": due_date}, messages)
     if not deliveries:
         file.need("lead_time", ", or give --deliveries")
-    parts = Parts(file, uses, remarks, holding_rate=holding_rate, assembly_time=assembly_time)
+    parts = Parts(file, uses, messages, holding_rate=holding_rate, assembly_time=assembly_time)
 
     past = None
     if deliveries:
@@ -126,22 +126,22 @@ def read_bom(
         due = period_or_date(due_date, "--due-date", form.date_order)
         if isinstance(due, int) and abs(due) > MAX_DATE:
             raise InputError(f"--due-date is a date, or a period up to {MAX_DATE:,}; got {due}")
-    doubt_period(due, str(path), remarks)
+    warn_if_period_is_a_date(due, str(path), messages)
     calendar = order_calendar(
-        due, replace(form, sheet=None), remarks, workdays=workdays, weekend=weekend, holidays=holidays
+        due, replace(form, sheet=None), messages, workdays=workdays, weekend=weekend, holidays=holidays
     )
-    periods = _periods(parts, past, calendar, remarks)
+    periods = _periods(parts, past, calendar, messages)
     if holding_rate is not None and holding_rate >= _YEARLY_RATE and periods.is_unit("days"):
         text = f"a holding rate of {holding_rate:g} is for one period; divide a yearly rate by the periods in a year."
-        remarks.warn(str(path), text)
-    file.report(remarks)
+        messages.warn(str(path), text)
+    file.report(messages)
 
-    histories = past.histories(periods, remarks) if past else {}
+    histories = past.histories(periods, messages) if past else {}
     items, stated = parts.items(periods, histories)
     assemblies = {use.parent for use in uses}
     without = dict.fromkeys(use.part for use in uses if use.key not in assemblies and use.part not in histories)
     if past and without:
-        remarks.warn(str(deliveries), f"with no history, these keep the BOM's lead time: {some(list(without), 40)}.")
+        messages.warn(str(deliveries), f"with no history, these keep the BOM's lead time: {some(list(without), 40)}.")
     try:
         return FileBom(
             items,
@@ -151,8 +151,8 @@ def read_bom(
             parts={use.key: use.part for use in uses if use.key != use.part},
             stated_lead_times=stated,
             deliveries={use.key: histories[use.part].total() for use in uses if use.part in histories},
-            notes=tuple(remarks.notes),
-            warnings=tuple(remarks.warnings),
+            notes=tuple(messages.notes),
+            warnings=tuple(messages.warnings),
         )
     except BomError as error:
         if error.index is None or error.field not in file.taken or uses[error.index].rows == (UNLISTED,):
@@ -169,7 +169,7 @@ def _check_options(backlog_cost: float | None, holding_rate: float | None, assem
         raise InputError(f"--assembly-time is a whole number of periods up to {MAX_LEAD_TIME}; got {assembly_time}")
 
 
-def _periods(parts: Parts, past: Deliveries | None, calendar: Calendar | None, remarks: Remarks) -> Periods:
+def _periods(parts: Parts, past: Deliveries | None, calendar: Calendar | None, messages: Messages) -> Periods:
     """Deliveries must not change what the BOM's due date and costs are counted in."""
     own = Periods.settle(parts.units, calendar)
     periods = Periods.settle(parts.units | past.units, calendar) if past else own
@@ -179,7 +179,7 @@ def _periods(parts: Parts, past: Deliveries | None, calendar: Calendar | None, r
             "With a calendar --due-date, both are counted in days, and so are the costs"
         )
     if periods.unit and not calendar:
-        remarks.note(f"Periods are {periods.unit}, for the due date and the costs too.")
+        messages.note(f"Periods are {periods.unit}, for the due date and the costs too.")
     return periods
 
 
@@ -204,7 +204,7 @@ def read_plan(
     Raises:
         InputError: If an item is unknown, repeated or left out, or a date cannot be read.
     """
-    form, remarks = file_format or Format(), Remarks()
+    form, messages = file_format or Format(), Messages()
     file = Columns.read(path, PLAN, renamed_columns(columns), form, key="release_date")
     item, column = file.need("item"), file.need("release_date")
     table = file.table.using([column])
@@ -233,8 +233,8 @@ def read_plan(
     if missing := [leaf for leaf in bom.leaves if leaf not in dates]:
         raise InputError(f"{path}: there is no release date for {some(missing)}")
     if moved:
-        remarks.warn(str(path), f"released on a day off, and so on the next working day: {some(moved)}.")
-    file.report(remarks, expected=PLAN_COLUMNS)
+        messages.warn(str(path), f"released on a day off, and so on the next working day: {some(moved)}.")
+    file.report(messages, expected=PLAN_COLUMNS)
     return dates
 
 

@@ -13,7 +13,7 @@ from calib.io.dates import date_order, parse_date
 from calib.io.tables import Format, respeller
 from calib.planning.readers.bom_columns import DELIVERIES, Columns, Renamed
 from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn
-from calib.planning.readers.messages import Remarks
+from calib.planning.readers.messages import Messages
 from solver import LeadTime
 from solver.limits import MAX_LEAD_TIME
 
@@ -74,10 +74,10 @@ class Deliveries:
         """The units of time that the table states."""
         return set(self._times.units.values()) if self._times else {"days"}
 
-    def histories(self, periods: Periods, remarks: Remarks) -> dict[str, Counter[int]]:
+    def histories(self, periods: Periods, messages: Messages) -> dict[str, Counter[int]]:
         """For each part, how many deliveries took each number of periods."""
         table = self.columns.table
-        lengths = self._stated(self._times, periods, remarks) if self._times else self._dated(periods, remarks)
+        lengths = self._stated(self._times, periods, messages) if self._times else self._dated(periods, messages)
         histories: defaultdict[str, Counter[int]] = defaultdict(Counter)
         for row, length in lengths.items():
             if length > MAX_LEAD_TIME:
@@ -87,7 +87,7 @@ class Deliveries:
                 histories[self._names[row]][length] += count
         if not histories:
             raise InputError(f"{table.source}: it has no finished delivery of any item in the BOM")
-        self._report(histories, remarks)
+        self._report(histories, messages)
         return dict(histories)
 
     def _count(self, row: int) -> int:
@@ -97,16 +97,16 @@ class Deliveries:
             raise self.columns.table.error(row, column, f"a count cannot be negative, got {count}")
         return count
 
-    def _stated(self, times: TimeColumn, periods: Periods, remarks: Remarks) -> dict[int, int]:
+    def _stated(self, times: TimeColumn, periods: Periods, messages: Messages) -> dict[int, int]:
         table, column = self.columns.table, self.columns.taken["lead_time"]
         reader = LeadTimeReader(table, column, times, periods)
         lengths = {row: reader.whole(row) for row in times.units}
-        reader.report(remarks)
+        reader.report(messages)
         if missing := [table.row_numbers[row] for row in self._rows if row not in lengths]:
-            remarks.warn(table.source, f"left out for a missing lead time: row {some(missing)}.")
+            messages.warn(table.source, f"left out for a missing lead time: row {some(missing)}.")
         return lengths
 
-    def _dated(self, periods: Periods, remarks: Remarks) -> dict[int, int]:
+    def _dated(self, periods: Periods, messages: Messages) -> dict[int, int]:
         table, ordered, received = self.columns.table, self.columns.taken["ordered"], self.columns.taken["received"]
         if periods.unit == "working days" and not periods.calendar:
             raise InputError(f"{table.source}: to count working days, give a calendar --due-date and --workdays")
@@ -124,10 +124,10 @@ class Deliveries:
             else:
                 lengths[row] = periods.calendar.between(first, last) if periods.calendar else (last - first).days
         if still_open:
-            doubt = "If they are overdue, the history flatters their suppliers."
-            remarks.warn(table.source, f"open orders were left out: {some(still_open)}. {doubt}")
+            bias = "If they are overdue, the history understates their suppliers' lead times."
+            messages.warn(table.source, f"open orders were left out: {some(still_open)}. {bias}")
         if undated:
-            remarks.warn(table.source, f"left out for a missing order date: row {some(undated)}.")
+            messages.warn(table.source, f"left out for a missing order date: row {some(undated)}.")
         return lengths
 
     def _date(self, row: int, column: int, order: str | None) -> datetime.date | None:
@@ -139,29 +139,29 @@ class Deliveries:
         except ValueError as cause:
             raise table.error(row, column, cause) from None
 
-    def _report(self, histories: Mapping[str, Counter[int]], remarks: Remarks) -> None:
+    def _report(self, histories: Mapping[str, Counter[int]], messages: Messages) -> None:
         table, matched = self.columns.table, set(self._rows)
-        self.columns.report(remarks)
+        self.columns.report(messages)
         if self._times and self.columns.find("ordered") is not None and self.columns.find("received") is not None:
             title = table.header[self.columns.taken["lead_time"]]
-            remarks.note(f"{table.source}: {title!r} was used, not the dates; --column received=TITLE uses those.")
+            messages.note(f"{table.source}: {title!r} was used, not the dates; --column received=TITLE uses those.")
         unknown = defaultdict(list)
         for row, name in enumerate(self._names):
             if row not in matched:
                 unknown[name].append(table.row_numbers[row])
         if unknown:
             listed = [f"{name!r} (row {some(rows, 3)})" for name, rows in unknown.items()]
-            share = f"{len(self._names) - len(matched):,} of {len(self._names):,} rows"
-            remarks.warn(table.source, f"{share} were left out, as they are not in the BOM: {some(listed, 40)}.")
+            count = f"{len(self._names) - len(matched):,} of {len(self._names):,} rows"
+            messages.warn(table.source, f"{count} were left out, as they are not in the BOM: {some(listed, 40)}.")
             padded = {part.lstrip("0"): part for part in self._parts}
             if alike := [f"{name} and {padded[name.lstrip('0')]}" for name in unknown if name.lstrip("0") in padded]:
                 text = f"these differ from the BOM's only in leading zeros, and were not matched: {some(alike)}."
-                remarks.warn(table.source, text)
+                messages.warn(table.source, text)
         counts = {name: f"{name} ({history.total():,})" for name, history in histories.items()}
-        remarks.note(f"{table.source}: lead times come from past deliveries for {some(list(counts.values()), 40)}.")
+        messages.note(f"{table.source}: lead times come from past deliveries for {some(list(counts.values()), 40)}.")
         if few := [counts[name] for name, history in histories.items() if history.total() < _FEW]:
-            doubt = f"fewer than {_FEW} deliveries say little about how late an item can be"
-            remarks.warn(table.source, f"{doubt}: {some(few)}.")
+            warning = f"fewer than {_FEW} deliveries say little about how late an item can be"
+            messages.warn(table.source, f"{warning}: {some(few)}.")
 
 
 def observed_lead_time(history: Counter[int]) -> LeadTime:

@@ -12,7 +12,7 @@ from calib.io.dates import SERIAL_DATES
 from calib.io.numbers import looks_like_date, parse_number
 from calib.io.tables import Table, folded
 from calib.planning.readers.calendars import DAY_NAMES, Calendar
-from calib.planning.readers.messages import Remarks
+from calib.planning.readers.messages import Messages
 from solver import LeadTime
 from solver.lead_time import SUM_TOLERANCE
 
@@ -144,17 +144,17 @@ class LeadTimeReader:
             self._known[key] = lead
         return lead
 
-    def report(self, remarks: Remarks) -> None:
+    def report(self, messages: Messages) -> None:
         """Name the cells that were changed."""
         table, where = self.table, f"column {self.table.header[self.column]!r}"
         if self.rounded:
             cells = [f"{table.text(row, self.column)} in row {table.row_numbers[row]}" for row in self.rounded]
-            remarks.warn(table.source, f"{where}: rounded up to whole periods: {some(cells)}.")
+            messages.warn(table.source, f"{where}: rounded up to whole periods: {some(cells)}.")
         if self.rescaled:
             rows = some([table.row_numbers[row] for row in self.rescaled])
-            remarks.warn(table.source, f"{where}: probabilities that miss 100% by rounding were rescaled: row {rows}.")
+            messages.warn(table.source, f"{where}: probabilities that miss 100% by rounding were rescaled: row {rows}.")
         if "weeks" in self.times.units.values() and self.periods.unit != "weeks":
-            remarks.note(f"{table.source}, {where}: a week counts as {self.periods.scale('weeks', True)} periods.")
+            messages.note(f"{table.source}, {where}: a week counts as {self.periods.scale('weeks', True)} periods.")
 
     @cached_property
     def _has_units(self) -> bool:

@@ -1,4 +1,4 @@
-"""What a reader decided, and what it doubts."""
+"""The notes and warnings that the readers collect."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _warned: defaultdict[tuple[Path, str], dict[str, int]] = defaultdict(dict)
 
 
 @dataclass
-class Remarks:
+class Messages:
     """Notes say what was decided. Warnings name input that was not used, or not quite as given."""
 
     notes: list[str] = field(default_factory=list)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from calib.errors import InputError, some
 from calib.io.tables import Table, respeller
 from calib.planning.readers.bom_columns import Columns
-from calib.planning.readers.messages import Remarks
+from calib.planning.readers.messages import Messages
 from solver.limits import MAX_DEPTH
 
 _POSITION = re.compile(r"\d+(\.\d+)*\.?")
@@ -29,12 +29,12 @@ class Outline:
     may_lack_product: bool = False  # the levels begin at 1
 
 
-def read_outline(columns: Columns, names: list[str], product: str | None, remarks: Remarks) -> Outline:
+def read_outline(columns: Columns, names: list[str], product: str | None, messages: Messages) -> Outline:
     """Take the columns that give the shape. `names` are the rows' part numbers, and `product` is the user's choice."""
     table = columns.table
     if (parent := columns.take("parent")) is not None:
         parents = _parents(table, parent, columns.taken["item"], names)
-        outline = _by_level_beside_parents(columns, names, parents, remarks)
+        outline = _by_level_beside_parents(columns, names, parents, messages)
         if outline is None:
             return _by_parent(columns, names, parents)
     elif (level := _take_level(columns)) is not None:
@@ -43,9 +43,9 @@ def read_outline(columns: Columns, names: list[str], product: str | None, remark
         if product is None or product in names:
             others = ", levels with --column level=TITLE, or the product of a single-level list with --product"
             columns.need("parent", others)
-        remarks.warn(table.source, f"with no column of parents or levels, every row goes straight into {product}.")
+        messages.warn(table.source, f"with no column of parents or levels, every row goes straight into {product}.")
         return Outline(unlisted={str(product): list(range(len(names)))}, indented=True)
-    _share_expansions(table, names, outline, remarks)
+    _share_expansions(table, names, outline, messages)
     return outline
 
 
@@ -56,7 +56,7 @@ def _take_level(columns: Columns) -> int | None:
 
 
 def _by_level_beside_parents(
-    columns: Columns, names: list[str], parents: list[str | None], remarks: Remarks
+    columns: Columns, names: list[str], parents: list[str | None], messages: Messages
 ) -> Outline | None:
     """Levels count if they agree with the parents, as they tell uses apart; or if the 'parents' are only products."""
     is_flat = set(parents).isdisjoint(name for name, parent in zip(names, parents, strict=True) if parent)
@@ -78,7 +78,7 @@ def _by_level_beside_parents(
         outline.may_lack_product = False
         title = columns.table.header[columns.taken["parent"]]
         text = f"{title!r} names only products, so the levels give the tree. --column level= leaves them unused."
-        remarks.warn(columns.table.source, text)
+        messages.warn(columns.table.source, text)
     columns.take("level")
     return outline
 
@@ -191,10 +191,10 @@ def _by_position(table: Table, column: int, cells: list[str]) -> Outline:
     return outline
 
 
-def _share_expansions(table: Table, names: list[str], outline: Outline, remarks: Remarks) -> None:
+def _share_expansions(table: Table, names: list[str], outline: Outline, messages: Messages) -> None:
     """An indented list may show a subassembly's parts only once."""
     parts = {names[row]: rows for row, rows in reversed(outline.below.items())}
     if bare := [row for row, name in enumerate(names) if name in parts and row not in outline.below]:
         outline.below |= {row: parts[names[row]] for row in bare}
         listed = [f"{names[row]} in row {table.row_numbers[row]}" for row in bare]
-        remarks.warn(table.source, f"given the parts that it has elsewhere in the file: {some(listed)}.")
+        messages.warn(table.source, f"given the parts that it has elsewhere in the file: {some(listed)}.")

@@ -11,7 +11,7 @@ from calib.io.numbers import split_currency
 from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.deliveries import observed_lead_time
 from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn, title_unit
-from calib.planning.readers.messages import Remarks
+from calib.planning.readers.messages import Messages
 from calib.planning.readers.structure import UNLISTED, Use
 from solver import BomError, Item, LeadTime
 from solver.bom import check_total_span
@@ -26,13 +26,13 @@ class Parts:
         self,
         columns: Columns,
         uses: Sequence[Use],
-        remarks: Remarks,
+        messages: Messages,
         *,
         holding_rate: float | None,
         assembly_time: int | None,
     ) -> None:
         """Take the columns of figures. `assembly_time` is the lead time of assemblies that have none."""
-        self._columns, self._uses, self._remarks = columns, uses, remarks
+        self._columns, self._uses, self._remarks = columns, uses, messages
         self._rate, self._assembly_time = holding_rate, assembly_time
         self._cost = self._take_cost()
         self._quantity, self._lead, self._sd = map(columns.take, ("quantity", "lead_time", "lead_time_sd"))

@@ -11,8 +11,8 @@ from calib.errors import InputError, nearest, some
 from calib.io.numbers import looks_like_date
 from calib.io.tables import Table, folded, respeller
 from calib.planning.readers.bom_columns import Columns
+from calib.planning.readers.messages import Messages
 from calib.planning.readers.outlines import Outline, read_outline
-from calib.planning.readers.messages import Remarks
 from solver.limits import MAX_DEPTH, MAX_ITEMS
 
 UNLISTED = -1  # the row of a product that has none of its own
@@ -37,20 +37,20 @@ class _Node(NamedTuple):
     depth: int
 
 
-def read_uses(columns: Columns, product: str | None, remarks: Remarks) -> list[Use]:
+def read_uses(columns: Columns, product: str | None, messages: Messages) -> list[Use]:
     """Every use of a part in one product, in the order of the file's rows."""
     item = columns.need("item")
-    _drop_total(columns, remarks)
+    _drop_total(columns, messages)
     table = columns.table
     names = [table.shown(row, item) for row in range(len(table.rows))]
     if "" in names:
         raise table.error(names.index(""), item, "the item has no name")
     if mangled := [name for name in dict.fromkeys(names) if _MANGLED.fullmatch(name)]:
-        remarks.warn(table.source, f"a spreadsheet seems to have cut these part numbers short: {some(mangled)}.")
-    outline = read_outline(columns, names, product, remarks)
+        messages.warn(table.source, f"a spreadsheet seems to have cut these part numbers short: {some(mangled)}.")
+    outline = read_outline(columns, names, product, messages)
     name, top = _product(columns, names, outline, product)
     nodes = _explode(columns, names, outline, name, top)
-    _check_the_rest(columns, names, outline, nodes, product, remarks)
+    _check_the_rest(columns, names, outline, nodes, product, messages)
     counts = Counter(node.part for node in nodes)
     uses: list[Use] = []
     for node in nodes:
@@ -58,26 +58,26 @@ def read_uses(columns: Columns, product: str | None, remarks: Remarks) -> list[U
         uses.append(Use(f"{parent}/{node.part}" if counts[node.part] > 1 else node.part, node.part, parent, node.rows))
     uses[0] = uses[0]._replace(picked_out=top != UNLISTED and top not in outline.tops)
     if shared := [f"{part} ({count})" for part, count in counts.items() if count > 1]:
-        remarks.warn(
+        messages.warn(
             table.source,
             f"used in several places: {some(shared)}. Each use is planned as an order of its own, named PARENT/ITEM. "
             "That assumes that its lead time is independent of the others', and that no use borrows from another.",
         )
-    _warn_of_lookalikes(table, list(counts), remarks)
+    _warn_of_lookalikes(table, list(counts), messages)
     if split := sorted({table.row_numbers[row] for use in uses if len(use.rows) > 1 for row in use.rows}):
-        remarks.warn(table.source, f"lines of one part under one parent were added up: row {some(split)}.")
+        messages.warn(table.source, f"lines of one part under one parent were added up: row {some(split)}.")
     return sorted(uses, key=lambda use: use.rows)
 
 
-def _warn_of_lookalikes(table: Table, parts: list[str], remarks: Remarks) -> None:
+def _warn_of_lookalikes(table: Table, parts: list[str], messages: Messages) -> None:
     spellings = defaultdict(list)
     for part in parts:
         spellings[folded(part).rstrip(".")].append(part)
     if alike := [" and ".join(map(repr, own)) for own in spellings.values() if len(own) > 1]:
-        remarks.warn(table.source, f"spelled almost alike, but taken for different parts: {some(alike)}.")
+        messages.warn(table.source, f"spelled almost alike, but taken for different parts: {some(alike)}.")
 
 
-def _drop_total(columns: Columns, remarks: Remarks) -> None:
+def _drop_total(columns: Columns, messages: Messages) -> None:
     """A last row that says 'Total' in place of a part number, or beside an empty one, and has no place in the tree."""
     table, last = columns.table, len(columns.table.rows) - 1
     words = {cell for cell in table.rows[last] if isinstance(cell, str) and _TOTAL.fullmatch(cell)}
@@ -85,7 +85,7 @@ def _drop_total(columns: Columns, remarks: Remarks) -> None:
         return
     places = [column for column in map(columns.find, ("item", "parent", "level")) if column is not None]
     if all(table.text(last, column) in ("", *words) for column in places):
-        remarks.note(f"{table.source}: row {table.row_numbers[last]} is a total, and was left out.")
+        messages.note(f"{table.source}: row {table.row_numbers[last]} is a total, and was left out.")
         columns.table = replace(table, rows=table.rows[:last], row_numbers=table.row_numbers[:last])
 
 
@@ -164,7 +164,7 @@ def _can_be_added(table: Table, names: list[str], outline: Outline, rows: list[i
 
 
 def _check_the_rest(
-    columns: Columns, names: list[str], outline: Outline, nodes: list[_Node], product: str | None, remarks: Remarks
+    columns: Columns, names: list[str], outline: Outline, nodes: list[_Node], product: str | None, messages: Messages
 ) -> None:
     """Rows outside the product belong to another, or else to a cycle."""
     parts = {node.part for node in nodes}
@@ -175,7 +175,7 @@ def _check_the_rest(
             raise columns.table.error(rest[0], columns.taken["item"], "the lines of its assembly have different parts")
         raise _cycle(columns, names, outline, rest[0])
     others = some(list(dict.fromkeys(names[row] for row in rest)), 6)
-    remarks.note(f"{columns.table.source}: not part of {nodes[0].part} (--product), and left out: {others}.")
+    messages.note(f"{columns.table.source}: not part of {nodes[0].part} (--product), and left out: {others}.")
 
 
 def _cycle(columns: Columns, names: list[str], outline: Outline, row: int) -> InputError:

@@ -11,13 +11,13 @@ from calib.io.dates import SERIAL_DATES, parse_date
 from calib.io.tables import Format, Table
 from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.calendars import USUAL_WEEKEND, Calendar, When, holiday_dates, is_period, weekend_days
-from calib.planning.readers.messages import Remarks
+from calib.planning.readers.messages import Messages
 from calib.planning.readers.structure import UNLISTED, Use
 
 _PRODUCT_ONLY = "only the finished product has one; leave this cell empty"
 
 
-def take_terms(file: Columns, top: Use, given: Mapping[str, object], remarks: Remarks) -> None:
+def take_terms(file: Columns, top: Use, given: Mapping[str, object], messages: Messages) -> None:
     """Take the columns of the order's terms that no option gives. Name all that are lacking at once."""
     lacking = []
     for name, value in given.items():
@@ -26,7 +26,7 @@ def take_terms(file: Columns, top: Use, given: Mapping[str, object], remarks: Re
             lacking.append((name, option))
         elif value is not None and (column := file.find(name)) is not None:
             file.taken[name] = column
-            remarks.note(f"{option} replaces the column {file.table.header[column]!r}.")
+            messages.note(f"{option} replaces the column {file.table.header[column]!r}.")
     if lacking:
         names, options = zip(*lacking, strict=True)
         if file.find("holding_cost") is None and file.find("unit_cost") is not None:
@@ -81,17 +81,17 @@ def read_due_date(file: Columns, uses: Sequence[Use], top: Use, order: str | Non
     return due
 
 
-def doubt_period(due: int | datetime.date, source: str, remarks: Remarks) -> None:
+def warn_if_period_is_a_date(due: int | datetime.date, source: str, messages: Messages) -> None:
     """46539, 270601, 01062027 and 202722 are all ways to write a date."""
     if isinstance(due, int) and due >= SERIAL_DATES.start:
         date = parse_date(str(due)) if due in SERIAL_DATES else "YYYY-MM-DD"
-        remarks.warn(source, f"the due date was taken for period {due}. If it is a date, give --due-date {date}.")
+        messages.warn(source, f"the due date was taken for period {due}. If it is a date, give --due-date {date}.")
 
 
 def order_calendar(
     due: int | datetime.date,
     form: Format,
-    remarks: Remarks,
+    messages: Messages,
     *,
     workdays: bool,
     weekend: str | Sequence[str] | None,
@@ -107,7 +107,7 @@ def order_calendar(
     if workdays:
         days_off = weekend_days(USUAL_WEEKEND if weekend is None else weekend)
         calendar = Calendar(due, days_off, () if holidays is None else holiday_dates(holidays, form))
-    remarks.note(calendar.describe())
+    messages.note(calendar.describe())
     if calendar.date(0) != due:
-        remarks.note(f"The due date, {due}, is a day off, so the order is due on {calendar.date(0)}.")
+        messages.note(f"The due date, {due}, is a day off, so the order is due on {calendar.date(0)}.")
     return calendar
