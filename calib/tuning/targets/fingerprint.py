@@ -32,6 +32,22 @@ _HIDDEN_INPUTS = {
 }
 _HIDING_BUILTINS = ("eval", "exec", "globals")
 _LENGTH = 16
+# A target may refer to calib's own public names. Stored folders know those by the module that they were released in.
+_RELEASED_MODULES = {
+    "calib.analysis.augmenting": "calib.augmenting",
+    "calib.analysis.report.fit_files": "calib.report.fit_files",
+    "calib.io.tables": "calib.files.tables",
+    "calib.planning.readers.boms": "calib.files.boms",
+    "calib.tuning.calibration": "calib.calibration",
+    "calib.tuning.result": "calib.result",
+    "calib.tuning.study.study": "calib.study",
+    "calib.tuning.study.study_file": "calib.study_file",
+    "calib.tuning.tuner": "calib.tuner",
+    "designs.plans.plan": "designs.plan",
+    "designs.plans.quality": "designs.quality",
+    "designs.plans.result": "designs.result",
+    "solver.algorithms.genetic": "solver.genetic",
+}
 
 
 class Fingerprint:
@@ -124,7 +140,7 @@ class Fingerprint:
 
     def _class(self, kind: type) -> Any:
         if not _is_users(kind.__module__):
-            return kind.__module__, kind.__qualname__
+            return _RELEASED_MODULES.get(kind.__module__, kind.__module__), kind.__qualname__
         members = {
             name: member
             for name, member in vars(kind).items()
@@ -144,7 +160,7 @@ class Fingerprint:
         home = function.__globals__.get("__name__")
         if not _is_users(home):  # but a library's decorator may hold a function of the user's
             held = {key: value for key, value in captured.items() if callable(value) or type(value) in _PLAIN}
-            return home, code.co_qualname, self._named(held)
+            return _RELEASED_MODULES.get(str(home), home), code.co_qualname, self._named(held)
 
         instructions = [instruction for inner in _codes(code) for instruction in dis.get_instructions(inner)]
         loaded = {step.argval for step in instructions if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
