@@ -29,9 +29,13 @@ def test_a_newer_folder_is_refused_untouched(tmp_path):
     assert (here / "run" / "study.json").read_text("utf-8") == newer
 
 
-def tuning_folder(tmp_path, name):
-    here = shutil.copytree(ROOT / "tests" / "stored" / "v1_tuning", tmp_path / "copy")
-    return here, load_study(here / f"{name.removesuffix('_cut')}.toml")
+@pytest.fixture(params=["v1_tuning", "v2_tuning"])
+def here(request, tmp_path):
+    return shutil.copytree(ROOT / "tests" / "stored" / request.param, tmp_path / "copy")
+
+
+def study_of(here, name):
+    return load_study(here / f"{name.removesuffix('_cut')}.toml")
 
 
 def calls_made(here):
@@ -39,8 +43,8 @@ def calls_made(here):
 
 
 @pytest.mark.parametrize("name", ["designed", "budgeted"])
-def test_a_finished_folder_keeps_every_run_and_makes_none(tmp_path, name):
-    here, study = tuning_folder(tmp_path, name)
+def test_a_finished_folder_keeps_every_run_and_makes_none(here, name):
+    study = study_of(here, name)
     before = pd.read_csv(here / name / "runs.csv")
     assert read_run(here / name).target_calls == len(before)
     result = calibrate(study, here / name, jobs=1, progress=False)
@@ -50,8 +54,8 @@ def test_a_finished_folder_keeps_every_run_and_makes_none(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["designed_cut", "budgeted_cut"])
-def test_a_folder_that_was_cut_short_goes_on_within_its_budget(tmp_path, name):
-    here, study = tuning_folder(tmp_path, name)
+def test_a_folder_that_was_cut_short_goes_on_within_its_budget(here, name):
+    study = study_of(here, name)
     midway = read_run(here / name)
     result = calibrate(study, here / name, jobs=1, progress=False)
     assert not midway.finished and 20 < midway.target_calls == result.target_calls - len(calls_made(here))
@@ -59,8 +63,7 @@ def test_a_folder_that_was_cut_short_goes_on_within_its_budget(tmp_path, name):
     assert result.recommended == {"a": pytest.approx(0.3, abs=0.15), "n": pytest.approx(7, abs=1), "mode": "fast"}
 
 
-def test_a_stored_budget_can_be_raised(tmp_path):
-    here, _ = tuning_folder(tmp_path, "budgeted")
+def test_a_stored_budget_can_be_raised(here):
     kept = len(pd.read_csv(here / "budgeted" / "runs.csv"))
     result = calib_json("run", "budgeted.toml", "--budget", 200, "--out", "budgeted", cwd=here)
     assert 180 < result["target_calls"] == kept + len(calls_made(here)) <= 200
