@@ -29,13 +29,13 @@ def _problem(
     seed: int,
     *,
     noise: float = 0.1,
-    disaster: Callable[[dict], float] = lambda shares: 0.0,
-    disaster_size: float = 1.0,
+    tail_event: Callable[[dict], float] = lambda shares: 0.0,
+    tail_event_size: float = 1.0,
     scale_spread: float = SCALE_SPREAD,
     shift_spread: float = SHIFT_SPREAD,
     **more,
 ) -> Problem:
-    """`usual_cost` and `disaster`, its chance, take the levels as they are and numbers as shares of their ranges."""
+    """`usual_cost` and `tail event`, its chance, take the levels as they are and numbers as shares of their ranges."""
     rng = np.random.default_rng([seed, 1])
     count = TUNING_INSTANCES + FRESH_INSTANCES
     scales = rng.lognormal(0, scale_spread, count)
@@ -58,11 +58,11 @@ def _problem(
         own = np.random.default_rng([seed, instance, zlib.crc32(repr(sorted(point.items())).encode())])
         normal = math.sqrt(SHARED_NOISE) * shared.normal() + math.sqrt(1 - SHARED_NOISE) * own.normal()
         cost = scales[instance] * usual_cost(shares) * math.exp(noise * normal - noise**2 / 2)
-        return float(cost * disaster_size if own.random() < disaster(shares) else cost)
+        return float(cost * tail_event_size if own.random() < tail_event(shares) else cost)
 
     def expected(instance, shares):
         shares = seen_by(instance, shares)
-        return scales[instance] * usual_cost(shares) * (1 + (disaster_size - 1) * disaster(shares))
+        return scales[instance] * usual_cost(shares) * (1 + (tail_event_size - 1) * tail_event(shares))
 
     def score(point):
         shares = shares_of(point)
@@ -132,10 +132,10 @@ def tails(seed: int) -> Problem:
     def cost(shares):
         return 2 - 1.4 * shares["boldness"] + 3 * _distance(shares, optimum, optimum)
 
-    def disaster(shares):
+    def tail_event(shares):
         return 0.3 * max(0.0, shares["boldness"] - 0.6)
 
-    return _problem(factors, cost, seed, noise=0.4, disaster=disaster, disaster_size=40)
+    return _problem(factors, cost, seed, noise=0.4, tail_event=tail_event, tail_event_size=40)
 
 
 def plateaus(seed: int) -> Problem:

@@ -101,10 +101,12 @@ def paper(
         raise InputError(f"the seed must be 0 or more, got {seed}")
     request = _Request(name, seed, tests, count, quick, jobs, parse(reading or ""))
     out = out or request.default_folder()
-    parts, facts = {"table4": _table4, "readings": _readings, "figure4": _figure4}.get(name, _tables5to9)(request, out)
+    parts, contents = {"table4": _table4, "readings": _readings, "figure4": _figure4}.get(name, _tables5to9)(
+        request, out
+    )
     write_text(out / f"{name}.md", as_markdown([*parts, "Made by:", Code(command_line())]))
     if as_json:
-        print(json_text({"format_version": FORMAT_VERSION, "table": name} | facts), end="", flush=True)
+        print(json_text({"format_version": FORMAT_VERSION, "table": name} | contents), end="", flush=True)
     else:
         print(as_text(parts), end="", flush=True)
     figures = [f", with {out / f'{part.name}.svg'} and .pdf" for part in parts if isinstance(part, Picture)]
@@ -154,8 +156,8 @@ def _tables5to9(request: _Request, out: Path) -> tuple[list[Part], dict[str, Any
         f"{tests} tests at x* on each of {140 * count} synthetic instances, with seed {request.seed}, "
         f"{described(request.reading)}"
     )
-    parts, facts = compare(request.name, ours, setup, out)
-    return parts, facts | {"reading": request.reading}
+    parts, contents = compare(request.name, ours, setup, out)
+    return parts, contents | {"reading": request.reading}
 
 
 def _readings(request: _Request, out: Path) -> tuple[list[Part], dict[str, Any]]:

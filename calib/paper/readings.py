@@ -111,8 +111,13 @@ def compare_readings(ours: list[Row], sizes: Sizes, seed: int, out: Path) -> tup
         _unexplained_text(unexplained),
         effects_picture(paper.fit, {row.name: row.fit for row in ours}, "readings", out),
     ]
-    listed = [_facts(row, paper, reading) for row, reading in zip(ours, READINGS, strict=True)]
-    return parts, {"source": CITATION, "paper": _facts(paper, paper, None), "ours": listed, "unexplained": unexplained}
+    listed = [_as_dict(row, paper, reading) for row, reading in zip(ours, READINGS, strict=True)]
+    return parts, {
+        "source": CITATION,
+        "paper": _as_dict(paper, paper, None),
+        "ours": listed,
+        "unexplained": unexplained,
+    }
 
 
 def _cells(row: Row, paper: Row) -> list[str]:
@@ -128,7 +133,7 @@ def _cells(row: Row, paper: Row) -> list[str]:
     ]
 
 
-def _facts(row: Row, paper: Row, reading: Reading | None) -> dict[str, Any]:
+def _as_dict(row: Row, paper: Row, reading: Reading | None) -> dict[str, Any]:
     return {
         "reading": reading,
         "correlation": correlation(paper.fit, row.fit),

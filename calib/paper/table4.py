@@ -82,7 +82,7 @@ def _mark(p: float) -> str:
 
 
 def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tuple[list[Part], dict[str, Any]]:
-    facts, derived = exact.to_dict(), exact.coefficients
+    contents, derived = exact.to_dict(), exact.coefficients
     rows = [
         [
             p.term,
@@ -96,7 +96,7 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
         for p, d in zip(paper.itertuples(), derived.itertuples(), strict=True)
     ]
     optima = [["paper: x*", *PUBLISHED_OPTIMUM, ""]] + [
-        [f"derived: {name}", *settings(PAPER_FACTORS, facts[f"optimum{key}"]), number(facts[f"predicted{key}"])]
+        [f"derived: {name}", *settings(PAPER_FACTORS, contents[f"optimum{key}"]), number(contents[f"predicted{key}"])]
         for name, key in (
             ("continuous minimum", "_continuous"),
             ("rounded", "_rounded"),
@@ -129,7 +129,7 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
         Table(["point", *_NAMES, "predicted"], optima),
     ]
     keys = ("coefficients", "r2", "residual_sd", "df_resid", "optimum_continuous", "optimum_rounded", "optimum")
-    return parts, {key: facts[key] for key in (*keys, "predicted_continuous", "predicted_rounded", "predicted")}
+    return parts, {key: contents[key] for key in (*keys, "predicted_continuous", "predicted_rounded", "predicted")}
 
 
 def _compared(paper: Fit, result: Calibration, study: Study, reading: Reading) -> tuple[list[Part], dict[str, Any]]:

@@ -79,8 +79,8 @@ def _table9(ours: pd.DataFrame, origin: str, out: Path) -> tuple[list[Part], dic
     with drawing():
         figure = picture(_figure5(sides), "figure5", "Figure 5: the mean gap to the best of the HGA's tests.", out)
     table = Table(["b/r", "source", *(f"{ratio:g}" for ratio in sides["ours"].index)], rows, left=2)
-    facts = {"source": CITATION} | {side: means.reset_index().to_dict("records") for side, means in sides.items()}
-    return [Heading("Table 9: the HGA, the heuristic and auto"), origin, table, summary, figure], facts
+    contents = {"source": CITATION} | {side: means.reset_index().to_dict("records") for side, means in sides.items()}
+    return [Heading("Table 9: the HGA, the heuristic and auto"), origin, table, summary, figure], contents
 
 
 def _figure5(sides: dict[str, pd.DataFrame]) -> Figure:

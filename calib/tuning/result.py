@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 from calib.analysis.result import Fit
@@ -12,7 +12,7 @@ from calib.rendering.document import Part
 from calib.tuning.runs.target import Point
 from calib.tuning.verdict.confirmation import Confirmation
 from calib.tuning.verdict.explanation import AblationStep, Milestone
-from calib.tuning.verdict.findings import Findings, facts
+from calib.tuning.verdict.findings import Findings, findings_to_dict
 from calib.tuning.verdict.gain import Gain
 from calib.tuning.verdict.prediction import Prediction
 from calib.tuning.verdict.subfamilies import Subfamily
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_FACTORS_IN_REPR = 6
+_FIELDS = ("fit", "confirmation", "prediction", "subfamilies")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,9 +31,26 @@ class Calibration:
 
     Attributes:
         findings: What the other members are read from. It is internal, and may change in any release.
+        fit: The polynomial surface; None if too few settings have a cost.
+        confirmation: The candidates side by side on new runs; None until those are made.
+        prediction: The surface's prediction beside new runs; None where the runs cannot check it.
+        subfamilies: For each family of instances, whether it does better with a setting of its own.
     """
 
     findings: Findings
+    fit: Fit | None = None
+    confirmation: Confirmation | None = None
+    prediction: Prediction | None = None
+    subfamilies: Sequence[Subfamily] = ()
+    _origin: Findings | None = None  # the findings that the four fields above were read from
+
+    def __post_init__(self) -> None:
+        """Read the fields from the findings, after entering there any that `dataclasses.replace` has changed."""
+        before = _fields_of(self._origin) if self._origin else {own.name: own.default for own in fields(self)}
+        changes = {name: getattr(self, name) for name in _FIELDS if getattr(self, name) is not before[name]}
+        findings = _changed(self.findings, changes) if changes else self.findings
+        for name, value in (_fields_of(findings) | {"findings": findings, "_origin": findings}).items():
+            object.__setattr__(self, name, value)
 
     @property
     def recommended(self) -> Point:
@@ -65,22 +83,6 @@ class Calibration:
         return float(self.gain.percent.mean) if self.gain else math.nan
 
     @property
-    def confirmation(self) -> Confirmation | None:
-        """The candidates side by side on new runs; None until those are made."""
-        return self.findings.verdict.confirmation
-
-    @property
-    def fit(self) -> Fit | None:
-        """The polynomial surface; None if too few settings have a cost."""
-        surface = self.findings.verdict.surface
-        return surface.fit if surface else None
-
-    @property
-    def prediction(self) -> Prediction | None:
-        """The surface's prediction beside new runs; None where the runs cannot check it."""
-        return self.findings.verdict.prediction
-
-    @property
     def importance(self) -> Mapping[str, float]:
         """Each factor's share of the variance over the space, the largest first."""
         return self.findings.verdict.importance
@@ -94,11 +96,6 @@ class Calibration:
     def history(self) -> Sequence[Milestone]:
         """The best setting after each stage."""
         return self.findings.verdict.milestones
-
-    @property
-    def subfamilies(self) -> Sequence[Subfamily]:
-        """For each family of instances, whether it does better with a setting of its own."""
-        return self.findings.verdict.subfamilies
 
     @property
     def target_calls(self) -> int:
@@ -126,7 +123,7 @@ class Calibration:
         Returns:
             What result.json holds. docs/formats.md lists the keys.
         """
-        return facts(self.findings)
+        return findings_to_dict(self.findings)
 
     def figures(self) -> dict[str, Figure]:
         """Draw the report's plots.
@@ -160,3 +157,20 @@ class Calibration:
         from calib.tuning.report.parts import answer
 
         return [*answer(self.findings), Cautions(self.warnings)]
+
+
+def _fields_of(findings: Findings) -> dict[str, Any]:
+    verdict = findings.verdict
+    fit = verdict.surface.fit if verdict.surface else None
+    return dict(zip(_FIELDS, (fit, verdict.confirmation, verdict.prediction, verdict.subfamilies), strict=True))
+
+
+def _changed(findings: Findings, changes: dict[str, Any]) -> Findings:
+    """The findings with some of a calibration's fields replaced, so that the other members follow them."""
+    verdict = findings.verdict
+    own = {name: value for name, value in changes.items() if name != "fit"}
+    if "fit" in changes:
+        own["surface"] = changes["fit"] and verdict.surface and replace(verdict.surface, fit=changes["fit"])
+    if changes.get("confirmation"):
+        own["recommended"] = changes["confirmation"].candidates[0].parameters
+    return replace(findings, verdict=replace(verdict, **own))

@@ -13,7 +13,7 @@ from calib.errors import InputError
 from calib.tuning.preparation import Prepared, aim
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
-from calib.tuning.runs.campaign import Campaign, Rules
+from calib.tuning.runs.campaign import Campaign, CampaignLimits
 from calib.tuning.runs.history import History
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.records import point_text
@@ -29,7 +29,7 @@ from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.verdict import judge
 
 # What a report needs of the target is journalled too, since `calib report` has no target.
-_YARDSTICK = "cost of auto"
+_AUTO_COSTS = "cost of auto"
 _COMMAND_LINE = "command line"
 
 
@@ -79,12 +79,12 @@ class Session:
         return Protocol(self.settings, method) if isinstance(method, Design) else Sequential(self.settings, method)
 
     @property
-    def rules(self) -> Rules:
+    def rules(self) -> CampaignLimits:
         """The limits that hold whatever the search plans."""
         method = self.settings.method
         if isinstance(method, Design):
-            return Rules(first_settings=len(set(map(point_text, method.points))))
-        return Rules(method.calls or MAX_BUDGET, method.seconds or math.inf, method.asynchronous)
+            return CampaignLimits(first_settings=len(set(map(point_text, method.points))))
+        return CampaignLimits(method.calls or MAX_BUDGET, method.seconds or math.inf, method.asynchronous)
 
     @property
     def most_calls(self) -> int | None:
@@ -98,21 +98,21 @@ class Session:
 
     def result(self, finished: bool) -> Calibration:
         """The verdict on the history as it stands."""
-        verdict = judge(self.history, self.settings, finished=finished, yardstick=self._yardstick())
+        verdict = judge(self.history, self.settings, finished=finished, auto_costs=self._auto_costs())
         method = self.settings.method
         replicates = None if isinstance(method, Budget) else method.replicates
         study = {"calib": metadata.version("hga-calib"), "replicates": replicates} | self.identity | aim(self.settings)
         return Calibration(Findings(verdict, study, self._command_line(verdict.recommended)))
 
-    def _yardstick(self) -> dict[str, float]:
+    def _auto_costs(self) -> dict[str, float]:
         """For the HGA: what the plans of `auto` cost on the confirmation's instances."""
         journal = self.history.journal
-        costs = {name: cost for record in journal.records(_YARDSTICK) for name, cost in record["costs"].items()}
+        costs = {name: cost for record in journal.records(_AUTO_COSTS) for name, cost in record["costs"].items()}
         if isinstance(self.target, hga.HgaTarget):
             stages = [runs.calls for runs in self.history.of_kind(CONFIRMATION)]
             instances = {calls.instances[index] for calls in stages for index in set(calls.instance.tolist())}
             if new := {own.name: hga.auto_cost(own) for own in instances if own.name not in costs}:
-                journal.append(_YARDSTICK, {"costs": dict(sorted(new.items()))})
+                journal.append(_AUTO_COSTS, {"costs": dict(sorted(new.items()))})
                 costs |= new
         return costs
 

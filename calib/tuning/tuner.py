@@ -17,7 +17,7 @@ from calib.errors import InputError, JobError
 from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
-from calib.tuning.runs.campaign import Campaign, Request, Ticket
+from calib.tuning.runs.campaign import Campaign, TargetCall, Ticket
 from calib.tuning.runs.target import Outcome
 from calib.tuning.session import Session
 from calib.tuning.study.study import Study
@@ -150,10 +150,10 @@ class Tuner:
                 write_run(result.findings, self._out)
         return result
 
-    def _call(self, request: Request) -> Call:
+    def _call(self, request: TargetCall) -> Call:
         return Call(self._fixed | request.point, request.instance.data, request.seed, request.bound)
 
-    def _describe(self, request: Request) -> str:
+    def _describe(self, request: TargetCall) -> str:
         return repr(self._call(request))
 
     @contextlib.contextmanager

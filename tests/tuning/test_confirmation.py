@@ -10,7 +10,7 @@ from scipy import stats
 
 import calib
 from calib import Factor, Study
-from calib.tuning.surrogate.surrogate import CostModel
+from calib.tuning.surrogate.surrogate import Surrogate
 
 pytestmark = pytest.mark.slow
 
@@ -88,6 +88,6 @@ def test_a_run_that_reaches_max_bound_counts_as_the_study_says():
 
 
 def test_the_model_expects_capped_settings_to_take_longer_than_their_bounds():
-    model = CostModel(timed_study(5000, capping=True).findings.verdict.evidence)
-    cut = model.costs.cut
+    model = Surrogate(timed_study(5000, capping=True).findings.verdict.evidence)
+    cut = model.costs.censored
     assert cut.sum() > 2 and np.median(model.usual[cut] / model.costs.at_least[cut]) > 1.1

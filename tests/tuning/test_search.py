@@ -15,13 +15,13 @@ pytestmark = pytest.mark.slow
 
 
 def gamble(params, instance, seed):
-    """A larger x makes most runs cheaper, and above 0.6 a growing share of them 25 times dearer."""
+    """A larger x makes most runs cheaper, and above 0.6 a growing share of them 25 times costlier."""
     own = chance(params, instance, seed)
     unlucky = own.random() < 0.6 * max(0, params["x"] - 0.6)
     return (2 - params["x"]) * (1 + (params["y"] - 0.8) ** 2) * math.exp(own.gauss(0, 0.05)) * (25 if unlucky else 1)
 
 
-def test_rare_disasters_count_in_full_unless_the_median_is_asked_for():
+def test_rare_tail_events_count_in_full_unless_the_median_is_asked_for():
     study = Study(XY, None, budget=400)
     result = drive(study, gamble)
     x, y = result.recommended.values()

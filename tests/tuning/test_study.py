@@ -139,7 +139,7 @@ def test_names_that_the_first_release_allowed_stay_allowed():
     assert Study(factors, cost, capping=True).factors == factors
 
 
-def test_doubts_and_unused_keys_are_named_once():
+def test_suspect_values_and_unused_keys_are_named_once():
     factors = [Factor("k", levels="ab"), Factor("x", 0, 1, when="k == 'c'")]
     study = replace(Study(factors, cost, switches={"x": "-x "}), budget=50)
     assert len(study.notes) == 2

@@ -13,7 +13,7 @@ from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs, distinct, mean_by, numbered, quantile_by
 from calib.tuning.runs.target import REJECTED, Point
-from calib.tuning.study.settings import DOUBTED, Budget
+from calib.tuning.study.settings import OPTIMUM_BEHIND, Budget
 
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
 _FAILING_CHANCE = 0.01
@@ -28,7 +28,7 @@ class Comparison:
     Attributes:
         measured: The costs.
         at_least: The bounds of runs that were cut short, where they are known.
-        cut: Which runs were cut short.
+        censored: Which runs were cut short.
         failed: Which failed, timeouts included.
         ran: Which were made.
         instances_run: The instances, by their place in the history.
@@ -53,7 +53,7 @@ class Comparison:
             return cells
 
         self.measured, self.at_least = table(costs.measured, np.nan), table(costs.at_least, np.nan)
-        self.cut, self.failed = table(costs.cut, False), table(runs.failed & np.isnan(costs.measured), False)
+        self.censored, self.failed = table(costs.censored, False), table(runs.failed & np.isnan(costs.measured), False)
         self.ran = table(np.ones(len(runs), bool), False)
         _, first_run = np.unique(block, return_index=True)
         self.instances_run, self.instance = np.unique(runs.calls.instance[first_run], return_inverse=True)
@@ -79,7 +79,7 @@ class Comparison:
         objective, cost = self._settings.objective, self.measured[row]
         if objective == "rank":
             return 100 * self.estimate(self._loss[row]).mean
-        if self.cut[row].any() or np.isnan(cost).all():
+        if self.censored[row].any() or np.isnan(cost).all():
             return math.nan
         if objective == "geometric-mean":
             return math.exp(self.estimate(np.log(cost)).mean)
@@ -129,17 +129,17 @@ class Comparison:
                 best = row
         return best
 
-    def winner(self, *, favourites_first: bool, reference: int | None = None, doubted: int | None = None) -> int:
-        """The best sound setting or, if `favourites_first`, the first that it does not clearly beat.
+    def winner(self, *, in_order: bool, reference: int | None = None, outranked: int | None = None) -> int:
+        """The best sound setting or, if `in_order`, the first that it does not clearly beat.
 
-        A sound reference wins unless another is ahead of it. The `doubted` one wins only if no other is sound.
+        A sound reference wins unless another is ahead of it. The `outranked` one wins only if no other is sound.
         """
         sound = self.sound()
-        rows = [row for row in sound if row != doubted] or sound
+        rows = [row for row in sound if row != outranked] or sound
         if reference is not None and reference in rows:
             rows = [row for row in rows if self._ahead(row, reference)] or [reference]
         best = self.best(rows)
-        if not favourites_first:
+        if not in_order:
             return best
         return next(row for row in rows if not self.lead(best, row).ci_low > 0)
 
@@ -171,22 +171,22 @@ class Comparison:
             return ranks_within(block, loss)
         if not settings.relative:
             return loss
-        # The scale is a median, so that a disaster does not shrink itself by raising its instance's scale.
+        # The scale is a median, so that a tail event does not shrink itself by raising its instance's scale.
         scale = np.fmax(quantile_by(instance, abs(loss), 0.5), _LEAST_SCALE * mean_by(instance, abs(loss)))
         return (loss - quantile_by(instance, loss, 0.5)[instance]) / np.where(scale > 0, scale, math.inf)[instance]
 
 
 def confirmed(evidence: Evidence, stages: Sequence[Runs]) -> tuple[Comparison, int]:
-    """A confirmation's comparison, and its winner. A search's own favourites have its other runs behind them."""
+    """A confirmation's comparison, and its winner. A search's own finalists have its other runs behind them."""
     settings = evidence.settings
     labels, points = distinct(stages[0].calls.labels)
     comparison = Comparison(evidence, stages, points)
     reference = next(row for row, own in enumerate(labels) if settings.reference_name in own)
     searched = isinstance(settings.method, Budget)
-    return comparison, comparison.winner(favourites_first=searched, reference=reference, doubted=doubted_row(stages))
+    return comparison, comparison.winner(in_order=searched, reference=reference, outranked=outranked_row(stages))
 
 
-def doubted_row(stages: Sequence[Runs]) -> int | None:
+def outranked_row(stages: Sequence[Runs]) -> int | None:
     """The confirmation's candidate, if any, that only checks the surface, since the search puts it behind."""
     labels = distinct(stages[0].calls.labels)[0]
-    return labels.index(("optimum",)) if stages[0].calls.notes.get(DOUBTED) and ("optimum",) in labels else None
+    return labels.index(("optimum",)) if stages[0].calls.notes.get(OPTIMUM_BEHIND) and ("optimum",) in labels else None

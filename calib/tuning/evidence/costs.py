@@ -23,20 +23,20 @@ class Costs:
 
     Attributes:
         measured: Each run's cost, or NaN. A run that reached `max_bound` costs what the study says it does.
-        cut: Which runs were stopped, by a timeout or by capping, before they had a cost.
+        censored: Which runs were stopped, by a timeout or by capping, before they had a cost.
         at_least: For those, the least that the cost can be, where costs are run times; otherwise NaN.
     """
 
     runs: Runs
     measured: np.ndarray
-    cut: np.ndarray
+    censored: np.ndarray
     at_least: np.ndarray
 
     @classmethod
     def of(cls, runs: Runs, settings: Settings, timed: bool) -> Costs:
         """`timed` says whether costs are run times."""
         measured, at_least = runs.cost.copy(), np.full(len(runs), np.nan)
-        cut = np.isin(runs.status, (TIMEOUT, CAPPED))
+        censored = np.isin(runs.status, (TIMEOUT, CAPPED))
         if timed and settings.timeout:
             at_least[runs.status == TIMEOUT] = settings.timeout
         if runs.calls.bound is not None:
@@ -45,12 +45,12 @@ class Costs:
         if settings.max_bound:
             penalised = at_least >= settings.max_bound
             measured[penalised] = settings.bound_penalty * settings.max_bound
-            at_least[penalised], cut[penalised] = np.nan, False
-        return cls(runs, measured, cut, at_least)
+            at_least[penalised], censored[penalised] = np.nan, False
+        return cls(runs, measured, censored, at_least)
 
     def subset(self, chosen: np.ndarray) -> Costs:
         """Some of the runs."""
-        return Costs(self.runs.subset(chosen), self.measured[chosen], self.cut[chosen], self.at_least[chosen])
+        return Costs(self.runs.subset(chosen), self.measured[chosen], self.censored[chosen], self.at_least[chosen])
 
     def losses(self, sign: float, beyond: float = _BEYOND_BOUND) -> np.ndarray:
         """Losses for making a choice, and never for printing: a run that was cut short has a stand-in.
@@ -58,14 +58,14 @@ class Costs:
         That is `beyond` times its bound. If it has none, it is a little worse than every run that finished.
         """
         loss, instance = sign * self.measured, self.runs.calls.instance
-        if not self.cut.any():
+        if not self.censored.any():
             return loss
         worst, best = np.full((2, int(instance.max()) + 1), np.nan)
         np.fmax.at(worst, instance, loss)
         np.fmin.at(best, instance, loss)
         margin = np.where(worst > best, worst - best, np.where(worst != 0, abs(worst), 1)) / 10
         stand_in = np.where(np.isnan(self.at_least), (worst + margin)[instance], beyond * self.at_least)
-        return np.where(self.cut, stand_in, loss)
+        return np.where(self.censored, stand_in, loss)
 
 
 def are_times(runs: Runs, settings: Settings) -> bool:

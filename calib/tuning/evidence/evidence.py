@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from calib.tuning.evidence.costs import Costs, are_times, blocks_of
-from calib.tuning.evidence.regions import Region, Tally, failing_regions
+from calib.tuning.evidence.regions import FailureRegion, Tally, failing_regions
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, mean_by, numbered
 from calib.tuning.runs.target import REJECTED
@@ -84,7 +84,7 @@ class Evidence:
         return np.flatnonzero(never & (usual**runs < _CHANCE) & worked_elsewhere)
 
     @cached_property
-    def regions(self) -> list[Region]:
+    def regions(self) -> list[FailureRegion]:
         """Where runs fail more often than elsewhere, judged by first tries."""
         if not any(runs.failed.any() for runs in self.history.stages):
             return []

@@ -50,7 +50,7 @@ class Condition:
 
 
 @dataclass(frozen=True)
-class Region:
+class FailureRegion:
     """Where all its conditions hold, `failures` of `runs` runs failed."""
 
     conditions: tuple[Condition, ...]
@@ -89,9 +89,9 @@ class Tally:
         return self.runs - self.failures
 
 
-def failing_regions(factors: Sequence[Factor], tally: Tally) -> list[Region]:
+def failing_regions(factors: Sequence[Factor], tally: Tally) -> list[FailureRegion]:
     """The regions in which runs fail more often than elsewhere, the clearest first."""
-    regions: list[Region] = []
+    regions: list[FailureRegion] = []
     while len(regions) < _MOST_REGIONS and tally.failures.any():
         region = _clearest(factors, tally)
         if region is None:
@@ -103,16 +103,16 @@ def failing_regions(factors: Sequence[Factor], tally: Tally) -> list[Region]:
     return regions
 
 
-def _clearest(factors: Sequence[Factor], tally: Tally) -> Region | None:
+def _clearest(factors: Sequence[Factor], tally: Tally) -> FailureRegion | None:
     choices = sum(2 * min(len(np.unique(column)) - 1, _DISTINCT_CUTS) for column in tally.coded.T)
     price = math.log(max(choices, 2))  # of each condition
-    region, best, best_evidence = Region(()), None, -math.log(_CHANCE)
+    region, best, best_evidence = FailureRegion(()), None, -math.log(_CHANCE)
     for size in range(1, _MOST_CONDITIONS + 1):
         cuts = list(_best_cuts(factors, tally, within=region.holds(tally.coded)))
         if not cuts:
             break
         log_ratio, condition = max(cuts, key=lambda cut: cut[0])
-        region = Region((*region.conditions, condition))
+        region = FailureRegion((*region.conditions, condition))
         if log_ratio - size * price > best_evidence:
             best, best_evidence = region, log_ratio - size * price
     return best
@@ -149,13 +149,13 @@ def _likelihood(failed: np.ndarray | float, sound: np.ndarray | float) -> np.nda
     return xlogy(failed, failed) + xlogy(sound, sound) - xlogy(failed + sound, failed + sound)
 
 
-def _with_safe_edges(region: Region, tally: Tally) -> Region:
+def _with_safe_edges(region: FailureRegion, tally: Tally) -> FailureRegion:
     """Move each edge outwards, past so many successes that the region cannot well reach further."""
     rate = (region.failures + 0.5) / (region.runs + 1)
     needed = math.ceil(math.log(_MISSED) / math.log(1 - rate))
     conditions = []
     for condition in region.conditions:
-        others = Region(tuple(other for other in region.conditions if other is not condition))
+        others = FailureRegion(tuple(other for other in region.conditions if other is not condition))
         depth = condition.side * (condition.edge - tally.coded[:, condition.column])
         beside = others.holds(tally.coded) & (depth > 0)
         if not beside.any():

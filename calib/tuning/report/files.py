@@ -7,14 +7,14 @@ from pathlib import Path
 
 from calib.io.output import json_text, write_csv, write_text
 from calib.tuning.report.painter import begin_explanation
-from calib.tuning.verdict.findings import Findings, facts, observation_rows, run_rows
+from calib.tuning.verdict.findings import Findings, findings_to_dict, observation_rows, run_rows
 
 _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md", "coefficients.tex")
 
 
 def write_run(findings: Findings, out: Path, command: str = "") -> None:
     """Write a result into a folder, in place of any earlier one. `command` is shown as the way to repeat it."""
-    surface, known = findings.verdict.surface, facts(findings)
+    surface, known = findings.verdict.surface, findings_to_dict(findings)
     explanation = begin_explanation(surface.fit, known, out) if surface else list
 
     # These load matplotlib, which takes about as long as a painter needs for the explanation.

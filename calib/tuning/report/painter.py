@@ -48,7 +48,7 @@ def _can_draw_at_once() -> bool:
     return "matplotlib" in sys.modules
 
 
-def begin_explanation(fit: Fit, facts: dict[str, Any], out: Path) -> Callable[[], list[Part]]:
+def begin_explanation(fit: Fit, contents: dict[str, Any], out: Path) -> Callable[[], list[Part]]:
     """Hand `fit_files.explanation` to the painter, if one is waiting.
 
     Returns:
@@ -57,7 +57,7 @@ def begin_explanation(fit: Fit, facts: dict[str, Any], out: Path) -> Callable[[]
     painter = _waiting.pop() if _waiting else None
     if painter and painter.stdin:
         with contextlib.suppress(OSError, TypeError, AttributeError, pickle.PicklingError), painter.stdin as request:
-            pickle.dump((fit, facts, out.absolute()), request)
+            pickle.dump((fit, contents, out.absolute()), request)
 
     def finish() -> list[Part]:
         if painter and painter.stdout:
@@ -65,7 +65,7 @@ def begin_explanation(fit: Fit, facts: dict[str, Any], out: Path) -> Callable[[]
                 return list(pickle.load(painter.stdout))
         from calib.analysis.report.fit_files import explanation
 
-        return explanation(fit, facts, out)
+        return explanation(fit, contents, out)
 
     return finish
 

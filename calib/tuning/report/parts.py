@@ -110,7 +110,7 @@ def _asides(findings: Findings, found: Confirmation) -> list[str]:
     sentences = []
     if close := [other.name for other in others if _within_noise(_lead(best, other))]:
         sentences.append(f"The difference from the {' and from the '.join(close)} is within noise.")
-    if above := findings.verdict.above_yardstick:
+    if above := findings.verdict.above_auto:
         sentences.append(f"With them the HGA ends {_percentage(above)} above the plans of auto.")
     if found.effort_limit:
         used = f"{number(best.effort, 4)} {found.effort_measure} a run"
@@ -190,8 +190,8 @@ def _prediction(findings: Findings) -> list[Part]:
     if not check:
         return []
     outcome = "The prediction holds, within noise" if check.met else "The prediction was not met"
-    doubt = f", give or take {number(check.doubt, 2)}," if check.doubt > _ROUNDING * abs(check.predicted) else ""
-    predicted = f"the surface gave {number(check.predicted)}{doubt} for the {check.of}"
+    margin = f", give or take {number(check.doubt, 2)}," if check.doubt > _ROUNDING * abs(check.predicted) else ""
+    predicted = f"the surface gave {number(check.predicted)}{margin} for the {check.of}"
     return [f"{outcome}: {predicted}, and new runs gave {_estimate(check.measured, 6)}."]
 
 

@@ -16,7 +16,7 @@ from calib.tuning.verdict.findings import Findings
 _WIDE_RANGE = 20  # figures that span so many times get a log scale
 
 
-class Plot(NamedTuple):
+class StudyPlot(NamedTuple):
     """How to draw a figure, and what to say under it."""
 
     draw: Callable[[Findings], Figure]
@@ -87,21 +87,21 @@ def _effort(findings: Findings) -> Figure:
 
 
 PLOTS = {
-    "confirmation": Plot(_confirmation, "Paired gains, with 95% intervals. The recommended setting is the first."),
-    "convergence": Plot(
+    "confirmation": StudyPlot(_confirmation, "Paired gains, with 95% intervals. The recommended setting is the first."),
+    "convergence": StudyPlot(
         _convergence,
         "The best setting that had been run after each stage, as the final model estimates it on the tuning "
         "instances. If the line still moves at the end, a larger budget may pay.",
     ),
-    "effort": Plot(
+    "effort": StudyPlot(
         _effort,
-        "Each setting's mean response against its mean effort. The line follows observed means, so it flatters a "
-        "little.",
+        "Each setting's mean response against its mean effort. The line follows observed means, so it is a "
+        "little optimistic.",
     ),
 }
 
 
-def run_plots(findings: Findings) -> dict[str, Plot]:
+def run_plots(findings: Findings) -> dict[str, StudyPlot]:
     """Those that the result has the figures for."""
     verdict = findings.verdict
     gains = (

@@ -25,12 +25,12 @@ class Search(Protocol):
     def next_calls(self, history: History, workers: int) -> Calls | None:
         """The next stage; None at the end, or while it needs outcomes that are still to come."""
 
-    def leader(self, history: History) -> Point | None:
+    def incumbent(self, history: History) -> Point | None:
         """The best setting so far, if that is quickly told."""
 
 
 @dataclass(frozen=True)
-class Rules:
+class CampaignLimits:
     """What a campaign holds to, whatever its search plans."""
 
     most_calls: float = math.inf
@@ -39,7 +39,7 @@ class Rules:
     first_settings: int = MOST_FIRST_SETTINGS  # fewer if there are no more to try
 
 
-class Request(NamedTuple):
+class TargetCall(NamedTuple):
     """One call, in the terms of a target."""
 
     point: Point
@@ -55,7 +55,7 @@ class Ticket:
 
     runs: Runs
     indices: list[int]
-    requests: list[Request]
+    requests: list[TargetCall]
     stamp: int  # the failures so far, when it was handed out
 
 
@@ -70,8 +70,8 @@ class Campaign:
         self,
         history: History,
         search: Search,
-        rules: Rules,
-        describe: Callable[[Request], str] = repr,
+        rules: CampaignLimits,
+        describe: Callable[[TargetCall], str] = repr,
         batch_size: Callable[[Instance], int] = lambda _: 1,
     ) -> None:
         self.history, self.search, self.rules = history, search, rules
@@ -194,11 +194,11 @@ class Campaign:
         self._calls_out += len(indices)
         return ticket
 
-    def _request(self, runs: Runs, index: int) -> Request:
+    def _request(self, runs: Runs, index: int) -> TargetCall:
         calls = runs.calls
         point = calls.point[index]
         unbounded = calls.bound is None or math.isnan(calls.bound[index])
-        return Request(
+        return TargetCall(
             point=calls.points[point],
             point_id=int(self.history.places(runs)[point]) + 1,
             instance=calls.instances[calls.instance[index]],

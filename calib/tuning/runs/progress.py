@@ -22,13 +22,13 @@ class Progress:
     """Counts the calls, and shows them with the best setting so far.
 
     Attributes:
-        leader: Gives that setting, or None while there is none.
+        incumbent: Gives that setting, or None while there is none.
     """
 
     def __init__(self, total: int | None, shown: bool) -> None:
         self.total, self.shown = total, shown
         self.made = self.reused = 0
-        self.leader: Callable[[], Point | None] = lambda: None
+        self.incumbent: Callable[[], Point | None] = lambda: None
         self._start = self._last_line = 0.0
         self._stage = self._last_best = ""
         self._bar: rich.Progress | None = None
@@ -88,7 +88,7 @@ class Progress:
         return f"{done:,}/{self.total:,} runs, {left} remaining"
 
     def _best(self) -> str:
-        point = self.leader()
+        point = self.incumbent()
         if point is None:
             return ""
         values = [

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from calib.errors import InputError
-from calib.tuning.runs.campaign import Campaign, Request, Rules, Search
+from calib.tuning.runs.campaign import Campaign, CampaignLimits, Search, TargetCall
 from calib.tuning.runs.cluster import cluster_workers
 from calib.tuning.runs.history import History
 from calib.tuning.runs.journal import Journal
@@ -44,7 +44,7 @@ class _OneStage:
     def next_calls(self, history: History, workers: int) -> Calls | None:
         return None if history.stages else self.calls
 
-    def leader(self, history: History) -> Point | None:
+    def incumbent(self, history: History) -> Point | None:
         return None
 
 
@@ -58,14 +58,14 @@ class Runner:
     def run(self, calls: Calls) -> Runs:
         """Make one stage of calls that no search chooses."""
         history = History(self._journal, instances=calls.instances)
-        self.complete(history, _OneStage(calls), Rules())
+        self.complete(history, _OneStage(calls), CampaignLimits())
         return history.stages[0]
 
-    def complete(self, history: History, search: Search, rules: Rules) -> None:
+    def complete(self, history: History, search: Search, rules: CampaignLimits) -> None:
         """Make the calls that a search asks for, to its end."""
         campaign = Campaign(history, search, rules, self._describe, self._target.batch_size)
         workers, running, reused = self._workers, 0, 0
-        self._progress.leader = lambda: search.leader(history)
+        self._progress.incumbent = lambda: search.incumbent(history)
         while True:
             campaign.workers = workers.count
             ticket = campaign.ask() if running < workers.room(rules.asynchronous) else None
@@ -90,5 +90,5 @@ class Runner:
             self._target.prepare(self._workers.threads_each)
             self._prepared = True
 
-    def _describe(self, request: Request) -> str:
+    def _describe(self, request: TargetCall) -> str:
         return self._target.describe(request.point, request.point_id, request.instance, request.seed)

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import joblib
 
 from calib.errors import InputError
-from calib.tuning.runs.campaign import Request, Ticket
+from calib.tuning.runs.campaign import TargetCall, Ticket
 from calib.tuning.runs.target import Outcome, Target
 
 MAX_JOBS = 1024
@@ -24,7 +24,7 @@ class Task:
     """The calls of one ticket, as a function that can be sent to a worker."""
 
     target: Target
-    requests: list[Request]
+    requests: list[TargetCall]
 
     def __call__(self) -> list[Outcome]:
         """Make the calls, one after another."""

@@ -11,7 +11,7 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.target import Point
 from calib.tuning.surrogate.effort import excess_effort
 from calib.tuning.surrogate.sampling import along, blended, nearby, scattered
-from calib.tuning.surrogate.surrogate import CostModel
+from calib.tuning.surrogate.surrogate import Surrogate
 
 _ELITE = 6
 _GENERATIONS = 3
@@ -22,14 +22,17 @@ _ANYWHERE = 80
 _LEAST_CHOICE = 10  # candidates for each setting that is wanted
 _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
 _STEPS = (0.03, 0.7)  # the least and the greatest size of a step, in coded units
-_DARING = (2.2, 1.2)  # how much Thompson sampling widens the doubt, at the start of the search and at its end
+_EXPLORATION_SCALE = (
+    2.2,
+    1.2,
+)  # how much Thompson sampling scales the posterior standard deviation, at the start of the search and at its end
 _NEAR_BASELINE = 0.4  # the share of the first round
 _KEPT = 0.65  # the chance that such a point keeps a factor's value from the baseline
 _OPTIMISM = -0.5  # in standard deviations, while gathering candidates
-_CAUTION = 0.5  # the same, while choosing finalists
+_RISK_AVERSION = 0.5  # the same, while choosing finalists
 _ASIDE_SHARE = 0.4  # of a round, where a region fails
 _MARGINS = (0.03, 0.3)  # the least and the greatest distance that those points keep from it, in coded units
-_SAME_RISK = 0.001  # chances of a disaster that differ by less
+_SAME_RISK = 0.001  # chances of a tail event that differ by less
 _BRANCH_SHARE = 0.6  # of a round
 _BRANCHES_UNTIL = 0.7  # of the search
 _MOST_BRANCHES_AT_ONCE = 2
@@ -53,10 +56,10 @@ def spread_out(evidence: Evidence, count: int, rng: np.random.Generator) -> np.n
     return points[:count]
 
 
-class Proposer:
+class Acquisition:
     """Looks for points that a model rates well, outside the regions that fail and within the limit on effort."""
 
-    def __init__(self, evidence: Evidence, model: CostModel, rng: np.random.Generator) -> None:
+    def __init__(self, evidence: Evidence, model: Surrogate, rng: np.random.Generator) -> None:
         self._evidence, self._model, self._rng = evidence, model, rng
         self._space = evidence.settings.space
         self._excess = excess_effort(evidence, model.costs.runs, by_mean=True)
@@ -75,59 +78,61 @@ class Proposer:
         """
         branches = self._promising_branches() if progress < _BRANCHES_UNTIL else []
         each = round(_BRANCH_SHARE * count / len(branches)) if branches else 0
-        daring = float(np.interp(progress, [0, 1], _DARING))
-        chosen = [self._sampled(each, daring, within) for within in branches if each]
+        exploration = float(np.interp(progress, [0, 1], _EXPLORATION_SCALE))
+        chosen = [self._sampled(each, exploration, within) for within in branches if each]
         if self._evidence.regions:
             margin = self._rng.uniform(*_MARGINS)
             aside = min(round(_ASIDE_SHARE * count), count - sum(map(len, chosen)))
-            chosen.append(self._sampled(aside, daring, lambda coded: ~self._evidence.in_regions(coded, margin=margin)))
+            chosen.append(
+                self._sampled(aside, exploration, lambda coded: ~self._evidence.in_regions(coded, margin=margin))
+            )
         while (wanted := count - sum(map(len, chosen))) > 0:
-            chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE), daring))
+            chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE), exploration))
             if not len(chosen[-1]):
                 break
         return np.vstack(chosen)
 
-    def favourites(self, count: int) -> np.ndarray:
+    def finalists(self, count: int) -> np.ndarray:
         """The point that the model trusts most, and then rivals that may plausibly be better.
 
-        No rival is riskier than it, since a race is too short to see rare disasters, and would reward the risk.
+        No rival is riskier than it, since a race is too short to see rare tail events, and would reward the risk.
         """
         self._spent = _rows(self._evidence.coded[self._evidence.rejected])
-        ranked = self._candidates(_CAUTION, careful=True)
+        ranked = self._candidates(_RISK_AVERSION, careful=True)
         risk = self._model.risk.chance(ranked)
         ranked = ranked[risk <= risk[:1] + _SAME_RISK]
         if len(ranked) <= count:
             return ranked
-        return ranked[self._best_of_draws(ranked, count - 1, _DARING[-1], taken=[0])]
+        return ranked[self._best_of_draws(ranked, count - 1, _EXPLORATION_SCALE[-1], taken=[0])]
 
     def best_of(self, coded: np.ndarray) -> np.ndarray:
         """The order of some points, from the one to recommend first."""
         obstacles = self._evidence.in_regions(coded, careful=True)
-        return np.lexsort((self._model.score(coded, _CAUTION), self._excess(coded), obstacles))
+        return np.lexsort((self._model.score(coded, _RISK_AVERSION), self._excess(coded), obstacles))
 
-    def leader(self) -> Point:
+    def incumbent(self) -> Point:
         """The best of the settings that have a cost."""
         costs = self._model.costs
         places = np.setdiff1d(costs.runs.calls.point[~np.isnan(costs.measured)], self._evidence.rejected)
         places = places if len(places) else np.unique(costs.runs.calls.point)
         return self._evidence.history.points[places[self.best_of(self._evidence.coded[places])[0]]]
 
-    def _sampled(self, count: int, daring: float, within: Filter | None = None) -> np.ndarray:
+    def _sampled(self, count: int, exploration: float, within: Filter | None = None) -> np.ndarray:
         candidates = self._candidates(_OPTIMISM, within=within)
         if len(candidates) > count:
-            candidates = candidates[self._best_of_draws(candidates, count, daring, taken=[])]
+            candidates = candidates[self._best_of_draws(candidates, count, exploration, taken=[])]
         self._spent |= _rows(candidates)
         return candidates
 
-    def _best_of_draws(self, candidates: np.ndarray, count: int, daring: float, taken: list[int]) -> list[int]:
+    def _best_of_draws(self, candidates: np.ndarray, count: int, exploration: float, taken: list[int]) -> list[int]:
         """Those that are taken, and then the best other candidate on each of so many plausible surfaces."""
         chosen = list(taken)
-        for plausible in self._model.plausible_scores(candidates, count, daring, self._rng) if count else ():
+        for plausible in self._model.plausible_scores(candidates, count, exploration, self._rng) if count else ():
             plausible[chosen] = np.inf
             chosen.append(int(plausible.argmin()))
         return chosen
 
-    def _candidates(self, caution: float, *, within: Filter | None = None, careful: bool = False) -> np.ndarray:
+    def _candidates(self, risk_aversion: float, *, within: Filter | None = None, careful: bool = False) -> np.ndarray:
         """Points that may be run, the best first: some generations of steps from the best, and a few anywhere."""
 
         def ranked(points: np.ndarray) -> np.ndarray:
@@ -135,7 +140,7 @@ class Proposer:
             if not len(points):
                 return points
             obstacle = self._excess(points) + 1e3 * self._evidence.in_regions(points, careful)
-            order = np.lexsort((self._model.score(points, caution), obstacle))
+            order = np.lexsort((self._model.score(points, risk_aversion), obstacle))
             return points[order[: int((obstacle == 0).sum()) or _ELITE]]
 
         anywhere = scattered(self._space, _ANYWHERE, self._rng)

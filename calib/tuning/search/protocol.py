@@ -61,7 +61,7 @@ class Protocol:
             return self._check(evidence, chosen)
         return self._confirmation(evidence, chosen)
 
-    def leader(self, history: History) -> Point | None:
+    def incumbent(self, history: History) -> Point | None:
         """The design point with the best mean so far."""
         return best_design_point(Evidence(history, self.settings))
 
@@ -142,6 +142,8 @@ def best_design_point(evidence: Evidence) -> Point | None:
     effort = mean_by(runs.calls.point, runs.measure(settings.effort), count)
     excess = np.maximum(effort - (settings.effort_limit or np.inf), 0)
     loss = settings.sign * mean_by(point, response, count)
-    cut = np.bincount(runs.calls.point, costs.cut, count) > 0  # the mean of the other runs flatters such a point
-    order = np.lexsort((loss, cut, excess, evidence.in_regions(evidence.coded), np.isnan(loss)))
+    censored = (
+        np.bincount(runs.calls.point, costs.censored, count) > 0
+    )  # the mean of the other runs is biased in favour of such a point
+    order = np.lexsort((loss, censored, excess, evidence.in_regions(evidence.coded), np.isnan(loss)))
     return evidence.history.points[order[0]]

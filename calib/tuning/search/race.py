@@ -1,4 +1,4 @@
-"""The race: the model's favourites run side by side, and one that is clearly behind drops out."""
+"""The race: the model's finalists run side by side, and one that is clearly behind drops out."""
 
 from __future__ import annotations
 

@@ -10,7 +10,7 @@ from calib.tuning.runs.target import CAPPED
 
 
 def worth_repeating(runs: Runs, count: int) -> np.ndarray:
-    """The indices of runs from the dearest to the cheapest, since a rare bad run is the likeliest not to recur.
+    """The indices of runs from the highest cost to the lowest, since a rare bad run is the likeliest not to recur.
 
     Each has a setting and an instance that ran only once.
     """

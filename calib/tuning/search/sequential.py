@@ -19,7 +19,7 @@ from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, Runs, distinct
 from calib.tuning.runs.target import Point
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
-from calib.tuning.search.acquisition import Proposer, spread_out
+from calib.tuning.search.acquisition import Acquisition, spread_out
 from calib.tuning.search.allowance import LEAST_BUDGET, Allowance, leg_name
 from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.race import LEAST_BLOCKS, survivors
@@ -30,7 +30,7 @@ from calib.tuning.study.settings import (
     BASELINE,
     BOUNDS,
     CONFIRMATION,
-    DOUBTED,
+    OPTIMUM_BEHIND,
     RACE,
     REPEAT_CHECK,
     ROUND,
@@ -39,7 +39,7 @@ from calib.tuning.study.settings import (
     Settings,
 )
 from calib.tuning.surrogate.surface import whole_surface
-from calib.tuning.surrogate.surrogate import CostModel, has_costs
+from calib.tuning.surrogate.surrogate import Surrogate, has_costs
 
 _GROUP = 5  # settings; small groups meet more instances
 _BASELINE_BLOCKS = 2
@@ -54,7 +54,7 @@ _FINALISTS = (2, 6)
 _MOST_HEATS = 12
 _FIRST_REPEATS = 1
 _LEAST_ABLATION_BLOCKS = 3
-_BENEFIT_OF_DOUBT = 0.5  # in standard deviations of the model
+_OPTIMUM_MARGIN = 0.5  # in standard deviations of the model
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,11 @@ class Sequential:
         """The next stage; None at the end, or while outcomes that it needs are still to come."""
         return _Planner(Evidence(history, self.settings), self.budget, workers).next_calls()
 
-    def leader(self, history: History) -> Point | None:
+    def incumbent(self, history: History) -> Point | None:
         """The best setting when the last stage was planned."""
         for runs in reversed(history.stages):
-            if leader := runs.calls.labels.get("leader") or runs.calls.labels.get("race winner"):
-                return leader
+            if incumbent := runs.calls.labels.get("leader") or runs.calls.labels.get("race winner"):
+                return incumbent
         return None
 
 
@@ -109,12 +109,12 @@ class _Planner:
         return None
 
     @cached_property
-    def model(self) -> CostModel:
-        return CostModel(self.evidence)
+    def model(self) -> Surrogate:
+        return Surrogate(self.evidence)
 
     @cached_property
-    def proposer(self) -> Proposer:
-        return Proposer(self.evidence, self.model, self.rng)
+    def acquisition(self) -> Acquisition:
+        return Acquisition(self.evidence, self.model, self.rng)
 
     def _in_leg(self, *kinds: str) -> list[Runs]:
         return [runs for runs in self.allowance.leg if runs.calls.kind in kinds]
@@ -179,8 +179,8 @@ class _Planner:
             repeats = self._repeats(so_far, room)
             size = max(_LEAST_ROUND * repeats, int(_ROUND_GROWTH * so_far), self.workers)
             count = (room if room < 1.5 * size else size) // repeats
-            coded = self.proposer.next_points(count, allowance.progress)
-            labels = {"leader": self.proposer.leader()}
+            coded = self.acquisition.next_points(count, allowance.progress)
+            labels = {"leader": self.acquisition.incumbent()}
         points = distinct({str(k): point for k, point in enumerate(self.settings.space.decode(coded))})[1]
         if not points:
             return None
@@ -194,15 +194,15 @@ class _Planner:
         return min(repeats, len(self.settings.instances)) if self.evidence.deterministic else repeats
 
     def _bounds_for(self, calls: Calls) -> Calls | None:
-        """With capping, the leader first sets a time to beat on each instance that a round is the first to meet."""
+        """With capping, the incumbent first sets a time to beat on each instance that a round is the first to meet."""
         if not self.settings.capping:
             return None
         met = np.concatenate([runs.calls.instance for runs in self.history.of_kind(*SEARCHING)])
         new = np.setdiff1d(calls.instance, met).astype(np.int32)
         if not len(new) or len(new) + len(calls) > self.allowance.for_search:
             return None
-        leader = self.proposer.leader() if has_costs(self.evidence) else self.settings.reference
-        return self.blocks.on_instances(BOUNDS, [leader], np.zeros(len(new), np.int32), new)
+        incumbent = self.acquisition.incumbent() if has_costs(self.evidence) else self.settings.reference
+        return self.blocks.on_instances(BOUNDS, [incumbent], np.zeros(len(new), np.int32), new)
 
     def _race(self) -> Calls | None:
         """A heat of the finalists that are left. What an early decision saves goes to the confirmation."""
@@ -229,15 +229,15 @@ class _Planner:
         return not any(runs.failed.any() for runs in heats[-1:])
 
     def _finalists(self, count: int) -> list[Point]:
-        """The model's favourites, and the last recommendation of a study that goes on."""
-        points = self.settings.space.decode(self.proposer.favourites(count)) or [self.proposer.leader()]
+        """The model's finalists, and the last recommendation of a study that goes on."""
+        points = self.settings.space.decode(self.acquisition.finalists(count)) or [self.acquisition.incumbent()]
         earlier = self.history.of_kind(CONFIRMATION)
         if earlier:
             comparison, winner = confirmed(self.evidence, earlier[-1:])
             points.append(comparison.points[winner])
         return distinct({str(k): point for k, point in enumerate(points)})[1]
 
-    def _race_winner(self) -> Point:
+    def _recommended(self) -> Point:
         """Of those still in the race, the one that the model, which has seen the race too, trusts most."""
         heats = self._in_leg(RACE)
         points = survivors(self.evidence, heats) if heats else []
@@ -246,7 +246,7 @@ class _Planner:
             return self.history.points[worked[0]]
         if not points:
             return self._finalists(1)[0]
-        return points[self.proposer.best_of(self.settings.space.code(points))[0]]
+        return points[self.acquisition.best_of(self.settings.space.code(points))[0]]
 
     def _confirmation(self) -> Calls | None:
         earlier = last_confirmation(self.history)
@@ -272,14 +272,14 @@ class _Planner:
         calls = self._new(self.blocks.held_out(CONFIRMATION, points, blocks, skipped))
         if len(calls) > max(0, self.allowance.left):
             return None
-        return replace(calls, labels=named, notes={} if earlier else {DOUBTED: self._doubts_optimum(named)})
+        return replace(calls, labels=named, notes={} if earlier else {OPTIMUM_BEHIND: self._optimum_is_behind(named)})
 
-    def _doubts_optimum(self, named: dict[str, Point]) -> bool:
+    def _optimum_is_behind(self, named: dict[str, Point]) -> bool:
         """Whether the model puts the surface's optimum behind the race winner, so that a few lucky runs cannot help."""
         if "optimum" not in named or not has_costs(self.evidence):
             return False
         optimum, winner = self.settings.space.code([named["optimum"], named["race winner"]])[:, None]
-        return bool(self.model.score(optimum)[0] > self.model.score(winner, _BENEFIT_OF_DOUBT)[0])
+        return bool(self.model.score(optimum)[0] > self.model.score(winner, _OPTIMUM_MARGIN)[0])
 
     def _reference_wins(self, stages: list[Runs]) -> bool:
         if self._waiting:
@@ -290,7 +290,7 @@ class _Planner:
     def _candidates(self) -> dict[str, Point]:
         surface = whole_surface(self.evidence)
         optimum = {"optimum": surface.optimum(self.evidence)} if surface else {}
-        return {"race winner": self._race_winner()} | optimum | {self.settings.reference_name: self.settings.reference}
+        return {"race winner": self._recommended()} | optimum | {self.settings.reference_name: self.settings.reference}
 
     @property
     def _wants_ablation(self) -> bool:

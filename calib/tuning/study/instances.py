@@ -158,7 +158,7 @@ def overlap_notes(tuning: Sequence[Instance], held_out: Sequence[Instance]) -> l
     if not both:
         return []
     return [
-        f"{len(both)} of the {len(held_out)} test_instances are also tuned on, which flatters the gain on new "
+        f"{len(both)} of the {len(held_out)} test_instances are also tuned on, which overstates the gain on new "
         f"instances: {some(both, 5)}."
     ]
 

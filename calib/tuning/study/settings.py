@@ -20,7 +20,7 @@ RACE = "race"
 CONFIRMATION = "confirmation"
 ABLATION = "ablation"
 SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, RACE)  # those that a search within a budget learns from
-DOUBTED = "optimum doubted"  # a note in the plan of a confirmation
+OPTIMUM_BEHIND = "optimum doubted"  # a note in the plan of a confirmation
 
 
 @dataclass(frozen=True)

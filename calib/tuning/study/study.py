@@ -162,7 +162,7 @@ class Study:
     notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        """Read what stands for a list or a space, refuse faults, and note what is doubtful or unused."""
+        """Read what stands for a list or a space, refuse faults, and note what is suspect or unused."""
         self._set(folder=Path(self.folder))
         for name in ("instances", "instance_labels", "test_instances", "forbidden", "depends", "initial", "notes"):
             self._set(**{name: _listed(getattr(self, name))})
@@ -176,8 +176,8 @@ class Study:
         for key, holds, message in (*self._rules_for_names(), *self._rules_for_target(), *self._rules_for_tuning()):
             if not holds:
                 raise InputError(message, keys=key.split(".", 1))
-        doubts = self._check_space() if self.factors else []
-        self._set(notes=tuple(dict.fromkeys([*self.notes, *doubts, *self._unused()])))
+        warnings = self._check_space() if self.factors else []
+        self._set(notes=tuple(dict.fromkeys([*self.notes, *warnings, *self._unused()])))
 
     def __repr__(self) -> str:
         """The target, the first factors, and the budget or the design."""
@@ -291,7 +291,7 @@ class Study:
         yield "bound_penalty", self.max_bound or self.bound_penalty == 1, "bound_penalty needs a max_bound"
 
     def _check_space(self) -> list[str]:
-        """Refuses a faulty space or starting point, and returns what is merely doubtful."""
+        """Refuses a faulty space or starting point, and returns what is merely suspect."""
         try:
             space = Space(self.factors, self.forbidden, self.fixed)
         except DesignError as error:
@@ -310,8 +310,8 @@ class Study:
                 space.complete(point, what)
             except DesignError as error:
                 raise SpaceError.of(error, keys) from None
-        unsaid = [doubt for doubt in space.doubts if not any(str(doubt) in note for note in self.notes)]
-        return [f"In the study, {doubt}." for doubt in unsaid]
+        unsaid = [warning for warning in space.doubts if not any(str(warning) in note for note in self.notes)]
+        return [f"In the study, {warning}." for warning in unsaid]
 
     def _unused(self) -> list[str]:
         """Keys without effect that the first release accepted. Its studies must open, so they are only named."""

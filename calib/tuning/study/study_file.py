@@ -155,7 +155,7 @@ def _study(document: dict[str, Any], folder: Path) -> Study:
         raise InputError("give test_instances or holdout, not both", keys=["holdout"])
     factors: Any = [_factor(name, spec) for name, spec in file.factors.items()]
     if factors:
-        _refuse_doubts(factors, file)
+        _refuse_unknown_levels(factors, file)
     return Study(
         factors if space_file is None else space_file,
         kinds[0],
@@ -207,14 +207,14 @@ def _factor(name: str, spec: _Factor) -> Factor:
         raise SpaceError.of(error) from None
 
 
-def _refuse_doubts(factors: Sequence[Factor], file: _File) -> None:
+def _refuse_unknown_levels(factors: Sequence[Factor], file: _File) -> None:
     """In a file of calib's own, a comparison with a level that does not exist is a slip of the pen."""
     try:
-        doubts = Space(factors, file.forbidden, file.fixed).doubts
+        errors = Space(factors, file.forbidden, file.fixed).doubts
     except DesignError as error:
-        doubts = [error]
-    if doubts:
-        raise SpaceError.of(doubts[0])
+        errors = [error]
+    if errors:
+        raise SpaceError.of(errors[0])
 
 
 def _explained(failure: ValidationError) -> InputError:

@@ -32,12 +32,12 @@ class Features:
     """Two views of a point, each a row of numbers.
 
     `effects` are the shapes that each factor's own effect can take: curves for a number, and steps for levels.
-    `places` put the point in a space where distance means unlikeness.
+    `inputs` put the point in a space where distance means unlikeness.
 
     Attributes:
         effect_owner: The factor of each column of `effects`.
         effect_is_rough: Whether that column is one of the rough shapes.
-        place_owner: The factor of each column of `places`.
+        input_owner: The factor of each column of `inputs`.
     """
 
     def __init__(self, factors: Sequence[Factor], baseline: np.ndarray | None = None) -> None:
@@ -48,15 +48,15 @@ class Features:
         self.effect_is_rough = np.concatenate(
             [(np.arange(width) >= _SMOOTH_SHAPES) & _has_order(f) for f, width in zip(factors, widths, strict=True)]
         )
-        self.place_owner = np.repeat(np.arange(len(factors)), [_places(f, nothing).shape[1] for f in factors])
+        self.input_owner = np.repeat(np.arange(len(factors)), [_inputs(f, nothing).shape[1] for f in factors])
 
     def effects(self, coded: np.ndarray) -> np.ndarray:
         """A row for each point; 0 in the columns of an inactive factor."""
         return np.hstack([_effects(factor, column) for factor, column in zip(self.factors, coded.T, strict=True)])
 
-    def places(self, coded: np.ndarray) -> np.ndarray:
+    def inputs(self, coded: np.ndarray) -> np.ndarray:
         """A row for each point. Two points at which a factor is inactive do not differ in it."""
-        return np.hstack([_places(factor, column) for factor, column in zip(self.factors, coded.T, strict=True)])
+        return np.hstack([_inputs(factor, column) for factor, column in zip(self.factors, coded.T, strict=True)])
 
     def departure(self, coded: np.ndarray) -> np.ndarray:
         """How far each point is from the baseline, from 0 to 1 for each factor on average; 0 without a baseline."""
@@ -85,7 +85,7 @@ def _effects(factor: Factor, column: np.ndarray) -> np.ndarray:
     return active * ((1 - beyond) * _CURVES[left] + beyond * _CURVES[left + 1])
 
 
-def _places(factor: Factor, column: np.ndarray) -> np.ndarray:
+def _inputs(factor: Factor, column: np.ndarray) -> np.ndarray:
     if not _has_order(factor):
         return (column[:, None] == np.arange(len(factor.levels))).astype(float)
     value = np.nan_to_num(_on_line(factor, column)).clip(-_FARTHEST, _FARTHEST)

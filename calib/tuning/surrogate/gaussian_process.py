@@ -9,7 +9,7 @@ f is the surface that all instances share, and the one that is predicted. Its co
     K = A + Q + J
     A = E diag(a) E'            each factor's own effect; E holds the shapes of `Features.effects`
     Q = pairs * d^2             slanted valleys and other effects of pairs; d = sum of w p p'
-    J = joint * Matern(r)       all else; r^2 = sum of w (p - p')^2 over the columns p of `Features.places`
+    J = joint * Matern(r)       all else; r^2 = sum of w (p - p')^2 over the columns p of `Features.inputs`
 
 The observations' covariance is
 
@@ -17,8 +17,8 @@ The observations' covariance is
 
 where L = LEVEL + DEPARTURE * u u' leaves two things free: the level, and how costs change with the distance u from the
 baseline, since settings in use tend to be good ones in all factors at once. I and B say how far two observations share
-their instances, and their blocks. Because instances may disagree, an effect that only a few of them showed stays in
-doubt. The weights are fitted by penalised maximum likelihood.
+their instances, and their blocks. Because instances may disagree, an effect that only a few of them showed stays
+uncertain. The weights are fitted by penalised maximum likelihood.
 """
 
 from __future__ import annotations
@@ -49,13 +49,13 @@ class Weights(NamedTuple):
     rough: float  # a = exp(rough + relevance) for a rough shape
     pairs: float
     joint: float
-    steepness: float  # w = exp(steepness + relevance / 2 + own_steepness)
+    inverse_scale: float  # w = exp(inverse_scale + relevance / 2 + own_inverse_scale)
     instance: float
     block: float
     disagreement: float
     noise: float
     relevance: np.ndarray
-    own_steepness: np.ndarray
+    own_inverse_scale: np.ndarray
 
     @classmethod
     def of(cls, vector: np.ndarray) -> Weights:
@@ -75,32 +75,32 @@ def prior(factors: int) -> tuple[Weights, Weights]:
         rough=math.log(0.03 / factors),
         pairs=math.log(0.1),
         joint=math.log(0.3),
-        steepness=math.log(2 / factors),
+        inverse_scale=math.log(2 / factors),
         instance=math.log(0.1),
         block=math.log(0.05),
         disagreement=math.log(0.1),
         noise=math.log(0.3),
         relevance=np.zeros(factors),
-        own_steepness=np.zeros(factors),
+        own_inverse_scale=np.zeros(factors),
     )
     spreads = Weights(
         smooth=1.5,
         rough=1.5,
         pairs=2.0,
         joint=1.5,
-        steepness=0.7,
+        inverse_scale=0.7,
         instance=2.0,
         block=2.0,
         disagreement=1.0,
         noise=1.0,
         relevance=np.full(factors, 1.8),
-        own_steepness=np.full(factors, 1.0),
+        own_inverse_scale=np.full(factors, 1.0),
     )
     return means, spreads
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ObservationLayout:
     """Where the observations were made: coded points, their numbers of runs, and the matrices I and B."""
 
     coded: np.ndarray
@@ -125,9 +125,9 @@ class _Covariance(NamedTuple):
 class GaussianProcess:
     """The process, given observations y of about unit variance."""
 
-    def __init__(self, features: Features, layout: Layout, y: np.ndarray, weights: Weights) -> None:
+    def __init__(self, features: Features, layout: ObservationLayout, y: np.ndarray, weights: Weights) -> None:
         self._features, self._layout = features, layout
-        self._effects, self._places = features.effects(layout.coded), features.places(layout.coded)
+        self._effects, self._inputs = features.effects(layout.coded), features.inputs(layout.coded)
         self._departure = features.departure(layout.coded)
         self.y = y
         self._use(weights)
@@ -142,7 +142,7 @@ class GaussianProcess:
         means, spreads = (own.vector() for own in prior(len(self._features.factors)))
         bounds = list(zip(means - _PRIOR_REACH * spreads, means + _PRIOR_REACH * spreads, strict=True))
         found = minimize(
-            self.misfit,
+            self.negative_log_posterior,
             self.weights.vector(),
             method="L-BFGS-B",
             jac=True,
@@ -151,7 +151,7 @@ class GaussianProcess:
         )
         self._use(Weights.of(found.x))
 
-    def misfit(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+    def negative_log_posterior(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
         """Minus the log posterior of some weights, and its gradient."""
         weights = Weights.of(vector)
         covariance = self._covariance(weights)
@@ -175,11 +175,11 @@ class GaussianProcess:
         """The expected value of level + f at some points."""
         return self._with_observed(coded) @ self._solved
 
-    def mean_and_doubt(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def posterior(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """That, and its standard deviation."""
         cross = self._with_observed(coded)
         alone = self._features.effects(coded) ** 2 @ self._a(self.weights)
-        product = self._features.places(coded) ** 2 @ self._w(self.weights)
+        product = self._features.inputs(coded) ** 2 @ self._w(self.weights)
         own = alone + math.exp(self.weights.pairs) * product**2 + math.exp(self.weights.joint)
         free = _LEVEL_VARIANCE + _DEPARTURE_VARIANCE * self._features.departure(coded) ** 2
         variance = free + own - ((cross @ self._inverse) * cross).sum(axis=1)
@@ -187,10 +187,10 @@ class GaussianProcess:
 
     def deviations(self, coded: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """Plausible errors of `mean` at the points: a row for each draw."""
-        effects, places = self._features.effects(coded), self._features.places(coded)
+        effects, inputs = self._features.effects(coded), self._features.inputs(coded)
         cross = self._with_observed(coded)
         departure = self._features.departure(coded)
-        own = _free(departure, departure) + self._shared(self.weights, effects, places, effects, places).whole
+        own = _free(departure, departure) + self._shared(self.weights, effects, inputs, effects, inputs).whole
         root = cholesky(own - cross @ self._inverse @ cross.T + _LEAST_NOISE * np.eye(len(coded)))
         return rng.normal(size=(count, len(coded))) @ root.T
 
@@ -209,18 +209,20 @@ class GaussianProcess:
         return np.exp(kind + weights.relevance[self._features.effect_owner])
 
     def _w(self, weights: Weights) -> np.ndarray:
-        return np.exp(weights.steepness + weights.relevance / 2 + weights.own_steepness)[self._features.place_owner]
+        return np.exp(weights.inverse_scale + weights.relevance / 2 + weights.own_inverse_scale)[
+            self._features.input_owner
+        ]
 
     def _own_level(self, weights: Weights) -> float:
         return self._layout.least_instance + math.exp(weights.instance)
 
     def _shared(
-        self, weights: Weights, effects: np.ndarray, places: np.ndarray, other_effects: np.ndarray, others: np.ndarray
+        self, weights: Weights, effects: np.ndarray, inputs: np.ndarray, other_effects: np.ndarray, others: np.ndarray
     ) -> _Shared:
         """Between two sets of points."""
         w = self._w(weights)
-        product = (places * w) @ others.T
-        squared = (places**2 @ w)[:, None] + others**2 @ w - 2 * product
+        product = (inputs * w) @ others.T
+        squared = (inputs**2 @ w)[:, None] + others**2 @ w - 2 * product
         distance = _ROOT_5 * np.sqrt(squared.clip(0))
         decay = np.exp(weights.joint - distance)
         joint = (1 + distance + distance**2 / 3) * decay
@@ -229,13 +231,13 @@ class GaussianProcess:
         return _Shared(alone + pairs + joint, product, joint, joint_slope=-5 / 6 * (1 + distance) * decay)
 
     def _with_observed(self, coded: np.ndarray) -> np.ndarray:
-        effects, places = self._features.effects(coded), self._features.places(coded)
+        effects, inputs = self._features.effects(coded), self._features.inputs(coded)
         free = _free(self._features.departure(coded), self._departure)
-        return free + self._shared(self.weights, effects, places, self._effects, self._places).whole
+        return free + self._shared(self.weights, effects, inputs, self._effects, self._inputs).whole
 
     def _covariance(self, weights: Weights) -> _Covariance:
         layout = self._layout
-        shared = self._shared(weights, self._effects, self._places, self._effects, self._places)
+        shared = self._shared(weights, self._effects, self._inputs, self._effects, self._inputs)
         own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared.whole + self._own_level(weights))
         observed = _free(self._departure, self._departure) + shared.whole + own_surfaces
         observed += math.exp(weights.block) * layout.same_block
@@ -243,29 +245,29 @@ class GaussianProcess:
         return _Covariance(observed, shared)
 
     def _gradient(self, weights: Weights, shared: _Shared, pull: np.ndarray) -> Weights:
-        """By the chain rule from `pull`, the derivative of the misfit by C."""
+        """By the chain rule from `pull`, the derivative of the negative log posterior by C."""
         features, layout, count = self._features, self._layout, len(self._features.factors)
         instance_pull = pull * layout.same_instance
         shared_pull = pull + math.exp(weights.disagreement) * instance_pull
         by_a = self._a(weights) * ((shared_pull @ self._effects) * self._effects).sum(axis=0)
         distance_pull = shared_pull * shared.joint_slope
-        squares = distance_pull.sum(axis=1) @ self._places**2
+        squares = distance_pull.sum(axis=1) @ self._inputs**2
         pairs_pull = math.exp(weights.pairs) * shared_pull * shared.product
-        products = (((pairs_pull - distance_pull) @ self._places) * self._places).sum(axis=0)
+        products = (((pairs_pull - distance_pull) @ self._inputs) * self._inputs).sum(axis=0)
         by_w = 2 * self._w(weights) * (squares + products)
-        by_own_steepness = np.bincount(features.place_owner, by_w, count)
+        by_own_inverse_scale = np.bincount(features.input_owner, by_w, count)
         return Weights(
             smooth=by_a[~features.effect_is_rough].sum(),
             rough=by_a[features.effect_is_rough].sum(),
             pairs=float(np.vdot(pairs_pull, shared.product)),
             joint=float(np.vdot(shared_pull, shared.joint)),
-            steepness=by_w.sum(),
+            inverse_scale=by_w.sum(),
             instance=math.exp(weights.instance) * instance_pull.sum(),
             block=math.exp(weights.block) * float(np.vdot(pull, layout.same_block)),
             disagreement=math.exp(weights.disagreement) * float(np.vdot(instance_pull, shared.whole)),
             noise=math.exp(weights.noise) * (pull.diagonal() / layout.runs).sum(),
-            relevance=np.bincount(features.effect_owner, by_a, count) + by_own_steepness / 2,
-            own_steepness=by_own_steepness,
+            relevance=np.bincount(features.effect_owner, by_a, count) + by_own_inverse_scale / 2,
+            own_inverse_scale=by_own_inverse_scale,
         )
 
 

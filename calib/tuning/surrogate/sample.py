@@ -82,7 +82,7 @@ class Sample:
         )
 
     def _allowance(self, cell: np.ndarray) -> np.ndarray | float:
-        """What an observation that lacks some of its instances must gain, so as not to look cheap or dear for that."""
+        """What an observation that lacks some of its instances must gain, to be comparable with the others."""
         missing, instance = np.isnan(self.values), self.runs.calls.instance
         if not missing.any() or missing.all():
             return 0.0
@@ -106,8 +106,8 @@ def response_name(settings: Settings) -> str:
     return f"relative {settings.response_name} (%)" if settings.relative else settings.response_name
 
 
-def responses(costs: Costs, settings: Settings, yardstick: Costs | None = None) -> np.ndarray:
-    """Each run's cost, its logarithm, its rank, or its percentage above its instance's mean in `yardstick`."""
+def responses(costs: Costs, settings: Settings, reference: Costs | None = None) -> np.ndarray:
+    """Each run's cost, its logarithm, its rank, or its percentage above its instance's mean in `reference`."""
     calls = costs.runs.calls
     if _ranked(settings):
         designed = isinstance(settings.method, Design)
@@ -117,7 +117,7 @@ def responses(costs: Costs, settings: Settings, yardstick: Costs | None = None) 
         return logarithms(costs.measured, 1.0)
     if not settings.relative:
         return costs.measured
-    known, count = yardstick or costs, len(calls.instances)
+    known, count = reference or costs, len(calls.instances)
     level = mean_by(known.runs.calls.instance, known.measured, count)
     scale = mean_by(known.runs.calls.instance, abs(known.measured), count)
     return 100 * (costs.measured - level[calls.instance]) / np.where(scale > 0, scale, 1)[calls.instance]

@@ -1,12 +1,12 @@
-"""The chance of a disaster: a run that costs far more than its setting usually does.
+"""The chance of a tail event: a run that costs far more than its setting usually does.
 
-Disasters are too rare to be modelled freely, so the chance is a ramp along one factor:
+Tail events are too rare to be modelled freely, so the chance is a ramp along one factor:
 
-    p(x) = base + height * clip((x - start) / width, 0, 1)
+    p(x) = base + rise * clip((x - start) / width, 0, 1)
 
 or a step at one level, or the base alone. Every such ramp on a grid is weighed by how well it explains which runs were
-disasters, and the chance is their weighted mean. So it stays above the base wherever a ramp might begin, which keeps a
-recommendation back from a cliff whose edge is in doubt. Further ramps are added while they explain enough of the rest.
+tail events, and the chance is their weighted mean. So it stays above the base wherever a ramp might begin, which keeps
+a recommendation back from a cliff whose edge is uncertain. More ramps are added while they explain enough of the rest.
 """
 
 from __future__ import annotations
@@ -23,29 +23,26 @@ from designs import Factor
 _GRID = np.linspace(-1, 1, 41)  # of coded values; runs are counted at the nearest
 _STARTS = np.linspace(-1, 0.9, 20)
 _WIDTHS = (0.02, 0.6, 1.6)
-_HEIGHTS = (0.04, 0.1, 0.25, 0.5, 0.9)
+_RISES = (0.04, 0.1, 0.25, 0.5, 0.9)
 _BASES = np.array([0.0005, 0.002, 0.006, 0.015, 0.04, 0.08, 0.15])
 _CONVINCING = 20.0  # how much likelier than one chance for all settings the ramps must make the runs
 _MOST_RAMPS = 3
 _MOST_CHANCE = 0.99
 
 _RISING = np.array(
-    [
-        height * ((_GRID - start) / width).clip(0, 1)
-        for start, width, height in itertools.product(_STARTS, _WIDTHS, _HEIGHTS)
-    ]
+    [rise * ((_GRID - start) / width).clip(0, 1) for start, width, rise in itertools.product(_STARTS, _WIDTHS, _RISES)]
 )
 _RAMPS = np.vstack([_RISING, _RISING[:, ::-1]])
 
 
 @dataclass(frozen=True, eq=False)
-class Risk:
-    """The chance of a disaster, as a sum over the factors.
+class TailRisk:
+    """The chance of a tail event, as a sum over the factors.
 
     Attributes:
         base: The chance that all settings have.
         curves: For each factor, the chance that it adds in each of its cells.
-        doubts: The same for its standard deviation.
+        sds: The same for its standard deviation.
         posteriors: For each ramp, the chance that it is none, and then that it is each shape of each factor.
         causes: Words for each ramp that was found, such as "x is high".
     """
@@ -53,20 +50,20 @@ class Risk:
     factors: Sequence[Factor]
     base: float
     curves: list[np.ndarray]
-    doubts: list[np.ndarray]
+    sds: list[np.ndarray]
     posteriors: list[np.ndarray]
     causes: list[str]
 
-    def chance(self, coded: np.ndarray, caution: float = 0.0) -> np.ndarray:
+    def chance(self, coded: np.ndarray, risk_aversion: float = 0.0) -> np.ndarray:
         """At each point, and so many standard deviations more."""
         total = np.full(len(coded), self.base)
         if self.base:
-            for factor, curve, doubt, column in zip(self.factors, self.curves, self.doubts, coded.T, strict=True):
+            for factor, curve, sd, column in zip(self.factors, self.curves, self.sds, coded.T, strict=True):
                 if curve.any():
-                    total += _along(factor, curve + caution * doubt, column)
+                    total += _along(factor, curve + risk_aversion * sd, column)
         return total.clip(0, _MOST_CHANCE)
 
-    def plausible(self, rng: np.random.Generator) -> Risk:
+    def plausible(self, rng: np.random.Generator) -> TailRisk:
         """With each ramp drawn, instead of averaged. Such draws lead the search to find out where a cliff begins."""
         if not self.posteriors:
             return self
@@ -76,18 +73,18 @@ class Risk:
         return replace(self, curves=curves)
 
 
-def fit_risk(factors: Sequence[Factor], coded: np.ndarray, disaster: np.ndarray) -> Risk:
-    """From a row of coded values for each run, and whether it was a disaster."""
+def fit_risk(factors: Sequence[Factor], coded: np.ndarray, tail_event: np.ndarray) -> TailRisk:
+    """From a row of coded values for each run, and whether it was a tail event."""
     shapes = [_shapes(factor) for factor in factors]
-    curves, doubts = ([np.zeros(own.shape[1]) for own in shapes] for _ in range(2))
-    risk = Risk(factors, base=0.0, curves=curves, doubts=doubts, posteriors=[], causes=[])
+    curves, sds = ([np.zeros(own.shape[1]) for own in shapes] for _ in range(2))
+    risk = TailRisk(factors, base=0.0, curves=curves, sds=sds, posteriors=[], causes=[])
     open_runs = np.ones(len(coded), bool)  # those that the ramps so far say little about
-    while len(risk.causes) < _MOST_RAMPS and disaster[open_runs].any():
-        disasters, sound = disaster & open_runs, ~disaster & open_runs
+    while len(risk.causes) < _MOST_RAMPS and tail_event[open_runs].any():
+        tail_events, sound = tail_event & open_runs, ~tail_event & open_runs
         # Priors times likelihoods, in logarithms: a row for each base, and a column for each shape.
-        flat = disasters.sum() * np.log(_BASES) + sound.sum() * np.log1p(-_BASES)
+        flat = tail_events.sum() * np.log(_BASES) + sound.sum() * np.log1p(-_BASES)
         support = [
-            _likelihoods(own, _cells(factor, column), disasters, sound) - np.log(len(own) * len(factors))
+            _likelihoods(own, _cells(factor, column), tail_events, sound) - np.log(len(own) * len(factors))
             for factor, own, column in zip(factors, shapes, coded.T, strict=True)
         ]
         convincing = logsumexp(np.hstack(support)) - logsumexp(flat) >= np.log(_CONVINCING)
@@ -97,9 +94,9 @@ def fit_risk(factors: Sequence[Factor], coded: np.ndarray, disaster: np.ndarray)
         risk = replace(risk, base=float(_BASES @ posterior.sum(axis=1)))
         risk.posteriors.append(posterior.sum(axis=0))
         weights = _by_factor(risk.posteriors[-1], shapes)
-        for curve, doubt, weight, own in zip(curves, doubts, weights, shapes, strict=True):
+        for curve, sd, weight, own in zip(curves, sds, weights, shapes, strict=True):
             curve += weight @ own
-            doubt += np.sqrt((weight @ own**2 - (weight @ own) ** 2).clip(0))
+            sd += np.sqrt((weight @ own**2 - (weight @ own) ** 2).clip(0))
         if not convincing:
             break
         main = int(np.argmax([weight.sum() for weight in weights]))
@@ -115,7 +112,7 @@ def _by_factor(posterior: np.ndarray, shapes: list[np.ndarray]) -> list[np.ndarr
 def _shapes(factor: Factor) -> np.ndarray:
     """A row for each ramp or step, and a column for each cell. The last cell is for an inactive factor."""
     count = len(factor.levels)
-    shapes = np.vstack([height * np.eye(count) for height in _HEIGHTS]) if count else _RAMPS
+    shapes = np.vstack([rise * np.eye(count) for rise in _RISES]) if count else _RAMPS
     return np.column_stack([shapes, np.zeros(len(shapes))])
 
 
@@ -132,11 +129,11 @@ def _along(factor: Factor, curve: np.ndarray, column: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.interp(column, _GRID, curve[:-1]))
 
 
-def _likelihoods(shapes: np.ndarray, cell: np.ndarray, disasters: np.ndarray, sound: np.ndarray) -> np.ndarray:
+def _likelihoods(shapes: np.ndarray, cell: np.ndarray, tail_events: np.ndarray, sound: np.ndarray) -> np.ndarray:
     """The log likelihood of the runs, with a row for each base and a column for each shape."""
     chance = np.minimum(_BASES[:, None, None] + shapes, _MOST_CHANCE)
     count = shapes.shape[1]
-    return np.log(chance) @ np.bincount(cell, disasters, count) + np.log1p(-chance) @ np.bincount(cell, sound, count)
+    return np.log(chance) @ np.bincount(cell, tail_events, count) + np.log1p(-chance) @ np.bincount(cell, sound, count)
 
 
 def _cause(factor: Factor, curve: np.ndarray) -> str:

@@ -1,12 +1,12 @@
 """Putting the losses of all instances on one scale, on which noise is about even and effects about add up.
 
     z = the loss, or its logarithm where instances count relative to their own levels
-    height = log(z - floor)
+    warped cost = log(z - offset)
 
-Each instance has a floor below its least z. A floor just below it magnifies the small differences between good
+Each instance has an offset below its least z. An offset just below it magnifies the small differences between good
 settings, and one far below leaves z nearly as it is. An instance has met only some settings, good or bad, so its own
-runs cannot tell where its floor is. The floors are fitted together instead, as those under which a model of the heights
-makes the losses likeliest.
+runs cannot tell where its offset is. The offsets are fitted together instead, as those under which a model of the
+warped costs makes the losses likeliest.
 """
 
 from __future__ import annotations
@@ -21,24 +21,24 @@ from calib.tuning.runs.records import mean_by, numbered, quantile_by
 
 _USUAL = 0.5  # a quantile
 _FINEST = 0.01  # the usual distance from the least z counts as at least this share of the mean one
-_DEPTHS = (0.25, 20.0)  # how far a floor may lie below the least z, in usual distances
-_BLOCKS_APART = 2.0  # where blocks lie so many times further apart than their runs, each has a floor of its own
+_DEPTHS = (0.25, 20.0)  # how far an offset may lie below the least z, in usual distances
+_BLOCKS_APART = 2.0  # where blocks lie so many times further apart than their runs, each has an offset of its own
 _ITERATIONS = 25
 _LARGEST_LOG = 250.0  # above that of any cost, and far from an overflow
 
-Misfit = Callable[[np.ndarray], tuple[float, np.ndarray]]
+NegativeLogLikelihood = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
-class Scale:
+class Warping:
     """The scale of some runs.
 
     Attributes:
         log_sign: The sign of all the losses if z is their logarithm, and otherwise 0.
         comparable: Whether a difference in z means the same on every instance.
-        group: For each run, whose floor it has: its instance's or, rarely, its block's.
+        group: For each run, whose offset it has: its instance's or, rarely, its block's.
         least: Each group's least z.
-        depth: How far below that its floor lies.
+        depth: How far below that its offset lies.
         limits: The least and the greatest depth of each group.
     """
 
@@ -50,8 +50,8 @@ class Scale:
     limits: np.ndarray
 
     @classmethod
-    def of(cls, loss: np.ndarray, group: np.ndarray, relative: bool) -> Scale:
-        """With floors to start from, one for each group of runs."""
+    def of(cls, loss: np.ndarray, group: np.ndarray, relative: bool) -> Warping:
+        """With offsets to start from, one for each group of runs."""
         group = numbered(group)
         one_sign = (loss > 0).all() or (loss < 0).all()
         log_sign = float(np.sign(loss[0])) if relative and one_sign and group.any() else 0.0
@@ -66,17 +66,17 @@ class Scale:
         limits = np.column_stack([_DEPTHS[0] * unit, _DEPTHS[1] * np.maximum(usual, unit)])
         return cls(log_sign, comparable, group, least, unit, limits)
 
-    def subset(self, chosen: np.ndarray) -> Scale:
+    def subset(self, chosen: np.ndarray) -> Warping:
         """For some of the runs."""
         return replace(self, group=self.group[chosen])
 
-    def fitted(self, loss: np.ndarray, misfit: Misfit) -> Scale:
-        """With the floors that minimise a function of the runs' heights, which gives its gradient too."""
+    def fitted(self, loss: np.ndarray, negative_log_likelihood: NegativeLogLikelihood) -> Warping:
+        """With the offsets that minimise a function of the runs' warped costs, which gives its gradient too."""
         above = (_z(loss, self.log_sign) - self.least[self.group]).clip(0)
 
         def by_depth(log_depth: np.ndarray) -> tuple[float, np.ndarray]:
             depth = np.exp(log_depth)[self.group]
-            value, gradient = misfit(np.log(above + depth))
+            value, gradient = negative_log_likelihood(np.log(above + depth))
             return value, np.bincount(self.group, gradient * depth / (above + depth), len(log_depth))
 
         options = {"maxiter": _ITERATIONS, "ftol": 1e-5}
@@ -84,29 +84,29 @@ class Scale:
         found = minimize(by_depth, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
         return replace(self, depth=np.exp(found.x))
 
-    def heights(self, loss: np.ndarray) -> np.ndarray:
+    def warped(self, loss: np.ndarray) -> np.ndarray:
         """Of each run."""
         return np.log((_z(loss, self.log_sign) - self.least[self.group]).clip(0) + self.depth[self.group])
 
-    def losses(self, heights: np.ndarray) -> np.ndarray:
-        """The inverse of `heights`."""
-        return self._loss((self.least - self.depth)[self.group] + np.exp(heights))
+    def losses(self, warped: np.ndarray) -> np.ndarray:
+        """The inverse of `warped`."""
+        return self._loss((self.least - self.depth)[self.group] + np.exp(warped))
 
-    def average_loss(self, heights: np.ndarray) -> np.ndarray:
-        """The loss at any heights, on an average instance."""
-        return self._loss((self.least - self.depth)[self.group].mean() + np.exp(heights))
+    def average_loss(self, warped: np.ndarray) -> np.ndarray:
+        """The loss at any warped costs, on an average instance."""
+        return self._loss((self.least - self.depth)[self.group].mean() + np.exp(warped))
 
-    def surcharges(self, heights: np.ndarray, usual: np.ndarray) -> np.ndarray:
-        """For each run, by what share it is dearer than its usual height: of the loss, or else of z - floor."""
+    def surcharges(self, warped: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """For each run, by what share it is costlier than its usual warped cost: of the loss, or else of z - offset."""
         if self.log_sign:
-            return self.log_sign * np.expm1(self.log_sign * (np.exp(heights) - np.exp(usual)))
-        return np.expm1(heights - usual)
+            return self.log_sign * np.expm1(self.log_sign * (np.exp(warped) - np.exp(usual)))
+        return np.expm1(warped - usual)
 
-    def surcharged(self, heights: np.ndarray, share: np.ndarray) -> np.ndarray:
-        """Any heights, made dearer by such a share."""
+    def surcharged(self, warped: np.ndarray, share: np.ndarray) -> np.ndarray:
+        """Any warped costs, made costlier by such a share."""
         if self.log_sign:
-            return np.log(np.exp(heights) + self.log_sign * np.log1p(self.log_sign * share))
-        return heights + np.log1p(share)
+            return np.log(np.exp(warped) + self.log_sign * np.log1p(self.log_sign * share))
+        return warped + np.log1p(share)
 
     def _loss(self, z: np.ndarray) -> np.ndarray:
         return self.log_sign * np.exp((self.log_sign * z).clip(None, _LARGEST_LOG)) if self.log_sign else z

@@ -78,7 +78,7 @@ def paper_point(factors: Sequence[Factor]) -> dict[str, Point]:
 
 
 def auto_cost(instance: Instance) -> float:
-    """The expected cost of the plan that the method `auto` finds, as a yardstick for the HGA."""
+    """The expected cost of the plan that the method `auto` finds, which the HGA is compared with."""
     announce_compiling()
     await_auto()
     return solve(instance.data).expected_cost

@@ -111,7 +111,7 @@ def confirm(evidence: Evidence, stages: Sequence[Runs], comparison: Comparison, 
     response = _responses(comparison, settings.relative)
 
     def mean(values: np.ndarray, *rows: int) -> Estimate:
-        return UNKNOWN if comparison.cut[list(rows)].any() else comparison.estimate(values)
+        return UNKNOWN if comparison.censored[list(rows)].any() else comparison.estimate(values)
 
     def lead(first: int, second: int | None) -> Estimate:
         if second is None:

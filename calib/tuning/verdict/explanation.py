@@ -18,7 +18,7 @@ from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.study.settings import ABLATION, SEARCHING
 from calib.tuning.surrogate.effort import Predictor
 from calib.tuning.surrogate.sample import Sample
-from calib.tuning.surrogate.surrogate import CostModel
+from calib.tuning.surrogate.surrogate import Surrogate
 from calib.tuning.verdict.gain import gain_of
 
 _PREDICTIONS = 8000  # for all the factors together
@@ -137,7 +137,7 @@ def _step(
     )
 
 
-def search_history(evidence: Evidence, model: CostModel) -> list[Milestone]:
+def search_history(evidence: Evidence, model: Surrogate) -> list[Milestone]:
     """A milestone for each searching stage."""
     settings, history = evidence.settings, evidence.history
     loss = model.expected_loss(evidence.coded)

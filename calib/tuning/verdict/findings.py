@@ -41,7 +41,7 @@ class Findings:
         return self.verdict.evidence.settings
 
 
-def facts(findings: Findings) -> dict[str, Any]:
+def findings_to_dict(findings: Findings) -> dict[str, Any]:
     """What result.json holds."""
     verdict, settings = findings.verdict, findings.settings
     gain = verdict.confirmation.candidates[0].gain if verdict.confirmation else None
@@ -55,7 +55,7 @@ def facts(findings: Findings) -> dict[str, Any]:
         "baseline": settings.baseline,
         "gain_percent": gain.percent.mean if gain else None,
         "gain": _plain(gain),
-        "above_auto_percent": _plain(verdict.above_yardstick),
+        "above_auto_percent": _plain(verdict.above_auto),
         "confirmation": confirmation and confirmation | {"prediction": _plain(verdict.prediction)},
         "importance": dict(verdict.importance),
         "ablation": _plain(verdict.ablation),

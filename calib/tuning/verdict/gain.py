@@ -49,16 +49,16 @@ def gain_of(
 ) -> Gain:
     """On all blocks, or on some. The intervals allow for the setting being the best of `chosen_from` (Bonferroni)."""
     over, rows = settings.reference_name, [row, reference]
-    paired = (~np.isnan(comparison.measured[rows]) | comparison.cut[rows]).all(axis=0) & blocks
+    paired = (~np.isnan(comparison.measured[rows]) | comparison.censored[rows]).all(axis=0) & blocks
     if not paired.any():
         return Gain(over, withheld=f"it and the {over} have no run in common that gave a cost")
-    cut, reference_cut = comparison.cut[rows][:, paired].sum(axis=1)
-    if cut:
-        return Gain(over, withheld=f"{cut} of its {paired.sum()} runs were cut short, so its mean is not known")
+    censored, reference_censored = comparison.censored[rows][:, paired].sum(axis=1)
+    if censored:
+        return Gain(over, withheld=f"{censored} of its {paired.sum()} runs were cut short, so its mean is not known")
     own = comparison.units(np.where(paired, comparison.measured[row], np.nan))
-    theirs = np.where(comparison.cut[reference], comparison.at_least[reference], comparison.measured[reference])
-    if reference_cut:
-        reason = f"{reference_cut} of the {over}'s {paired.sum()} runs were cut short, so its mean is not known"
+    theirs = np.where(comparison.censored[reference], comparison.at_least[reference], comparison.measured[reference])
+    if reference_censored:
+        reason = f"{reference_censored} of the {over}'s {paired.sum()} runs were cut short, so its mean is not known"
         least = (
             math.nan if np.isnan(theirs[paired]).any() else comparison.units(np.where(paired, theirs, np.nan)).mean()
         )

@@ -1,7 +1,7 @@
 """Checking the surface's prediction at its optimum by new runs.
 
-The optimum was chosen for looking good, so the surface flatters it. A prediction is *not met* only if the runs fall
-short by more than that choice and their own noise explain, and by enough to matter.
+The optimum was chosen for looking good, so its prediction has a selection bias. A prediction is *not met* only if
+the runs fall short by more than that choice and their own noise explain, and by enough to matter.
 """
 
 from __future__ import annotations
@@ -55,9 +55,9 @@ def checked_by_design(evidence: Evidence, study_surface: StudySurface) -> Predic
         calls = costs.runs.calls
         own = (calls.point == evidence.history.place(optimum)) & (calls.instance < len(settings.instances))
         costs = costs.subset(own)
-    if costs.cut.any() or np.isnan(costs.measured).all():
+    if costs.censored.any() or np.isnan(costs.measured).all():
         return None
-    values = responses(costs, settings, yardstick=design_costs(evidence))
+    values = responses(costs, settings, reference=design_costs(evidence))
     if evidence.deterministic:
         means = np.array([np.nanmean(mean_by(costs.runs.calls.instance, values))])
     else:
@@ -69,9 +69,9 @@ def checked_by_design(evidence: Evidence, study_surface: StudySurface) -> Predic
     # Only noise excuses a miss, so it is measured from repeats, which lack of fit cannot inflate.
     noise, spare = _noise(study_surface.sample, means)
     shared_seeds = 1 / len(surface.data.block_labels) if study_surface.sample.blocked else 0.0
-    doubt = _scheffe(surface, spare) * noise * math.sqrt(row @ surface.unscaled @ row + shared_seeds)
-    met = _within(settings.sign * (measured.mean - predicted), measured, doubt, np.ptp(surface.y))
-    return Prediction("response at the optimum, on the tuning instances", predicted, measured, met, doubt)
+    margin = _scheffe(surface, spare) * noise * math.sqrt(row @ surface.unscaled @ row + shared_seeds)
+    met = _within(settings.sign * (measured.mean - predicted), measured, margin, np.ptp(surface.y))
+    return Prediction("response at the optimum, on the tuning instances", predicted, measured, met, margin)
 
 
 def checked_by_confirmation(
@@ -96,9 +96,9 @@ def checked_by_confirmation(
     predicted = float(settings.sign * unit * (at_reference - at_optimum))
     contrast = np.subtract(*surface.rows(coded))
     error = math.sqrt(max(0.0, contrast @ surface.covariance @ contrast))
-    doubt = unit * _scheffe(surface, surface.df_resid) * error
-    met = _within(predicted - gain.amount.mean, gain.amount, doubt, unit * np.ptp(surface.y))
-    return Prediction(f"gain of the optimum over the {gain.over}", predicted, gain.amount, met, doubt)
+    margin = unit * _scheffe(surface, surface.df_resid) * error
+    met = _within(predicted - gain.amount.mean, gain.amount, margin, unit * np.ptp(surface.y))
+    return Prediction(f"gain of the optimum over the {gain.over}", predicted, gain.amount, met, margin)
 
 
 def _noise(sample: Sample, check: np.ndarray) -> tuple[float, int]:
@@ -117,6 +117,6 @@ def _scheffe(surface: Surface, spare: int) -> float:
     return math.sqrt(directions * stats.f.ppf(_CONFIDENCE, directions, max(1, spare)))
 
 
-def _within(shortfall: float, measured: Estimate, doubt: float, extent: float) -> bool:
-    allowed = math.hypot(doubt, measured.ci_high - measured.mean) + _TOO_LITTLE_TO_MATTER * extent
+def _within(shortfall: float, measured: Estimate, margin: float, extent: float) -> bool:
+    allowed = math.hypot(margin, measured.ci_high - measured.mean) + _TOO_LITTLE_TO_MATTER * extent
     return not shortfall > allowed + 1e-9 * abs(measured.mean)

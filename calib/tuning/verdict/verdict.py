@@ -8,21 +8,20 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calib.errors import JobError
-from calib.tuning.evidence.comparison import Comparison, confirmed, doubted_row
+from calib.tuning.evidence.comparison import Comparison, confirmed, outranked_row
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, point_text
 from calib.tuning.runs.target import CAPPED, Point
-from calib.tuning.search.acquisition import Proposer
+from calib.tuning.search.acquisition import Acquisition
 from calib.tuning.search.protocol import best_design_point
 from calib.tuning.search.sequential import last_confirmation
 from calib.tuning.study.settings import BASELINE, Budget, Settings
 from calib.tuning.surrogate.sample import Sample
 from calib.tuning.surrogate.surface import StudySurface, branch_surface, design_costs, design_surface, whole_surface
-from calib.tuning.surrogate.surrogate import CostModel, has_costs
-from calib.tuning.verdict import explanation
-from calib.tuning.verdict import warnings as cautions
+from calib.tuning.surrogate.surrogate import Surrogate, has_costs
+from calib.tuning.verdict import explanation, warnings
 from calib.tuning.verdict.confirmation import Confirmation, confirm
 from calib.tuning.verdict.explanation import AblationStep, Milestone
 from calib.tuning.verdict.prediction import Prediction, checked_by_confirmation, checked_by_design
@@ -37,7 +36,7 @@ class Verdict:
     finished: bool
     recommended: Point
     confirmation: Confirmation | None
-    above_yardstick: Estimate | None
+    above_auto: Estimate | None
     surface: StudySurface | None = None
     prediction: Prediction | None = None
     importance: Mapping[str, float] = field(default_factory=dict)
@@ -49,18 +48,18 @@ class Verdict:
     surface_warnings: Sequence[str] = ()
 
 
-def judge(history: History, settings: Settings, *, finished: bool, yardstick: Mapping[str, float]) -> Verdict:
-    """`yardstick` may give a known good cost for each of the confirmation's instances, by name."""
+def judge(history: History, settings: Settings, *, finished: bool, auto_costs: Mapping[str, float]) -> Verdict:
+    """`auto_costs` may give a known good cost for each of the confirmation's instances, by name."""
     evidence = Evidence(history, settings)
     if np.isnan(evidence.costs().measured).all():
         raise JobError("no run has given a cost yet, so there is nothing to report")
     budgeted = isinstance(settings.method, Budget)
-    model = CostModel(evidence) if budgeted and has_costs(evidence) else None
+    model = Surrogate(evidence) if budgeted and has_costs(evidence) else None
     stages = _finished_confirmation(history)
     if stages:
         comparison, winner = confirmed(evidence, stages)
         confirmation = confirm(evidence, stages, comparison, winner)
-        above = _above_yardstick(comparison, winner, history, yardstick)
+        above = _above_auto(comparison, winner, history, auto_costs)
         verdict = Verdict(evidence, finished, comparison.points[winner], confirmation, above)
     else:
         verdict = Verdict(evidence, finished, _best_so_far(evidence, model), None, None)
@@ -76,7 +75,7 @@ def judge(history: History, settings: Settings, *, finished: bool, yardstick: Ma
             surface=replace(surface, fit=surface.fit.centred_on(own, label)),
             subfamilies=subfamilies(surface.sample, surface.fit.surface.model, settings),
         )
-    verdict = replace(verdict, surface_warnings=cautions.of_surface_alone(evidence, verdict.surface))
+    verdict = replace(verdict, surface_warnings=warnings.of_surface_alone(evidence, verdict.surface))
     return replace(verdict, warnings=_warnings(verdict, model), notes=_notes(verdict, stages))
 
 
@@ -85,15 +84,15 @@ def _finished_confirmation(history: History) -> list[Runs]:
     return stages if stages and stages[0].made.all() else []
 
 
-def _best_so_far(evidence: Evidence, model: CostModel | None) -> Point:
+def _best_so_far(evidence: Evidence, model: Surrogate | None) -> Point:
     if model:
-        return Proposer(evidence, model, np.random.default_rng(0)).leader()
+        return Acquisition(evidence, model, np.random.default_rng(0)).incumbent()
     best = None if isinstance(evidence.settings.method, Budget) else best_design_point(evidence)
     measured = ~np.isnan(evidence.costs().measured)
     return best or evidence.history.points[evidence.runs.calls.point[measured][0]]
 
 
-def _explained_by_search(verdict: Verdict, model: CostModel, stages: list[Runs]) -> Verdict:
+def _explained_by_search(verdict: Verdict, model: Surrogate, stages: list[Runs]) -> Verdict:
     evidence = verdict.evidence
     varies = np.ptp(model.costs.measured[~np.isnan(model.costs.measured)]) > 0
     shares = explanation.importance(evidence, model.expected_loss) if varies else {}
@@ -128,18 +127,18 @@ def _explained_by_design(verdict: Verdict) -> Verdict:
     )
 
 
-def _above_yardstick(
-    comparison: Comparison, winner: int, history: History, yardstick: Mapping[str, float]
+def _above_auto(
+    comparison: Comparison, winner: int, history: History, auto_costs: Mapping[str, float]
 ) -> Estimate | None:
-    known = np.array([yardstick.get(history.instances[index].name, np.nan) for index in comparison.instances_run])
+    known = np.array([auto_costs.get(history.instances[index].name, np.nan) for index in comparison.instances_run])
     if not (known > 0).all():
         return None
     return comparison.estimate(100 * (comparison.measured[winner] / known[comparison.instance] - 1))
 
 
-def _warnings(verdict: Verdict, model: CostModel | None) -> list[str]:
+def _warnings(verdict: Verdict, model: Surrogate | None) -> list[str]:
     evidence, surface = verdict.evidence, verdict.surface
-    found = [*_standing(verdict), *evidence.settings.notes, *cautions.failures(evidence), *cautions.penalties(evidence)]
+    found = [*_standing(verdict), *evidence.settings.notes, *warnings.failures(evidence), *warnings.penalties(evidence)]
     if surface:
         elsewhere = {*verdict.surface_warnings, *surface.choices}
         found += [warning for warning in surface.fit.warnings if warning not in elsewhere]
@@ -147,11 +146,11 @@ def _warnings(verdict: Verdict, model: CostModel | None) -> list[str]:
         found.append("Too few settings have a cost to fit a surface to, so there are no coefficients or effects.")
     return [
         *found,
-        *cautions.determinism(evidence, surface),
-        *cautions.dominant_runs(evidence, model),
-        *cautions.boundary(evidence, verdict.recommended, surface),
-        *cautions.few_instances(evidence, verdict.confirmation),
-        *cautions.drowned_instances(evidence),
+        *warnings.determinism(evidence, surface),
+        *warnings.dominant_runs(evidence, model),
+        *warnings.boundary(evidence, verdict.recommended, surface),
+        *warnings.few_instances(evidence, verdict.confirmation),
+        *warnings.drowned_instances(evidence),
     ]
 
 
@@ -172,19 +171,21 @@ def _notes(verdict: Verdict, stages: list[Runs]) -> list[str]:
     aim = f"{'highest' if settings.maximize else 'lowest'} {settings.objective.replace('-', ' ')}"
     notes = [f"The aim is the {aim} of the {settings.response_name} (objective, direction)."]
     if settings.relative and not settings.relative_asked and settings.objective in ("mean", "median"):
-        notes.append('Each instance counts relative to its own level; response = "cost" lets dear ones count more.')
+        notes.append(
+            'Each instance counts relative to its own level; response = "cost" gives costly instances more weight.'
+        )
     if settings.baseline is None:
         notes.append("Gains are over the centre of the ranges; give the settings in use today under [baseline].")
     if verdict.surface:
         notes += verdict.surface.choices
-    if stages and doubted_row(stages) is not None:
+    if stages and outranked_row(stages) is not None:
         notes.append("The surface's optimum ran only as a check: the search's many runs put it behind the race winner.")
     planned = {text for runs in evidence.history.of_kind(BASELINE) for text in runs.calls.texts}
     if skipped := sum(point_text(point) not in planned for point in settings.initial):
         notes.append(f"{skipped} of the initial settings were not run: they get at most a quarter of the first budget.")
-    if capped := int((evidence.costs().cut & (evidence.runs.status == CAPPED)).sum()):
+    if capped := int((evidence.costs().censored & (evidence.runs.status == CAPPED)).sum()):
         notes.append(
             f"{capped:,} runs were stopped once they could no longer win (capping). The search takes each as a bound; "
-            "the surface lacks them, and flatters slow settings."
+            "the surface lacks them, so it is too optimistic about slow settings."
         )
     return notes

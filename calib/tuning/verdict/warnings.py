@@ -16,15 +16,15 @@ from calib.tuning.runs.target import CAPPED, REJECTED, STATUSES, TIMEOUT, Point
 from calib.tuning.search.retries import retries_are_vain
 from calib.tuning.study.settings import Budget
 from calib.tuning.surrogate.surface import StudySurface
-from calib.tuning.surrogate.surrogate import CostModel
+from calib.tuning.surrogate.surrogate import Surrogate
 from calib.tuning.verdict.confirmation import Confirmation
 
-_FAR_DEARER = 5  # times the usual cost
+_OUTLIER_RATIO = 5  # times the usual cost
 _DOMINANT = 0.25  # the share of a total that a few runs must add to it
 _LEAST_RUNS_FOR_USUAL = 3
 _DROWNED = 20  # instances that differ so many times in cost
 _GOOD_FIT = 0.99
-_GROSS_MISFIT = 0.5  # of the response's spread
+_GROSS_LACK_OF_FIT = 0.5  # of the response's spread
 
 
 def failure_counts(evidence: Evidence) -> dict[str, int]:
@@ -71,12 +71,12 @@ def _unrelated(evidence: Evidence) -> list[str]:
 
 def _timeouts(evidence: Evidence) -> list[str]:
     costs = evidence.costs()
-    if not (count := int((costs.cut & (costs.runs.status == TIMEOUT)).sum())):
+    if not (count := int((costs.censored & (costs.runs.status == TIMEOUT)).sum())):
         return []
     known = "only that its cost is at least the timeout" if evidence.timed else "nothing of its cost"
     return [
         f"{count:,} runs timed out. Such a run tells {known}, so it counts as worse than those that finished, and is "
-        "in no mean. The surface lacks those runs, and flatters the settings near them; raise timeout to measure them."
+        "in no mean. The surface lacks those runs, so it is too optimistic near them; raise timeout to measure them."
     ]
 
 
@@ -89,7 +89,7 @@ def _rejections(evidence: Evidence) -> list[str]:
 def penalties(evidence: Evidence) -> list[str]:
     """Costs that the study defines, rather than measures."""
     settings, costs = evidence.settings, evidence.costs()
-    count = int((np.isin(costs.runs.status, (CAPPED, TIMEOUT)) & ~costs.cut).sum())
+    count = int((np.isin(costs.runs.status, (CAPPED, TIMEOUT)) & ~costs.censored).sum())
     if not count or not settings.max_bound:
         return []
     return [
@@ -126,13 +126,13 @@ def of_surface_alone(evidence: Evidence, surface: StudySurface | None) -> list[s
     if not surface or not isinstance(evidence.settings.method, Budget):
         return []
     cautions = residual_cautions(surface.fit.checks, tuned=True)
-    if LACK_OF_FIT in cautions and surface.fit.checks.misfit > _GROSS_MISFIT:
+    if LACK_OF_FIT in cautions and surface.fit.checks.misfit > _GROSS_LACK_OF_FIT:
         del cautions[LACK_OF_FIT]
     return list(cautions.values())
 
 
-def dominant_runs(evidence: Evidence, model: CostModel | None) -> list[str]:
-    """Whether a few very dear runs make up much of the means."""
+def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:
+    """Whether a few very costly runs make up much of the means."""
     settings, costs = evidence.settings, evidence.costs()
     if settings.maximize or evidence.deterministic or not (costs.measured[~np.isnan(costs.measured)] >= 0).all():
         return []
@@ -162,12 +162,11 @@ def dominant_runs(evidence: Evidence, model: CostModel | None) -> list[str]:
 def _dominance(cost: np.ndarray, usual: np.ndarray, least: int = 1) -> str:
     known = ~np.isnan(cost) & (usual > 0)
     cost, usual = cost[known], usual[known]
-    dear = cost > _FAR_DEARER * usual
-    if dear.sum() < least or (cost / usual)[dear].sum() <= _DOMINANT * (cost / usual).sum():
+    outlier = cost > _OUTLIER_RATIO * usual
+    if outlier.sum() < least or (cost / usual)[outlier].sum() <= _DOMINANT * (cost / usual).sum():
         return ""
-    return (
-        f"{dear.sum():,} of {len(cost):,} comparable runs cost over {_FAR_DEARER} times what their setting usually does"
-    )
+    count = f"{outlier.sum():,} of {len(cost):,} comparable runs"
+    return f"{count} cost over {_OUTLIER_RATIO} times what their setting usually does"
 
 
 def few_instances(evidence: Evidence, confirmation: Confirmation | None) -> list[str]:
@@ -198,7 +197,7 @@ def boundary(evidence: Evidence, recommended: Point, surface: StudySurface | Non
 
 
 def drowned_instances(evidence: Evidence) -> list[str]:
-    """Whether the dear instances decide alone."""
+    """Whether the costly instances decide alone."""
     settings, runs = evidence.settings, evidence.runs.subset(evidence.runs.ok)
     scale = mean_by(runs.calls.instance, abs(runs.cost))
     if settings.relative or settings.objective != "mean" or not np.nanmax(scale) > _DROWNED * np.nanmin(scale):

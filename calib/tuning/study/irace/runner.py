@@ -46,7 +46,7 @@ class Convention:
     least_time: float
 
 
-class Runner(Program):
+class TargetRunner(Program):
     """The target of a scenario. As under irace, it keeps to its bound by itself, which may be in any unit.
 
     Args:

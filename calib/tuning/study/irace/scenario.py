@@ -15,7 +15,7 @@ from calib.tuning.study.irace.factors import Translation
 from calib.tuning.study.irace.instances import read_instances
 from calib.tuning.study.irace.options import Options
 from calib.tuning.study.irace.parameters import read_parameters, read_rules
-from calib.tuning.study.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, Runner
+from calib.tuning.study.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, TargetRunner
 from calib.tuning.study.irace.shell import check_plain
 from calib.tuning.study.study import Study
 from calib.tuning.targets.program import find_program, first_bytes
@@ -135,7 +135,7 @@ def _response(options: Options, capping: bool) -> str | None:
     return None
 
 
-def _runner(options: Options, translation: Translation, capping: bool) -> Runner:
+def _runner(options: Options, translation: Translation, capping: bool) -> TargetRunner:
     folder = options.location("execDir") or options.folder
     if not os.path.isdir(folder):
         raise options.error("execDir", f"is {folder}, but there is no such folder; create it")
@@ -156,7 +156,7 @@ def _runner(options: Options, translation: Translation, capping: bool) -> Runner
         needs_time=bool(options.number("maxTime")),
         least_time=_DEFAULT_LEAST_TIME if least_time is None else least_time,
     )
-    runner = Runner(path, launcher, convention, folder, timeout=options.number("targetRunnerTimeout") or None)
+    runner = TargetRunner(path, launcher, convention, folder, timeout=options.number("targetRunnerTimeout") or None)
     try:
         runner.command_line(translation.centre)
     except ValueError:
