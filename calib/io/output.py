@@ -16,6 +16,7 @@ from calib.errors import JobError
 from calib.io.numbers import looks_numeric
 
 FORMAT_VERSION = 1
+MANIFEST = "study.json"  # the file that marks a folder as that of a tuning run
 
 
 @contextlib.contextmanager

@@ -3,30 +3,25 @@
 from __future__ import annotations
 
 import hashlib
-import platform
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from calib.analysis.joint import JointFit
 from calib.analysis.report import fit_parts
 from calib.analysis.report.fit_views import FIGURES, plots
+from calib.analysis.report.folder import check_folder
+from calib.analysis.report.joint_files import write_joint_report
+from calib.analysis.report.provenance import how_to_repeat
 from calib.analysis.report.surface_plots import MOST_EFFECTS
-from calib.analysis.result import Fit
-from calib.errors import InputError
+from calib.analysis.results.fit_results import FitResults
+from calib.analysis.results.joint_results import JointResults
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture
-from calib.rendering.document import Cautions, Code, Heading, Part, Table, as_markdown
+from calib.rendering.document import Cautions, Heading, Part, as_markdown
 from calib.rendering.latex import as_latex
 from calib.rendering.page import as_html
-from calib.rendering.spelling import span
-from calib.tuning.runs.folder import MANIFEST
-from designs import Factor
-
-_PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
 
 
-def write_report(fit: Fit | JointFit, out: str | Path, command: str = "") -> Path:
+def write_report(fit: FitResults | JointResults, out: str | Path, command: str = "") -> Path:
     """Write a fit's page, tables and figures into a folder.
 
     Args:
@@ -37,15 +32,10 @@ def write_report(fit: Fit | JointFit, out: str | Path, command: str = "") -> Pat
     Returns:
         The path of the page.
     """
-    if isinstance(fit, JointFit):
-        from calib.analysis.report.joint_files import write_joint_report
-
+    if isinstance(fit, JointResults):
         return write_joint_report(fit, out, command)
     out, facts, data = Path(out), fit.to_dict(), fit.surface.data
-    if (out / MANIFEST).exists():
-        raise InputError(f"{out} is the folder of a calib run, whose results would be replaced; give another")
-    if out.is_file() or Path(data.source).resolve() == (out / "coefficients.csv").resolve():
-        raise InputError(f"writing to {out} would replace a file of yours; give another folder")
+    check_folder(out, data.source)
     write_tables(fit, facts, out)
     origin = f"{len(data.rows):,} observations from {data.source}"
     if Path(data.source).is_file():
@@ -60,7 +50,7 @@ def write_report(fit: Fit | JointFit, out: str | Path, command: str = "") -> Pat
     return out / "report.html"
 
 
-def write_tables(fit: Fit, facts: dict[str, Any], out: Path) -> None:
+def write_tables(fit: FitResults, facts: dict[str, Any], out: Path) -> None:
     """result.json, which holds `facts`, and the coefficients as CSV, Markdown and LaTeX."""
     table = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coefficients))
     write_text(out / "result.json", json_text(facts))
@@ -69,7 +59,7 @@ def write_tables(fit: Fit, facts: dict[str, Any], out: Path) -> None:
     write_text(out / "coefficients.tex", as_latex(table))
 
 
-def explanation(fit: Fit, facts: dict[str, Any], out: Path) -> list[Part]:
+def explanation(fit: FitResults, facts: dict[str, Any], out: Path) -> list[Part]:
     """The page's sections from the effects to the steepest path. Their figures are saved too."""
     folder = out / "figures"
     for stale in (folder / f"{name}.{kind}" for name in FIGURES for kind in ("svg", "pdf")):
@@ -91,21 +81,3 @@ def explanation(fit: Fit, facts: dict[str, Any], out: Path) -> list[Part]:
     *equation, quality = fit_parts.coefficients(fit, folded=True)
     coded = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coded_coefficients), "The equation in coded units")
     return [*parts, *equation, coded, quality, *fit_parts.anova(fit), *fit_parts.shape(fit, facts)]
-
-
-def how_to_repeat(fit: Fit, command: str, text: str) -> list[Part]:
-    """The command, a `text` on the data, the versions and the factors."""
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES)
-    parts: list[Part] = [Heading("To repeat this")]
-    if command:
-        parts.append(Code(command))
-    rows = [[factor.name, span(factor), _kind(factor)] for factor in fit.factors]
-    made = f"{text} Made with {versions} on Python {platform.python_version()}."
-    return [*parts, made, Table(["factor", "range", "type"], rows, left=3)]
-
-
-def _kind(factor: Factor) -> str:
-    if factor.categorical:
-        return "category"
-    kind = "whole number" if factor.integer else "real"
-    return f"{kind}, log scale" if factor.log else kind

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from calib.analysis.diagnostics.warnings import power_name
-from calib.analysis.result import Fit
+from calib.analysis.results.fit_results import FitResults
 from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, Table
 from calib.rendering.spelling import interval, number, setting, settings, significance, span
@@ -21,7 +21,7 @@ _EFFECTS_ON_SCREEN = 8
 _PLACES = {"box": "in the box", "sphere": "within the sphere of the runs", "simplex": "of any blend"}
 
 
-def columns(fit: Fit) -> list[Part]:
+def columns(fit: FitResults) -> list[Part]:
     """Every column's role, and what else was decided."""
     factors = {factor.name.casefold(): factor for factor in fit.factors}
     rows = []
@@ -36,7 +36,7 @@ def columns(fit: Fit) -> list[Part]:
     ]
 
 
-def roles(fit: Fit) -> str:
+def roles(fit: FitResults) -> str:
     """Every column's role, in one line."""
     titles = {"response": "Response", "factor": "Factors", "block": "Blocks", "ignored": "Ignored"}
     having = {title: [name for name, own in fit.columns.items() if own == role] for role, title in titles.items()}
@@ -59,13 +59,13 @@ def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> Table:
     return Table(["term", "coefficient", "95% low", "95% high", "p-value", ""], rows, folded=folded)
 
 
-def shown(fit: Fit, coefficients: pd.DataFrame) -> pd.DataFrame:
+def shown(fit: FitResults, coefficients: pd.DataFrame) -> pd.DataFrame:
     """Without the blocks, if they are many."""
     blocks = len(fit.surface.data.block_labels) - 1
     return coefficients.head(-blocks) if blocks > _MOST_BLOCKS_SHOWN else coefficients
 
 
-def coefficients(fit: Fit, folded: bool = False) -> list[Part]:
+def coefficients(fit: FitResults, folded: bool = False) -> list[Part]:
     """The equation in natural units, and how well it fits."""
     table = shown(fit, fit.coefficients)
     response = f"the logarithm of {fit.response}" if fit.log_response else fit.response
@@ -87,7 +87,7 @@ def coefficients(fit: Fit, folded: bool = False) -> list[Part]:
     return [Heading("Coefficients"), " ".join(notes), coefficient_table(table, title), _quality(fit)]
 
 
-def _quality(fit: Fit) -> str:
+def _quality(fit: FitResults) -> str:
     tested = "not testable (it needs repeated points that differ)"
     if fit.surface.identical:
         tested = "all of the residual, since the repeats are identical"
@@ -115,7 +115,7 @@ def _f_test(test: dict[str, Any]) -> str:
     return f"F = {number(test['f'], 4)}, p {p.replace('<', '< ') if '<' in p else f'= {p}'}"
 
 
-def _aliases(fit: Fit, terms: list[str]) -> list[list[str]]:
+def _aliases(fit: FitResults, terms: list[str]) -> list[list[str]]:
     """A column to add to a table, with its title; or none, if no term has an alias."""
     model = fit.surface.model
     aliases = fit.aliases
@@ -135,7 +135,7 @@ def _first_aliases(names: list[str]) -> str:
     return some(names, count)
 
 
-def effects_table(fit: Fit, most: int) -> Table:
+def effects_table(fit: FitResults, most: int) -> Table:
     """The largest coded effects, each with its aliases."""
     top = fit.effects.head(most)
     title, *aliases = _aliases(fit, list(top.term))
@@ -146,7 +146,7 @@ def effects_table(fit: Fit, most: int) -> Table:
     return Table(["term", *title, "coded coefficient", "95% interval", "p-value"], rows, left=1 + len(title))
 
 
-def effect_remarks(fit: Fit, facts: dict[str, Any]) -> list[Part]:
+def effect_remarks(fit: FitResults, facts: dict[str, Any]) -> list[Part]:
     """What a reader of the effects must know besides."""
     remarks = []
     if fit.checks.judge is not fit.surface:
@@ -158,12 +158,12 @@ def effect_remarks(fit: Fit, facts: dict[str, Any]) -> list[Part]:
     return [" ".join(remarks)] if remarks else []
 
 
-def largest_effects(fit: Fit, most: int = _EFFECTS_ON_SCREEN) -> list[Part]:
+def largest_effects(fit: FitResults, most: int = _EFFECTS_ON_SCREEN) -> list[Part]:
     """For the screen."""
     return [Heading("Largest coded effects"), effects_table(fit, most)] if len(fit.effects) else []
 
 
-def lenth(fit: Fit) -> list[Part]:
+def lenth(fit: FitResults) -> list[Part]:
     """The effects of an unreplicated two-level design, judged against each other."""
     if not (found := fit.lenth):
         return []
@@ -192,7 +192,7 @@ def _anova_table(table: pd.DataFrame, folded: str = "") -> Table:
     return Table(["source", "df", "sum of squares", "mean square", "F", "p-value"], rows, folded=folded)
 
 
-def anova(fit: Fit) -> list[Part]:
+def anova(fit: FitResults) -> list[Part]:
     """By kind of term, and term by term."""
     parts: list[Part] = [
         Heading("Analysis of variance"),
@@ -204,7 +204,7 @@ def anova(fit: Fit) -> list[Part]:
     return [*parts, "Each term, given all the others:", _anova_table(fit.anova_by_term)]
 
 
-def optimum(fit: Fit, facts: dict[str, Any], heading: str) -> list[Part]:
+def optimum(fit: FitResults, facts: dict[str, Any], heading: str) -> list[Part]:
     """The surface's best point; after a tuning run, with the recommended setting beside it."""
     points = {"optimum": (facts["optimum"], facts["predicted"])}
     if any(factor.integer for factor in fit.factors):
@@ -229,7 +229,7 @@ def optimum(fit: Fit, facts: dict[str, Any], heading: str) -> list[Part]:
     return [Heading(heading), _optimum_text(fit, facts), table]
 
 
-def _optimum_text(fit: Fit, facts: dict[str, Any]) -> str:
+def _optimum_text(fit: FitResults, facts: dict[str, Any]) -> str:
     place = _PLACES[fit.region.kind]
     if fit.region.constraints:
         place += " that meets the constraints"
@@ -265,7 +265,7 @@ def _span(ends: tuple[float, float]) -> str:
     return interval(ends[0], ends[1], digits=6)
 
 
-def predictions(fit: Fit) -> list[Part]:
+def predictions(fit: FitResults) -> list[Part]:
     """At the points that the user asked for."""
     if not fit.asked:
         return []
@@ -282,7 +282,7 @@ def predictions(fit: Fit) -> list[Part]:
     return [Heading("Predictions"), Table(header, rows, left=0)]
 
 
-def next_step(fit: Fit) -> list[Part]:
+def next_step(fit: FitResults) -> list[Part]:
     """What to run next, with the command."""
     if not (step := fit.next_step):
         return []
@@ -293,7 +293,7 @@ def next_step(fit: Fit) -> list[Part]:
     return [*parts, Code(step.command)]
 
 
-def shape(fit: Fit, facts: dict[str, Any]) -> list[Part]:
+def shape(fit: FitResults, facts: dict[str, Any]) -> list[Part]:
     """The canonical analysis and the steepest path, where the model has them."""
     parts: list[Part] = []
     numeric = [factor for factor in fit.factors if not factor.categorical]
@@ -327,7 +327,7 @@ def shape(fit: Fit, facts: dict[str, Any]) -> list[Part]:
     return parts
 
 
-def fit_summary(fit: Fit) -> list[Part]:
+def fit_summary(fit: FitResults) -> list[Part]:
     """For the screen, where the answer comes last. `next_step` follows it."""
     facts = fit.to_dict()
     parts = [*columns(fit), *coefficients(fit), *anova(fit)]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from calib.analysis.report import fit_parts, surface_plots
 from calib.analysis.report.mixture_plot import triangle
-from calib.analysis.result import Fit
+from calib.analysis.results.fit_results import FitResults
 from calib.rendering.canvas import drawing
 from calib.rendering.document import Cautions
 from calib.rendering.page import as_fragment
@@ -20,11 +20,11 @@ FIGURES = ("effects", "half_normal", "main_effects", "contours", "triangle", "re
 class Plot(NamedTuple):
     """How to draw a figure, and what to say under it."""
 
-    draw: Callable[[Fit], Figure]
+    draw: Callable[[FitResults], Figure]
     caption: str
 
 
-def plots(fit: Fit) -> dict[str, Plot]:
+def plots(fit: FitResults) -> dict[str, Plot]:
     """Those of `FIGURES` that apply to a fit."""
     found, star = {}, f"the {fit.focus.label} (star)"
     if len(fit.effects):
@@ -59,7 +59,7 @@ def plots(fit: Fit) -> dict[str, Plot]:
     return found
 
 
-def _effects_caption(fit: Fit) -> str:
+def _effects_caption(fit: FitResults) -> str:
     count, most = len(fit.effects), surface_plots.MOST_EFFECTS
     caption = f"The {most} largest of {count} coded coefficients" if count > most else "The coded coefficients"
     if fit.df_resid:
@@ -74,13 +74,13 @@ def _effects_caption(fit: Fit) -> str:
     return caption
 
 
-def figures(fit: Fit) -> dict[str, Figure]:
+def figures(fit: FitResults) -> dict[str, Figure]:
     """Each plot, drawn."""
     with drawing():
         return {name: plot.draw(fit) for name, plot in plots(fit).items()}
 
 
-def notebook_view(fit: Fit) -> str:
+def notebook_view(fit: FitResults) -> str:
     """The answer, the warnings and the largest effects, as HTML."""
     parts = [*fit_parts.optimum(fit, fit.to_dict(), f"Response surface for {fit.response}"), Cautions(fit.warnings)]
     if fit.columns:

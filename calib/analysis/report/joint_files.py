@@ -7,22 +7,21 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from calib.analysis.joint import JointFit
 from calib.analysis.report import fit_parts, joint_parts, joint_plots, surface_plots
-from calib.analysis.report.fit_files import how_to_repeat
-from calib.errors import InputError
+from calib.analysis.report.folder import check_folder
+from calib.analysis.report.provenance import how_to_repeat
+from calib.analysis.results.joint_results import JointResults
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture
 from calib.rendering.document import Cautions, Heading, Part
 from calib.rendering.page import as_fragment, as_html
-from calib.tuning.runs.folder import MANIFEST
 
 _FIGURES = ("overlay", "triangle", "trade_off", "profiles")
 
 
-def _plots(joint: JointFit) -> dict[str, tuple[Callable[[JointFit], Figure], str]]:
+def _plots(joint: JointResults) -> dict[str, tuple[Callable[[JointResults], Figure], str]]:
     """How to draw each figure that applies, and its caption."""
-    found: dict[str, tuple[Callable[[JointFit], Figure], str]] = {}
+    found: dict[str, tuple[Callable[[JointResults], Figure], str]] = {}
     legend = (
         "Each line is a contour of one response, and a thick one is a limit of what is acceptable. In the "
         "yellow part every response is acceptable. Dots are the runs, whatever their other factors."
@@ -52,13 +51,13 @@ def _plots(joint: JointFit) -> dict[str, tuple[Callable[[JointFit], Figure], str
     return found
 
 
-def figures(joint: JointFit) -> dict[str, Figure]:
+def figures(joint: JointResults) -> dict[str, Figure]:
     """Each plot, drawn."""
     with drawing():
         return {name: draw(joint) for name, (draw, _) in _plots(joint).items()}
 
 
-def notebook_view(joint: JointFit) -> str:
+def notebook_view(joint: JointResults) -> str:
     """The answer, the warnings and the goals, as HTML."""
     heading, *answer = joint_parts.optimum(joint, f"Joint optimum of {', '.join(joint.responses)}")
     decided = " ".join([fit_parts.roles(joint.fullest), *joint.notes])
@@ -66,7 +65,7 @@ def notebook_view(joint: JointFit) -> str:
     return as_fragment([*parts, *joint_parts.predictions(joint), *joint_parts.next_step(joint)])
 
 
-def write_joint_report(joint: JointFit, out: str | Path, command: str = "") -> Path:
+def write_joint_report(joint: JointResults, out: str | Path, command: str = "") -> Path:
     """Write the page, the tables and the figures of several responses into a folder.
 
     Args:
@@ -78,10 +77,7 @@ def write_joint_report(joint: JointFit, out: str | Path, command: str = "") -> P
         The path of the page.
     """
     out, source = Path(out), joint.fullest.surface.data.source
-    if (out / MANIFEST).exists():
-        raise InputError(f"{out} is the folder of a calib run, whose results would be replaced; give another")
-    if out.is_file() or Path(source).resolve() == (out / "coefficients.csv").resolve():
-        raise InputError(f"writing to {out} would replace a file of yours; give another folder")
+    check_folder(out, source)
     write_text(out / "result.json", json_text(joint.to_dict()))
     rows = [[name, *row] for name, fit in joint.responses.items() for row in fit.coefficients.to_numpy().tolist()]
     write_csv(out / "coefficients.csv", ["response", *joint.fullest.coefficients], rows)
@@ -107,7 +103,7 @@ def write_joint_report(joint: JointFit, out: str | Path, command: str = "") -> P
     return out / "report.html"
 
 
-def _surfaces(joint: JointFit, folder: Path) -> list[Part]:
+def _surfaces(joint: JointResults, folder: Path) -> list[Part]:
     """Each response's equation and residuals."""
     parts: list[Part] = []
     for position, (name, fit) in enumerate(joint.responses.items(), 1):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from calib.analysis.joint import JointFit
 from calib.analysis.responses.desirability import Goal
+from calib.analysis.results.joint_results import JointResults
 from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, Table
 from calib.rendering.spelling import interval, number, setting, settings, significance, span
@@ -15,7 +15,7 @@ _MOST_TERMS_NAMED = 8
 _WORDS = {"max": "maximise", "min": "minimise", "target": "hit the target"}
 
 
-def columns(joint: JointFit) -> list[Part]:
+def columns(joint: JointResults) -> list[Part]:
     """Every column's role, and what else was decided."""
     ranges = {factor.name.casefold(): span(factor) for factor in joint.factors}
     rows = []
@@ -29,7 +29,7 @@ def columns(joint: JointFit) -> list[Part]:
     ]
 
 
-def models(joint: JointFit) -> list[Part]:
+def models(joint: JointResults) -> list[Part]:
     """How well each surface fits, and what drives it."""
     rows = []
     for name, fit in joint.responses.items():
@@ -54,7 +54,7 @@ def models(joint: JointFit) -> list[Part]:
     return [Heading("Models"), text, Table(header, rows, left=2)]
 
 
-def goals(joint: JointFit) -> list[Part]:
+def goals(joint: JointResults) -> list[Part]:
     """What is wanted of each response."""
     rows = [
         [name, *_goal_cells(joint.goals[name])] if name in joint.goals else [name, "none", "", ""]
@@ -74,7 +74,7 @@ def _goal_cells(goal: Goal) -> list[str]:
     return [_WORDS[goal.kind], acceptable[goal.kind], met[goal.kind]]
 
 
-def optimum(joint: JointFit, heading: str) -> list[Part]:
+def optimum(joint: JointResults, heading: str) -> list[Part]:
     """The most desirable settings, and each response there."""
     text = f"The overall desirability is highest at these settings: {number(joint.desirability, 4)}."
     if not joint.desirability:
@@ -115,7 +115,7 @@ def _prediction_table(predictions: dict[str, dict[str, Any]]) -> Table:
     return Table(["response", "predicted", "95% for the mean", "95% for one run", "desirability"], rows)
 
 
-def predictions(joint: JointFit) -> list[Part]:
+def predictions(joint: JointResults) -> list[Part]:
     """At the points that the user asked for."""
     parts: list[Part] = []
     for asked in joint.asked:
@@ -125,7 +125,7 @@ def predictions(joint: JointFit) -> list[Part]:
     return [Heading("Predictions"), *parts] if parts else []
 
 
-def trade_off(joint: JointFit) -> list[Part]:
+def trade_off(joint: JointResults) -> list[Part]:
     """What the first response with a goal must give up for the second."""
     if not (found := joint.first_trade_off):
         return []
@@ -144,7 +144,7 @@ def trade_off(joint: JointFit) -> list[Part]:
     return [Heading(f"Trade-off between {first} and {second}"), text, Table(header, rows, left=0)]
 
 
-def next_step(joint: JointFit) -> list[Part]:
+def next_step(joint: JointResults) -> list[Part]:
     """What to run next, with the command."""
     step = joint.next_step
     parts: list[Part] = [Heading("What to run next"), step.text]
@@ -154,7 +154,7 @@ def next_step(joint: JointFit) -> list[Part]:
     return [*parts, Code(step.command)]
 
 
-def summary(joint: JointFit) -> list[Part]:
+def summary(joint: JointResults) -> list[Part]:
     """For the screen, where the answer comes last. `next_step` follows it."""
     parts = [*columns(joint), *models(joint), *goals(joint), *trade_off(joint)]
     return [*parts, *optimum(joint, "Joint optimum"), *predictions(joint)]

@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from calib.analysis.joint import JointFit
 from calib.analysis.optimum.optimum import sweep
 from calib.analysis.report.mixture_plot import Ternary
 from calib.analysis.report.surface_plots import INK, OUTSIDE, STAR, draw_runs, factor_axis
 from calib.analysis.responses.desirability import Goal
+from calib.analysis.results.joint_results import JointResults
 from calib.rendering.canvas import BLUE, GREEN, GREY, panels, short
 from calib.rendering.spelling import number
 
@@ -31,7 +31,7 @@ _FLAT = 1e-9  # of the span of a goal's limits
 _EDGE = 1e-6  # a point so little outside the region is drawn as inside
 
 
-def _by_importance(joint: JointFit, indices: list[int]) -> list[int]:
+def _by_importance(joint: JointResults, indices: list[int]) -> list[int]:
     """First the factors that move some goal's merit most."""
 
     def swing(index: int) -> float:
@@ -42,7 +42,7 @@ def _by_importance(joint: JointFit, indices: list[int]) -> list[int]:
     return sorted(indices, key=swing, reverse=True)
 
 
-def overlay_pairs(joint: JointFit) -> list[tuple[int, int]]:
+def overlay_pairs(joint: JointResults) -> list[tuple[int, int]]:
     """The pairs among the numeric factors that matter most. A mixture's shares are left to the triangle."""
     numeric = [index for index in joint.region.numeric if index not in joint.region.components]
     return list(itertools.combinations(sorted(_by_importance(joint, numeric)[:_MOST_PAIRED]), 2))
@@ -52,11 +52,11 @@ def _line_style(position: int) -> dict[str, Any]:
     return {"color": _COLOURS[position % len(_COLOURS)], "linestyle": _DASHES[position % len(_DASHES)]}
 
 
-def _legend_height(joint: JointFit) -> float:
+def _legend_height(joint: JointResults) -> float:
     return 0.25 + _LEGEND_ROW * -(-(len(joint.goals) + 1) // _LEGEND_COLUMNS)
 
 
-def _add_legend(figure: Figure, joint: JointFit) -> None:
+def _add_legend(figure: Figure, joint: JointResults) -> None:
     handles: list[Any] = [Line2D([], [], **_line_style(position)) for position in range(len(joint.goals))]
     labels = [*(short(name, 18) for name in joint.goals), "all acceptable"]
     figure.legend([*handles, Patch(color=_ACCEPTABLE)], labels, loc="upper center", ncols=_LEGEND_COLUMNS, fontsize=8)
@@ -75,7 +75,7 @@ def _levels(goal: Goal, heights: np.ndarray) -> list[float]:
     return sorted(levels)
 
 
-def _draw_limits(axes: Any, joint: JointFit, places: np.ndarray, points: np.ndarray, room: np.ndarray) -> None:
+def _draw_limits(axes: Any, joint: JointResults, places: np.ndarray, points: np.ndarray, room: np.ndarray) -> None:
     """Each goal's limits and best value over a grid. `places` holds its two coordinates, and `points` its settings."""
     across, up = places
     heights = {name: own.reshape(across.shape) for name, own in joint.predict_coded(points).items()}
@@ -95,7 +95,7 @@ def _draw_limits(axes: Any, joint: JointFit, places: np.ndarray, points: np.ndar
         axes.contourf(across, up, room, [room.min() - 1, 0], colors=[OUTSIDE], zorder=1.5)
 
 
-def overlay(joint: JointFit) -> Figure:
+def overlay(joint: JointResults) -> Figure:
     """The goals' contours, laid over each other, for pairs of factors."""
     pairs, best, runs = overlay_pairs(joint), joint.optimum_coded, joint.fullest.surface.data.coded
     width, height = (2.4, 2.3) if len(pairs) > 1 else (4.4, 3.6)
@@ -114,7 +114,7 @@ def overlay(joint: JointFit) -> Figure:
     return figure
 
 
-def triangle(joint: JointFit) -> Figure:
+def triangle(joint: JointResults) -> Figure:
     """The same for a mixture. Of more than three components, those furthest above their least at the optimum."""
     ternary = Ternary(joint.region, joint.optimum_coded, _GRID)
     figure, axes = ternary.frame(joint.fullest.surface.data.coded, top=_legend_height(joint) + 0.3)
@@ -130,7 +130,7 @@ def _acceptable(goal: Goal, shown: tuple[float, float]) -> tuple[float, float]:
     return float(np.clip(low, *shown)), float(np.clip(high, *shown))
 
 
-def trade_off(joint: JointFit) -> Figure:
+def trade_off(joint: JointResults) -> Figure:
     """One response against the other, along the settings at which neither can gain for free."""
     assert joint.first_trade_off is not None
     first, second = joint.first_trade_off["responses"]
@@ -146,7 +146,7 @@ def trade_off(joint: JointFit) -> Figure:
     return figure
 
 
-def profiles(joint: JointFit) -> Figure:
+def profiles(joint: JointResults) -> Figure:
     """A row for each response, with each factor varied alone through the optimum."""
     best, region = joint.optimum_coded, joint.region
     shown = sorted(_by_importance(joint, list(range(len(joint.factors))))[:MOST_PROFILED])

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from calib.analysis.models.region import Region
 from calib.analysis.report.surface_plots import INK, STAR, draw_levels, draw_runs
-from calib.analysis.result import Fit
+from calib.analysis.results.fit_results import FitResults
 from calib.rendering.canvas import panels, short
 from calib.rendering.spelling import setting
 
@@ -62,7 +62,7 @@ class Ternary:
         return figure, axes
 
 
-def triangle(fit: Fit) -> Figure:
+def triangle(fit: FitResults) -> Figure:
     """The contours of a fit, through its focus."""
     ternary = Ternary(fit.region, fit.focus.coded, _GRID)
     figure, axes = ternary.frame(fit.surface.data.coded, top=0.55)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
 from calib.analysis.optimum.optimum import sweep
-from calib.analysis.result import Fit
+from calib.analysis.results.fit_results import FitResults
 from calib.rendering.canvas import BLUE, GREY, ORANGE, label_room, panels, short
 from calib.rendering.spelling import number, setting
 from designs import Factor
@@ -31,7 +31,7 @@ _MOST_RUNS_DRAWN = 300
 _MOST_NAMED = 10
 
 
-def _response_label(fit: Fit) -> str:
+def _response_label(fit: FitResults) -> str:
     return short(fit.response, 22)
 
 
@@ -51,7 +51,7 @@ def factor_axis(axis: Any, factor: Factor) -> None:
     axis.set_label_text(name if len(name) <= 31 else f"{name[:30]}…", fontsize=8.5)
 
 
-def effects(fit: Fit) -> Figure:
+def effects(fit: FitResults) -> Figure:
     """The largest coded coefficients, in blue where they stand out from the noise."""
     top = fit.effects.head(MOST_EFFECTS)
     names = [short(term, 44) for term in top.term]
@@ -68,7 +68,7 @@ def effects(fit: Fit) -> Figure:
     return figure
 
 
-def half_normal(fit: Fit) -> Figure:
+def half_normal(fit: FitResults) -> Figure:
     """Daniel's plot of an unreplicated design's effects."""
     found = fit.lenth
     assert found is not None
@@ -86,7 +86,7 @@ def half_normal(fit: Fit) -> Figure:
     return figure
 
 
-def main_effects(fit: Fit) -> Figure:
+def main_effects(fit: FitResults) -> Figure:
     """Each factor varied alone through the fit's focus, as far as the region goes."""
     surface, focus = fit.surface, fit.focus.coded
     figure, grid = panels(len(fit.factors), 4, 1.85 if len(fit.factors) > 2 else 2.9, 1.7, gap=0.5)
@@ -114,7 +114,7 @@ def main_effects(fit: Fit) -> Figure:
     return figure
 
 
-def contour_pairs(fit: Fit) -> list[tuple[int, int]]:
+def contour_pairs(fit: FitResults) -> list[tuple[int, int]]:
     """The pairs of numeric factors that interact most; among equals, those with the largest effects."""
     size = dict(zip(fit.surface.model.column_terms, abs(fit.surface.terms), strict=True))
     pairs = list(itertools.combinations([k for k in fit.region.numeric if k not in fit.region.components], 2))
@@ -122,7 +122,7 @@ def contour_pairs(fit: Fit) -> list[tuple[int, int]]:
     return pairs[:_MOST_CONTOURS]
 
 
-def contours(fit: Fit) -> Figure:
+def contours(fit: FitResults) -> Figure:
     """The surface over pairs of factors, with the runs and the edge of the region."""
     pairs, focus = contour_pairs(fit), fit.focus.coded
     figure, grid = panels(len(pairs), 3, *((2.2, 2.1) if len(pairs) > 1 else (4.2, 3.4)), left=0.95, gap=0.95)
@@ -141,7 +141,9 @@ def contours(fit: Fit) -> Figure:
     return figure
 
 
-def draw_levels(axes: Any, fit: Fit, across: np.ndarray, up: np.ndarray, points: np.ndarray, room: np.ndarray) -> None:
+def draw_levels(
+    axes: Any, fit: FitResults, across: np.ndarray, up: np.ndarray, points: np.ndarray, room: np.ndarray
+) -> None:
     """Contours of the surface at a grid's coded points. Where `room` is below 0 they are covered in grey."""
     height, room = fit.predict_coded(points).reshape(across.shape), room.reshape(across.shape) + 1e-6
     seen = height[room >= 0] if (room >= 0).sum() > 10 else height
@@ -167,7 +169,7 @@ def draw_runs(axes: Any, across: np.ndarray, up: np.ndarray) -> None:
     )
 
 
-def residuals(fit: Fit) -> Figure:
+def residuals(fit: FitResults) -> Figure:
     """Against the fitted value, against normal quantiles, and in the order of the rows."""
     surface = fit.surface
     count, errors = len(surface.y), surface.residuals

@@ -2,29 +2,25 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from calib.analysis.diagnostics import warnings as diagnostics
-from calib.analysis.fitted_model import FittedModel
+from calib.analysis.diagnostics.warnings import boundary, extrapolation, model_cautions
 from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
 from calib.analysis.models.region import graded
 from calib.analysis.models.screening import partial_alias
 from calib.analysis.models.surface import Surface
 from calib.analysis.optimum.canonical import canonical, steepest_path
 from calib.analysis.optimum.intervals import interval, optimism
-from calib.analysis.optimum.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
 from calib.analysis.optimum.optimum import Optimum, find_optimum, plateau
+from calib.analysis.results.fitted_model import FittedModel
+from calib.analysis.results.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
 from calib.io.output import FORMAT_VERSION
 from designs.factors import decode, describe_factor
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Focus(NamedTuple):
@@ -36,37 +32,16 @@ class Focus(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(FittedModel):
-    """The read-only result of `calib.fit`. With a log response, predictions are medians in the response's units.
+class FitResults(FittedModel):
+    """All that a `Fit` holds and computes. The report takes this; `Fit` adds the drawing.
 
     Attributes:
-        modelling: The surface, and what was decided on the way to it.
-        region: Where the optimum is sought.
-        request: What was asked for.
         asked: The predictions that `at` asked for, as the method `at` gives them.
         recommended: The point that `centred_on` gave.
     """
 
     asked: tuple[dict[str, Any], ...] = ()
     recommended: Focus | None = None
-
-    def __repr__(self) -> str:
-        """One line: the response, the model, its size and R²."""
-        plural = "s" if len(self.factors) > 1 else ""
-        size = f"{len(self.factors)} factor{plural}, {len(self.surface.y):,} observations"
-        return f"<Fit of {self.response!r}: {self.model} model, {size}, R² {self.r2:.4g}>"
-
-    def _repr_html_(self) -> str:
-        return _views().notebook_view(self)
-
-    def figures(self) -> dict[str, Figure]:
-        """The report's plots.
-
-        Returns:
-            A matplotlib figure for each of `effects`, `half_normal`, `main_effects`, `contours`, `triangle` and
-            `residuals` that applies.
-        """
-        return _views().figures(self)
 
     @property
     def _sign(self) -> float:
@@ -132,7 +107,7 @@ class Fit(FittedModel):
             surfaces.append(unpruned)
         return [(own, self._sign * optimism(own, self.region, self.optimum_coded, self._sign)) for own in surfaces]
 
-    def centred_on(self, point: Mapping[str, Any], label: str) -> Fit:
+    def centred_on(self, point: Mapping[str, Any], label: str) -> Self:
         """This fit as the background to a setting that a tuning run recommends and has confirmed.
 
         The plots' star, the boundary warning and "practically the same" then describe that setting, and no advice
@@ -186,12 +161,12 @@ class Fit(FittedModel):
         """What to beware of."""
         surface, tuned, subject = self.surface, self.recommended is not None, f"The {self.focus.label}"
         found: list[str | None] = [*surface.data.notes, *self.modelling.warnings]
-        found += diagnostics.model_cautions(self.checks, tuned)
+        found += model_cautions(self.checks, tuned)
         if tuned or not self.checks.screening:  # where only two values were run, the optimum is always at one
             among = self.region.numeric if tuned else graded(self.factors, surface.data.coded)
-            found.append(diagnostics.boundary(surface, self.region, self.focus.coded, subject, among))
+            found.append(boundary(surface, self.region, self.focus.coded, subject, among))
         if not tuned:
-            found.append(diagnostics.extrapolation(surface, self.optimum_coded, subject))
+            found.append(extrapolation(surface, self.optimum_coded, subject))
         found += [asked["warning"] for asked in self.asked]
         if self._optimum.cut_short:
             found.append("The search for the surface's optimum was cut short, so a better point may exist.")
@@ -264,8 +239,3 @@ class Fit(FittedModel):
             "next": asdict(self.next_step) if self.next_step else None,
             "warnings": self.warnings,
         }
-
-
-def _views() -> Any:
-    """Drawing is the report's job, and the report builds on the analysis. So it is looked up only when asked for."""
-    return importlib.import_module("calib.analysis.report.fit_views")

@@ -1,4 +1,4 @@
-"""A fitted model: its coefficients, tests and predictions. `Fit` adds the optimum."""
+"""A fitted model: its coefficients, tests and predictions. `FitResults` adds the optimum."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.analysis.diagnostics import warnings as diagnostics
 from calib.analysis.diagnostics.checks import Checks
+from calib.analysis.diagnostics.warnings import extrapolation
 from calib.analysis.models.modelling import Modelling
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface
@@ -208,7 +208,7 @@ class FittedModel:
         """
         coded = code_point(self.surface.model, point)
         subject = f"The point {', '.join(f'{name} = {value}' for name, value in point.items())}"
-        warning = diagnostics.extrapolation(self.surface, coded, subject)
+        warning = extrapolation(self.surface, coded, subject)
         return {
             "point": decode(self.factors, coded[None], rounded=False)[0],
             "predicted": float(self.predict_coded(coded[None])[0]),

@@ -6,24 +6,21 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
-from calib.analysis.diagnostics import warnings as diagnostics
+from calib.analysis.diagnostics.warnings import extrapolation, model_cautions
 from calib.analysis.models.region import graded
-from calib.analysis.optimum.next_runs import CONFIRMATION_RUNS, NextStep, runnable_value
 from calib.analysis.optimum.optimum import pressed_edges
+from calib.analysis.results.joint_model import JointModel
+from calib.analysis.results.next_runs import CONFIRMATION_RUNS, NextStep, runnable_value
 from calib.analysis.tables.request import listed
 from calib.errors import some
-
-if TYPE_CHECKING:
-    from calib.analysis.joint import JointFit
 
 _SUBJECT = "The optimum"
 _REPAIRS = ("axial", "add-terms", "fold-over", "separate")  # of a model, in the order of their urgency
 _FULLY_MET = 1 - 1e-6
 
 
-def notes(joint: JointFit) -> list[str]:
+def notes(joint: JointModel) -> list[str]:
     """What was decided, each with the option that changes it."""
     found = _merged({name: [*fit.surface.data.remarks, *fit.modelling.notes] for name, fit in joint.responses.items()})
     if unstated := [name for name, goal in joint.goals.items() if "kind" in goal.from_data]:
@@ -56,23 +53,23 @@ def _merged(said: Mapping[str, Iterable[str]]) -> list[str]:
     ]
 
 
-def warnings(joint: JointFit) -> list[str]:
+def warnings(joint: JointModel) -> list[str]:
     """About the table, each model, the goals and the joint optimum; not about a response's own optimum."""
     of_table = [note for fit in joint.responses.values() for note in fit.surface.data.notes]
     of_models, point = {}, joint.optimum_coded
     for name, fit in joint.responses.items():
-        found = [*fit.modelling.warnings, *diagnostics.model_cautions(fit.checks, tuned=False)]
-        beyond = [diagnostics.extrapolation(fit.surface, point, _SUBJECT), *(own["warning"] for own in fit.asked)]
+        found = [*fit.modelling.warnings, *model_cautions(fit.checks, tuned=False)]
+        beyond = [extrapolation(fit.surface, point, _SUBJECT), *(own["warning"] for own in fit.asked)]
         of_models[name] = [*found, *filter(None, beyond)]
     of_goals = filter(None, [_unmet(joint), _fully_met(joint), _doubtful(joint), _boundary(joint)])
     return [*dict.fromkeys(of_table), *_merged(of_models), *of_goals]
 
 
-def _missed(joint: JointFit) -> list[str]:
+def _missed(joint: JointModel) -> list[str]:
     return [name for name, met in joint.desirabilities.items() if not met]
 
 
-def _unmet(joint: JointFit) -> str | None:
+def _unmet(joint: JointModel) -> str | None:
     if not (missed := _missed(joint)):
         return None
     return (
@@ -81,13 +78,13 @@ def _unmet(joint: JointFit) -> str | None:
     )
 
 
-def _fully_met(joint: JointFit) -> str | None:
+def _fully_met(joint: JointModel) -> str | None:
     if joint.desirability < _FULLY_MET:
         return None
     return "Every goal is fully met, and other settings may do as well. Ask for more with --goal to tell them apart."
 
 
-def _doubtful(joint: JointFit) -> str | None:
+def _doubtful(joint: JointModel) -> str | None:
     if _missed(joint):
         return None
     doubtful = []
@@ -102,7 +99,7 @@ def _doubtful(joint: JointFit) -> str | None:
     )
 
 
-def _boundary(joint: JointFit) -> str | None:
+def _boundary(joint: JointModel) -> str | None:
     if joint.desirability >= _FULLY_MET:
         return None
     pressed: set[int] = set()
@@ -111,7 +108,7 @@ def _boundary(joint: JointFit) -> str | None:
     for name in joint.goals:
         fit, point = joint.responses[name], joint.optimum_coded
         pressed.update(pressed_edges(fit.surface, fit.region, point, among))
-        on_sphere |= diagnostics.on_sphere(fit.surface, fit.region, point)
+        on_sphere |= on_sphere(fit.surface, fit.region, point)
     edges = []
     for index in sorted(pressed):
         end = "high" if joint.optimum_coded[index] > 0 else "low"
@@ -123,7 +120,7 @@ def _boundary(joint: JointFit) -> str | None:
     return None
 
 
-def next_step(joint: JointFit) -> NextStep:
+def next_step(joint: JointModel) -> NextStep:
     """A model that cannot be trusted comes first, then goals that cannot be met, and then the confirmation."""
     steps = {name: step for name in joint.goals if (step := joint.responses[name].next_step)}
     for action in _REPAIRS:
@@ -136,12 +133,12 @@ def next_step(joint: JointFit) -> NextStep:
     return _loosen(joint) if _missed(joint) else _confirm(joint)
 
 
-def _curvature_p(joint: JointFit, name: str) -> float:
+def _curvature_p(joint: JointModel, name: str) -> float:
     test = joint.responses[name].curvature
     return test["p"] if test else 1.0
 
 
-def _repair(joint: JointFit, name: str, step: NextStep) -> NextStep:
+def _repair(joint: JointModel, name: str, step: NextStep) -> NextStep:
     text = f"For {name}: {step.text}"
     if step.action == "add-terms" and len(joint.responses) > 1:
         text += " Then give those terms, with any that the other responses need, to the joint fit."
@@ -150,7 +147,7 @@ def _repair(joint: JointFit, name: str, step: NextStep) -> NextStep:
     return replace(step, text=text)
 
 
-def _command(joint: JointFit, goals: Mapping[str, str], *more: str) -> str:
+def _command(joint: JointModel, goals: Mapping[str, str], *more: str) -> str:
     """The command for this joint fit, with these goals."""
     first, *others = joint.responses
     roles = replace(joint.request.roles, responses=[first])
@@ -160,7 +157,7 @@ def _command(joint: JointFit, goals: Mapping[str, str], *more: str) -> str:
     return replace(joint.request, response=first, roles=roles, maximize=False).command(*words, *more)
 
 
-def _loosen(joint: JointFit) -> NextStep:
+def _loosen(joint: JointModel) -> NextStep:
     """Each missed limit moves past the prediction, by a tenth of the prediction's distance from the best value."""
     goals = dict(joint.goals)
     for name in _missed(joint):
@@ -175,7 +172,7 @@ def _loosen(joint: JointFit) -> NextStep:
     return NextStep("loosen-goals", text, _command(joint, {name: goal.text for name, goal in goals.items()}))
 
 
-def _confirm(joint: JointFit) -> NextStep:
+def _confirm(joint: JointModel) -> NextStep:
     point = {factor.name: runnable_value(factor, joint.optimum[factor.name]) for factor in joint.factors}
     expected = []
     for name, fit in joint.responses.items():

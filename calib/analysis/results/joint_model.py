@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import importlib
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,86 +13,35 @@ import pandas as pd
 from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
 from calib.analysis.models.region import Region
 from calib.analysis.optimum.intervals import interval
-from calib.analysis.optimum.next_runs import NextStep
-from calib.analysis.responses import advice as joint_advice
-from calib.analysis.responses.desirability import Goal, overall, read_goals
+from calib.analysis.responses.desirability import Goal, overall
 from calib.analysis.responses.intervals import Response, flatteries
 from calib.analysis.responses.search import Search, candidates
 from calib.analysis.responses.trade_off import front
-from calib.analysis.result import Fit
+from calib.analysis.results.fit_results import FitResults
 from calib.analysis.tables.request import Request
 from calib.errors import InputError, nearest, some
-from calib.io.output import FORMAT_VERSION
 from designs import Factor
-from designs.factors import code, decode, describe_factor
+from designs.factors import code, decode
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-MOST_RESPONSES = 20
 _STARTS = 8
 
 
-def joint_fit(fits: Sequence[Fit], goals: Sequence[str]) -> JointFit:
-    """Join the fits of one table's responses.
-
-    Args:
-        fits: One for each response. They share their factors and coding, even if some lack runs.
-        goals: As `--goal` takes them.
-
-    Returns:
-        The joint fit.
-
-    Raises:
-        InputError: If a goal is faulty, or a response is named twice.
-    """
-    names = [fit.response for fit in fits]
-    if len(fits) > MOST_RESPONSES:
-        raise InputError(f"at most {MOST_RESPONSES} responses can be joined, got {len(fits)}")
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"--response names {twice[0]!r} twice")
-    observed = {fit.response: fit.surface.data.response for fit in fits}
-    read = read_goals(goals, observed, maximize=fits[0].maximize)
-    responses = {}
-    for fit in fits:
-        goal = read.get(fit.response)
-        if goal and goal.kind != "target":
-            fit = replace(fit, request=replace(fit.request, maximize=goal.kind == "max"))
-        responses[fit.response] = fit
-    return JointFit(responses, read, fits[0].request)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class JointFit:
-    """The read-only result of `calib.fit` with several responses, or with goals.
+class JointModel:
+    """The fits of several responses, with their joint optimum. `JointResults` adds the advice.
 
     Attributes:
-        responses: Each response's own Fit. Its `optimum` is that of the response alone.
+        responses: Each response's own fit. Its `optimum` is that of the response alone.
         goals: Each response's goal, unless that is `none`.
         request: What was asked for.
     """
 
-    responses: Mapping[str, Fit]
+    responses: Mapping[str, FitResults]
     goals: Mapping[str, Goal]
     request: Request
 
-    def __repr__(self) -> str:
-        """One line."""
-        return f"<JointFit of {some(list(self.responses), 6)}: desirability {self.desirability:.4g}>"
-
-    def _repr_html_(self) -> str:
-        return str(_views().notebook_view(self))
-
-    def figures(self) -> dict[str, Figure]:
-        """The report's plots.
-
-        Returns:
-            A matplotlib figure for each of `overlay`, `triangle`, `trade_off` and `profiles` that applies.
-        """
-        return dict(_views().figures(self))
-
     @cached_property
-    def fullest(self) -> Fit:
+    def fullest(self) -> FitResults:
         """The fit with the most runs. Its region serves for all."""
         return max(self.responses.values(), key=lambda fit: len(fit.surface.y))
 
@@ -248,44 +196,6 @@ class JointFit:
         pair = list(self.goals)[:2]
         return {"responses": pair, "points": self.trade_off(*pair)} if len(pair) == 2 else None
 
-    @cached_property
-    def notes(self) -> list[str]:
-        """What was decided, each with the option that changes it."""
-        return joint_advice.notes(self)
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        """What to beware of."""
-        return joint_advice.warnings(self)
-
-    @cached_property
-    def next_step(self) -> NextStep:
-        """What to run next, with its `action`, `text`, `command` and `runs`."""
-        return joint_advice.next_step(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything, as plain values.
-
-        Returns:
-            What `--json` prints. docs/responses.md lists the keys.
-        """
-        return {
-            "format_version": FORMAT_VERSION,
-            "columns": self.columns,
-            "notes": self.notes,
-            "factors": [describe_factor(factor) for factor in self.factors],
-            "region": self.region.describe(),
-            "goals": [asdict(goal) for goal in self.goals.values()],
-            "optimum": self.optimum,
-            "desirability": self.desirability,
-            "predictions": self.predictions,
-            "trade_off": self.first_trade_off,
-            "at": self.asked,
-            "next": asdict(self.next_step),
-            "warnings": self.warnings,
-            "responses": {name: fit.to_dict() for name, fit in self.responses.items()},
-        }
-
     def _met(self, predicted: Mapping[str, float]) -> dict[str, float]:
         return {name: float(goal.merit(np.array(predicted[name])).clip(0, 1)) for name, goal in self.goals.items()}
 
@@ -316,8 +226,3 @@ class JointFit:
                 unpruned[name] = replace(fitted[name], surface=wider)
         models = [fitted, fitted | unpruned] if unpruned else [fitted]
         return [(own, flatteries(own, self.goals, self.region, self.optimum_coded)) for own in models]
-
-
-def _views() -> Any:
-    """Drawing is the report's job, and the report builds on the analysis. So it is looked up only when asked for."""
-    return importlib.import_module("calib.analysis.report.joint_files")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import importlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,8 +17,6 @@ from calib.errors import InputError, some, warn
 from calib.io.numbers import looks_numeric
 from calib.io.tables import Table, folded
 from designs import DesignError, Factor
-
-__all__ = ["Results", "Roles", "observations"]
 
 _EXACT_SUM = 5e-5  # shares that miss their total by less than this part of it are used as they stand
 _MOST_LABELS_CHECKED = 50
@@ -60,12 +57,6 @@ class Results:
     groupings: Mapping[str, np.ndarray]
     remarks: Sequence[str]
     notes: Sequence[str]
-
-
-def __getattr__(name: str) -> Any:
-    if name == "Observations":  # its home is calib.analysis.observations
-        return importlib.import_module("calib.analysis.tables.observations").Observations
-    raise AttributeError(name)
 
 
 def observations(table: Table, response: str, roles: Roles) -> Results:
