@@ -151,7 +151,7 @@ def fit_observations(
         log_response=log_response,
         region="box",
     )
-    return Fit(build_model(data, request), Region(data.factors, None, data.components, data.total), request)
+    return Fit(modelling=build_model(data, request), request=request)
 
 
 def _list(names: str | Sequence[str]) -> list[str]:
@@ -165,7 +165,7 @@ def _fit_table(cells: Table, request: Request, points: Sequence[Mapping[str, Any
     modelling = build_model(data, request)
     region, note = _region(data, request, results.ranged)
     modelling.notes.append(note)
-    result = Fit(modelling, region, request)
+    result = Fit(modelling=modelling, region=region, request=request)
     return replace(result, asked=tuple(map(result.at, points)))
 
 

@@ -2,18 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
-from calib.analysis.results.fit_results import FitResults
+from calib.analysis.models.modelling import Modelling
+from calib.analysis.models.region import Region
+from calib.analysis.models.surface import Surface
+from calib.analysis.results.fit_results import FitResults, Focus
+from calib.analysis.tables.request import UNSAVED, Request
 
 if TYPE_CHECKING:  # matplotlib loads slowly, so it and the report are imported only to draw
     from matplotlib.figure import Figure
 
+# These fields of a Fit repeat what its `modelling` or `request` holds. They are listed with their defaults.
+_SHORTCUTS: dict[str, Any] = {
+    "_surface": None,
+    "model": None,
+    "maximize": False,
+    "log_response": False,
+    "dropped_terms": (),
+    "_tolerance": None,
+}
+_IN_REQUEST = {"maximize", "log_response", "_tolerance"}
 
-@dataclass(frozen=True, eq=False, repr=False)
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Fit(FitResults):
     """The read-only result of `calib.fit`. With a log response, predictions are medians in the response's units.
+
+    `dataclasses.replace` gives a changed copy, and never fits again. With `maximize` it seeks the other optimum, and
+    `log_response` says whether the surface is that of a logarithm. `model` and `dropped_terms` only label the fit.
 
     Attributes:
         modelling: The surface, and what was decided on the way to it.
@@ -22,6 +41,49 @@ class Fit(FitResults):
         asked: The predictions that `at` asked for, as the method `at` gives them.
         recommended: The point that `centred_on` gave.
     """
+
+    # These are fields, so that `dataclasses.replace` accepts them. The four public ones are inherited properties.
+    _surface: Surface
+    model: str
+    maximize: bool
+    log_response: bool
+    dropped_terms: tuple[str, ...]
+    _tolerance: float | None
+    # `replace` passes on every field, changed or not. These earlier values show which of the shortcuts it changed.
+    _before: Mapping[str, Any]
+
+    def __init__(
+        self,
+        _surface: Any = None,
+        model: Any = None,
+        maximize: Any = False,
+        log_response: Any = False,
+        dropped_terms: Any = (),
+        _tolerance: float | None = None,
+        *,
+        modelling: Modelling | None = None,
+        region: Region | None = None,
+        request: Request | None = None,
+        asked: tuple[dict[str, Any], ...] = (),
+        recommended: Focus | None = None,
+        _before: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Take a surface and its model's name, or `modelling`, `region` and `request`, by position or by name."""
+        given = dict(zip(_SHORTCUTS, (_surface, model, maximize, log_response, dropped_terms, _tolerance), strict=True))
+        if isinstance(_surface, Modelling):  # Fit(modelling, region, request, asked, recommended)
+            modelling, region, request = _surface, model or region, maximize or request
+            asked, recommended = log_response or asked, dropped_terms or recommended
+            given = {}
+        changed = {name: value for name, value in given.items() if value != (_before or _SHORTCUTS)[name]}
+        modelling = _changed_modelling(modelling, changed)
+        data = modelling.surface.data
+        request = request or Request(data.response_name, data.source or UNSAVED, region="box")
+        options = {name.lstrip("_"): changed[name] for name in changed.keys() & _IN_REQUEST}
+        if region is None or ("_surface" in changed and region.factors != data.factors):
+            region = Region(data.factors, None, data.components, data.total)
+        super().__init__(modelling, region, replace(request, **options) if options else request, asked, recommended)
+        vars(self).update(_surface=self.surface, _tolerance=self.request.tolerance)
+        vars(self)["_before"] = {name: getattr(self, name) for name in _SHORTCUTS}
 
     def __repr__(self) -> str:
         """One line: the response, the model, its size and R²."""
@@ -44,3 +106,18 @@ class Fit(FitResults):
         from calib.analysis.report import fit_views
 
         return fit_views.figures(self)
+
+
+def _changed_modelling(modelling: Modelling | None, changed: Mapping[str, Any]) -> Modelling:
+    """The modelling with another surface, model name or dropped terms, where `changed` has them."""
+    if modelling is None:
+        if not {"_surface", "model"} <= changed.keys():
+            raise TypeError("a Fit needs its modelling, or a surface and its model's name; calib.fit makes one")
+        modelling = Modelling(changed["_surface"], changed["model"])
+    elif "_surface" in changed:  # what was decided on the way to the earlier surface no longer holds
+        modelling = Modelling(changed["_surface"], modelling.kind, dropped=modelling.dropped)
+    if "model" in changed:
+        modelling = replace(modelling, kind=changed["model"])
+    if "dropped_terms" in changed:
+        modelling = replace(modelling, dropped=changed["dropped_terms"])
+    return modelling
