@@ -1,7 +1,9 @@
-"""The global minimum of a quadratic in a box, with whole numbers and categories, by branch and bound.
+"""The global minimum of a quadratic in a box, with whole numbers and categories.
 
-A saddle has many local minima on the faces of the box, so a local search alone will not do. A variable whose slope
-has one sign throughout a sub-box goes to its end, and one without upward curvature is tried at its two ends only.
+`scipy.optimize.minimize`, with bounds, finds the continuous minimum. Branch and bound adds whole numbers, levels and
+the proof that the minimum is global, since a saddle has many local minima on the faces of the box. A variable whose
+slope has one sign throughout a sub-box goes to its end, and one without upward curvature is tried at its two ends
+only.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import Bounds, minimize
 
 from calib.analysis.optimum.relaxation import relax
 from designs import Factor
@@ -21,6 +24,11 @@ from designs.model import Model
 
 _TOLERANCE = 1e-7  # as a share of the largest coefficient
 _MOST_SECONDS = 30
+_MOST_TURNS = 30  # a few suffice; the limit only keeps two tied choices from alternating for ever
+_STATIONARY = 1e-15  # a projected gradient this small is rounding error
+# One pass stalls about 1e-8 from the minimum, where rounding hides any further fall in the value. The next pass
+# measures the fall from that point, and so reaches full precision. A journal knows a run by its setting's digits.
+_PASSES = 2
 
 
 class Minimum(NamedTuple):
@@ -35,16 +43,16 @@ def box_minimum(model: Model, coefficients: np.ndarray, whole: bool) -> Minimum:
     problem, ticket = _Problem(model, coefficients, whole), itertools.count()
     deadline = time.monotonic() + _MOST_SECONDS
     ends = np.ones(len(problem.slope))
-    best, heap = problem.descend(0 * ends), [(-np.inf, next(ticket), -ends, ends)]
+    best, heap = problem.local_minimum(0 * ends), [(-np.inf, next(ticket), -ends, ends)]
     while heap and heap[0][0] < (cutoff := problem.value(best) - _TOLERANCE):
         if time.monotonic() > deadline:
             return Minimum(problem.coded(best), False)
         _, _, low, high = heapq.heappop(heap)
         problem.follow_slopes(low, high)
-        bound, point, doubt = problem.bound(low, high, cutoff)
+        bound, point, gap = problem.bound(low, high, cutoff)
         if bound < cutoff + _TOLERANCE:
-            best = min(best, problem.descend(point), key=problem.value)
-            for box in problem.split(low, high, point, doubt):
+            best = min(best, problem.local_minimum(point), key=problem.value)
+            for box in problem.split(low, high, point, gap):
                 heapq.heappush(heap, (bound, next(ticket), *box))
     return Minimum(problem.coded(best), True)
 
@@ -74,6 +82,8 @@ class _Problem:
                 self.slope[own] += 2 * penalty * (size - 2)
         self.switch = np.repeat([factor.categorical for factor in model.factors], sizes)
         self.whole = {own.start: f for f, own in zip(model.factors, self.own, strict=True) if f.integer and whole}
+        self.continuous = ~self.switch
+        self.continuous[list(self.whole)] = False
 
     def value(self, point: np.ndarray) -> float:
         return float(point @ (self.slope + self.curve @ point))
@@ -87,22 +97,56 @@ class _Problem:
                 coded[index] = coded[index] > 0
         return coded
 
-    def descend(self, start: np.ndarray) -> np.ndarray:
-        """A point that can be run, near `start`: each variable in turn goes to its best value."""
+    def local_minimum(self, start: np.ndarray) -> np.ndarray:
+        """A point that can be run, near `start`. Discrete choices and scipy's continuous minimum take turns."""
+        point = self.minimize_continuous(self.choose_discrete(start))
+        for _ in range(_MOST_TURNS):
+            chosen = self.choose_discrete(point)
+            if np.array_equal(chosen, point):
+                break
+            point = self.minimize_continuous(chosen)
+        return point
+
+    def choose_discrete(self, start: np.ndarray) -> np.ndarray:
+        """Make the choices that a gradient cannot, one variable at a time.
+
+        A whole number takes its best value. A switch, or a variable without upward curvature, takes its better end.
+        """
         point = start.copy()
-        for _ in range(30):
-            before = point.copy()
-            for index, square in enumerate(self.curve.diagonal()):
-                slope = self.slope[index] + 2 * (self.curve[index] @ point - square * point[index])
-                if square > 0:
-                    point[index] = min(1.0, max(-1.0, -slope / (2 * square)))
-                elif slope or square or self.switch[index]:
-                    point[index] = 1.0 if slope < 0 else -1.0
-                if index in self.whole and abs(point[index]) < 1:
-                    point[index] = min(
-                        _whole_neighbours(self.whole[index], point[index]), key=lambda x: abs(x - point[index])
-                    )
-            if abs(point - before).max() < 1e-9:
+        for index, square in enumerate(self.curve.diagonal()):
+            if square > 0 and index not in self.whole:
+                continue
+            slope = self.slope[index] + 2 * (self.curve[index] @ point - square * point[index])
+            if square > 0:
+                point[index] = min(1.0, max(-1.0, -slope / (2 * square)))
+            elif slope or square or self.switch[index]:
+                point[index] = 1.0 if slope < 0 else -1.0
+            if index in self.whole and abs(point[index]) < 1:
+                point[index] = min(
+                    _whole_neighbours(self.whole[index], point[index]), key=lambda x: abs(x - point[index])
+                )
+        return point
+
+    def minimize_continuous(self, start: np.ndarray) -> np.ndarray:
+        """The local minimum over the continuous variables, by L-BFGS-B within the box. The others are held."""
+        point, free = start.copy(), self.continuous
+        if not free.any():
+            return point
+        curve = self.curve[np.ix_(free, free)]
+        for _ in range(_PASSES):
+            slope = (self.slope + 2 * self.curve @ point)[free]
+            low, high = -1 - point[free], 1 - point[free]
+            step = minimize(
+                _change_and_gradient,
+                np.zeros(len(slope)),
+                args=(slope, curve),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=Bounds(low, high),
+                options={"ftol": 0.0, "gtol": _STATIONARY},
+            ).x
+            point[free] = np.select([step <= low, step >= high], [-1.0, 1.0], point[free] + step)
+            if not step.any():
                 break
         return point
 
@@ -115,28 +159,28 @@ class _Problem:
             high[rising], low[falling] = low[rising], high[falling]
 
     def bound(self, low: np.ndarray, high: np.ndarray, cutoff: float) -> tuple[float, np.ndarray, np.ndarray]:
-        point, free, doubt = (low + high) / 2, low < high, np.zeros(len(low))
+        point, free, gap = (low + high) / 2, low < high, np.zeros(len(low))
         if not free.any():
-            return self.value(point), point, doubt
+            return self.value(point), point, gap
         half = (high - low)[free] / 2
         curve = self.curve[np.ix_(free, free)] * np.outer(half, half)
         concave = curve.diagonal().clip(None, 0)  # such a variable ends at -1 or 1, where its square is 1
         level = self.value(point) + concave.sum()
         slope = half * (self.slope + 2 * self.curve @ point)[free]
-        bound, u, doubt[free] = relax(slope, curve - np.diag(concave), cutoff - level)
-        doubt[free] -= concave * (1 - u**2)
+        bound, u, gap[free] = relax(slope, curve - np.diag(concave), cutoff - level)
+        gap[free] -= concave * (1 - u**2)
         point[free] += half * u
-        return level + bound, point, doubt
+        return level + bound, point, gap
 
     def split(
-        self, low: np.ndarray, high: np.ndarray, point: np.ndarray, doubt: np.ndarray
+        self, low: np.ndarray, high: np.ndarray, point: np.ndarray, gap: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         if not (low < high).any():
             return
         for index, factor in self.whole.items():  # what rounding would cost
             rounding = min(abs(x - point[index]) for x in _whole_neighbours(factor, point[index]))
-            doubt[index] += abs(self.curve[index, index]) * rounding**2
-        index = int(np.argmax(np.where(low < high, doubt + 1e-15 * (high - low), -1)))
+            gap[index] += abs(self.curve[index, index]) * rounding**2
+        index = int(np.argmax(np.where(low < high, gap + 1e-15 * (high - low), -1)))
         least, most = low[index], high[index]
         if self.curve[index, index] <= 0:
             cuts = (least, most)
@@ -147,6 +191,12 @@ class _Problem:
             new_low, new_high = low.copy(), high.copy()
             new_low[index], new_high[index] = piece
             yield new_low, new_high
+
+
+def _change_and_gradient(step: np.ndarray, slope: np.ndarray, curve: np.ndarray) -> tuple[float, np.ndarray]:
+    """By how much a step changes the quadratic, and the gradient after it."""
+    bend = curve @ step
+    return float(step @ (slope + bend)), slope + 2 * bend
 
 
 def _whole_neighbours(factor: Factor, coded: float) -> tuple[float, float]:
