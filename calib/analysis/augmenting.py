@@ -23,7 +23,7 @@ from designs.plans.result import error_notes
 
 FOLDOVER = "foldover"
 _OFF_CENTRE = 0.1  # in coded units
-_NEAR_GEOMETRIC_MEAN = 0.02  # as a share of it
+_NEAR_GEOMETRIC_MEAN = 0.02  # as a fraction of it
 
 
 def augment(
@@ -75,7 +75,7 @@ def augment(
         log: Factors on a log scale.
         categorical: Factors whose values are labels, even if numbers.
         ignore: Columns that are no factors. They are kept.
-        mixture: The columns that are shares of a whole. By default they are noticed; `[]` says that there are none.
+        mixture: The components of a mixture. By default they are noticed; `[]` says that there are none.
         file_format: The decimal mark, encoding and sheet, where a file cannot say.
 
     Returns:
@@ -107,30 +107,35 @@ def augment(
         responses=as_tuple(response),
     )
     experiment = read_experiment(table, roles, file_format)
-    sequel = _sequel(experiment, as_tuple(constraints), model)
+    augmentation = _augmentation(experiment, as_tuple(constraints), model)
     if kind is None:
-        kind = "axial" if alpha is not None else _usual_kind(sequel, runs)
-        sequel.defaults["kind"] = kind
+        kind = "axial" if alpha is not None else _usual_kind(augmentation, runs)
+        augmentation.defaults["kind"] = kind
     if kind == FOLDOVER:
-        new = sequel.mirror(experiment.runs.coded, _folded(experiment, as_tuple(fold)))
+        new = augmentation.mirror(experiment.runs.coded, _folded(experiment, as_tuple(fold)))
     elif kind == "axial":
-        new = sequel.axial(alpha, centre_points, runs)
+        new = augmentation.axial(alpha, centre_points, runs)
     else:
-        new = sequel.optimal(runs, centre_points, rng)
-        spans = [f"{f.name} {f.low:g} to {f.high:g}" for f in sequel.limits.factors if not f.categorical]
+        new = augmentation.optimal(runs, centre_points, rng)
+        spans = [f"{f.name} {f.low:g} to {f.high:g}" for f in augmentation.limits.factors if not f.categorical]
         if spans:
-            sequel.notes.append(f"The new runs lie within {some(spans)} (--range).")
-    quality = sequel.check(new, signal)
+            augmentation.notes.append(f"The new runs lie within {some(spans)} (--range).")
+    quality = augmentation.check(new, signal)
     extended, columns = experiment.extended(rng.permutation(new) if shuffle else new)
-    limits = sequel.limits
+    limits = augmentation.limits
     return Plan(
         kind=kind,
         factors=limits.factors,
         table=extended,
         quality=quality,
-        notes=(*experiment.notes, *_scale_notes(experiment), *sequel.notes, *error_notes(quality, can_replicate=False)),
+        notes=(
+            *experiment.notes,
+            *_scale_notes(experiment),
+            *augmentation.notes,
+            *error_notes(quality, can_replicate=False),
+        ),
         columns=columns,
-        defaults=sequel.defaults,
+        defaults=augmentation.defaults,
         mixture=tuple(limits.factors[index].name for index in limits.components),
         constraints=tuple(constraint.text for constraint in limits.constraints),
         earlier_runs=len(experiment.done),
@@ -147,7 +152,7 @@ def _check_options(kind: str | None, options: Mapping[str, object]) -> None:
             raise InputError(f"the option {name.replace('_', ' ')} is for kind {' or '.join(takers[name])}{other}")
 
 
-def _sequel(experiment: Experiment, constraints: Sequence[str], model: str | None) -> Sequel:
+def _augmentation(experiment: Experiment, constraints: Sequence[str], model: str | None) -> Sequel:
     runs = experiment.runs
     check_unconditional(runs.factors)
     limits = Limits.of(runs.factors, constraints, [runs.factors[index].name for index in runs.components], runs.total)
@@ -155,11 +160,11 @@ def _sequel(experiment: Experiment, constraints: Sequence[str], model: str | Non
     return Sequel(limits, Earlier(runs.coded[experiment.done], blocks), model)
 
 
-def _usual_kind(sequel: Sequel, runs: int | None) -> str:
-    if runs is not None or sequel.model not in (None, "quadratic"):
+def _usual_kind(augmentation: Sequel, runs: int | None) -> str:
+    if runs is not None or augmentation.model not in (None, "quadratic"):
         return "d-optimal"
-    if obstacle := sequel.obstacle_to_composite():
-        sequel.notes.append(f"The new runs are D-optimal, since {obstacle}.")
+    if obstacle := augmentation.obstacle_to_composite():
+        augmentation.notes.append(f"The new runs are D-optimal, since {obstacle}.")
         return "d-optimal"
     return "axial"
 

@@ -14,7 +14,7 @@ from calib.analysis.models.modelling import build_model
 from calib.analysis.models.region import REGIONS, Region, Sphere, design_sphere, graded
 from calib.analysis.result import Fit
 from calib.analysis.tables.observations import Observations
-from calib.analysis.tables.request import UNSAVED, Request
+from calib.analysis.tables.request import UNSAVED, FitRequest
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
@@ -71,7 +71,7 @@ def fit(
         terms: The model's own terms, such as `["A", "B", "A:B", "A^2"]`.
         select: Choose the terms from the data, respecting hierarchy.
         region: `box` or `sphere`. By default, the sphere if the design left out the corners.
-        mixture: The columns that are shares of a whole. By default they are noticed; `[]` says that there are none.
+        mixture: The components of a mixture. By default they are noticed; `[]` says that there are none.
         constraints: Linear limits on the optimum, such as `"A + 2*B <= 10"`.
         at: Points to predict at, each from factor to value.
         goals: Desirabilities, such as `"A=max:120:170"` or `"C=target:400:500:600"`.
@@ -108,7 +108,7 @@ def fit(
         mixture=None if mixture is None else _list(mixture),
         responses=responses,
     )
-    request = Request(
+    request = FitRequest(
         response=responses[0],
         table=UNSAVED if isinstance(table, pd.DataFrame) else str(table),
         roles=roles,
@@ -141,7 +141,7 @@ def fit_observations(
     reduce: bool = False,
 ) -> Fit:
     """The fit of observations that come from no table. Its region is the factors' box."""
-    request = Request(
+    request = FitRequest(
         response=data.response_name,
         table=data.source or UNSAVED,
         model=model,
@@ -159,7 +159,7 @@ def _list(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _fit_table(cells: Table, request: Request, points: Sequence[Mapping[str, Any]]) -> Fit:
+def _fit_table(cells: Table, request: FitRequest, points: Sequence[Mapping[str, Any]]) -> Fit:
     results = observations(cells, request.response, request.roles)
     data = Observations.of(results, cells.source)
     modelling = build_model(data, request)
@@ -169,7 +169,7 @@ def _fit_table(cells: Table, request: Request, points: Sequence[Mapping[str, Any
     return replace(result, asked=tuple(map(result.at, points)))
 
 
-def _region(data: Observations, request: Request, ranged: frozenset[int]) -> tuple[Region, str]:
+def _region(data: Observations, request: FitRequest, ranged: frozenset[int]) -> tuple[Region, str]:
     """Where the optimum is sought, and the note that says so. A range that the user gave is not cut unasked."""
     numeric = [factor.name for factor in data.factors if not factor.categorical]
     constraints = tuple(Constraint.parse(text, numeric) for text in request.constraints)
@@ -177,7 +177,7 @@ def _region(data: Observations, request: Request, ranged: frozenset[int]) -> tup
     if request.region == "sphere":
         if not (axes := graded(data.factors, data.coded, but=data.components)):
             raise InputError(
-                "--region sphere needs numeric factors that were run at three values or more, and no shares"
+                "--region sphere needs numeric factors that were run at three values or more, and no mixture components"
             )
         sphere = Sphere.around(data.coded, axes)
     elif request.region is None:
@@ -189,7 +189,7 @@ def _region(data: Observations, request: Request, ranged: frozenset[int]) -> tup
         where = f"within the sphere of the runs in {names}: no further from their centre than any run"
         where += ", since the corners were never tried (--region box, --range)" if request.region is None else ""
     elif data.components:
-        where = "among blends that keep each share within its range (--range)"
+        where = "among blends that keep each proportion within its range (--range)"
     elif len(ranged) == len(data.factors):
         where = "in the box of the given ranges"
     else:

@@ -10,7 +10,7 @@ from calib.analysis.models.modelling import Modelling
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
 from calib.analysis.results.fit_results import FitResults, Focus
-from calib.analysis.tables.request import UNSAVED, Request
+from calib.analysis.tables.request import UNSAVED, FitRequest
 
 if TYPE_CHECKING:  # matplotlib loads slowly, so it and the report are imported only to draw
     from matplotlib.figure import Figure
@@ -63,7 +63,7 @@ class Fit(FitResults):
         *,
         modelling: Modelling | None = None,
         region: Region | None = None,
-        request: Request | None = None,
+        request: FitRequest | None = None,
         asked: tuple[dict[str, Any], ...] = (),
         recommended: Focus | None = None,
         _before: Mapping[str, Any] | None = None,
@@ -77,7 +77,7 @@ class Fit(FitResults):
         changed = {name: value for name, value in given.items() if value != (_before or _SHORTCUTS)[name]}
         modelling = _changed_modelling(modelling, changed)
         data = modelling.surface.data
-        request = request or Request(data.response_name, data.source or UNSAVED, region="box")
+        request = request or FitRequest(data.response_name, data.source or UNSAVED, region="box")
         options = {name.lstrip("_"): changed[name] for name in changed.keys() & _IN_REQUEST}
         if region is None or ("_surface" in changed and region.factors != data.factors):
             region = Region(data.factors, None, data.components, data.total)

@@ -27,7 +27,7 @@ def fit(
     categorical: Annotated[
         Texts, Option(metavar="A,B", help="Factors whose values are labels, even if numbers.")
     ] = None,
-    mixture: Annotated[Texts, Option(metavar="A,B,C", help="Shares of a whole, or none. Default: noticed.")] = None,
+    mixture: Annotated[Texts, Option(metavar="A,B,C", help="Mixture components, or none. Default: noticed.")] = None,
     model: Annotated[
         str | None,
         Option(metavar="NAME", help="linear, interactions or quadratic (default); for a mixture also special-cubic."),

@@ -25,17 +25,17 @@ def by_term(rows, key):
     return {spelled.get(row["term"], row["term"].replace("Time", "x1").replace("Temp", "x2")): row[key] for row in rows}
 
 
-def in_published_terms(facts, units):
-    anova, shape = {row["source"]: row for row in facts["anova"]}, facts["canonical"] or {}
+def in_published_terms(as_dict, units):
+    anova, shape = {row["source"]: row for row in as_dict["anova"]}, as_dict["canonical"] or {}
 
     def coded(point):
         return point and dict(zip(("x1", "x2"), point.values(), strict=False))
 
     return {
-        "coefficients": by_term(facts[units], "estimate"),
-        "std_errors": by_term(facts[units], "std_error"),
-        "adj_r2": facts["adjusted_r2"],
-        "lack_of_fit": {"F": facts["lack_of_fit"]["f"], "p": facts["lack_of_fit"]["p"]}
+        "coefficients": by_term(as_dict[units], "estimate"),
+        "std_errors": by_term(as_dict[units], "std_error"),
+        "adj_r2": as_dict["adjusted_r2"],
+        "lack_of_fit": {"F": as_dict["lack_of_fit"]["f"], "p": as_dict["lack_of_fit"]["p"]}
         | {
             f"{short}_{part}": anova[source][key]
             for part, source in (("lof", "lack of fit"), ("pe", "pure error"))
@@ -46,10 +46,10 @@ def in_published_terms(facts, units):
         "rsm_default_threshold_point_coded": coded(shape.get("ridge_point_coded")),
         # R predicts for the first block, and calib for the mean of the two.
         "response_at_stationary_point": shape.get("stationary_response", 0)
-        - by_term(facts[units], "estimate").get("Block2", 0) / 2,
+        - by_term(as_dict[units], "estimate").get("Block2", 0) / 2,
         "eigenvalues": shape.get("eigenvalues"),
-        "steepest_ascent_direction": coded(facts["steepest_path"]["direction"]),
-    } | {key: facts[key] for key in ("r2", "residual_sd", "df_resid")}
+        "steepest_ascent_direction": coded(as_dict["steepest_path"]["direction"]),
+    } | {key: as_dict[key] for key in ("r2", "residual_sd", "df_resid")}
 
 
 def assert_same(ours, theirs, printed):
@@ -75,8 +75,8 @@ def assert_same(ours, theirs, printed):
 def test_published_values(source, name, rows, options):
     expected = json.loads((OUTSIDE / "expected.json").read_text("utf-8"))[source]["models"][name]
     table = pd.read_csv(OUTSIDE / f"{source}.csv")[rows]
-    facts = calib.fit(table, expected["response"], maximize=True, **options).to_dict()
-    ours = in_published_terms(facts, "coefficients" if source == "pontius" else "coded_coefficients")
+    as_dict = calib.fit(table, expected["response"], maximize=True, **options).to_dict()
+    ours = in_published_terms(as_dict, "coefficients" if source == "pontius" else "coded_coefficients")
     assert_same(ours, expected["published"], printed=source != "pontius")
     assert_same(ours, expected["computed_r_lm"], printed=False)
 
@@ -120,13 +120,13 @@ def test_extreme_units(centre, half):
 
 
 def test_plateau_shape_and_path_of_a_known_bowl():
-    facts = calib.fit(experiment(lambda t: 4 * t.a**2 + (t.b - 0.5) ** 2, noise=0), "y", tolerance=0.04).to_dict()
-    assert facts["practically_same"] == {
+    as_dict = calib.fit(experiment(lambda t: 4 * t.a**2 + (t.b - 0.5) ** 2, noise=0), "y", tolerance=0.04).to_dict()
+    assert as_dict["practically_same"] == {
         "a": pytest.approx([-0.1, 0.1], abs=2e-3),
         "b": pytest.approx([0.3, 0.7], abs=2e-3),
     }
-    assert (facts["canonical"]["shape"], facts["canonical"]["eigenvalues"]) == ("minimum", pytest.approx([4, 1]))
-    assert facts["steepest_path"]["steps"][2]["point"] == pytest.approx({"a": 0, "b": 0.5}, abs=1e-7)
+    assert (as_dict["canonical"]["shape"], as_dict["canonical"]["eigenvalues"]) == ("minimum", pytest.approx([4, 1]))
+    assert as_dict["steepest_path"]["steps"][2]["point"] == pytest.approx({"a": 0, "b": 0.5}, abs=1e-7)
 
 
 KINDS = {"real": {"low": 0, "high": 1}, "whole": {"low": 0, "high": 4, "integer": True}, "two": {"levels": "ab"}}
@@ -173,7 +173,7 @@ def noise(table):
 
 
 @pytest.mark.parametrize(
-    ("response", "caution"),
+    ("response", "warning"),
     [
         (lambda t: t.a**2 + t.b**2, None),
         (lambda t: t.a**2 + t.b**2 + t.a**2 * t.b, "Lack of fit"),
@@ -183,9 +183,9 @@ def noise(table):
         (lambda t: 0 * t.a, "no more than noise"),
     ],
 )
-def test_cautions(response, caution):
+def test_warnings(response, warning):
     found = calib.fit(experiment(response, replicates=12), "y").warnings
-    assert pd.Series(found).str.contains(caution).any() if caution else not found
+    assert pd.Series(found).str.contains(warning).any() if warning else not found
 
 
 def test_a_log_response_predicts_in_the_original_units():

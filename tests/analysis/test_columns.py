@@ -227,7 +227,7 @@ def test_one_remark_throughout_is_no_factor():
     assert calib.fit(composite().assign(checked="ok"), "y").columns["checked"] == "ignored"
 
 
-def test_a_doubtful_label_reaches_the_report():
+def test_an_unclear_label_reaches_the_report():
     table = pd.DataFrame({"Primer": ["epoxy"] * 4 + ["zinc"] * 4 + ["zinnc"], "y": [1, 2, 1, 2, 5, 6, 5, 6, 5.5]})
     assert "row 8; is it a slip for 'zinc'?" in calib.fit(table, "y").warnings[0]
 

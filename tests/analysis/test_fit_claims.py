@@ -17,7 +17,7 @@ def composite(replicates):
     return calib.design([Factor("a", -1, 1), Factor("b", -1, 1)], replicates=replicates, shuffle=False).table
 
 
-def misfitting(table):
+def beyond_quadratic(table):
     return table.a**2 + table.b**2 + table.a**2 * table.b + np.pi * table.a / 10
 
 
@@ -56,7 +56,7 @@ def test_the_interval_reaches_further_on_the_worse_side():
 
 def test_common_seeds_leave_a_test_of_lack_of_fit():
     table = composite(3)
-    table["y"] = misfitting(table) + 5 * table.replicate + np.random.default_rng(0).normal(0, 0.05, len(table))
+    table["y"] = beyond_quadratic(table) + 5 * table.replicate + np.random.default_rng(0).normal(0, 0.05, len(table))
     ours = calib.fit(table, "y", block="replicate")
     models = ("a*b + I(a**2) + I(b**2)", "C(a):C(b)")
     theirs = anova_lm(*(smf.ols(f"y ~ C(replicate) + {terms}", table).fit() for terms in models)).iloc[1]
@@ -67,8 +67,8 @@ def test_common_seeds_leave_a_test_of_lack_of_fit():
 @pytest.mark.parametrize(("block", "shift"), [(None, 0), ("replicate", 7)])
 def test_identical_replicates_count_once(block, shift):
     once, often = composite(1), composite(5)
-    single = calib.fit(once.assign(y=misfitting(once)), "y")
-    copied = calib.fit(often.assign(y=misfitting(often) + shift * often.replicate), "y", block=block)
+    single = calib.fit(once.assign(y=beyond_quadratic(once)), "y")
+    copied = calib.fit(often.assign(y=beyond_quadratic(often) + shift * often.replicate), "y", block=block)
     pd.testing.assert_frame_equal(copied.effects.sort_index(), single.effects.sort_index(), atol=1e-9)
     assert copied.df_resid == single.df_resid and copied.lack_of_fit["p"] == 0
     assert re.search("identical.*Lack of fit", " ".join(copied.warnings))
@@ -94,13 +94,13 @@ def test_outliers_are_those_of_statsmodels():
 
 def test_a_fit_centred_on_a_recommendation_speaks_of_that_point():
     table = composite(6)
-    table["y"] = misfitting(table) + (1.1 + table.a) * np.random.default_rng(0).normal(0, 0.05, len(table))
+    table["y"] = beyond_quadratic(table) + (1.1 + table.a) * np.random.default_rng(0).normal(0, 0.05, len(table))
     plain = calib.fit(table, "y", tolerance=0.1)
     centred = plain.centred_on({"a": 1.5, "b": 0.2}, "recommended setting")
     assert re.search("Confirm.*--robust", " ".join(plain.warnings))
     assert not re.search("Confirm|--", " ".join(centred.warnings)) and centred.next_step is None
     assert "The recommended setting is on the boundary for a (high)" in centred.warnings[-1]
-    facts = centred.to_dict()
-    assert facts["optimum"] == plain.optimum and facts["practically_same"]["a"] == [1.5, 1.5]
+    as_dict = centred.to_dict()
+    assert as_dict["optimum"] == plain.optimum and as_dict["practically_same"]["a"] == [1.5, 1.5]
     star = centred.figures()["contours"].axes[0].lines[-1]
     assert star.get_xydata().tolist() == [[1.5, 0.2]]

@@ -106,7 +106,7 @@ def test_a_mixtures_optimum_is_a_blend():
 
 
 @pytest.mark.parametrize(("total", "places"), [(1, 2), (100, 0), (100, 1), (60, 6)])
-def test_rounded_shares_and_percentages_give_the_same_surface(total, places):
+def test_rounded_proportions_and_percentages_give_the_same_surface(total, places):
     exact = blends(3)
     y = exact.eval("a + 2*b + 3*c + 8*a*b + 27*a*b*c")
     result = calib.fit((total * exact).round(places).assign(y=y), "y", model="special-cubic")

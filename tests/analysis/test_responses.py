@@ -96,7 +96,7 @@ def blends():
 
 
 def test_a_mixtures_optimum_is_a_blend():
-    # p × q × r is greatest for equal shares.
+    # p × q × r is greatest for equal proportions.
     found = joint(blends(), "a=max:0:100", "b=max:0:100")
     assert list(found.optimum.values()) == pytest.approx([100 / 3] * 3, abs=1e-2)
 

@@ -16,7 +16,7 @@ from calib.analysis.models.surface import Surface, confounding
 from designs.model import Term, usual_order
 
 LEVEL = 0.05
-_GROSS_MISFIT = 0.02  # of the response's spread, where there is no noise to compare with
+_GROSS_RELATIVE_RMSE = 0.02  # of the response's spread, where there is no noise to compare with
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +56,27 @@ class Checks:
         return {"f": float(rows.f.iloc[0]), "p": float(rows.p.iloc[0])} if len(rows) else None
 
     @cached_property
-    def misfit(self) -> float:
+    def relative_rmse(self) -> float:
         """The residuals' root mean square, as a part of the response's within blocks."""
         surface = self.surface
         return (surface.residual_ss / (surface.weights @ surface.within_blocks**2)) ** 0.5
 
     @property
-    def misfits(self) -> bool:
+    def lacks_fit(self) -> bool:
         """Is there a lack of fit worth a warning?"""
         if self.surface.identical:
-            return self.misfit > _GROSS_MISFIT
+            return self.relative_rmse > _GROSS_RELATIVE_RMSE
         return self.lack_of_fit is not None and self.lack_of_fit["p"] < LEVEL
+
+    @property
+    def misfit(self) -> float:
+        """The released name of `relative_rmse`."""
+        return self.relative_rmse
+
+    @property
+    def misfits(self) -> bool:
+        """The released name of `lacks_fit`."""
+        return self.lacks_fit
 
     @cached_property
     def screening(self) -> bool:
@@ -132,7 +142,7 @@ class Checks:
         whole = self.whole
         if not whole.df_resid and self.lenth:
             return not self.lenth.beyond(self.lenth.chance_margin)
-        if whole.exact or self.curved or self.omitted or (self.misfits and not whole.identical):
+        if whole.exact or self.curved or self.omitted or (self.lacks_fit and not whole.identical):
             return False
         if whole.overall_p < LEVEL:
             return False

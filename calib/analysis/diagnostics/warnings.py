@@ -15,28 +15,31 @@ LACK_OF_FIT = "lack of fit"
 _LEAST_RATIO = 2.0  # of the largest response to the smallest; below it a power changes little
 
 
-def model_cautions(checks: Checks, tuned: bool) -> list[str]:
+def model_warnings(checks: Checks, tuned: bool) -> list[str]:
     """About the model and its residuals."""
     found = [
         _no_noise(checks),
         _identical(checks.surface),
         _no_signal(checks, tuned),
         _curvature(checks, tuned),
-        *residual_cautions(checks, tuned).values(),
+        *residual_warnings(checks, tuned).values(),
     ]
     if not tuned:
         found += [_omitted(checks), _power(checks), *_groupings(checks.surface)]
-    return [caution for caution in found if caution]
+    return [warning for warning in found if warning]
 
 
-def residual_cautions(checks: Checks, tuned: bool) -> dict[str, str]:
+def residual_warnings(checks: Checks, tuned: bool) -> dict[str, str]:
     """Those of them that say how well the surface describes the runs, by their kind."""
     found = {
         LACK_OF_FIT: _lack_of_fit(checks, tuned),
         "unequal variance": _unequal_variance(checks, tuned),
         "outliers": _outliers(checks.surface),
     }
-    return {kind: caution for kind, caution in found.items() if caution}
+    return {kind: warning for kind, warning in found.items() if warning}
+
+
+residual_cautions = residual_warnings  # the name that calib.tuning imports
 
 
 def _no_noise(checks: Checks) -> str | None:
@@ -58,7 +61,7 @@ def _identical(surface: Surface) -> str | None:
     shifted = ", but for a shift between blocks" if len(surface.data.block_labels) > 1 else ""
     return (
         f"Repeats of a point are identical{shifted}, so each point counts once. Intervals and p-values measure the "
-        "surface's misfit, since there is no noise."
+        "surface's lack of fit, since there is no noise."
     )
 
 
@@ -86,10 +89,10 @@ def _curvature(checks: Checks, tuned: bool) -> str | None:
 
 
 def _lack_of_fit(checks: Checks, tuned: bool) -> str | None:
-    if not (checks.misfits and (test := checks.lack_of_fit)):
+    if not (checks.lacks_fit and (test := checks.lack_of_fit)):
         return None
     if checks.surface.identical:
-        finding = f"Lack of fit: the surface misses the runs by {checks.misfit:.0%} of the response's spread"
+        finding = f"Lack of fit: the surface misses the runs by {checks.relative_rmse:.0%} of the response's spread"
     else:
         finding = f"Lack of fit (F = {test['f']:.4g}): the surface misses the runs by more than their repeats differ"
     if tuned:

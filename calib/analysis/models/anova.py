@@ -27,7 +27,7 @@ def anova(surface: Surface) -> pd.DataFrame:
     """Sequential sums of squares: blocks, then linear terms, interactions, squares and higher terms."""
     model, matrix = surface.model, surface.matrix.copy()
     sources = np.array([*map(_source, model.column_terms), *["blocks"] * (len(surface.data.block_labels) - 1)], object)
-    constant = model.columns_of[model.fixed_terms[0]][0]  # in a mixture, the other shares imply the first
+    constant = model.columns_of[model.fixed_terms[0]][0]  # in a mixture, the other components imply the first
     matrix[:, constant], sources[constant] = 1, "constant"
     columns = np.argsort([_SOURCES.index(source) for source in sources], kind="stable")
     both = surface.weighted(np.column_stack([matrix[:, columns], surface.y - surface.y.mean()]))
@@ -50,13 +50,13 @@ def anova(surface: Surface) -> pd.DataFrame:
 
 
 def anova_by_term(surface: Surface) -> pd.DataFrame:
-    """Each term's sum of squares, given all the others. A mixture's shares are tested for blending alike."""
+    """Each term's sum of squares, given all the others. A mixture's components are tested for blending alike."""
     model, residual, rows = surface.model, _residual(surface), []
     if blocks := list(range(len(surface.terms), len(surface.estimates))):
         rows.append(_row("blocks", _Squares(len(blocks), surface.extra_ss(blocks)), residual))
     if model.components:
-        shares = np.eye(len(surface.estimates))[[model.columns_of[term][0] for term in model.fixed_terms]]
-        contrasts = shares[1:] - shares[0]
+        components = np.eye(len(surface.estimates))[[model.columns_of[term][0] for term in model.fixed_terms]]
+        contrasts = components[1:] - components[0]
         differences = contrasts @ surface.estimates
         sum_sq = differences @ np.linalg.solve(contrasts @ surface.unscaled @ contrasts.T, differences)
         rows.append(_row("linear blending", _Squares(len(contrasts), float(sum_sq)), residual))

@@ -14,7 +14,7 @@ from calib.analysis.models.selection import select_model
 from calib.analysis.models.surface import Surface, confounding, fit_surface
 from calib.analysis.models.terms import default_kind, impossible_terms, model_of, parse_model, refusal
 from calib.analysis.tables.observations import Observations
-from calib.analysis.tables.request import Request
+from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, some
 from designs.model import Model
 
@@ -46,7 +46,7 @@ class Modelling:
     warnings: list[str] = field(default_factory=list)
 
 
-def build_model(data: Observations, request: Request) -> Modelling:
+def build_model(data: Observations, request: FitRequest) -> Modelling:
     """Fit the model that the request names, or the default; a model that cannot be estimated is refused."""
     kind, offered, notes = _offered(data, request)
     impossible = impossible_terms(offered, data)
@@ -114,7 +114,7 @@ def _wider(offered: Model, kept: Model, data: Observations, y: np.ndarray) -> Su
     return min([plain, *bent], key=lambda surface: surface.residual_ss)
 
 
-def _offered(data: Observations, request: Request) -> tuple[str, Model, list[str]]:
+def _offered(data: Observations, request: FitRequest) -> tuple[str, Model, list[str]]:
     """The model to fit or to pick from, its name, and the note on it."""
     if request.terms and request.model:
         raise InputError("give either --model or --terms, not both")

@@ -58,7 +58,7 @@ class Repeats:
             sum_sq=sum_sq if sum_sq > ROUNDING * (y[sizes[point] > 1] ** 2).sum() else 0.0,
         )
 
-    def identical(self, misfit_sd: float, step: float) -> bool:
+    def identical(self, residual_sd: float, step: float) -> bool:
         """Are they copies? A few noisy repeats may also agree, by being rounded to a multiple of `step`."""
-        chance_of_one = min(0.6, step / (3 * misfit_sd))
+        chance_of_one = min(0.6, step / (3 * residual_sd))
         return self.df > 0 and self.sum_sq == 0 and chance_of_one**self.df < 0.002

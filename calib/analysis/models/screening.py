@@ -117,8 +117,8 @@ def partial_alias(model: Model, data: Observations) -> float:
         return 0.0
     points = as_run(data)
     matrix = np.hstack([model.matrix(points), block_columns(data.block)])
-    shares = abs(np.linalg.lstsq(matrix, model.with_terms(left_out).matrix(points), rcond=None)[0][mains])
-    return round(float(shares[abs(shares - 1) > 1e-6].max(initial=0)), 6)
+    weights = abs(np.linalg.lstsq(matrix, model.with_terms(left_out).matrix(points), rcond=None)[0][mains])
+    return round(float(weights[abs(weights - 1) > 1e-6].max(initial=0)), 6)
 
 
 def _unit(columns: np.ndarray) -> np.ndarray:

@@ -147,7 +147,7 @@ class Surface:
         return float(own @ np.linalg.solve(self.unscaled[np.ix_(columns, columns)], own))
 
     def table(self, natural: bool) -> pd.DataFrame:
-        """The coefficients. A mixture's shares have no p-value, since 0 is nothing special for a pure blend."""
+        """The coefficients. A mixture's components have no p-value, since 0 is nothing special for a pure blend."""
         model = self.model.natural if natural else self.model
         own = self.model.to_natural() if natural else np.eye(len(self.terms))
         table = self.contrast_table(
@@ -180,7 +180,7 @@ def column_names(model: Model, data: Observations) -> list[str]:
 
 
 def confounding(model: Model, data: Observations) -> dict[str, list[str]]:
-    """Each column that the data cannot estimate, with those that it cannot be told from."""
+    """Each column that the data cannot estimate, with those that it is aliased with."""
     names = column_names(model, data)
     if len(data.block_labels) > MAX_BLOCKS or len(data.rows) * len(names) > MAX_CELLS:
         raise InputError(
@@ -202,9 +202,9 @@ def fit_surface(model: Model, data: Observations, y: np.ndarray, robust: bool = 
     with warnings.catch_warnings(action="ignore"):  # of a saturated or a perfect fit, both of which we report
         fitted = OLS(y - level, matrix, hasconst=True).fit(method="qr")
         leverage = fitted.get_influence().hat_matrix_diag
-        misfit = spare > repeats.df and fitted.ssr > ROUNDING * len(y) * y.var() > 0
+        lacks_fit = spare > repeats.df and fitted.ssr > ROUNDING * len(y) * y.var() > 0
         step = rounding_step(data.response) * y.std() / (data.response.std() or 1)
-        identical = bool(misfit and repeats.identical((fitted.ssr / spare) ** 0.5, step))
+        identical = bool(lacks_fit and repeats.identical((fitted.ssr / spare) ** 0.5, step))
         if identical:
             root, spare, robust = repeats.counts**-0.5, spare - repeats.df, False
             fitted = OLS(root * (y - level), root[:, None] * matrix, hasconst=True).fit(method="qr")

@@ -22,7 +22,7 @@ from calib.analysis.optimum.relaxation import relax
 from designs import Factor
 from designs.model import Model
 
-_TOLERANCE = 1e-7  # as a share of the largest coefficient
+_TOLERANCE = 1e-7  # as a fraction of the largest coefficient
 _MOST_SECONDS = 30
 _MOST_TURNS = 30  # a few suffice; the limit only keeps two tied choices from alternating for ever
 _STATIONARY = 1e-15  # a projected gradient this small is rounding error

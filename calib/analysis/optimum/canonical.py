@@ -41,7 +41,7 @@ class SteepestPath:
     steps: list[dict[str, Any]]
 
 
-class _Section:
+class _QuadraticSlice:
     """The surface as slope'x + x'Bx in the numeric factors, with the categories as at the optimum.
 
     With `moving`, so are the other numeric factors. Terms above the second degree are left out.
@@ -70,7 +70,7 @@ class _Section:
 
 def canonical(surface: Surface, optimum: np.ndarray) -> Canonical | None:
     """None unless the surface is of the second degree, and no mixture's."""
-    section = _Section(surface, optimum)
+    section = _QuadraticSlice(surface, optimum)
     if not section.curve.any() or surface.model.degree > 2 or surface.model.components:
         return None
     values, vectors = (part[..., ::-1] for part in np.linalg.eigh(section.curve))
@@ -106,16 +106,16 @@ def steepest_path(
     """A straight line for a linear model; otherwise it bends with the surface (ridge analysis)."""
     if surface.model.components:
         return None
-    section, sign = _Section(surface, optimum, moving), -1.0 if maximize else 1.0
-    if not (steepness := np.linalg.norm(section.slope)) > 1e-12 * abs(section.curve).max(initial=0):
+    section, sign = _QuadraticSlice(surface, optimum, moving), -1.0 if maximize else 1.0
+    if not (gradient_norm := np.linalg.norm(section.slope)) > 1e-12 * abs(section.curve).max(initial=0):
         return None
-    values, vectors = np.linalg.eigh(sign * section.curve / steepness)
-    pull, gaps = -sign * vectors.T @ section.slope / steepness / 2, values - values[0]
+    values, vectors = np.linalg.eigh(sign * section.curve / gradient_norm)
+    pull, gaps = -sign * vectors.T @ section.slope / gradient_norm / 2, values - values[0]
     steps = []
     for distance in _DISTANCES:
         natural, predicted = section.at(vectors @ _best_on_sphere(pull, gaps, distance))
         steps.append({"distance": distance, "point": natural, "predicted": predicted})
-    return SteepestPath(section.named(-sign * section.slope / steepness), steps)
+    return SteepestPath(section.named(-sign * section.slope / gradient_norm), steps)
 
 
 def _best_on_sphere(pull: np.ndarray, gaps: np.ndarray, radius: float) -> np.ndarray:

@@ -1,11 +1,11 @@
 """95% intervals for the response at a point, allowing for its having been chosen as the best.
 
-The surface's optimum lies where the noise happened to favour it, so its prediction flatters. The *optimism* is how
-much, in standard errors. It is simulated: noise like the fit's own is added to a supposed true surface, and the best
-point is chosen anew. The flatter that surface, the more the noise decides, so two cautious ones are tried and the
+The surface's optimum lies where the noise happened to favour it, so its prediction has a *selection bias*, which is
+measured in standard errors. It is simulated: noise like the fit's own is added to a supposed true surface, and the best
+point is chosen anew. The flatter that surface, the more the noise decides, so two conservative ones are tried and the
 larger answer is taken:
 
-    the fitted surface without its doubtful coefficients, and
+    the fitted surface without its insignificant coefficients, and
     the fitted surface with every point lowered to the optimum that is not significantly worse than it.
 
 The interval then reaches further on the worse side, by a noncentral t quantile.
@@ -26,8 +26,8 @@ _SWEEPS = 2
 _NEGLIGIBLE = 0.2  # with this much, the textbook interval still covers 94.5%
 
 
-def optimism(surface: Surface, region: Region, point: np.ndarray, sign: float) -> float:
-    """By how many standard errors the prediction at the optimum is expected to flatter. `sign` is -1 to maximise."""
+def selection_bias(surface: Surface, region: Region, point: np.ndarray, sign: float) -> float:
+    """By how many standard errors the prediction at the optimum is too good. `sign` is -1 to maximise."""
     if surface.exact:
         return 0.0
     rng, count = np.random.default_rng(0), len(surface.terms)
@@ -35,12 +35,14 @@ def optimism(surface: Surface, region: Region, point: np.ndarray, sign: float) -
     noise = (axes * np.sqrt(variances.clip(0))) @ axes.T @ rng.normal(size=(len(variances), _DRAWS))
     noise = np.hstack([noise, -noise])
     fitted = sign * surface.estimates
-    doubtful = abs(fitted) < stats.t.isf(0.0025, surface.df_resid) * np.sqrt(surface.covariance.diagonal().clip(0))
+    insignificant = abs(fitted) < stats.t.isf(0.0025, surface.df_resid) * np.sqrt(surface.covariance.diagonal().clip(0))
     if surface.model.components:  # for a pure blend, no effect means the same response as the others
-        shares = [surface.model.columns_of[term][0] for term in surface.model.fixed_terms]
-        fitted[shares] -= fitted[shares].mean()
-        doubtful[shares] = abs(fitted[shares]) < 2 * surface.t_critical * np.sqrt(surface.covariance.diagonal()[shares])
-    clear = np.where(doubtful, 0.0, fitted)
+        components = [surface.model.columns_of[term][0] for term in surface.model.fixed_terms]
+        fitted[components] -= fitted[components].mean()
+        insignificant[components] = abs(fitted[components]) < 2 * surface.t_critical * np.sqrt(
+            surface.covariance.diagonal()[components]
+        )
+    clear = np.where(insignificant, 0.0, fitted)
 
     winners = _descend(surface, region, point, clear[:count, None] + noise[:count])
     rows = surface.rows(np.vstack([point, winners, _around(region, point, rng)]))
@@ -76,10 +78,10 @@ def _around(region: Region, point: np.ndarray, rng: np.random.Generator) -> np.n
     return region.pull_in(points)
 
 
-def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, flattery: float = 0.0) -> np.ndarray:
+def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, bias: float = 0.0) -> np.ndarray:
     """For the mean of so many new runs at a coded point; by default, for the true mean.
 
-    `flattery` is the optimism, negative when maximising. Where the blocks are common seeds, new runs have other
+    `bias` is the selection bias, negative when maximising. Where the blocks are common seeds, new runs have other
     seeds, so the spread between the blocks counts too.
     """
     error, df = float(surface.error_of(surface.rows(point[None]))[0]), surface.df_resid
@@ -89,9 +91,9 @@ def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, flattery
     if not variance > 0:
         return surface.predict(point[None]) + np.full(2, variance)
     reach = np.array([-surface.t_critical, surface.t_critical])
-    if flattery:
-        further = stats.nct.ppf(0.975, df, abs(flattery) * error / variance**0.5)
-        reach = np.array([reach[0], further] if flattery > 0 else [-further, reach[1]])
+    if bias:
+        further = stats.nct.ppf(0.975, df, abs(bias) * error / variance**0.5)
+        reach = np.array([reach[0], further] if bias > 0 else [-further, reach[1]])
     return surface.predict(point[None]) + reach * variance**0.5
 
 
@@ -103,5 +105,5 @@ def _with_new_seeds(surface: Surface, variance: float, runs: float) -> float:
     shifts = np.append(0, surface.estimates[len(surface.terms) :])
     part = 1 / len(shifts) + 1 / runs
     noise_in_a_shift = surface.residual_sd**2 * len(shifts) / surface.weights.sum()
-    caution = max(1.0, stats.t.ppf(0.975, len(shifts) - 1) / surface.t_critical)
-    return float(variance - part * noise_in_a_shift + part * shifts.var(ddof=1) * caution**2)
+    inflation = max(1.0, stats.t.ppf(0.975, len(shifts) - 1) / surface.t_critical)
+    return float(variance - part * noise_in_a_shift + part * shifts.var(ddof=1) * inflation**2)

@@ -88,7 +88,7 @@ def plateau(surface: Surface, region: Region, point: np.ndarray, tolerance: floa
 def pressed_edges(surface: Surface, region: Region, point: np.ndarray, among: list[int]) -> list[int]:
     """Those of some factors that matter, and that a coded point has at or beyond an end of their range.
 
-    An idle factor often ends there by chance. A share of none or of all has nothing beyond it.
+    An idle factor often ends there by chance. A proportion of none or of all has nothing beyond it.
     """
     pressed = []
     for index in among:

@@ -16,7 +16,7 @@ from designs.model import Model
 _SAMPLES = 1000
 _STARTS = 8
 _STEP = 1e-5  # of the central differences
-_GAIN = 1e-9  # a smaller one, as a share of the model's spread, is no gain
+_GAIN = 1e-9  # a smaller one, as a fraction of the model's spread, is no gain
 
 
 def region_minimum(model: Model, coefficients: np.ndarray, region: Region, whole: bool, hint: np.ndarray) -> np.ndarray:
@@ -26,7 +26,7 @@ def region_minimum(model: Model, coefficients: np.ndarray, region: Region, whole
     half = points[: _SAMPLES // 2]
     half[:, region.numeric] *= 3  # these go to the faces and corners
     points = region.pull_in(np.vstack([hint, points]))
-    search = _Search(model, coefficients, region, points)
+    search = _MultistartSearch(model, coefficients, region, points)
     ends = [search.polish(start, region.numeric) for start in search.starts()]
     best = search.change_levels(min(ends, key=search.loss))
     if whole and any(factor.integer for factor in region.factors):
@@ -34,7 +34,7 @@ def region_minimum(model: Model, coefficients: np.ndarray, region: Region, whole
     return search.rest_idle_factors(best, whole)
 
 
-class _Search:
+class _MultistartSearch:
     """The steps of the search. The loss is scaled to a spread of 1, and is infinite outside the region."""
 
     def __init__(self, model: Model, coefficients: np.ndarray, region: Region, points: np.ndarray) -> None:

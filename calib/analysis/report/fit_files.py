@@ -34,32 +34,32 @@ def write_report(fit: FitResults | JointResults, out: str | Path, command: str =
     """
     if isinstance(fit, JointResults):
         return write_joint_report(fit, out, command)
-    out, facts, data = Path(out), fit.to_dict(), fit.surface.data
+    out, as_dict, data = Path(out), fit.to_dict(), fit.surface.data
     check_folder(out, data.source)
-    write_tables(fit, facts, out)
+    write_tables(fit, as_dict, out)
     origin = f"{len(data.rows):,} observations from {data.source}"
     if Path(data.source).is_file():
         origin += f" (SHA-256 {hashlib.sha256(Path(data.source).read_bytes()).hexdigest()[:16]}…)"
-    parts = [*fit_parts.optimum(fit, facts, "Answer"), Cautions(fit.warnings)]
+    parts = [*fit_parts.optimum(fit, as_dict, "Answer"), Cautions(fit.warnings)]
     parts += [*fit_parts.predictions(fit), *fit_parts.next_step(fit)]
     if fit.columns:
         parts = [fit_parts.roles(fit), *parts, *fit_parts.columns(fit)]
-    parts += explanation(fit, facts, out)
+    parts += explanation(fit, as_dict, out)
     parts += how_to_repeat(fit, command, f"The {fit.model} model was fitted to {origin}.")
     write_text(out / "report.html", as_html(f"Response surface for {data.response_name}", parts))
     return out / "report.html"
 
 
-def write_tables(fit: FitResults, facts: dict[str, Any], out: Path) -> None:
-    """result.json, which holds `facts`, and the coefficients as CSV, Markdown and LaTeX."""
+def write_tables(fit: FitResults, as_dict: dict[str, Any], out: Path) -> None:
+    """result.json, which holds `as_dict`, and the coefficients as CSV, Markdown and LaTeX."""
     table = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coefficients))
-    write_text(out / "result.json", json_text(facts))
+    write_text(out / "result.json", json_text(as_dict))
     write_csv(out / "coefficients.csv", list(fit.coefficients), fit.coefficients.to_numpy().tolist())
     write_text(out / "coefficients.md", as_markdown([table]))
     write_text(out / "coefficients.tex", as_latex(table))
 
 
-def explanation(fit: FitResults, facts: dict[str, Any], out: Path) -> list[Part]:
+def explanation(fit: FitResults, as_dict: dict[str, Any], out: Path) -> list[Part]:
     """The page's sections from the effects to the steepest path. Their figures are saved too."""
     folder = out / "figures"
     for stale in (folder / f"{name}.{kind}" for name in FIGURES for kind in ("svg", "pdf")):
@@ -73,11 +73,11 @@ def explanation(fit: FitResults, facts: dict[str, Any], out: Path) -> list[Part]
     parts: list[Part] = []
     if "effects" in drawn:
         parts += [Heading("What matters most"), drawn["effects"], fit_parts.effects_table(fit, MOST_EFFECTS)]
-        parts += fit_parts.effect_remarks(fit, facts)
+        parts += fit_parts.effect_remarks(fit, as_dict)
     parts += [*fit_parts.lenth(fit), *pictures("half_normal")]
     parts += [Heading(f"The surface through the {fit.focus.label}"), *pictures("triangle", "main_effects", "contours")]
     if "residuals" in drawn:
         parts += [Heading("Residuals"), drawn["residuals"]]
     *equation, quality = fit_parts.coefficients(fit, folded=True)
     coded = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coded_coefficients), "The equation in coded units")
-    return [*parts, *equation, coded, quality, *fit_parts.anova(fit), *fit_parts.shape(fit, facts)]
+    return [*parts, *equation, coded, quality, *fit_parts.anova(fit), *fit_parts.shape(fit, as_dict)]

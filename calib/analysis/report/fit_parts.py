@@ -71,7 +71,9 @@ def coefficients(fit: FitResults, folded: bool = False) -> list[Part]:
     response = f"the logarithm of {fit.response}" if fit.log_response else fit.response
     notes = [f"The {fit.model} model for {response}, in natural units."]
     if fit.region.components:
-        notes.append("Shares count from 0 to 1, so a share's own coefficient is the response of its pure blend.")
+        notes.append(
+            "Proportions count from 0 to 1, so a component's own coefficient is the response of its pure blend."
+        )
     notes.append(
         'Here a term is tested where the other factors are 0, which may be far from any run, and "= 0" marks a '
         "p-value above 0.05. To see what matters, read the coded effects instead."
@@ -146,12 +148,12 @@ def effects_table(fit: FitResults, most: int) -> Table:
     return Table(["term", *title, "coded coefficient", "95% interval", "p-value"], rows, left=1 + len(title))
 
 
-def effect_remarks(fit: FitResults, facts: dict[str, Any]) -> list[Part]:
+def effect_remarks(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
     """What a reader of the effects must know besides."""
     remarks = []
     if fit.checks.judge is not fit.surface:
         remarks.append("These intervals and p-values set the curvature apart from the noise.")
-    if (leak := facts["largest_partial_alias"]) > 0.1:
+    if (leak := as_dict["largest_partial_alias"]) > 0.1:
         remarks.append(
             f"Effects are partly aliased: up to {leak:.0%} of a left-out interaction leaks into a main effect."
         )
@@ -204,13 +206,13 @@ def anova(fit: FitResults) -> list[Part]:
     return [*parts, "Each term, given all the others:", _anova_table(fit.anova_by_term)]
 
 
-def optimum(fit: FitResults, facts: dict[str, Any], heading: str) -> list[Part]:
+def optimum(fit: FitResults, as_dict: dict[str, Any], heading: str) -> list[Part]:
     """The surface's best point; after a tuning run, with the recommended setting beside it."""
-    points = {"optimum": (facts["optimum"], facts["predicted"])}
+    points = {"optimum": (as_dict["optimum"], as_dict["predicted"])}
     if any(factor.integer for factor in fit.factors):
         points = {
-            "continuous": (facts["optimum_continuous"], facts["predicted_continuous"]),
-            "rounded": (facts["optimum_rounded"], facts["predicted_rounded"]),
+            "continuous": (as_dict["optimum_continuous"], as_dict["predicted_continuous"]),
+            "rounded": (as_dict["optimum_rounded"], as_dict["predicted_rounded"]),
             "best whole-number": points["optimum"],
         }
     if fit.recommended:
@@ -226,10 +228,10 @@ def optimum(fit: FitResults, facts: dict[str, Any], heading: str) -> list[Part]:
     ]
     rows.append(["predicted", "", *(number(predicted) for _, predicted in points.values()), ""])
     table = Table(["factor", "range", *points, "practically the same"], rows, left=2)
-    return [Heading(heading), _optimum_text(fit, facts), table]
+    return [Heading(heading), _optimum_text(fit, as_dict), table]
 
 
-def _optimum_text(fit: FitResults, facts: dict[str, Any]) -> str:
+def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
     place = _PLACES[fit.region.kind]
     if fit.region.constraints:
         place += " that meets the constraints"
@@ -250,9 +252,9 @@ def _optimum_text(fit: FitResults, facts: dict[str, Any]) -> str:
     used = {index for term in fit.surface.model.terms for index in term}
     if unused := [factor.name for index, factor in enumerate(fit.factors) if index not in used]:
         sentences.append(f"No term of the model holds {some(unused)}, so it favours no value there.")
-    if not facts["optimum_proven"]:
+    if not as_dict["optimum_proven"]:
         sentences.append("It is the best that a search from many starts found.")
-    others = "the other shares making way in proportion" if fit.region.components else "the others held"
+    others = "the other components making way in proportion" if fit.region.components else "the others held"
     scale = " on the log scale" if fit.log_response else ""
     sentences.append(
         f'"Practically the same" is how far one factor can move from the {fit.focus.label}, with {others}, before the '
@@ -293,12 +295,12 @@ def next_step(fit: FitResults) -> list[Part]:
     return [*parts, Code(step.command)]
 
 
-def shape(fit: FitResults, facts: dict[str, Any]) -> list[Part]:
+def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
     """The canonical analysis and the steepest path, where the model has them."""
     parts: list[Part] = []
     numeric = [factor for factor in fit.factors if not factor.categorical]
     names = [factor.name for factor in numeric]
-    if (found := facts["canonical"]) and not fit.checks.screening:
+    if (found := as_dict["canonical"]) and not fit.checks.screening:
         text = f"The surface {'is' if found['shape'] in ('saddle', 'ridge') else 'has'} a {found['shape']}"
         if point := found["stationary_point"]:
             where = ", ".join(f"{name} = {value}" for name, value in zip(names, settings(numeric, point), strict=True))
@@ -313,7 +315,7 @@ def shape(fit: FitResults, facts: dict[str, Any]) -> list[Part]:
             text,
             Table(["eigenvalue", *names], rows, left=0, folded="Eigenvectors"),
         ]
-    if (path := facts["steepest_path"]) and not fit.checks.curved:
+    if (path := as_dict["steepest_path"]) and not fit.checks.curved:
         rows = [
             [f"{step['distance']:g}", *settings(numeric, step["point"]), number(step["predicted"])]
             for step in path["steps"]
@@ -329,9 +331,9 @@ def shape(fit: FitResults, facts: dict[str, Any]) -> list[Part]:
 
 def fit_summary(fit: FitResults) -> list[Part]:
     """For the screen, where the answer comes last. `next_step` follows it."""
-    facts = fit.to_dict()
+    as_dict = fit.to_dict()
     parts = [*columns(fit), *coefficients(fit), *anova(fit)]
     if fit.df_resid or not fit.lenth:
         parts += [*largest_effects(fit, len(fit.effects) if fit.aliases else _EFFECTS_ON_SCREEN)]
-    parts += [*effect_remarks(fit, facts), *lenth(fit), *shape(fit, facts), *optimum(fit, facts, "Optimum")]
+    parts += [*effect_remarks(fit, as_dict), *lenth(fit), *shape(fit, as_dict), *optimum(fit, as_dict, "Optimum")]
     return [part for part in [*parts, *predictions(fit)] if not (isinstance(part, Table) and part.folded)]

@@ -17,45 +17,45 @@ from calib.rendering.page import as_fragment
 FIGURES = ("effects", "half_normal", "main_effects", "contours", "triangle", "residuals")
 
 
-class Plot(NamedTuple):
+class FitPlot(NamedTuple):
     """How to draw a figure, and what to say under it."""
 
     draw: Callable[[FitResults], Figure]
     caption: str
 
 
-def plots(fit: FitResults) -> dict[str, Plot]:
+def plots(fit: FitResults) -> dict[str, FitPlot]:
     """Those of `FIGURES` that apply to a fit."""
     found, star = {}, f"the {fit.focus.label} (star)"
     if len(fit.effects):
-        found["effects"] = Plot(surface_plots.effects, _effects_caption(fit))
+        found["effects"] = FitPlot(surface_plots.effects, _effects_caption(fit))
     if fit.lenth:
         caption = (
             "Each effect's size against what noise alone would give at its rank. Mere noise follows the grey line; "
             "the named effects, in blue, pass Lenth's margin (dashed)."
         )
-        found["half_normal"] = Plot(surface_plots.half_normal, caption)
+        found["half_normal"] = FitPlot(surface_plots.half_normal, caption)
     caption = f"Each factor varied alone through {star}, with 95% intervals for the mean at each value."
     if fit.region.components:
-        caption += " As one share grows, the others make way in proportion."
-    found["main_effects"] = Plot(surface_plots.main_effects, caption)
+        caption += " As one component grows, the others make way in proportion."
+    found["main_effects"] = FitPlot(surface_plots.main_effects, caption)
     legend = "Lighter is better. Dots are the runs, whatever their other factors."
     if not fit.region.is_box:
         legend += " Any grey part lies outside the region in which the optimum is sought."
     if surface_plots.contour_pairs(fit):
         caption = f"The predicted {fit.response} for the pairs that interact most, with the other factors at {star}."
-        found["contours"] = Plot(surface_plots.contours, f"{caption} {legend}")
+        found["contours"] = FitPlot(surface_plots.contours, f"{caption} {legend}")
     if len(fit.region.components) >= 3:
         caption = (
             f"The predicted {fit.response} of each blend, through {star}. A corner holds the most of its component."
         )
-        found["triangle"] = Plot(triangle, f"{caption} {legend}")
+        found["triangle"] = FitPlot(triangle, f"{caption} {legend}")
     if fit.df_resid:
         caption = (
             "What the model misses in each run. Left: a curve means lack of fit, and a funnel unequal variance. "
             "Middle: normal noise follows the line. Right: a trend means drift in the order of the rows."
         )
-        found["residuals"] = Plot(surface_plots.residuals, caption)
+        found["residuals"] = FitPlot(surface_plots.residuals, caption)
     return found
 
 
@@ -67,7 +67,7 @@ def _effects_caption(fit: FitResults) -> str:
     else:
         caption += ". Blue ones pass Lenth's margin." if fit.lenth else ". No run is left to tell them from noise."
     if fit.region.components:
-        return f"{caption} A share's own bar is the response of its pure blend, less the mean of the other pure blends."
+        return f"{caption} A component's bar is the response of its pure blend, less the mean of the other pure blends."
     caption += " Every range counts as -1 to 1, so a factor's own coefficient is its slope over half its range."
     if any(factor.categorical for factor in fit.factors):
         caption += " That of a level, in brackets, is its difference from the mean of the levels."

@@ -44,7 +44,7 @@ def _plots(joint: JointResults) -> dict[str, tuple[Callable[[JointResults], Figu
         "and a dashed line marks where the goal is just fully met."
     )
     if joint.region.components:
-        caption += " As one share grows, the others make way in proportion."
+        caption += " As one component grows, the others make way in proportion."
     if len(joint.factors) > joint_plots.MOST_PROFILED:
         caption += f" These are the {joint_plots.MOST_PROFILED} factors that matter most."
     found["profiles"] = joint_plots.profiles, caption

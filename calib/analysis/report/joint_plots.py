@@ -43,7 +43,7 @@ def _by_importance(joint: JointResults, indices: list[int]) -> list[int]:
 
 
 def overlay_pairs(joint: JointResults) -> list[tuple[int, int]]:
-    """The pairs among the numeric factors that matter most. A mixture's shares are left to the triangle."""
+    """The pairs among the numeric factors that matter most. A mixture's components are left to the triangle."""
     numeric = [index for index in joint.region.numeric if index not in joint.region.components]
     return list(itertools.combinations(sorted(_by_importance(joint, numeric)[:_MOST_PAIRED]), 2))
 

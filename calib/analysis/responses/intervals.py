@@ -1,8 +1,8 @@
-"""How much the choice of a joint optimum flatters each response's prediction.
+"""The selection bias of each response's prediction at a joint optimum.
 
 As for one response (see `intervals`), noise like the fits' own is added to supposed true surfaces, and the best point
 is chosen anew. Here the choice is by desirability, and the responses' noises are correlated as their residuals are.
-So a response may be flattered in either direction, even one that has no goal.
+So a response may be biased in either direction, even one that has no goal.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ _SAMPLES = 300
 _STEPS = np.array([0, -1, -0.4, -0.12, 0.12, 0.4, 1])
 _SWEEPS = 2
 _NEGLIGIBLE = 0.2  # with this much, the textbook interval still covers 94.5%
-_CLEAR = 0.005  # a coefficient with a larger p-value is doubtful
+_CLEAR = 0.005  # a coefficient with a larger p-value is not significant
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +39,12 @@ class Response:
     unlog: Callable[[np.ndarray], np.ndarray]
 
 
-def flatteries(
+def selection_biases(
     responses: Mapping[str, Response], goals: Mapping[str, Goal], region: Region, point: np.ndarray
 ) -> dict[str, list[float]]:
     """For each response, by how many standard errors its prediction at the optimum is expected to be too low.
 
-    There is one figure for each supposed truth: the fitted surfaces, and those without their doubtful coefficients.
+    There is one figure for each supposed truth: the fitted surfaces, and those with only significant coefficients.
     """
     surfaces = {name: response.surface for name, response in responses.items()}
     if all(surface.exact for surface in surfaces.values()):
@@ -59,8 +59,8 @@ def flatteries(
         for name, response in responses.items():
             rows = response.surface.rows(chosen)
             spread = np.sqrt(((rows @ response.surface.unscaled) * rows).sum(axis=1)) * _sd(response.surface)
-            flattery = -float(np.mean((rows * noise[name]).sum(axis=1) / spread.clip(1e-300)))
-            found[name].append(flattery if abs(flattery) > _NEGLIGIBLE else 0.0)
+            bias = -float(np.mean((rows * noise[name]).sum(axis=1) / spread.clip(1e-300)))
+            found[name].append(bias if abs(bias) > _NEGLIGIBLE else 0.0)
     return found
 
 
@@ -89,7 +89,7 @@ def _noise(surfaces: Mapping[str, Surface], rng: np.random.Generator) -> dict[st
 
 
 def _clear_estimates(surface: Surface) -> np.ndarray:
-    """The estimates without the doubtful ones, and with the same mean over the runs."""
+    """The estimates without the insignificant ones, and with the same mean over the runs."""
     if surface.exact:
         return surface.estimates
     model = surface.model

@@ -35,7 +35,7 @@ def candidates(region: Region, runs: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class DesirabilitySearch:
     """A problem to solve.
 
     Attributes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.analysis.models.region import Region
 from calib.analysis.responses.desirability import Goal
-from calib.analysis.responses.search import Predictor, Search
+from calib.analysis.responses.search import DesirabilitySearch, Predictor
 
 _POINTS = 9
 _STARTS = 3
@@ -36,7 +36,7 @@ def front(
         return float(goal.merit(predict(point[None])[goal.response])[0])
 
     def best(goal: Goal, floors: dict[Goal, float], hints: list[np.ndarray]) -> np.ndarray:
-        search = Search(region, predict, [goal], floors=dict.fromkeys(kept, 0.0) | floors)
+        search = DesirabilitySearch(region, predict, [goal], floors=dict.fromkeys(kept, 0.0) | floors)
         return search.best(np.vstack([*hints, points]), _STARTS)
 
     ends = []

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from calib.analysis.diagnostics.warnings import boundary, extrapolation, model_cautions
+from calib.analysis.diagnostics.warnings import boundary, extrapolation, model_warnings
 from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
 from calib.analysis.models.region import graded
 from calib.analysis.models.screening import partial_alias
 from calib.analysis.models.surface import Surface
 from calib.analysis.optimum.canonical import canonical, steepest_path
-from calib.analysis.optimum.intervals import interval, optimism
+from calib.analysis.optimum.intervals import interval, selection_bias
 from calib.analysis.optimum.optimum import Optimum, find_optimum, plateau
 from calib.analysis.results.fitted_model import FittedModel
 from calib.analysis.results.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
@@ -90,22 +90,24 @@ class FitResults(FittedModel):
         Returns:
             Its low and high end.
         """
-        ends = np.array([interval(own, self.optimum_coded, runs, flattery) for own, flattery in self._flattery])
+        ends = np.array([interval(own, self.optimum_coded, runs, bias) for own, bias in self._selection_biases])
         return float(self.unlog(ends.min())), float(self.unlog(ends.max()))
 
     @property
     def allows_for_terms(self) -> bool:
         """Do the intervals at the optimum also allow for the terms' having been picked, if they were?"""
-        widest = self._flattery[-1][0].model
+        widest = self._selection_biases[-1][0].model
         return len(widest.terms) == len(self.surface.model.terms) + len(self.dropped_terms)
 
     @cached_property
-    def _flattery(self) -> list[tuple[Surface, float]]:
-        """Picking terms flatters too, so the interval also covers that of the model which they were picked from."""
+    def _selection_biases(self) -> list[tuple[Surface, float]]:
+        """Picking terms adds bias, so the interval also covers that of the model which they were picked from."""
         surfaces, unpruned = [self.surface], self.modelling.unpruned
         if unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED:
             surfaces.append(unpruned)
-        return [(own, self._sign * optimism(own, self.region, self.optimum_coded, self._sign)) for own in surfaces]
+        return [
+            (own, self._sign * selection_bias(own, self.region, self.optimum_coded, self._sign)) for own in surfaces
+        ]
 
     def centred_on(self, point: Mapping[str, Any], label: str) -> Self:
         """This fit as the background to a setting that a tuning run recommends and has confirmed.
@@ -161,7 +163,7 @@ class FitResults(FittedModel):
         """What to beware of."""
         surface, tuned, subject = self.surface, self.recommended is not None, f"The {self.focus.label}"
         found: list[str | None] = [*surface.data.notes, *self.modelling.warnings]
-        found += model_cautions(self.checks, tuned)
+        found += model_warnings(self.checks, tuned)
         if tuned or not self.checks.screening:  # where only two values were run, the optimum is always at one
             among = self.region.numeric if tuned else graded(self.factors, surface.data.coded)
             found.append(boundary(surface, self.region, self.focus.coded, subject, among))

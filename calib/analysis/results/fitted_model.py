@@ -17,7 +17,7 @@ from calib.analysis.models.region import Region
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface
 from calib.analysis.optimum.intervals import interval
 from calib.analysis.tables.points import code_point
-from calib.analysis.tables.request import Request
+from calib.analysis.tables.request import FitRequest
 from designs import Factor
 from designs.factors import code, decode
 
@@ -34,7 +34,7 @@ class FittedModel:
 
     modelling: Modelling
     region: Region
-    request: Request
+    request: FitRequest
 
     @property
     def surface(self) -> Surface:
@@ -96,21 +96,23 @@ class FittedModel:
     def effects(self) -> pd.DataFrame:
         """The coded coefficients of the factors, largest first.
 
-        Curvature that centre points show does not count as noise here. A mixture's share is compared with the mean
+        Curvature that centre points show does not count as noise here. A mixture's component is compared with the mean
         of the others.
         """
         surface = self.checks.judge
         model = surface.model
         contrasts = np.eye(len(surface.terms), len(surface.estimates))
         if model.components:
-            shares = [model.columns_of[term][0] for term in model.fixed_terms]
-            contrasts[np.ix_(shares, shares)] = (len(shares) * np.eye(len(shares)) - 1) / (len(shares) - 1)
+            components = [model.columns_of[term][0] for term in model.fixed_terms]
+            contrasts[np.ix_(components, components)] = (len(components) * np.eye(len(components)) - 1) / (
+                len(components) - 1
+            )
         effects = surface.contrast_table(model.names, contrasts)[[bool(term) for term in model.column_terms]]
         return effects.sort_values("estimate", key=abs, ascending=False, kind="stable")
 
     @property
     def aliases(self) -> dict[str, list[str]]:
-        """For each term that has any, the terms of up to three factors that the design cannot tell from it."""
+        """For each term that has any, the terms of up to three factors that are aliased with it."""
         return {self.surface.model.term_name(term): self.checks.alias_names(term) for term in self.checks.aliases}
 
     @property
@@ -159,7 +161,7 @@ class FittedModel:
 
     @property
     def r2(self) -> float:
-        """The share of the response's variance that the model and the blocks explain."""
+        """The fraction of the response's variance that the model and the blocks explain."""
         return 1 - self.surface.residual_ss / self.surface.total_ss
 
     @property

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from calib.analysis.diagnostics.warnings import extrapolation, model_cautions
+from calib.analysis.diagnostics.warnings import extrapolation, model_warnings
 from calib.analysis.models.region import graded
 from calib.analysis.optimum.optimum import pressed_edges
 from calib.analysis.results.joint_model import JointModel
@@ -58,10 +58,10 @@ def warnings(joint: JointModel) -> list[str]:
     of_table = [note for fit in joint.responses.values() for note in fit.surface.data.notes]
     of_models, point = {}, joint.optimum_coded
     for name, fit in joint.responses.items():
-        found = [*fit.modelling.warnings, *model_cautions(fit.checks, tuned=False)]
+        found = [*fit.modelling.warnings, *model_warnings(fit.checks, tuned=False)]
         beyond = [extrapolation(fit.surface, point, _SUBJECT), *(own["warning"] for own in fit.asked)]
         of_models[name] = [*found, *filter(None, beyond)]
-    of_goals = filter(None, [_unmet(joint), _fully_met(joint), _doubtful(joint), _boundary(joint)])
+    of_goals = filter(None, [_unmet(joint), _fully_met(joint), _crossing_limits(joint), _boundary(joint)])
     return [*dict.fromkeys(of_table), *_merged(of_models), *of_goals]
 
 
@@ -84,18 +84,18 @@ def _fully_met(joint: JointModel) -> str | None:
     return "Every goal is fully met, and other settings may do as well. Ask for more with --goal to tell them apart."
 
 
-def _doubtful(joint: JointModel) -> str | None:
+def _crossing_limits(joint: JointModel) -> str | None:
     if _missed(joint):
         return None
-    doubtful = []
+    crossing = []
     for name, goal in joint.goals.items():
         low, high = joint.predictions[name]["confidence_interval"]
         if any(low < limit < high for limit in goal.limits):
-            doubtful.append(name)
-    if not doubtful:
+            crossing.append(name)
+    if not crossing:
         return None
     return (
-        f"For {some(doubtful)}, the 95% interval at the optimum crosses a limit, so the true mean may be unacceptable."
+        f"For {some(crossing)}, the 95% interval at the optimum crosses a limit, so the true mean may be unacceptable."
     )
 
 

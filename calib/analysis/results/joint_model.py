@@ -14,11 +14,11 @@ from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
 from calib.analysis.models.region import Region
 from calib.analysis.optimum.intervals import interval
 from calib.analysis.responses.desirability import Goal, overall
-from calib.analysis.responses.intervals import Response, flatteries
-from calib.analysis.responses.search import Search, candidates
+from calib.analysis.responses.intervals import Response, selection_biases
+from calib.analysis.responses.search import DesirabilitySearch, candidates
 from calib.analysis.responses.trade_off import front
 from calib.analysis.results.fit_results import FitResults
-from calib.analysis.tables.request import Request
+from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, nearest, some
 from designs import Factor
 from designs.factors import code, decode
@@ -38,7 +38,7 @@ class JointModel:
 
     responses: Mapping[str, FitResults]
     goals: Mapping[str, Goal]
-    request: Request
+    request: FitRequest
 
     @cached_property
     def fullest(self) -> FitResults:
@@ -63,7 +63,9 @@ class JointModel:
     @cached_property
     def optimum_coded(self) -> np.ndarray:
         """The optimum in coded units."""
-        return Search(self.region, self.predict_coded, list(self.goals.values())).best(self._candidates, _STARTS)
+        return DesirabilitySearch(self.region, self.predict_coded, list(self.goals.values())).best(
+            self._candidates, _STARTS
+        )
 
     @property
     def optimum(self) -> dict[str, Any]:
@@ -115,9 +117,9 @@ class JointModel:
         if response not in self.responses:
             raise InputError(f"there is no response {response!r}; {nearest(response, self.responses)}")
         ends = [
-            interval(surfaces[response].surface, self.optimum_coded, runs, flattery)
-            for surfaces, found in self._flatteries
-            for flattery in found[response]
+            interval(surfaces[response].surface, self.optimum_coded, runs, bias)
+            for surfaces, found in self._selection_biases
+            for bias in found[response]
         ]
         low, high = self.responses[response].unlog(np.array([np.min(ends), np.max(ends)]))
         return float(low), float(high)
@@ -216,8 +218,8 @@ class JointModel:
         return candidates(self.region, self.fullest.surface.data.coded)
 
     @cached_property
-    def _flatteries(self) -> list[tuple[dict[str, Response], dict[str, list[float]]]]:
-        """Picking terms flatters too, so the intervals also cover those of the models which they were picked from."""
+    def _selection_biases(self) -> list[tuple[dict[str, Response], dict[str, list[float]]]]:
+        """Picking terms adds bias, so the intervals also cover those of the models which they were picked from."""
         fitted, unpruned = {}, {}
         for name, fit in self.responses.items():
             fitted[name] = Response(fit.surface, fit.unlog)
@@ -225,4 +227,4 @@ class JointModel:
             if wider and wider.df_resid >= LEAST_DF_UNPRUNED:
                 unpruned[name] = replace(fitted[name], surface=wider)
         models = [fitted, fitted | unpruned] if unpruned else [fitted]
-        return [(own, flatteries(own, self.goals, self.region, self.optimum_coded)) for own in models]
+        return [(own, selection_biases(own, self.goals, self.region, self.optimum_coded)) for own in models]

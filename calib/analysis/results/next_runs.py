@@ -13,7 +13,7 @@ from calib.analysis.diagnostics.warnings import on_sphere
 from calib.analysis.models.region import Region, graded
 from calib.analysis.optimum.canonical import steepest_path
 from calib.analysis.optimum.optimum import pressed_edges
-from calib.analysis.tables.request import Request, listed, shell
+from calib.analysis.tables.request import FitRequest, listed, shell
 from calib.errors import some
 from designs import Factor
 from designs.factors import decode
@@ -39,7 +39,7 @@ class Adviser:
 
     checks: Checks
     region: Region
-    request: Request
+    request: FitRequest
     best: np.ndarray
     expected: tuple[float, float]
 
@@ -57,7 +57,7 @@ class Adviser:
             return None
         text = "Add axial points, as a new block. The centre points show curvature, but not which factors cause it."
         if self._confusions():
-            text += " If the runs must also tell aliased effects apart, D-optimal ones are planned instead."
+            text += " If the runs must also separate aliased effects, D-optimal ones are planned instead."
         if idle := self._idle():
             text += (
                 f" Adding --ignore {shell([listed(idle)])} saves runs: no effect of theirs stands out, though a factor "

@@ -173,17 +173,17 @@ def _guess_responses(table: Table, roles: Roles) -> list[str]:
         taken = {table.column(name) for name in [*roles.ignore, roles.block] if name}
         return [column.name for column in later if column.index not in taken and not _numbers_the_runs(column)]
     casting = _casting(table, roles)
-    shares = casting.mixture.columns if casting.mixture else ()
+    components = casting.mixture.columns if casting.mixture else ()
     possible = [
         column
         for column in casting.columns[:-1]
-        if column.index not in shares
+        if column.index not in components
         and (casting.roles[column.index].role == "factor" or casting.roles[column.index].reason == "it looks measured")
     ]
     possible = [column for column in possible if column.levels > 1]
     designed = list(itertools.takewhile(lambda column: not _irregular(column), possible))
     later = [column for column in possible[len(designed) :] if column.numeric]
-    planned = (bool(shares) and not designed) or (len(designed) + len(shares) > 1 and balanced(designed))
+    planned = (bool(components) and not designed) or (len(designed) + len(components) > 1 and balanced(designed))
     if not planned or not all(map(_irregular, later)):
         raise InputError(
             f"{table.source}: it is unclear which of {some([column.name for column in possible])} were set and which "

@@ -1,4 +1,4 @@
-"""Columns that are shares of one whole."""
+"""Columns that are the components of one mixture."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from calib.errors import InputError, some
 
 _USUAL_TOTALS = (1.0, 100.0)
 _MOST_ROUNDING = 0.021  # of the total
-_LEAST_SHARE_OF_ROWS = 0.8
+_LEAST_FRACTION_OF_ROWS = 0.8
 _ROWS_JUDGED = 500
 
 
@@ -33,13 +33,13 @@ def given_mixture(columns: Sequence[Column]) -> Mixture:
     amounts = np.array([[table.number(row, column.index) for column in columns] for row in columns[0].rows])
     if amounts.min() < 0:
         row, column = np.argwhere(amounts < 0)[0]
-        raise table.error(columns[0].rows[row], columns[column].index, "a share of a mixture cannot be negative")
+        raise table.error(columns[0].rows[row], columns[column].index, "a proportion in a mixture cannot be negative")
     total, adds_up = _total(amounts, rounding_step(amounts))
     if not adds_up.all():
         row = int(adds_up.argmin())
         raise InputError(
             f"{table.source}, row {table.row_numbers[columns[0].rows[row]]}: {some([c.name for c in columns])} add up "
-            f"to {amounts[row].sum():g}, but usually to {total:g}. Correct the row; if these are no shares of a "
+            f"to {amounts[row].sum():g}, but usually to {total:g}. Correct the row; if these are not components of a "
             "mixture, give --mixture none"
         )
     return Mixture(tuple(column.index for column in columns), total)
@@ -60,7 +60,9 @@ def find_mixture(candidates: Sequence[Column]) -> Mixture | None:
         amounts = numbers[:, chosen]
         total, adds_up = _total(amounts, steps[chosen].min())
         sums = amounts[adds_up].sum(axis=1)
-        nearly = total in _USUAL_TOTALS and adds_up.mean() >= _LEAST_SHARE_OF_ROWS and adds_up.sum() > len(chosen) + 2
+        nearly = (
+            total in _USUAL_TOTALS and adds_up.mean() >= _LEAST_FRACTION_OF_ROWS and adds_up.sum() > len(chosen) + 2
+        )
         if not (adds_up.all() or nearly):
             continue
         blended = (amounts.max(axis=1) < 0.99 * total).any()

@@ -30,7 +30,7 @@ class Observations:
         notes: Warnings from reading them.
         columns: The role of each column of the source, if it was a table.
         remarks: How the source was understood.
-        components: The factors that are shares of a mixture.
+        components: The factors that are the components of a mixture.
         total: What those add up to.
         groupings: Each observation's group by columns that were ignored, such as its replicate.
     """

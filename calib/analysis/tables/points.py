@@ -17,7 +17,7 @@ _MOST_ROUNDING = 0.021  # of a mixture's total
 
 
 def code_point(model: Model, given: Mapping[str, Any]) -> np.ndarray:
-    """Every factor of the model's terms needs a value. Rounded shares are rescaled to their total."""
+    """Every factor of the model's terms needs a value. Rounded proportions are rescaled to their total."""
     names = [factor.name for factor in model.factors]
     index_of = {plain_name(name): index for index, name in enumerate(names)}
     if unknown := [name for name in given if plain_name(name) not in index_of]:
@@ -29,7 +29,7 @@ def code_point(model: Model, given: Mapping[str, Any]) -> np.ndarray:
     if model.components:
         total = sum(values[index] for index in model.components)
         if abs(total - model.total) > _MOST_ROUNDING * model.total:
-            raise InputError(f"--at: the shares add up to {total:g}, but must add up to {model.total:g}")
+            raise InputError(f"--at: the proportions add up to {total:g}, but must add up to {model.total:g}")
         values |= {index: values[index] * model.total / total for index in model.components}
     point = np.zeros(len(names))
     try:

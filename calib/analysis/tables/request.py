@@ -16,7 +16,7 @@ UNSAVED = "TABLE.csv"  # what a command calls a DataFrame
 
 
 @dataclass(frozen=True)
-class Request:
+class FitRequest:
     """The arguments of `calib.fit`, for one response."""
 
     response: str

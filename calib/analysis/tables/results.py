@@ -18,7 +18,7 @@ from calib.io.numbers import looks_numeric
 from calib.io.tables import Table, folded
 from designs import DesignError, Factor
 
-_EXACT_SUM = 5e-5  # shares that miss their total by less than this part of it are used as they stand
+_EXACT_SUM = 5e-5  # proportions that miss their total by less than this part of it are used as they stand
 _MOST_LABELS_CHECKED = 50
 
 
@@ -36,7 +36,7 @@ class Results:
         block_name: The blocks' column.
         columns: The role of every column.
         ranged: The factors whose range the user gave.
-        components: The factors that are shares of a mixture.
+        components: The factors that are the components of a mixture.
         total: What those add up to.
         groupings: For each ignored column that puts the runs into groups, the group of each run.
         remarks: How the table was understood.
@@ -75,18 +75,20 @@ def observations(table: Table, response: str, roles: Roles) -> Results:
         table, casting = used, Casting(used, runs, responses, roles)
     values = np.array([table.number(row, target) for row in kept])
 
-    notes = [*_left_out(table, target, several=len(responses) > 1), *casting.doubts]
+    notes = [*_left_out(table, target, several=len(responses) > 1), *casting.warnings]
     for note in notes:
         warn(note)
     if not (columns := casting.having("factor")):
         raise InputError(f"{table.source}: there is no factor column beside the response; name them with --factors")
-    shares = _shares(casting, remarks)
+    proportions = _proportions(casting, remarks)
     given = {table.column(factor.name): factor for factor in roles.factors or () if isinstance(factor, Factor)}
     ranged = {*given, *map(table.column, roles.ranges)}
-    read = [_factor(column, given.get(column.index), roles, shares.get(column.index), notes) for column in columns]
+    read = [_factor(column, given.get(column.index), roles, proportions.get(column.index), notes) for column in columns]
     factors, coded = zip(*read, strict=True)
-    if unfit := [f.name for f, c in zip(factors, columns, strict=True) if c.index in shares and (f.log or f.levels)]:
-        raise InputError(f"{unfit[0]!r} is a share of a mixture, so it can be neither log-scaled nor categorical")
+    if unfit := [
+        f.name for f, c in zip(factors, columns, strict=True) if c.index in proportions and (f.log or f.levels)
+    ]:
+        raise InputError(f"{unfit[0]!r} is a component of a mixture, so it can be neither log-scaled nor categorical")
     block = next(iter(casting.having("block")), None)
     return Results(
         factors=factors,
@@ -98,7 +100,7 @@ def observations(table: Table, response: str, roles: Roles) -> Results:
         block_name=block.name if block else "block",
         columns=[role for _, role in sorted(casting.roles.items())],
         ranged=frozenset(place for place, column in enumerate(columns) if column.index in ranged),
-        components=tuple(place for place, column in enumerate(columns) if column.index in shares),
+        components=tuple(place for place, column in enumerate(columns) if column.index in proportions),
         total=casting.mixture.total if casting.mixture else 1.0,
         groupings={
             column.name: column.groups[known]
@@ -127,7 +129,7 @@ def _left_out(table: Table, target: int, several: bool) -> list[str]:
     return [f"{table.source}: left out for a missing {what}: row {some(dropped, 30)}."] if dropped else []
 
 
-def _shares(casting: Casting, remarks: list[str]) -> dict[int, np.ndarray]:
+def _proportions(casting: Casting, remarks: list[str]) -> dict[int, np.ndarray]:
     """The amounts of a mixture's columns, with rounded rows rescaled to its total."""
     if not (mixture := casting.mixture):
         return {}
@@ -137,7 +139,7 @@ def _shares(casting: Casting, remarks: list[str]) -> dict[int, np.ndarray]:
     rounded = abs(ratio - 1) > _EXACT_SUM
     remark = f"{some([column.name for column in columns])} add up to {mixture.total:g}, so they are a mixture"
     if rounded.any():
-        remark += f"; rounded shares were rescaled to that in {rounded.sum()} of the rows"
+        remark += f"; rounded proportions were rescaled to that in {rounded.sum()} of the rows"
     remarks.append(f"{remark} (--mixture).")
     return dict(zip(mixture.columns, amounts / np.where(rounded, ratio, 1), strict=True))
 
@@ -149,7 +151,7 @@ def _note(notes: list[str], text: str) -> None:
 
 
 def _labels(column: Column, notes: list[str]) -> list[str]:
-    """A column as text. Spellings that differ only in letter case are one label. Doubts are added to `notes`."""
+    """A column as text. Spellings that differ only in letter case are one label. Warnings are added to `notes`."""
     table, texts = column.table, column.texts
     if "" in texts:
         cause = "the cell is empty; fill it, or leave the column out with --ignore"
@@ -171,7 +173,7 @@ def _labels(column: Column, notes: list[str]) -> list[str]:
 
 
 def _factor(
-    column: Column, given: Factor | None, roles: Roles, shares: np.ndarray | None, notes: list[str]
+    column: Column, given: Factor | None, roles: Roles, proportions: np.ndarray | None, notes: list[str]
 ) -> tuple[Factor, np.ndarray]:
     table = column.table
 
@@ -193,9 +195,9 @@ def _factor(
             return factor, factor.code([level_of.get(x.removesuffix(".0").casefold(), x) for x in labels])
         values = _numbers(column, integer, log)
         _check_varies(column, values)
-        values = values if shares is None else shares.tolist()
+        values = values if proportions is None else proportions.tolist()
         low, high = bounds or (min(values), max(values))
-        if integer and not bounds:  # rescaled shares need not be whole
+        if integer and not bounds:  # rescaled proportions need not be whole
             low, high = float(round(low)), float(round(high))
         factor = given or Factor(column.name, low, high, integer=integer, log=log)
         return factor, factor.code(values)

@@ -54,8 +54,8 @@ class Casting:
 
     Attributes:
         roles: By the column's position. Factors that the user named come in the user's order.
-        doubts: A warning for each role that the values left unclear.
-        mixture: The columns that are shares of a whole.
+        warnings: A warning for each role that the values left unclear.
+        mixture: The columns that are the components of a mixture.
     """
 
     def __init__(self, table: Table, rows: Sequence[int], responses: Sequence[int], given: Roles) -> None:
@@ -63,7 +63,7 @@ class Casting:
         self.table, self.responses = table, responses
         self.columns = [Column(table, index, rows) for index in range(len(table.header))]
         self.roles: dict[int, ColumnRole] = {}
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.mixture: Mixture | None = None
         self._planned: list[Column] = []
         self._obey(given)
@@ -93,10 +93,10 @@ class Casting:
     def _open(self) -> list[Column]:
         return [column for column in self.columns if column.index not in self.roles]
 
-    def _cast(self, column: Column, role: str, reason: str = "", doubt: str = "") -> None:
+    def _cast(self, column: Column, role: str, reason: str = "", warning: str = "") -> None:
         self.roles[column.index] = ColumnRole(column.name, role, reason)
-        if doubt:
-            self.doubts.append(f"{self.table.source}: the column {column.name!r} {doubt}.")
+        if warning:
+            self.warnings.append(f"{self.table.source}: the column {column.name!r} {warning}.")
 
     def _named(self, titles: Sequence[str]) -> list[Column]:
         return [self.columns[self.table.column(title)] for title in titles]
@@ -162,11 +162,11 @@ class Casting:
         ):
             self._cast(column, "ignored", "bookkeeping")
         elif column.word in names.WHOLE_PLOTS:
-            doubt = (
+            warning = (
                 "was left out, since split plots are not modelled: the p-values of the factors that were hard to "
                 "change are too small"
             )
-            self._cast(column, "ignored", "whole plots", doubt)
+            self._cast(column, "ignored", "whole plots", warning)
         elif column.mostly_empty:
             self._cast(column, "ignored", "mostly empty", "is mostly empty, and was not taken for a factor")
         elif column.labels and column.levels == 1 and self._after_response(column):
@@ -174,13 +174,13 @@ class Casting:
         elif column.pattern or (column.word == "pattern" and self._restates_others(column)):
             self._cast(column, "ignored", "a pattern, which restates the factors")
         elif column.dates:
-            doubt = "holds dates or times, and was left out; if they mark blocks, name it with --block"
-            self._cast(column, "ignored", "dates or times", "" if never_repeats else doubt)
+            warning = "holds dates or times, and was left out; if they mark blocks, name it with --block"
+            self._cast(column, "ignored", "dates or times", "" if never_repeats else warning)
         elif never_repeats and column.levels > FEW_LEVELS and column.labels:
             self._cast(column, "ignored", "a different label in each row")
         elif column.counts_rows and self._leaves_a_factor(column):
-            doubt = "numbers the rows, and was left out; if it is a factor, name the factors with --factors"
-            self._cast(column, "ignored", "it numbers the rows", doubt)
+            warning = "numbers the rows, and was left out; if it is a factor, name the factors with --factors"
+            self._cast(column, "ignored", "it numbers the rows", warning)
 
     def _rivals(self, column: Column) -> list[Column]:
         """The other columns that are factors, or may yet be."""
@@ -205,7 +205,7 @@ class Casting:
             if text.casefold().rstrip(":") in names.SUMMARIES and column.texts.count(text) == 1:
                 raise self.table.error(row, column.index, f"{text!r} marks a summary, not a run; delete the row")
             if column.counts_rows and text and np.isnan(number):
-                self.doubts.append(
+                self.warnings.append(
                     f"{self.table.source}: row {self.table.row_numbers[row]} has the label {text!r} among the numbers "
                     f"of {column.name!r}. It was taken for a run; delete it if it is none."
                 )
@@ -218,7 +218,7 @@ class Casting:
             labelled = self._named(given.categorical)
             self.mixture = find_mixture([c for c in sorted(candidates, key=lambda c: c.index) if c not in labelled])
         for index in self.mixture.columns if self.mixture else ():
-            self._cast(self.columns[index], "factor", "a share of the mixture")
+            self._cast(self.columns[index], "factor", "a component of the mixture")
 
     def _judge_labels(self) -> None:
         """A random seed or a run's label tells repeats apart, or names settings. A factor of that name does neither."""
@@ -231,8 +231,12 @@ class Casting:
             if column.numeric and not column.whole and not column.many_valued:
                 self._cast(column, "factor", "its values look designed")
             elif 1 < column.levels <= FEW_LEVELS and finer > settings and (finer < count or graded):
-                doubt = "was taken for a factor, since its values look designed. If it only labels runs, give --ignore"
-                self._cast(column, "factor", "its values look designed", f"{doubt}; if it marks common seeds, --block")
+                warning = (
+                    "was taken for a factor, since its values look designed. If it only labels runs, give --ignore"
+                )
+                self._cast(
+                    column, "factor", "its values look designed", f"{warning}; if it marks common seeds, --block"
+                )
             else:
                 self._cast(column, "ignored", "bookkeeping")
 
@@ -247,17 +251,17 @@ class Casting:
                     self._cast(column, "ignored", "bookkeeping")
         for column in self._open():
             if marks_point_types(column, self._rivals(column)):
-                doubt = (
+                warning = (
                     "only tells centre points from others, and was left out; if it marks blocks, name it with --block"
                 )
-                self._cast(column, "ignored", "the type of each point", doubt)
+                self._cast(column, "ignored", "the type of each point", warning)
 
     def _take_for_factor(self, column: Column) -> None:
         if column.word in names.NUISANCES and column.levels > 1 and (column.labels or column.counts_up):
-            doubt = (
+            warning = (
                 "was taken for a factor, so the optimum picks a value of it. If it marks blocks, name it with --block"
             )
-            self._cast(column, "factor", "unclear: its name suggests blocks", doubt)
+            self._cast(column, "factor", "unclear: its name suggests blocks", warning)
         else:
             self._cast(column, "factor")
 
@@ -279,23 +283,25 @@ class Casting:
         for column in undecided:
             if column in late:
                 measured = bool(known) and (column.many_valued or _unplanned(column, designed))
-                doubt = "stands after the response"
+                warning = "stands after the response"
             elif column.many_valued and known and column.index > end and (self._planned or not column.stratified):
                 measured = bool(self.mixture or (designed and (balanced(designed) or follows(column, designed))))
-                doubt = "is unlike the factors before it"
+                warning = "is unlike the factors before it"
             elif column.many_valued and len(designed) > 1 and balanced(designed):
-                measured, doubt = follows(column, designed), "is unlike the other factors"
+                measured, warning = follows(column, designed), "is unlike the other factors"
             else:
                 continue
             if measured:
-                doubt = (
+                warning = (
                     f"looks measured rather than set ({column.levels} different values), and was left out. If it is a "
                     "response, add --response; if it is a factor, name the factors with --factors"
                 )
-                self._cast(column, "ignored", "it looks measured", doubt)
+                self._cast(column, "ignored", "it looks measured", warning)
             else:
                 advice = "If it was measured, give --ignore or add --response"
-                self._cast(column, "factor", f"unclear: it {doubt}", f"{doubt}, but was taken for a factor. {advice}")
+                self._cast(
+                    column, "factor", f"unclear: it {warning}", f"{warning}, but was taken for a factor. {advice}"
+                )
 
 
 def _unplanned(column: Column, designed: Sequence[Column]) -> bool:
