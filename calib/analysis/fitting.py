@@ -140,7 +140,7 @@ def fit_observations(
     log_response: bool = False,
     reduce: bool = False,
 ) -> Fit:
-    """The fit of observations that come from no table. Its region is the factors' box."""
+    """The fit of a study's observations, which come from no table. Its region is the factors' box."""
     request = FitRequest(
         response=data.response_name,
         table=data.source or UNSAVED,
@@ -150,6 +150,7 @@ def fit_observations(
         robust=robust,
         log_response=log_response,
         region="box",
+        journaled=True,
     )
     return Fit(modelling=build_model(data, request), request=request)
 

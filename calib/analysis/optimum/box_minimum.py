@@ -12,7 +12,7 @@ import heapq
 import itertools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +24,11 @@ from designs.model import Model
 
 _TOLERANCE = 1e-7  # as a fraction of the largest coefficient
 _MOST_SECONDS = 30
-_MOST_TURNS = 30  # a few suffice; the limit only keeps two tied choices from alternating for ever
+_MOST_TURNS = 30  # of a local search; branch and bound goes on from wherever that ends
+_SETTLED = 1e-9  # coordinate descent ends with a smaller move; another value would change the stored settings
 _STATIONARY = 1e-15  # a projected gradient this small is rounding error
 # One pass stalls about 1e-8 from the minimum, where rounding hides any further fall in the value. The next pass
-# measures the fall from that point, and so reaches full precision. A journal knows a run by its setting's digits.
+# measures the fall from that point, and so reaches full precision.
 _PASSES = 2
 
 
@@ -38,12 +39,18 @@ class Minimum(NamedTuple):
     proven: bool  # False if the search was cut short
 
 
-def box_minimum(model: Model, coefficients: np.ndarray, whole: bool) -> Minimum:
-    """The minimum of a model of at most the second degree. `whole` keeps whole-number factors whole."""
+def box_minimum(model: Model, coefficients: np.ndarray, whole: bool, journaled: bool = False) -> Minimum:
+    """The minimum of a model of at most the second degree. `whole` keeps whole-number factors whole.
+
+    A `journaled` point is one that a study will run. Its journal knows the run by a hash of the setting's twelve
+    digits, and the last two or three of them depend on the local method. Such a point is found by coordinate descent,
+    as in the stored studies, which would otherwise have to repeat their confirmation.
+    """
     problem, ticket = _Problem(model, coefficients, whole), itertools.count()
+    local_minimum = problem.coordinate_descent if journaled else problem.local_minimum
     deadline = time.monotonic() + _MOST_SECONDS
     ends = np.ones(len(problem.slope))
-    best, heap = problem.local_minimum(0 * ends), [(-np.inf, next(ticket), -ends, ends)]
+    best, heap = local_minimum(0 * ends), [(-np.inf, next(ticket), -ends, ends)]
     while heap and heap[0][0] < (cutoff := problem.value(best) - _TOLERANCE):
         if time.monotonic() > deadline:
             return Minimum(problem.coded(best), False)
@@ -51,7 +58,7 @@ def box_minimum(model: Model, coefficients: np.ndarray, whole: bool) -> Minimum:
         problem.follow_slopes(low, high)
         bound, point, gap = problem.bound(low, high, cutoff)
         if bound < cutoff + _TOLERANCE:
-            best = min(best, problem.local_minimum(point), key=problem.value)
+            best = min(best, local_minimum(point), key=problem.value)
             for box in problem.split(low, high, point, gap):
                 heapq.heappush(heap, (bound, next(ticket), *box))
     return Minimum(problem.coded(best), True)
@@ -84,6 +91,8 @@ class _Problem:
         self.whole = {own.start: f for f, own in zip(model.factors, self.own, strict=True) if f.integer and whole}
         self.continuous = ~self.switch
         self.continuous[list(self.whole)] = False
+        # Without upward curvature a variable is best at an end, and a gradient cannot say at which.
+        self.discrete = np.flatnonzero(~self.continuous | (self.curve.diagonal() <= 0))
 
     def value(self, point: np.ndarray) -> float:
         return float(point @ (self.slope + self.curve @ point))
@@ -99,23 +108,28 @@ class _Problem:
 
     def local_minimum(self, start: np.ndarray) -> np.ndarray:
         """A point that can be run, near `start`. Discrete choices and scipy's continuous minimum take turns."""
-        point = self.minimize_continuous(self.choose_discrete(start))
+        point = self.minimize_continuous(self.sweep(start, self.discrete))
         for _ in range(_MOST_TURNS):
-            chosen = self.choose_discrete(point)
+            chosen = self.sweep(point, self.discrete)
             if np.array_equal(chosen, point):
                 break
             point = self.minimize_continuous(chosen)
         return point
 
-    def choose_discrete(self, start: np.ndarray) -> np.ndarray:
-        """Make the choices that a gradient cannot, one variable at a time.
+    def coordinate_descent(self, start: np.ndarray) -> np.ndarray:
+        """The same, with each variable in turn going to its best value."""
+        point = start
+        for _ in range(_MOST_TURNS):
+            before, point = point, self.sweep(point, range(len(point)))
+            if abs(point - before).max() < _SETTLED:
+                break
+        return point
 
-        A whole number takes its best value. A switch, or a variable without upward curvature, takes its better end.
-        """
+    def sweep(self, start: np.ndarray, variables: Iterable[int]) -> np.ndarray:
+        """Move each of some variables in turn to the best value that it can take."""
         point = start.copy()
-        for index, square in enumerate(self.curve.diagonal()):
-            if square > 0 and index not in self.whole:
-                continue
+        for index in variables:
+            square = self.curve[index, index]
             slope = self.slope[index] + 2 * (self.curve[index] @ point - square * point[index])
             if square > 0:
                 point[index] = min(1.0, max(-1.0, -slope / (2 * square)))

@@ -42,15 +42,19 @@ class Optimum:
         return np.array([self.continuous, self.rounded, self.best])
 
 
-def find_optimum(surface: Surface, region: Region, sign: float) -> Optimum:
-    """A quadratic's optimum in the box is proven, and stands if the region holds it. Otherwise it is searched for."""
+def find_optimum(surface: Surface, region: Region, sign: float, journaled: bool = False) -> Optimum:
+    """A quadratic's optimum in the box is proven, and stands if the region holds it. Otherwise it is searched for.
+
+    `journaled` says that a study will run the best point; see `box_minimum`.
+    """
     model, coefficients = surface.model, sign * surface.terms
     points, proven, cut_short = [], True, False
-    for whole in (False, True) if any(factor.integer for factor in model.factors) else (False,):
+    passes = (False, True) if any(factor.integer for factor in model.factors) else (False,)
+    for whole in passes:
         point = surface.data.coded[(sign * surface.y).argmin()]
         solvable = model.degree <= 2 and not model.components
         if solvable:
-            point, finished = box_minimum(model, coefficients, whole=whole)
+            point, finished = box_minimum(model, coefficients, whole, journaled=journaled and whole == passes[-1])
             cut_short |= not finished
         if not (solvable and region.contains(point[None])[0]):
             point, proven = region_minimum(model, coefficients, region, whole=whole, hint=point), False

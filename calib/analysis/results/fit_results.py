@@ -49,7 +49,7 @@ class FitResults(FittedModel):
 
     @cached_property
     def _optimum(self) -> Optimum:
-        return find_optimum(self.surface, self.region, self._sign)
+        return find_optimum(self.surface, self.region, self._sign, self.request.journaled)
 
     @property
     def optimum_coded(self) -> np.ndarray:

@@ -17,7 +17,7 @@ UNSAVED = "TABLE.csv"  # what a command calls a DataFrame
 
 @dataclass(frozen=True)
 class FitRequest:
-    """The arguments of `calib.fit`, for one response."""
+    """The arguments of `calib.fit`, for one response. `journaled` marks the fit of a study, which runs its optimum."""
 
     response: str
     table: str = UNSAVED
@@ -33,6 +33,7 @@ class FitRequest:
     region: str | None = None
     constraints: Sequence[str] = ()
     tolerance: float | None = None
+    journaled: bool = False
 
     def command(self, *more: str) -> str:
         """The `calib fit` command for this request, with more words at its end."""
