@@ -196,8 +196,8 @@ def test_a_log_response_predicts_in_the_original_units():
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        (experiment(noise, kind="factorial", centre_points=3), r"b\^2 cannot be told from a\^2.*axial points"),
-        (experiment(noise).assign(c=lambda t: 2 * t.a), "c cannot be told from a.*move together"),
+        (experiment(noise, kind="factorial", centre_points=3), r"b\^2 is aliased with a\^2.*axial points"),
+        (experiment(noise).assign(c=lambda t: 2 * t.a), "c is aliased with a.*move together"),
         (experiment(noise, 3, replicates=1).head(7), "10 coefficients, and there are only 7 distinct points"),
         (experiment(noise).assign(c=5), "'c' is constant"),
     ],

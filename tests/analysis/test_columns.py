@@ -219,7 +219,7 @@ def test_a_unit_may_be_1(tmp_path):
 
 
 def test_a_refusal_names_the_factors_and_only_the_cause():
-    with pytest.raises(InputError, match=r"heat cannot be told from a\. .*factors were taken to be a, b, heat "):
+    with pytest.raises(InputError, match=r"heat is aliased with a\. .*factors were taken to be a, b, heat "):
         calib.fit(composite().assign(heat=lambda own: 150 + 10 * own.a), "y")
 
 

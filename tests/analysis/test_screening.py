@@ -167,7 +167,7 @@ def test_terms_take_design_experts_names():
     [
         ({"terms": ["A:Z"]}, "'A:Z' cannot be read at 'Z'"),
         ({"terms": ["A:"]}, "cannot be read"),
-        ({"terms": ["A:B", "C:E"]}, "C:E cannot be told from A:B"),
+        ({"terms": ["A:B", "C:E"]}, "C:E is aliased with A:B"),
         ({"terms": ["A"], "model": "linear"}, "not both"),
         ({"at": {"A": 1}}, "give a value for B, C, D, E, F"),
         ({"at": {"A": "hot"}, "terms": ["A"]}, "needs a number"),
