@@ -27,7 +27,7 @@ _SHORTCUTS: dict[str, Any] = {
 _IN_REQUEST = {"maximize", "log_response", "_tolerance"}
 
 
-@dataclass(frozen=True, eq=False, repr=False, init=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False, kw_only=True)
 class Fit(FitResults):
     """The read-only result of `calib.fit`. With a log response, predictions are medians in the response's units.
 
@@ -78,7 +78,7 @@ class Fit(FitResults):
         modelling = _changed_modelling(modelling, changed)
         data = modelling.surface.data
         request = request or FitRequest(data.response_name, data.source or UNSAVED, region="box")
-        options = {name.lstrip("_"): changed[name] for name in changed.keys() & _IN_REQUEST}
+        options: dict[str, Any] = {name.lstrip("_"): changed[name] for name in changed.keys() & _IN_REQUEST}
         if region is None or ("_surface" in changed and region.factors != data.factors):
             region = Region(data.factors, None, data.components, data.total)
         super().__init__(modelling, region, replace(request, **options) if options else request, asked, recommended)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from calib.analysis.diagnostics.warnings import extrapolation, model_warnings
+from calib.analysis.diagnostics.warnings import extrapolation, model_warnings, on_sphere
 from calib.analysis.models.region import graded
 from calib.analysis.optimum.optimum import pressed_edges
 from calib.analysis.results.joint_model import JointModel
@@ -103,19 +103,19 @@ def _boundary(joint: JointModel) -> str | None:
     if joint.desirability >= _FULLY_MET:
         return None
     pressed: set[int] = set()
-    on_sphere = False
+    on_boundary = False
     among = graded(joint.factors, joint.fullest.surface.data.coded)
     for name in joint.goals:
         fit, point = joint.responses[name], joint.optimum_coded
         pressed.update(pressed_edges(fit.surface, fit.region, point, among))
-        on_sphere |= on_sphere(fit.surface, fit.region, point)
+        on_boundary |= on_sphere(fit.surface, fit.region, point)
     edges = []
     for index in sorted(pressed):
         end = "high" if joint.optimum_coded[index] > 0 else "low"
         edges.append(f"{joint.factors[index].name} ({end})")
     if edges:
         return f"{_SUBJECT} is on the boundary for {some(edges)}: a better one may lie beyond it."
-    if on_sphere:
+    if on_boundary:
         return f"{_SUBJECT} is on the boundary of the sphere that was run: a better one may lie beyond it."
     return None
 
