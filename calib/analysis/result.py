@@ -35,6 +35,10 @@ class Fit(FitResults):
     `log_response` says whether the surface is that of a logarithm. `model` and `dropped_terms` only label the fit.
 
     Attributes:
+        model: The name of the model; `given` after `terms`, and `selected` after `select`.
+        maximize: Whether the highest response is sought.
+        log_response: Whether the logarithm was fitted.
+        dropped_terms: The terms that `reduce` or `select` left out.
         modelling: The surface, and what was decided on the way to it.
         region: Where the optimum is sought.
         request: What was asked for.
