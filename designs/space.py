@@ -43,7 +43,7 @@ class Space:
         fixed: As given.
         conditional: Whether any factor has a condition.
         restricted: Whether there is any condition, dependent bound or forbidden combination.
-        doubts: What is probably a mistake, such as a comparison with a level that does not exist. Each is a
+        warnings: What is probably a mistake, such as a comparison with a level that does not exist. Each is a
             DesignError that was not raised.
 
     Raises:
@@ -63,7 +63,7 @@ class Space:
             raise DesignError(f"there may be at most {MAX_RULES:,} forbidden rules, got {len(self.forbidden):,}")
         self.conditional = any(factor.when for factor in factors)
         self.restricted = self.conditional or bool(self.forbidden) or any(factor.bounds for factor in factors)
-        self.doubts: list[DesignError] = []
+        self.warnings: list[DesignError] = []
         self._columns = {factor.name: column for column, factor in enumerate(factors)}
 
         trial = self._constants() | {f.name: _value(f, _middle(f)) for f in factors}
@@ -220,7 +220,7 @@ class Space:
             evaluate(trial, warnings)
         except DesignError as error:
             raise DesignError(f"{subject}: {error}", **where) from None
-        self.doubts += [DesignError(f"{subject}: {warning}", **where) for warning in dict.fromkeys(warnings)]
+        self.warnings += [DesignError(f"{subject}: {warning}", **where) for warning in dict.fromkeys(warnings)]
         return expression
 
     def _factors_in(self, expressions: Sequence[Expression]) -> set[str]:

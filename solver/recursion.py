@@ -28,7 +28,7 @@ _ITEM = np.dtype(
 _OUTCOME = np.dtype([("periods", np.int64), ("chance", np.float64)])
 
 
-class Plan(NamedTuple):
+class RecursionInput(NamedTuple):
     """A BOM with its release dates, depth first, with the due date at 0."""
 
     items: np.ndarray
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
     latest: int  # and nothing ends after this one
 
 
-def as_plan(tree: Tree, offsets: np.ndarray) -> Plan:
+def as_plan(tree: Tree, offsets: np.ndarray) -> RecursionInput:
     """From a tree, and the release dates of its leaves with the due date at 0."""
     items = np.zeros(len(tree.names), _ITEM)
     items["parent"], items["holding"] = tree.parent, tree.holding
@@ -53,7 +53,7 @@ def as_plan(tree: Tree, offsets: np.ndarray) -> Plan:
             items["end"][node], latest[node] = items["end"][parts[-1]], latest[parts].max()
         latest[node] += tree.lead[node].longest
     outcomes = [pair for lead in tree.lead for pair in zip(lead.values, lead.probabilities, strict=True)]
-    return Plan(items, np.array(outcomes, _OUTCOME), float(tree.backlog), int(offsets.min()), int(latest[0]))
+    return RecursionInput(items, np.array(outcomes, _OUTCOME), float(tree.backlog), int(offsets.min()), int(latest[0]))
 
 
 @numba.njit
@@ -74,7 +74,7 @@ def _arrived(items: np.ndarray, outcomes: np.ndarray, item: int | np.int64, s: i
 
 
 @numba.njit
-def _mean_start(plan: Plan, item: int) -> float:
+def _mean_start(plan: RecursionInput, item: int) -> float:
     """Equation 3, in which Q+ is the chance that all the parts have arrived."""
     items = plan.items
     if items[item].end == item + 1:
@@ -90,7 +90,7 @@ def _mean_start(plan: Plan, item: int) -> float:
 
 
 @numba.njit
-def recursive_cost(plan: Plan) -> float:
+def recursive_cost(plan: RecursionInput) -> float:
     """Equation 10, from equations 3 to 5."""
     items, cost = plan.items, 0.0
     starts = [_mean_start(plan, item) for item in range(len(items))]

@@ -1,14 +1,22 @@
-"""A program that was written against release 0.1.0 keeps working: all that it could name is still there."""
+"""A program that was written against any release keeps working: all that it could name is still there."""
 
+import dataclasses
 import json
 
 import interface
 import pytest
 from commands import ROOT
+from driving import XY, drive, noisy_bowl
 
+import calib
 import designs
+import solver
+from calib.tuning.targets.fingerprint import Fingerprint
 
-RELEASED = json.loads((ROOT / "tests/stored/v1_interface/interface.json").read_text(encoding="utf-8"))
+RELEASES = {
+    version: json.loads((ROOT / f"tests/stored/{version}_interface/interface.json").read_text(encoding="utf-8"))
+    for version in ("v1", "v2")
+}
 BY_POSITION = ("positional_only", "positional_or_keyword")
 # These defaults became None, so that other options can decide them. A test below holds what they mean by themselves.
 KIND_DEFAULT = "kind defaulted to 'composite', now to None"
@@ -31,9 +39,15 @@ def parameter_breaks(old, new):
             yield f"{name} is new and required"
 
 
-def needs_private_argument(old):
-    """Such a class, a Fit or a Calibration, was a result that no program could make for itself."""
-    return any(name.startswith("_") and interface.REQUIRED in text for name, text in old["parameters"].items())
+def as_programs_can_call(parameters):
+    """No program has a value for a required private parameter, so it calls such a class by `dataclasses.replace`.
+
+    That names each public field as a keyword.
+    """
+    public = {name: text for name, text in parameters.items() if not name.startswith("_")}
+    if all(name in public or interface.REQUIRED not in text for name, text in parameters.items()):
+        return parameters
+    return dict.fromkeys(public, f"keyword_only {interface.REQUIRED}")
 
 
 def breaks(old, new):
@@ -41,8 +55,8 @@ def breaks(old, new):
         yield "it can no longer be called"
     elif "parameters" in new and "parameters" not in old:
         yield "it was a value, and now must be called"
-    elif "parameters" in old and not needs_private_argument(old):
-        yield from parameter_breaks(old["parameters"], new["parameters"])
+    elif "parameters" in old:
+        yield from parameter_breaks(as_programs_can_call(old["parameters"]), new["parameters"])
     yield from (f"it is no longer a {base}" for base in old.get("bases", []) if base not in new["bases"])
     for name, member in old.get("members", {}).items():
         if name in new["members"]:
@@ -56,10 +70,38 @@ def names():
     return interface.names()
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_name_keeps_its_members_and_parameters(names, name):
-    expected = [KIND_DEFAULT] if name.endswith(".design") else []
-    assert list(breaks(RELEASED["names"][name], names[name])) == expected
+def each(section):
+    return [(version, name) for version, release in RELEASES.items() for name in release[section]]
+
+
+@pytest.mark.parametrize(("version", "name"), each("names"))
+def test_a_name_keeps_its_members_and_parameters(names, version, name):
+    expected = [KIND_DEFAULT] if version == "v1" and name.endswith(".design") else []
+    assert list(breaks(RELEASES[version]["names"][name], names[name])) == expected
+
+
+@pytest.mark.slow
+def test_a_calibration_can_be_copied_with_changes():
+    first, second = (drive(calib.Study(XY, None, replicates=2, seed=seed), noisy_bowl) for seed in (1, 2))
+    assert dataclasses.replace(first).to_dict() == first.to_dict()
+    assert dataclasses.replace(first, fit=second.fit).to_dict()["r2"] == second.fit.r2 != first.fit.r2
+    assert dataclasses.replace(first, prediction=None, subfamilies=[]).prediction is None is not first.prediction
+    changed = dataclasses.replace(first, confirmation=second.confirmation)
+    assert (changed.recommended, changed.gain_percent) == (second.recommended, second.gain_percent)
+    assert changed.fit is first.fit
+    for copy in (dataclasses.replace(first, findings=second.findings), calib.Calibration(second.findings)):
+        assert copy.fit is second.fit and copy.to_dict() == second.to_dict()
+
+
+def test_a_target_that_refers_to_calib_keeps_its_stored_fingerprint():
+    stored = json.loads((ROOT / "tests/stored/v2_interface/fingerprints.json").read_text(encoding="utf-8"))
+    values = {f"{own.__name__}.{name}": getattr(own, name) for own in (calib, designs, solver) for name in own.__all__}
+    values |= {
+        "a BOM": solver.generate([2, 3]),
+        "a factor": calib.Factor("x", 0, 1),
+        "HGA parameters": solver.HgaParameters(),
+    }
+    assert {name: Fingerprint(values[name]).digest for name in stored} == stored
 
 
 def test_defaults_that_became_none_mean_what_they_did(capsys):
@@ -76,14 +118,14 @@ def test_defaults_that_became_none_mean_what_they_did(capsys):
 @pytest.mark.slow
 def test_what_results_hold_keeps_its_members():
     today = interface.reached()
-    old = RELEASED["reached"]
-    assert not [f"{path}.{name}" for path in old for name in old[path] if name not in today.get(path, ())]
+    held = [(path, name) for version, path in each("reached") for name in RELEASES[version]["reached"][path]]
+    assert not [f"{path}.{name}" for path, name in held if name not in today.get(path, ())]
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_a_command_keeps_its_flags_and_their_defaults(command):
+@pytest.mark.parametrize(("version", "command"), each("flags"))
+def test_a_command_keeps_its_flags_and_their_defaults(version, command):
     today = interface.flags()[command]
-    old = RELEASED["flags"][command]
+    old = RELEASES[version]["flags"][command]
     assert [flag for flag in old if flag not in today] == []
     optional = {flag: default for flag, default in old.items() if default != interface.REQUIRED}
     assert {flag: today[flag] for flag in optional} == optional | NEW_FLAG_DEFAULTS.get(command, {})
@@ -91,9 +133,10 @@ def test_a_command_keeps_its_flags_and_their_defaults(command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("job", RELEASED["json"])
+@pytest.mark.parametrize("job", interface.JOBS)
 def test_a_job_keeps_its_json_keys(tmp_path, job):
-    assert set(RELEASED["json"][job]) - set(interface.json_keys(job, tmp_path)) == set()
+    released = {key for release in RELEASES.values() for key in release["json"].get(job, ())}
+    assert released - set(interface.json_keys(job, tmp_path)) == set()
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from calib.io.tables import Format
 from designs import Factor, Plan
 from designs.kinds.exchange import Earlier
 from designs.limits import Limits
-from designs.plans.augmentation import SEQUEL_KINDS, Sequel
+from designs.plans.augmentation import AUGMENTATION_KINDS, Augmentation
 from designs.plans.power import Signal
 from designs.plans.quality import check_unconditional
 from designs.plans.request import as_tuple, check_counts, check_seed
@@ -143,8 +143,8 @@ def augment(
 
 
 def _check_options(kind: str | None, options: Mapping[str, object]) -> None:
-    takers = {"runs": SEQUEL_KINDS, "alpha": ("axial",), "centre_points": SEQUEL_KINDS, "fold": (FOLDOVER,)}
-    if kind not in (None, *SEQUEL_KINDS, FOLDOVER):
+    takers = {"runs": AUGMENTATION_KINDS, "alpha": ("axial",), "centre_points": AUGMENTATION_KINDS, "fold": (FOLDOVER,)}
+    if kind not in (None, *AUGMENTATION_KINDS, FOLDOVER):
         raise InputError(f"runs that are added to a table are axial, d-optimal or foldover, not {kind!r}")
     for name, value in options.items():
         if value is not None and kind not in takers[name] and (kind or name == "fold"):
@@ -152,15 +152,15 @@ def _check_options(kind: str | None, options: Mapping[str, object]) -> None:
             raise InputError(f"the option {name.replace('_', ' ')} is for kind {' or '.join(takers[name])}{other}")
 
 
-def _augmentation(experiment: Experiment, constraints: Sequence[str], model: str | None) -> Sequel:
+def _augmentation(experiment: Experiment, constraints: Sequence[str], model: str | None) -> Augmentation:
     runs = experiment.runs
     check_unconditional(runs.factors)
     limits = Limits.of(runs.factors, constraints, [runs.factors[index].name for index in runs.components], runs.total)
     blocks = np.unique(np.array(runs.blocks)[experiment.done], return_inverse=True)[1]
-    return Sequel(limits, Earlier(runs.coded[experiment.done], blocks), model)
+    return Augmentation(limits, Earlier(runs.coded[experiment.done], blocks), model)
 
 
-def _usual_kind(augmentation: Sequel, runs: int | None) -> str:
+def _usual_kind(augmentation: Augmentation, runs: int | None) -> str:
     if runs is not None or augmentation.model not in (None, "quadratic"):
         return "d-optimal"
     if obstacle := augmentation.obstacle_to_composite():

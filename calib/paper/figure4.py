@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter
 
 from calib.paper import CITATION
 from calib.rendering.canvas import BLUE, ORANGE, drawing, panels, picture
-from calib.rendering.document import Heading, Part, Table
+from calib.rendering.document import Heading, Part, ReportTable
 from calib.tuning.study.instances import generated
 from calib.tuning.study.study import Family
 from calib.tuning.targets.compiling import announce_compiling
@@ -24,7 +24,7 @@ from solver import SHAPES, Bom
 from solver.box import newsboy
 from solver.kernels.layout import COST, Layout, Tables, lay_out, tables
 from solver.kernels.pricing import price_afresh
-from solver.recursion import Plan, as_plan, recursive_cost
+from solver.recursion import RecursionInput, as_plan, recursive_cost
 
 _LEAST_SECONDS = 0.005  # of one timing, so that the call from Python does not count
 _TIMINGS = 3  # of which the shortest is kept
@@ -40,7 +40,7 @@ def _repeat_iterative(layout: Layout, work: Tables, times: int) -> float:
 
 
 @numba.njit
-def _repeat_recursive(plan: Plan, times: int) -> float:
+def _repeat_recursive(plan: RecursionInput, times: int) -> float:
     total = 0.0
     for _ in range(times):
         total += recursive_cost(plan) / times
@@ -105,7 +105,7 @@ def figure4(measured: pd.DataFrame, count: int, seed: int, out: Path) -> tuple[l
         f"Both are compiled. Each time is for one random plan, as the geometric mean over {count} synthetic "
         f"{'instance' if count == 1 else 'instances'} of the shape, with seed {seed}. One pass of V* has room for "
         "eight plans, and is counted here as one evaluation.",
-        Table(["BOM", "V, microseconds", "V*, microseconds", "ratio"], rows),
+        ReportTable(["BOM", "V, microseconds", "V*, microseconds", "ratio"], rows),
         f"The two forms' costs differ by at most {difference:.0e} of the cost.",
         figure,
     ]

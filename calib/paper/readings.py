@@ -15,7 +15,7 @@ from calib.paper.effects import coded, correlation, effects_picture
 from calib.paper.experiment import RATIOS, Histories, check_size, hga_measures
 from calib.paper.reading import DEFAULT, READINGS, Reading, label
 from calib.paper.table4 import published_fit
-from calib.rendering.document import Cautions, Heading, Part, Table
+from calib.rendering.document import Heading, Part, ReportTable, Warnings
 from calib.tuning.runs import folder, runner
 from calib.tuning.runs.records import Calls
 from calib.tuning.study.instances import generated
@@ -87,7 +87,7 @@ def compare_readings(ours: list[Row], sizes: Sizes, seed: int, out: Path) -> tup
         f"Paper: {CITATION}. Ours, under each reading: the 79 points {sizes.replicates} times on {14 * sizes.count} "
         f"instances, and {sizes.tests} tests at the paper's x* on each of 140 more, with seed {seed}. The instances "
         "are synthetic, and were not used to find or to choose the readings.",
-        Table(
+        ReportTable(
             ["reading", "r", *_EFFECTS, "optimum, x1 to x7", *_MEANS.values()],
             [_cells(row, paper) for row in (paper, *ours)],
         ),
@@ -97,7 +97,7 @@ def compare_readings(ours: list[Row], sizes: Sizes, seed: int, out: Path) -> tup
         "r is the correlation with Table 4's surface over the 79 points. The columns x1 to x5^2 are coded effects. The "
         "optimum is the surface's continuous minimum. Tables 5 to 7 are means of all cells: the iteration that finds "
         "the best plan, the gap in % from the best initial plan, and the gap in % to the best of the tests.",
-        Cautions([_FEWER_TESTS] if sizes.tests < _PAPERS_TESTS else []),
+        Warnings([_FEWER_TESTS] if sizes.tests < _PAPERS_TESTS else []),
         Heading("What the text supports"),
         "Section 5.1 draws the initial population at random, so the text supports random, and not ends. It does not "
         "say what x4 applies to. Sections 5.1 and 5.2 fire once so many iterations have passed without improvement; "

@@ -15,7 +15,7 @@ from calib.errors import JobError
 from calib.paper import CITATION, published
 from calib.paper.effects import correlation, effects_picture
 from calib.paper.reading import Reading, described, label
-from calib.rendering.document import Heading, Part, Table
+from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, p_value, settings
 from calib.tuning.result import Calibration
 from calib.tuning.study.study import Study
@@ -108,7 +108,7 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
         f"The paper's figures are from {CITATION}. Under our 79-point design with 5 replicates, its 36 intervals all "
         f"imply one residual SD: {implied_sds.mean():.4f} (their standard deviation is {implied_sds.std():.4f}). "
         "The derived columns follow from that SD and the published coefficients alone.",
-        Table(
+        ReportTable(
             [
                 "term",
                 "paper: coefficient",
@@ -126,7 +126,7 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
         "and x* is the minimum of the whole of it.",
         f"The p-values differ by at most {abs(paper.p_value - derived.p_value).max():.5f}. "
         f"R² is {PUBLISHED_R2} in the paper, and {exact.r2:.5f} derived.",
-        Table(["point", *_NAMES, "predicted"], optima),
+        ReportTable(["point", *_NAMES, "predicted"], optima),
     ]
     keys = ("coefficients", "r2", "residual_sd", "df_resid", "optimum_continuous", "optimum_rounded", "optimum")
     return parts, {key: contents[key] for key in (*keys, "predicted_continuous", "predicted_rounded", "predicted")}
@@ -158,7 +158,7 @@ def _compared(paper: Fit, result: Calibration, study: Study, reading: Reading) -
         f"{_POINTS * study.replicates * instances:,} HGA runs on {instances} synthetic instances, with seed "
         f"{study.seed}, {described(reading)}. The paper published neither its instances nor its seeds, so no run can "
         "give its digits.",
-        Table(["term", "paper: natural", "", "ours: natural", "", "paper: coded", "ours: coded"], rows),
+        ReportTable(["term", "paper: natural", "", "ours: natural", "", "paper: coded", "ours: coded"], rows),
         f"The two surfaces have a correlation of r = {r:.3f} over the {_POINTS} points. R² is {PUBLISHED_R2} in the "
         f"paper and {ours.r2:.5f} in ours. Of the {clear.sum()} coded effects that are significant in both, {signs}. "
         "The readings were found by their agreement with Table 4, so this agreement is not independent evidence; "
@@ -188,7 +188,7 @@ def _optima(paper: Fit, result: Calibration) -> list[Part]:
     where = f"in {', '.join(apart)}" if apart else "in no factor"
     return [
         Heading("3. The two optima"),
-        Table(["point", *_NAMES, "paper's surface", "our surface"], rows),
+        ReportTable(["point", *_NAMES, "paper's surface", "our surface"], rows),
         f"The two minima lie more than a quarter of a range apart {where}. On our surface, the paper's x* costs "
         f"{100 * (on_ours[0] / on_ours[1] - 1):.2f}% more than our minimum. On the paper's surface, our minimum costs "
         f"{100 * (on_paper[1] / on_paper[0] - 1):.2f}% more than x*. These are predictions of the two fits; the "

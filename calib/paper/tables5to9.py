@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from calib.paper import CITATION, published
 from calib.rendering.canvas import BLUE, GREEN, ORANGE, drawing, panels, picture
-from calib.rendering.document import Heading, Part, Table
+from calib.rendering.document import Heading, Part, ReportTable
 
 # Title, column, and the factor that it is shown by.
 _GRIDS = {
@@ -52,7 +52,7 @@ def compare(name: str, ours: pd.DataFrame, setup: str, out: Path) -> tuple[list[
         f"Mean of all cells: paper {_cell(factor * both.paper.mean())}, ours {_cell(factor * both.ours.mean())}. "
         f"Rank correlation of the means by b/r: {trend:.2f}."
     )
-    table = Table(["BOM", "b/r", "source", *(f"m = {levels}" for levels in range(2, 9)), "mean"], rows, left=3)
+    table = ReportTable(["BOM", "b/r", "source", *(f"m = {levels}" for levels in range(2, 9)), "mean"], rows, left=3)
     return [Heading(title), origin, table, summary], {
         "source": CITATION,
         "measure": column,
@@ -78,7 +78,7 @@ def _table9(ours: pd.DataFrame, origin: str, out: Path) -> tuple[list[Part], dic
     )
     with drawing():
         figure = picture(_figure5(sides), "figure5", "Figure 5: the mean gap to the best of the HGA's tests.", out)
-    table = Table(["b/r", "source", *(f"{ratio:g}" for ratio in sides["ours"].index)], rows, left=2)
+    table = ReportTable(["b/r", "source", *(f"{ratio:g}" for ratio in sides["ours"].index)], rows, left=2)
     contents = {"source": CITATION} | {side: means.reset_index().to_dict("records") for side, means in sides.items()}
     return [Heading("Table 9: the HGA, the heuristic and auto"), origin, table, summary, figure], contents
 

@@ -18,7 +18,7 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """The first `left` columns are words, the others figures. A `folded` title hides the table until clicked."""
 
     header: Sequence[str]
@@ -28,7 +28,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Cautions:
+class Warnings:
     """Warnings, set off from the text."""
 
     items: Sequence[str]
@@ -50,10 +50,10 @@ class Picture:
     svg: bytes
 
 
-Part = str | Heading | Table | Cautions | Code | Picture  # a string is a paragraph
+Part = str | Heading | ReportTable | Warnings | Code | Picture  # a string is a paragraph
 
 
-def _lines(table: Table) -> list[list[str]]:
+def _lines(table: ReportTable) -> list[list[str]]:
     rows = [table.header, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
@@ -69,9 +69,9 @@ def as_text(parts: Iterable[Part]) -> str:
         match part:
             case Heading(text):
                 blocks.append(f"{text}\n{'-' * len(text)}")
-            case Table():
+            case ReportTable():
                 blocks.append("\n".join("  ".join(cells).rstrip() for cells in _lines(part)))
-            case Cautions(items):
+            case Warnings(items):
                 blocks += [textwrap.fill(f"Note: {item}", _WIDTH) for item in items]
             case Code(text):
                 blocks.append(text)
@@ -91,11 +91,11 @@ def as_markdown(parts: Iterable[Part]) -> str:
         match part:
             case Heading(text):
                 blocks.append(f"## {_escape(text)}")
-            case Table(header, rows, left):
+            case ReportTable(header, rows, left):
                 rule = [":--" if k < left else "--:" for k in range(len(header))]
                 lines = [map(_escape, header), rule, *(map(_escape, row) for row in rows)]
                 blocks.append("\n".join(f"| {' | '.join(cells)} |" for cells in lines))
-            case Cautions(items):
+            case Warnings(items):
                 blocks += [f"> {_escape(item)}" for item in items]
             case Code(text):
                 blocks.append(textwrap.indent(text, "    "))

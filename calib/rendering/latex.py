@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from calib.rendering.document import Table
+from calib.rendering.document import ReportTable
 
 _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -42,7 +42,7 @@ def _figure(text: str) -> str:
     return _words(text)
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: ReportTable) -> str:
     """A longtable, with users' text escaped and figures set as mathematics."""
     rows = [[(_words if k < table.left else _figure)(cell) for k, cell in enumerate(row)] for row in table.rows]
     return "\n".join(

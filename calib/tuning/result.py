@@ -153,10 +153,10 @@ class Calibration:
         return as_markdown(self._answer())
 
     def _answer(self) -> list[Part]:
-        from calib.rendering.document import Cautions
+        from calib.rendering.document import Warnings
         from calib.tuning.report.parts import answer
 
-        return [*answer(self.findings), Cautions(self.warnings)]
+        return [*answer(self.findings), Warnings(self.warnings)]
 
 
 def _fields_of(findings: Findings) -> dict[str, Any]:

@@ -18,14 +18,14 @@ from designs.plans.power import Signal
 from designs.plans.quality import Quality, assess, confounded_terms, describe_confounding
 from designs.plans.recipes import check_searched_runs
 
-SEQUEL_KINDS = ("axial", "d-optimal")
+AUGMENTATION_KINDS = ("axial", "d-optimal")
 _RICHEST_FIRST = MODELS[::-1]
 _LEAST_SPARE_RUNS = 2
 _CENTRE_POINTS = 2  # beside axial points: the fewest that give pure error
 
 
 @dataclass(eq=False)
-class Sequel:
+class Augmentation:
     """Chooses runs to follow earlier ones. Each method returns the new runs, coded.
 
     Attributes:

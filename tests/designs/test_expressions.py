@@ -210,13 +210,13 @@ def test_a_long_sum_needs_no_depth():
     ],
 )
 def test_probable_mistakes_are_named(text, warning):
-    (found,) = Space(FACTORS, ["x > 2", text]).doubts
+    (found,) = Space(FACTORS, ["x > 2", text]).warnings
     assert warning in str(found) and found.rule == 1
 
 
 def test_healthy_expressions_raise_no_warning():
     healthy = ["m %in% c('as')", "ls.type == 10", "ls.type > 0", "is.na(m)", "m is None", "n > 100", "mode == 'b'"]
-    assert Space(FACTORS, healthy, {"mode": "a"}).doubts == []
+    assert Space(FACTORS, healthy, {"mode": "a"}).warnings == []
 
 
 ATOMS = st.sampled_from(

@@ -31,15 +31,15 @@ def process(keep=slice(None)):
 def test_the_gradient_matches_finite_differences():
     model = process()
     weights = model.weights.vector() + np.random.default_rng(2).normal(0, 0.5, len(model.weights.vector()))
-    expected = optimize.approx_fprime(weights, lambda own: model.negative_log_likelihood(own)[0], 1e-6)
-    assert model.negative_log_likelihood(weights)[1] == pytest.approx(expected, abs=1e-4)
+    expected = optimize.approx_fprime(weights, lambda own: model.negative_log_posterior(own)[0], 1e-6)
+    assert model.negative_log_posterior(weights)[1] == pytest.approx(expected, abs=1e-4)
 
 
 def test_fitting_raises_the_posterior():
     model = process()
-    before = model.negative_log_likelihood(model.weights.vector())[0]
+    before = model.negative_log_posterior(model.weights.vector())[0]
     model.fit(20)
-    assert model.negative_log_likelihood(model.weights.vector())[0] < before - 1
+    assert model.negative_log_posterior(model.weights.vector())[0] < before - 1
 
 
 def test_a_matrix_that_rounding_has_spoilt_is_still_factorised():

@@ -39,9 +39,6 @@ def residual_warnings(checks: Checks, tuned: bool) -> dict[str, str]:
     return {kind: warning for kind, warning in found.items() if warning}
 
 
-residual_cautions = residual_warnings  # the name that calib.tuning imports
-
-
 def _no_noise(checks: Checks) -> str | None:
     surface = checks.surface
     if np.isnan(surface.total_ss):

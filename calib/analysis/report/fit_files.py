@@ -16,7 +16,7 @@ from calib.analysis.results.fit_results import FitResults
 from calib.analysis.results.joint_results import JointResults
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture
-from calib.rendering.document import Cautions, Heading, Part, as_markdown
+from calib.rendering.document import Heading, Part, Warnings, as_markdown
 from calib.rendering.latex import as_latex
 from calib.rendering.page import as_html
 
@@ -40,7 +40,7 @@ def write_report(fit: FitResults | JointResults, out: str | Path, command: str =
     origin = f"{len(data.rows):,} observations from {data.source}"
     if Path(data.source).is_file():
         origin += f" (SHA-256 {hashlib.sha256(Path(data.source).read_bytes()).hexdigest()[:16]}…)"
-    parts = [*fit_parts.optimum(fit, as_dict, "Answer"), Cautions(fit.warnings)]
+    parts = [*fit_parts.optimum(fit, as_dict, "Answer"), Warnings(fit.warnings)]
     parts += [*fit_parts.predictions(fit), *fit_parts.next_step(fit)]
     if fit.columns:
         parts = [fit_parts.roles(fit), *parts, *fit_parts.columns(fit)]

@@ -10,7 +10,7 @@ import pandas as pd
 from calib.analysis.diagnostics.warnings import power_name
 from calib.analysis.results.fit_results import FitResults
 from calib.errors import some
-from calib.rendering.document import Code, Heading, Part, Table
+from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, setting, settings, significance, span
 
 _MOST_BLOCKS_SHOWN = 12
@@ -31,7 +31,7 @@ def columns(fit: FitResults) -> list[Part]:
         rows.append([column.name, column.role, "; ".join(filter(None, remarks))])
     return [
         Heading("Columns and choices"),
-        Table(["column", "role", ""], rows, left=3),
+        ReportTable(["column", "role", ""], rows, left=3),
         " ".join(["--factors, --ignore, --block and --response change the roles.", *fit.notes]),
     ]
 
@@ -43,7 +43,7 @@ def roles(fit: FitResults) -> str:
     return " ".join(f"{title}: {some(names, 50)}." for title, names in having.items() if names)
 
 
-def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> Table:
+def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> ReportTable:
     """Laid out as the paper's Table 4."""
     rows = [
         [
@@ -56,7 +56,7 @@ def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> Table:
         ]
         for row in coefficients.itertuples()
     ]
-    return Table(["term", "coefficient", "95% low", "95% high", "p-value", ""], rows, folded=folded)
+    return ReportTable(["term", "coefficient", "95% low", "95% high", "p-value", ""], rows, folded=folded)
 
 
 def shown(fit: FitResults, coefficients: pd.DataFrame) -> pd.DataFrame:
@@ -137,7 +137,7 @@ def _first_aliases(names: list[str]) -> str:
     return some(names, count)
 
 
-def effects_table(fit: FitResults, most: int) -> Table:
+def effects_table(fit: FitResults, most: int) -> ReportTable:
     """The largest coded effects, each with its aliases."""
     top = fit.effects.head(most)
     title, *aliases = _aliases(fit, list(top.term))
@@ -145,7 +145,7 @@ def effects_table(fit: FitResults, most: int) -> Table:
         [row.term, *same, number(row.estimate, 4), interval(row.ci_low, row.ci_high, 4), significance(row.p_value)]
         for row, same in zip(top.itertuples(), aliases, strict=True)
     ]
-    return Table(["term", *title, "coded coefficient", "95% interval", "p-value"], rows, left=1 + len(title))
+    return ReportTable(["term", *title, "coded coefficient", "95% interval", "p-value"], rows, left=1 + len(title))
 
 
 def effect_remarks(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
@@ -183,15 +183,19 @@ def lenth(fit: FitResults) -> list[Part]:
         f"is likely real beyond {number(found['margin'], 5)} (the 95% margin for one), and clearly so beyond "
         f"{number(found['simultaneous_margin'], 5)} (for all at once)."
     )
-    return [Heading("Lenth's method"), text, Table(["term", *title, "effect", "real?"], rows, left=1 + len(title))]
+    return [
+        Heading("Lenth's method"),
+        text,
+        ReportTable(["term", *title, "effect", "real?"], rows, left=1 + len(title)),
+    ]
 
 
-def _anova_table(table: pd.DataFrame, folded: str = "") -> Table:
+def _anova_table(table: pd.DataFrame, folded: str = "") -> ReportTable:
     rows = []
     for row in table.itertuples():
         test = ["", ""] if math.isnan(row.f) else [number(row.f, 4), significance(row.p)]
         rows.append([row.source, f"{row.df:,}", number(row.sum_sq), number(row.mean_sq), *test])
-    return Table(["source", "df", "sum of squares", "mean square", "F", "p-value"], rows, folded=folded)
+    return ReportTable(["source", "df", "sum of squares", "mean square", "F", "p-value"], rows, folded=folded)
 
 
 def anova(fit: FitResults) -> list[Part]:
@@ -227,7 +231,7 @@ def optimum(fit: FitResults, as_dict: dict[str, Any], heading: str) -> list[Part
         for factor in fit.factors
     ]
     rows.append(["predicted", "", *(number(predicted) for _, predicted in points.values()), ""])
-    table = Table(["factor", "range", *points, "practically the same"], rows, left=2)
+    table = ReportTable(["factor", "range", *points, "practically the same"], rows, left=2)
     return [Heading(heading), _optimum_text(fit, as_dict), table]
 
 
@@ -281,7 +285,7 @@ def predictions(fit: FitResults) -> list[Part]:
         for asked in fit.asked
     ]
     header = [*(factor.name for factor in fit.factors), "predicted", "95% for the mean", "95% for one run"]
-    return [Heading("Predictions"), Table(header, rows, left=0)]
+    return [Heading("Predictions"), ReportTable(header, rows, left=0)]
 
 
 def next_step(fit: FitResults) -> list[Part]:
@@ -291,7 +295,7 @@ def next_step(fit: FitResults) -> list[Part]:
     parts: list[Part] = [Heading("What to run next"), step.text]
     if step.runs:
         rows = [settings(fit.factors, run) for run in step.runs]
-        parts.append(Table([factor.name for factor in fit.factors], rows, left=0))
+        parts.append(ReportTable([factor.name for factor in fit.factors], rows, left=0))
     return [*parts, Code(step.command)]
 
 
@@ -313,7 +317,7 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
         parts += [
             Heading("Canonical analysis"),
             text,
-            Table(["eigenvalue", *names], rows, left=0, folded="Eigenvectors"),
+            ReportTable(["eigenvalue", *names], rows, left=0, folded="Eigenvectors"),
         ]
     if (path := as_dict["steepest_path"]) and not fit.checks.curved:
         rows = [
@@ -325,7 +329,7 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
             "suggests where to go; it predicts nothing reliably."
         )
         parts += [Heading(f"Path of steepest {'ascent' if fit.maximize else 'descent'}"), text]
-        parts.append(Table(["distance", *names, "predicted"], rows, left=0))
+        parts.append(ReportTable(["distance", *names, "predicted"], rows, left=0))
     return parts
 
 
@@ -336,4 +340,4 @@ def fit_summary(fit: FitResults) -> list[Part]:
     if fit.df_resid or not fit.lenth:
         parts += [*largest_effects(fit, len(fit.effects) if fit.aliases else _EFFECTS_ON_SCREEN)]
     parts += [*effect_remarks(fit, as_dict), *lenth(fit), *shape(fit, as_dict), *optimum(fit, as_dict, "Optimum")]
-    return [part for part in [*parts, *predictions(fit)] if not (isinstance(part, Table) and part.folded)]
+    return [part for part in [*parts, *predictions(fit)] if not (isinstance(part, ReportTable) and part.folded)]

@@ -11,7 +11,7 @@ from calib.analysis.report import fit_parts, surface_plots
 from calib.analysis.report.mixture_plot import triangle
 from calib.analysis.results.fit_results import FitResults
 from calib.rendering.canvas import drawing
-from calib.rendering.document import Cautions
+from calib.rendering.document import Warnings
 from calib.rendering.page import as_fragment
 
 FIGURES = ("effects", "half_normal", "main_effects", "contours", "triangle", "residuals")
@@ -82,7 +82,7 @@ def figures(fit: FitResults) -> dict[str, Figure]:
 
 def notebook_view(fit: FitResults) -> str:
     """The answer, the warnings and the largest effects, as HTML."""
-    parts = [*fit_parts.optimum(fit, fit.to_dict(), f"Response surface for {fit.response}"), Cautions(fit.warnings)]
+    parts = [*fit_parts.optimum(fit, fit.to_dict(), f"Response surface for {fit.response}"), Warnings(fit.warnings)]
     if fit.columns:
         parts.insert(1, " ".join([fit_parts.roles(fit), *fit.notes]))
     return as_fragment(

@@ -13,7 +13,7 @@ from calib.analysis.report.provenance import how_to_repeat
 from calib.analysis.results.joint_results import JointResults
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture
-from calib.rendering.document import Cautions, Heading, Part
+from calib.rendering.document import Heading, Part, Warnings
 from calib.rendering.page import as_fragment, as_html
 
 _FIGURES = ("overlay", "triangle", "trade_off", "profiles")
@@ -61,7 +61,7 @@ def notebook_view(joint: JointResults) -> str:
     """The answer, the warnings and the goals, as HTML."""
     heading, *answer = joint_parts.optimum(joint, f"Joint optimum of {', '.join(joint.responses)}")
     decided = " ".join([fit_parts.roles(joint.fullest), *joint.notes])
-    parts = [heading, decided, *answer, Cautions(joint.warnings), *joint_parts.goals(joint)]
+    parts = [heading, decided, *answer, Warnings(joint.warnings), *joint_parts.goals(joint)]
     return as_fragment([*parts, *joint_parts.predictions(joint), *joint_parts.next_step(joint)])
 
 
@@ -93,7 +93,7 @@ def write_joint_report(joint: JointResults, out: str | Path, command: str = "") 
     def pictures(*names: str) -> list[Part]:
         return [drawn[name] for name in names if name in drawn]
 
-    parts = [fit_parts.roles(joint.fullest), *joint_parts.optimum(joint, "Answer"), Cautions(joint.warnings)]
+    parts = [fit_parts.roles(joint.fullest), *joint_parts.optimum(joint, "Answer"), Warnings(joint.warnings)]
     parts += [*joint_parts.predictions(joint), *joint_parts.next_step(joint), *joint_parts.goals(joint)]
     parts += [Heading("Around the optimum"), *pictures("triangle", "overlay", "profiles")]
     parts += [*joint_parts.trade_off(joint), *pictures("trade_off")]

@@ -7,7 +7,7 @@ from typing import Any
 from calib.analysis.responses.desirability import Goal
 from calib.analysis.results.joint_results import JointResults
 from calib.errors import some
-from calib.rendering.document import Code, Heading, Part, Table
+from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, setting, settings, significance, span
 
 _DIGITS = 6
@@ -24,7 +24,7 @@ def columns(joint: JointResults) -> list[Part]:
         rows.append([column.name, column.role, "; ".join(filter(None, remarks))])
     return [
         Heading("Columns and choices"),
-        Table(["column", "role", ""], rows, left=3),
+        ReportTable(["column", "role", ""], rows, left=3),
         " ".join(["--factors, --ignore, --block and --response change the roles.", *joint.notes]),
     ]
 
@@ -51,7 +51,7 @@ def models(joint: JointResults) -> list[Part]:
         "Each response has its own surface. For its coefficients and tests, fit it alone and --ignore the others, or "
         "see --json."
     )
-    return [Heading("Models"), text, Table(header, rows, left=2)]
+    return [Heading("Models"), text, ReportTable(header, rows, left=2)]
 
 
 def goals(joint: JointResults) -> list[Part]:
@@ -64,7 +64,7 @@ def goals(joint: JointResults) -> list[Part]:
         "A response's desirability is 0 where it is unacceptable, and rises in a straight line to 1 where its goal is "
         "fully met. The overall desirability is their geometric mean."
     )
-    return [Heading("Goals"), text, Table(["response", "goal", "acceptable", "fully met"], rows, left=4)]
+    return [Heading("Goals"), text, ReportTable(["response", "goal", "acceptable", "fully met"], rows, left=4)]
 
 
 def _goal_cells(goal: Goal) -> list[str]:
@@ -91,7 +91,7 @@ def optimum(joint: JointResults, heading: str) -> list[Part]:
     return [
         Heading(heading),
         text,
-        Table(["factor", "range", "optimum"], rows, left=2),
+        ReportTable(["factor", "range", "optimum"], rows, left=2),
         _prediction_table(joint.predictions),
         f"{remark}.",
     ]
@@ -101,7 +101,7 @@ def _span(ends: tuple[float, float]) -> str:
     return interval(ends[0], ends[1], digits=_DIGITS)
 
 
-def _prediction_table(predictions: dict[str, dict[str, Any]]) -> Table:
+def _prediction_table(predictions: dict[str, dict[str, Any]]) -> ReportTable:
     rows = [
         [
             name,
@@ -112,7 +112,7 @@ def _prediction_table(predictions: dict[str, dict[str, Any]]) -> Table:
         ]
         for name, own in predictions.items()
     ]
-    return Table(["response", "predicted", "95% for the mean", "95% for one run", "desirability"], rows)
+    return ReportTable(["response", "predicted", "95% for the mean", "95% for one run", "desirability"], rows)
 
 
 def predictions(joint: JointResults) -> list[Part]:
@@ -141,7 +141,7 @@ def trade_off(joint: JointResults) -> list[Part]:
         for step in found["points"]
     ]
     header = [first, second, *(factor.name for factor in joint.factors)]
-    return [Heading(f"Trade-off between {first} and {second}"), text, Table(header, rows, left=0)]
+    return [Heading(f"Trade-off between {first} and {second}"), text, ReportTable(header, rows, left=0)]
 
 
 def next_step(joint: JointResults) -> list[Part]:
@@ -150,7 +150,7 @@ def next_step(joint: JointResults) -> list[Part]:
     parts: list[Part] = [Heading("What to run next"), step.text]
     if step.runs:
         rows = [settings(joint.factors, run) for run in step.runs]
-        parts.append(Table([factor.name for factor in joint.factors], rows, left=0))
+        parts.append(ReportTable([factor.name for factor in joint.factors], rows, left=0))
     return [*parts, Code(step.command)]
 
 

@@ -6,7 +6,7 @@ import platform
 from importlib import metadata
 
 from calib.analysis.results.fit_results import FitResults
-from calib.rendering.document import Code, Heading, Part, Table
+from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import span
 from designs import Factor
 
@@ -21,7 +21,7 @@ def how_to_repeat(fit: FitResults, command: str, text: str) -> list[Part]:
         parts.append(Code(command))
     rows = [[factor.name, span(factor), _kind(factor)] for factor in fit.factors]
     made = f"{text} Made with {versions} on Python {platform.python_version()}."
-    return [*parts, made, Table(["factor", "range", "type"], rows, left=3)]
+    return [*parts, made, ReportTable(["factor", "range", "type"], rows, left=3)]
 
 
 def _kind(factor: Factor) -> str:

@@ -10,7 +10,7 @@ from calib.planning.report import summary
 from calib.planning.report.plots import RISKS_SHOWN, figures
 from calib.planning.report.timeline import timeline_html
 from calib.rendering.canvas import drawing, picture
-from calib.rendering.document import Cautions, Code, Heading, Part
+from calib.rendering.document import Code, Heading, Part, Warnings
 from calib.rendering.page import as_fragment, as_html
 
 _TIMELINE = "The timeline goes here."  # a paragraph to replace: the parts of a report hold no HTML
@@ -39,7 +39,7 @@ def write_plan(schedule: PricedPlan, out: Path, command: str) -> Path:
         pictures = {name: picture(figure, name, _CAPTIONS[name], None) for name, figure in figures(schedule).items()}
     parts: list[Part] = [
         *summary.costs(schedule),
-        Cautions(schedule.warnings),
+        Warnings(schedule.warnings),
         Heading("Timeline"),
         _TIMELINE,
         Heading("Finish date"),

@@ -9,7 +9,7 @@ import solver
 from calib.planning.checks import MOST_ERRORS
 from calib.planning.priced_plan import Order, PricedPlan
 from calib.planning.readers.calendars import in_words
-from calib.rendering.document import Cautions, Heading, Part, Table
+from calib.rendering.document import Heading, Part, ReportTable, Warnings
 from calib.rendering.spelling import number
 
 _ROWS_ON_SCREEN = 200
@@ -30,7 +30,7 @@ def for_the_screen(schedule: PricedPlan, most: int = _ROWS_ON_SCREEN) -> list[Pa
 
 def for_a_notebook(schedule: PricedPlan) -> list[Part]:
     """As on the screen, but shorter, and with the warnings."""
-    return [Cautions(schedule.warnings), *for_the_screen(schedule, _ROWS_IN_A_NOTEBOOK)]
+    return [Warnings(schedule.warnings), *for_the_screen(schedule, _ROWS_IN_A_NOTEBOOK)]
 
 
 def money(schedule: PricedPlan, value: float) -> str:
@@ -48,7 +48,7 @@ def _figure(value: float | str | None, form: str = "") -> str:
 
 def _table(columns: dict[str, list[str]], total: int) -> list[Part]:
     rows = list(zip(*columns.values(), strict=True))
-    parts: list[Part] = [Table(list(columns), rows)]
+    parts: list[Part] = [ReportTable(list(columns), rows)]
     if len(rows) < total:
         parts.append(f"{total - len(rows):,} more items are in --json, and in the CSV files of --out FOLDER.")
     return parts
@@ -150,7 +150,7 @@ def costs(schedule: PricedPlan) -> list[Part]:
     comparison = f"saves {amount} over" if schedule.saving >= 0 else f"costs {amount} more than"
     parts: list[Part] = [
         Heading("Expected cost"),
-        Table(["", "this plan", "with mean lead times"], rows),
+        ReportTable(["", "this plan", "with mean lead times"], rows),
         f"This plan {comparison} planning with mean lead times. {_proof(schedule)}".strip(),
     ]
     if simulated := schedule.simulation:

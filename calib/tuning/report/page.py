@@ -11,7 +11,7 @@ from typing import Any
 
 from calib.analysis.report import fit_parts
 from calib.rendering.canvas import drawing, picture
-from calib.rendering.document import Cautions, Code, Heading, Part, Table
+from calib.rendering.document import Code, Heading, Part, ReportTable, Warnings
 from calib.rendering.page import as_html
 from calib.rendering.spelling import span
 from calib.tuning.report import parts as run_parts
@@ -35,14 +35,14 @@ def run_page(
             name: [picture(plot.draw(findings), name, plot.caption, out / "figures")]
             for name, plot in run_plots(findings).items()
         }
-    parts = [*run_parts.answer(findings), Cautions(verdict.warnings), *run_parts.decisions(findings)]
+    parts = [*run_parts.answer(findings), Warnings(verdict.warnings), *run_parts.decisions(findings)]
     parts += [*run_parts.confirmation(findings), *drawn.get("confirmation", ())]
     parts += [*run_parts.ablation(findings), *run_parts.importance(findings)]
     if "convergence" in drawn:
         parts += [Heading("How the search went"), *drawn["convergence"]]
     if verdict.surface:
         parts += fit_parts.optimum(verdict.surface.fit, known, "Optimum of the surface")
-        parts += [Cautions(verdict.surface_warnings), *explanation()]
+        parts += [Warnings(verdict.surface_warnings), *explanation()]
     if "effort" in drawn:
         parts += [Heading("Quality against effort"), *drawn["effort"]]
     parts += [*run_parts.subfamilies(findings), *run_parts.failures(findings), *_how_to_repeat(findings, command)]
@@ -74,8 +74,8 @@ def _how_to_repeat(findings: Findings, command: str) -> list[Part]:
         Heading("To repeat this"),
         *([Code(command)] if command else []),
         " ".join(sentences),
-        Table(["factor", "range", "type"], factors, left=3),
-        Table(["setting", "value"], study, left=2),
+        ReportTable(["factor", "range", "type"], factors, left=3),
+        ReportTable(["setting", "value"], study, left=2),
     ]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from calib.analysis.report import fit_parts
 from calib.errors import some
-from calib.rendering.document import Code, Heading, Part, Table
+from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, setting, span
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.runs.target import STATUSES
@@ -60,7 +60,7 @@ def answer(findings: Findings) -> list[Part]:
     if settings.baseline is not None:
         columns["baseline"] = [_value(factor, settings.baseline) for factor in shown]
     columns["range tried"] = [span(factor) for factor in shown]
-    table = Table(list(columns), list(zip(*columns.values(), strict=True)), left=words)
+    table = ReportTable(list(columns), list(zip(*columns.values(), strict=True)), left=words)
     if not verdict.confirmation:
         text = "These values are the best so far. No gain is given, since they have not been confirmed by new runs."
         return [Heading("Best parameters so far"), table, text, Code(findings.command_line)]
@@ -158,7 +158,7 @@ def confirmation(findings: Findings) -> list[Part]:
     columns[f"gain over the {settings.reference_name} (%)"] = [_gain_cell(own) for own in found.candidates]
     columns[f"{found.effort_measure} a run"] = [number(own.effort, 4) for own in found.candidates]
     columns["failed"] = [str(own.failures) for own in found.candidates]
-    figures = Table(list(columns), list(zip(*columns.values(), strict=True)))
+    figures = ReportTable(list(columns), list(zip(*columns.values(), strict=True)))
     return [Heading("Confirmation"), text, figures, _settings_table(settings.factors, found), *_prediction(findings)]
 
 
@@ -176,13 +176,13 @@ def _gain_cell(candidate: Candidate) -> str:
     return _estimate(gain.percent) if math.isnan(gain.percent_at_least) else f"at least {gain.percent_at_least:.3g}"
 
 
-def _settings_table(factors: Sequence[Factor], found: Confirmation) -> Table:
+def _settings_table(factors: Sequence[Factor], found: Confirmation) -> ReportTable:
     used = [factor for factor in factors if any(factor.name in own.parameters for own in found.candidates)]
     if len(used) <= _MOST_FACTORS_ACROSS:
         rows = [[own.name, *(_value(factor, own.parameters) for factor in used)] for own in found.candidates]
-        return Table(["candidate", *(factor.name for factor in used)], rows)
+        return ReportTable(["candidate", *(factor.name for factor in used)], rows)
     rows = [[factor.name, *(_value(factor, own.parameters) for own in found.candidates)] for factor in used]
-    return Table(["factor", *(own.name for own in found.candidates)], rows, folded="The candidates' settings")
+    return ReportTable(["factor", *(own.name for own in found.candidates)], rows, folded="The candidates' settings")
 
 
 def _prediction(findings: Findings) -> list[Part]:
@@ -217,7 +217,7 @@ def ablation(findings: Findings) -> list[Part]:
     return [
         Heading("Which changes give the gain"),
         text,
-        Table(list(columns), list(zip(*columns.values(), strict=True))),
+        ReportTable(list(columns), list(zip(*columns.values(), strict=True))),
     ]
 
 
@@ -238,7 +238,7 @@ def importance(findings: Findings) -> list[Part]:
     rows = [[name, f"{share:.1%}"] for name, share in list(shares.items())[:_MOST_SHARES]]
     if rest := list(shares.values())[_MOST_SHARES:]:
         rows.append([f"the other {len(rest)}", f"{sum(rest):.1%}"])
-    return [Heading("Which factors matter"), text, Table(["factor", "share of the variance"], rows)]
+    return [Heading("Which factors matter"), text, ReportTable(["factor", "share of the variance"], rows)]
 
 
 def subfamilies(findings: Findings) -> list[Part]:
@@ -263,7 +263,7 @@ def subfamilies(findings: Findings) -> list[Part]:
     if rows:
         title = "Each family's optimum from half of the runs, and its gain over the common optimum on the other half"
         header = ["family", "instances", *(factor.name for factor in factors), "gain (95% for all together)"]
-        parts.append(Table(header, rows, folded=title))
+        parts.append(ReportTable(header, rows, folded=title))
     return parts
 
 

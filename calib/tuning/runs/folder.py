@@ -16,11 +16,10 @@ from typing import Any
 import filelock
 
 from calib.errors import InputError, some
-from calib.io.output import json_text, write_text
+from calib.io.output import MANIFEST, json_text, write_text
 from calib.tuning.runs.journal import Journal
 
 FOLDER_VERSION = 2
-MANIFEST = "study.json"
 JOURNAL = "journal.jsonl"
 _LOCK = ".lock"
 _SOFT_LOCK = ".soft-lock"  # this file's existence is the lock, so a process that is killed leaves it behind

@@ -310,7 +310,7 @@ class Study:
                 space.complete(point, what)
             except DesignError as error:
                 raise SpaceError.of(error, keys) from None
-        unsaid = [warning for warning in space.doubts if not any(str(warning) in note for note in self.notes)]
+        unsaid = [warning for warning in space.warnings if not any(str(warning) in note for note in self.notes)]
         return [f"In the study, {warning}." for warning in unsaid]
 
     def _unused(self) -> list[str]:

@@ -26,7 +26,7 @@ _ONE_FOR_A_LIST = ("instances", "test_instances", "forbidden")
 _EXAMPLES = {"factors": "{ low = 0, high = 1 }", "initial": "[[initial]]", "families": "[[families]]"}
 
 
-class _Section(BaseModel):
+class _TomlSection(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     def given(self, *but: str) -> dict[str, Any]:
@@ -34,7 +34,7 @@ class _Section(BaseModel):
         return {name: getattr(self, name) for name in self.model_fields_set if name not in but}
 
 
-class _Target(_Section):
+class _Target(_TomlSection):
     builtin: Literal["hga"] | None = None
     python: str | None = None
     command: list[str] | None = None
@@ -42,7 +42,7 @@ class _Target(_Section):
     depends: list[str] = []
 
 
-class _Factor(_Section):
+class _Factor(_TomlSection):
     low: float | None = None
     high: float | None = None
     type: Literal["real", "float", "int", "integer", "categorical"] = "real"
@@ -56,7 +56,7 @@ class _Factor(_Section):
     bounds: Annotated[list[str | int | float], Field(min_length=2, max_length=2)] = []
 
 
-class _Family(_Section):
+class _Family(_TomlSection):
     name: str = ""
     shapes: list[str] = []
     levels: list[int] = []
@@ -67,7 +67,7 @@ class _Family(_Section):
     markup: Annotated[list[float], Field(min_length=2, max_length=2)] = []
 
 
-class _Design(_Section):
+class _Design(_TomlSection):
     kind: str | None = None
     model: str | None = None
     alpha: str | float | None = None
@@ -77,7 +77,7 @@ class _Design(_Section):
     centre_points: int | None = None
 
 
-class _File(_Section):
+class _File(_TomlSection):
     format_version: int = FORMAT_VERSION
     seed: int | None = None
     replicates: int | None = None
@@ -112,7 +112,12 @@ class _File(_Section):
     families: list[_Family] = []
 
 
-_SECTIONS: dict[str, type[_Section]] = {"target": _Target, "factors": _Factor, "design": _Design, "families": _Family}
+_SECTIONS: dict[str, type[_TomlSection]] = {
+    "target": _Target,
+    "factors": _Factor,
+    "design": _Design,
+    "families": _Family,
+}
 
 
 def load_study(path: str | Path) -> Study:
@@ -210,7 +215,7 @@ def _factor(name: str, spec: _Factor) -> Factor:
 def _refuse_unknown_levels(factors: Sequence[Factor], file: _File) -> None:
     """In a file of calib's own, a comparison with a level that does not exist is a slip of the pen."""
     try:
-        errors = Space(factors, file.forbidden, file.fixed).doubts
+        errors = Space(factors, file.forbidden, file.fixed).warnings
     except DesignError as error:
         errors = [error]
     if errors:

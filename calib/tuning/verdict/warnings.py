@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from calib.analysis.diagnostics.warnings import LACK_OF_FIT, residual_cautions
+from calib.analysis.diagnostics.warnings import LACK_OF_FIT, residual_warnings
 from calib.errors import some
 from calib.tuning.evidence.comparison import INSTANCES_AS_UNITS
 from calib.tuning.evidence.evidence import Evidence
@@ -125,10 +125,10 @@ def of_surface_alone(evidence: Evidence, surface: StudySurface | None) -> list[s
     """
     if not surface or not isinstance(evidence.settings.method, Budget):
         return []
-    cautions = residual_cautions(surface.fit.checks, tuned=True)
-    if LACK_OF_FIT in cautions and surface.fit.checks.misfit > _GROSS_LACK_OF_FIT:
-        del cautions[LACK_OF_FIT]
-    return list(cautions.values())
+    found = residual_warnings(surface.fit.checks, tuned=True)
+    if LACK_OF_FIT in found and surface.fit.checks.relative_rmse > _GROSS_LACK_OF_FIT:
+        del found[LACK_OF_FIT]
+    return list(found.values())
 
 
 def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:

@@ -1,0 +1,58 @@
+"""The main job's three libraries each do their own part of it."""
+
+import traceback
+
+import numpy as np
+import pytest
+import scipy.optimize
+from statsmodels.regression.linear_model import RegressionModel
+
+import calib
+from solver import Hga
+
+pytestmark = pytest.mark.slow
+SMALL_PROTOCOL = calib.Study(families=[calib.Family(shapes=["B2"], count=1)], replicates=1)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_joblib_makes_every_run(monkeypatch, jobs):
+    run, within_joblib = Hga.run, []
+
+    def traced(*arguments, **options):
+        modules = [frame.f_globals["__name__"] for frame, _ in traceback.walk_stack(None)]
+        if "calib.tuning.runs.workers" in modules:  # and not the kernels' warm-up
+            within_joblib.append("joblib.parallel" in modules)
+        return run(*arguments, **options)
+
+    monkeypatch.setattr(Hga, "run", traced)
+    result = calib.calibrate(SMALL_PROTOCOL, jobs=jobs, progress=False)
+    assert within_joblib == [True] * result.target_calls
+
+
+def test_statsmodels_fits_the_36_coefficients(monkeypatch):
+    fit, found = RegressionModel.fit, []
+
+    def traced(*arguments, **options):
+        found.append(fit(*arguments, **options))
+        return found[-1]
+
+    monkeypatch.setattr(RegressionModel, "fit", traced)
+    result = calib.calibrate(SMALL_PROTOCOL, progress=False)
+    assert any(len(own.params) == 36 and own.rsquared == pytest.approx(result.fit.r2) for own in found)
+
+
+def test_scipy_finds_the_minimum_in_the_box(monkeypatch):
+    from calib.analysis.optimum import box_minimum
+
+    found = []
+
+    def traced(*arguments, **options):
+        assert options["bounds"] is not None
+        found.append(scipy.optimize.minimize(*arguments, **options))
+        return found[-1]
+
+    assert box_minimum.minimize is scipy.optimize.minimize
+    monkeypatch.setattr(box_minimum, "minimize", traced)
+    fit = calib.calibrate(SMALL_PROTOCOL, progress=False).fit
+    coded = [factor.code([fit.optimum_continuous[factor.name]])[0] for factor in fit.factors]
+    assert any(len(own.x) == 7 and np.allclose(own.x, coded, atol=1e-4) for own in found)
