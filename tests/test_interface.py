@@ -39,15 +39,14 @@ def parameter_breaks(old, new):
             yield f"{name} is new and required"
 
 
-def as_programs_can_call(parameters):
+def call_breaks(old, new):
     """No program has a value for a required private parameter, so it calls such a class by `dataclasses.replace`.
 
-    That names each public field as a keyword.
+    That names the public fields as keywords, and supplies all other fields itself.
     """
-    public = {name: text for name, text in parameters.items() if not name.startswith("_")}
-    if all(name in public or interface.REQUIRED not in text for name, text in parameters.items()):
-        return parameters
-    return dict.fromkeys(public, f"keyword_only {interface.REQUIRED}")
+    if any(name.startswith("_") and interface.REQUIRED in text for name, text in old.items()):
+        return [f"{name} is gone" for name in old if not name.startswith("_") and name not in new]
+    return parameter_breaks(old, new)
 
 
 def breaks(old, new):
@@ -56,7 +55,7 @@ def breaks(old, new):
     elif "parameters" in new and "parameters" not in old:
         yield "it was a value, and now must be called"
     elif "parameters" in old:
-        yield from parameter_breaks(as_programs_can_call(old["parameters"]), new["parameters"])
+        yield from call_breaks(old["parameters"], new["parameters"])
     yield from (f"it is no longer a {base}" for base in old.get("bases", []) if base not in new["bases"])
     for name, member in old.get("members", {}).items():
         if name in new["members"]:
@@ -83,14 +82,14 @@ def test_a_name_keeps_its_members_and_parameters(names, version, name):
 @pytest.mark.slow
 def test_a_calibration_can_be_copied_with_changes():
     first, second = (drive(calib.Study(XY, None, replicates=2, seed=seed), noisy_bowl) for seed in (1, 2))
-    assert dataclasses.replace(first).to_dict() == first.to_dict()
+    assert repr(dataclasses.replace(first).to_dict()) == repr(first.to_dict())
     assert dataclasses.replace(first, fit=second.fit).to_dict()["r2"] == second.fit.r2 != first.fit.r2
     assert dataclasses.replace(first, prediction=None, subfamilies=[]).prediction is None is not first.prediction
     changed = dataclasses.replace(first, confirmation=second.confirmation)
     assert (changed.recommended, changed.gain_percent) == (second.recommended, second.gain_percent)
     assert changed.fit is first.fit
     for copy in (dataclasses.replace(first, findings=second.findings), calib.Calibration(second.findings)):
-        assert copy.fit is second.fit and copy.to_dict() == second.to_dict()
+        assert copy.fit is second.fit and repr(copy.to_dict()) == repr(second.to_dict())
 
 
 def test_a_target_that_refers_to_calib_keeps_its_stored_fingerprint():

@@ -8,6 +8,7 @@ import scipy.optimize
 from statsmodels.regression.linear_model import RegressionModel
 
 import calib
+from calib.analysis.optimum import box_minimum
 from solver import Hga
 
 pytestmark = pytest.mark.slow
@@ -42,17 +43,15 @@ def test_statsmodels_fits_the_36_coefficients(monkeypatch):
 
 
 def test_scipy_finds_the_minimum_in_the_box(monkeypatch):
-    from calib.analysis.optimum import box_minimum
-
     found = []
 
-    def traced(*arguments, **options):
-        assert options["bounds"] is not None
-        found.append(scipy.optimize.minimize(*arguments, **options))
-        return found[-1]
+    def traced(function, start, *, bounds, **options):
+        result = scipy.optimize.minimize(function, start, bounds=bounds, **options)
+        found.append(result.x - bounds.lb - 1)  # its variables are steps from a point, in the coded box [-1, 1]
+        return result
 
     assert box_minimum.minimize is scipy.optimize.minimize
     monkeypatch.setattr(box_minimum, "minimize", traced)
     fit = calib.calibrate(SMALL_PROTOCOL, progress=False).fit
     coded = [factor.code([fit.optimum_continuous[factor.name]])[0] for factor in fit.factors]
-    assert any(len(own.x) == 7 and np.allclose(own.x, coded, atol=1e-4) for own in found)
+    assert any(len(own) == 7 and np.allclose(own, coded, atol=1e-6) for own in found)

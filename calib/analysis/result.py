@@ -10,7 +10,7 @@ from calib.analysis.models.modelling import Modelling
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
 from calib.analysis.results.fit_results import FitResults, Focus
-from calib.analysis.tables.request import UNSAVED, FitRequest
+from calib.analysis.tables.request import FitRequest
 
 if TYPE_CHECKING:  # matplotlib loads slowly, so it and the report are imported only to draw
     from matplotlib.figure import Figure
@@ -58,32 +58,27 @@ class Fit(FitResults):
 
     def __init__(
         self,
-        _surface: Any = None,
-        model: Any = None,
-        maximize: Any = False,
-        log_response: Any = False,
-        dropped_terms: Any = (),
-        _tolerance: float | None = None,
-        *,
-        modelling: Modelling | None = None,
-        region: Region | None = None,
-        request: FitRequest | None = None,
+        modelling: Modelling,
+        region: Region,
+        request: FitRequest,
         asked: tuple[dict[str, Any], ...] = (),
         recommended: Focus | None = None,
+        *,
+        _surface: Surface | None = None,
+        model: str | None = None,
+        maximize: bool = False,
+        log_response: bool = False,
+        dropped_terms: tuple[str, ...] = (),
+        _tolerance: float | None = None,
         _before: Mapping[str, Any] | None = None,
     ) -> None:
-        """Take a surface and its model's name, or `modelling`, `region` and `request`, by position or by name."""
+        """Take the parts of a fit, and enter in them whichever of the keywords `dataclasses.replace` has changed."""
         given = dict(zip(_SHORTCUTS, (_surface, model, maximize, log_response, dropped_terms, _tolerance), strict=True))
-        if isinstance(_surface, Modelling):  # Fit(modelling, region, request, asked, recommended)
-            modelling, region, request = _surface, model or region, maximize or request
-            asked, recommended = log_response or asked, dropped_terms or recommended
-            given = {}
         changed = {name: value for name, value in given.items() if value != (_before or _SHORTCUTS)[name]}
         modelling = _changed_modelling(modelling, changed)
         data = modelling.surface.data
-        request = request or FitRequest(data.response_name, data.source or UNSAVED, region="box")
         options: dict[str, Any] = {name.lstrip("_"): changed[name] for name in changed.keys() & _IN_REQUEST}
-        if region is None or ("_surface" in changed and region.factors != data.factors):
+        if "_surface" in changed and region.factors != data.factors:
             region = Region(data.factors, None, data.components, data.total)
         super().__init__(modelling, region, replace(request, **options) if options else request, asked, recommended)
         vars(self).update(_surface=self.surface, _tolerance=self.request.tolerance)
@@ -112,13 +107,9 @@ class Fit(FitResults):
         return fit_views.figures(self)
 
 
-def _changed_modelling(modelling: Modelling | None, changed: Mapping[str, Any]) -> Modelling:
+def _changed_modelling(modelling: Modelling, changed: Mapping[str, Any]) -> Modelling:
     """The modelling with another surface, model name or dropped terms, where `changed` has them."""
-    if modelling is None:
-        if not {"_surface", "model"} <= changed.keys():
-            raise TypeError("a Fit needs its modelling, or a surface and its model's name; calib.fit makes one")
-        modelling = Modelling(changed["_surface"], changed["model"])
-    elif "_surface" in changed:  # what was decided on the way to the earlier surface no longer holds
+    if "_surface" in changed:  # what was decided on the way to the earlier surface no longer holds
         modelling = Modelling(changed["_surface"], modelling.kind, dropped=modelling.dropped)
     if "model" in changed:
         modelling = replace(modelling, kind=changed["model"])

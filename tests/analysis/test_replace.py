@@ -45,16 +45,14 @@ def test_a_new_request_or_modelling_is_not_overruled_by_unchanged_fields(fit):
     assert replace(fit, modelling=replace(fit.modelling, kind="mine")).model == "mine"
 
 
-def test_both_orders_of_arguments_build_a_fit(fit):
+def test_a_fit_can_be_built_from_its_parts(fit):
     request, asked = replace(fit.request, maximize=True), (fit.at({"x": 0}),)
     focus = fit.centred_on({"x": 0.5}, "choice").recommended
     from_parts = calib.Fit(fit.modelling, fit.region, request, asked, focus)
     assert (from_parts.asked, from_parts.focus.point) == (asked, {"x": 0.5})
     by_name = calib.Fit(fit.modelling, region=fit.region, request=request)
-    for built in (from_parts, by_name, calib.Fit(fit.surface, "quadratic", True)):
+    for built in (from_parts, by_name):
         assert (built.model, built.log_response, built.optimum) == ("quadratic", False, {"x": -1})
-    with pytest.raises(TypeError, match="needs its modelling"):
-        calib.Fit()
 
 
 def test_a_pickled_fit_can_still_be_changed(fit):

@@ -47,6 +47,11 @@ class Verdict:
     notes: Sequence[str] = ()
     surface_warnings: Sequence[str] = ()
 
+    @property
+    def above_yardstick(self) -> Estimate | None:
+        """The released name of `above_auto`."""
+        return self.above_auto
+
 
 def judge(history: History, settings: Settings, *, finished: bool, auto_costs: Mapping[str, float]) -> Verdict:
     """`auto_costs` may give a known good cost for each of the confirmation's instances, by name."""
