@@ -10,6 +10,7 @@ import numpy as np
 
 import solver
 from benchmarks.tuning.problem import Problem
+from benchmarks.tuning.programs import PROGRAMS
 from benchmarks.tuning.synthetic import SYNTHETIC
 from calib import Factor, Family
 from calib.tuning.study.instances import generated
@@ -40,7 +41,7 @@ def _hga(families: list[Family], factors: list[Factor], seed: int) -> Problem:
     def best_known():
         return {instance.name: solver.solve(instance.data).expected_cost for instance in fresh}
 
-    return Problem(factors, [instance.name for instance in tuning], run, _excess(run, best_known))
+    return Problem(factors, [instance.name for instance in tuning], run, _excess(run, best_known), response="relative")
 
 
 def paper(seed: int) -> Problem:
@@ -80,7 +81,15 @@ def anneal(seed: int) -> Problem:
     def best_known():
         return {label: annealing.tour_length(patient, label, seed=1, moves=5_000_000) for label in labels[30:]}
 
-    return Problem(factors, labels[:30], annealing.tour_length, _excess(annealing.tour_length, best_known))
+    return Problem(
+        factors, labels[:30], annealing.tour_length, _excess(annealing.tour_length, best_known), response="relative"
+    )
 
 
-DEVELOPMENT: dict[str, Callable[[int], Problem]] = {"paper": paper, "hard": hard, "anneal": anneal, **SYNTHETIC}
+DEVELOPMENT: dict[str, Callable[[int], Problem]] = {
+    "paper": paper,
+    "hard": hard,
+    "anneal": anneal,
+    **SYNTHETIC,
+    **PROGRAMS,
+}

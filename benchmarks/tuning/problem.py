@@ -18,6 +18,7 @@ class Problem:
         score: function(point), which gives its mean cost on fresh instances and seeds. No tuner sees it.
         defaults: The program's own settings, which every tuner is given. Empty where it has none.
         forbidden: Expressions for the combinations that may not be run.
+        response: What calib is told to minimise: "cost" for a score that is a plain mean, "relative" for a mean ratio.
     """
 
     factors: Sequence[Factor]
@@ -26,6 +27,7 @@ class Problem:
     score: Callable[[dict], float]
     defaults: dict = field(default_factory=dict)
     forbidden: Sequence[str] = ()
+    response: str = "cost"
 
     def study(self, budget: int, seed: int) -> calib.Study:
         """For calib.Tuner. No instance is held back for the confirmation, since the peers have none either."""
@@ -38,4 +40,5 @@ class Problem:
             seed=seed,
             baseline=self.defaults,
             forbidden=self.forbidden,
+            response=self.response,
         )

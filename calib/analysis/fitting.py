@@ -152,7 +152,7 @@ def fit_observations(
         region="box",
         journaled=True,
     )
-    return Fit(modelling=build_model(data, request), request=request)
+    return Fit(build_model(data, request), Region(data.factors, None, data.components, data.total), request)
 
 
 def _list(names: str | Sequence[str]) -> list[str]:

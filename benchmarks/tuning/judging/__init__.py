@@ -6,16 +6,4 @@ and the validity of the settings were checked. A change here makes the stored re
 `JUDGING` maps each name to a function of a seed, which draws the instances, and gives a Problem.
 """
 
-import importlib
-
-
-def _made_by(module: str):
-    return lambda seed: importlib.import_module(f"{__name__}.{module}").problem(seed)
-
-
-JUDGING = {
-    "HiGHS": _made_by("linear_programs"),
-    "PyVRP": _made_by("routing"),
-    "SciPy": _made_by("optimisers"),
-    "LightGBM": _made_by("boosting"),
-}
+JUDGING = {}

@@ -10,7 +10,7 @@ import lightgbm
 import numpy as np
 from sklearn.datasets import load_diabetes
 
-from benchmarks.tuning.judging.instances import mean_cost, number_of, tuning_labels
+from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from benchmarks.tuning.problem import Problem
 from calib import Factor
 

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from benchmarks.tuning.judging.instances import fresh_calls, number_of, tuning_labels
+from benchmarks.tuning.programs.instances import fresh_calls, number_of, tuning_labels
 from benchmarks.tuning.problem import Problem
 from calib import Factor
 

@@ -13,7 +13,7 @@ import warnings
 import numpy as np
 from scipy import optimize
 
-from benchmarks.tuning.judging.instances import mean_cost, number_of, tuning_labels
+from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from benchmarks.tuning.problem import Problem
 from calib import Factor
 
