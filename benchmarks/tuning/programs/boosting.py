@@ -10,8 +10,8 @@ import lightgbm
 import numpy as np
 from sklearn.datasets import load_diabetes
 
-from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from benchmarks.tuning.problem import Problem
+from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from calib import Factor
 
 TREES = 20

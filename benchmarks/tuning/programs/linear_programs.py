@@ -11,8 +11,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from benchmarks.tuning.programs.instances import fresh_calls, number_of, tuning_labels
 from benchmarks.tuning.problem import Problem
+from benchmarks.tuning.programs.instances import fresh_calls, number_of, tuning_labels
 from calib import Factor
 
 LIMIT_MS = 100  # also the cost of a run that does not end with an optimum

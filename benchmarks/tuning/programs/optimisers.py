@@ -13,8 +13,8 @@ import warnings
 import numpy as np
 from scipy import optimize
 
-from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from benchmarks.tuning.problem import Problem
+from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from calib import Factor
 
 DIMENSIONS = 3

@@ -10,8 +10,8 @@ import numpy as np
 import pyvrp
 from pyvrp import search
 
-from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from benchmarks.tuning.problem import Problem
+from benchmarks.tuning.programs.instances import mean_cost, number_of, tuning_labels
 from calib import Factor
 
 CLIENTS = 40
