@@ -1,6 +1,6 @@
-# Runs irace with its default settings. Each call is written to standard output, and its cost read from standard input.
+# Runs irace 4 with its default settings. Each call is written to standard output, and its cost read from standard input.
 # Arguments: the number of instances, the budget, the seed. The working folder holds parameters.txt, and may hold
-# defaults.txt and forbidden.txt.
+# defaults.txt.
 suppressMessages(library(irace))
 given <- as.integer(commandArgs(trailingOnly = TRUE))
 replies <- file("stdin", "r")
@@ -19,16 +19,14 @@ runner <- function(experiment, scenario) {
 }
 
 scenario <- list(targetRunner = runner, instances = seq_len(given[1]) - 1, maxExperiments = given[2], seed = given[3],
-                 logFile = "", digits = 6)
+                 logFile = "", parameters = readParameters("parameters.txt", digits = 6))
 if (file.exists("defaults.txt")) scenario$configurationsFile <- "./defaults.txt"
-if (file.exists("forbidden.txt")) scenario$forbiddenFile <- "./forbidden.txt"
-parameters <- readParameters("parameters.txt", digits = 6)
 
 # irace refuses, before any call, a budget that is too small for its default number of iterations. It then gets the most
 # iterations that it accepts.
-for (iterations in c(0, floor(1 + log2(parameters$nbVariable)):1)) {
+for (iterations in c(0, floor(1 + log2(scenario$parameters$nbVariable)):1)) {
   scenario$nbIterations <- iterations
-  best <- tryCatch(irace(scenario = scenario, parameters = parameters), error = function(problem) {
+  best <- tryCatch(irace(scenario = scenario), error = function(problem) {
     if (iterations == 1 || !grepl("Insufficient budget", conditionMessage(problem))) stop(problem)
     NULL
   })

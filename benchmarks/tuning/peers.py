@@ -6,6 +6,7 @@ ANYTIME do not plan by their budget, so that one run serves for several; the oth
 
 import functools
 import itertools
+import shutil
 import subprocess
 import tempfile
 import types
@@ -20,6 +21,7 @@ from designs.expressions.expression import Expression
 from designs.space import Space
 
 RANDOM_SEARCH_RUNS = 10
+IRACE_MAJOR_VERSION = "4"
 
 
 def _combinations(problem, expression: str) -> list[dict]:
@@ -147,7 +149,8 @@ def _irace_files(problem) -> dict[str, str]:
         names = [factor.name for factor in problem.factors]
         files["defaults.txt"] = [" ".join(names), " ".join(str(problem.defaults.get(name, "NA")) for name in names)]
     if excluded := forbidden(problem):
-        files["forbidden.txt"] = [" & ".join(f"{n} == {level!r}" for n, level in rule.items()) for rule in excluded]
+        rules = [" & ".join(f"{name} == {level!r}" for name, level in rule.items()) for rule in excluded]
+        files["parameters.txt"] = [*lines, "[forbidden]", *rules]
     return {name: "\n".join(lines) + "\n" for name, lines in files.items()}
 
 
@@ -157,8 +160,27 @@ def _read_value(factor, text: str):
     return int(float(text)) if factor.integer else float(text)
 
 
+@functools.cache
+def irace_version() -> str | None:
+    """The version of irace that the Rscript on PATH loads, if there is one."""
+    if not shutil.which("Rscript"):
+        return None
+    command = ["Rscript", "-e", 'cat(format(packageVersion("irace")))']
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout.strip() or None
+
+
+def why_irace_cannot_run() -> str | None:
+    """A sentence, unless the right version of irace is installed."""
+    version = irace_version()
+    if version and version.split(".")[0] == IRACE_MAJOR_VERSION:
+        return None
+    return f"The benchmark needs Rscript on PATH with irace {IRACE_MAJOR_VERSION}, and found {version or 'none'}."
+
+
 def irace(problem, budgets, seed):
     """With its default settings, in one R process that sends its calls through a pipe."""
+    if reason := why_irace_cannot_run():
+        raise RuntimeError(reason)
     (budget,) = budgets
     factors = {factor.name: factor for factor in problem.factors}
     command = ["Rscript", HERE / "tuning" / "irace_bridge.R", *map(str, (len(problem.instances), budget, seed))]
