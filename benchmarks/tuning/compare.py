@@ -1,10 +1,10 @@
-"""calib beside irace, Optuna and SMAC3. Needs Rscript with irace, and the benchmark extra.
+"""calib beside irace, Optuna and SMAC3. Needs Rscript with irace 4, and the benchmark extra.
 
-    python -m benchmarks.tuning.compare --jobs 2 --minutes 38
+    python -m benchmarks.tuning.compare --jobs 2
     python -m benchmarks.tuning.compare --table
 
 Each tuning is a line in benchmarks/tuning/results/SET/TUNER.jsonl, and is not made again. Delete a file to repeat
-its tuner. The cheap cells come first, so that a run that is cut off leaves a fair table.
+its tuner. The tunings are made seed by seed, so that a run that is cut off leaves a fair table.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import concurrent.futures
 import contextlib
 import dataclasses
 import functools
+import itertools
 import json
 import math
 import multiprocessing
@@ -27,7 +28,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import HERE, machine
 from benchmarks.tuning.development import DEVELOPMENT
 from benchmarks.tuning.judging import JUDGING
-from benchmarks.tuning.peers import ANYTIME, PEERS, TUNERS
+from benchmarks.tuning.peers import ANYTIME, PEERS, TUNERS, irace_version
 from benchmarks.tuning.tables import REFERENCE, print_tables
 from designs.space import Space
 
@@ -35,7 +36,11 @@ SETS = {"judging": JUDGING, "development": DEVELOPMENT}
 INSTANCE_SEED = 1
 SLOW_TUNER = "SMAC3"
 SLOW_TUNINGS = 5
-PACKAGES = ("hga-calib", "optuna", "smac", "highspy", "pyvrp", "scipy", "lightgbm")
+PACKAGES = {
+    "judging": ("clingo", "python-sat", "modcma", "ioh", "osqp"),
+    "development": ("highspy", "pyvrp", "scipy", "lightgbm"),
+}
+TUNER_PACKAGES = ("hga-calib", "optuna", "smac")
 
 
 class _OutOfTime(Exception):
@@ -87,17 +92,13 @@ def tunings_of(tuner: str, tunings: int) -> int:
 
 
 def plan(options) -> list[tuple]:
-    """The arguments of `tune`, in order. Within a tuner and budget, each seed runs on all problems before the next."""
+    """The arguments of `tune`, in order. Each seed runs with all tuners on all problems before the next."""
     budgets = tuple(sorted(options.budgets))
-    quick = [tuner for tuner in options.tuners if tuner != SLOW_TUNER]
-    cells = [(tuner, (budget,)) for budget in budgets for tuner in quick if tuner not in ANYTIME]
-    cells += [(tuner, budgets) for tuner in quick if tuner in ANYTIME]
-    if SLOW_TUNER in options.tuners:
-        cells += [(SLOW_TUNER, (budget,)) for budget in budgets]
     tasks = [(name, REFERENCE, (0,), 1) for name in options.problems]
-    for tuner, own_budgets in cells:
-        seeds = range(1, tunings_of(tuner, options.tunings) + 1)
-        tasks += [(name, tuner, own_budgets, seed) for seed in seeds for name in options.problems]
+    for seed, name, tuner in itertools.product(range(1, options.tunings + 1), options.problems, options.tuners):
+        if seed <= tunings_of(tuner, options.tunings):
+            runs = [budgets] if tuner in ANYTIME else [(budget,) for budget in budgets]
+            tasks += [(name, tuner, own_budgets, seed) for own_budgets in runs]
     return tasks
 
 
@@ -113,9 +114,12 @@ def stored(folder: Path) -> dict[tuple, dict]:
     return {_key(line): line for line in lines}
 
 
-def _record_machine(folder: Path) -> None:
+def _record_machine(options, folder: Path) -> None:
     installed = {package.name.lower(): package.version for package in metadata.distributions()}
-    text = "; ".join([machine(), *(f"{name} {installed[name]}" for name in PACKAGES if name in installed)])
+    versions = {name: installed.get(name) for name in (*TUNER_PACKAGES, *PACKAGES[options.set])}
+    if "irace" in options.tuners:
+        versions["irace"] = irace_version()
+    text = "; ".join([machine(), *(f"{name} {version}" for name, version in versions.items() if version)])
     path = folder / "machines.txt"
     known = path.read_text("utf-8").splitlines() if path.exists() else []
     path.write_text("\n".join(dict.fromkeys([*known, text])) + "\n")
@@ -124,7 +128,7 @@ def _record_machine(folder: Path) -> None:
 def run_missing(options, folder: Path) -> int:
     """Makes the tunings that are not stored yet. Returns how many failed."""
     folder.mkdir(parents=True, exist_ok=True)
-    _record_machine(folder)
+    _record_machine(options, folder)
     done, failures = stored(folder), 0
     deadline = time.time() + 60 * options.minutes
     tasks = [task for task in plan(options) if any((*task[:2], budget, task[3]) not in done for budget in task[2])]
@@ -152,7 +156,7 @@ def main():
     parser.add_argument("--problems", nargs="+", help="some of the set's problems")
     parser.add_argument("--tuners", nargs="+", choices=list(TUNERS), default=["calib", *PEERS])
     parser.add_argument("--budgets", nargs="+", type=int, default=[300, 1000])
-    parser.add_argument("--tunings", type=int, default=10, help=f"{SLOW_TUNER} makes at most {SLOW_TUNINGS}")
+    parser.add_argument("--tunings", type=int, default=8, help=f"{SLOW_TUNER} makes at most {SLOW_TUNINGS}")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--minutes", type=float, default=math.inf, help="then unfinished tunings are dropped")
     parser.add_argument("--results", type=Path, default=HERE / "tuning" / "results")

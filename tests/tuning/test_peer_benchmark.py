@@ -1,13 +1,12 @@
 """The tuning benchmark: what its peers are given, and how its tables judge."""
 
+import argparse
 import dataclasses
-import shutil
-import subprocess
 from unittest import mock
 
 import pytest
 
-from benchmarks.tuning import peers, synthetic, tables
+from benchmarks.tuning import compare, peers, synthetic, tables
 
 
 def test_calib_is_ahead_only_of_all_peers_and_behind_only_the_best():
@@ -32,13 +31,19 @@ def test_a_table_names_the_tunings_that_are_missing(capsys):
     assert "not judged" in printed
 
 
+def test_tunings_are_made_seed_by_seed_and_an_anytime_run_serves_both_budgets():
+    options = argparse.Namespace(problems=["p"], tuners=["irace", "SMAC3"], budgets=[1000, 300], tunings=2)
+    runs = [("irace", (300,)), ("irace", (1000,)), ("SMAC3", (300, 1000))]
+    assert compare.plan(options)[1:] == [("p", *run, seed) for seed in (1, 2) for run in runs]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("tuner", "budget"), [("irace", 150), ("Optuna-3", 90), ("Optuna-10", 120), ("SMAC3", 20)])
 def test_a_peer_spends_its_budget_within_the_conditions(tuner, budget):
     if tuner != "irace":
         pytest.importorskip("smac" if tuner == "SMAC3" else "optuna")
-    elif not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(irace)"], check=False).returncode:
-        pytest.skip("needs R with irace")
+    elif reason := peers.why_irace_cannot_run():
+        pytest.skip(reason)
     problem = synthetic.nested(1)
     run = mock.Mock(side_effect=problem.run)
     list(peers.TUNERS[tuner](dataclasses.replace(problem, run=run), (budget,), 1))
