@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import stats
 
 from benchmarks.tuning.problem import Problem
 from calib import Factor
@@ -35,7 +36,7 @@ def _problem(
     shift_spread: float = SHIFT_SPREAD,
     **more,
 ) -> Problem:
-    """`usual_cost` and `tail event`, its chance, take the levels as they are and numbers as shares of their ranges."""
+    """`usual_cost` and `tail_event`, its chance, take the levels as they are and numbers as shares of their ranges."""
     rng = np.random.default_rng([seed, 1])
     count = TUNING_INSTANCES + FRESH_INSTANCES
     scales = rng.lognormal(0, scale_spread, count)
@@ -228,6 +229,59 @@ def faint(seed: int) -> Problem:
     return _problem(factors, cost, seed, noise=0.35, scale_spread=0.8, defaults=defaults)
 
 
-SYNTHETIC = {
-    problem.__name__: problem for problem in (methods, nested, tails, plateaus, valley, levels, idle, ragged, faint)
-}
+def cutoff(seed: int) -> Problem:
+    """Run times with a cutoff, at which a run costs ten times as much. The defaults are good in all but two factors."""
+    numbers = [Factor(f"number{k}", 0, 1) for k in range(8)]
+    choices = [Factor(f"choice{k}", levels=["a", "b", "c"]) for k in range(8)]
+    optimum = _optimum([factor.name for factor in numbers], seed)
+    defaults = optimum | {factor.name: "a" for factor in choices} | {"number0": 1 - optimum["number0"], "choice0": "b"}
+    limit, spread, sizes = 6.0, 0.7, 0.8 ** np.arange(8)
+    levels = np.random.default_rng([seed, 1]).normal(0, 0.7, TUNING_INSTANCES + FRESH_INSTANCES)
+
+    def log_time(point):
+        offsets = np.array([point[name] - optimum[name] for name in optimum])
+        return sizes @ offsets**2 + 0.15 * sizes @ [point[factor.name] != "a" for factor in choices]
+
+    def run(point, label, seed):
+        instance = int(label.removeprefix("instance-"))
+        own = np.random.default_rng([seed, instance, zlib.crc32(repr(sorted(point.items())).encode())])
+        time = math.exp(levels[instance] + log_time(point) + spread * own.normal())
+        return time if time < limit else 10 * limit
+
+    def score(point):
+        mean = levels[TUNING_INSTANCES:] + log_time(point)
+        room = (math.log(limit) - mean) / spread
+        finished = np.exp(mean + spread**2 / 2) * stats.norm.cdf(room - spread)
+        return float(np.mean(finished + 10 * limit * stats.norm.sf(room)))
+
+    return Problem(numbers + choices, [f"instance-{k}" for k in range(TUNING_INSTANCES)], run, score, defaults)
+
+
+def signed(seed: int) -> Problem:
+    """The logarithm of an error, so costs have both signs. Two modules help only together."""
+    numbers = [Factor(f"number{k}", 0, 1) for k in range(4)]
+    modules = [Factor(f"module{k}", levels=["off", "a", "b"]) for k in range(9)]
+    rng, optimum = np.random.default_rng([seed, 3]), _optimum([factor.name for factor in numbers], seed)
+    count = TUNING_INSTANCES + FRESH_INSTANCES
+    levels, sensitivities = rng.normal(0, 2, count), rng.lognormal(0, 0.8, count)
+    effects = [{"off": 0.0, "a": rng.normal(0.1, 0.3) * 0.8**k, "b": rng.normal(0.1, 0.3) * 0.8**k} for k in range(9)]
+
+    def effect(point):
+        together = point["module1"] == "a" and point["module2"] == "b"
+        chosen = sum(own[point[factor.name]] for own, factor in zip(effects, modules, strict=True))
+        return 1.5 * _distance(point, optimum, optimum) + chosen - 0.6 * together
+
+    def run(point, label, seed):
+        instance = int(label.removeprefix("instance-"))
+        own = np.random.default_rng([seed, instance, zlib.crc32(repr(sorted(point.items())).encode())])
+        return float(levels[instance] + sensitivities[instance] * (effect(point) + 0.5 * own.standard_t(4)))
+
+    def score(point):
+        return float(np.mean((levels + sensitivities * effect(point))[TUNING_INSTANCES:]))
+
+    defaults = {factor.name: 0.5 for factor in numbers} | {factor.name: "off" for factor in modules}
+    return Problem(numbers + modules, [f"instance-{k}" for k in range(TUNING_INSTANCES)], run, score, defaults)
+
+
+_ALL = (methods, nested, tails, plateaus, valley, levels, idle, ragged, faint, cutoff, signed)
+SYNTHETIC = {problem.__name__: problem for problem in _ALL}

@@ -102,6 +102,8 @@ def _settings(study: Study) -> Settings:
         max_bound=study.max_bound,
         bound_penalty=study.bound_penalty,
         notes=notes,
+        simplify=bool(study.simplify),
+        max_failure_rate=float(study.max_failure_rate),
     )
     if isinstance(method, Design):
         check_size(Protocol(settings, method).most_calls)

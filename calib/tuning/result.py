@@ -12,11 +12,11 @@ from calib.rendering.document import Part
 from calib.tuning.runs.target import Point
 from calib.tuning.verdict.confirmation import Confirmation
 from calib.tuning.verdict.explanation import AblationStep, Milestone
+from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.findings import Findings, findings_to_dict
 from calib.tuning.verdict.gain import Gain
 from calib.tuning.verdict.prediction import Prediction
 from calib.tuning.verdict.subfamilies import Subfamily
-from calib.tuning.verdict.warnings import failure_counts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,13 +79,18 @@ class Calibration:
 
     @property
     def gain_percent(self) -> float:
-        """That gain as a percentage of the reference's mean cost; not a number where it was not measured."""
+        """That gain in percent, by the study's objective; not a number where it was not measured."""
         return float(self.gain.percent.mean) if self.gain else math.nan
 
     @property
     def importance(self) -> Mapping[str, float]:
-        """Each factor's share of the variance over the space, the largest first."""
+        """Each factor's share of the variance over the space, the largest first; empty if all is noise."""
         return self.findings.verdict.importance
+
+    @property
+    def importance_intervals(self) -> Mapping[str, tuple[float, float]]:
+        """The 95% interval of each of those shares."""
+        return {name: (own.ci_low, own.ci_high) for name, own in self.findings.verdict.total_effects.items()}
 
     @property
     def ablation(self) -> Sequence[AblationStep]:

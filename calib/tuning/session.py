@@ -22,7 +22,7 @@ from calib.tuning.search.allowance import MAX_BUDGET
 from calib.tuning.search.first_format import adopt_search
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.search.sequential import Sequential
-from calib.tuning.stored import described, stored_design, stored_settings
+from calib.tuning.stored import described, stored_design, stored_settings, with_stored_choices
 from calib.tuning.study.settings import CONFIRMATION, Budget, Design, Settings
 from calib.tuning.targets import hga
 from calib.tuning.verdict.findings import Findings
@@ -51,6 +51,7 @@ class Session:
         earlier = folder.earlier_manifest(out, identity, prepared.replicates, prepared.first_format_identities)
         if earlier and isinstance(settings.method, Design):
             settings = replace(settings, method=stored_design(earlier, prepared.study, settings.factors))
+            settings = with_stored_choices(settings, out)
         first_budget = _first_format_budget(earlier) if earlier else None
         manifest = {"replicates": prepared.replicates, "study": identity, "settings": described(settings)}
         folder.write_manifest(out, manifest | {"first_format_budget": first_budget})
@@ -66,7 +67,7 @@ class Session:
         if "factors" not in manifest["study"]:
             raise InputError(f"{out} holds the runs of calib paper, not of calib run; give that command again")
         try:
-            settings = stored_settings(manifest, out)
+            settings = with_stored_choices(stored_settings(manifest, out), out)
         except (KeyError, TypeError, AttributeError):
             raise InputError(f"{out / folder.MANIFEST} is damaged, so its study is unknown") from None
         history = _history(Journal(out / folder.JOURNAL), settings, _first_format_budget(manifest))
@@ -102,6 +103,7 @@ class Session:
         method = self.settings.method
         replicates = None if isinstance(method, Budget) else method.replicates
         study = {"calib": metadata.version("hga-calib"), "replicates": replicates} | self.identity | aim(self.settings)
+        study |= {"simplify": self.settings.simplify, "max_failure_rate": self.settings.max_failure_rate}
         return Calibration(Findings(verdict, study, self._command_line(verdict.recommended)))
 
     def _auto_costs(self) -> dict[str, float]:

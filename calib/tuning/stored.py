@@ -8,11 +8,11 @@ import re
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from calib.tuning.preparation import first_format_design
+from calib.tuning.preparation import aim, first_format_design
 from calib.tuning.runs.folder import Manifest
 from calib.tuning.runs.records import plain_point
-from calib.tuning.runs.target import Instance
-from calib.tuning.study.settings import Budget, Design, Settings
+from calib.tuning.runs.target import Instance, Point
+from calib.tuning.study.settings import DEFAULT_MAX_FAILURE_RATE, Budget, Design, Settings
 from calib.tuning.study.study import Study
 from calib.tuning.targets import hga
 from designs import Factor
@@ -20,6 +20,7 @@ from designs.factors import describe_factor
 from designs.plans.released import released_design
 from designs.space import Space
 
+_CHOSEN = ("optimum", "best design point")
 _SPELLED_OUT = ("space", "instances", "held_out", "method", "references", "baseline", "initial")
 
 
@@ -30,6 +31,7 @@ def described(settings: Settings) -> dict[str, Any]:
     about_method = {own.name: getattr(method, own.name) for own in dataclasses.fields(method)}
     if isinstance(method, Design):
         about_method["points"] = [plain_point(point) for point in method.points]
+        del about_method["choices"]  # result.json has them
     return {
         **{key: value for key, value in plain.items() if key not in _SPELLED_OUT},
         "factors": [describe_factor(factor) | {"meaning": factor.meaning} for factor in settings.factors],
@@ -62,8 +64,36 @@ def stored_design(manifest: Manifest, study: Study, factors: tuple[Factor, ...])
     method = manifest["settings"]["method"]
     points = method["points"]
     if not method["first_format"]:
-        points = [{f.name: f.levels[f.position(p[f.name])] if f.levels else p[f.name] for f in factors} for p in points]
+        points = [_as_given(point, factors) for point in points]
     return Design(points, study.replicates, study.common_seeds, method["first_format"])
+
+
+def with_stored_choices(settings: Settings, folder: Path) -> Settings:
+    """A finished design keeps the candidates that it confirmed, which a later release might choose differently.
+
+    Its journal knows their runs only by a hash, so they are read from result.json, if that is for the same aim.
+    """
+    method = settings.method
+    if not isinstance(method, Design):
+        return settings
+    try:
+        result = json.loads((folder / "result.json").read_text("utf-8"))
+        asked = {"objective": "mean", "max_failure_rate": DEFAULT_MAX_FAILURE_RATE}
+        wanted = (
+            asked | aim(settings) | {"replicates": method.replicates, "max_failure_rate": settings.max_failure_rate}
+        )
+        if not result["finished"] or not wanted.items() <= (asked | result["study"]).items():
+            return settings
+        stored = {label: own["parameters"] for own in result["confirmation"]["candidates"] for label in own["labels"]}
+        choices = {label: _as_given(stored[label], settings.factors) for label in _CHOSEN if label in stored}
+    except (OSError, ValueError, KeyError, TypeError):
+        return settings
+    return dataclasses.replace(settings, method=dataclasses.replace(method, choices=choices))
+
+
+def _as_given(point: Point, factors: tuple[Factor, ...]) -> Point:
+    """A point from JSON, with its levels as the study gives them."""
+    return {f.name: f.levels[f.position(point[f.name])] if f.levels else point[f.name] for f in factors}
 
 
 def _factor(about: dict[str, Any]) -> Factor:

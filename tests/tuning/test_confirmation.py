@@ -42,20 +42,19 @@ def test_the_gain_is_paired_by_instance_and_allows_for_the_choice(tmp_path, sign
     assert (percent.ci_low, percent.ci_high) == pytest.approx(sorted(100 * sign * (1 - np.exp(ends))))
 
 
-def test_a_search_whose_winner_falls_slightly_behind_on_new_instances_recommends_the_baseline():
+def test_a_few_confirmation_runs_do_not_overrule_the_search():
+    """The finalist halves the cost on the tuning instances, and is behind by far less than the noise on six others."""
     baseline = {"x": 0.9, "y": 0.1}
 
     def cost(params, instance, seed):
         if not instance.startswith("new"):
             return noisy_bowl(params, instance, seed)
-        return 2.0 if params == baseline else 2.01 + 0.5 * (-1) ** int(instance[-1])
+        return 2.0 if params == baseline else 2.1 + 0.5 * (-1) ** int(instance[-1])
 
-    study = Study(
-        XY, None, budget=120, baseline=baseline, instance_labels=["old"], test_instances=[f"new{k}" for k in range(6)]
-    )
-    result = drive(study, cost)
-    behind = result.confirmation.find("race winner").gain.amount
-    assert result.recommended == baseline and behind.mean < 0 < behind.ci_high
+    labels = {"instance_labels": [f"old{k}" for k in range(20)], "test_instances": [f"new{k}" for k in range(6)]}
+    result = drive(Study(XY, None, budget=200, baseline=baseline, **labels), cost)
+    assert result.recommended != baseline and bowl(result.recommended) < 1.05
+    assert result.gain.percent.ci_low < 0 < result.gain.percent.ci_high
 
 
 @pytest.mark.parametrize(("gap", "heats"), [(1.0, "one"), (0.0, "several")])

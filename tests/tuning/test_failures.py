@@ -66,7 +66,7 @@ def test_the_gain_is_in_the_users_own_costs(response):
     study = Study(XY, None, instance_labels=list("abcdefgh"), response=response, response_name="minutes")
     result = drive(study, lambda params, *_: 1 + 18 * params["x"])
     assert (result.gain.reference_mean, result.gain.mean, result.gain_percent) == pytest.approx((10, 1, 90))
-    assert result.prediction.met and "mean minutes is 1" in str(result)
+    assert result.prediction.met and "mean minutes is 1" in " ".join(str(result).split())
 
 
 @pytest.mark.slow

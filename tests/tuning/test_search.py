@@ -26,8 +26,8 @@ def test_rare_tail_events_count_in_full_unless_the_median_is_asked_for():
     result = drive(study, gamble)
     x, y = result.recommended.values()
     assert (2 - x) * (1 + (y - 0.8) ** 2) * (1 + 24 * 0.6 * max(0, x - 0.6)) < 1.6  # the centre's mean is 1.635
-    assert any("A few runs dominate" in warning for warning in result.warnings)
-    assert drive(replace(study, objective="median", budget=200), gamble).recommended["x"] > 0.85
+    bold = drive(replace(study, objective="median", budget=200), gamble)
+    assert bold.recommended["x"] > 0.85 and any("A few runs dominate" in warning for warning in bold.warnings)
 
 
 def test_a_method_that_is_poor_until_tuned_is_found_and_inactive_factors_are_never_passed(tmp_path):

@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize
 
 from calib import Factor
+from calib.tuning.surrogate.dispersion import Dispersion
 from calib.tuning.surrogate.features import Features
 from calib.tuning.surrogate.gaussian_process import GaussianProcess, ObservationLayout, cholesky, prior
-from calib.tuning.surrogate.tail_risk import fit_risk
 from calib.tuning.surrogate.warping import Warping
 from designs.space import Space
 
@@ -24,7 +24,7 @@ def process(keep=slice(None)):
     coded, y, runs = Space(FACTORS).sample(25, rng), rng.normal(size=25), rng.integers(1, 4, 25)
     instance, block = np.arange(25)[keep] % 3, np.arange(25)[keep] % 6
     same = [(own[:, None] == own).astype(float) for own in (instance, block)]
-    layout = ObservationLayout(coded[keep], runs[keep], *same, least_instance=0.3)
+    layout = ObservationLayout(coded[keep], runs[keep], *same, np.zeros(len(instance)), least_instance=0.3)
     return GaussianProcess(Features(FACTORS, baseline=coded[0]), layout, y[keep], prior(len(FACTORS))[0])
 
 
@@ -56,30 +56,41 @@ def test_an_inactive_factor_has_no_effect_and_no_distance():
     assert first.tolist() == second.tolist()
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_a_surcharge_is_a_share_of_the_loss(sign):
-    loss, group = sign * np.array([10.0, 12, 15, 100, 130, 140]), np.array([0, 0, 0, 1, 1, 1])
-    scale = Warping.of(loss, group, relative=True)
-    warped = scale.warped(loss)
-    assert scale.losses(warped) == pytest.approx(loss)
-    costlier = scale.surcharged(warped, np.full(6, 0.25))
-    assert scale.losses(costlier) == pytest.approx(loss + 0.25 * abs(loss))
-    assert scale.surcharges(costlier, warped) == pytest.approx(0.25)
+def test_a_gap_is_the_extra_loss_over_the_losss_slope():
+    loss, group = np.array([10.0, 12, 15, 100, 130, 140]), np.array([0, 0, 0, 1, 1, 1])
+    warping = Warping.of(loss, group, logarithm=True)
+    usual, step = warping.warped(loss), 1e-6
+    slope = (warping.losses(usual + step) - loss) / step
+    assert warping.losses(usual) == pytest.approx(loss)
+    assert warping.gaps(warping.warped(1.25 * loss), usual) == pytest.approx(0.25 * loss / slope, rel=1e-4)
+    assert warping.losses(warping.with_gaps(usual, 0.25 * loss / slope)) == pytest.approx(1.25 * loss, rel=1e-4)
+
+
+def test_drawn_surfaces_have_the_posteriors_mean_and_spread():
+    model, points = process(), Space(FACTORS).sample(6, np.random.default_rng(3))
+    mean, covariance = model.posterior(points)
+    drawn = np.vstack([model.surfaces(points, 200, np.random.default_rng(seed)) for seed in range(20)])
+    contrast = np.array([1, -1, 0, 0, 0, 0])
+    assert drawn.mean(axis=0) == pytest.approx(mean, abs=0.05)
+    assert (drawn @ contrast).std() == pytest.approx(np.sqrt(contrast @ covariance @ contrast), rel=0.15)
 
 
 def test_offsets_are_found_where_a_likelihood_wants_them():
     offsets, group = np.array([3.0, 40.0]), np.array([0, 0, 0, 1, 1, 1])
     wanted = np.array([0.0, 0.5, 1.0, 1.0, 1.4, 1.6])
     loss = offsets[group] + np.exp(wanted)
-    scale = Warping.of(loss, group, relative=False)
+    scale = Warping.of(loss, group, logarithm=False)
     scale = scale.fitted(loss, lambda warped: (((warped - wanted) ** 2).sum(), 2 * (warped - wanted)))
     assert scale.least - scale.depth == pytest.approx(offsets, abs=0.02)
 
 
-def test_a_ramp_of_tail_events_is_found_and_none_is_invented():
-    rng, factors = np.random.default_rng(0), [Factor("x", 0, 1), Factor("y", 0, 1)]
-    coded, ends = rng.uniform(-1, 1, (2000, 2)), np.array([[-0.5, 0.0], [0.9, 0.0]])
-    risk = fit_risk(factors, coded, rng.random(2000) < 0.3 * coded[:, 0].clip(0))
-    assert risk.causes == ["x is high"] and risk.chance(ends) == pytest.approx([0, 0.27], abs=0.06)
-    even = fit_risk(factors, coded, rng.random(2000) < 0.04)
-    assert even.causes == [] and even.chance(ends) == pytest.approx([0.04, 0.04], abs=0.01)
+def test_the_dispersion_follows_a_factor_that_causes_bad_runs_and_invents_none():
+    rng, features = np.random.default_rng(0), Features([Factor("x", 0, 1), Factor("y", 0, 1)])
+    coded, ends = rng.uniform(-1, 1, (3000, 2)), np.array([[-0.5, 0.0], [0.8, 0.0]])
+
+    def fitted(chance):
+        gap = rng.exponential(0.1, 3000) + 10 * (rng.random(3000) < chance)
+        return Dispersion(features, coded, gap, np.ones(3000), gap**2).gap(ends)
+
+    assert fitted(0.3 * coded[:, 0].clip(0)) == pytest.approx([0.1, 2.5], rel=0.35)
+    assert fitted(0.04) == pytest.approx([0.5, 0.5], rel=0.2)

@@ -11,15 +11,13 @@ from scipy import stats
 from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.runs.records import Runs, distinct, mean_by, numbered, quantile_by
+from calib.tuning.runs.records import Runs, distinct, mean_by, numbered
 from calib.tuning.runs.target import REJECTED, Point
-from calib.tuning.study.settings import OPTIMUM_BEHIND, Budget
 
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
 _FAILING_CHANCE = 0.01
 _RESAMPLES = 400
 _NEVER_PLANNED = -1
-_LEAST_SCALE = 0.1  # of an instance's mean cost, so that a cost near 0 cannot blow the others up
 
 
 class Comparison:
@@ -33,6 +31,7 @@ class Comparison:
         ran: Which were made.
         instances_run: The instances, by their place in the history.
         instance: The instance of each block, by its place among those.
+        seed: The seed of each block.
         effort: Each setting's mean effort.
         excess: How far that is over the limit.
     """
@@ -58,7 +57,7 @@ class Comparison:
         _, first_run = np.unique(block, return_index=True)
         self.instances_run, self.instance = np.unique(runs.calls.instance[first_run], return_inverse=True)
         self._rejected = table(runs.status == REJECTED, False).any(axis=1)
-        self._raw_loss = table(costs.losses(self._settings.sign), np.nan)
+        self.seed = runs.calls.seed[first_run]
         self._loss = table(self._objective_losses(costs, block), np.nan)
         effort = np.where(runs.broke, np.nan, runs.measure(self._settings.effort))
         self.effort = mean_by(row, effort, len(points))
@@ -68,6 +67,13 @@ class Comparison:
     def by_instance(self) -> bool:
         """Whether the instances are the units, so that an interval speaks for other instances like them."""
         return int(self.instance.max(initial=0)) + 1 >= INSTANCES_AS_UNITS
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the objective compares costs by their ratio."""
+        objective = self._settings.objective
+        by_ratio = objective == "median" or (objective == "mean" and self._settings.relative)
+        return objective == "geometric-mean" or (by_ratio and self._evidence.has_ratios)
 
     @property
     def exact(self) -> bool:
@@ -85,6 +91,11 @@ class Comparison:
             return math.exp(self.estimate(np.log(cost)).mean)
         return float(np.nanmedian(cost)) if objective == "median" else self.estimate(cost).mean
 
+    def shared(self, row: int) -> np.ndarray:
+        """The blocks on which both this setting and the reference have a cost or a bound."""
+        rows = [row, self.points.index(self._settings.reference)]
+        return np.asarray((~np.isnan(self.measured[rows]) | self.censored[rows]).all(axis=0))
+
     def units(self, values: np.ndarray) -> np.ndarray:
         """From a value or a gap for each block to independent values."""
         own = mean_by(self.instance, values) if self.by_instance else values
@@ -94,62 +105,70 @@ class Comparison:
         """Of the mean of a value that each block has, or lacks."""
         return Estimate.of(self.units(values), exact=self.exact)
 
-    def lead(self, first: int, second: int) -> Estimate:
-        """How much better the first setting is than the second, by the study's objective."""
-        if self._settings.objective != "median":
-            return self.estimate(self._loss[second] - self._loss[first])
-        pairs = self._loss[[first, second]]
-        pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-        if pairs.shape[1] < 2:
-            return self.estimate(pairs[1] - pairs[0]) if pairs.size and not self.by_instance else UNKNOWN
-        resampled = pairs[:, np.random.default_rng(0).integers(pairs.shape[1], size=(_RESAMPLES, pairs.shape[1]))]
-        low, high = np.quantile(np.median(resampled[1], axis=1) - np.median(resampled[0], axis=1), [0.025, 0.975])
-        return Estimate(float(np.median(pairs[1]) - np.median(pairs[0])), float(low), float(high))
+    def lead(self, first: int, second: int, chance: float = 0.05) -> Estimate:
+        """How much better the first setting is than the second by the study's objective, on the blocks they share.
+
+        It is a difference of log costs where the objective is `logarithmic`, of ranks for the rank, and else of costs.
+        """
+        own, theirs = np.where(np.isnan(self._loss[[first, second]]).any(axis=0), np.nan, self._loss[[first, second]])
+        if self._settings.objective == "median":
+            return self._lead_in_median(own, theirs, chance)
+        if self._settings.objective == "rank":
+            differences = np.sign(theirs - own)
+        elif self._settings.objective == "mean" and self.logarithmic:
+            differences = self._log_means(theirs) - self._log_means(own)
+        else:
+            differences = theirs - own
+        return Estimate.of(self.units(differences), self.exact, chance)
+
+    def _log_means(self, loss: np.ndarray) -> np.ndarray:
+        """The logarithm of each instance's mean loss, plus each block's first-order influence on it."""
+        mean = mean_by(self.instance, loss)[self.instance]
+        return np.sign(mean) * np.log(abs(mean)) + (loss - mean) / abs(mean)
+
+    def _lead_in_median(self, own: np.ndarray, theirs: np.ndarray, chance: float) -> Estimate:
+        """With a bootstrap interval, which resamples whole units."""
+        known = ~np.isnan(own)
+        own, theirs = own[known], theirs[known]
+        unit = numbered(self.instance[known]) if self.by_instance else np.arange(len(own))
+        count = int(unit.max(initial=-1)) + 1
+        if count < 2:
+            return Estimate.of(theirs - own, self.exact) if len(own) == 1 else UNKNOWN
+        weights = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
+        draws = [np.median(theirs.repeat(times[unit])) - np.median(own.repeat(times[unit])) for times in weights]
+        margin = stats.t.isf(chance / 2, count - 1) * np.std(draws) * math.sqrt(count / (count - 1))
+        return Estimate.around(float(np.median(theirs) - np.median(own)), float(margin))
 
     def sound(self) -> list[int]:
-        """The settings with the least against them: no cost at all, then failures of their own, then excess effort."""
+        """The settings with the least against them.
+
+        The worst is to have no cost, then to lie outside the ranges, then to fail too often, then to exceed the effort.
+        """
+        settings, coded = self._settings, self._settings.space.code(self.points)
         without_cost = np.isnan(self.measured).all(axis=1) | self._rejected
-        against = list(zip(without_cost.tolist(), self.failing().tolist(), self.excess.tolist(), strict=True))
+        outside = settings.space.beyond_ranges(coded) & [point != settings.baseline for point in self.points]
+        columns = (without_cost, outside, self.failing(), self.excess)
+        against = list(zip(*(column.tolist() for column in columns), strict=True))
         return [row for row, own in enumerate(against) if own == min(against)]
 
     def failing(self) -> np.ndarray:
-        """Which settings fail for reasons of their own: more often than the others, or in a region that fails."""
+        """Which settings may break `max_failure_rate`: by the model of failures, or far more often than the others."""
         failures, runs = self.failed.sum(axis=1), self.ran.sum(axis=1)
-        if not failures.any():
-            return np.zeros(len(runs), bool)
-        chance = stats.hypergeom.sf(failures - 1, runs.sum(), failures.sum(), runs)
-        in_region = self._evidence.in_regions(self._evidence.coded[self._places], careful=True)
-        return (chance < _FAILING_CHANCE) | (in_region & (failures > 0))
+        found = self._evidence.unreliable(self._settings.space.code(self.points)) > 0
+        if failures.any():
+            rate = failures / runs.clip(1)
+            chance = stats.hypergeom.sf(failures - 1, runs.sum(), failures.sum(), runs)
+            found |= (chance < _FAILING_CHANCE) & (rate - rate.min() > self._settings.max_failure_rate)
+        return found
 
-    def best(self, rows: Sequence[int]) -> int:
-        """Of some settings, the best by the objective; among equals, the first."""
+    def best(self, reference: int) -> int:
+        """The best sound setting by these runs alone; among equals, the reference or else the first."""
+        rows = sorted(self.sound(), key=lambda row: row != reference)
         best = rows[0]
         for row in rows[1:]:
             if self.lead(row, best).mean > 0:
                 best = row
         return best
-
-    def winner(self, *, in_order: bool, reference: int | None = None, outranked: int | None = None) -> int:
-        """The best sound setting or, if `in_order`, the first that it does not clearly beat.
-
-        A sound reference wins unless another is ahead of it. The `outranked` one wins only if no other is sound.
-        """
-        sound = self.sound()
-        rows = [row for row in sound if row != outranked] or sound
-        if reference is not None and reference in rows:
-            rows = [row for row in rows if self._ahead(row, reference)] or [reference]
-        best = self.best(rows)
-        if not in_order:
-            return best
-        return next(row for row in rows if not self.lead(best, row).ci_low > 0)
-
-    def _ahead(self, row: int, reference: int) -> bool:
-        """Where calib chose relative costs, a setting must also be ahead in the user's own."""
-        settings = self._settings
-        ahead = self.lead(row, reference).mean > 0
-        if ahead and settings.relative and not settings.relative_asked and settings.objective == "mean":
-            return self.estimate(self._raw_loss[reference] - self._raw_loss[row]).mean > 0
-        return ahead
 
     def _own_costs(self, stages: Sequence[Runs]) -> tuple[Costs, np.ndarray]:
         """The settings' runs, and the block of each. A deterministic target's earlier runs are as good as new."""
@@ -169,24 +188,14 @@ class Comparison:
             return logarithms(loss, settings.sign)
         if settings.objective == "rank":
             return ranks_within(block, loss)
-        if not settings.relative:
-            return loss
-        # The scale is a median, so that a tail event does not shrink itself by raising its instance's scale.
-        scale = np.fmax(quantile_by(instance, abs(loss), 0.5), _LEAST_SCALE * mean_by(instance, abs(loss)))
-        return (loss - quantile_by(instance, loss, 0.5)[instance]) / np.where(scale > 0, scale, math.inf)[instance]
+        if settings.objective == "median" and self.logarithmic:
+            logged = np.sign(loss) * np.log(abs(loss))
+            return logged - mean_by(instance, logged)[instance] if settings.relative else logged
+        return loss
 
 
-def confirmed(evidence: Evidence, stages: Sequence[Runs]) -> tuple[Comparison, int]:
-    """A confirmation's comparison, and its winner. A search's own finalists have its other runs behind them."""
-    settings = evidence.settings
+def candidates_of(evidence: Evidence, stages: Sequence[Runs]) -> tuple[Comparison, int]:
+    """A confirmation's candidates side by side, and the row of the baseline or else the centre."""
     labels, points = distinct(stages[0].calls.labels)
-    comparison = Comparison(evidence, stages, points)
-    reference = next(row for row, own in enumerate(labels) if settings.reference_name in own)
-    searched = isinstance(settings.method, Budget)
-    return comparison, comparison.winner(in_order=searched, reference=reference, outranked=outranked_row(stages))
-
-
-def outranked_row(stages: Sequence[Runs]) -> int | None:
-    """The confirmation's candidate, if any, that only checks the surface, since the search puts it behind."""
-    labels = distinct(stages[0].calls.labels)[0]
-    return labels.index(("optimum",)) if stages[0].calls.notes.get(OPTIMUM_BEHIND) and ("optimum",) in labels else None
+    reference = next(row for row, own in enumerate(labels) if evidence.settings.reference_name in own)
+    return Comparison(evidence, stages, points), reference

@@ -14,6 +14,8 @@ from calib.tuning.study.settings import Settings
 
 _AGREEMENT = 0.2  # costs within this share of the runs' seconds are run times
 _LEAST_TIMED_RUNS = 3
+_PENALTY_RATIO = 200  # clear of PAR100, the largest penalty that is in use as a cost in its own right
+_LEAST_ORDINARY_COSTS = 3  # so that a target with only two outcomes, such as 0 and 1, has no penalty
 _BEYOND_BOUND = 2.0  # in a choice, a run that was cut short stands at this multiple of its bound
 
 
@@ -104,3 +106,18 @@ def ranks_within(group: np.ndarray, loss: np.ndarray) -> np.ndarray:
 def blocks_of(runs: Runs) -> np.ndarray:
     """A number for each run's block: its instance and seed."""
     return numbered(runs.calls.instance, runs.calls.seed)
+
+
+def penalised(runs: Runs, sign: float) -> np.ndarray:
+    """Which runs returned a penalty constant, such as 1e6 for an infeasible setting, in place of a cost.
+
+    That is the worst cost if it recurs, dwarfs all the others, and comes on instances that also have ordinary costs.
+    """
+    loss, none = sign * runs.cost, np.zeros(len(runs), bool)
+    worst = np.fmax.reduce(loss, initial=0.0)
+    at_worst = loss > worst / 2  # a penalty may add the size of the violation
+    ordinary = runs.ok & ~at_worst
+    if worst <= 0 or at_worst.sum() < 2 or len(np.unique(loss[ordinary])) < _LEAST_ORDINARY_COSTS:
+        return none
+    mixed = np.isin(runs.calls.instance[at_worst], runs.calls.instance[ordinary]).any()
+    return at_worst if mixed and worst >= _PENALTY_RATIO * abs(loss[ordinary]).max() else none

@@ -24,12 +24,13 @@ class Estimate:
     ci_high: float
 
     @classmethod
-    def of(cls, values: np.ndarray, exact: bool = False) -> Estimate:
+    def of(cls, values: np.ndarray, exact: bool = False, chance: float = 0.05) -> Estimate:
         """Student's interval for the mean of some values.
 
         Args:
             values: Independent values.
             exact: Whether a single value is the whole truth, rather than too little for an interval.
+            chance: That the interval misses the mean.
 
         Returns:
             The estimate.
@@ -39,7 +40,7 @@ class Estimate:
         if len(values) == 1:
             return cls.around(float(values[0]), 0.0 if exact else math.nan)
         error = values.std(ddof=1) / math.sqrt(len(values))
-        return cls.around(float(values.mean()), float(stats.t.ppf(0.975, len(values) - 1) * error))
+        return cls.around(float(values.mean()), float(stats.t.isf(chance / 2, len(values) - 1) * error))
 
     @classmethod
     def around(cls, mean: float, margin: float) -> Estimate:

@@ -3,34 +3,81 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from calib.tuning.evidence.costs import Costs, are_times, blocks_of
-from calib.tuning.evidence.regions import FailureRegion, Tally, failing_regions
+from calib.tuning.evidence.costs import Costs, are_times, penalised
+from calib.tuning.evidence.failures import FailureModel, FailureModels, Tally
+from calib.tuning.evidence.objective import have_ratios
 from calib.tuning.runs.history import History
-from calib.tuning.runs.records import Runs, mean_by, numbered
-from calib.tuning.runs.target import REJECTED
-from calib.tuning.study.settings import Settings
+from calib.tuning.runs.records import Runs, numbered
+from calib.tuning.runs.target import PENALTY, REJECTED
+from calib.tuning.study.settings import Design, Settings
 
 REPEATS_TO_BELIEVE = 6  # runs that give the same cost with a new seed, before a target counts as deterministic
 _LEAST_DISTINCT_COSTS = 3  # among those; a target with few possible costs repeats itself by chance
 _LEAST_RUNS_OF_DEAD_INSTANCE = 5
 _CHANCE = 0.001  # that an instance counts as dead by bad luck
-_SMALLEST_BLOCK = 3
+_MOST_RUNS_WITH_BLOCKS = 30_000  # a larger design is tallied by setting and instance alone, to bound the time
+# The posterior probability of breaking `max_failure_rate` that is accepted. A search runs at the median of an uncertain
+# edge, where it learns most about it.
+_RISK_OF_A_RECOMMENDATION = 0.1
+_RISK_OF_A_TRIAL = 0.5
 
 
 class Evidence:
     """One reading of a history. It is made anew when the history has grown."""
 
     def __init__(self, history: History, settings: Settings) -> None:
-        self.history, self.settings = history, settings
+        self.history, self.study_settings = history, settings
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The study's settings, but without relative costs in a search where they have no meaning.
+
+        Penalised run times are compared by their plain mean, as is usual, unless the user asks for relative costs.
+        """
+        settings = self.study_settings
+        if not settings.relative or isinstance(settings.method, Design):
+            return settings
+        plain_by_custom = bool(settings.max_bound) and not settings.relative_asked
+        return replace(settings, relative=self.has_ratios and not plain_by_custom)
+
+    @cached_property
+    def has_ratios(self) -> bool:
+        """Whether ratios of the costs mean something."""
+        return have_ratios(self.runs.cost, self.runs.calls.instance)
+
+    @cached_property
+    def penalty(self) -> float | None:
+        """The least of the costs that are a penalty constant, and count as failures; None if there is none."""
+        settings, runs = self.study_settings, self._as_returned
+        if settings.max_failure_rate == 1:
+            return None
+        found = runs.cost[penalised(runs, settings.sign)]
+        return float(found[abs(found).argmin()]) if len(found) else None
+
+    @cached_property
+    def _as_returned(self) -> Runs:
+        return self.history.runs()
 
     @cached_property
     def runs(self) -> Runs:
         """Every finished call, with the outcome of its last try."""
-        return self.history.runs()
+        return self._with_penalties(self._as_returned)
+
+    @cached_property
+    def first_tries(self) -> Runs:
+        """The same calls, with the outcome of their first try."""
+        return self._with_penalties(self.history.runs(retried=False))
+
+    def _with_penalties(self, runs: Runs) -> Runs:
+        if self.penalty is None:
+            return runs
+        found = self.study_settings.sign * (runs.cost - self.penalty) >= 0
+        return replace(runs, status=np.where(found, PENALTY, runs.status), cost=np.where(found, np.nan, runs.cost))
 
     @cached_property
     def coded(self) -> np.ndarray:
@@ -44,7 +91,8 @@ class Evidence:
 
     def costs(self, stages: Sequence[Runs] | None = None) -> Costs:
         """Of some stages; by default, of all."""
-        return Costs.of(self.runs if stages is None else self.history.runs(stages), self.settings, self.timed)
+        runs = self.runs if stages is None else self._with_penalties(self.history.runs(stages))
+        return Costs.of(runs, self.settings, self.timed)
 
     @cached_property
     def repeats(self) -> tuple[np.ndarray, np.ndarray]:
@@ -83,25 +131,40 @@ class Evidence:
         worked_elsewhere = bool((failures < runs).any())
         return np.flatnonzero(never & (usual**runs < _CHANCE) & worked_elsewhere)
 
-    @cached_property
-    def regions(self) -> list[FailureRegion]:
-        """Where runs fail more often than elsewhere, judged by first tries."""
-        if not any(runs.failed.any() for runs in self.history.stages):
-            return []
-        alive = ~np.isin(self.runs.calls.instance, self.dead_instances)
-        runs = self.history.runs(retried=False).subset(alive)
-        worth = _worth_of_failures(runs, worked_later=self.runs.ok[alive])
-        assurance = _worth_of_successes(runs)
-        point, count = runs.calls.point, len(self.coded)
-        tally = Tally(self.coded, *(np.bincount(point, own, count) for own in (None, runs.failed, worth, assurance)))
-        return failing_regions(self.settings.factors, tally.subset(tally.runs > 0))
+    @property
+    def failures(self) -> FailureModel:
+        """The chance that a first try fails, by the causes that are established."""
+        return self._failure_models.established
 
-    def in_regions(self, coded: np.ndarray, careful: bool = False, margin: float = 0.0) -> np.ndarray:
-        """Which points lie in a region that fails; if `careful`, or with a `margin`, or too near one."""
-        inside = np.zeros(len(coded), bool)
-        for region in self.regions:
-            inside |= region.holds(coded, careful, margin)
-        return inside
+    @cached_property
+    def _failure_models(self) -> FailureModels:
+        """A run that the study gives a cost, as at `max_bound`, has not failed."""
+        alive = ~np.isin(self.first_tries.calls.instance, self.dead_instances)
+        costs = Costs.of(self.first_tries.subset(alive), self.settings, self.timed)
+        calls, failed = costs.runs.calls, costs.runs.failed & np.isnan(costs.measured)
+        if not failed.any():
+            calls, failed = calls.subset(failed), failed[failed]
+        block = numbered(calls.instance, calls.seed)
+        if np.bincount(block).max(initial=0) < 2 or len(block) > _MOST_RUNS_WITH_BLOCKS:
+            block = np.zeros(len(block), int)
+        _, first, cell = np.unique(numbered(calls.point, calls.instance, block), return_index=True, return_inverse=True)
+        counts = np.bincount(cell, failed), np.bincount(cell, ~failed)
+        _, family = np.unique([own.family for own in self.history.instances], return_inverse=True)
+        instance = calls.instance[first]
+        tally = Tally(self.coded[calls.point[first]], family[instance], instance, block[first], *counts)
+        return FailureModels.of(self.settings.factors, tally, self.settings.max_failure_rate)
+
+    def unreliable(self, coded: np.ndarray) -> np.ndarray:
+        """0 at points that keep `max_failure_rate` surely enough to be recommended; more at those that do not."""
+        return self.failures.obstacle(coded, _RISK_OF_A_RECOMMENDATION)
+
+    def suspect(self, coded: np.ndarray) -> np.ndarray:
+        """The same for points to try, which need only be more likely than not to keep it."""
+        return self._failure_models.suspected.obstacle(coded, _RISK_OF_A_TRIAL)
+
+    def explains_failure(self, coded: np.ndarray) -> np.ndarray:
+        """Whether an established cause probably acts at each point."""
+        return self.failures.obstacle(coded, _RISK_OF_A_TRIAL) > 0
 
     @cached_property
     def rejected(self) -> np.ndarray:
@@ -112,21 +175,3 @@ class Evidence:
     def failure_rate(self) -> float:
         """The share of runs that failed."""
         return float(self.runs.failed.mean()) if len(self.runs) else 0.0
-
-
-def _worth_of_failures(runs: Runs, worked_later: np.ndarray) -> np.ndarray:
-    """1 for each failed run; but a block that failed as a whole, for its seed or its moment, is one failure in all."""
-    block = blocks_of(runs)
-    size, failed_share = np.bincount(block), mean_by(block, runs.failed.astype(float))
-    whole = (failed_share == 1) & (size >= _SMALLEST_BLOCK)
-    seeds_decide = not ((failed_share > 0) & (failed_share < 1)).any()
-    moment_decided = np.bincount(block, worked_later) == size
-    return runs.failed / np.where(whole & (seeds_decide | moment_decided), size, 1)[block]
-
-
-def _worth_of_successes(runs: Runs) -> np.ndarray:
-    """1 for each; but once a block has failed as a whole, another may have been spared as a whole, and counts once."""
-    block = blocks_of(runs)
-    size, failures = np.bincount(block), np.bincount(block, runs.failed)
-    seeds_may_matter = ((failures == size) & (size >= _SMALLEST_BLOCK)).any()
-    return ~runs.failed / np.where(seeds_may_matter & (failures == 0), size, 1)[block]

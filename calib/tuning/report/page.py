@@ -61,7 +61,9 @@ def _how_to_repeat(findings: Findings, command: str) -> list[Part]:
         f"{MANIFEST} lists each instance with a hash of its content, and runs.csv each run with its seed.",
     ]
     if settings.relative:
-        sentences.append(f"A relative {settings.response_name} is the percentage above the same instance's mean.")
+        sentences.append(
+            f"In the surface, a relative {settings.response_name} is the percentage above the same instance's mean."
+        )
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES)
     sentences.append(f"Made with {versions} on Python {platform.python_version()}.")
     study = [

@@ -12,18 +12,22 @@ from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, setting, span
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.runs.target import STATUSES
-from calib.tuning.study.settings import Budget
+from calib.tuning.study.settings import FINALIST, Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.explanation import AblationStep
+from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.gain import Gain
-from calib.tuning.verdict.warnings import failure_counts
 from designs import Factor
 
 _MOST_FACTORS_ACROSS = 8  # with more, a table of settings has a row for each factor
 _MOST_SHARES = 12
 _ROUNDING = 1e-9  # relative
-_WELL_OVER_ALL = 1.1  # a share of the gain
+_ORIGINS = {
+    FINALIST: "the best that the search found",
+    "optimum": "the optimum of the fitted surface",
+    "best design point": "the best point of the design",
+}
 _TYPICAL = {"geometric-mean": "geometric mean", "median": "median", "rank": "mean rank (%)"}
 
 
@@ -75,31 +79,46 @@ def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
     reference = found.find(gain.over)
     if best is reference:
         mean = "" if math.isnan(best.cost.mean) else f" Its mean {name} is {_estimate(best.cost, 5)}."
-        return [f"No candidate did better than the {gain.over} in the confirmation runs, so it is recommended.{mean}"]
-    sentences = [f"These values are the {' and the '.join(best.labels)}.", *_means(gain, name)]
-    if settings.objective != "mean":
-        typical = f"{number(best.typical, 5)} against {number(reference.typical, 5)}"
-        sentences.append(f"They were chosen by the {_TYPICAL[settings.objective]}, which is {typical}.")
-    elif gain.amount.mean < 0:
+        return [f"No other candidate is likely to be better than the {gain.over}, so that is recommended.{mean}"]
+    sentences = [*_origin(best), *_means(gain, name, _measure(findings))]
+    if gain.percent.mean < 0:
         if not reference.within_limit:
             sentences.append(f"The {gain.over} is ruled out by the limit on effort.")
         elif reference.failures:
             sentences.append(f"But {reference.failures} of the {gain.over}'s runs failed.")
-        else:
-            sentences.append("They were chosen for doing better relative to each instance's own level.")
+        elif isinstance(settings.method, Budget):
+            sentences.append(
+                f"They are recommended all the same, because the search's many runs outweigh these {found.runs_each}."
+            )
     return sentences
 
 
-def _means(gain: Gain, name: str) -> list[str]:
+def _origin(best: Candidate) -> list[str]:
+    known = [_ORIGINS[label] for label in best.labels if label in _ORIGINS]
+    return [f"These values are {known[0] if known else f'the {best.title}'}."]
+
+
+def _measure(findings: Findings) -> str:
+    """How the gain is measured, where that is not by the plain mean."""
+    settings = findings.settings
+    if settings.objective == "mean":
+        return "on a typical instance" if settings.relative and findings.verdict.evidence.has_ratios else ""
+    if settings.objective == "rank":
+        return "in the share of paired runs won, less the share lost,"
+    return f"in the {_TYPICAL[settings.objective]}"
+
+
+def _means(gain: Gain, name: str, measure: str) -> list[str]:
     means = f"Their mean {name} is {number(gain.mean, 5)}"
+    against = f"{means}, against the {gain.over}'s {number(gain.reference_mean, 5)}"
+    if not gain.withheld and measure:
+        return [f"The gain {measure} is {_percentage(gain.percent)}.", f"{against}."]
     if not gain.withheld:
-        against = f"{means}, against the {gain.over}'s {number(gain.reference_mean, 5)}"
         return [f"{against}: a gain of {_percentage(gain.percent)}."]
     if not math.isnan(gain.percent_at_least):
         against = f"{means}, and the {gain.over}'s at least {number(gain.reference_at_least, 5)}"
         return [f"{against}: the gain is at least {number(gain.percent_at_least, 3)}%, a bound, since {gain.withheld}."]
     if not math.isnan(gain.amount.mean):
-        against = f"{means}, against the {gain.over}'s {number(gain.reference_mean, 5)}"
         return [f"{against}: a gain of {_estimate(gain.amount, 4)}. No percentage is given, since {gain.withheld}."]
     known = [] if math.isnan(gain.mean) else [f"{means}."]
     return [*known, f"No gain is given, since {gain.withheld}."]
@@ -108,7 +127,7 @@ def _means(gain: Gain, name: str) -> list[str]:
 def _asides(findings: Findings, found: Confirmation) -> list[str]:
     best, *others = found.candidates
     sentences = []
-    if close := [other.name for other in others if _within_noise(_lead(best, other))]:
+    if close := [other.title for other in others if _within_noise(_lead(best, other))]:
         sentences.append(f"The difference from the {' and from the '.join(close)} is within noise.")
     if above := findings.verdict.above_auto:
         sentences.append(f"With them the HGA ends {_percentage(above)} above the plans of auto.")
@@ -150,7 +169,7 @@ def confirmation(findings: Findings) -> list[Part]:
     if found.runs_each > 1:
         text += f" Gains are paired by {found.paired_by}. Their 95% intervals allow for picking the best candidate."
     columns = {
-        "candidate": [own.name if own.within_limit else f"{own.name} (over the limit)" for own in found.candidates],
+        "candidate": [own.title if own.within_limit else f"{own.title} (over the limit)" for own in found.candidates],
         f"mean {settings.response_name}": [_mean_or_bound(own, found) for own in found.candidates],
     }
     if settings.objective in _TYPICAL:
@@ -179,10 +198,10 @@ def _gain_cell(candidate: Candidate) -> str:
 def _settings_table(factors: Sequence[Factor], found: Confirmation) -> ReportTable:
     used = [factor for factor in factors if any(factor.name in own.parameters for own in found.candidates)]
     if len(used) <= _MOST_FACTORS_ACROSS:
-        rows = [[own.name, *(_value(factor, own.parameters) for factor in used)] for own in found.candidates]
+        rows = [[own.title, *(_value(factor, own.parameters) for factor in used)] for own in found.candidates]
         return ReportTable(["candidate", *(factor.name for factor in used)], rows)
     rows = [[factor.name, *(_value(factor, own.parameters) for own in found.candidates)] for factor in used]
-    return ReportTable(["factor", *(own.name for own in found.candidates)], rows, folded="The candidates' settings")
+    return ReportTable(["factor", *(own.title for own in found.candidates)], rows, folded="The candidates' settings")
 
 
 def _prediction(findings: Findings) -> list[Part]:
@@ -203,7 +222,7 @@ def ablation(findings: Findings) -> list[Part]:
     text = f"From the {settings.reference_name} to the recommended setting, each row adding its change to those above. "
     columns = {"change": [_change(settings.factors, step) for step in steps]}
     if steps[0].measured:
-        text += "The model chose the order. Each row was run on the same few of the confirmation's instances and seeds."
+        text += "The surrogate chose the order. Each row ran on the same instances and seeds as the confirmation."
         columns[f"mean {settings.response_name}"] = [number(step.cost) for step in steps]
         columns["gain so far (%)"] = [_estimate(step.gain_percent) for step in steps]
     else:
@@ -212,8 +231,11 @@ def ablation(findings: Findings) -> list[Part]:
         text += " On so few runs the whole gain is within noise, so it is not shared out; a larger budget would tell."
     else:
         columns["share of the gain"] = ["n/a" if math.isnan(step.share) else f"{step.share:.0%}" for step in steps]
-    if any(step.share > _WELL_OVER_ALL for step in steps):
-        text += " A share above 100% means that the later changes seem to do harm."
+    for step in steps:
+        if step.harmful:
+            text += (
+                f" In these runs, the step to {_change(settings.factors, step)} made the result significantly worse."
+            )
     return [
         Heading("Which changes give the gain"),
         text,
@@ -230,15 +252,19 @@ def _change(factors: Sequence[Factor], step: AblationStep) -> str:
 
 def importance(findings: Findings) -> list[Part]:
     """Each factor's share of the variance."""
-    shares = findings.verdict.importance
+    shares = findings.verdict.total_effects
     if len(shares) < 2:
         return []
-    source = "the search's model" if isinstance(findings.settings.method, Budget) else "the surface"
-    text = f"Each factor's share of how much {source} varies over the ranges, its interactions included."
-    rows = [[name, f"{share:.1%}"] for name, share in list(shares.items())[:_MOST_SHARES]]
+    source = "the search's surrogate" if isinstance(findings.settings.method, Budget) else "the surface"
+    text = f"This is each factor's share of how much {source} varies over the ranges, its interactions included."
+    rows = [[name, f"{own.mean:.1%}", f"{own.ci_low:.1%} to {own.ci_high:.1%}"] for name, own in shares.items()]
     if rest := list(shares.values())[_MOST_SHARES:]:
-        rows.append([f"the other {len(rest)}", f"{sum(rest):.1%}"])
-    return [Heading("Which factors matter"), text, ReportTable(["factor", "share of the variance"], rows)]
+        rows[_MOST_SHARES:] = [[f"the other {len(rest)}", f"{sum(own.mean for own in rest):.1%}", ""]]
+    return [
+        Heading("Which factors matter"),
+        text,
+        ReportTable(["factor", "share of the variance", "95% interval"], rows),
+    ]
 
 
 def subfamilies(findings: Findings) -> list[Part]:
@@ -279,6 +305,8 @@ def failures(findings: Findings) -> list[Part]:
     }
     parts: list[Part] = [Heading("Failed runs"), "runs.csv has each one's status and the end of its error output."]
     for status, count in counts.items():
+        if status not in examples:  # a penalty is a cost in runs.csv, and has no error output
+            continue
         parts += [f"{count:,} ended as {status}. One of them:", Code(examples[status])]
     return parts
 

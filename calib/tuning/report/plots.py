@@ -26,7 +26,7 @@ class StudyPlot(NamedTuple):
 def _confirmation(findings: Findings) -> Figure:
     settings, found = findings.settings, findings.verdict.confirmation
     assert found
-    names = [candidate.name for candidate in found.candidates]
+    names = [candidate.title for candidate in found.candidates]
     figure, (axes,) = panels(1, 1, 5.2, 0.32 * len(names) + 0.3, left=label_room(names))
     in_percent = not any(own.gain and own.gain.withheld for own in found.candidates)
     for place, candidate in enumerate(found.candidates):
@@ -36,7 +36,7 @@ def _confirmation(findings: Findings) -> Figure:
             axes.errorbar(gain.mean, place, xerr=margins, fmt="o", color=BLUE if place else ORANGE, capsize=3)
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_yticks(range(len(names)), names)
-    label = f"gain in mean {short(settings.response_name)} over the {settings.reference_name}"
+    label = f"gain in {short(settings.response_name)} over the {settings.reference_name}"
     axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=f"{label} (%)" if in_percent else label)
     return figure
 

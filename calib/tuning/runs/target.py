@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 Point = dict[str, Any]  # a value for each active factor
-STATUSES = ("ok", "error", "bad_output", "timeout", "crashed", "capped", "rejected")
-OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED = range(len(STATUSES))
+STATUSES = ("ok", "error", "bad_output", "timeout", "crashed", "capped", "rejected", "penalty")
+OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED, PENALTY = range(len(STATUSES))  # no PENALTY is journalled
 PENDING = -1
 
 

@@ -22,8 +22,8 @@ def changed(start: Point, end: Point) -> list[str]:
 def ablation_path(evidence: Evidence, loss: Predictor, recommended: Point, steps: int) -> list[Point]:
     """Up to so many settings between the two, without either. Each makes the change with the least predicted loss.
 
-    A factor that a change makes active comes with its recommended value. A step that would be forbidden, or lie in a
-    region that fails, waits until it does not.
+    A factor that a change makes active comes with its recommended value. A step that would be forbidden, or fail too
+    often, waits until it does not.
     """
     space, current = evidence.settings.space, evidence.settings.reference
     path: list[Point] = []
@@ -35,7 +35,7 @@ def ablation_path(evidence: Evidence, loss: Predictor, recommended: Point, steps
             option = {key: wanted.get(key, value) for key, value in space.decode(coded)[0].items()}
             # Dependent bounds may have moved a value, and then this change cannot be made alone.
             as_wanted = np.allclose(space.code([option]), coded, equal_nan=True) or not _has_bounds(evidence)
-            usable = space.allowed(coded)[0] and as_wanted and not evidence.in_regions(coded)[0]
+            usable = space.allowed(coded)[0] and as_wanted and not evidence.unreliable(coded)[0]
             if usable and changed(current, option) and changed(option, recommended):
                 options.append(option)
         if not options:

@@ -7,6 +7,7 @@ difference in the same shares, and builds on all earlier runs.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,8 +37,7 @@ class _Share:
 
 
 _RACE = _Share(0.06, least=6, most=1500)
-_CONFIRMATION = _Share(0.09, least=15, most=600)
-_ABLATION = _Share(0.04, least=4, most=200)
+_CONFIRMATION = _Share(0.14, least=20, most=900)  # with the ablation, which runs on the same blocks
 
 
 def least_budget(factors: int) -> int:
@@ -85,25 +85,18 @@ class Allowance:
 
     @property
     def confirmation(self) -> int:
-        """Those for the confirmation; more if time is short and the reference is slow."""
+        """Those for the confirmation and the ablation; more if time is short and the reference is slow."""
         settings = self._evidence.settings
         share = _CONFIRMATION.of(self.total)
         if self._budget.seconds is not None:
             slowness = max(1.0, self._seconds_at(settings.reference) / self._usual_seconds)
             share = int(min(share * (1 + slowness) / 2, self.total / 3))
-        return self._at_most(share, each_instance=3, instances=len(settings.confirmation_instances))
-
-    @property
-    def ablation(self) -> int:
-        """Those for the ablation."""
-        settings = self._evidence.settings
-        share = _ABLATION.of(self.total) if len(settings.factors) > 1 else 0
-        return self._at_most(share, len(settings.factors), instances=len(settings.confirmation_instances))
+        return self._at_most(share, 2 + len(settings.factors), instances=len(settings.confirmation_instances))
 
     @property
     def for_search(self) -> int:
         """The calls left for the rounds."""
-        return self.left - self.race - self.confirmation - self.ablation
+        return self.left - self.race - self.confirmation
 
     @property
     def progress(self) -> float:
@@ -111,7 +104,7 @@ class Allowance:
         spent = self.total - self.left
         return spent / max(1, spent + self.for_search)
 
-    def blocks(self, points: list[Point], keeping: int) -> int:
+    def blocks(self, points: Sequence[Point], keeping: int) -> int:
         """How many more blocks these settings can run on, with so many calls kept back, and room for retries."""
         if self._evidence.settings.retries:
             keeping += int(self._evidence.failure_rate * (self.left - keeping))

@@ -51,12 +51,15 @@ class Protocol:
         if not evidence.runs.ok.any():
             return None
         released = self._released_choices(evidence)
-        if not released and (calls := next_retries(evidence)):
+        # A folder that has its result makes no new retries, though today's model of failures might want others.
+        if not released and (calls := next_retries(evidence, new=not self.design.choices)):
             return calls
         if history.of_kind(CONFIRMATION):
             return None
         checks = history.of_kind(PREDICTION_CHECK)
-        chosen = dict(checks[0].calls.labels) if checks else released or self._choices(evidence)
+        chosen = (
+            dict(checks[0].calls.labels) if checks else released or dict(self.design.choices) or self._choices(evidence)
+        )
         if "optimum" in chosen and not checks:
             return self._check(evidence, chosen)
         return self._confirmation(evidence, chosen)
@@ -133,7 +136,7 @@ class Protocol:
 
 
 def best_design_point(evidence: Evidence) -> Point | None:
-    """Outside the regions that fail, then within the limit on effort, then with the best mean response."""
+    """Within the ranges, then within the limits on failures and on effort, then with the best mean response."""
     settings, costs = evidence.settings, design_costs(evidence)
     point, _, response = Sample.of(costs, evidence.coded, settings).cells()
     if not len(point):
@@ -145,5 +148,6 @@ def best_design_point(evidence: Evidence) -> Point | None:
     censored = (
         np.bincount(runs.calls.point, costs.censored, count) > 0
     )  # the mean of the other runs is biased in favour of such a point
-    order = np.lexsort((loss, censored, excess, evidence.in_regions(evidence.coded), np.isnan(loss)))
+    outside = settings.space.beyond_ranges(evidence.coded)
+    order = np.lexsort((loss, censored, excess, evidence.unreliable(evidence.coded), outside, np.isnan(loss)))
     return evidence.history.points[order[0]]

@@ -2,7 +2,7 @@
 
     baseline -> rounds -> race -> confirmation -> ablation
 
-The first round fills the space, and later ones follow `model`. Settings run in small groups that share their blocks.
+The first round fills the space, and later ones follow the surrogate. Settings run in groups that share their blocks.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.tuning.evidence.comparison import confirmed
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, Runs, distinct
@@ -22,7 +21,7 @@ from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.search.acquisition import Acquisition, spread_out
 from calib.tuning.search.allowance import LEAST_BUDGET, Allowance, leg_name
 from calib.tuning.search.blocks import Blocks
-from calib.tuning.search.race import LEAST_BLOCKS, survivors
+from calib.tuning.search.decision import Decision, recommendation
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
 from calib.tuning.study.settings import (
@@ -30,7 +29,8 @@ from calib.tuning.study.settings import (
     BASELINE,
     BOUNDS,
     CONFIRMATION,
-    OPTIMUM_BEHIND,
+    FINALIST,
+    INCUMBENT,
     RACE,
     REPEAT_CHECK,
     ROUND,
@@ -39,22 +39,25 @@ from calib.tuning.study.settings import (
     Settings,
 )
 from calib.tuning.surrogate.surface import whole_surface
-from calib.tuning.surrogate.surrogate import Surrogate, has_costs
+from calib.tuning.surrogate.surrogate import NOTE, has_costs
 
-_GROUP = 5  # settings; small groups meet more instances
+_GROUP = 5  # settings that share a block; small groups meet more instances
 _BASELINE_BLOCKS = 2
 _INITIAL_SHARE = 0.25  # of the budget, at most, for the user's own first settings
-_START_SHARE = 0.15
-_START_SIZE = (30, 5)  # the start has at most so many settings, and so many more for each factor
+_START_SHARE = 0.15  # of the budget, at most, for the first round, which fills the space
+_START_SIZE = (30, 5)  # that round has at most so many settings, and so many more for each factor
 _LEAST_ROUND = 2 * _GROUP  # settings
-_ROUND_GROWTH = 0.12  # a round adds this share to the runs so far, so the model is fitted ever more rarely
-_RUNS_PER_REPEAT = 250  # for each so many runs so far, a setting gets one more block
+# The next two bound calib's own time: the surrogate is fitted ever more rarely, to ever larger observations.
+_ROUND_GROWTH = 0.16  # a round adds this share to the runs so far
+_RUNS_PER_REPEAT = 160  # for each so many runs so far, a setting gets one more block
 _RUNS_PER_FINALIST = 6
 _FINALISTS = (2, 6)
-_MOST_HEATS = 12
+_HEATS = 2  # and up to _MOST_HEATS where finalists fail, or time is short
+_MOST_HEATS = 6
 _FIRST_REPEATS = 1
-_LEAST_ABLATION_BLOCKS = 3
-_OPTIMUM_MARGIN = 0.5  # in standard deviations of the model
+_CONFIRMED_SETTINGS = 5  # the candidates and the ablation's steps, which share the confirmation's calls
+_PILOT_BLOCKS = 2  # the fewest that give an interval
+_AMPLE_BLOCKS = 30  # once each of those has so many runs, further calls buy further steps
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Sequential:
     def incumbent(self, history: History) -> Point | None:
         """The best setting when the last stage was planned."""
         for runs in reversed(history.stages):
-            if incumbent := runs.calls.labels.get("leader") or runs.calls.labels.get("race winner"):
+            if incumbent := runs.calls.labels.get(INCUMBENT) or runs.calls.labels.get(FINALIST):
                 return incumbent
         return None
 
@@ -87,6 +90,10 @@ def last_confirmation(history: History) -> list[Runs]:
     return found
 
 
+def _blocks_in(stages: list[Runs]) -> int:
+    return sum(len(np.unique(runs.calls.seed)) for runs in stages)
+
+
 class _Planner:
     """Plans one stage."""
 
@@ -100,21 +107,22 @@ class _Planner:
     def next_calls(self) -> Calls | None:
         if retries := next_retries(self.evidence, most=self.allowance.left):
             return replace(retries, notes={"budget": leg_name(self.budget)})
-        for plan in (self._baseline, self._repeat_check, self._round, self._race, self._confirmation, self._ablation):
+        searching = (self._baseline, self._repeat_check, self._round, self._race)
+        for plan in (*searching, self._confirmation, self._ablation, self._longer_confirmation):
             calls = plan()
             if calls is not None:
                 notes = {**calls.notes, "budget": leg_name(self.budget)}
-                weights = {"weights": self.model.weights} if "model" in vars(self) and calls.kind in SEARCHING else {}
+                weights = {NOTE: self.decision.surrogate.note} if "decision" in vars(self) else {}
                 return replace(self.blocks.bounded(calls), notes=notes | weights)
         return None
 
     @cached_property
-    def model(self) -> Surrogate:
-        return Surrogate(self.evidence)
+    def decision(self) -> Decision:
+        return Decision(self.evidence)
 
     @cached_property
     def acquisition(self) -> Acquisition:
-        return Acquisition(self.evidence, self.model, self.rng)
+        return Acquisition(self.decision, self.rng)
 
     def _in_leg(self, *kinds: str) -> list[Runs]:
         return [runs for runs in self.allowance.leg if runs.calls.kind in kinds]
@@ -180,8 +188,8 @@ class _Planner:
             size = max(_LEAST_ROUND * repeats, int(_ROUND_GROWTH * so_far), self.workers)
             count = (room if room < 1.5 * size else size) // repeats
             coded = self.acquisition.next_points(count, allowance.progress)
-            labels = {"leader": self.acquisition.incumbent()}
-        points = distinct({str(k): point for k, point in enumerate(self.settings.space.decode(coded))})[1]
+            labels = {INCUMBENT: self.decision.incumbent()}
+        points = distinct({str(k): point for k, point in enumerate(self._decoded(coded))})[1]
         if not points:
             return None
         calls = self._new(self.blocks.in_groups(stage, points, math.ceil(len(points) / _GROUP), repeats))
@@ -201,118 +209,114 @@ class _Planner:
         new = np.setdiff1d(calls.instance, met).astype(np.int32)
         if not len(new) or len(new) + len(calls) > self.allowance.for_search:
             return None
-        incumbent = self.acquisition.incumbent() if has_costs(self.evidence) else self.settings.reference
+        incumbent = self.decision.incumbent() if has_costs(self.evidence) else self.settings.reference
         return self.blocks.on_instances(BOUNDS, [incumbent], np.zeros(len(new), np.int32), new)
+
+    def _decoded(self, coded: np.ndarray) -> list[Point]:
+        """A value that is the baseline's but for the rounding of its coding is given as the baseline has it."""
+        space, baseline = self.settings.space, self.settings.baseline or {}
+        points, own = space.decode(coded), space.code([baseline])[0]
+        for row, column in np.argwhere(np.isclose(coded, own, rtol=0, atol=1e-9)):
+            name = space.factors[column].name
+            points[row][name] = baseline[name]
+        return points
 
     def _race(self) -> Calls | None:
         """A heat of the finalists that are left. What an early decision saves goes to the confirmation."""
         allowance, heats = self.allowance, self._in_leg(RACE)
         if not self._searching or len(heats) >= _MOST_HEATS or not has_costs(self.evidence):
             return None
-        points = survivors(self.evidence, heats) if heats else []
+        if heats and not allowance.blocks(heats[-1].calls.points[:1], keeping=allowance.confirmation):
+            return None
+        points = self.decision.survivors(heats) if heats else []
         if not points:
             count = min(max(allowance.race // _RUNS_PER_FINALIST, _FINALISTS[0]), _FINALISTS[1])
             points = self._finalists(count)
-        elif len(points) == 1 and self._has_run_enough(heats):
+        elif len(points) == 1 and not heats[-1].failed.any():  # where others failed, the last must show it does not
             return None
-        affordable = allowance.blocks(points, keeping=allowance.confirmation + allowance.ablation)
-        blocks = min(affordable, max(LEAST_BLOCKS, affordable // 3, math.ceil(self.workers / len(points))))
+        affordable = allowance.blocks(points, keeping=allowance.confirmation)
+        blocks = math.ceil(affordable / max(1, _HEATS - len(heats)))
+        blocks = min(affordable, max(blocks, math.ceil(self.workers / len(points))))
         if self.evidence.deterministic:
             blocks = min(max(blocks, 1), len(self.settings.instances))
         calls = self._new(self.blocks.in_groups(RACE, points, groups=1, repeats=blocks))
         if len(calls) > allowance.left or (not len(calls) and (heats or not self.evidence.deterministic)):
             return None
-        return replace(calls, labels={"leader": points[0]})
-
-    def _has_run_enough(self, heats: list[Runs]) -> bool:
-        """Where the others dropped out by failing, the last one must show that it does not."""
-        return not any(runs.failed.any() for runs in heats[-1:])
+        return replace(calls, labels={INCUMBENT: points[0]})
 
     def _finalists(self, count: int) -> list[Point]:
-        """The model's finalists, and the last recommendation of a study that goes on."""
-        points = self.settings.space.decode(self.acquisition.finalists(count)) or [self.acquisition.incumbent()]
-        earlier = self.history.of_kind(CONFIRMATION)
-        if earlier:
-            comparison, winner = confirmed(self.evidence, earlier[-1:])
-            points.append(comparison.points[winner])
+        points = self._decoded(self.acquisition.finalists(count)) or [self.decision.incumbent()]
         return distinct({str(k): point for k, point in enumerate(points)})[1]
 
-    def _recommended(self) -> Point:
-        """Of those still in the race, the one that the model, which has seen the race too, trusts most."""
-        heats = self._in_leg(RACE)
-        points = survivors(self.evidence, heats) if heats else []
+    def _best_finalist(self) -> Point:
+        """It is not the reference, which is a candidate anyway, unless no other finalist is left."""
         if not has_costs(self.evidence):
             worked = self.evidence.runs.calls.point[self.evidence.runs.ok]
             return self.history.points[worked[0]]
-        if not points:
-            return self._finalists(1)[0]
-        return points[self.acquisition.best_of(self.settings.space.code(points))[0]]
+        heats = self._in_leg(RACE)
+        points = (self.decision.survivors(heats) if heats else []) or self._finalists(1)
+        return next((point for point in points if changed(self.settings.reference, point)), points[0])
 
     def _confirmation(self) -> Calls | None:
-        earlier = last_confirmation(self.history)
-        if self._in_leg(ABLATION) or not self.evidence.runs.ok.any():
+        """Its blocks are so few that the ablation's steps can run on them all.
+
+        Within a budget of time, a pilot comes first, since a candidate may be far slower than the runs so far.
+        """
+        earlier, timed = last_confirmation(self.history), self.budget.seconds is not None
+        after_pilot = timed and len(earlier) == 1 and earlier[0].made.all() and not self._in_leg(ABLATION)
+        if (earlier and (self.evidence.deterministic or not after_pilot)) or not self.evidence.runs.ok.any():
             return None
-        if not earlier and self._waiting and not has_costs(self.evidence):
+        if self._waiting and not has_costs(self.evidence):
             return None
         named = dict(earlier[0].calls.labels) if earlier else self._candidates()
-        points = distinct(named)[1]
-        # If the reference wins there is nothing to ablate, and those runs give the others a second chance.
-        ablating = self._wants_ablation and not (earlier and self._reference_wins(earlier))
-        blocks = self.allowance.blocks(points, keeping=self.allowance.ablation if ablating else 0)
-        if self.budget.seconds is not None:
-            blocks = min(blocks, max(2, blocks // 2))
+        points, finalist = distinct(named)[1], named[FINALIST]
+        affordable = max(_CONFIRMED_SETTINGS, self.allowance.left // _AMPLE_BLOCKS) - len(points)
+        steps = max(0, min(len(changed(self.settings.reference, finalist)) - 1, MOST_STEPS, affordable))
+        done = _blocks_in(earlier)
+        blocks = self.allowance.blocks([*points, *[finalist] * steps], keeping=steps * done)
         if self.evidence.deterministic:
-            affordable = self.allowance.blocks(points, keeping=0)
-            blocks = 0 if earlier else min(len(self.settings.confirmation_instances), max(affordable, 1))
+            blocks = min(len(self.settings.confirmation_instances), max(blocks, 1))
         elif not earlier:
-            blocks = max(blocks, min(2, self.allowance.blocks(points, keeping=0)))
-        if not blocks:
-            return None
-        skipped = sum(len(np.unique(runs.calls.seed)) for runs in earlier)
-        calls = self._new(self.blocks.held_out(CONFIRMATION, points, blocks, skipped))
-        if len(calls) > max(0, self.allowance.left):
-            return None
-        return replace(calls, labels=named, notes={} if earlier else {OPTIMUM_BEHIND: self._optimum_is_behind(named)})
-
-    def _optimum_is_behind(self, named: dict[str, Point]) -> bool:
-        """Whether the model puts the surface's optimum behind the race winner, so that a few lucky runs cannot help."""
-        if "optimum" not in named or not has_costs(self.evidence):
-            return False
-        optimum, winner = self.settings.space.code([named["optimum"], named["race winner"]])[:, None]
-        return bool(self.model.score(optimum)[0] > self.model.score(winner, _OPTIMUM_MARGIN)[0])
-
-    def _reference_wins(self, stages: list[Runs]) -> bool:
-        if self._waiting:
-            return False
-        comparison, winner = confirmed(self.evidence, stages)
-        return not changed(self.settings.reference, comparison.points[winner])
+            pilot = min(_PILOT_BLOCKS, self.allowance.blocks(points, keeping=0))
+            blocks = pilot if timed else max(blocks, pilot)
+        return self._confirming(named, blocks, skipped=done)
 
     def _candidates(self) -> dict[str, Point]:
         surface = whole_surface(self.evidence)
         optimum = {"optimum": surface.optimum(self.evidence)} if surface else {}
-        return {"race winner": self._recommended()} | optimum | {self.settings.reference_name: self.settings.reference}
+        return {FINALIST: self._best_finalist()} | optimum | {self.settings.reference_name: self.settings.reference}
 
-    @property
-    def _wants_ablation(self) -> bool:
-        return self._searching or bool(self._in_leg(*SEARCHING))
+    def _longer_confirmation(self) -> Calls | None:
+        """With what is left where there is nothing to ablate, or where the budget was raised by a little."""
+        earlier = last_confirmation(self.history)
+        if not earlier or self._in_leg(ABLATION) or self.evidence.deterministic or self._waiting:
+            return None
+        named = dict(earlier[0].calls.labels)
+        blocks = self.allowance.blocks(distinct(named)[1], keeping=0)
+        return self._confirming(named, blocks, skipped=_blocks_in(earlier))
 
-    def _ablation(self) -> Calls | None:
-        """The steps run on the first blocks of the confirmation, where both ends of the path have run already."""
-        stages = last_confirmation(self.history)
-        if not stages or self._in_leg(ABLATION) or not self._wants_ablation or not has_costs(self.evidence):
-            return None
-        comparison, winner = confirmed(self.evidence, stages)
-        if not comparison.ran.all(axis=0).any():
-            return None
-        block_count = comparison.ran.shape[1] if self.evidence.deterministic else len(np.unique(stages[0].calls.seed))
-        each = min(_LEAST_ABLATION_BLOCKS, block_count)
-        steps = min(MOST_STEPS, self.allowance.left // each)
-        path = ablation_path(self.evidence, self.model.score, comparison.points[winner], steps)
-        blocks = min(self.allowance.blocks(path, keeping=0), block_count) if path else 0
+    def _confirming(self, named: dict[str, Point], blocks: int, skipped: int) -> Calls | None:
         if not blocks:
             return None
-        calls = self.blocks.held_out(ABLATION, path, blocks, skipped=0)
-        if not self.evidence.deterministic:
-            first, block = stages[0].calls, np.tile(np.arange(blocks), len(path))
-            calls = replace(calls, instance=first.instance[block], seed=first.seed[block])
-        return replace(self._new(calls), labels={"recommended": comparison.points[winner]})
+        calls = self._new(self.blocks.held_out(CONFIRMATION, distinct(named)[1], blocks, skipped))
+        return replace(calls, labels=named) if len(calls) <= max(0, self.allowance.left) else None
+
+    def _ablation(self) -> Calls | None:
+        """The steps run on all the blocks of the confirmation, so that their figures agree with its gain."""
+        stages = last_confirmation(self.history)
+        if not stages or self._in_leg(ABLATION) or not self._in_leg(*SEARCHING) or not has_costs(self.evidence):
+            return None
+        if not all(runs.made.all() for runs in stages) or self.allowance.left < _blocks_in(stages):
+            return None
+        comparison, winner = recommendation(self.evidence, self.decision, stages)
+        recommended, shared = comparison.points[winner], comparison.shared(winner)
+        if not shared.any():
+            return None
+        steps = min(MOST_STEPS, self.allowance.blocks([recommended], keeping=0) // int(shared.sum()))
+        path = ablation_path(self.evidence, self.decision.surrogate.score, recommended, steps)
+        if not path:
+            return None
+        calls = self.blocks.held_out(ABLATION, path, int(shared.sum()), skipped=0)
+        instance = comparison.instances_run[comparison.instance[shared]] - len(self.settings.instances) * calls.held_out
+        instance, seed = np.tile(instance.astype(np.int32), len(path)), np.tile(comparison.seed[shared], len(path))
+        return replace(self._new(replace(calls, instance=instance, seed=seed)), labels={"recommended": recommended})

@@ -20,17 +20,26 @@ RACE = "race"
 CONFIRMATION = "confirmation"
 ABLATION = "ablation"
 SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, RACE)  # those that a search within a budget learns from
-OPTIMUM_BEHIND = "optimum doubted"  # a note in the plan of a confirmation
+# The labels of settings in a stage's plan. Stored folders and released JSON hold these words.
+INCUMBENT = "leader"
+FINALIST = "race winner"
+DEFAULT_MAX_FAILURE_RATE = 0.02
 
 
 @dataclass(frozen=True)
 class Design:
-    """A fixed design. `first_format` marks a folder of format 1, which keeps the runs that format made."""
+    """A fixed design.
+
+    Attributes:
+        first_format: Whether its folder is of format 1, which keeps the runs that format made.
+        choices: The candidates that its folder has confirmed already, by label.
+    """
 
     points: Sequence[Point]
     replicates: int
     common_seeds: bool
     first_format: bool = False
+    choices: Mapping[str, Point] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,8 @@ class Settings:
     max_bound: float | None = None
     bound_penalty: float = 1
     notes: Sequence[str] = ()
+    simplify: bool = True
+    max_failure_rate: float = DEFAULT_MAX_FAILURE_RATE
 
     @property
     def factors(self) -> tuple[Factor, ...]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from calib.errors import InputError, nearest, some
 from calib.tuning.study.configspace import import_space, is_configspace
+from calib.tuning.study.settings import DEFAULT_MAX_FAILURE_RATE
 from designs import DesignError, Factor
 from designs.space import Space
 
@@ -95,7 +96,7 @@ class Study:
         budget: Tune sequentially, within so many calls in all.
         design: Keywords of `designs.design`: kind, model, alpha, resolution, levels, runs and centre_points.
         direction: "minimize" or "maximize".
-        response: "cost", or "relative" for the percent above each instance's mean. None leaves it to calib.
+        response: "cost", or "relative" to give every instance the same weight. None leaves it to calib.
         common_seeds: Whether all points of a design get the same seeds.
         max_seconds: A limit on the mean seconds of a run with the recommended setting.
         max_evaluations: A limit on the HGA's mean evaluations, in place of `max_seconds`.
@@ -119,6 +120,8 @@ class Study:
         response_name: What reports call the cost.
         jobs: The number of workers, if the caller gives none.
         notes: Warnings from reading the study, which its result repeats.
+        simplify: Whether a search keeps a factor at its baseline value unless changing it is likely to gain.
+        max_failure_rate: How much more often than the most reliable setting the recommended one may fail, from 0 to 1.
 
     Raises:
         InputError: If a value makes no sense, or contradicts another.
@@ -160,6 +163,8 @@ class Study:
     response_name: str = "cost"
     jobs: int | None = None
     notes: Sequence[str] = ()
+    simplify: bool = True
+    max_failure_rate: float = DEFAULT_MAX_FAILURE_RATE
 
     def __post_init__(self) -> None:
         """Read what stands for a list or a space, refuse faults, and note what is suspect or unused."""
@@ -236,11 +241,13 @@ class Study:
             ):
                 keys = ["target", name] if name == "timeout" else [name]
                 raise InputError(f"{name} must be above 0 and finite, got {value!r}", keys=keys)
-        for name in ("asynchronous", "capping", "deterministic"):
+        for name in ("asynchronous", "capping", "deterministic", "simplify"):
             if (value := getattr(self, name)) not in (True, False, None):
                 raise InputError(f"{name} must be true or false, got {value!r}", keys=[name])
         penalty_is_fine = isinstance(self.bound_penalty, Real) and 1 <= self.bound_penalty < math.inf
+        rate_is_fine = isinstance(self.max_failure_rate, Real) and 0 <= self.max_failure_rate <= 1
         for name, holds, expected in (
+            ("max_failure_rate", rate_is_fine, "must be from 0 to 1"),
             ("seed", 0 <= self.seed < 2**63, "must be from 0 to 2^63 - 1"),
             ("replicates", 1 <= self.replicates <= 1000, "must be from 1 to 1,000"),
             ("holdout", 0 <= self.holdout <= 0.9, "is a share from 0 to 0.9"),

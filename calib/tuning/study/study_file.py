@@ -97,6 +97,8 @@ class _File(_TomlSection):
     response_name: str | None = None
     jobs: int | None = None
     notes: list[str] = []
+    simplify: bool = True
+    max_failure_rate: float | None = None
     holdout: float | None = None
     direction: str | None = None
     response: str | None = None

@@ -11,6 +11,7 @@ from designs import Factor
 _GRID = np.linspace(-1, 1, 41)
 _SMOOTH_LENGTH, _ROUGH_LENGTH = 1.0, 0.4  # in coded units
 _SMOOTH_SHAPES, _ROUGH_SHAPES = 4, 10
+_SAME = 1e-9  # coded values that differ by less
 _FARTHEST = 1.5  # a baseline far outside the ranges is treated as lying here
 
 
@@ -59,11 +60,16 @@ class Features:
         return np.hstack([_inputs(factor, column) for factor, column in zip(self.factors, coded.T, strict=True)])
 
     def departure(self, coded: np.ndarray) -> np.ndarray:
-        """How far each point is from the baseline, from 0 to 1 for each factor on average; 0 without a baseline."""
+        """Two columns from 0 to 1: the share of the factors that differ from the baseline, and how far they do."""
         if self._baseline is None:
-            return np.zeros(len(coded))
-        gaps = np.nan_to_num(coded - self._baseline)
-        return np.minimum(gaps**2, 1).mean(axis=1)
+            return np.zeros((len(coded), 0))
+        gaps = np.minimum(np.nan_to_num(coded - self._baseline) ** 2, 1)
+        return np.column_stack([(gaps > _SAME**2).mean(axis=1), gaps.mean(axis=1)])
+
+
+def row_keys(coded: np.ndarray) -> list[bytes]:
+    """A key for each coded point, which equal points share."""
+    return [row.tobytes() for row in np.nan_to_num(coded, nan=-9.0).round(9) + 0.0]
 
 
 def _has_order(factor: Factor) -> bool:

@@ -4,12 +4,13 @@ Notation. An observation y is the mean of n runs of one setting x on some blocks
 
     y = level + f(x) + (the instances' own levels and surfaces) + (the blocks' levels) + noise
 
-f is the surface that all instances share, and the one that is predicted. Its covariance K has three parts:
+f is the surface that all instances share, and the one that is predicted. Its covariance K has four parts:
 
-    K = A + Q + J
+    K = A + Q + J + N
     A = E diag(a) E'            each factor's own effect; E holds the shapes of `Features.effects`
     Q = pairs * d^2             slanted valleys and other effects of pairs; d = sum of w p p'
     J = joint * Matern(r)       all else; r^2 = sum of w (p - p')^2 over the columns p of `Features.inputs`
+    N = nugget * (x = x')       what is peculiar to one setting, so that its own runs prevail once they are many
 
 The observations' covariance is
 
@@ -18,7 +19,9 @@ The observations' covariance is
 where L = LEVEL + DEPARTURE * u u' leaves two things free: the level, and how costs change with the distance u from the
 baseline, since settings in use tend to be good ones in all factors at once. I and B say how far two observations share
 their instances, and their blocks. Because instances may disagree, an effect that only a few of them showed stays
-uncertain. The weights are fitted by penalised maximum likelihood.
+uncertain. The weights are the mode of their posterior (Rasmussen and Williams 2006, chapter 5).
+
+What is predicted is the instances' weighted mean: level + f, plus the weighted mean of their own surfaces.
 """
 
 from __future__ import annotations
@@ -39,7 +42,8 @@ _DEPARTURE_VARIANCE = 9.0
 _LEAST_NOISE = 1e-5
 _JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
 _PRIOR_REACH = 4.0  # weights stay within so many prior standard deviations
-_ROOT_5 = math.sqrt(5)
+_SAME_SETTING = 1e-10  # a squared distance that is only rounding
+_RANDOM_FEATURES = 200  # for drawing whole surfaces
 
 
 class Weights(NamedTuple):
@@ -54,6 +58,7 @@ class Weights(NamedTuple):
     block: float
     disagreement: float
     noise: float
+    nugget: float
     relevance: np.ndarray
     own_inverse_scale: np.ndarray
 
@@ -80,6 +85,7 @@ def prior(factors: int) -> tuple[Weights, Weights]:
         block=math.log(0.05),
         disagreement=math.log(0.1),
         noise=math.log(0.3),
+        nugget=math.log(0.02),
         relevance=np.zeros(factors),
         own_inverse_scale=np.zeros(factors),
     )
@@ -93,6 +99,7 @@ def prior(factors: int) -> tuple[Weights, Weights]:
         block=2.0,
         disagreement=1.0,
         noise=1.0,
+        nugget=1.0,
         relevance=np.full(factors, 1.8),
         own_inverse_scale=np.full(factors, 1.0),
     )
@@ -107,6 +114,7 @@ class ObservationLayout:
     runs: np.ndarray
     same_instance: np.ndarray
     same_block: np.ndarray
+    influence: np.ndarray  # the weight that each observation's instances have in the objective
     least_instance: float = 0.0  # a variance that is added to the weight `instance`
 
 
@@ -115,6 +123,7 @@ class _Shared(NamedTuple):
     product: np.ndarray  # d
     joint: np.ndarray  # J
     joint_slope: np.ndarray  # dJ / d(r^2)
+    same_setting: np.ndarray
 
 
 class _Covariance(NamedTuple):
@@ -129,6 +138,7 @@ class GaussianProcess:
         self._features, self._layout = features, layout
         self._effects, self._inputs = features.effects(layout.coded), features.inputs(layout.coded)
         self._departure = features.departure(layout.coded)
+        self._free = _free(self._departure, self._departure)
         self.y = y
         self._use(weights)
 
@@ -164,35 +174,62 @@ class GaussianProcess:
         surprise = (vector - means) / spreads
         return float(value + surprise @ surprise / 2), gradient.vector() + surprise / spreads
 
-    def precision(self, *, own_levels: bool) -> np.ndarray:
-        """The inverse of C or, without `own_levels`, of C as it would be if all instances had one level."""
-        if own_levels:
-            return self._inverse
-        observed = self._covariance(self.weights).observed - self._own_level(self.weights) * self._layout.same_instance
-        return _inverse(cholesky(observed))
+    def precision_at_one_level(self) -> np.ndarray:
+        """The inverse of C as it would be if all instances had one level."""
+        return _inverse(cholesky(self._observed - self._own_level(self.weights) * self._layout.same_instance))
 
     def mean(self, coded: np.ndarray) -> np.ndarray:
-        """The expected value of level + f at some points."""
+        """The posterior mean at some points."""
         return self._with_observed(coded) @ self._solved
 
     def posterior(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """That, and its standard deviation."""
-        cross = self._with_observed(coded)
-        alone = self._features.effects(coded) ** 2 @ self._a(self.weights)
-        product = self._features.inputs(coded) ** 2 @ self._w(self.weights)
-        own = alone + math.exp(self.weights.pairs) * product**2 + math.exp(self.weights.joint)
-        free = _LEVEL_VARIANCE + _DEPARTURE_VARIANCE * self._features.departure(coded) ** 2
-        variance = free + own - ((cross @ self._inverse) * cross).sum(axis=1)
-        return cross @ self._solved, np.sqrt(variance.clip(0))
-
-    def deviations(self, coded: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Plausible errors of `mean` at the points: a row for each draw."""
+        """The posterior means and their covariance."""
         effects, inputs = self._features.effects(coded), self._features.inputs(coded)
-        cross = self._with_observed(coded)
-        departure = self._features.departure(coded)
-        own = _free(departure, departure) + self._shared(self.weights, effects, inputs, effects, inputs).whole
-        root = cholesky(own - cross @ self._inverse @ cross.T + _LEAST_NOISE * np.eye(len(coded)))
-        return rng.normal(size=(count, len(coded))) @ root.T
+        cross, departure = self._with_observed(coded), self._features.departure(coded)
+        own = self._shared(self.weights, effects, inputs, effects, inputs).whole
+        own *= 1 + math.exp(self.weights.disagreement) * self._layout.influence.max()
+        own += _free(departure, departure)
+        return cross @ self._solved, own - cross @ self._inverse @ cross.T
+
+    def surfaces(self, coded: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Posterior draws at very many points, a row for each, without the nugget.
+
+        A draw from the prior, by random features, is moved to agree with the observations (Wilson et al. 2020).
+        """
+        weights, size = self.weights, _RANDOM_FEATURES
+        both = np.vstack([self._layout.coded, coded])
+        inputs = self._features.inputs(both) * np.sqrt(self._w(weights))
+        first, second, normal = (inputs @ rng.normal(size=(inputs.shape[1], size)) for _ in range(3))
+        angles = normal * np.sqrt(5 / rng.chisquare(5, size)) + rng.uniform(0, 2 * math.pi, size)
+        basis = [
+            self._features.effects(both) * np.sqrt(self._a(weights)),
+            math.sqrt(_DEPARTURE_VARIANCE) * self._features.departure(both),
+            math.sqrt(math.exp(weights.pairs) / size) * first * second,
+            math.sqrt(2 * math.exp(weights.joint) / size) * np.cos(angles),
+        ]
+        drawn = sum(own @ rng.normal(size=(own.shape[1], count)) for own in basis)
+        at_observed, at_points = np.split(drawn, [len(self.y)])
+        errors = cholesky(self._errors()) @ rng.normal(size=at_observed.shape)
+        moves = self._inverse @ (self.y[:, None] - at_observed - errors)
+        return (at_points + self._with_observed(coded) @ moves).T
+
+    def log_bayes_factor(self) -> float:
+        """For the factors having any effect, against none. Each side has the scale that suits it best."""
+        means, spreads = (own.vector() for own in prior(len(self._features.factors)))
+        surprise = (self.weights.vector() - means) / spreads
+
+        def log_likelihood(covariance: np.ndarray) -> float:
+            root = cholesky(covariance)
+            square = float((linalg.solve_triangular(root, self.y, lower=True) ** 2).sum())
+            return -len(self.y) / 2 * math.log(square + _LEAST_NOISE) - float(np.log(root.diagonal()).sum())
+
+        without = log_likelihood(self._errors() + _LEVEL_VARIANCE)
+        return log_likelihood(self._observed) - float(surprise @ surprise) / 2 - without
+
+    def _errors(self) -> np.ndarray:
+        """C without L and K: the covariance of all that is not predicted."""
+        shared = self._shared(self.weights, self._effects, self._inputs, self._effects, self._inputs)
+        return self._observed - shared.whole - self._free
 
     def left_out(self) -> tuple[np.ndarray, np.ndarray]:
         """What the others predict for each observation, and the standard deviation of that prediction."""
@@ -201,7 +238,8 @@ class GaussianProcess:
 
     def _use(self, weights: Weights) -> None:
         self.weights = weights
-        self._inverse = _inverse(cholesky(self._covariance(weights).observed))
+        self._observed = self._covariance(weights).observed
+        self._inverse = _inverse(cholesky(self._observed))
         self.observe(self.y)
 
     def _a(self, weights: Weights) -> np.ndarray:
@@ -220,26 +258,46 @@ class GaussianProcess:
         self, weights: Weights, effects: np.ndarray, inputs: np.ndarray, other_effects: np.ndarray, others: np.ndarray
     ) -> _Shared:
         """Between two sets of points."""
+        # Large arrays are updated in place, since allocating them takes longer than the arithmetic.
         w = self._w(weights)
         product = (inputs * w) @ others.T
-        squared = (inputs**2 @ w)[:, None] + others**2 @ w - 2 * product
-        distance = _ROOT_5 * np.sqrt(squared.clip(0))
-        decay = np.exp(weights.joint - distance)
-        joint = (1 + distance + distance**2 / 3) * decay
-        alone = (effects * self._a(weights)) @ other_effects.T
-        pairs = math.exp(weights.pairs) * product**2
-        return _Shared(alone + pairs + joint, product, joint, joint_slope=-5 / 6 * (1 + distance) * decay)
+        distance = product * -10.0  # becomes sqrt(5) r
+        distance += 5 * (inputs**2 @ w)[:, None]
+        distance += 5 * (others**2 @ w)
+        same_setting = distance < _SAME_SETTING
+        np.sqrt(np.maximum(distance, 0, out=distance), out=distance)
+        decay = weights.joint - distance
+        np.exp(decay, out=decay)
+        joint_slope = distance + 1
+        joint_slope *= decay
+        joint = np.square(distance, out=distance)
+        joint *= decay
+        joint /= 3
+        joint += joint_slope
+        joint_slope *= -5 / 6
+        whole = (effects * self._a(weights)) @ other_effects.T
+        whole += joint
+        pairs = np.square(product, out=decay)
+        pairs *= math.exp(weights.pairs)
+        whole += pairs
+        whole[same_setting] += math.exp(weights.nugget)
+        return _Shared(whole, product, joint, joint_slope, same_setting)
 
     def _with_observed(self, coded: np.ndarray) -> np.ndarray:
         effects, inputs = self._features.effects(coded), self._features.inputs(coded)
-        free = _free(self._features.departure(coded), self._departure)
-        return free + self._shared(self.weights, effects, inputs, self._effects, self._inputs).whole
+        cross = self._shared(self.weights, effects, inputs, self._effects, self._inputs).whole
+        cross *= 1 + math.exp(self.weights.disagreement) * self._layout.influence
+        cross += _free(self._features.departure(coded), self._departure)
+        return cross
 
     def _covariance(self, weights: Weights) -> _Covariance:
         layout = self._layout
         shared = self._shared(weights, self._effects, self._inputs, self._effects, self._inputs)
-        own_surfaces = layout.same_instance * (math.exp(weights.disagreement) * shared.whole + self._own_level(weights))
-        observed = _free(self._departure, self._departure) + shared.whole + own_surfaces
+        observed = math.exp(weights.disagreement) * shared.whole
+        observed += self._own_level(weights)
+        observed *= layout.same_instance
+        observed += shared.whole
+        observed += self._free
         observed += math.exp(weights.block) * layout.same_block
         observed[np.diag_indices_from(observed)] += math.exp(weights.noise) / layout.runs + _LEAST_NOISE
         return _Covariance(observed, shared)
@@ -266,6 +324,7 @@ class GaussianProcess:
             block=math.exp(weights.block) * float(np.vdot(pull, layout.same_block)),
             disagreement=math.exp(weights.disagreement) * float(np.vdot(instance_pull, shared.whole)),
             noise=math.exp(weights.noise) * (pull.diagonal() / layout.runs).sum(),
+            nugget=math.exp(weights.nugget) * shared_pull[shared.same_setting].sum(),
             relevance=np.bincount(features.effect_owner, by_a, count) + by_own_inverse_scale / 2,
             own_inverse_scale=by_own_inverse_scale,
         )
@@ -273,7 +332,7 @@ class GaussianProcess:
 
 def _free(departure: np.ndarray, others: np.ndarray) -> np.ndarray:
     """L between two sets of points."""
-    return _LEVEL_VARIANCE + _DEPARTURE_VARIANCE * np.outer(departure, others)
+    return _LEVEL_VARIANCE + _DEPARTURE_VARIANCE * departure @ others.T
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray:

@@ -41,12 +41,12 @@ class StudySurface:
     choices: list[str]
 
     def optimum(self, evidence: Evidence) -> Point:
-        """Of a whole surface: its best point that is allowed, keeps the limit on effort and avoids failing regions."""
+        """Of a whole surface: its best point that is allowed, and keeps the limits on effort and on failures."""
         settings, space = evidence.settings, evidence.settings.space
         over_limit = excess_effort(evidence, self.sample.runs)
 
         def excess(coded: np.ndarray) -> np.ndarray:
-            return over_limit(coded) + evidence.in_regions(coded, careful=True) + ~space.allowed(coded)
+            return over_limit(coded) + evidence.unreliable(coded) + ~space.allowed(coded)
 
         coded = best_within_limit(
             space,

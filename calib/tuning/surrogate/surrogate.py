@@ -1,190 +1,232 @@
-"""What the runs so far say of any setting: its usual cost, and its chance of a tail event.
+"""The surrogate: what all the runs so far say of the objective at any setting.
 
-The usual cost is a Gaussian process on the warped costs of `warping`. A run far above what the other runs predict is a
-tail event. It moves the usual cost only a little, and counts in full through `tail_risk`:
-
-    score(x) = the warped cost of: usual cost(x) * (1 + chance(x) * the share by which tail events are costlier)
-
-A lower score is a lower mean. The median and the rank leave the second term out, as they ignore rare runs.
+A Gaussian process predicts the usual warped cost. Where the objective is a mean, `dispersion` adds what a setting's
+bad runs contribute to it. The result is the *score*, which rises with the expected loss.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse, stats
 
 from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.runs.records import Runs, mean_by, numbered
-from calib.tuning.study.settings import ROUND, SEARCHING, Settings
+from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
+from calib.tuning.study.settings import CONFIRMATION, INCUMBENT, ROUND, SEARCHING, Settings
+from calib.tuning.surrogate.dispersion import Dispersion
 from calib.tuning.surrogate.features import Features
-from calib.tuning.surrogate.gaussian_process import GaussianProcess, ObservationLayout, Weights, prior
-from calib.tuning.surrogate.tail_risk import fit_risk
+from calib.tuning.surrogate.gaussian_process import GaussianProcess, ObservationLayout, Weights, cholesky, prior
 from calib.tuning.surrogate.warping import Warping, seeds_shift_levels
 
-MOST_OBSERVATIONS = 600  # past this, the process sees the latest and a spread of the others
+NOTE = "surrogate"  # the key in a stage's notes under which the hyperparameters are kept
+# The next four bound calib's own time, which grows with the cube of the observations.
+MOST_OBSERVATIONS = 500
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8
-_CLEANING_PASSES = 2
-_LEAST_TAIL_EVENT = 1.0  # standard deviations of an instance's warped costs
-_OFFSET_VARIANCE = 0.3  # the variance that is left to an instance's level, since its offset was fitted to the same runs
-_TAIL_RISK_AVERSION = 3.0  # times that for the usual cost: a step too far costs much more than a step too few
-_BANDS = 2  # of quality, each with a spread of its own
-_TAIL_EVENT_IN_SPREADS = 4.0  # robust standard deviations of the runs
-_TAIL_EVENT_IN_POSTERIOR_SDS = 1.5  # standard deviations of the prediction
+_GROWTH_TO_REFIT = 1.35  # the hyperparameters are fitted again when the runs have grown by this factor
+_OFFSET_VARIANCE = 0.3  # what is left to an instance's level, since its offset was fitted to the same runs
+_CLIP = 2.5  # standard deviations above its prediction at which a run is clipped for the process, as Huber (1964) does
+_RUNS_TO_SPEAK = 4  # an observation of so many runs is its own reference for clipping
 _LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all costs are equal
-_KEPT_WEIGHT_DIGITS = 3
+_KEPT_DIGITS = 3
+_MEANS = ("mean", "geometric-mean")  # the objectives in which rare bad runs count in full
 
 
 def has_costs(evidence: Evidence) -> bool:
-    """Whether the search has measured enough to fit a model."""
+    """Whether the search has measured enough to fit a surrogate."""
     costs = evidence.costs(evidence.history.of_kind(*SEARCHING))
     return len(np.unique(costs.runs.calls.point[~np.isnan(costs.measured)])) > 1
 
 
 class _Cleaned(NamedTuple):
-    """For each run that the process sees."""
+    """Warped costs for each run that the process sees: as it sees them, and as predicted, with that prediction's SD."""
 
     warped: np.ndarray
-    predicted: np.ndarray  # by the other runs
-    tail_event: np.ndarray
+    predicted: np.ndarray
+    sd: np.ndarray
 
 
 class Surrogate:
-    """Fitted to the searching stages of a history, starting from the weights that its last plan noted.
+    """Fitted to the search's runs and to the confirmations, starting from the hyperparameters that were last noted.
 
     Attributes:
         costs: The runs that it learnt from.
         usual: For each of them, the loss that the other runs predict; NaN for those that the process did not see.
-        risk: The chance of a tail event.
+        note: What to keep in a plan, for the next fit to start from.
     """
 
     def __init__(self, evidence: Evidence) -> None:
         self._settings = settings = evidence.settings
-        stages = evidence.history.of_kind(*SEARCHING)
+        stages = evidence.history.of_kind(*SEARCHING, CONFIRMATION)
         costs = evidence.costs(stages)
         loss = _objective_losses(costs, settings)
         self.costs, loss = costs.subset(~np.isnan(loss)), loss[~np.isnan(loss)]
-        calls, block = self.costs.runs.calls, blocks_of(self.costs.runs)
-        unguided = [runs for runs in evidence.history.of_kind(ROUND) if "leader" not in runs.calls.labels]
-        first = calls.replicate <= _last_group(unguided)
-        by_block = seeds_shift_levels(loss[first], calls.instance[first], block[first])
-        scale = Warping.of(
-            loss, block if by_block else calls.instance, settings.relative or settings.objective != "mean"
-        )
-
-        cell = numbered(calls.replicate, calls.point)
+        cell = numbered(_groups(self.costs, stages), self.costs.runs.calls.point)
         self._seen = np.isin(cell, _chosen_cells(int(cell.max()) + 1))
-        self._cell = numbered(cell[self._seen])
-        self._warping, self._loss = scale.subset(self._seen), loss[self._seen]
-        noted = next((runs.calls.notes["weights"] for runs in reversed(stages) if "weights" in runs.calls.notes), None)
-        self._process = GaussianProcess(
-            Features(settings.factors, settings.space.code([settings.baseline])[0] if settings.baseline else None),
-            self._layout(evidence.coded, block),
-            np.zeros(self._cell.max() + 1),
-            Weights.of(np.array(noted)) if noted else prior(len(settings.factors))[0],
+        self._cell, self._loss = numbered(cell[self._seen]), loss[self._seen]
+        self._warping = _first_warping(evidence, self.costs, loss).subset(self._seen)
+        self._features = Features(
+            settings.factors, settings.space.code([settings.baseline])[0] if settings.baseline else None
         )
-        self._fit_offsets(self._loss)
-        if not noted:
-            self._process.fit(_FIRST_ITERATIONS)
-        self._fit_offsets(self._warping.losses(self._clean().warped))
-        self._clean()
-        self._process.fit(_LATER_ITERATIONS)
-        _, predicted, tail_event = self._clean()
-
+        self._layout = self._observation_layout(evidence.coded)
+        self.note = self._fit(
+            next((runs.calls.notes[NOTE] for runs in reversed(stages) if NOTE in runs.calls.notes), {})
+        )
+        cleaned = self._clean()
         self.usual = np.full(len(loss), np.nan)
-        self.usual[self._seen] = self._warping.losses(predicted)
-        self.risk = fit_risk(settings.factors, evidence.coded[calls.point[self._seen]], tail_event)
-        self._surcharge = 0.0
-        if settings.objective in ("mean", "geometric-mean") and tail_event.any():
-            self._surcharge = self._warping.surcharges(self._warping.warped(self._loss), predicted)[tail_event].mean()
+        self.usual[self._seen] = self._warping.losses(cleaned.predicted)
+        self._outliers = self._warping.warped(self._loss) > cleaned.warped
+        self._dispersion = self._fit_dispersion(cleaned) if settings.objective in _MEANS else None
 
-    @property
-    def weights(self) -> list[float]:
-        """To note in a plan, for the next fit to start from."""
-        return self._process.weights.vector().round(_KEPT_WEIGHT_DIGITS).tolist()
+    def score(self, coded: np.ndarray) -> np.ndarray:
+        """At the posterior mean. Lower is better."""
+        return self._scores(self._process.mean(coded), coded)
 
-    def score(self, coded: np.ndarray, risk_aversion: float = 0.0) -> np.ndarray:
-        """Lower is better. `risk_aversion` adds so many standard deviations; below 0, it is optimism."""
-        if risk_aversion:
-            mean, sd = self._process.posterior(coded)
-            usual = mean + risk_aversion * sd
-        else:
-            usual = self._process.mean(coded)
-        return self._with_tail_events(usual, self.risk.chance(coded, _TAIL_RISK_AVERSION * max(0.0, risk_aversion)))
+    def posterior(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The scores of some points, and their covariance."""
+        mean, covariance = self._process.posterior(coded)
+        return self._scores(mean, coded), self._spread**2 * covariance
 
-    def plausible_scores(
-        self, coded: np.ndarray, count: int, exploration: float, rng: np.random.Generator
-    ) -> np.ndarray:
+    def draws(self, coded: np.ndarray, count: int, exploration: float, rng: np.random.Generator) -> np.ndarray:
         """A row of scores for each of so many draws. `exploration` scales the posterior standard deviation."""
-        usual = self._process.mean(coded) + exploration * self._process.deviations(coded, count, rng)
-        return self._with_tail_events(usual, np.array([self.risk.plausible(rng).chance(coded) for _ in range(count)]))
+        mean, covariance = self.posterior(coded)
+        covariance[np.diag_indices_from(covariance)] += _LEAST_SQUARE
+        return mean + exploration * rng.normal(size=(count, len(coded))) @ cholesky(covariance).T
 
     def expected_loss(self, coded: np.ndarray) -> np.ndarray:
         """The score as a loss on an average instance: of the cost, its logarithm or its rank, as the objective is."""
         return self._warping.average_loss(self.score(coded))
 
-    def _with_tail_events(self, usual: np.ndarray, chance: np.ndarray) -> np.ndarray:
-        return self._warping.surcharged(self._middle + self._spread * usual, chance * self._surcharge)
+    def loss_surfaces(self, coded: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Posterior draws of that at very many points, a row for each."""
+        return self._warping.average_loss(self._scores(self._process.surfaces(coded, count, rng), coded))
+
+    def outlier_variance(self, reference: np.ndarray) -> float:
+        """The squared coefficient of variation that is due to outliers, among settings no worse than a coded one."""
+        scores = self.score(self._layout.coded)
+        good = (scores <= max(self.score(reference)[0], np.median(scores)))[self._cell]
+        ratio = (self._loss / self.usual[self._seen])[good]
+        return float(np.mean(self._outliers[good] * (ratio - 1) ** 2) / np.mean(ratio) ** 2)
+
+    def log_bayes_factor(self) -> float:
+        """For the factors having any effect, against none."""
+        return self._process.log_bayes_factor()
+
+    def _scores(self, standardised: np.ndarray, coded: np.ndarray) -> np.ndarray:
+        usual = self._middle + self._spread * standardised
+        if self._dispersion is None:
+            return usual
+        return self._warping.with_gaps(usual, self._dispersion.gap(coded))
+
+    def _fit(self, noted: dict[str, Any]) -> dict[str, Any]:
+        weights = Weights.of(np.array(noted["weights"])) if noted else prior(len(self._settings.factors))[0]
+        self._process = GaussianProcess(self._features, self._layout, np.zeros(len(self._layout.runs)), weights)
+        self._fit_offsets(self._loss)
+        if not noted:
+            self._process.fit(_FIRST_ITERATIONS)
+        self._fit_offsets(self._warping.losses(self._clean().warped))
+        self._clean()
+        if noted and len(self._seen) < _GROWTH_TO_REFIT * noted["runs"]:
+            return noted
+        self._process.fit(_LATER_ITERATIONS)
+        return {"weights": self._process.weights.vector().round(_KEPT_DIGITS).tolist(), "runs": len(self._seen)}
 
     def _fit_offsets(self, loss: np.ndarray) -> None:
         """Move the offsets to where the process finds these losses likeliest, and show it the new warped costs."""
-        runs = np.bincount(self._cell)[self._cell]
+        runs = self._layout.runs[self._cell]
         # Given a level of its own, an instance would use its offset to look as sensitive as the others, and a setting
         # that loses much on a few instances would pass for one that loses a little.
-        precision = self._process.precision(own_levels=not self._warping.comparable)
+        precision = self._process.precision_at_one_level()
 
         def negative_log_likelihood(warped: np.ndarray) -> tuple[float, np.ndarray]:
-            """Minus the log likelihood, at any level and variance. The sum is the logarithm's Jacobian."""
+            """At any level, and any variances between and within observations. The sum is the logarithm's Jacobian."""
             observed = mean_by(self._cell, warped)
-            centred = observed - observed.mean()
-            solved = precision @ centred
-            square = centred @ solved + _LEAST_SQUARE
-            gradient = len(observed) * (solved - solved.mean()) / square + 1
-            return len(observed) / 2 * np.log(square) + observed.sum(), gradient[self._cell] / runs
+            centred, within = observed - observed.mean(), warped - observed[self._cell]
+            solved, repeats = precision @ centred, len(warped) - len(observed)
+            between_squares, within_squares = centred @ solved + _LEAST_SQUARE, within @ within + _LEAST_SQUARE
+            value = len(observed) / 2 * np.log(between_squares) + repeats / 2 * np.log(within_squares) + warped.sum()
+            by_mean = len(observed) * (solved - solved.mean()) / between_squares
+            return value, by_mean[self._cell] / runs + repeats * within / within_squares + 1
 
         self._warping = self._warping.fitted(loss, negative_log_likelihood)
         warped, group = self._warping.warped(loss), self._warping.group
         within = warped - mean_by(group, warped)[group]
         self._middle, self._spread = float(warped.mean()), float(within.std() or warped.std() or 1.0)
-        self._process.observe(self._standardised(warped))
+        self._observe(warped)
 
-    def _standardised(self, warped: np.ndarray) -> np.ndarray:
-        return (mean_by(self._cell, warped) - self._middle) / self._spread
+    def _observe(self, warped: np.ndarray) -> None:
+        self._process.observe((mean_by(self._cell, warped) - self._middle) / self._spread)
 
-    def _layout(self, coded: np.ndarray, block: np.ndarray) -> ObservationLayout:
-        calls, runs = self.costs.runs.calls.subset(self._seen), np.bincount(self._cell)
+    def _observation_layout(self, coded: np.ndarray) -> ObservationLayout:
+        seen = self.costs.runs.subset(self._seen)
+        calls, runs = seen.calls, np.bincount(self._cell)
 
         def sharing(unit: np.ndarray) -> np.ndarray:
             shares = sparse.csr_array((1 / runs[self._cell], (self._cell, unit)))
             return (shares @ shares.T).toarray()
 
-        _, first = np.unique(self._cell, return_index=True)
-        same_block = sharing(block[self._seen])
+        same_block = sharing(blocks_of(seen))
         # With one instance, a seed may play its part: it often generates the problem.
-        same_instance = sharing(calls.instance) if len(self._settings.instances) > 1 else same_block
-        sd = _OFFSET_VARIANCE if self._warping.group.any() else 0.0
-        return ObservationLayout(coded[calls.point[first]], runs, same_instance, same_block, sd)
+        several = len(np.unique(calls.instance)) > 1
+        same_instance = sharing(calls.instance) if several else same_block
+        weights = np.bincount(calls.instance, self._run_weights())[calls.instance]
+        influence = mean_by(self._cell, weights) if several else np.zeros(len(runs))
+        _, first = np.unique(self._cell, return_index=True)
+        least_instance = _OFFSET_VARIANCE if self._warping.group.any() else 0.0
+        return ObservationLayout(coded[calls.point[first]], runs, same_instance, same_block, influence, least_instance)
+
+    def _run_weights(self) -> np.ndarray:
+        """The share of each run in the objective. In a plain mean, runs on costly instances count more."""
+        plain_mean = self._settings.objective == "mean" and not self._settings.relative
+        size = self._warping.sizes()[self._warping.group] if plain_mean else np.ones(len(self._cell))
+        return size / size.sum()
 
     def _clean(self) -> _Cleaned:
-        """Show the process its runs with tail events clipped, and with what is likely beyond each bound."""
+        """Show the process its runs with the worst clipped, and with what is likely beyond each bound."""
         warped, censored = self._warping.warped(self._loss), self.costs.censored[self._seen]
-        for _ in range(_CLEANING_PASSES):
-            mean, sd = self._process.left_out()
-            predicted, sd = (self._middle + self._spread * mean)[self._cell], self._spread * sd[self._cell]
-            residual = warped - predicted
-            far = _TAIL_EVENT_IN_SPREADS * _local_spreads(warped, predicted, ~censored)
-            limit = np.maximum(np.log1p(far), _TAIL_EVENT_IN_POSTERIOR_SDS * sd).clip(_LEAST_TAIL_EVENT * self._spread)
-            cleaned = np.minimum(warped, predicted + limit)
-            cleaned[censored] = predicted[censored] + sd[censored] * _mean_beyond(residual[censored] / sd[censored])
-            self._process.observe(self._standardised(cleaned))
-        return _Cleaned(cleaned, predicted, tail_event=residual > limit)
+        runs, noise = self._layout.runs, math.exp(self._process.weights.noise)
+        mean, sd = self._process.left_out()
+        predicted = (self._middle + self._spread * mean)[self._cell]
+        sd = self._spread * np.sqrt(sd**2 + noise * (1 - 1 / runs))[self._cell]
+        own = quantile_by(self._cell, warped, 0.5)[self._cell]
+        predicted = np.where((runs[self._cell] >= _RUNS_TO_SPEAK) & ~censored, own, predicted)
+        cleaned = np.minimum(warped, predicted + _CLIP * sd)
+        beyond = _mean_beyond((warped - predicted)[censored] / sd[censored])
+        cleaned[censored] = predicted[censored] + sd[censored] * beyond
+        self._observe(cleaned)
+        return _Cleaned(cleaned, predicted, sd)
+
+    def _fit_dispersion(self, cleaned: _Cleaned) -> Dispersion:
+        warped = np.where(self.costs.censored[self._seen], cleaned.warped, self._warping.warped(self._loss))
+        layout = self._layout
+        usual = (self._middle + self._spread * self._process.mean(layout.coded))[self._cell]
+        # The part of a run's loss that is linear in its warped cost is in the process already.
+        gaps = (self._warping.gaps(warped, usual) - (cleaned.warped - usual)).clip(_LEAST_SQUARE)
+        weight = self._run_weights()
+        weight *= weight.sum() / (weight @ weight)  # so that they add up to Kish's effective number of runs
+        runs, sums, squares = (np.bincount(self._cell, weight * gaps**power) for power in range(3))
+        return Dispersion(self._features, layout.coded, sums / runs, runs, squares)
 
 
-def _last_group(stages: Sequence[Runs]) -> int:
-    return max((int(runs.calls.replicate.max(initial=-1)) for runs in stages), default=-1)
+def _first_warping(evidence: Evidence, costs: Costs, loss: np.ndarray) -> Warping:
+    calls, block = costs.runs.calls, blocks_of(costs.runs)
+    unguided = [runs.calls for runs in evidence.history.of_kind(ROUND) if INCUMBENT not in runs.calls.labels]
+    first = calls.replicate <= max((int(own.replicate.max(initial=-1)) for own in unguided), default=-1)
+    by_block = seeds_shift_levels(loss[first], calls.instance[first], block[first])
+    logarithm = evidence.settings.objective in ("mean", "median") and evidence.has_ratios
+    return Warping.of(loss, block if by_block else calls.instance, logarithm)
+
+
+def _groups(costs: Costs, stages: Sequence[Runs]) -> np.ndarray:
+    """For each run, the group of settings that it ran beside. All blocks of a confirmation make one group."""
+    group = costs.runs.calls.replicate.copy()
+    for runs in stages:
+        if runs.calls.kind == CONFIRMATION and len(runs):
+            group[np.isin(group, runs.calls.replicate)] = runs.calls.replicate.min()
+    return group
 
 
 def _objective_losses(costs: Costs, settings: Settings) -> np.ndarray:
@@ -202,18 +244,6 @@ def _chosen_cells(count: int) -> np.ndarray:
         return np.arange(count)
     half = MOST_OBSERVATIONS // 2
     return np.concatenate([np.linspace(0, count - half - 1, half).astype(int), np.arange(count - half, count)])
-
-
-def _local_spreads(warped: np.ndarray, predicted: np.ndarray, measured: np.ndarray) -> np.ndarray:
-    """The robust spread of z around its prediction among runs that are about as good, as a share of z - offset.
-
-    It is taken in z, because the logarithm in a warped cost would hide how far a tail event stands out.
-    """
-    error, spreads = np.expm1(warped - predicted), np.zeros(len(warped))
-    for band in np.array_split(np.argsort(predicted, kind="stable"), _BANDS):
-        if measured[band].any():
-            spreads[band] = stats.median_abs_deviation(error[band][measured[band]], scale="normal")
-    return spreads
 
 
 def _mean_beyond(bound: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Putting the losses of all instances on one scale, on which noise is about even and effects about add up.
 
-    z = the loss, or its logarithm where instances count relative to their own levels
+    z = the loss, or its logarithm where ratios of the costs have a meaning
     warped cost = log(z - offset)
 
 Each instance has an offset below its least z. An offset just below it magnifies the small differences between good
@@ -17,10 +17,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from calib.tuning.runs.records import mean_by, numbered, quantile_by
+from calib.tuning.runs.records import numbered, quantile_by
 
 _USUAL = 0.5  # a quantile
-_FINEST = 0.01  # the usual distance from the least z counts as at least this share of the mean one
 _DEPTHS = (0.25, 20.0)  # how far an offset may lie below the least z, in usual distances
 _BLOCKS_APART = 2.0  # where blocks lie so many times further apart than their runs, each has an offset of its own
 _ITERATIONS = 25
@@ -35,7 +34,6 @@ class Warping:
 
     Attributes:
         log_sign: The sign of all the losses if z is their logarithm, and otherwise 0.
-        comparable: Whether a difference in z means the same on every instance.
         group: For each run, whose offset it has: its instance's or, rarely, its block's.
         least: Each group's least z.
         depth: How far below that its offset lies.
@@ -43,28 +41,26 @@ class Warping:
     """
 
     log_sign: float
-    comparable: bool
     group: np.ndarray
     least: np.ndarray
     depth: np.ndarray
     limits: np.ndarray
 
     @classmethod
-    def of(cls, loss: np.ndarray, group: np.ndarray, relative: bool) -> Warping:
+    def of(cls, loss: np.ndarray, group: np.ndarray, logarithm: bool) -> Warping:
         """With offsets to start from, one for each group of runs."""
         group = numbered(group)
-        one_sign = (loss > 0).all() or (loss < 0).all()
-        log_sign = float(np.sign(loss[0])) if relative and one_sign and group.any() else 0.0
+        log_sign = float(np.sign(loss[0])) if logarithm and group.any() else 0.0
         z = _z(loss, log_sign)
         least = quantile_by(group, z, 0.0)
         distance = z - least[group]
-        usual = np.maximum(quantile_by(group, distance, _USUAL), _FINEST * mean_by(group, distance))
+        # Runs that tie with the best are left out. With them, the likeliest offset would lie at the tie itself.
+        usual = np.nan_to_num(quantile_by(group, np.where(distance > 0, distance, np.nan), _USUAL))
         typical = float(np.median(usual[usual > 0])) if usual.any() else 1.0
         usual = np.where(usual > 0, usual, typical)
-        comparable = bool(group.any() and (log_sign or not relative))
-        unit = np.full(len(usual), usual.mean()) if comparable else usual
+        unit = np.full(len(usual), usual.mean())
         limits = np.column_stack([_DEPTHS[0] * unit, _DEPTHS[1] * np.maximum(usual, unit)])
-        return cls(log_sign, comparable, group, least, unit, limits)
+        return cls(log_sign, group, least, unit, limits)
 
     def subset(self, chosen: np.ndarray) -> Warping:
         """For some of the runs."""
@@ -96,17 +92,22 @@ class Warping:
         """The loss at any warped costs, on an average instance."""
         return self._loss((self.least - self.depth)[self.group].mean() + np.exp(warped))
 
-    def surcharges(self, warped: np.ndarray, usual: np.ndarray) -> np.ndarray:
-        """For each run, by what share it is costlier than its usual warped cost: of the loss, or else of z - offset."""
-        if self.log_sign:
-            return self.log_sign * np.expm1(self.log_sign * (np.exp(warped) - np.exp(usual)))
+    def gaps(self, warped: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """How much costlier than usual some runs are, in units of the loss's slope at the usual warped cost."""
+        if self.log_sign > 0:
+            return np.expm1(np.minimum(np.exp(warped) - np.exp(usual), _LARGEST_LOG)) / np.exp(usual)
         return np.expm1(warped - usual)
 
-    def surcharged(self, warped: np.ndarray, share: np.ndarray) -> np.ndarray:
-        """Any warped costs, made costlier by such a share."""
-        if self.log_sign:
-            return np.log(np.exp(warped) + self.log_sign * np.log1p(self.log_sign * share))
-        return warped + np.log1p(share)
+    def with_gaps(self, usual: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+        """The inverse of `gaps`."""
+        if self.log_sign > 0:
+            return np.log(np.exp(usual) + np.log1p(gaps * np.exp(usual)))
+        return usual + np.log1p(gaps)
+
+    def sizes(self) -> np.ndarray:
+        """How much each group's loss moves with its warped cost, up to one factor for all."""
+        offsets = self.log_sign * (self.least - self.depth)
+        return np.exp(offsets - offsets.max())
 
     def _loss(self, z: np.ndarray) -> np.ndarray:
         return self.log_sign * np.exp((self.log_sign * z).clip(None, _LARGEST_LOG)) if self.log_sign else z

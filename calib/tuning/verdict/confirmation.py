@@ -14,7 +14,8 @@ from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs, distinct, mean_by
 from calib.tuning.runs.target import Point
-from calib.tuning.verdict.gain import Gain, gain_of
+from calib.tuning.study.settings import FINALIST
+from calib.tuning.verdict.gain import Allowances, Gain, gain_of
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Candidate:
     A figure that would need the cost of a run which was cut short is not a number.
 
     Attributes:
-        labels: Why it is a candidate, such as "race winner" or "centre".
+        labels: Why it is a candidate, such as "centre", or "race winner" for the best finalist of a search.
         parameters: The setting.
         response: Its mean cost or, if the response is relative, its percentage above the candidates' mean.
         gain_over_centre: In the same units; not a number if the centre was no candidate.
@@ -32,8 +33,8 @@ class Candidate:
         effort: The mean effort of its runs.
         within_limit: Whether that keeps the limit on effort.
         failures: How many of its runs failed or timed out.
-        cost: Its mean cost, in the user's own units.
-        gain: Its gain over the baseline, or else the centre, in those units.
+        cost: Its mean cost, in the user's own units, on the runs that its gain is measured on.
+        gain: Its gain over the baseline, or else the centre.
         typical: Its geometric mean, median or mean rank, if that is the objective; otherwise its mean cost.
     """
 
@@ -53,6 +54,11 @@ class Candidate:
     def name(self) -> str:
         """Its labels, joined."""
         return " = ".join(self.labels)
+
+    @property
+    def title(self) -> str:
+        """What reports call it."""
+        return self.name.replace(FINALIST, "best finalist")
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +105,9 @@ class Confirmation:
         raise KeyError(f"no candidate is the {label}")
 
 
-def confirm(evidence: Evidence, stages: Sequence[Runs], comparison: Comparison, winner: int) -> Confirmation:
+def confirm(
+    evidence: Evidence, stages: Sequence[Runs], comparison: Comparison, winner: int, allowances: Allowances
+) -> Confirmation:
     """Describe a finished confirmation."""
     settings = evidence.settings
     labels, points = distinct(stages[0].calls.labels)
@@ -118,6 +126,11 @@ def confirm(evidence: Evidence, stages: Sequence[Runs], comparison: Comparison, 
             return UNKNOWN
         return mean(settings.sign * (response[second] - response[first]), first, second)
 
+    def paired(row: int) -> np.ndarray | bool:
+        """The blocks of its gain, so that its mean is the same figure wherever it is shown."""
+        shared = comparison.shared(winner if row == reference else row)
+        return shared if shared.any() else True
+
     def behind(row: int) -> tuple[bool, float]:
         return row != winner, float(np.nan_to_num(comparison.lead(winner, row).mean, nan=np.inf))
 
@@ -131,8 +144,8 @@ def confirm(evidence: Evidence, stages: Sequence[Runs], comparison: Comparison, 
             effort=float(comparison.effort[row]),
             within_limit=not comparison.excess[row],
             failures=int(comparison.failed[row].sum()),
-            cost=mean(comparison.measured[row], row),
-            gain=gain_of(comparison, row, reference, settings, chosen_from=len(points) - 1),
+            cost=mean(np.where(paired(row), comparison.measured[row], np.nan), row),
+            gain=gain_of(comparison, row, reference, settings, allowances),
             typical=comparison.typical(row),
         )
         for row in sorted(range(len(points)), key=behind)

@@ -1,10 +1,10 @@
-"""Why the recommendation is good: which factors matter, which changes give the gain, and how the search got there."""
+"""Which changes give the gain, and how the search got there."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -19,10 +19,9 @@ from calib.tuning.study.settings import ABLATION, SEARCHING
 from calib.tuning.surrogate.effort import Predictor
 from calib.tuning.surrogate.sample import Sample
 from calib.tuning.surrogate.surrogate import Surrogate
-from calib.tuning.verdict.gain import gain_of
+from calib.tuning.verdict.gain import Allowances, gain_of
 
-_PREDICTIONS = 8000  # for all the factors together
-_SAMPLE = (150, 1000)  # the least and the most points
+_FALSE_ALARM = 0.05  # at most, that any harmless step of an ablation is called harmful
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ class AblationStep:
             that gain is within noise on these runs.
         cost: The mean cost of its runs.
         gain_percent: Their gain over the reference's runs on the same instances and seeds.
+        harmful: Whether the setting is significantly worse after this step than before it.
     """
 
     factor: str | None
@@ -47,6 +47,7 @@ class AblationStep:
     share: float
     cost: float = math.nan
     gain_percent: Estimate = UNKNOWN
+    harmful: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,33 +65,13 @@ class Milestone:
     estimate: float
 
 
-def importance(evidence: Evidence, predict: Predictor) -> dict[str, float]:
-    """Each factor's total effect on the variance of a prediction over the space, as a share of their sum.
+def measured_ablation(
+    evidence: Evidence, confirmation: Sequence[Runs], recommended: Point, allowances: Allowances
+) -> list[AblationStep]:
+    """From the last ablation that leads to the recommendation. Its last step is the confirmation's gain.
 
-    It is Jansen's estimate: half the mean squared change when that factor alone is drawn anew. Empty if none has any.
+    A step that did not run on all the confirmation's blocks is left out, since its figure would not be comparable.
     """
-    space, rng = evidence.settings.space, np.random.default_rng(0)
-    width = len(space.factors)
-    count = min(max(_PREDICTIONS // width, _SAMPLE[0]), _SAMPLE[1])
-    first, second = (space.from_unit(rng.random((count, width))) for _ in range(2))
-
-    def at(coded: np.ndarray) -> np.ndarray:
-        settled = space.settle(coded)
-        return np.where(space.allowed(settled) & ~evidence.in_regions(settled), predict(settled), np.nan)
-
-    base, effects = at(first), np.zeros(width)
-    for column in range(width):
-        change = at(np.where(np.arange(width) == column, second, first)) - base
-        known = change[~np.isnan(change)]
-        effects[column] = np.mean(known**2) if len(known) else 0.0
-    if not effects.sum() > 1e-20 * np.nansum(base**2) / count:
-        return {}
-    order = np.argsort(-effects, kind="stable")
-    return {space.factors[column].name: float(effects[column] / effects.sum()) for column in order}
-
-
-def measured_ablation(evidence: Evidence, confirmation: Sequence[Runs], recommended: Point) -> list[AblationStep]:
-    """From the last ablation that leads to the recommendation, on the blocks that all its steps ran on."""
     settings, history = evidence.settings, evidence.history
     if not changed(settings.reference, recommended):
         return []
@@ -99,15 +80,16 @@ def measured_ablation(evidence: Evidence, confirmation: Sequence[Runs], recommen
     stages = [runs for runs in stages if not changed(runs.calls.labels["recommended"], recommended)][-1:]
     path = [settings.reference, *(stages[0].calls.points if stages else ()), recommended]
     comparison = Comparison(evidence, [*confirmation, *stages], path)
-    shared = np.asarray(comparison.ran.all(axis=0))
-    gains = [gain_of(comparison, row, 0, settings, blocks=shared) for row in range(1, len(path))]
-    last = gains[-1]
-    within_noise = last.amount.ci_low <= 0 and not last.percent.ci_low > 0
-    whole = last.amount.mean if last.amount.mean > 0 and not within_noise else math.nan
-    return [
-        _step(before, after, gain.amount.mean / whole, gain.mean, gain.percent)
-        for (before, after), gain in zip(pairwise(path), gains, strict=True)
-    ]
+    rows = np.flatnonzero(comparison.ran[:, comparison.shared(len(path) - 1)].all(axis=1)).tolist()
+    gains = [gain_of(comparison, row, 0, settings, allowances) for row in rows[1:]]
+    sizes = [gain.amount if gains[-1].withheld else gain.percent for gain in gains]
+    whole = sizes[-1].mean if sizes[-1].ci_low > 0 else math.nan
+    steps = []
+    for (before, after), gain, size in zip(pairwise(rows), gains, sizes, strict=True):
+        step = _step(path[before], path[after], size.mean / whole, gain.mean, gain.percent)
+        harmful = comparison.lead(before, after, _FALSE_ALARM / len(gains)).ci_low > 0
+        steps.append(replace(step, harmful=bool(harmful)))
+    return steps
 
 
 def predicted_ablation(evidence: Evidence, loss: Predictor, recommended: Point) -> list[AblationStep]:
@@ -145,7 +127,7 @@ def search_history(evidence: Evidence, model: Surrogate) -> list[Milestone]:
         estimate = np.exp(settings.sign * loss)
     else:
         estimate = loss if settings.objective == "rank" else settings.sign * loss
-    unwanted = evidence.in_regions(evidence.coded) | np.isin(np.arange(len(loss)), evidence.rejected)
+    unwanted = (evidence.unreliable(evidence.coded) > 0) | np.isin(np.arange(len(loss)), evidence.rejected)
     milestones, calls, tried = [], 0, np.zeros(len(loss), bool)
     for runs in history.stages:
         calls += int(runs.made.sum())

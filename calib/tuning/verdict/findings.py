@@ -14,8 +14,8 @@ from calib.tuning.runs.records import Runs, plain_point
 from calib.tuning.runs.target import STATUSES
 from calib.tuning.study.settings import Settings
 from calib.tuning.surrogate.sample import Sample, response_name
+from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.verdict import Verdict
-from calib.tuning.verdict.warnings import failure_counts
 from designs.factors import describe_factor
 
 _ROWS_AT_ONCE = 4096
@@ -52,12 +52,14 @@ def findings_to_dict(findings: Findings) -> dict[str, Any]:
         "command_line": findings.command_line,
         "fixed": findings.study.get("fixed", {}),
         "objective": settings.objective,
+        "relative": settings.relative,
         "baseline": settings.baseline,
         "gain_percent": gain.percent.mean if gain else None,
         "gain": _plain(gain),
         "above_auto_percent": _plain(verdict.above_auto),
         "confirmation": confirmation and confirmation | {"prediction": _plain(verdict.prediction)},
         "importance": dict(verdict.importance),
+        "importance_intervals": {name: [own.ci_low, own.ci_high] for name, own in verdict.total_effects.items()},
         "ablation": _plain(verdict.ablation),
         "history": _plain(verdict.milestones),
         "subfamilies": _plain(verdict.subfamilies),
@@ -65,7 +67,7 @@ def findings_to_dict(findings: Findings) -> dict[str, Any]:
         "target_seconds": verdict.evidence.history.seconds,
         "deterministic": verdict.evidence.deterministic,
         "failures": failure_counts(verdict.evidence),
-        "failing_regions": [region.spelled(settings.factors) for region in verdict.evidence.regions],
+        "failing_regions": [cause.region for cause in verdict.evidence.failures.causes],
         "warnings": list(verdict.warnings),
         "surface_warnings": list(verdict.surface_warnings),
         "notes": list(verdict.notes),

@@ -1,9 +1,10 @@
-"""The gain of one setting over another, in the user's own costs."""
+"""The gain of one setting over another, by the study's objective and in the user's own costs."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -22,10 +23,12 @@ class Gain:
         reference_mean: That setting's mean cost.
         mean: This setting's.
         amount: How much better this setting's is.
-        percent: The same, as a percentage of the reference's.
+        percent: The gain by the study's objective, as a percentage of the reference's.
         reference_at_least: If some of the reference's runs were cut short: the least that its mean can be.
         percent_at_least: And then the least that the percentage can be.
         withheld: Why there is no percentage, or "".
+        percent_of_mean: `amount` as a percentage of the reference's mean. With a plain mean as the objective, it is
+            `percent`.
     """
 
     over: str
@@ -36,20 +39,25 @@ class Gain:
     reference_at_least: float = math.nan
     percent_at_least: float = math.nan
     withheld: str = ""
+    percent_of_mean: Estimate = UNKNOWN
 
 
-def gain_of(
-    comparison: Comparison,
-    row: int,
-    reference: int,
-    settings: Settings,
-    *,
-    chosen_from: int = 1,
-    blocks: np.ndarray | bool = True,
-) -> Gain:
-    """On all blocks, or on some. The intervals allow for the setting being the best of `chosen_from` (Bonferroni)."""
-    over, rows = settings.reference_name, [row, reference]
-    paired = (~np.isnan(comparison.measured[rows]) | comparison.censored[rows]).all(axis=0) & blocks
+class Allowances(NamedTuple):
+    """What an interval must allow for, beyond the spread of its own runs.
+
+    Attributes:
+        chosen_from: The number of candidates of which the setting is the best. Bonferroni's correction covers that.
+        outliers: The squared coefficient of variation that rare bad runs gave the search's costs. A short confirmation
+            may meet none of them, so its standard error is taken to be at least what they would cause.
+    """
+
+    chosen_from: int = 1
+    outliers: float = 0.0
+
+
+def gain_of(comparison: Comparison, row: int, reference: int, settings: Settings, allowances: Allowances) -> Gain:
+    """On the blocks that the two share."""
+    over, rows, paired = settings.reference_name, [row, reference], comparison.shared(row)
     if not paired.any():
         return Gain(over, withheld=f"it and the {over} have no run in common that gave a cost")
     censored, reference_censored = comparison.censored[rows][:, paired].sum(axis=1)
@@ -65,35 +73,60 @@ def gain_of(
         share = 100 * (1 - own.mean() / least)
         return Gain(over, mean=own.mean(), reference_at_least=least, percent_at_least=share, withheld=reason)
     theirs = comparison.units(np.where(paired, theirs, np.nan))
-    amount, percent = _estimates(own, theirs, settings.sign, chance=0.05 / max(1, chosen_from))
+    chance = 0.05 / max(1, allowances.chosen_from)
+    least_error = math.sqrt(2 * allowances.outliers / paired.sum()) if row != reference else 0.0
+    amount, of_mean = _of_means(own, theirs, settings.sign, chance, least_error)
     if len(own) == 1 and comparison.exact:
-        amount, percent = Estimate.around(amount.mean, 0.0), Estimate.around(percent.mean, 0.0)
-    reason = f"the {over}'s mean is 0, or within noise of it" if math.isnan(percent.mean) else ""
-    return Gain(over, float(theirs.mean()), float(own.mean()), amount, percent, withheld=reason)
+        amount, of_mean = Estimate.around(amount.mean, 0.0), Estimate.around(of_mean.mean, 0.0)
+    percent = of_mean
+    if settings.objective != "mean" or comparison.logarithmic:
+        lead = comparison.lead(row, reference, chance)
+        if settings.objective == "mean" and len(own) > 1:
+            least_margin = float(stats.norm.isf(chance / 2)) * least_error
+            lead = Estimate.around(lead.mean, max(lead.ci_high - lead.mean, least_margin))
+        percent = _as_percent(lead, comparison, theirs, settings)
+    reason = f"the {over}'s {settings.response_name} is 0, or within noise of it" if math.isnan(percent.mean) else ""
+    means = float(theirs.mean()), float(own.mean())
+    return Gain(over, *means, amount, percent, withheld=reason, percent_of_mean=of_mean)
 
 
-def _estimates(own: np.ndarray, theirs: np.ndarray, sign: float, chance: float) -> tuple[Estimate, Estimate]:
+def _as_percent(lead: Estimate, comparison: Comparison, theirs: np.ndarray, settings: Settings) -> Estimate:
+    ends = np.array([lead.mean, lead.ci_low, lead.ci_high])
+    if comparison.logarithmic:
+        side = settings.sign * np.sign(theirs.mean())
+        with np.errstate(over="ignore"):
+            ends = -side * np.expm1(-side * ends)
+    elif settings.objective == "median":
+        ends = ends / (abs(np.median(theirs)) or math.nan)
+    return Estimate(*(100 * ends + 0.0).tolist())
+
+
+def _of_means(
+    own: np.ndarray, theirs: np.ndarray, sign: float, chance: float, least_error: float
+) -> tuple[Estimate, Estimate]:
     """The difference by Student's interval, and the ratio by the jackknife: on its logarithm, where it has one."""
     count, size = len(own), abs(theirs.mean())
     difference = sign * (theirs - own)
-    percent = 100 * difference.mean() / size if size else math.nan
+    percent = float(100 * difference.mean() / size) if size else math.nan
     if not difference.any():
         return Estimate(0.0, 0.0, 0.0), Estimate(0.0, 0.0, 0.0)
     if count < 2:
         return Estimate.around(float(difference.mean()), math.nan), Estimate.around(percent, math.nan)
-    quantile = float(stats.t.isf(chance / 2, count - 1))
-    amount = Estimate.around(float(difference.mean()), quantile * float(stats.sem(difference)))
+    quantile, least_margin = float(stats.t.isf(chance / 2, count - 1)), float(stats.norm.isf(chance / 2)) * least_error
+    margin = max(quantile * float(stats.sem(difference)), least_margin * math.sqrt((own.mean() ** 2 + size**2) / 2))
+    amount = Estimate.around(float(difference.mean()), margin)
     same_sign = (theirs > 0).all() or (theirs < 0).all()
     if not size or (not same_sign and size <= quantile * stats.sem(theirs)):
         return amount, UNKNOWN
     without_own, without_theirs = own.sum() - own, theirs.sum() - theirs
     if (without_own > 0).all() and (without_theirs > 0).all():
-        margin = quantile * _jackknife_error(np.log(without_own / without_theirs))
+        margin = max(quantile * _jackknife_error(np.log(without_own / without_theirs)), least_margin)
         with np.errstate(over="ignore"):
             ends = 100 * sign * (1 - own.mean() / theirs.mean() * np.exp([-margin, margin]))
         return amount, Estimate(percent, float(ends.min()), float(ends.max()))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return amount, Estimate.around(percent, 100 * quantile * _jackknife_error(without_own / abs(without_theirs)))
+        left_out = (without_theirs - without_own) / abs(without_theirs)
+    return amount, Estimate.around(percent, 100 * quantile * _jackknife_error(left_out))
 
 
 def _jackknife_error(left_out: np.ndarray) -> float:

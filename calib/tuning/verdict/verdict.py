@@ -8,22 +8,25 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calib.errors import JobError
-from calib.tuning.evidence.comparison import Comparison, confirmed, outranked_row
+from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.evidence.objective import stated
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, point_text
 from calib.tuning.runs.target import CAPPED, Point
-from calib.tuning.search.acquisition import Acquisition
+from calib.tuning.search.decision import Decision, recommendation
 from calib.tuning.search.protocol import best_design_point
 from calib.tuning.search.sequential import last_confirmation
 from calib.tuning.study.settings import BASELINE, Budget, Settings
 from calib.tuning.surrogate.sample import Sample
 from calib.tuning.surrogate.surface import StudySurface, branch_surface, design_costs, design_surface, whole_surface
 from calib.tuning.surrogate.surrogate import Surrogate, has_costs
-from calib.tuning.verdict import explanation, warnings
+from calib.tuning.verdict import explanation, importance, warnings
 from calib.tuning.verdict.confirmation import Confirmation, confirm
 from calib.tuning.verdict.explanation import AblationStep, Milestone
+from calib.tuning.verdict.failures import failure_warnings
+from calib.tuning.verdict.gain import Allowances
 from calib.tuning.verdict.prediction import Prediction, checked_by_confirmation, checked_by_design
 from calib.tuning.verdict.subfamilies import Subfamily, subfamilies
 
@@ -39,13 +42,18 @@ class Verdict:
     above_auto: Estimate | None
     surface: StudySurface | None = None
     prediction: Prediction | None = None
-    importance: Mapping[str, float] = field(default_factory=dict)
+    total_effects: Mapping[str, Estimate] = field(default_factory=dict)
     ablation: Sequence[AblationStep] = ()
     milestones: Sequence[Milestone] = ()
     subfamilies: Sequence[Subfamily] = ()
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     surface_warnings: Sequence[str] = ()
+
+    @property
+    def importance(self) -> dict[str, float]:
+        """The estimates of the total effects."""
+        return {name: share.mean for name, share in self.total_effects.items()}
 
     @property
     def above_yardstick(self) -> Estimate | None:
@@ -59,17 +67,18 @@ def judge(history: History, settings: Settings, *, finished: bool, auto_costs: M
     if np.isnan(evidence.costs().measured).all():
         raise JobError("no run has given a cost yet, so there is nothing to report")
     budgeted = isinstance(settings.method, Budget)
-    model = Surrogate(evidence) if budgeted and has_costs(evidence) else None
-    stages = _finished_confirmation(history)
+    decision = Decision(evidence) if budgeted and has_costs(evidence) else None
+    model, stages, allowances = decision.surrogate if decision else None, _finished_confirmation(history), Allowances()
     if stages:
-        comparison, winner = confirmed(evidence, stages)
-        confirmation = confirm(evidence, stages, comparison, winner)
+        comparison, winner = recommendation(evidence, decision, stages)
+        allowances = Allowances(len(comparison.points) - 1, _outliers(evidence, model))
+        confirmation = confirm(evidence, stages, comparison, winner, allowances)
         above = _above_auto(comparison, winner, history, auto_costs)
         verdict = Verdict(evidence, finished, comparison.points[winner], confirmation, above)
     else:
-        verdict = Verdict(evidence, finished, _best_so_far(evidence, model), None, None)
+        verdict = Verdict(evidence, finished, decision.incumbent() if decision else _best_so_far(evidence), None, None)
     if model:
-        verdict = _explained_by_search(verdict, model, stages)
+        verdict = _explained_by_search(verdict, model, stages, allowances)
     elif not budgeted:
         verdict = _explained_by_design(verdict)
     if surface := verdict.surface:
@@ -78,10 +87,10 @@ def judge(history: History, settings: Settings, *, finished: bool, auto_costs: M
         verdict = replace(
             verdict,
             surface=replace(surface, fit=surface.fit.centred_on(own, label)),
-            subfamilies=subfamilies(surface.sample, surface.fit.surface.model, settings),
+            subfamilies=subfamilies(surface.sample, surface.fit.surface.model, evidence.settings),
         )
     verdict = replace(verdict, surface_warnings=warnings.of_surface_alone(evidence, verdict.surface))
-    return replace(verdict, warnings=_warnings(verdict, model), notes=_notes(verdict, stages))
+    return replace(verdict, warnings=_warnings(verdict, model), notes=_notes(verdict))
 
 
 def _finished_confirmation(history: History) -> list[Runs]:
@@ -89,26 +98,30 @@ def _finished_confirmation(history: History) -> list[Runs]:
     return stages if stages and stages[0].made.all() else []
 
 
-def _best_so_far(evidence: Evidence, model: Surrogate | None) -> Point:
-    if model:
-        return Acquisition(evidence, model, np.random.default_rng(0)).incumbent()
+def _outliers(evidence: Evidence, model: Surrogate | None) -> float:
+    if not model or evidence.deterministic or not evidence.has_ratios:
+        return 0.0
+    return model.outlier_variance(evidence.settings.space.code([evidence.settings.reference]))
+
+
+def _best_so_far(evidence: Evidence) -> Point:
     best = None if isinstance(evidence.settings.method, Budget) else best_design_point(evidence)
     measured = ~np.isnan(evidence.costs().measured)
     return best or evidence.history.points[evidence.runs.calls.point[measured][0]]
 
 
-def _explained_by_search(verdict: Verdict, model: Surrogate, stages: list[Runs]) -> Verdict:
+def _explained_by_search(verdict: Verdict, model: Surrogate, stages: list[Runs], allowances: Allowances) -> Verdict:
     evidence = verdict.evidence
-    varies = np.ptp(model.costs.measured[~np.isnan(model.costs.measured)]) > 0
-    shares = explanation.importance(evidence, model.expected_loss) if varies else {}
+    effects = importance.of_surrogate(evidence, model)
+    shares = {name: share.mean for name, share in effects.items()}
     surface = whole_surface(evidence) or branch_surface(evidence, verdict.recommended, shares)
     confirmation = verdict.confirmation
     return replace(
         verdict,
         surface=surface,
         prediction=checked_by_confirmation(evidence, surface, confirmation) if surface and confirmation else None,
-        importance=shares,
-        ablation=explanation.measured_ablation(evidence, stages, verdict.recommended) if stages else [],
+        total_effects=effects,
+        ablation=explanation.measured_ablation(evidence, stages, verdict.recommended, allowances) if stages else [],
         milestones=explanation.search_history(evidence, model),
     )
 
@@ -127,7 +140,7 @@ def _explained_by_design(verdict: Verdict) -> Verdict:
     return replace(
         verdict,
         prediction=checked_by_design(evidence, surface),
-        importance=explanation.importance(evidence, loss),
+        total_effects=importance.of_surface(evidence, surface.fit.surface),
         ablation=explanation.predicted_ablation(evidence, loss, verdict.recommended),
     )
 
@@ -143,17 +156,20 @@ def _above_auto(
 
 def _warnings(verdict: Verdict, model: Surrogate | None) -> list[str]:
     evidence, surface = verdict.evidence, verdict.surface
-    found = [*_standing(verdict), *evidence.settings.notes, *warnings.failures(evidence), *warnings.penalties(evidence)]
-    if surface:
-        elsewhere = {*verdict.surface_warnings, *surface.choices}
-        found += [warning for warning in surface.fit.warnings if warning not in elsewhere]
+    found = [*_standing(verdict), *evidence.settings.notes, *failure_warnings(evidence, verdict.recommended)]
+    found += warnings.penalties(evidence)
+    if isinstance(evidence.settings.method, Budget):
+        found += warnings.constant_costs(evidence)
+        found += warnings.boundary(evidence, verdict.recommended, verdict.total_effects)
+    elif surface:
+        found += surface.fit.warnings
     else:
         found.append("Too few settings have a cost to fit a surface to, so there are no coefficients or effects.")
     return [
         *found,
+        *warnings.two_measures(evidence, verdict.confirmation),
         *warnings.determinism(evidence, surface),
         *warnings.dominant_runs(evidence, model),
-        *warnings.boundary(evidence, verdict.recommended, surface),
         *warnings.few_instances(evidence, verdict.confirmation),
         *warnings.drowned_instances(evidence),
     ]
@@ -170,21 +186,25 @@ def _standing(verdict: Verdict) -> list[str]:
     return []
 
 
-def _notes(verdict: Verdict, stages: list[Runs]) -> list[str]:
+def _notes(verdict: Verdict) -> list[str]:
     """What calib decided, with the option that changes it."""
     evidence, settings = verdict.evidence, verdict.evidence.settings
-    aim = f"{'highest' if settings.maximize else 'lowest'} {settings.objective.replace('-', ' ')}"
-    notes = [f"The aim is the {aim} of the {settings.response_name} (objective, direction)."]
-    if settings.relative and not settings.relative_asked and settings.objective in ("mean", "median"):
+    notes, budgeted = [stated(settings)], isinstance(settings.method, Budget)
+    if evidence.study_settings.relative and not evidence.has_ratios and budgeted:
         notes.append(
-            'Each instance counts relative to its own level; response = "cost" gives costly instances more weight.'
+            "Relative costs were not used: some costs are 0, nearly 0 or of either sign, so ratios mean nothing."
         )
+    if budgeted and settings.baseline and settings.simplify:
+        notes.append(
+            "A parameter keeps its baseline value unless changing it is likely to gain. Set simplify = false to allow "
+            "any change."
+        )
+    if not verdict.total_effects and len(settings.factors) > 1 and (budgeted or verdict.surface):
+        notes.append("The factors are not ranked by importance, because none of them explains more than noise.")
     if settings.baseline is None:
         notes.append("Gains are over the centre of the ranges; give the settings in use today under [baseline].")
     if verdict.surface:
         notes += verdict.surface.choices
-    if stages and outranked_row(stages) is not None:
-        notes.append("The surface's optimum ran only as a check: the search's many runs put it behind the race winner.")
     planned = {text for runs in evidence.history.of_kind(BASELINE) for text in runs.calls.texts}
     if skipped := sum(point_text(point) not in planned for point in settings.initial):
         notes.append(f"{skipped} of the initial settings were not run: they get at most a quarter of the first budget.")

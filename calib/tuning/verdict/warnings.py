@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
-from calib.analysis.diagnostics.warnings import LACK_OF_FIT, residual_warnings
 from calib.errors import some
 from calib.tuning.evidence.comparison import INSTANCES_AS_UNITS
+from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.runs.history import RETRY
 from calib.tuning.runs.records import mean_by, quantile_by
-from calib.tuning.runs.target import CAPPED, REJECTED, STATUSES, TIMEOUT, Point
-from calib.tuning.search.retries import retries_are_vain
+from calib.tuning.runs.target import CAPPED, TIMEOUT, Point
 from calib.tuning.study.settings import Budget
 from calib.tuning.surrogate.surface import StudySurface
 from calib.tuning.surrogate.surrogate import Surrogate
@@ -24,66 +22,6 @@ _DOMINANT = 0.25  # the share of a total that a few runs must add to it
 _LEAST_RUNS_FOR_USUAL = 3
 _DROWNED = 20  # instances that differ so many times in cost
 _GOOD_FIT = 0.99
-_GROSS_LACK_OF_FIT = 0.5  # of the response's spread
-
-
-def failure_counts(evidence: Evidence) -> dict[str, int]:
-    """How many calls ended in each status that is a failure."""
-    return dict(
-        Counter(STATUSES[status] for runs in evidence.history.everything for status in runs.status[runs.failed])
-    )
-
-
-def failures(evidence: Evidence) -> list[str]:
-    """What failed, where, and what was made of it."""
-    counts, history, settings = failure_counts(evidence), evidence.history, evidence.settings
-    if not counts:
-        return []
-    kinds = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    found = [f"{sum(counts.values()):,} of {history.calls_made:,} runs failed ({kinds}). None is given a cost."]
-    for region in evidence.regions:
-        found.append(
-            f"Runs fail in the region {region.spelled(settings.factors)}: {region.failures:,} of {region.runs:,} "
-            "there. calib avoided it; narrow the ranges, or add it to forbidden, to spare those runs."
-        )
-    if len(evidence.dead_instances):
-        names = some([history.instances[index].name for index in evidence.dead_instances])
-        found.append(f"No run finished on {names}, so the result says nothing of those instances.")
-    return [*found, *_unrelated(evidence), *_timeouts(evidence), *_rejections(evidence)]
-
-
-def _unrelated(evidence: Evidence) -> list[str]:
-    first = evidence.history.runs(retried=False)
-    explained = evidence.in_regions(evidence.coded)[first.calls.point]
-    explained |= np.isin(first.calls.instance, evidence.dead_instances)
-    if not (count := int((first.broke & ~explained).sum())):
-        return []
-    retries = evidence.history.of_kind(RETRY)
-    text = (
-        f"{count:,} of the failures show no pattern in the settings, so they count against none, and are left out of "
-        f"the surface and the comparisons. Of {sum(int(runs.made.sum()) for runs in retries):,} retries "
-        f"(retries = {evidence.settings.retries}), {sum(int(runs.ok.sum()) for runs in retries):,} succeeded."
-    )
-    if retries_are_vain(evidence):
-        text += " As the failures repeat with their seeds, the later ones were not retried."
-    return [text]
-
-
-def _timeouts(evidence: Evidence) -> list[str]:
-    costs = evidence.costs()
-    if not (count := int((costs.censored & (costs.runs.status == TIMEOUT)).sum())):
-        return []
-    known = "only that its cost is at least the timeout" if evidence.timed else "nothing of its cost"
-    return [
-        f"{count:,} runs timed out. Such a run tells {known}, so it counts as worse than those that finished, and is "
-        "in no mean. The surface lacks those runs, so it is too optimistic near them; raise timeout to measure them."
-    ]
-
-
-def _rejections(evidence: Evidence) -> list[str]:
-    if not (evidence.runs.status == REJECTED).any():
-        return []
-    return [f"The target rejected {len(evidence.rejected):,} settings by answering Inf; none of them is recommended."]
 
 
 def penalties(evidence: Evidence) -> list[str]:
@@ -118,17 +56,10 @@ def determinism(evidence: Evidence, surface: StudySurface | None) -> list[str]:
 
 
 def of_surface_alone(evidence: Evidence, surface: StudySurface | None) -> list[str]:
-    """Those of a surface's warnings that stand with its plots, since they do not bear on the recommendation.
-
-    A search does not rest on the surface, and its runs crowd where costs are low and steady. So nearly every real
-    target shows unequal variance and some lack of fit there, and only a gross one is worth a warning of its own.
-    """
+    """A search does not rest on its surface, so that surface's warnings stand with its plots and nowhere else."""
     if not surface or not isinstance(evidence.settings.method, Budget):
         return []
-    found = residual_warnings(surface.fit.checks, tuned=True)
-    if LACK_OF_FIT in found and surface.fit.checks.relative_rmse > _GROSS_LACK_OF_FIT:
-        del found[LACK_OF_FIT]
-    return list(found.values())
+    return [warning for warning in surface.fit.warnings if warning not in surface.choices]
 
 
 def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:
@@ -150,13 +81,12 @@ def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:
         found = _dominance(own[good] / level[good], np.maximum(model.usual[good] / level[good], 1.0), least=2)
     if not found:
         return []
-    where = f", more often where {' or '.join(model.risk.causes)}" if model and model.risk.causes else ""
     counted = (
         'They count in full, and make means uncertain; objective = "median" or "geometric-mean" gives them less say.'
         if settings.objective == "mean"
         else f'objective = "{settings.objective}" gives them little say, and "mean" would count them in full.'
     )
-    return [f"A few runs dominate the means: {found}{where}. {counted}"]
+    return [f"A few runs dominate the means: {found}. {counted}"]
 
 
 def _dominance(cost: np.ndarray, usual: np.ndarray, least: int = 1) -> str:
@@ -183,23 +113,52 @@ def few_instances(evidence: Evidence, confirmation: Confirmation | None) -> list
     return [f"{cause} for new instances. Give at least {INSTANCES_AS_UNITS} under test_instances, or raise holdout."]
 
 
-def boundary(evidence: Evidence, recommended: Point, surface: StudySurface | None) -> list[str]:
-    """For the factors that the surface, which has its own such warning, lacks."""
-    space, shown = evidence.settings.space, {factor.name for factor in surface.fit.factors} if surface else set()
+def boundary(evidence: Evidence, recommended: Point, importance: Mapping[str, Estimate]) -> list[str]:
+    """Within a budget: the factors that matter, and that the search moved to an end of their range."""
+    space, baseline = evidence.settings.space, evidence.settings.baseline or {}
     edges = [
         f"{factor.name} ({'high' if coded > 0 else 'low'})"
         for factor, coded in zip(space.factors, space.code([recommended])[0], strict=True)
-        if not factor.categorical and factor.name not in shown and abs(abs(coded) - 1) < 1e-6
+        if not factor.categorical
+        and abs(abs(coded) - 1) < 1e-6
+        and recommended[factor.name] != baseline.get(factor.name)
+        if factor.name in importance and importance[factor.name].ci_low > 0
     ]
     if not edges:
         return []
     return [f"The recommended setting is on the boundary for {some(edges)}: a better one may lie beyond it."]
 
 
+def constant_costs(evidence: Evidence) -> list[str]:
+    """Within a budget: whether the target seems to ignore its parameters."""
+    runs = evidence.runs.subset(evidence.runs.ok)
+    if np.ptp(runs.cost):
+        return []
+    return [
+        f"The {evidence.settings.response_name} is the same in every run. Check that the target uses its parameters."
+    ]
+
+
+def two_measures(evidence: Evidence, confirmation: Confirmation | None) -> list[str]:
+    """Whether the plain mean says the opposite of the objective."""
+    gain, name = confirmation.candidates[0].gain if confirmation else None, evidence.settings.response_name
+    if not gain or not (gain.percent.mean > 0 > gain.percent_of_mean.mean):
+        return []
+    options = (
+        'response = "cost"' if evidence.settings.objective == "mean" else 'objective = "mean" and response = "cost"'
+    )
+    return [
+        f"Two measures disagree. The recommended setting gains {gain.percent.mean:.3g}% by the study's objective, but "
+        f"its plain mean {name} is {-gain.percent_of_mean.mean:.3g}% worse than the {gain.over}'s. If the plain mean "
+        f"is what matters to you, tune again with {options}."
+    ]
+
+
 def drowned_instances(evidence: Evidence) -> list[str]:
     """Whether the costly instances decide alone."""
     settings, runs = evidence.settings, evidence.runs.subset(evidence.runs.ok)
     scale = mean_by(runs.calls.instance, abs(runs.cost))
-    if settings.relative or settings.objective != "mean" or not np.nanmax(scale) > _DROWNED * np.nanmin(scale):
+    chosen = settings.relative or settings.objective != "mean" or not evidence.has_ratios or settings.max_bound
+    if chosen or not np.nanmax(scale) > _DROWNED * np.nanmin(scale):
         return []
     return [f'Some instances cost over {_DROWNED} times as much as others, and drown them: set response = "relative".']

@@ -1,0 +1,126 @@
+"""The one decision rule of a search: the setting with the best expected objective, given all the runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from calib.tuning.evidence.comparison import Comparison, candidates_of
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.records import Runs
+from calib.tuning.runs.target import Point
+from calib.tuning.surrogate.effort import excess_effort
+from calib.tuning.surrogate.surrogate import Surrogate
+
+# The posterior probability of a gain at which a change from the baseline is kept. A change without effect stays near
+# 0.5. On the development set, 0.6 and 0.7 took back changes that truly gained.
+LIKELY = 0.55
+_STILL_IN_RACE = 0.1  # a finalist drops out once it is less likely than this to beat the best
+_FAILURES_FIRST = 1e3  # breaking the limit on failures outweighs any excess of effort
+
+
+class Decision:
+    """Ranks settings by a surrogate that has seen the search, the race and the confirmation."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.surrogate = evidence, Surrogate(evidence)
+        self._space = evidence.settings.space
+        self._excess_effort = excess_effort(evidence, self.surrogate.costs.runs, by_mean=True)
+
+    def obstacles(self, coded: np.ndarray, trial: bool = False) -> np.ndarray:
+        """0 at points that are expected to keep the limits on effort and failures; otherwise how badly they do not."""
+        failing = self.evidence.suspect(coded) + (0 if trial else self.evidence.unreliable(coded))
+        return self._excess_effort(coded) + _FAILURES_FIRST * failing
+
+    def order(self, coded: np.ndarray) -> np.ndarray:
+        """Of some points, from the one to recommend first."""
+        return np.lexsort((self._expected(coded), self.obstacles(coded)))
+
+    def incumbent(self) -> Point:
+        """The best of the settings that have a cost."""
+        costs, evidence = self.surrogate.costs, self.evidence
+        tried = np.setdiff1d(costs.runs.calls.point[~np.isnan(costs.measured)], evidence.rejected)
+        tried = tried if len(tried) else np.unique(costs.runs.calls.point)
+        coded, baseline = evidence.coded[tried], evidence.history.place(evidence.settings.reference)
+        outside = self._space.beyond_ranges(coded) & (tried != baseline)
+        best = np.lexsort((self.surrogate.score(coded), self.obstacles(coded), outside))[0]
+        return evidence.history.points[tried[best]]
+
+    def survivors(self, race: Sequence[Runs]) -> list[Point]:
+        """The finalists of the last heat that may still be the best, the best first. Empty if they all fail."""
+        comparison = Comparison(self.evidence, race, race[-1].calls.points)
+        points = [comparison.points[row] for row in comparison.sound() if not comparison.failing()[row]]
+        if not points:
+            return []
+        coded = self._space.code(points)
+        order = np.argsort(self._expected(coded), kind="stable")
+        chances = 1 - self._chance_of_gain(coded[order[0]], coded[order[1:]])
+        return [points[order[0]], *(points[row] for row in order[1:][chances > _STILL_IN_RACE])]
+
+    def winner(self, confirmation: Sequence[Runs]) -> tuple[Comparison, int]:
+        """A confirmation's comparison, and the row of the candidate to recommend."""
+        comparison, reference = candidates_of(self.evidence, confirmation)
+        rows, coded = comparison.sound(), self._space.code(comparison.points)
+        best = rows[int(self._expected(coded[rows]).argmin())]
+        if self._baseline() is not None and reference in rows and best != reference:
+            return comparison, best if self._chance_of_gain(coded[best], coded[[reference]])[0] > LIKELY else reference
+        return comparison, best
+
+    def simplified(self, point: np.ndarray) -> np.ndarray:
+        """With its changes from the baseline taken back, the least useful first, until each is likely to gain."""
+        baseline = self._baseline()
+        while baseline is not None:
+            columns = np.flatnonzero(abs(point - baseline) > 0)
+            options = self._taken_back(point, baseline, list(columns[:, None]))
+            usable = self._usable(point, options)
+            if not usable.any():
+                break
+            columns, chances = columns[usable], self._chance_of_gain(point, options[usable])
+            unlikely = columns[np.argsort(chances)][: int((chances < LIKELY).sum())]
+            if not len(unlikely):
+                break
+            # Half of them go at once, which spares most of the passes where there are many factors.
+            half, one = self._taken_back(point, baseline, [unlikely[: math.ceil(len(unlikely) / 2)], unlikely[:1]])
+            harmless = self._usable(point, half[None])[0] and self._chance_of_gain(point, half[None])[0] < LIKELY
+            point = half if harmless else one
+        return point
+
+    def _baseline(self) -> np.ndarray | None:
+        settings = self.evidence.settings
+        return self._space.code([settings.baseline])[0] if settings.baseline and settings.simplify else None
+
+    def _taken_back(self, point: np.ndarray, baseline: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:
+        options = np.tile(np.where(np.isnan(point), baseline, point), (len(groups), 1))
+        for option, columns in zip(options, groups, strict=True):
+            option[columns] = baseline[columns]
+        settled = self._space.settle(options)
+        return np.where(np.isclose(settled, baseline), baseline, settled)
+
+    def _usable(self, point: np.ndarray, options: np.ndarray) -> np.ndarray:
+        """A baseline's value cannot be taken if it is outside its range, or if rounding or a bound moves it."""
+        baseline = self._baseline()
+        fewer = (abs(options - baseline) > 0).sum(axis=1) < (abs(point - baseline) > 0).sum()
+        inside = self._space.allowed(options) & ~self._space.beyond_ranges(options)
+        return fewer & inside & (self.obstacles(options) <= self.obstacles(point[None]))
+
+    def _expected(self, coded: np.ndarray) -> np.ndarray:
+        """The loss is exponential in the score, so the score of the expected loss has half the variance added."""
+        mean, covariance = self.surrogate.posterior(coded)
+        return mean + covariance.diagonal() / 2
+
+    def _chance_of_gain(self, point: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The posterior probability that a point is better than each of some others."""
+        mean, covariance = self.surrogate.posterior(np.vstack([point, others]))
+        variance = covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:]
+        return stats.norm.cdf((mean[1:] - mean[0]) / np.sqrt(variance.clip(np.finfo(float).tiny)))
+
+
+def recommendation(evidence: Evidence, decision: Decision | None, stages: Sequence[Runs]) -> tuple[Comparison, int]:
+    """A confirmation's comparison and its winner. Without a surrogate, as in a design, its own runs decide."""
+    if decision:
+        return decision.winner(stages)
+    comparison, reference = candidates_of(evidence, stages)
+    return comparison, comparison.best(reference)

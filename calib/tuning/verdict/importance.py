@@ -1,0 +1,75 @@
+"""Which factors matter: their total Sobol effects on the objective, with intervals from the model's posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+from calib.analysis.models.surface import Surface
+from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.surrogate.surrogate import Surrogate
+
+_PREDICTIONS = 4000  # for all the factors together; it bounds the time
+_SAMPLE = (100, 600)  # the least and the most points
+_DRAWS = 200
+_CONVINCING = np.log(20)  # the Bayes factor that Kass and Raftery (1995) call strong evidence
+_SIGNIFICANT = 0.05
+_NEGLIGIBLE = 0.01  # a lower end below this share is given as 0, which a posterior of a square never reaches
+
+Model = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from coded points to a prediction, and draws of it
+
+
+def of_surrogate(evidence: Evidence, surrogate: Surrogate) -> dict[str, Estimate]:
+    """Empty unless the runs are much likelier with effects than with noise alone."""
+    if not np.ptp(surrogate.costs.measured[~np.isnan(surrogate.costs.measured)]):
+        return {}
+    if surrogate.log_bayes_factor() < _CONVINCING:
+        return {}
+    rng = np.random.default_rng(0)
+    return _total_effects(evidence, lambda at: (surrogate.expected_loss(at), surrogate.loss_surfaces(at, _DRAWS, rng)))
+
+
+def of_surface(evidence: Evidence, surface: Surface) -> dict[str, Estimate]:
+    """Empty unless the F test finds that the surface explains more than noise."""
+    terms = slice(1, len(surface.terms))
+    estimates, covariance = surface.estimates[terms], np.nan_to_num(surface.covariance[terms, terms])
+    if not surface.exact and surface.df_resid and len(estimates):
+        f = estimates @ np.linalg.pinv(covariance) @ estimates / len(estimates)
+        if stats.f.sf(f, len(estimates), surface.df_resid) > _SIGNIFICANT:
+            return {}
+    errors = np.random.default_rng(0).multivariate_normal(0 * estimates, covariance, _DRAWS, check_valid="ignore")
+
+    def model(coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        predicted = surface.predict(coded)
+        return predicted, predicted + errors @ surface.rows(coded)[:, terms].T
+
+    return _total_effects(evidence, model)
+
+
+def _total_effects(evidence: Evidence, model: Model) -> dict[str, Estimate]:
+    """As shares of their sum, the largest first, over the settings that are allowed and reliable.
+
+    It is Jansen's (1999) estimate: half the mean squared change when one factor alone is drawn anew.
+    """
+    space = evidence.settings.space
+    width = len(space.factors)
+    count = min(max(_PREDICTIONS // width, _SAMPLE[0]), _SAMPLE[1])
+    unit = stats.qmc.Halton(2 * width, rng=np.random.default_rng(0)).random(count)
+    first, second = space.from_unit(unit[:, :width]), space.from_unit(unit[:, width:])
+    points = space.settle(np.vstack([first, *(np.where(own, second, first) for own in np.eye(width, dtype=bool))]))
+    usable = (space.allowed(points) & (evidence.unreliable(points) == 0)).reshape(width + 1, count)
+    paired = usable[1:] & usable[0]
+    values = np.vstack(model(points)).reshape(-1, width + 1, count)
+    effects = ((values[:, 1:] - values[:, :1]) ** 2 * paired).sum(axis=2) / paired.sum(axis=1).clip(1)
+    if not effects[0].sum() > 1e-20 * np.mean(values[0] ** 2):  # no more than rounding
+        return {}
+    shares = effects / effects.sum(axis=1, keepdims=True)
+    low, high = np.quantile(shares[1:], [0.025, 0.975], axis=0)
+    low, high = np.minimum(np.where(low < _NEGLIGIBLE, 0, low), shares[0]), np.maximum(high, shares[0])
+    return {
+        space.factors[column].name: Estimate(float(shares[0, column]), float(low[column]), float(high[column]))
+        for column in np.argsort(-shares[0], kind="stable")
+    }
