@@ -10,9 +10,9 @@ import numpy as np
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.search.decision import Decision
 from calib.tuning.surrogate.features import row_keys
-from calib.tuning.surrogate.sampling import along, blended, nearby, scattered
+from calib.tuning.surrogate.sampling import along, nearby, scattered
 
-# The evolution of candidates. These sizes bound calib's own time; larger ones found no better settings.
+# The evolution of candidates. These sizes bound calib's own time.
 _ELITE = 6
 _GENERATIONS = 3
 _OFFSPRING = 150
@@ -22,33 +22,23 @@ _ANYWHERE = 60
 _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
 _STEPS = (0.03, 0.7)  # the least and the greatest size of a step, in coded units
 
-# The heuristics below are kept because the ablation in docs/search.md gets worse without each.
+# Heuristics. docs/search.md has what each earns on the development set.
 _EXPLORATION = (2.2, 1.2)  # times the posterior standard deviation, at the start of the search and at its end
-_NEAR_BASELINE = 0.4  # the share of the first round, and of the offspring, that takes values from the baseline
-_KEPT = 0.65  # the chance that such a point has a factor's value from the baseline
-_BRANCH_SHARE = 0.5  # of a round, for other levels than the incumbent's
-_BRANCHES_UNTIL = 0.7  # of the search
-_MOST_BRANCHES_AT_ONCE = 2
+_BRANCH_SHARE = 0.5  # of a round, for other levels than the incumbent's; the other half goes on improving that
+_BRANCHES_UNTIL = 0.7  # of the search; a branch that takes the lead later could not be tuned in time
+_MOST_BRANCHES_AT_ONCE = 2  # so that each gets a few settings in the smallest round
 _POINTS_TO_TUNE = 8  # for each other factor that is active in a branch
 
 Filter = Callable[[np.ndarray], np.ndarray]
 
 
 def spread_out(evidence: Evidence, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Coded points that fill the space, but for where calls fail. Some keep most of the baseline's values."""
-    points = rng.permutation(_partly_baseline(evidence, scattered(evidence.settings.space, count, rng), rng))
+    """Coded points that fill the space, but for where calls fail."""
+    points = scattered(evidence.settings.space, count, rng)
     if evidence.suspect(points).any():
         points = np.vstack([points, scattered(evidence.settings.space, 10 * count, rng)])
         points = points[np.argsort(evidence.suspect(points), kind="stable")]
     return points[:count]
-
-
-def _partly_baseline(evidence: Evidence, points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    space, baseline = evidence.settings.space, evidence.settings.baseline
-    near = int(_NEAR_BASELINE * len(points)) if baseline else 0
-    if not baseline or not near:
-        return points
-    return np.vstack([blended(space, points[:near], space.code([baseline])[0], _KEPT, rng), points[near:]])
 
 
 class Acquisition:
@@ -124,7 +114,6 @@ class Acquisition:
             steps = np.exp(self._rng.uniform(math.log(_STEPS[0]), math.log(_STEPS[1]), size=_OFFSPRING))
             offspring = nearby(self._space, elite, steps, self._rng, fill=_best_values(points))
             offspring = np.vstack([offspring, along(self._space, elite, good, _ALONG, self._rng)])
-            offspring = _partly_baseline(self._evidence, offspring, self._rng)
             last = generation == _GENERATIONS - 1
             points = ranked(np.vstack([elite, offspring, good, anywhere] if last else [elite, offspring]))
         return points[[key not in self._spent for key in row_keys(points)]]

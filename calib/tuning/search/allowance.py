@@ -19,11 +19,11 @@ from calib.tuning.study.settings import Budget
 
 MAX_BUDGET = 30_000
 LEAST_BUDGET = 50
-_CALLS_BEYOND_FACTORS = 40
-_PROBES = 2  # calls kept back to tell an outage by; after any failure, a share more
+_CALLS_BEYOND_FACTORS = 40  # the least race and confirmation, and a first round
+_PROBES = 2  # calls that are reserved for checking whether the target is down; after any failure, a share more
 _PROBE_SHARE = 0.005
-_RECENT_RUNS = 100
-_TIME_MARGIN = 0.97
+_RECENT_RUNS = 100  # from which the time of a call is predicted, since the search moves to quicker or slower settings
+_TIME_MARGIN = 0.97  # of a budget of time is planned for, since that prediction errs
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class _Share:
         return int(min(max(self.share * total, self.least), self.most))
 
 
+# Four fifths of a budget go to the rounds. The least sizes give each of two finalists three runs, and each of five
+# confirmed settings four; beyond the largest, further runs would barely narrow an interval.
 _RACE = _Share(0.06, least=6, most=1500)
 _CONFIRMATION = _Share(0.14, least=20, most=900)  # with the ablation, which runs on the same blocks
 

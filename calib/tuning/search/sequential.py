@@ -42,7 +42,7 @@ from calib.tuning.surrogate.surface import whole_surface
 from calib.tuning.surrogate.surrogate import NOTE, has_costs
 
 _GROUP = 5  # settings that share a block; small groups meet more instances
-_BASELINE_BLOCKS = 2
+_BASELINE_BLOCKS = 2  # enough to show at once whether the baseline works
 _INITIAL_SHARE = 0.25  # of the budget, at most, for the user's own first settings
 _START_SHARE = 0.15  # of the budget, at most, for the first round, which fills the space
 _START_SIZE = (30, 5)  # that round has at most so many settings, and so many more for each factor
@@ -50,11 +50,11 @@ _LEAST_ROUND = 2 * _GROUP  # settings
 # The next two bound calib's own time: the surrogate is fitted ever more rarely, to ever larger observations.
 _ROUND_GROWTH = 0.16  # a round adds this share to the runs so far
 _RUNS_PER_REPEAT = 160  # for each so many runs so far, a setting gets one more block
-_RUNS_PER_FINALIST = 6
-_FINALISTS = (2, 6)
+_RUNS_PER_FINALIST = 6  # at least; with fewer, the race would tell the surrogate nothing new of each
+_FINALISTS = (2, 6)  # the fewest and the most
 _HEATS = 2  # and up to _MOST_HEATS where finalists fail, or time is short
 _MOST_HEATS = 6
-_FIRST_REPEATS = 1
+_FIRST_REPEATS = 1  # one repeat with another cost proves that a target is random
 _CONFIRMED_SETTINGS = 5  # the candidates and the ablation's steps, which share the confirmation's calls
 _PILOT_BLOCKS = 2  # the fewest that give an interval
 _AMPLE_BLOCKS = 30  # once each of those has so many runs, further calls buy further steps

@@ -37,9 +37,10 @@ from scipy.optimize import minimize
 from calib.errors import JobError
 from calib.tuning.surrogate.features import Features
 
+# These two are large beside the observations' unit variance, so that the runs alone decide the level and the trend.
 _LEVEL_VARIANCE = 4.0
 _DEPARTURE_VARIANCE = 9.0
-_LEAST_NOISE = 1e-5
+_LEAST_NOISE = 1e-5  # keeps C invertible for a deterministic target
 _JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
 _PRIOR_REACH = 4.0  # weights stay within so many prior standard deviations
 _SAME_SETTING = 1e-10  # a squared distance that is only rounding
@@ -74,7 +75,12 @@ class Weights(NamedTuple):
 
 
 def prior(factors: int) -> tuple[Weights, Weights]:
-    """The means and the standard deviations of the weights."""
+    """The means and the standard deviations of the weights.
+
+    They are weak priors, and matter only while the runs are few. The means share out the observations' unit variance:
+    most to the factors' smooth effects, the joint term and the noise, and little to the rest. A standard deviation of
+    1.5 lets a weight differ from that twentyfold. The wide one for relevance lets a few factors of many take it all.
+    """
     means = Weights(
         smooth=math.log(0.4 / factors),
         rough=math.log(0.03 / factors),

@@ -58,11 +58,3 @@ def along(space: Space, around: np.ndarray, good: np.ndarray, count: int, rng: n
     moved = np.where(space.numeric, (start + step).clip(-1, 1).round(_DIGITS), start)
     points = space.settle(np.where(np.isnan(moved), stretched(space, rng.random(moved.shape)), moved))
     return points[space.allowed(points)]
-
-
-def blended(space: Space, points: np.ndarray, other: np.ndarray, chance: float, rng: np.random.Generator) -> np.ndarray:
-    """The points, each value replaced with some chance by that of another point, where the result is allowed."""
-    taken = (rng.random(points.shape) < chance) & ~np.isnan(other)
-    mixed = np.where(taken, np.where(space.numeric, other.clip(-1, 1), other), points)
-    mixed = space.settle(np.where(np.isnan(mixed), stretched(space, rng.random(mixed.shape)), mixed))
-    return np.where(space.allowed(mixed)[:, None], mixed, points)
