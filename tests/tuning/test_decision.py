@@ -161,7 +161,8 @@ def test_a_gradual_rise_in_failures_is_named_and_kept_within_the_limit():
     assert 0.5 * (1 - strict.recommended["penalty"]) <= 0.02
     assert any("grows gradually as penalty falls" in warning for warning in strict.warnings)
     lenient = fault_study("infeasible", "infeasible", seed=3, max_failure_rate=0.25)
-    assert 0.05 < 0.5 * (1 - lenient.recommended["penalty"]) <= 0.3
+    assert 0.5 * (1 - lenient.recommended["penalty"]) <= 0.25
+    assert fault_study("infeasible", "infeasible", seed=3, max_failure_rate=1).recommended["penalty"] < 0.1
 
 
 def test_an_axial_point_outside_its_range_is_not_recommended():

@@ -154,7 +154,7 @@ class Comparison:
     def failing(self) -> np.ndarray:
         """Which settings may break `max_failure_rate`: by the model of failures, or far more often than the others."""
         failures, runs = self.failed.sum(axis=1), self.ran.sum(axis=1)
-        found = self._evidence.unreliable(self._settings.space.code(self.points)) > 0
+        found = self._evidence.ruled_out(self._settings.space.code(self.points))
         if failures.any():
             rate = failures / runs.clip(1)
             chance = stats.hypergeom.sf(failures - 1, runs.sum(), failures.sum(), runs)

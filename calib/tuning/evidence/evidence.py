@@ -22,8 +22,10 @@ _LEAST_RUNS_OF_DEAD_INSTANCE = 5
 _CHANCE = 0.001  # that an instance counts as dead by bad luck
 _MOST_RUNS_WITH_BLOCKS = 30_000  # a larger design is tallied by setting and instance alone, to bound the time
 # The posterior probability of breaking `max_failure_rate` that is accepted. A search runs at the median of an uncertain
-# edge, where it learns most about it.
-_RISK_OF_A_RECOMMENDATION = 0.1
+# edge, where it learns most about it. A candidate lies at its limit, so a slight change after its confirmation must not
+# rule it out.
+_RISK_OF_A_CANDIDATE = 0.1
+_RISK_AFTER_CONFIRMATION = 0.3
 _RISK_OF_A_TRIAL = 0.5
 
 
@@ -155,8 +157,20 @@ class Evidence:
         return FailureModels.of(self.settings.factors, tally, self.settings.max_failure_rate)
 
     def unreliable(self, coded: np.ndarray) -> np.ndarray:
-        """0 at points that keep `max_failure_rate` surely enough to be recommended; more at those that do not."""
-        return self.failures.obstacle(coded, _RISK_OF_A_RECOMMENDATION)
+        """0 at points that keep `max_failure_rate` surely enough to be a candidate; more at those that do not."""
+        return self.failures.obstacle(coded, _RISK_OF_A_CANDIDATE)
+
+    def ruled_out(self, coded: np.ndarray) -> np.ndarray:
+        """Which candidates have come to look too likely to break it."""
+        return self.failures.obstacle(coded, _RISK_AFTER_CONFIRMATION) > 0
+
+    @cached_property
+    def unexplained_failure_rate(self) -> float:
+        """The share of first tries that failed, at settings where no cause is suspected."""
+        costs = Costs.of(self.first_tries, self.settings, self.timed)
+        calls, failed = costs.runs.calls, costs.runs.failed & np.isnan(costs.measured)
+        clear = (self.suspect(self.coded)[calls.point] == 0) & ~np.isin(calls.instance, self.dead_instances)
+        return float(failed[clear].mean()) if clear.any() else 0.0
 
     def suspect(self, coded: np.ndarray) -> np.ndarray:
         """The same for points to try, which need only be more likely than not to keep it."""

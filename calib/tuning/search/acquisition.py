@@ -28,6 +28,8 @@ _BRANCH_SHARE = 0.5  # of a round, for other levels than the incumbent's; the ot
 _BRANCHES_UNTIL = 0.7  # of the search; a branch that takes the lead later could not be tuned in time
 _MOST_BRANCHES_AT_ONCE = 2  # so that each gets a few settings in the smallest round
 _POINTS_TO_TUNE = 8  # for each other factor that is active in a branch
+_SCOUTS_PER_FAILURE = 2.0  # times the rate of unexplained failures is the share of a round that is spread out
+_MOST_SCOUTS = 0.4  # of a round
 
 Filter = Callable[[np.ndarray], np.ndarray]
 
@@ -58,16 +60,25 @@ class Acquisition:
         """Each point is the best of one posterior draw.
 
         Early on, some go to other levels than the incumbent's, since a method may be poor only until it is tuned.
+        And while calls fail for no known cause, some are spread over the space, since runs near one setting cannot
+        show whether others are more reliable.
         """
         branches = self._promising_branches() if progress < _BRANCHES_UNTIL else []
         each = round(_BRANCH_SHARE * count / len(branches)) if branches else 0
         exploration = float(np.interp(progress, [0, 1], _EXPLORATION))
+        scouts = round(min(_MOST_SCOUTS, _SCOUTS_PER_FAILURE * self._unexplained_failures()) * count)
         chosen = [self._sampled(each, exploration, within) for within in branches if each]
+        if scouts := min(scouts, count - sum(map(len, chosen))):
+            chosen.append(spread_out(self._evidence, scouts, self._rng))
         while (wanted := count - sum(map(len, chosen))) > 0:
             chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE), exploration))
             if not len(chosen[-1]):
                 break
         return np.vstack(chosen)
+
+    def _unexplained_failures(self) -> float:
+        rate = self._evidence.unexplained_failure_rate
+        return rate if rate > self._evidence.settings.max_failure_rate else 0.0
 
     def finalists(self, count: int) -> np.ndarray:
         """The point with the best expected objective, and then rivals that may well be better; all simplified."""

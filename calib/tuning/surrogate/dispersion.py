@@ -5,20 +5,29 @@ The Gaussian process predicts a warped cost, and so misses the rare runs that ar
 cost to get the mean cost: Duan's (1983) smearing estimate. That mean gets a model of its own, as the dispersion does
 in a double generalised linear model (Smyth 1989): a Gamma regression with a log link, additive in the factors. Each
 factor's effect is weighed by the posterior probability that it has one.
+
+A smooth model places a cliff too far out. So the chance of the very worst runs is also modelled as that of a failure is,
+and the larger of the two predictions counts.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from calib.tuning.evidence.failures import FailureModel, FailureModels, Tally
 from calib.tuning.surrogate.features import Features, row_keys
+from designs import Factor
 
 _EFFECT_VARIANCE = 2.0  # of a factor's effect on the log gap: one that matters may well change the gap tenfold
 _ROUGH_SHARE = 0.1  # of that variance, for the rough shapes, as in the Gaussian process's prior
 _LEAST_WEIGHT = 0.05  # a factor that is less likely to matter is not fitted, which saves time
 _LEAST_DISPERSION = 2.0  # that of the gaps when the warped costs are normal: a chi-squared with one degree of freedom
+_TAIL_EVENT = 10.0  # the gap of a run that is an order of magnitude worse than usual
 _PASSES = 2  # the dispersion is estimated again once the effects are known
 _PRIOR_RUNS = 4.0  # times the dispersion; it says that a setting's own gap differs from the model's by about half
 
@@ -91,3 +100,24 @@ class Dispersion:
         self._level, self._slopes = float(found[0]), np.zeros(len(owner))
         self._slopes[used] = found[1:]
         self._dispersion = self._pearson(np.exp(matrix @ found))
+
+
+class TailEvents(NamedTuple):
+    """The chance of a run that is far worse than usual, and the mean gap of such runs."""
+
+    chance: FailureModel
+    size: float
+
+    @classmethod
+    def of(cls, factors: Sequence[Factor], coded: np.ndarray, cell: np.ndarray, gaps: np.ndarray) -> TailEvents | None:
+        """From each observation's setting, and each run's observation and gap. None if there is no such run."""
+        event = gaps > _TAIL_EVENT
+        if not event.any():
+            return None
+        one_unit = np.zeros(len(coded), int)
+        tally = Tally(coded, one_unit, one_unit, one_unit, np.bincount(cell, event), np.bincount(cell, ~event))
+        return cls(FailureModels.of(factors, tally, max_rate=1.0).suspected, float(gaps[event].mean()))
+
+    def gap(self, coded: np.ndarray) -> np.ndarray:
+        """What they add to the mean gap at some points, beyond what they add everywhere."""
+        return self.size * self.chance.excess(coded)

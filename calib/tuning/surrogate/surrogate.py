@@ -17,7 +17,7 @@ from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_with
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
 from calib.tuning.study.settings import CONFIRMATION, INCUMBENT, ROUND, SEARCHING, Settings
-from calib.tuning.surrogate.dispersion import Dispersion
+from calib.tuning.surrogate.dispersion import Dispersion, TailEvents
 from calib.tuning.surrogate.features import Features
 from calib.tuning.surrogate.gaussian_process import GaussianProcess, ObservationLayout, Weights, cholesky, prior
 from calib.tuning.surrogate.warping import Warping, seeds_shift_levels
@@ -79,7 +79,10 @@ class Surrogate:
         self.usual = np.full(len(loss), np.nan)
         self.usual[self._seen] = self._warping.losses(cleaned.predicted)
         self._outliers = self._warping.warped(self._loss) > cleaned.warped
-        self._dispersion = self._fit_dispersion(cleaned) if settings.objective in _MEANS else None
+        self._dispersion: Dispersion | None = None
+        self._tail: TailEvents | None = None
+        if settings.objective in _MEANS:
+            self._fit_gaps(cleaned)
 
     def score(self, coded: np.ndarray) -> np.ndarray:
         """At the posterior mean. Lower is better."""
@@ -119,7 +122,8 @@ class Surrogate:
         usual = self._middle + self._spread * standardised
         if self._dispersion is None:
             return usual
-        return self._warping.with_gaps(usual, self._dispersion.gap(coded))
+        gap = self._dispersion.gap(coded)
+        return self._warping.with_gaps(usual, np.maximum(gap, self._tail.gap(coded)) if self._tail else gap)
 
     def _fit(self, noted: dict[str, Any]) -> dict[str, Any]:
         weights = Weights.of(np.array(noted["weights"])) if noted else prior(len(self._settings.factors))[0]
@@ -199,7 +203,7 @@ class Surrogate:
         self._observe(cleaned)
         return _Cleaned(cleaned, predicted, sd)
 
-    def _fit_dispersion(self, cleaned: _Cleaned) -> Dispersion:
+    def _fit_gaps(self, cleaned: _Cleaned) -> None:
         warped = np.where(self.costs.censored[self._seen], cleaned.warped, self._warping.warped(self._loss))
         layout = self._layout
         usual = (self._middle + self._spread * self._process.mean(layout.coded))[self._cell]
@@ -208,7 +212,8 @@ class Surrogate:
         weight = self._run_weights()
         weight *= weight.sum() / (weight @ weight)  # so that they add up to Kish's effective number of runs
         runs, sums, squares = (np.bincount(self._cell, weight * gaps**power) for power in range(3))
-        return Dispersion(self._features, layout.coded, sums / runs, runs, squares)
+        self._dispersion = Dispersion(self._features, layout.coded, sums / runs, runs, squares)
+        self._tail = TailEvents.of(self._settings.factors, layout.coded, self._cell, gaps * self._outliers)
 
 
 def _first_warping(evidence: Evidence, costs: Costs, loss: np.ndarray) -> Warping:

@@ -60,8 +60,8 @@ def _outlook(evidence: Evidence, recommended: Point) -> str:
         f"The recommended setting is expected to fail in {evidence.failures.excess(coded)[0]:.1%} more of its calls "
         "than the most reliable setting"
     )
-    if evidence.unreliable(coded)[0]:
-        return f"{text}. No candidate was sure to keep max_failure_rate = {limit:g}; a larger budget may find one."
+    if evidence.failures.excess(coded)[0] > limit:
+        return f"{text}, so it may not keep max_failure_rate = {limit:g}. A larger budget would tell more."
     return f"{text}, which is within max_failure_rate = {limit:g}."
 
 
