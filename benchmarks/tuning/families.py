@@ -3,7 +3,7 @@
 python -m benchmarks.tuning.families > reports/families.md    # all four
 python -m benchmarks.tuning.families wide --seed 2            # one, with another seed for the tuning
 
-The paper's family is the study that `calib init` writes; the others are in data/families/. The judging instances take
+The paper's family is the study of `calib init` with a design for its budget; the others are in data/families/. The judging instances take
 no part in the tuning or in its confirmation.
 """
 
@@ -29,7 +29,7 @@ PREFACE = """# Tuned settings for four families
 
 | family | synthetic instances | study |
 |---|---|---|
-| paper | The paper's 14 shapes, with b = r | What `calib init` writes |
+| paper | The paper's 14 shapes, with b = r | The ranges of `calib init`, with a Latin hypercube of 150 points |
 | wide | 76 purchased items under 4 assemblies | [wide.toml](../data/families/wide.toml) |
 | deep | 55 components in 12 levels | [deep.toml](../data/families/deep.toml) |
 | cheap_backlog | The paper's shapes, with b = 0.1 r | [cheap_backlog.toml](../data/families/cheap_backlog.toml) |
@@ -87,6 +87,8 @@ def main() -> None:
     header("family", "gain over x\\*, %", "above `auto`, %", "x\\* above `auto`, %", "evaluations", "those of x\\*")
     for name in options.families or STUDIES:
         study = replace(calib.load_study(STUDIES[name]), seed=options.seed)
+        if study.budgeted:  # benchmarks/tuning/hga.py judges the search; this page compares the families by one design
+            study = replace(study, budget=None, replicates=1, design={"kind": "latin-hypercube", "runs": 150})
         result = calib.calibrate(study, jobs=options.jobs, progress=False)
         tuned[name] = parameters(dict(study.fixed) | result.recommended)
         row(name, *judged(fresh_instances(study, options.instances), tuned[name]))
