@@ -15,8 +15,8 @@ from calib.tuning.runs.records import Runs, distinct, mean_by, numbered
 from calib.tuning.runs.target import REJECTED, Point
 
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
-_FAILING_CHANCE = 0.01
-_RESAMPLES = 400
+_FAILING_CHANCE = 0.01  # that a setting is ruled out for failures that were only bad luck
+_RESAMPLES = 400  # they give a standard error to within 4%
 _NEVER_PLANNED = -1
 
 

@@ -13,7 +13,7 @@ from calib.tuning.runs.target import CAPPED, TIMEOUT
 from calib.tuning.study.settings import Settings
 
 _AGREEMENT = 0.2  # costs within this share of the runs' seconds are run times
-_LEAST_TIMED_RUNS = 3
+_LEAST_TIMED_RUNS = 3  # one or two might agree by chance
 _PENALTY_RATIO = 200  # clear of PAR100, the largest penalty that is in use as a cost in its own right
 _LEAST_ORDINARY_COSTS = 3  # so that a target with only two outcomes, such as 0 and 1, has no penalty
 _BEYOND_BOUND = 2.0  # in a choice, a run that was cut short stands at this multiple of its bound

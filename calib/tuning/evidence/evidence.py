@@ -18,7 +18,7 @@ from calib.tuning.study.settings import Design, Settings
 
 REPEATS_TO_BELIEVE = 6  # runs that give the same cost with a new seed, before a target counts as deterministic
 _LEAST_DISTINCT_COSTS = 3  # among those; a target with few possible costs repeats itself by chance
-_LEAST_RUNS_OF_DEAD_INSTANCE = 5
+_LEAST_RUNS_OF_DEAD_INSTANCE = 5  # one whole group of settings
 _CHANCE = 0.001  # that an instance counts as dead by bad luck
 _MOST_RUNS_WITH_BLOCKS = 30_000  # a larger design is tallied by setting and instance alone, to bound the time
 # The posterior probability of breaking `max_failure_rate` that is accepted. A search runs at the median of an uncertain

@@ -25,9 +25,9 @@ from designs import Factor
 
 _CONVINCING = math.log(20)  # the Bayes factor that Kass and Raftery (1995) call strong evidence
 _HAZARDS = np.array([0.05, 0.12, 0.3, 0.7, 1.5, 3.0, 7.0])  # a cause fails from 5% to 99.9% of its runs
-_BASES = np.array([0.001, 0.005, 0.02, 0.05, 0.12, 0.3, 0.7, 1.5])
+_BASES = np.array([0.001, 0.005, 0.02, 0.05, 0.12, 0.3, 0.7, 1.5])  # from almost none to 78% of the runs
 _MOST_CONDITIONS = 3  # more are not readable in a warning
-_MOST_CAUSES = 6
+_MOST_CAUSES = 6  # bounds the time
 _UNITS = ("family", "instance", "block")
 _DRAWS = 200  # enough to tell a posterior probability of 10% to within 2 points
 _CELLS_AT_ONCE = 200_000  # keeps the grid of likelihoods within the processor's cache

@@ -9,7 +9,7 @@ from calib.tuning.runs.records import point_text
 from calib.tuning.runs.target import Point
 from calib.tuning.surrogate.effort import Predictor
 
-MOST_STEPS = 6
+MOST_STEPS = 6  # the last step makes all the remaining changes, so that the table stays short
 
 
 def changed(start: Point, end: Point) -> list[str]:

@@ -17,8 +17,8 @@ from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
 from calib.tuning.study.settings import Budget
 
-MAX_BUDGET = 30_000
-LEAST_BUDGET = 50
+MAX_BUDGET = 30_000  # the largest that is tested
+LEAST_BUDGET = 50  # half of it goes to the least race and confirmation
 _CALLS_BEYOND_FACTORS = 40  # the least race and confirmation, and a first round
 _PROBES = 2  # calls that are reserved for checking whether the target is down; after any failure, a share more
 _PROBE_SHARE = 0.005

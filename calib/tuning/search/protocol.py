@@ -18,9 +18,9 @@ from calib.tuning.study.settings import BASELINE, CONFIRMATION, DESIGN, PREDICTI
 from calib.tuning.surrogate.sample import Sample
 from calib.tuning.surrogate.surface import design_costs, design_surface
 
-_LEAST_CONFIRMATION_RUNS = 10
-_LEAST_CHECKS = 5
-_MOST_BASELINE_RUNS = 10
+_LEAST_CONFIRMATION_RUNS = 10  # of each candidate; with fewer, Student's interval is too wide to use
+_LEAST_CHECKS = 5  # replicates of the optimum, as many as the paper's design has
+_MOST_BASELINE_RUNS = 10  # they only show early whether the baseline works
 _CHOSEN = 2  # the optimum and the best design point
 
 

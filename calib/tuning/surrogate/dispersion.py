@@ -6,8 +6,8 @@ cost to get the mean cost: Duan's (1983) smearing estimate. That mean gets a mod
 in a double generalised linear model (Smyth 1989): a Gamma regression with a log link, additive in the factors. Each
 factor's effect is weighed by the posterior probability that it has one.
 
-A smooth model places a cliff too far out. So the chance of the very worst runs is also modelled as that of a failure is,
-and the larger of the two predictions counts.
+A smooth model places a cliff too far out. So the chance of the very worst runs is also modelled as that of a failure
+is, and the larger of the two predictions counts.
 """
 
 from __future__ import annotations

@@ -15,11 +15,11 @@ from designs.space import Space
 
 Predictor = Callable[[np.ndarray], np.ndarray]
 _HEADROOM = 1.03  # aim a little under the limit, since a prediction may be off
-_RIDGE = 0.1
-_POISSON_STEPS = 3
+_RIDGE = 0.1  # slight; it only lets the fit begin before the runs outnumber the terms
+_POISSON_STEPS = 3  # of iteratively reweighted least squares, from a start that is close already
 _LONGEST_STEP = 3.0  # in logarithms; it keeps one freak run from throwing the fit
 _MOST_FOR_INTERACTIONS = 20  # factors and levels
-_FIRST_POINTS, _LATER_POINTS, _ELITE = 4000, 1000, 20
+_FIRST_POINTS, _LATER_POINTS, _ELITE = 4000, 1000, 20  # stored designs derive calls from these and _STEPS
 _STEPS = 0.5 * 0.75 ** np.arange(20)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from designs import Factor
 
-_GRID = np.linspace(-1, 1, 41)
+_GRID = np.linspace(-1, 1, 41)  # curves are interpolated between these points, 2.5% of a range apart
 _SMOOTH_LENGTH, _ROUGH_LENGTH = 1.0, 0.4  # in coded units
-_SMOOTH_SHAPES, _ROUGH_SHAPES = 4, 10
+_SMOOTH_SHAPES, _ROUGH_SHAPES = 4, 10  # the leading eigenfunctions, which hold most of a curve's variance
 _SAME = 1e-9  # coded values that differ by less
 _FARTHEST = 1.5  # a baseline far outside the ranges is treated as lying here
 

@@ -12,7 +12,7 @@ from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
 from calib.tuning.study.settings import Design, Settings
 from designs import Factor
 
-_LEVELLING_PASSES = 20
+_LEVELLING_PASSES = 20  # of alternating means, which converge quickly
 
 
 @dataclass(frozen=True, eq=False)

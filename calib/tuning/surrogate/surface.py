@@ -21,11 +21,11 @@ from calib.tuning.surrogate.sample import Sample
 from designs import DesignError
 from designs.model import MODELS, Model
 
-_MOST_COEFFICIENTS = 200
+_MOST_COEFFICIENTS = 200  # a search's surface is only background, and a larger one is slow to optimise
 _SPARE = 1.1  # observations for each coefficient and block, at least, in a surface of all the factors
-_SPARE_IF_REDUCED = 2.0
-_MOST_CHOSEN_FACTORS = 8
-_RESCALING_PASSES = 30
+_SPARE_IF_REDUCED = 2.0  # the same, where factors were chosen by the same runs
+_MOST_CHOSEN_FACTORS = 8  # more do not fit its plots
+_RESCALING_PASSES = 30  # of alternating fits, which converge quickly
 
 
 @dataclass(frozen=True, eq=False)

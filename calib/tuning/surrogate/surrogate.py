@@ -31,7 +31,7 @@ _OFFSET_VARIANCE = 0.3  # what is left to an instance's level, since its offset 
 _CLIP = 2.5  # standard deviations above its prediction at which a run is clipped for the process, as Huber (1964) does
 _RUNS_TO_SPEAK = 4  # an observation of so many runs is its own reference for clipping
 _LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all costs are equal
-_KEPT_DIGITS = 3
+_KEPT_DIGITS = 3  # of the log hyperparameters in the journal; they are only a start for the next fit
 _MEANS = ("mean", "geometric-mean")  # the objectives in which rare bad runs count in full
 
 

@@ -22,7 +22,7 @@ from calib.tuning.runs.records import numbered, quantile_by
 _USUAL = 0.5  # a quantile
 _DEPTHS = (0.25, 20.0)  # how far an offset may lie below the least z, in usual distances: from a strong warp to none
 _BLOCKS_APART = 2.0  # where blocks lie so many times further apart than their runs, each has an offset of its own
-_ITERATIONS = 25
+_ITERATIONS = 25  # bounds the time; the offsets are fitted twice in each round
 _LARGEST_LOG = 250.0  # above that of any cost, and far from an overflow
 
 NegativeLogLikelihood = Callable[[np.ndarray], tuple[float, np.ndarray]]

@@ -144,7 +144,7 @@ def confirm(
             effort=float(comparison.effort[row]),
             within_limit=not comparison.excess[row],
             failures=int(comparison.failed[row].sum()),
-            cost=mean(np.where(paired(row), comparison.measured[row], np.nan), row),
+            cost=_mean_cost(comparison, row, paired(row), allowances),
             gain=gain_of(comparison, row, reference, settings, allowances),
             typical=comparison.typical(row),
         )
@@ -159,6 +159,20 @@ def confirm(
         effort_measure=settings.effort,
         effort_limit=settings.effort_limit,
     )
+
+
+def _mean_cost(comparison: Comparison, row: int, blocks: np.ndarray | bool, allowances: Allowances) -> Estimate:
+    """With an interval that allows for the choice of a candidate, and on a log scale for the skew of positive costs."""
+    if comparison.censored[row].any():
+        return UNKNOWN
+    costs = comparison.units(np.where(blocks, comparison.measured[row], np.nan))
+    chance = 0.05 / (allowances.chosen_from + 1)
+    plain = Estimate.of(costs, comparison.exact, chance)
+    if len(costs) < 2 or not (costs > 0).all():
+        return plain
+    with np.errstate(over="ignore"):
+        factor = float(np.exp((plain.ci_high - plain.mean) / plain.mean))
+    return Estimate(plain.mean, plain.mean / factor, plain.mean * factor)
 
 
 def _responses(comparison: Comparison, relative: bool) -> np.ndarray:

@@ -17,6 +17,9 @@ _SAMPLE = (100, 600)  # the least and the most points
 _DRAWS = 200
 _CONVINCING = np.log(20)  # the Bayes factor that Kass and Raftery (1995) call strong evidence
 _SIGNIFICANT = 0.05
+# A surrogate's posterior takes its hyperparameters for known. Its central 95% held the truth in as few as 85% of
+# simulated studies, so its central 99% is given.
+_SURROGATE_TAIL = 0.005
 _NEGLIGIBLE = 0.01  # a lower end below this share is given as 0, which a posterior of a square never reaches
 
 Model = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from coded points to a prediction, and draws of it
@@ -29,7 +32,11 @@ def of_surrogate(evidence: Evidence, surrogate: Surrogate) -> dict[str, Estimate
     if surrogate.log_bayes_factor() < _CONVINCING:
         return {}
     rng = np.random.default_rng(0)
-    return _total_effects(evidence, lambda at: (surrogate.expected_loss(at), surrogate.loss_surfaces(at, _DRAWS, rng)))
+
+    def model(coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return surrogate.expected_loss(coded), surrogate.loss_surfaces(coded, _DRAWS, rng)
+
+    return _total_effects(evidence, model, _SURROGATE_TAIL)
 
 
 def of_surface(evidence: Evidence, surface: Surface) -> dict[str, Estimate]:
@@ -49,7 +56,7 @@ def of_surface(evidence: Evidence, surface: Surface) -> dict[str, Estimate]:
     return _total_effects(evidence, model)
 
 
-def _total_effects(evidence: Evidence, model: Model) -> dict[str, Estimate]:
+def _total_effects(evidence: Evidence, model: Model, tail: float = 0.025) -> dict[str, Estimate]:
     """As shares of their sum, the largest first, over the settings that are allowed and reliable.
 
     It is Jansen's (1999) estimate: half the mean squared change when one factor alone is drawn anew.
@@ -67,7 +74,7 @@ def _total_effects(evidence: Evidence, model: Model) -> dict[str, Estimate]:
     if not effects[0].sum() > 1e-20 * np.mean(values[0] ** 2):  # no more than rounding
         return {}
     shares = effects / effects.sum(axis=1, keepdims=True)
-    low, high = np.quantile(shares[1:], [0.025, 0.975], axis=0)
+    low, high = np.quantile(shares[1:], [tail, 1 - tail], axis=0)
     low, high = np.minimum(np.where(low < _NEGLIGIBLE, 0, low), shares[0]), np.maximum(high, shares[0])
     return {
         space.factors[column].name: Estimate(float(shares[0, column]), float(low[column]), float(high[column]))
