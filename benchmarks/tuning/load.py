@@ -29,7 +29,7 @@ def own_time() -> None:
     """In one process, with a target that takes microseconds. The verdict counts, and the report does not."""
     problem = idle(1)
     print("| calls | seconds | ms a call |\n|---|---|---|")
-    for budget in (300, 1250, 5000, 20000):
+    for budget in (300, 1000, 5000, 20000):
         in_target = 0.0
 
         def cost(*call):
