@@ -3,8 +3,8 @@
 python -m benchmarks.tuning.families > reports/families.md    # all four
 python -m benchmarks.tuning.families wide --seed 2            # one, with another seed for the tuning
 
-The paper's family is the study of `calib init` with a design for its budget; the others are in data/families/. The judging instances take
-no part in the tuning or in its confirmation.
+The paper's family is the study of `calib init` with a design for its budget; the others are in data/families/.
+The judging instances take no part in the tuning or in its confirmation.
 """
 
 import argparse
