@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 import re
@@ -72,6 +73,13 @@ class Factor:
     def __hash__(self) -> int:
         """Equal factors have one name, and as many levels."""
         return hash((self.name, len(self.levels)))  # a level may be a list
+
+    def __eq__(self, other: object) -> bool:
+        """As lists, in which a NaN equals itself. From Python 3.13 on, a dataclass's own comparison denies that."""
+        if type(other) is not type(self):
+            return NotImplemented
+        names = [own.name for own in dataclasses.fields(self) if own.compare]
+        return [getattr(self, name) for name in names] == [getattr(other, name) for name in names]
 
     def __repr__(self) -> str:
         """As it would be written, without the keywords that keep their defaults."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -48,6 +49,13 @@ class Quality:
     effect: float = USUAL_EFFECT
     noise: float = 1.0
     power: dict[str, float] = field(default_factory=dict)
+
+    def __eq__(self, other: object) -> bool:
+        """As lists, in which a NaN equals itself. From Python 3.13 on, a dataclass's own comparison denies that."""
+        if type(other) is not type(self):
+            return NotImplemented
+        names = [own.name for own in dataclasses.fields(self) if own.compare]
+        return [getattr(self, name) for name in names] == [getattr(other, name) for name in names]
 
     def __repr__(self) -> str:
         """One line."""
