@@ -29,6 +29,7 @@ _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8
 _GROWTH_TO_REFIT = 1.35  # the hyperparameters are fitted again when the runs have grown by this factor
 _OFFSET_VARIANCE = 0.3  # what is left to an instance's level, since its offset was fitted to the same runs
 _CLIP = 2.5  # standard deviations above its prediction at which a run is clipped for the process, as Huber (1964) does
+_CLIP_FOR_MEDIAN = 0.5  # Huber's estimate tends to the median as the clip tightens
 _RUNS_TO_SPEAK = 4  # an observation of so many runs is its own reference for clipping
 _LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all costs are equal
 _KEPT_DIGITS = 3  # of the log hyperparameters in the journal; they are only a start for the next fit
@@ -197,7 +198,8 @@ class Surrogate:
         sd = self._spread * np.sqrt(sd**2 + noise * (1 - 1 / runs))[self._cell]
         own = quantile_by(self._cell, warped, 0.5)[self._cell]
         predicted = np.where((runs[self._cell] >= _RUNS_TO_SPEAK) & ~censored, own, predicted)
-        cleaned = np.minimum(warped, predicted + _CLIP * sd)
+        clip = _CLIP_FOR_MEDIAN if self._settings.objective == "median" else _CLIP
+        cleaned = np.minimum(warped, predicted + clip * sd)
         beyond = _mean_beyond((warped - predicted)[censored] / sd[censored])
         cleaned[censored] = predicted[censored] + sd[censored] * beyond
         self._observe(cleaned)
