@@ -59,5 +59,5 @@ def test_no_painter_outlives_an_error_and_one_job_gets_none(started):
 
 
 def test_the_painter_gets_its_job_before_matplotlib_is_loaded():
-    code = "import sys, calib.calibration, calib.report.run_files; print('matplotlib' in sys.modules)"
+    code = "import sys, calib.tuning.calibration, calib.tuning.report.files; print('matplotlib' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
