@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import math
 import re
@@ -14,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from designs.equality import equal_fields
 from designs.errors import DesignError
 
 MAX_FACTORS = 50  # of a design or a fitted model; a space may have more
@@ -75,11 +75,7 @@ class Factor:
         return hash((self.name, len(self.levels)))  # a level may be a list
 
     def __eq__(self, other: object) -> bool:
-        """As lists, in which a NaN equals itself. From Python 3.13 on, a dataclass's own comparison denies that."""
-        if type(other) is not type(self):
-            return NotImplemented
-        names = [own.name for own in dataclasses.fields(self) if own.compare]
-        return [getattr(self, name) for name in names] == [getattr(other, name) for name in names]
+        return equal_fields(self, other) if type(other) is type(self) else NotImplemented
 
     def __repr__(self) -> str:
         """As it would be written, without the keywords that keep their defaults."""

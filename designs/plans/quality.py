@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from designs.equality import equal_fields
 from designs.errors import DesignError
 from designs.factors import Factor, code
 from designs.limits import Limits
@@ -51,11 +51,7 @@ class Quality:
     power: dict[str, float] = field(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
-        """As lists, in which a NaN equals itself. From Python 3.13 on, a dataclass's own comparison denies that."""
-        if type(other) is not type(self):
-            return NotImplemented
-        names = [own.name for own in dataclasses.fields(self) if own.compare]
-        return [getattr(self, name) for name in names] == [getattr(other, name) for name in names]
+        return equal_fields(self, other) if type(other) is type(self) else NotImplemented
 
     def __repr__(self) -> str:
         """One line."""

@@ -52,7 +52,7 @@ class Comparison:
             return cells
 
         self.measured, self.at_least = table(costs.measured, np.nan), table(costs.at_least, np.nan)
-        self.censored, self.failed = table(costs.censored, False), table(runs.failed & np.isnan(costs.measured), False)
+        self.censored, self.failed = table(costs.censored, False), table(costs.failed, False)
         self.ran = table(np.ones(len(runs), bool), False)
         _, first_run = np.unique(block, return_index=True)
         self.instances_run, self.instance = np.unique(runs.calls.instance[first_run], return_inverse=True)

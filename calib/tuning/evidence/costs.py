@@ -50,6 +50,11 @@ class Costs:
             at_least[penalised], censored[penalised] = np.nan, False
         return cls(runs, measured, censored, at_least)
 
+    @property
+    def failed(self) -> np.ndarray:
+        """Which runs failed. One that the study gives a cost, as at `max_bound`, has not."""
+        return self.runs.failed & np.isnan(self.measured)
+
     def subset(self, chosen: np.ndarray) -> Costs:
         """Some of the runs."""
         return Costs(self.runs.subset(chosen), self.measured[chosen], self.censored[chosen], self.at_least[chosen])

@@ -139,12 +139,14 @@ class Evidence:
         return self._failure_models.established
 
     @cached_property
-    def _failure_models(self) -> FailureModels:
-        """A run that the study gives a cost, as at `max_bound`, has not failed."""
+    def _live_first_tries(self) -> Costs:
         alive = ~np.isin(self.first_tries.calls.instance, self.dead_instances)
-        costs = Costs.of(self.first_tries.subset(alive), self.settings, self.timed)
-        calls, failed = costs.runs.calls, costs.runs.failed & np.isnan(costs.measured)
-        if not failed.any():
+        return Costs.of(self.first_tries.subset(alive), self.settings, self.timed)
+
+    @cached_property
+    def _failure_models(self) -> FailureModels:
+        calls, failed = self._live_first_tries.runs.calls, self._live_first_tries.failed
+        if not failed.any():  # an empty tally gives the same model, and spares sorting every run
             calls, failed = calls.subset(failed), failed[failed]
         block = numbered(calls.instance, calls.seed)
         if np.bincount(block).max(initial=0) < 2 or len(block) > _MOST_RUNS_WITH_BLOCKS:
@@ -161,19 +163,18 @@ class Evidence:
         return self.failures.obstacle(coded, _RISK_OF_A_CANDIDATE)
 
     def ruled_out(self, coded: np.ndarray) -> np.ndarray:
-        """Which candidates have come to look too likely to break it."""
+        """Which candidates have come to look too likely to break `max_failure_rate`."""
         return self.failures.obstacle(coded, _RISK_AFTER_CONFIRMATION) > 0
 
     @cached_property
     def unexplained_failure_rate(self) -> float:
         """The share of first tries that failed, at settings where no cause is suspected."""
-        costs = Costs.of(self.first_tries, self.settings, self.timed)
-        calls, failed = costs.runs.calls, costs.runs.failed & np.isnan(costs.measured)
-        clear = (self.suspect(self.coded)[calls.point] == 0) & ~np.isin(calls.instance, self.dead_instances)
-        return float(failed[clear].mean()) if clear.any() else 0.0
+        costs = self._live_first_tries
+        clear = self.suspect(self.coded)[costs.runs.calls.point] == 0
+        return float(costs.failed[clear].mean()) if clear.any() else 0.0
 
     def suspect(self, coded: np.ndarray) -> np.ndarray:
-        """The same for points to try, which need only be more likely than not to keep it."""
+        """As `unreliable`, for points to try: they need only be likelier than not to keep `max_failure_rate`."""
         return self._failure_models.suspected.obstacle(coded, _RISK_OF_A_TRIAL)
 
     def explains_failure(self, coded: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ from scipy.special import logsumexp, softmax
 from calib.tuning.evidence.conditions import FactorCondition, UnitCondition
 from designs import Factor
 
-_CONVINCING = math.log(20)  # the Bayes factor that Kass and Raftery (1995) call strong evidence
+CONVINCING = math.log(20)  # the Bayes factor that Kass and Raftery (1995) call strong evidence
 _HAZARDS = np.array([0.05, 0.12, 0.3, 0.7, 1.5, 3.0, 7.0])  # a cause fails from 5% to 99.9% of its runs
 _BASES = np.array([0.001, 0.005, 0.02, 0.05, 0.12, 0.3, 0.7, 1.5])  # from almost none to 78% of the runs
 _MOST_CONDITIONS = 3  # more are not readable in a warning
@@ -156,7 +156,7 @@ class FailureModels(NamedTuple):
         """Fit both to a tally of runs."""
         fitter = _Fitter(factors, tally)
         causes = fitter.probable_causes() if tally.failures.any() and tally.successes.any() else []
-        convincing = fitter.refitted(causes, _CONVINCING)
+        convincing = fitter.refitted(causes, CONVINCING)
         return cls(*(FailureModel(fitter.over_all_seeds(own), tally, max_rate) for own in (convincing, causes)))
 
 

@@ -28,6 +28,8 @@ class Decision:
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, self.surrogate = evidence, Surrogate(evidence)
         self._space = evidence.settings.space
+        settings = evidence.settings
+        self._baseline = self._space.code([settings.baseline])[0] if settings.baseline and settings.simplify else None
         self._excess_effort = excess_effort(evidence, self.surrogate.costs.runs, by_mean=True)
 
     def obstacles(self, coded: np.ndarray, trial: bool = False) -> np.ndarray:
@@ -52,7 +54,8 @@ class Decision:
     def survivors(self, race: Sequence[Runs]) -> list[Point]:
         """The finalists of the last heat that may still be the best, the best first. Empty if they all fail."""
         comparison = Comparison(self.evidence, race, race[-1].calls.points)
-        points = [comparison.points[row] for row in comparison.sound() if not comparison.failing()[row]]
+        failing = comparison.failing()
+        points = [comparison.points[row] for row in comparison.sound() if not failing[row]]
         if not points:
             return []
         coded = self._space.code(points)
@@ -65,13 +68,13 @@ class Decision:
         comparison, reference = candidates_of(self.evidence, confirmation)
         rows, coded = comparison.sound(), self._space.code(comparison.points)
         best = rows[int(self._expected(coded[rows]).argmin())]
-        if self._baseline() is not None and reference in rows and best != reference:
+        if self._baseline is not None and reference in rows and best != reference:
             return comparison, best if self._chance_of_gain(coded[best], coded[[reference]])[0] > LIKELY else reference
         return comparison, best
 
     def simplified(self, point: np.ndarray) -> np.ndarray:
         """With its changes from the baseline taken back, the least useful first, until each is likely to gain."""
-        baseline = self._baseline()
+        baseline = self._baseline
         while baseline is not None:
             columns = np.flatnonzero(abs(point - baseline) > 0)
             options = self._taken_back(point, baseline, list(columns[:, None]))
@@ -88,10 +91,6 @@ class Decision:
             point = half if harmless else one
         return point
 
-    def _baseline(self) -> np.ndarray | None:
-        settings = self.evidence.settings
-        return self._space.code([settings.baseline])[0] if settings.baseline and settings.simplify else None
-
     def _taken_back(self, point: np.ndarray, baseline: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:
         options = np.tile(np.where(np.isnan(point), baseline, point), (len(groups), 1))
         for option, columns in zip(options, groups, strict=True):
@@ -101,7 +100,7 @@ class Decision:
 
     def _usable(self, point: np.ndarray, options: np.ndarray) -> np.ndarray:
         """A baseline's value cannot be taken if it is outside its range, or if rounding or a bound moves it."""
-        baseline = self._baseline()
+        baseline = self._baseline
         fewer = (abs(options - baseline) > 0).sum(axis=1) < (abs(point - baseline) > 0).sum()
         inside = self._space.allowed(options) & ~self._space.beyond_ranges(options)
         return fewer & inside & (self.obstacles(options) <= self.obstacles(point[None]))

@@ -55,12 +55,12 @@ def _explained(evidence: Evidence, cause: Cause) -> str:
 
 
 def _outlook(evidence: Evidence, recommended: Point) -> str:
-    coded, limit = evidence.settings.space.code([recommended]), evidence.settings.max_failure_rate
+    limit = evidence.settings.max_failure_rate
+    excess = evidence.failures.excess(evidence.settings.space.code([recommended]))[0]
     text = (
-        f"The recommended setting is expected to fail in {evidence.failures.excess(coded)[0]:.1%} more of its calls "
-        "than the most reliable setting"
+        f"The recommended setting is expected to fail in {excess:.1%} more of its calls than the most reliable setting"
     )
-    if evidence.failures.excess(coded)[0] > limit:
+    if excess > limit:
         return f"{text}, so it may not keep max_failure_rate = {limit:g}. A larger budget would tell more."
     return f"{text}, which is within max_failure_rate = {limit:g}."
 

@@ -10,12 +10,12 @@ from scipy import stats
 from calib.analysis.models.surface import Surface
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.evidence.failures import CONVINCING
 from calib.tuning.surrogate.surrogate import Surrogate
 
 _PREDICTIONS = 4000  # for all the factors together; it bounds the time
 _SAMPLE = (100, 600)  # the least and the most points
 _DRAWS = 200
-_CONVINCING = np.log(20)  # the Bayes factor that Kass and Raftery (1995) call strong evidence
 _SIGNIFICANT = 0.05
 # A surrogate's posterior takes its hyperparameters for known. Its central 95% held the truth in as few as 85% of
 # simulated studies, so its central 99% is given.
@@ -29,7 +29,7 @@ def of_surrogate(evidence: Evidence, surrogate: Surrogate) -> dict[str, Estimate
     """Empty unless the runs are much likelier with effects than with noise alone."""
     if not np.ptp(surrogate.costs.measured[~np.isnan(surrogate.costs.measured)]):
         return {}
-    if surrogate.log_bayes_factor() < _CONVINCING:
+    if surrogate.log_bayes_factor() < CONVINCING:
         return {}
     rng = np.random.default_rng(0)
 
