@@ -86,6 +86,11 @@ def test_a_run_that_reaches_max_bound_counts_as_the_study_says():
     assert any("penalised" in warning for warning in result.warnings)
 
 
+def test_the_plain_mean_that_max_bound_implies_is_named():
+    result = timed_study(20, max_bound=3, instance_labels=["p", "q"])
+    assert not result.to_dict()["relative"] and any('response = "relative"' in note for note in result.notes)
+
+
 def test_the_model_expects_capped_settings_to_take_longer_than_their_bounds():
     model = Surrogate(timed_study(5000, capping=True).findings.verdict.evidence)
     cut = model.costs.censored

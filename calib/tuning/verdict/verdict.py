@@ -194,6 +194,10 @@ def _notes(verdict: Verdict) -> list[str]:
         notes.append(
             "Relative costs were not used: some costs are 0, nearly 0 or of either sign, so ratios mean nothing."
         )
+    elif evidence.study_settings.relative and not settings.relative:
+        notes.append(
+            'With max_bound, costly instances count in full. Set response = "relative" to weigh all instances alike.'
+        )
     if budgeted and settings.baseline and settings.simplify:
         notes.append(
             "A parameter keeps its baseline value unless changing it is likely to gain. Set simplify = false to allow "
