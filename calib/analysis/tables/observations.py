@@ -14,6 +14,36 @@ from designs import Factor
 
 
 @dataclass(frozen=True, eq=False)
+class Grouping:
+    """A column that puts the observations into groups.
+
+    Attributes:
+        name: What the source calls the column.
+        labels: What it calls each group.
+        codes: Each observation's group, counted from 0.
+    """
+
+    name: str
+    labels: Sequence[str]
+    codes: np.ndarray
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """A factor that has a value only at some levels of a categorical factor. Elsewhere its coded value is 0.
+
+    Attributes:
+        child: The position of the nested factor.
+        parent: The position of the categorical factor.
+        levels: The positions of the parent's levels at which the child is active.
+    """
+
+    child: int
+    parent: int
+    levels: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Observations:
     """One response at each of some coded points.
 
@@ -33,6 +63,12 @@ class Observations:
         components: The factors that are the components of a mixture.
         total: What those add up to.
         groupings: Each observation's group by columns that were ignored, such as its replicate.
+        further_blocks: The blocking factors beside `block`.
+        instances: The problem instances, which are random blocks.
+        whole_plots: The whole plots of a split plot.
+        nested: The factors that are nested in others.
+        scale: What `response` holds: `none` for the table's own values, or `rpd`, `log`, `rank` or `sn`.
+        raw: The table's own values, where `response` holds them on another scale, one for each observation.
     """
 
     factors: tuple[Factor, ...]
@@ -50,6 +86,12 @@ class Observations:
     components: tuple[int, ...] = ()
     total: float = 1.0
     groupings: Mapping[str, np.ndarray] = field(default_factory=dict)
+    further_blocks: Sequence[Grouping] = ()
+    instances: Grouping | None = None
+    whole_plots: Grouping | None = None
+    nested: Sequence[Nesting] = ()
+    scale: str = "none"
+    raw: np.ndarray | None = None
 
     @property
     def seeded_blocks(self) -> bool:
