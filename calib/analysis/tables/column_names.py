@@ -21,12 +21,20 @@ SUMMARIES = frozenset(
 )
 
 _BLOCKS = re.compile(r"(random)?(blocks?|blk|blöcke|blocs|bloques?|blocos?)(id|no|nr|number|#)?")
+_INSTANCES = re.compile(
+    r"(test|problem|benchmark)?(instances?|inst|problems?|datasets?|benchmarks?)(id|name|no|nr|number|file|#)?"
+)
 _COPY = re.compile(r"_\d$")  # Minitab adds _1 to the columns of a second design in a worksheet
 
 
 def names_blocks(word: str) -> bool:
     """Is it `Blocks`, `Block ID` or the like? `Block size` is not."""
     return bool(_BLOCKS.fullmatch(word))
+
+
+def names_instances(word: str) -> bool:
+    """Is it `Instance`, `Problem ID`, `Data set` or the like? `Instance size` is not."""
+    return bool(_INSTANCES.fullmatch(word))
 
 
 def word_of(plain: str) -> str:
