@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,15 @@ MAX_CELLS = 30_000_000  # observations times coefficients
 MAX_BLOCKS = 1_000
 _FLOAT_ERROR = 4 * np.finfo(float).eps  # an estimate below this part of the response is exactly 0
 FULL_LEVERAGE = 1 - 1e-9  # above this, a row alone decides a coefficient
+
+
+class FTest(NamedTuple):
+    """An F statistic, the degrees of freedom of its numerator and of its denominator, and its p-value."""
+
+    f: float
+    df: int
+    df_error: float
+    p: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +146,28 @@ class Surface:
     def error_of(self, contrasts: np.ndarray) -> np.ndarray:
         """The standard error of each row's combination of the estimates."""
         return np.sqrt(((contrasts @ self.covariance) * contrasts).sum(axis=1).clip(0))
+
+    def df_of(self, contrasts: np.ndarray) -> np.ndarray:
+        """The degrees of freedom of each row's standard error."""
+        return np.full(len(contrasts), float(self.df_resid))
+
+    def test(self, contrasts: np.ndarray) -> FTest:
+        """The F test that all of these linearly independent combinations of the estimates are 0."""
+        if self.exact:
+            return FTest(np.nan, len(contrasts), self.df_resid, np.nan)
+        values = contrasts @ self.estimates
+        f = float(values @ np.linalg.solve(contrasts @ self.covariance @ contrasts.T, values)) / len(values)
+        return FTest(f, len(values), self.df_resid, float(stats.f.sf(f, len(values), self.df_resid)))
+
+    @property
+    def variance_components(self) -> dict[str, float]:
+        """The variance of each source of error; empty if the residuals are the only one."""
+        return {}
+
+    @property
+    def error_note(self) -> str:
+        """What the effects are tested against; empty if the residuals are the only source of error."""
+        return ""
 
     def margin(self, coded: np.ndarray, runs: float = np.inf) -> np.ndarray:
         """Half the 95% interval for the mean of so many new runs at given points; by default, for the true mean."""
