@@ -156,7 +156,7 @@ def _augmentation(experiment: Experiment, constraints: Sequence[str], model: str
     runs = experiment.runs
     check_unconditional(runs.factors)
     limits = Limits.of(runs.factors, constraints, [runs.factors[index].name for index in runs.components], runs.total)
-    blocks = np.unique(np.array(runs.blocks)[experiment.done], return_inverse=True)[1]
+    blocks = np.unique(runs.block[experiment.done], return_inverse=True)[1]
     return Augmentation(limits, Earlier(runs.coded[experiment.done], blocks), model)
 
 

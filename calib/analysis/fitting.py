@@ -13,8 +13,10 @@ from calib.analysis.joint import joint_fit
 from calib.analysis.models.modelling import build_model
 from calib.analysis.models.region import REGIONS, Region, Sphere, design_sphere, graded
 from calib.analysis.result import Fit
+from calib.analysis.tables.layouts import typed_as_labels
 from calib.analysis.tables.observations import Observations
 from calib.analysis.tables.request import UNSAVED, FitRequest
+from calib.analysis.tables.responses import check_scale_options, directed, on_scale
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
@@ -25,12 +27,12 @@ from designs.constraints import Constraint
 
 def fit(
     table: pd.DataFrame | str | Path,
-    response: str | Sequence[str],
+    response: str | Sequence[str] = (),
     factors: Sequence[str | Factor] | None = None,
     *,
     model: str | None = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
-    block: str | None = None,
+    block: str | Sequence[str] | None = None,
     integer: Sequence[str] = (),
     log: Sequence[str] = (),
     categorical: Sequence[str] = (),
@@ -48,16 +50,25 @@ def fit(
     constraints: Sequence[str] = (),
     at: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
     goals: Sequence[str] = (),
+    instance: str | None = None,
+    normalize: str | None = None,
+    best_known: str | None = None,
+    whole_plot: str | None = None,
+    repeats: Sequence[str] = (),
+    sn: str | None = None,
+    levels: Mapping[str, Sequence[Any]] | None = None,
+    linear: Sequence[str] = (),
+    minimize: bool = False,
 ) -> Any:
     """Fit a response surface to a results table, and find its optimum.
 
     Args:
         table: A DataFrame, or a CSV, TSV or xlsx file, with a row for each run.
-        response: The column to explain, or several.
+        response: The column to explain, or several. With `repeats` it may be left out.
         factors: Column names, or Factors with their ranges. By default each column is judged by its name and values.
         model: `linear`, `interactions` or `quadratic`; for a mixture also `special-cubic`.
         ranges: For some factors, the low and high value. They set the coding, and where the optimum is sought.
-        block: The column of the blocks. By default, one named block or blocks.
+        block: The column of the blocks, several such columns, or `none`. By default, one named block or blocks.
         integer: Factors that are whole numbers.
         log: Factors on a log scale.
         categorical: Factors whose values are labels, even if numbers.
@@ -75,6 +86,16 @@ def fit(
         constraints: Linear limits on the optimum, such as `"A + 2*B <= 10"`.
         at: Points to predict at, each from factor to value.
         goals: Desirabilities, such as `"A=max:120:170"` or `"C=target:400:500:600"`.
+        instance: The column of the problem instances, which are random blocks, or `none`. By default it is known by
+            its name.
+        normalize: How the instances' results are put on one scale: `rpd` (the default), `log`, `rank` or `none`.
+        best_known: The column of each instance's best known value, from which the RPD is measured, or `none`.
+        whole_plot: The column of the whole plots of a split plot, or `none`. By default it is noticed.
+        repeats: Columns that hold repeats of the response, side by side.
+        sn: Fit Taguchi's signal-to-noise ratio of the repeats: `smaller`, `larger` or `nominal`.
+        levels: For some categorical factors, their levels from low to high.
+        linear: Factors that are real numbers on a plain scale, whatever their names and values suggest.
+        minimize: Seek the lowest response, even of a score. For other responses that is the default.
 
     Returns:
         A Fit; with several responses or with goals, a JointFit.
@@ -82,9 +103,10 @@ def fit(
     Raises:
         InputError: If the table cannot be read, or cannot estimate the model.
     """
-    responses = [response] if isinstance(response, str) else list(response)
-    if not responses:
-        raise InputError("name at least one response")
+    responses, blocks, repeats = _list(response), _list(block or ()), _list(repeats)
+    if not (responses := responses or repeats[:1]):
+        raise InputError("name at least one response, with --response")
+    orders = {name: [str(level) for level in _list(own)] for name, own in (levels or {}).items()}
     if tolerance is not None and not tolerance >= 0:
         raise InputError(f"the tolerance cannot be negative, got {tolerance:g}")
     if region not in (None, *REGIONS):
@@ -92,21 +114,27 @@ def fit(
     if isinstance(table, pd.DataFrame):
         cells = from_frame(table)
         if factors is None:
-            taken = {*responses, block, *ignore}
-            typed = [str(name) for name in table.select_dtypes("category") if name not in taken]
-            categorical = [*categorical, *(name for name in typed if name.casefold() not in ("block", "blocks"))]
+            taken = {*responses, *blocks, *_list(ignore), *_list(linear), instance, whole_plot}
+            categorical = [*_list(categorical), *(name for name in typed_as_labels(table) if name not in taken)]
     else:
-        cells = read_table(table, responses[0], file_format)
+        cells = read_table(table, (repeats or responses)[0], file_format)
     roles = Roles(
         factors=factors,
         ranges=ranges or {},
-        block=block,
+        block=next(iter(blocks), None),
+        further_blocks=blocks[1:],
         integer=_list(integer),
         log=_list(log),
         categorical=_list(categorical),
         ignore=_list(ignore),
         mixture=None if mixture is None else _list(mixture),
         responses=responses,
+        instance=instance,
+        whole_plot=whole_plot,
+        best_known=best_known,
+        repeats=repeats,
+        levels=orders,
+        linear=_list(linear),
     )
     request = FitRequest(
         response=responses[0],
@@ -123,10 +151,15 @@ def fit(
         region=region,
         constraints=_list(constraints),
         tolerance=tolerance,
+        minimize=minimize,
+        normalize=normalize and normalize.lower(),
+        sn=sn and sn.lower(),
     )
+    joint = len(responses) > 1 or bool(goals)
+    check_scale_options(request, joint)
     points = [at] if isinstance(at, Mapping) else at
-    fits = [_fit_table(cells, replace(request, response=name), points) for name in responses]
-    if len(fits) == 1 and not goals:
+    fits = [_fit_table(cells, replace(request, response=name), points, joint) for name in responses]
+    if not joint:
         return fits[0]
     return joint_fit(fits, _list(goals))
 
@@ -152,6 +185,7 @@ def fit_observations(
         region="box",
         journaled=True,
     )
+    request = directed(request, data.scale)
     return Fit(build_model(data, request), Region(data.factors, None, data.components, data.total), request)
 
 
@@ -160,17 +194,16 @@ def _list(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _fit_table(cells: Table, request: FitRequest, points: Sequence[Mapping[str, Any]]) -> Fit:
-    results = observations(cells, request.response, request.roles)
-    data = Observations.of(results, cells.source)
+def _fit_table(cells: Table, request: FitRequest, points: Sequence[Mapping[str, Any]], joint: bool) -> Fit:
+    data, request = on_scale(observations(cells, request.response, request.roles), request, joint)
     modelling = build_model(data, request)
-    region, note = _region(data, request, results.ranged)
+    region, note = _region(data, request)
     modelling.notes.append(note)
     result = Fit(modelling=modelling, region=region, request=request)
     return replace(result, asked=tuple(map(result.at, points)))
 
 
-def _region(data: Observations, request: FitRequest, ranged: frozenset[int]) -> tuple[Region, str]:
+def _region(data: Observations, request: FitRequest) -> tuple[Region, str]:
     """Where the optimum is sought, and the note that says so. A range that the user gave is not cut unasked."""
     numeric = [factor.name for factor in data.factors if not factor.categorical]
     constraints = tuple(Constraint.parse(text, numeric) for text in request.constraints)
@@ -182,7 +215,7 @@ def _region(data: Observations, request: FitRequest, ranged: frozenset[int]) -> 
             )
         sphere = Sphere.around(data.coded, axes)
     elif request.region is None:
-        sphere = design_sphere(data.coded, graded(data.factors, data.coded, but={*ranged, *data.components}))
+        sphere = design_sphere(data.coded, graded(data.factors, data.coded, but={*data.ranged, *data.components}))
     region = Region(data.factors, sphere, data.components, data.total, constraints)
     region.middle  # noqa: B018  An empty region is refused now, not when the optimum is first asked for.
     if sphere:
@@ -191,7 +224,7 @@ def _region(data: Observations, request: FitRequest, ranged: frozenset[int]) -> 
         where += ", since the corners were never tried (--region box, --range)" if request.region is None else ""
     elif data.components:
         where = "among blends that keep each proportion within its range (--range)"
-    elif len(ranged) == len(data.factors):
+    elif len(data.ranged) == len(data.factors):
         where = "in the box of the given ranges"
     else:
         where = "in the box of the ranges that were run or given (--range, --region)"

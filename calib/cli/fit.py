@@ -15,13 +15,33 @@ Texts = list[str] | None
 
 def fit(
     table: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV or xlsx, with a row for each run.")],
-    response: Annotated[list[str], Option(metavar="COL", help="The column to explain. Repeat it for several.")],
+    response: Annotated[Texts, Option(metavar="COL", help="The column to explain. Repeat it for several.")] = None,
     factors: Annotated[Texts, Option(metavar="A,B", help="Default: judged by their names and values.")] = None,
     ignore: Annotated[Texts, Option(metavar="A,B", help="Columns to leave out.")] = None,
     ranges: Annotated[
         Texts, Option("--range", metavar="NAME=LOW:HIGH", help="A factor's coding and box. Default: the data's.")
     ] = None,
-    block: Annotated[str | None, Option(metavar="COL", help="The blocks. Default: a column named block(s).")] = None,
+    block: Annotated[
+        Texts, Option(metavar="COL", help="The blocks. Repeat it for several. Default: a column named block(s).")
+    ] = None,
+    instance: Annotated[
+        str | None, Option(metavar="COL", help="The problem instances, as random blocks, or none. Default: noticed.")
+    ] = None,
+    normalize: Annotated[
+        str | None, Option(metavar="rpd|log|rank|none", help="One scale for all instances. Default: rpd.")
+    ] = None,
+    best_known: Annotated[
+        str | None, Option(metavar="COL", help="Each instance's best known value, for the RPD, or none.")
+    ] = None,
+    whole_plot: Annotated[
+        str | None, Option(metavar="COL", help="The whole plots of a split plot, or none. Default: noticed.")
+    ] = None,
+    repeats: Annotated[Texts, Option(metavar="Y1,Y2", help="Repeats of the response, side by side.")] = None,
+    sn: Annotated[
+        str | None, Option(metavar="smaller|larger|nominal", help="Fit Taguchi's signal-to-noise ratio.")
+    ] = None,
+    levels: Annotated[Texts, Option(metavar="A=LOW,MID,HIGH", help="The order of a factor's levels.")] = None,
+    linear: Annotated[Texts, Option(metavar="A,B", help="Factors that are real numbers on a plain scale.")] = None,
     integer: Annotated[Texts, Option(metavar="A,B", help="Factors that are whole numbers.")] = None,
     log: Annotated[Texts, Option(metavar="A,B", help="Factors on a log scale.")] = None,
     categorical: Annotated[
@@ -40,6 +60,7 @@ def fit(
     robust: Annotated[bool, Option("--robust", help="Errors that allow unequal variance (HC3).")] = False,
     log_response: Annotated[bool, Option("--log-response", help="Fit the logarithm of the response.")] = False,
     maximize: Annotated[bool, Option("--maximize", help="Seek the highest response.")] = False,
+    minimize: Annotated[bool, Option("--minimize", help="Seek the lowest response, as by default.")] = False,
     goal: Annotated[
         Texts, Option(metavar="COL=max:LOW:HIGH", help="A response's desirability; also min, or target:LOW:BEST:HIGH.")
     ] = None,
@@ -65,7 +86,7 @@ def fit(
         raise InputError("--range takes NAME=LOW:HIGH only; see --integer and --log")
     result = calib.fit(
         table,
-        response,
+        response or (),
         names(factors) or None,
         model=model,
         ranges={name: (low, high) for name, low, high, _ in limits},
@@ -87,8 +108,24 @@ def fit(
         constraints=constraint or (),
         at=[_point(text) for text in at or ()],
         goals=goal or (),
+        instance=instance,
+        normalize=normalize,
+        best_known=best_known,
+        whole_plot=whole_plot,
+        repeats=names(repeats),
+        sn=sn,
+        levels=dict(map(_levels, levels or ())),
+        linear=names(linear),
+        minimize=minimize,
     )
     _show(result, table, out, as_json)
+
+
+def _levels(text: str) -> tuple[str, list[str]]:
+    name, _, levels = text.partition("=")
+    if not name.strip() or not levels.strip():
+        raise InputError(f"--levels takes a factor and its levels, as in A=low,mid,high; got {text!r}")
+    return name.strip(), names([levels])
 
 
 def _point(text: str) -> dict[str, str]:

@@ -186,7 +186,7 @@ HALVES = [1] * 7 + [2] * 7
         ({"Std": [*range(1, 8)] * 2, "Block ID": HALVES}, ["ignored", "block"]),
         ({"ID": [1, 2, 3, 4, 0, 0, 0, 5, 6, 7, 8, 0, 0, 0]}, ["ignored"]),
         ({"Batch No": 2301 + np.random.default_rng(0).permutation(14)}, ["ignored"]),
-        ({"Whole Plots": np.repeat(range(1, 8), 2)}, ["ignored"]),
+        ({"Whole Plots": np.repeat(range(1, 8), 2)}, ["whole_plot"]),
         ({"Block size": [16, 32] * 7}, ["factor"]),
     ],
     ids=lambda value: "-".join(value),

@@ -239,7 +239,7 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
     place = _PLACES[fit.region.kind]
     if fit.region.constraints:
         place += " that meets the constraints"
-    extreme = "highest" if fit.maximize else "lowest"
+    extreme = "highest" if fit.request.seeks_highest else "lowest"
     text = f"The {extreme} {fit.response} {place} is predicted to be {number(fit.predicted)}"
     if fit.df_resid:
         text += (
@@ -328,7 +328,7 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
             "The best point at each distance from the centre, where 1 is half of a factor's range. Beyond the runs it "
             "suggests where to go; it predicts nothing reliably."
         )
-        parts += [Heading(f"Path of steepest {'ascent' if fit.maximize else 'descent'}"), text]
+        parts += [Heading(f"Path of steepest {'ascent' if fit.request.seeks_highest else 'descent'}"), text]
         parts.append(ReportTable(["distance", *names, "predicted"], rows, left=0))
     return parts
 

@@ -149,7 +149,7 @@ def draw_levels(
     seen = height[room >= 0] if (room >= 0).sum() > 10 else height
     if np.ptp(seen) > 1e-13 * abs(seen).max():
         levels = MaxNLocator(8).tick_values(seen.min(), seen.max())
-        colours = "Blues_r" if fit.maximize else "Blues"
+        colours = "Blues_r" if fit.request.seeks_highest else "Blues"
         axes.contourf(across, up, height, levels, cmap=colours, alpha=0.6, extend="both")
         inside = np.ma.masked_where(room < 0, height)
         lines = axes.contour(across, up, inside, levels, colors=INK, linewidths=0.4, linestyles="solid")

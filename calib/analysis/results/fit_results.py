@@ -45,7 +45,7 @@ class FitResults(FittedModel):
 
     @property
     def _sign(self) -> float:
-        return -1.0 if self.maximize else 1.0
+        return -1.0 if self.request.seeks_highest else 1.0
 
     @cached_property
     def _optimum(self) -> Optimum:
@@ -190,7 +190,7 @@ class FitResults(FittedModel):
         """
         surface, optimum = self.surface, self._optimum
         continuous, rounded = self.predict_coded(np.array([optimum.continuous, optimum.rounded])).tolist()
-        shape, path = canonical(surface, optimum.best), steepest_path(surface, optimum.best, self.maximize)
+        shape, path = canonical(surface, optimum.best), steepest_path(surface, optimum.best, self.request.seeks_highest)
         for step in path.steps if path else ():
             step["predicted"] = float(self.unlog(step["predicted"]))
         return {

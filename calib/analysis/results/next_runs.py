@@ -133,14 +133,16 @@ class Adviser:
         used = {index for term in surface.model.terms for index in term}
         varied = moving if self.checks.screening else [k for k in graded(factors, surface.data.coded) if k in used]
         varied = [index for index in varied if index not in at_zero]
-        path = steepest_path(surface, self.best, self.request.maximize, varied) if surface.model.degree <= 2 else None
+        path = (
+            steepest_path(surface, self.best, self.request.seeks_highest, varied) if surface.model.degree <= 2 else None
+        )
         points = [step["point"] for step in path.steps[-3:]] if path else [decode(factors, self.best[None])[0]]
         runs = [{factor.name: runnable_value(factor, point[factor.name]) for factor in factors} for point in points]
         if not all(limit.holds(run) for limit in self.region.constraints for run in runs):
             return None
         centre = runs[-1] if self.checks.screening else decode(factors, self.best[None])[0]
         ranges = [_range_around(factors[index], centre[factors[index].name]) for index in varied]
-        way = "ascent" if self.request.maximize else "descent"
+        way = "ascent" if self.request.seeks_highest else "descent"
         held = " It holds the other factors as in these runs." if len(varied) < len(factors) else ""
         text = (
             f"The response still improves towards the edge in {some([factors[index].name for index in moving])}. "

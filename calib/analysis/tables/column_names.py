@@ -22,7 +22,12 @@ SUMMARIES = frozenset(
 
 _BLOCKS = re.compile(r"(random)?(blocks?|blk|blöcke|blocs|bloques?|blocos?)(id|no|nr|number|#)?")
 _INSTANCES = re.compile(
-    r"(test|problem|benchmark)?(instances?|inst|problems?|datasets?|benchmarks?)(id|name|no|nr|number|file|#)?"
+    r"(test|problem|benchmark)?(instances?|inst|problems?|datasets?|benchmarks?)(id|name|no|nr|number|file|group|#)?"
+)
+_DEVIATIONS = re.compile(r"%?(mean|avg|average)?(a?rpd|rpi|rdi|gap|relativegap|rank)(percent|pct|%|\(%\))?")
+_SIGNAL_TO_NOISE = re.compile(r"(s/n|snratio|s/nratio|snra\d+|signaltonoise(ratio)?)(\(db\))?")
+_SEARCH_SCORE = re.compile(
+    r"(mean|split\d+)test(score|accuracy|balancedaccuracy|r2|f1.*|rocauc.*|precision|recall|neg.+)"
 )
 _COPY = re.compile(r"_\d$")  # Minitab adds _1 to the columns of a second design in a worksheet
 
@@ -35,6 +40,18 @@ def names_blocks(word: str) -> bool:
 def names_instances(word: str) -> bool:
     """Is it `Instance`, `Problem ID`, `Data set` or the like? `Instance size` is not."""
     return bool(_INSTANCES.fullmatch(word))
+
+
+def names_deviation(word: str) -> bool:
+    """Is it `RPD`, `Gap (%)` or the like: a result that is relative to its instance already?"""
+    return bool(_DEVIATIONS.fullmatch(word))
+
+
+def kind_of_score(word: str) -> str | None:
+    """What the column is, if that is something of which more is better by definition."""
+    if _SIGNAL_TO_NOISE.fullmatch(word):
+        return "a signal-to-noise ratio"
+    return "a score of scikit-learn's" if _SEARCH_SCORE.fullmatch(word) else None
 
 
 def word_of(plain: str) -> str:

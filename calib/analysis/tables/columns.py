@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from calib.analysis.tables.column_names import word_of
 from calib.errors import InputError
@@ -152,8 +153,16 @@ class Column:
 
 def settings_of(columns: Sequence[Column], count: int) -> np.ndarray:
     """For each of `count` runs, a number that it shares with the runs that agree in all these columns."""
-    together = np.column_stack([np.zeros(count, int), *(column.groups for column in columns)])
-    return np.unique(together, axis=0, return_inverse=True)[1]
+    return joint_groups([np.zeros(count, int), *(column.groups for column in columns)])
+
+
+def joint_groups(keys: Sequence[np.ndarray]) -> np.ndarray:
+    """For each run, a number that it shares with the runs that agree in all these keys, counted from 0."""
+    groups = np.zeros(len(keys[0]), int)
+    for key in keys:
+        codes, distinct = pd.factorize(key)
+        groups = pd.factorize(groups * len(distinct) + codes)[0]
+    return groups
 
 
 def balanced(designed: Sequence[Column]) -> bool:

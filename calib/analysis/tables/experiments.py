@@ -16,7 +16,8 @@ import pandas as pd
 
 from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced
 from calib.analysis.tables.layouts import runs_only
-from calib.analysis.tables.results import Results, observations
+from calib.analysis.tables.observations import Observations
+from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Casting, Roles
 from calib.errors import InputError, some
 from calib.io.tables import Format, Table, from_frame, read_table, readings
@@ -43,7 +44,7 @@ class Experiment:
     """
 
     table: Table
-    runs: Results
+    runs: Observations
     roles: dict[str, str]
     done: np.ndarray
     held: dict[int, Any]

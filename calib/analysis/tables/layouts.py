@@ -6,9 +6,12 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
+import pandas as pd
+
+from calib.analysis.tables import column_names as names
 from calib.errors import some
 from calib.io.numbers import looks_numeric
-from calib.io.tables import Table
+from calib.io.tables import Table, plain_name
 
 _MISSING_MARKS = {"*", ".", "•"}  # Minitab's, and JMP's two
 _MOST_UNIT_ROWS = 3
@@ -29,6 +32,16 @@ def runs_only(table: Table) -> tuple[Table, list[str]]:
         remarks.append(f"Row {table.row_numbers[row]} is part of the header, not a run: {some(units)}.")
     skipped = len(remarks)
     return replace(table, rows=table.rows[skipped:], row_numbers=table.row_numbers[skipped:]), remarks
+
+
+def typed_as_labels(frame: pd.DataFrame) -> list[str]:
+    """A DataFrame's categorical columns, but for those whose names say that they group the runs."""
+    words = {str(name): names.word_of(plain_name(str(name))) for name in frame.select_dtypes("category")}
+    return [
+        name
+        for name, word in words.items()
+        if not (names.names_blocks(word) or names.names_instances(word) or word in names.WHOLE_PLOTS)
+    ]
 
 
 def _without_marks(table: Table, columns: Collection[int]) -> Table:

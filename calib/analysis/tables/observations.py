@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from calib.analysis.tables.results import Results, in_order
 from calib.analysis.tables.roles import ColumnRole
 from designs import Factor
 
@@ -67,8 +66,12 @@ class Observations:
         instances: The problem instances, which are random blocks.
         whole_plots: The whole plots of a split plot.
         nested: The factors that are nested in others.
-        scale: What `response` holds: `none` for the table's own values, or `rpd`, `log`, `rank` or `sn`.
+        scale: What `response` holds: `none` for the table's own values, or `rpd`, `rank` or `sn`. The logarithm
+            is not among them, since the model takes it (`FitRequest.log_response`).
         raw: The table's own values, where `response` holds them on another scale, one for each observation.
+            For a signal-to-noise ratio, it is the mean of the repeats.
+        ranged: The factors whose range the user gave.
+        best_known: The best known value of each observation's instance, if the table has one.
     """
 
     factors: tuple[Factor, ...]
@@ -92,31 +95,10 @@ class Observations:
     nested: Sequence[Nesting] = ()
     scale: str = "none"
     raw: np.ndarray | None = None
+    ranged: frozenset[int] = frozenset()
+    best_known: np.ndarray | None = None
 
     @property
     def seeded_blocks(self) -> bool:
         """Are the blocks replicates with common seeds, and so a random sample of the blocks that there could be?"""
         return len(self.block_labels) > 1 and self.block_name.casefold() in ("replicate", "seed")
-
-    @classmethod
-    def of(cls, results: Results, source: str) -> Observations:
-        """The observations that were read from a table."""
-        labels = in_order(results.blocks)
-        position = {label: index for index, label in enumerate(labels)}
-        return cls(
-            factors=results.factors,
-            coded=results.coded,
-            response=results.response,
-            response_name=results.response_name,
-            rows=results.rows,
-            block=np.array([position[label] for label in results.blocks]),
-            block_name=results.block_name,
-            block_labels=labels,
-            source=source,
-            notes=results.notes,
-            columns=results.columns,
-            remarks=results.remarks,
-            components=results.components,
-            total=results.total,
-            groupings=results.groupings,
-        )

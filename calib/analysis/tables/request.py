@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from calib.analysis.tables.roles import Roles
+from calib.analysis.tables.roles import NONE, STRUCTURE, Roles
 from calib.io.tables import Format
 from designs import Factor
 
@@ -17,7 +17,11 @@ UNSAVED = "TABLE.csv"  # what a command calls a DataFrame
 
 @dataclass(frozen=True)
 class FitRequest:
-    """The arguments of `calib.fit`, for one response. `journaled` marks the fit of a study, which runs its optimum."""
+    """The arguments of `calib.fit`, for one response. `journaled` marks the fit of a study, which runs its optimum.
+
+    `maximize` speaks of the table's own values. `reversed_scale` says that the fitted scale runs the other way, as the
+    RPD of a profit does, or the signal-to-noise ratio of a cost.
+    """
 
     response: str
     table: str = UNSAVED
@@ -34,30 +38,54 @@ class FitRequest:
     constraints: Sequence[str] = ()
     tolerance: float | None = None
     journaled: bool = False
+    minimize: bool = False
+    normalize: str | None = None
+    sn: str | None = None
+    reversed_scale: bool = False
+
+    @property
+    def seeks_highest(self) -> bool:
+        """Is the optimum the highest point of the fitted surface?"""
+        return self.maximize != self.reversed_scale
 
     def command(self, *more: str) -> str:
         """The `calib fit` command for this request, with more words at its end."""
-        words = ["calib", "fit", *self.table_words()]
+        words = ["calib", "fit", *self._words(self.roles.ignore), *self._analysis_options()]
         words += options({"--model": self.model, "--terms": listed(self.terms), "--region": self.region})
         if self.tolerance is not None:
             words += ["--tolerance", f"{self.tolerance:.15g}"]
         switches = {"--select": self.select, "--reduce": self.reduce, "--maximize": self.maximize}
-        switches |= {"--robust": self.robust, "--log-response": self.log_response}
+        switches |= {"--minimize": self.minimize and not self.maximize, "--robust": self.robust}
+        switches |= {"--log-response": self.log_response and self.normalize != "log"}
         return shell([*words, *(switch for switch, given in switches.items() if given), *more])
 
     def table_words(self) -> list[str]:
         """The table, how to read it, and the constraints: what `calib fit` and `calib design --augment` share."""
+        roles = self.roles
+        others = [name for role in STRUCTURE for name in roles.named(role) if name not in (NONE, roles.block)]
+        return self._words([*roles.ignore, *others, *(name for name in roles.repeats if name != self.response)])
+
+    def _words(self, ignored: Sequence[str]) -> list[str]:
         form = self.file_format
-        words = [self.table, "--response", self.response, *self._column_options()]
+        words = [self.table, "--response", self.response, *self._column_options(ignored)]
         words += options({"--decimal": form.decimal, "--encoding": form.encoding, "--sheet": form.sheet})
         return words + [word for text in self.constraints for word in ("--constraint", text)]
 
-    def _column_options(self) -> list[str]:
+    def _analysis_options(self) -> list[str]:
+        """The options on columns and scales that only `calib fit` takes."""
+        roles = self.roles
+        words = [word for name in roles.further_blocks for word in ("--block", name)]
+        words += options({"--instance": roles.instance, "--whole-plot": roles.whole_plot})
+        words += options({"--best-known": roles.best_known, "--normalize": self.normalize})
+        words += options({"--repeats": listed(roles.repeats), "--sn": self.sn, "--linear": listed(roles.linear)})
+        return words + [word for name, own in roles.levels.items() for word in ("--levels", f"{name}={listed(own)}")]
+
+    def _column_options(self, ignored: Sequence[str]) -> list[str]:
         roles = self.roles
         names = [factor if isinstance(factor, str) else factor.name for factor in roles.factors or ()]
         whole = [factor for factor in roles.factors or () if isinstance(factor, Factor)]
         others = [name for name in roles.responses if name != self.response]
-        lists = {"--factors": names, "--ignore": [*roles.ignore, *others]}
+        lists = {"--factors": names, "--ignore": [*ignored, *others]}
         for kind in ("integer", "log", "categorical"):
             lists[f"--{kind}"] = [*getattr(roles, kind), *(factor.name for factor in whole if getattr(factor, kind))]
         if roles.mixture is not None:

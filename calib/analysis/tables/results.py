@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import difflib
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from calib.analysis.tables.columns import Column
+from calib.analysis.tables.labels import in_order
 from calib.analysis.tables.layouts import runs_only
-from calib.analysis.tables.roles import Casting, ColumnRole, Roles
+from calib.analysis.tables.observations import Grouping, Observations
+from calib.analysis.tables.roles import Casting, Roles
 from calib.errors import InputError, some, warn
 from calib.io.numbers import looks_numeric
 from calib.io.tables import Table, folded
@@ -22,58 +23,22 @@ _EXACT_SUM = 5e-5  # proportions that miss their total by less than this part of
 _MOST_LABELS_CHECKED = 50
 
 
-@dataclass(frozen=True, eq=False)
-class Results:
-    """What was read from a results table.
-
-    Attributes:
-        factors: The factors, in the order of the columns of `coded`.
-        coded: A row of coded values for each run that has a response.
-        response: Its response.
-        response_name: The response's column.
-        rows: What the source calls each run.
-        blocks: The label of each run's block; empty if there are no blocks.
-        block_name: The blocks' column.
-        columns: The role of every column.
-        ranged: The factors whose range the user gave.
-        components: The factors that are the components of a mixture.
-        total: What those add up to.
-        groupings: For each ignored column that puts the runs into groups, the group of each run.
-        remarks: How the table was understood.
-        notes: Warnings.
-    """
-
-    factors: tuple[Factor, ...]
-    coded: np.ndarray
-    response: np.ndarray
-    response_name: str
-    rows: Sequence[Any]
-    blocks: Sequence[str]
-    block_name: str
-    columns: Sequence[ColumnRole]
-    ranged: frozenset[int]
-    components: tuple[int, ...]
-    total: float
-    groupings: Mapping[str, np.ndarray]
-    remarks: Sequence[str]
-    notes: Sequence[str]
-
-
-def observations(table: Table, response: str, roles: Roles) -> Results:
+def observations(table: Table, response: str, roles: Roles) -> Observations:
     """Read one response. Roles and ranges come from the runs that have any of `roles.responses`, so all share them."""
     table, remarks = runs_only(table)
-    target = table.column(response)
-    responses = [table.column(name) for name in roles.responses] or [target]
+    targets = [table.column(name) for name in roles.repeats or [response]]
+    responses = targets if roles.repeats else [table.column(name) for name in roles.responses] or targets
     runs = [row for row in range(len(table.rows)) if not all(table.is_missing(row, own) for own in responses)]
-    known = np.array([not table.is_missing(row, target) for row in runs], bool)
-    if not known.any():
-        raise InputError(f"{table.source}: the column {table.header[target]!r} has no values")
+    cells = [(place, own) for place, row in enumerate(runs) for own in targets if not table.is_missing(row, own)]
+    if not cells:
+        raise InputError(f"{table.source}: the column {table.header[targets[0]]!r} has no values")
+    known, target = np.array([place for place, _ in cells]), targets[0]
     kept = np.array(runs)[known].tolist()
     casting = Casting(table, runs, responses, roles)
     used = table.using([*responses, *(column.index for column in casting.having("factor"))])
     if used.decimal != table.decimal:  # an ignored column must not settle the decimal mark
         table, casting = used, Casting(used, runs, responses, roles)
-    values = np.array([table.number(row, target) for row in kept])
+    values = np.array([table.number(runs[place], own) for place, own in cells])
 
     notes = [*_left_out(table, target, several=len(responses) > 1), *casting.warnings]
     for note in notes:
@@ -89,15 +54,32 @@ def observations(table: Table, response: str, roles: Roles) -> Results:
         f.name for f, c in zip(factors, columns, strict=True) if c.index in proportions and (f.log or f.levels)
     ]:
         raise InputError(f"{unfit[0]!r} is a component of a mixture, so it can be neither log-scaled nor categorical")
-    block = next(iter(casting.having("block")), None)
-    return Results(
+
+    def grouping(column: Column) -> Grouping:
+        texts = np.array(_labels(column, notes))[known].tolist()
+        position = {label: index for index, label in enumerate(in_order(texts))}
+        return Grouping(column.name, list(position), np.array([position[text] for text in texts]))
+
+    block, *further = [*map(grouping, casting.having("block"))] or [Grouping("block", [""], np.zeros(len(kept), int))]
+    return Observations(
+        source=table.source,
+        further_blocks=further,
+        instances=next(map(grouping, casting.having("instance")), None),
+        whole_plots=next(map(grouping, casting.having("whole_plot")), None),
+        best_known=next((column.numbers[known] for column in casting.having("best_known")), None),
         factors=factors,
         coded=np.column_stack(coded)[known],
         response=values,
         response_name=table.header[target],
-        rows=[table.row_numbers[row] for row in kept],
-        blocks=np.array(_labels(block, notes))[known].tolist() if block else [""] * len(kept),
-        block_name=block.name if block else "block",
+        rows=[
+            f"{table.row_numbers[runs[place]]} ({table.header[own]})"
+            if roles.repeats
+            else table.row_numbers[runs[place]]
+            for place, own in cells
+        ],
+        block=block.codes,
+        block_name=block.name,
+        block_labels=block.labels,
         columns=[role for _, role in sorted(casting.roles.items())],
         ranged=frozenset(place for place, column in enumerate(columns) if column.index in ranged),
         components=tuple(place for place, column in enumerate(columns) if column.index in proportions),
@@ -110,11 +92,6 @@ def observations(table: Table, response: str, roles: Roles) -> Results:
         remarks=remarks,
         notes=notes,
     )
-
-
-def in_order(labels: Sequence[str]) -> list[str]:
-    """The distinct labels, sorted, with 9 before 10."""
-    return sorted(set(labels), key=lambda label: (0, len(label), label) if label.isdigit() else (1, 0, label))
 
 
 def _left_out(table: Table, target: int, several: bool) -> list[str]:

@@ -24,10 +24,16 @@ from calib.io.tables import Table
 from designs import Factor
 from designs.factors import MAX_LEVELS
 
+NONE = "none"
+STRUCTURE = ("block", "instance", "whole_plot", "best_known")  # the roles that group or scale the runs
+
 
 @dataclass(frozen=True)
 class Roles:
-    """What the user said about the columns. Without a `mixture`, one is looked for; an empty one means none."""
+    """What the user said about the columns. What is left unsaid is judged from the table.
+
+    An empty `mixture` means that there is none, and so does `NONE` in place of a column's name.
+    """
 
     factors: Sequence[str | Factor] | None = None
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
@@ -38,6 +44,18 @@ class Roles:
     ignore: Sequence[str] = ()
     mixture: Sequence[str] | None = None
     responses: Sequence[str] = ()
+    further_blocks: Sequence[str] = ()
+    instance: str | None = None
+    whole_plot: str | None = None
+    best_known: str | None = None
+    repeats: Sequence[str] = ()
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    linear: Sequence[str] = ()
+
+    def named(self, role: str) -> list[str]:
+        """The columns that the user gave a role that groups or scales the runs, perhaps as `NONE`."""
+        names = [self.block, *self.further_blocks] if role == "block" else [getattr(self, role)]
+        return [name for name in names if name]
 
 
 @dataclass(frozen=True)
@@ -68,6 +86,11 @@ class Casting:
         self._planned: list[Column] = []
         self._obey(given)
         self._find_blocks()
+        for column in self._open():
+            if names.names_instances(column.word) and not given.instance and not self.having("instance"):
+                self._cast(column, "instance", "by its name")
+            elif column.word in names.WHOLE_PLOTS and not given.whole_plot:
+                self._cast(column, "whole_plot", "by its name")
         if given.factors:
             for column in self._open():
                 self._cast(column, "ignored", "not in --factors")
@@ -105,7 +128,8 @@ class Casting:
         factors = [factor if isinstance(factor, str) else factor.name for factor in given.factors or ()]
         orders = [(self.columns[index], "response", "") for index in self.responses]
         orders += [(column, "factor", "") for column in self._named(factors)]
-        orders += [(column, "block", "") for column in self._named([given.block] if given.block else [])]
+        for role in STRUCTURE:
+            orders += [(column, role, "") for column in self._named([n for n in given.named(role) if n != NONE])]
         orders += [(column, "ignored", "as --ignore says") for column in self._named(given.ignore)]
         for column, role, reason in orders:
             if column.index in self.roles:
