@@ -73,7 +73,7 @@ def test_gives_the_clean_values(tmp_path, name):
     data = load(tmp_path, SAVED[name])
     assert data.response.tolist() == [1.25, -2, 1234.5]
     assert data.factors[0] == calib.Factor("Temp (°C)", 80.5, 90)
-    assert [factor.levels for factor in data.factors[1:]] == [("fast", "slow")]
+    assert [factor.levels for factor in data.factors[1:]] == [("slow", "fast")]
 
 
 def test_a_cyrillic_code_page_is_recognised(tmp_path):

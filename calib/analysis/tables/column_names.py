@@ -26,9 +26,7 @@ _INSTANCES = re.compile(
 )
 _DEVIATIONS = re.compile(r"%?(mean|avg|average)?(a?rpd|rpi|rdi|gap|relativegap|rank)(percent|pct|%|\(%\))?")
 _SIGNAL_TO_NOISE = re.compile(r"(s/n|snratio|s/nratio|snra\d+|signaltonoise(ratio)?)(\(db\))?")
-_SEARCH_SCORE = re.compile(
-    r"(mean|split\d+)test(score|accuracy|balancedaccuracy|r2|f1.*|rocauc.*|precision|recall|neg.+)"
-)
+_SEARCH_SCORE = re.compile(r"(mean|split\d+)test(score|.*accuracy|r2|f1.*|rocauc.*|precision|recall|neg.+)")
 _COPY = re.compile(r"_\d$")  # Minitab adds _1 to the columns of a second design in a worksheet
 
 

@@ -254,6 +254,8 @@ class Casting:
             graded = len(steps) > 1 and np.ptp(steps) == 0 and steps[0] > 1
             if column.numeric and not column.whole and not column.many_valued:
                 self._cast(column, "factor", "its values look designed")
+            elif self.having("instance"):
+                self._cast(column, "ignored", "bookkeeping")
             elif 1 < column.levels <= FEW_LEVELS and finer > settings and (finer < count or graded):
                 warning = (
                     "was taken for a factor, since its values look designed. If it only labels runs, give --ignore"
