@@ -19,6 +19,7 @@ _WALKS = 1_500  # towards the corners
 _MOST_OF_A_KIND = 1_500  # midpoints, centroids or grid points
 _MOST_CANDIDATES = 6_000
 _ROUNDINGS = 8
+_STEPS_FOR_EACH_FACTOR = 10  # of a random walk, after which it has forgotten its start
 _TINY = 1e-9
 
 
@@ -92,6 +93,30 @@ class Limits:
         coded = levels[pairs[:, 1]].astype(float)
         coded[:, self._numeric] = numbers[pairs[:, 0]]
         return coded
+
+    def uniform(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Coded points spread evenly over what is allowed. Within constraints, whole numbers are not rounded."""
+        unit = rng.random((len(self.factors), count))
+        coded = np.column_stack([factor.from_unit(own) for factor, own in zip(self.factors, unit, strict=True)])
+        if not self.is_box:
+            coded[:, self._numeric] = self._coded(self._hit_and_run(count, rng))
+        return coded
+
+    def _hit_and_run(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Smith's (1984) sampler. Its directions join two corners, so it also crosses a thin region quickly."""
+        normals, offsets, _ = self._walls
+        spans = np.tile(self._corners.mean(axis=0), (count, 1))
+        for _ in range(_STEPS_FOR_EACH_FACTOR * normals.shape[1]):
+            first = rng.integers(len(self._corners), size=count)
+            second = (first + rng.integers(1, len(self._corners), size=count)) % len(self._corners)
+            direction = self._corners[first] - self._corners[second]
+            approach, gap = direction @ normals.T, (offsets - spans @ normals.T).clip(0)
+            ahead, behind = (
+                np.divide(gap, speed, out=np.full_like(gap, np.inf), where=speed > _TINY).min(axis=1)
+                for speed in (approach, -approach)
+            )
+            spans += rng.uniform(-behind, ahead)[:, None] * direction
+        return spans
 
     @cached_property
     def middle(self) -> np.ndarray:

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 _KINDS = (
     "composite (default), box-behnken, factorial, fractional, plackett-burman, definitive-screening, "
-    "latin-hypercube, d-optimal; for a mixture lattice or centroid; with --augment, axial or d-optimal."
+    "taguchi, latin-hypercube, sobol, d-optimal, i-optimal; "
+    "for a mixture lattice or centroid; with --augment, axial or d-optimal."
 )
 _LIMITS = "Mixtures and constraints"
 _NEXT = "The next runs of an experiment"
@@ -36,13 +37,18 @@ def design(
         _option("NAME=LOW:HIGH", "Add :int or :log as needed, or write NAME=A,B,C for levels. Default: the paper's."),
     ] = None,
     kind: Annotated[str | None, _option("KIND", _KINDS, None, "--kind")] = None,
+    criterion: Annotated[
+        str | None, _option("D|I", "Search for runs that estimate the coefficients best (D) or predict best (I).")
+    ] = None,
     replicates: Annotated[int | None, _option("K", "Default: 1, or the study's.")] = None,
     alpha: Annotated[str | None, _option("A", "face (default), rotatable, orthogonal, inscribed, or a number.")] = None,
     resolution: Annotated[str | None, _option("R", "Of a fraction: 3 or III, and so on. Default: V.")] = None,
     generators: Annotated[list[str] | None, _option("E=ABC", "Your own fraction, by letters or as e=a*b*c.")] = None,
-    levels: Annotated[int | None, _option("N", "Of each numeric factor in a factorial. Default: 2.")] = None,
+    levels: Annotated[
+        int | None, _option("N", "Of each numeric factor. Default: 2 in a factorial, 3 in taguchi.")
+    ] = None,
     runs: Annotated[
-        int | None, _option("N", "For fractional, plackett-burman, latin-hypercube, d-optimal and --augment.")
+        int | None, _option("N", "The number of runs, for the kinds that leave it open and for --augment.")
     ] = None,
     centre_points: Annotated[
         int | None, _option("N", "Added to each block.", None, "--centre-points", "--center-points")
@@ -100,6 +106,7 @@ def design(
     )
     of_new_plan = _given(
         study=study,
+        criterion=criterion,
         replicates=replicates,
         resolution=_resolution(resolution),
         generators=generators,
@@ -151,7 +158,7 @@ def _new_plan(factors: list[Factor], options: dict[str, Any]) -> Plan:
     if path := options.pop("study", None):
         if factors:
             raise InputError("give either a study file or --factor, not both")
-        factors, of_study = _from_study(path, with_design="kind" not in options)
+        factors, of_study = _from_study(path, with_design=not {"kind", "criterion"} & set(options))
         options = of_study | options
     elif not factors and "mixture" not in options:
         factors = list(PAPER_FACTORS)

@@ -151,7 +151,9 @@ def _design(study: Study, space: Space, notes: list[str]) -> tuple[Design, str]:
     if not allowed.any():
         raise InputError("every point of the design is forbidden; set budget, or give --budget")
     points = [point for point, runnable in zip(points, allowed, strict=True) if runnable]
-    return Design(points, study.replicates, study.common_seeds), plan.quality.model
+    # An array's model is linear in the levels. In a study they are numbers again, and a middle level needs a curve.
+    model = study.design.get("model", "quadratic") if plan.kind == "taguchi" else plan.quality.model
+    return Design(points, study.replicates, study.common_seeds), model
 
 
 def _counts_centre_points(options: Mapping[str, Any]) -> bool:

@@ -80,3 +80,11 @@ def latin_hypercube(factors: Sequence[Factor], runs: int, rng: np.random.Generat
     spread_out = 1 < runs <= 1000  # the best of several by the least distance, which takes runs squared
     unit = pydoe.lhs(len(factors), samples=runs, criterion="maximin" if spread_out else None, seed=rng)
     return np.column_stack([factor.from_unit(column) for factor, column in zip(factors, unit.T, strict=True)])
+
+
+def sobol(factors: Sequence[Factor], runs: int, rng: np.random.Generator) -> np.ndarray:
+    """The first points of a scrambled Sobol sequence."""
+    from scipy.stats import qmc
+
+    unit = qmc.Sobol(len(factors), seed=rng).random_base2(math.ceil(math.log2(runs)))[:runs]
+    return np.column_stack([factor.from_unit(column) for factor, column in zip(factors, unit.T, strict=True)])

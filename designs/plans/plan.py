@@ -43,6 +43,7 @@ def design(
     constraints: str | Sequence[str] = (),
     effect: float | None = None,
     noise: float | None = None,
+    criterion: str | None = None,
 ) -> Plan:
     """Plan an experiment.
 
@@ -54,9 +55,9 @@ def design(
             `special-cubic`. The default suits the kind.
         alpha: A composite's axial distance: `face` (the default), `rotatable`, `orthogonal`, `inscribed` or a number.
         resolution: The least that a fraction must have. By default 5, unless `runs` is given.
-        levels: Of each numeric factor in a factorial. By default 2.
-        runs: The size of a fractional, Plackett-Burman, Latin hypercube or D-optimal design. Centre points and
-            replicates add to it.
+        levels: Of each numeric factor in a factorial (by default 2) or in an orthogonal array (by default 3).
+        runs: The size of a fractional, Plackett-Burman, Taguchi, Latin hypercube, Sobol or optimal design. Centre
+            points and replicates add to it.
         centre_points: How many to add to each block of each replicate. The default suits the kind.
         replicates: How many times the whole design is run.
         blocks: How many blocks the runs are split into.
@@ -69,6 +70,7 @@ def design(
         constraints: Linear limits in natural units, such as `"A + 2*B <= 10"`.
         effect: The change in the mean response for which the check gives the power. By default, twice the noise.
         noise: The standard deviation of one run. By default 1, so that `effect` counts in standard deviations.
+        criterion: Search for the runs. `D` estimates the coefficients best, and `I` predicts best on average.
 
     Returns:
         The runs, with their check.
@@ -96,6 +98,7 @@ def design(
         constraints=as_tuple(constraints),
         effect=effect,
         noise=noise,
+        criterion=criterion,
     )
     return plan_for(request)
 
@@ -106,7 +109,7 @@ def plan_for(request: DesignRequest, fraction: Fraction | None = None) -> Plan:
     limits, signal = request.limits(notes), Signal.of(request.effect, request.noise)
     request, kind = request.with_kind(limits)
     recipe = Recipe(request, kind, limits, notes=notes, fraction=fraction)
-    factors, rng = limits.factors, np.random.default_rng(request.seed)
+    factors, rng = recipe.factors, np.random.default_rng(request.seed)
     split = 1 if request.replicates % request.blocks == 0 else request.blocks  # or whole replicates make the blocks
     parts = recipe.parts(two_blocks=split == 2, rng=rng)
     if broken := limits.first_broken(np.vstack(parts)):

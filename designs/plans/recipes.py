@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from designs.kinds import classical, fractions, points
 from designs.kinds.exchange import best_repeats, d_optimal
 from designs.kinds.fractions import Fraction
 from designs.kinds.generators import parse_generators
+from designs.kinds.i_optimal import i_optimal
 from designs.kinds.mixtures import simplex_design
+from designs.kinds.orthogonal_arrays import USUAL_LEVELS, as_levels, orthogonal_array
 from designs.limits import Limits
 from designs.model import Model
 from designs.plans.request import KIND_TABLE, SIMPLEX_KINDS, DesignRequest
@@ -46,8 +48,10 @@ class Recipe:
 
     def __post_init__(self) -> None:
         """Settle the fraction, the model and the centre points, on which the points depend."""
-        self.factors = self.limits.factors
         self.option("kind", self.kind)
+        if self.kind == "taguchi" and points.numeric(self.limits.factors):
+            self.limits = self._in_levels()
+        self.factors = self.limits.factors
         self.columns = points.numeric(self.factors) if self.kind == "composite" else points.two_level(self.factors)
         if self.kind in ("composite", "fractional") and self.fraction is None:
             self.fraction = self._choose_fraction()
@@ -84,6 +88,12 @@ class Recipe:
     @property
     def _column_names(self) -> list[str]:
         return [self.factors[index].name for index in self.columns]
+
+    def _in_levels(self) -> Limits:
+        if self.limits.constraints:
+            raise DesignError("an orthogonal array cannot keep to constraints. Use kind d-optimal, which does")
+        count = self.option("levels", USUAL_LEVELS)
+        return replace(self.limits, factors=tuple(as_levels(factor, count) for factor in self.limits.factors))
 
     def _choose_fraction(self) -> Fraction | None:
         request, count = self.request, len(self.columns)
@@ -151,8 +161,16 @@ class Recipe:
                 return points.definitive_screening(factors)
             case "latin-hypercube":
                 return points.latin_hypercube(factors, self._runs(usual=2 * len(self.model.names)), rng)
+            case "sobol":
+                return self._sobol(rng)
+            case "taguchi":
+                name, array = orthogonal_array(factors, self.request.runs)
+                self.notes.append(f"The runs come from the orthogonal array {name}; --runs chooses a larger one.")
+                return array
             case "d-optimal":
                 return self._d_optimal(rng)
+            case "i-optimal":
+                return i_optimal(self.model, self.limits, self._searched_runs(), rng)
         degree = self.option("degree", 2 if self.kind == "lattice" else len(self.limits.components))
         return simplex_design(self.limits, self.kind, degree, curved=_has_squares(self.model))
 
@@ -194,10 +212,20 @@ class Recipe:
             raise DesignError(f"the model has {size} coefficients, so it needs at least {size} runs, not {runs}")
         return runs
 
-    def _d_optimal(self, rng: np.random.Generator) -> np.ndarray:
-        factors, size, rival = self.factors, len(self.model.names), None
+    def _sobol(self, rng: np.random.Generator) -> np.ndarray:
+        runs = self._runs(usual=2 ** math.ceil(math.log2(2 * len(self.model.names))))
+        if int(runs).bit_count() > 1:
+            self.notes.append("A Sobol sample is spread most evenly when --runs is a power of 2.")
+        return points.sobol(self.factors, runs, rng)
+
+    def _searched_runs(self) -> int:
+        size = len(self.model.names)
         runs = self._runs(usual=size + max(4, size // 4))
         check_searched_runs(runs)
+        return runs
+
+    def _d_optimal(self, rng: np.random.Generator) -> np.ndarray:
+        factors, runs, rival = self.factors, self._searched_runs(), None
         if self.limits.is_box:
             with contextlib.suppress(DesignError):  # the composite may be too large
                 count = len(points.numeric(factors))
@@ -210,7 +238,9 @@ class Recipe:
 def check_searched_runs(runs: int) -> None:
     """Refuse a search that would take too long."""
     if runs > MAX_SEARCHED_RUNS:
-        raise DesignError(f"a D-optimal search is limited to {MAX_SEARCHED_RUNS:,} runs; use replicates for more")
+        raise DesignError(
+            f"a search for optimal runs is limited to {MAX_SEARCHED_RUNS:,} runs; use replicates for more"
+        )
 
 
 def _has_squares(model: Model) -> bool:

@@ -32,7 +32,10 @@ KIND_TABLE = {
     "plackett-burman": Kind("linear", 0, ("runs",)),
     "definitive-screening": Kind("linear", 1),
     "latin-hypercube": Kind("quadratic", 0, ("runs",)),
+    "sobol": Kind("quadratic", 0, ("runs",)),
+    "taguchi": Kind("linear", 0, ("levels", "runs")),
     "d-optimal": Kind("quadratic", 0, ("runs", "mixture")),
+    "i-optimal": Kind("quadratic", 0, ("runs", "mixture")),
     "lattice": Kind("quadratic", 0, ("mixture", "degree")),
     "centroid": Kind("quadratic", 0, ("mixture", "degree")),
 }
@@ -47,6 +50,7 @@ _OTHER_NAMES = {
     "simplex-lattice": "lattice",
     "simplex-centroid": "centroid",
 }
+_CRITERIA = {"D": "d-optimal", "I": "i-optimal"}
 _BOOKKEEPING = ("run", "replicate", "block")
 
 
@@ -73,6 +77,7 @@ class DesignRequest:
     constraints: Sequence[str] = ()
     effect: float | None = None
     noise: float | None = None
+    criterion: str | None = None
 
     def limits(self, notes: list[str]) -> Limits:
         """The checked factors and where they may go. What is assumed about a mixture is added to `notes`."""
@@ -92,12 +97,19 @@ class DesignRequest:
         kind = self.kind.lower() if self.kind else self._usual_kind(limits)
         if kind in ALPHAS and self.alpha is None:
             return replace(self, kind="composite", alpha=kind).with_kind(limits)
-        kind = _OTHER_NAMES.get(kind, kind)
+        kind = self._by_criterion() if self.criterion else _OTHER_NAMES.get(kind, kind)
         self._check_options(kind)
         check_counts(1, replicates=self.replicates, blocks=self.blocks, runs=self.runs, degree=self.degree)
         check_counts(0, centre_points=self.centre_points)
         check_seed(self.seed)
         return self, kind
+
+    def _by_criterion(self) -> str:
+        if (kind := _CRITERIA.get(str(self.criterion).upper())) is None:
+            raise DesignError(f"the criterion is D or I, got {self.criterion!r}")
+        if self.kind and self.kind.lower() not in (kind, "d-optimal"):
+            raise DesignError(f"criterion {self.criterion} chooses the runs by a search; leave out kind {self.kind}")
+        return kind
 
     def _usual_kind(self, limits: Limits) -> str:
         if self.constraints or (self.mixture and (self.runs or capped(limits))):

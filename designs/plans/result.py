@@ -20,6 +20,7 @@ _MOST_IN_A_CHAIN = 6
 _MOST_POWERS = 6
 _MOST_TERMS_OF_A_POWER = 4
 _MOST_ROWS_SHOWN = 60
+_ARRAY_ALIASES = "An orthogonal array assumes that the factors do not interact. If they do, main effects may be biased."
 NUMERALS = ("III", "IV", "V", "VI", "VII", "VIII")  # of the resolutions from 3 on
 
 
@@ -88,7 +89,8 @@ class Plan:
             lines.append(f"Resolution {numeral}, with the generators {', '.join(self.generators)}.")
         if math.isfinite(quality.largest_vif):
             inflation = f"largest variance inflation factor {quality.largest_vif:.2f}"
-            lines += [f"D-efficiency {quality.d_efficiency:.1f}%; {inflation}.", *_aliases(quality)]
+            lines.append(f"D-efficiency {quality.d_efficiency:.1f}%; {inflation}.")
+            lines += [_ARRAY_ALIASES] if self.kind == "taguchi" else _aliases(quality)
         else:
             lines.append(
                 f"D-efficiency {quality.d_efficiency:.3g}%, in proportions: it serves only to compare such plans."

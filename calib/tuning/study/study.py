@@ -21,7 +21,7 @@ DEFAULT_HOLDOUT = 0.25
 _COLUMNS = {"run", "block", "stage", "replicate", "instance", "seed", "cost", "seconds", "status", "response"}
 _COLUMNS |= {"evaluations", "detail", "failures"}
 _PLACEHOLDERS = {"config_id", "instance_id", "switches", "python"}
-_DESIGN_KEYS = ("kind", "model", "alpha", "resolution", "levels", "runs", "centre_points")
+_DESIGN_KEYS = ("kind", "model", "alpha", "resolution", "levels", "runs", "centre_points", "criterion")
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "direction": ("minimize", "maximize"),
     "response": ("cost", "relative", None),
@@ -94,7 +94,8 @@ class Study:
         seed: Of the generated instances, the held-out choice and every run.
         replicates: Runs of each point of a design on each instance. Unused within a budget.
         budget: Tune sequentially, within so many calls in all.
-        design: Keywords of `designs.design`: kind, model, alpha, resolution, levels, runs and centre_points.
+        design: Keywords of `designs.design`: kind, model, alpha, resolution, levels, runs, centre_points and
+            criterion.
         direction: "minimize" or "maximize".
         response: "cost", or "relative" to give every instance the same weight. None leaves it to calib.
         common_seeds: Whether all points of a design get the same seeds.

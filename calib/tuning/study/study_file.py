@@ -75,6 +75,7 @@ class _Design(_TomlSection):
     levels: int | None = None
     runs: int | None = None
     centre_points: int | None = None
+    criterion: str | None = None
 
 
 class _File(_TomlSection):
