@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -19,6 +20,31 @@ MIXTURE_MODELS = (*MODELS, "special-cubic")
 MAX_COEFFICIENTS = 1_000
 
 Term = tuple[int, ...]  # the factors multiplied, in order: () is the constant, (0, 0) the square of the first
+
+
+class Nested(Protocol):
+    """A factor that is active only at some levels of a categorical one. All are given by their positions."""
+
+    @property
+    def child(self) -> int:
+        """The nested factor."""
+
+    @property
+    def parent(self) -> int:
+        """The categorical factor."""
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        """The parent's levels at which the child is active."""
+
+
+def active_factors(coded: np.ndarray, nested: Sequence[Nested]) -> np.ndarray:
+    """Whether each factor is active at each coded point. The child of an inactive factor is inactive too."""
+    active = np.ones(coded.shape, bool)
+    for _ in nested:  # each pass reaches one generation further
+        for own in nested:
+            active[:, own.child] &= active[:, own.parent] & np.isin(coded[:, own.parent], own.levels)
+    return active
 
 
 @dataclass(frozen=True)
@@ -33,12 +59,14 @@ class Model:
         terms: The constant comes first. A mixture has none, since its proportions add up to one.
         components: The factors that make a mixture. Their base column is their proportion, in both kinds of units.
         total: What the components add up to.
+        nested: The nested factors. Their base columns are 0 where they are inactive.
     """
 
     factors: tuple[Factor, ...]
     terms: tuple[Term, ...]
     components: tuple[int, ...] = ()
     total: float = 1.0
+    nested: tuple[Nested, ...] = ()
 
     @classmethod
     def of(cls, factors: Sequence[Factor], kind: str) -> Model:
@@ -81,6 +109,17 @@ class Model:
     def with_terms(self, terms: Iterable[Term]) -> Model:
         """A model of the same factors with these terms, in this order."""
         return replace(self, terms=tuple(terms))
+
+    def crosses_nesting(self, term: Term) -> bool:
+        """Does a term join a nested factor with its parent, or with a factor that is never active together with it?"""
+        allowed: dict[int, set[int]] = {}
+        children = list(set(term))
+        for child in children:  # the list grows by the parents, which may be nested themselves
+            for own in self.nested:
+                if own.child == child:
+                    allowed[own.parent] = allowed.get(own.parent, set(own.levels)) & set(own.levels)
+                    children += [] if own.parent in children else [own.parent]
+        return any(parent in term or not levels for parent, levels in allowed.items())
 
     def width(self, term: Term) -> int:
         """How many columns a term has."""
@@ -153,6 +192,8 @@ class Model:
                 base[:, columns.start] = (factor.midpoint + factor.half_range * values) / self.total
             else:
                 base[:, columns.start] = values
+        if self.nested:
+            base[:, 1:] *= np.repeat(active_factors(coded, self.nested), list(map(len, self.base_of)), axis=1)
         return base
 
     def matrix(self, coded: np.ndarray) -> np.ndarray:

@@ -204,7 +204,7 @@ def test_a_log_response_predicts_in_the_original_units():
 )
 def test_what_cannot_be_estimated_is_refused(table, message):
     with pytest.raises(InputError, match=message):
-        calib.fit(table, "y")
+        calib.fit(table, "y", model="quadratic")
 
 
 def test_a_saturated_screening_design_gives_effects_without_intervals():

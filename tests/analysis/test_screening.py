@@ -122,7 +122,7 @@ def test_minitab_blocked():
 
 def test_selection_finds_the_terms_of_a_definitive_screen():
     with pytest.raises(InputError, match="--select"):
-        fit("dsd")
+        fit("dsd", model="quadratic")
     result = fit("dsd", select=True)
     assert result.coefficients.term.tolist() == ["1", "A", "B", "A^2"] and "not in the model" not in said(result)
 

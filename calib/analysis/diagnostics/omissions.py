@@ -25,7 +25,9 @@ def omitted_terms(surface: Surface) -> list[Term]:
     terms = products(len(data.factors), len(data.rows))
     if centre is None:
         terms += [(index, index) for index in graded(data.factors, data.coded, but=data.components)]
-    others = model.with_terms(term for term in terms if term not in model.columns_of)
+    others = model.with_terms(
+        term for term in terms if term not in model.columns_of and not model.crosses_nesting(term)
+    )
     if surface.exact or not 0 < sum(map(model.width, others.terms)) * len(data.rows) <= MOST_SCANNED_CELLS:
         return []
     plain = others.matrix(as_run(data))

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calib.analysis.models.default_model import Offer, default_model
 from calib.analysis.models.lenth import lenth
 from calib.analysis.models.reduction import keeping, reduce_model
 from calib.analysis.models.region import graded
 from calib.analysis.models.screening import centre_runs, curvature, products, without_curvature
 from calib.analysis.models.selection import select_model
 from calib.analysis.models.surface import Surface, confounding, fit_surface
-from calib.analysis.models.terms import default_kind, impossible_terms, model_of, parse_model, refusal
+from calib.analysis.models.terms import impossible_terms, model_of, parse_model, refusal
 from calib.analysis.tables.observations import Observations
 from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, some
@@ -47,7 +48,7 @@ class Modelling:
 
 
 def build_model(data: Observations, request: FitRequest) -> Modelling:
-    """Fit the model that the request names, or the default; a model that cannot be estimated is refused."""
+    """Fit the model that the request names, or the default. One that cannot be estimated is refused."""
     kind, offered, notes = _offered(data, request)
     impossible = impossible_terms(offered, data)
     model = offered.with_terms(term for term in offered.terms if term not in impossible)
@@ -114,27 +115,22 @@ def _wider(offered: Model, kept: Model, data: Observations, y: np.ndarray) -> Su
     return min([plain, *bent], key=lambda surface: surface.residual_ss)
 
 
-def _offered(data: Observations, request: FitRequest) -> tuple[str, Model, list[str]]:
+def _offered(data: Observations, request: FitRequest) -> Offer:
     """The model to fit or to pick from, its name, and the note on it."""
     if request.terms and request.model:
         raise InputError("give either --model or --terms, not both")
     if request.select and request.reduce:
         raise InputError("give either --select or --reduce, not both")
     if request.terms:
-        return "given", parse_model(request.terms, data), []
+        return Offer("given", parse_model(request.terms, data), [])
     if request.model:
-        return request.model, model_of(data, request.model), []
+        return Offer(request.model, model_of(data, request.model), [])
     if request.select:
         model = _candidates(data)
         three_way = " and the three-way interactions" if model.degree > 2 else ""
-        return (
-            "",
-            model,
-            [f"Terms were selected from the quadratic model{three_way} (--model or --terms offer others)."],
-        )
-    kind, reason = default_kind(data)
-    name = f"Scheffé's {kind}" if data.components else f"The {kind}"
-    return kind, model_of(data, kind), [f"{name} model was fitted, since {reason} (--model, --terms, --select)."]
+        note = f"Terms were selected from the quadratic model{three_way} (--model or --terms offer others)."
+        return Offer("", model, [note])
+    return default_model(data)
 
 
 def _candidates(data: Observations) -> Model:
@@ -143,7 +139,8 @@ def _candidates(data: Observations) -> Model:
     if centre_runs(data) is None or len(graded(data.factors, data.coded)) == 1:
         return model
     if len(data.factors) <= _MOST_FACTORS_FOR_THREE_WAY and all(len(factor.levels) <= 2 for factor in data.factors):
-        return model.with_terms([(), *products(len(data.factors), len(data.rows))])
+        terms = products(len(data.factors), len(data.rows))
+        return model.with_terms([(), *(term for term in terms if not model.crosses_nesting(term))])
     return model_of(data, "interactions")
 
 

@@ -1,4 +1,4 @@
-"""Which model to fit: the user's own terms, the default, and terms that the data cannot have."""
+"""Which model to fit: the user's own terms, and terms that the data cannot have."""
 
 from __future__ import annotations
 
@@ -6,17 +6,18 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from calib.analysis.models.screening import centre_runs
-from calib.analysis.models.surface import column_names, confounding
+from calib.analysis.models.surface import column_names
 from calib.analysis.tables.observations import Observations
 from calib.errors import InputError, nearest, some
 from calib.io.tables import folded
 from designs import Factor
 from designs.factors import MAX_FACTORS
-from designs.model import Model, Term, usual_order
+from designs.model import Model, Term, active_factors, usual_order
 from designs.plans.quality import describe_confounding
 
 MAX_DEGREE = 8
@@ -28,7 +29,8 @@ def model_of(data: Observations, kind: str) -> Model:
     """A named model; for a mixture, Scheffé's."""
     if data.components:
         return Model.of_mixture(data.factors, kind, data.components, data.total)
-    return Model.of(data.factors, kind)
+    model = replace(Model.of(data.factors, kind), nested=tuple(data.nested))
+    return model.with_terms(term for term in model.terms if not model.crosses_nesting(term))
 
 
 def parse_model(texts: Sequence[str], data: Observations) -> Model:
@@ -73,10 +75,16 @@ def _parse(text: str, factors: Sequence[Factor]) -> Iterator[Term]:
             yield tuple(sorted(itertools.chain(*chosen)))
 
 
+def values_run(data: Observations) -> list[np.ndarray]:
+    """The coded values at which each factor was run, in order. A nested factor counts only where it is active."""
+    active = active_factors(data.coded, data.nested)
+    return [np.unique(column[own]) for column, own in zip(data.coded.T, active.T, strict=True)]
+
+
 def levels_run(data: Observations) -> list[int]:
     """How many values of each numeric factor were run; 2 for a categorical one, which has no powers either."""
-    pairs = zip(data.factors, data.coded.T, strict=True)
-    return [2 if factor.categorical else len(np.unique(column)) for factor, column in pairs]
+    pairs = zip(data.factors, values_run(data), strict=True)
+    return [2 if factor.categorical else len(values) for factor, values in pairs]
 
 
 def impossible_terms(model: Model, data: Observations) -> list[Term]:
@@ -85,14 +93,26 @@ def impossible_terms(model: Model, data: Observations) -> list[Term]:
     return [term for term in model.terms if any(n >= max(2, levels[k]) for k, n in Counter(term).items())]
 
 
-def default_kind(data: Observations) -> tuple[str, str]:
-    """The quadratic, unless this is a two-level design, which was never meant for one; and the reason to give."""
-    numeric = [count for factor, count in zip(data.factors, levels_run(data), strict=True) if not factor.categorical]
-    if not numeric or max(numeric) > 2:
-        return "quadratic", "it is the default"
-    pairs = len(data.factors) * (len(data.factors) - 1) // 2
-    too_few = pairs >= len(data.rows) or confounding(model_of(data, "interactions"), data)
-    return "linear" if too_few else "interactions", "every factor has two levels, which cannot show curvature"
+def possible(model: Model, data: Observations) -> Model:
+    """The model without its impossible terms, and without those that nesting rules out."""
+    impossible = set(impossible_terms(model, data))
+    return model.with_terms(term for term in model.terms if term not in impossible and not model.crosses_nesting(term))
+
+
+def is_orthogonal_array(data: Observations) -> bool:
+    """Is each pair of levels of any two factors run, and in proportion to how often each of the two is?"""
+    if data.components or data.nested:
+        return False
+    points = np.unique(data.coded, axis=0)
+    codes = [np.unique(column, return_inverse=True)[1] for column in points.T]
+    for first, second in itertools.combinations(codes, 2):
+        if (first.max() + 1) * (second.max() + 1) > len(points):
+            return False
+        together = np.zeros((first.max() + 1, second.max() + 1))
+        np.add.at(together, (first, second), 1)
+        if (together * len(points) != np.outer(together.sum(axis=1), together.sum(axis=0))).any():
+            return False
+    return True
 
 
 def refusal(model: Model, kind: str, data: Observations, confounded: dict[str, list[str]]) -> InputError:
