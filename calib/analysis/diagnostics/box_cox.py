@@ -36,13 +36,21 @@ class BoxCox:
     p: float
 
 
+def _residuals(surface: Surface, responses: np.ndarray) -> np.ndarray:
+    """With strata they are those within the plots, since the variance components hold for one power only."""
+    if not surface.strata:
+        return unexplained(surface, responses)
+    centred, basis = surface.strata.effects.plots.centred(responses), surface.strata.within
+    return centred - basis @ (basis.T @ centred)
+
+
 def box_cox(surface: Surface, logged: bool) -> BoxCox | None:
     """None unless every response is above 0 and there are residuals to judge by."""
     if surface.exact or surface.df_resid < _LEAST_DF or surface.data.response.min() <= 0:
         return None
     relative = surface.data.response / stats.gmean(surface.data.response)  # which makes the sums comparable
     with np.errstate(over="ignore", invalid="ignore"):
-        parts = [unexplained(surface, boxcox(relative[:, None], own)) for own in np.array_split(_POWERS, _AT_ONCE)]
+        parts = (_residuals(surface, boxcox(relative[:, None], own)) for own in np.array_split(_POWERS, _AT_ONCE))
         sums = np.nan_to_num(np.concatenate([(part**2).sum(axis=0) for part in parts]), nan=np.inf).clip(1e-300)
         df = surface.df_resid - 1
         p_values = stats.f.sf(df * (sums / sums.min() - 1), 1, df)

@@ -12,10 +12,11 @@ from calib.analysis.diagnostics.omissions import omitted_terms
 from calib.analysis.models.anova import anova, anova_by_term
 from calib.analysis.models.lenth import Lenth, lenth
 from calib.analysis.models.screening import Curvature, aliases, centre_runs, curvature, without_curvature
-from calib.analysis.models.surface import Surface, confounding
+from calib.analysis.models.surface import Surface, confounding, fit_surface
 from designs.model import Term, usual_order
 
 LEVEL = 0.05
+_OMITTED_LEVEL = 0.01  # as in the search for omitted terms
 _GROSS_RELATIVE_RMSE = 0.02  # of the response's spread, where there is no noise to compare with
 
 
@@ -37,7 +38,8 @@ class Checks:
         """Term by term."""
         table = anova_by_term(self.judge)
         if self.judge is not self.surface:
-            table.loc[0, "source"] = "blocks and curvature" if self.surface.data.block.any() else "curvature"
+            blocked = len(self.surface.estimates) > len(self.surface.terms)
+            table.loc[0, "source"] = "blocks and curvature" if blocked else "curvature"
         return table
 
     @cached_property
@@ -110,7 +112,17 @@ class Checks:
         found = omitted_terms(self.whole)
         if self.lenth:
             found += self.lenth.beyond(self.lenth.simultaneous_margin)
-        return [term for term in dict.fromkeys(found) if term not in self.whole.model.columns_of]
+        lacking = [term for term in dict.fromkeys(found) if term not in self.whole.model.columns_of]
+        return self._confirmed(lacking) if self.whole.strata and lacking else lacking
+
+    def _confirmed(self, lacking: list[Term]) -> list[Term]:
+        """Those terms that pass the test of their own stratum. One that only varies also shows in the residuals."""
+        whole = self.whole
+        model = whole.model.with_terms([*whole.model.terms, *lacking])
+        if confounding(model, whole.data):
+            return []
+        wider = fit_surface(model, whole.data, whole.y)
+        return [term for term in lacking if wider.test(wider.hypotheses[model.term_name(term)]).p < _OMITTED_LEVEL]
 
     @cached_property
     def aliases(self) -> dict[Term, list[tuple[Term, int]]]:
@@ -147,7 +159,7 @@ class Checks:
         if whole.overall_p < LEVEL:
             return False
         terms = anova_by_term(whole).iloc[:-1]  # without the residual
-        if whole.data.block.any():
+        if len(whole.estimates) > len(whole.terms):
             terms = terms.iloc[1:]
         one_stands_out = (terms.p * len(terms) < 0.01).any()
         by_lenth = self.lenth is not None and self.lenth.beyond(self.lenth.simultaneous_margin)

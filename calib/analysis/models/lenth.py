@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 from calib.analysis.models.screening import as_run, centre_runs
+from calib.analysis.models.strata.effects import strata_of
 from calib.analysis.models.surface import Surface
 from designs.model import Model, Term, block_columns
 
@@ -47,6 +48,8 @@ class Lenth:
 def lenth(surface: Surface) -> Lenth | None:
     """The model's effects, and whichever others use up the runs. None if repeats show the noise instead."""
     data, centre = surface.data, centre_runs(surface.data)
+    if strata_of(data) or data.further_blocks:  # the method needs effects that all have the same error
+        return None
     if centre is None or any(len(factor.levels) > 2 for factor in data.factors):
         return None
     points, y = as_run(data)[~centre], surface.y[~centre]

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calib.analysis.models.blocks import block_matrix
+from calib.analysis.models.strata.effects import plot_codes
+from calib.analysis.models.strata.groups import Groups
 from calib.analysis.tables.observations import Observations
-from designs.model import block_columns
 
 ROUNDING = 1e-24  # a sum of squares below this part of the total is rounding error
 
@@ -16,7 +18,8 @@ ROUNDING = 1e-24  # a sum of squares below this part of the total is rounding er
 class Repeats:
     """The residuals of a model with a mean for each point and a shift for each block, as R's rsm has it.
 
-    With common seeds no point is repeated within a block, so only this model leaves a pure error.
+    With common seeds no point is repeated within a block, so only this model leaves a pure error. Runs on different
+    instances, or in different whole plots, are not repeats of each other.
 
     Attributes:
         point: For each observation, the number of its point.
@@ -37,10 +40,9 @@ class Repeats:
     @classmethod
     def of(cls, data: Observations, y: np.ndarray) -> Repeats:
         """The pure error of `y`, which is the response or its logarithm."""
-        _, first, point, sizes = np.unique(
-            data.coded, return_index=True, return_inverse=True, return_counts=True, axis=0
-        )
-        columns = np.column_stack([y - y[first][point], block_columns(data.block)])
+        points = Groups.crossing(np.column_stack([data.coded, plot_codes(data)]))
+        first, point, sizes = points.first, points.codes, points.sizes
+        columns = np.column_stack([y - y[first][point], block_matrix(data)])
         sums = np.zeros((len(sizes), columns.shape[1]))
         np.add.at(sums, point, columns)
         within = columns - (sums / sizes[:, None])[point]

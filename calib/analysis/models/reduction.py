@@ -14,11 +14,12 @@ from designs.model import Model, Term, parents
 _KEEP_BELOW = 0.05
 
 
-def reduce_model(surface: Surface) -> Model:
-    """Drop the least significant term while its p-value is above 0.05. A term stays while a higher one contains it."""
+def reduce_model(surface: Surface, level: float = _KEEP_BELOW) -> Model:
+    """Drop the least significant term while its p-value is above `level`. A term stays while a higher one has it."""
     model, estimates, unscaled = surface.model, surface.estimates.copy(), surface.unscaled.copy()
     terms, columns = list(model.terms), model.columns_of
     residual_ss, df = max(surface.residual_ss, ROUNDING * surface.total_ss), surface.df_resid
+    contrasts = np.eye(len(estimates))  # the estimates of the reduced model, as combinations of the whole model's
 
     def extra_ss(term: Term) -> float:
         own = columns[term]
@@ -30,11 +31,14 @@ def reduce_model(surface: Surface) -> Model:
             break
         extra, sizes = np.array([extra_ss(term) for term in free]), np.array([len(columns[term]) for term in free])
         p_values = stats.f.sf(extra / sizes / (residual_ss / df), sizes, df)
-        if not p_values[worst := int(p_values.argmax())] > _KEEP_BELOW:
+        if surface.strata:  # each term keeps its own error, so a dropped one is not pooled with the residual
+            p_values = np.array([surface.test(contrasts[columns[term]]).p for term in free])
+        if not p_values[worst := int(p_values.argmax())] > level:
             break
         own = columns[free[worst]]  # refit without them, by conditioning on their being 0
         share = np.linalg.solve(unscaled[np.ix_(own, own)], unscaled[own]).T
         estimates, unscaled = estimates - share @ estimates[own], unscaled - share @ unscaled[own]
+        contrasts = contrasts - share @ contrasts[own]
         residual_ss, df = residual_ss + extra[worst], df + len(own)
         terms.remove(free[worst])
     return model.with_terms(terms)

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from calib.analysis.models.blocks import block_matrix
 from calib.analysis.models.region import graded
 from calib.analysis.models.surface import Surface, confounding, fit_surface
-from calib.analysis.tables.observations import Observations
-from designs.model import Model, Term, block_columns
+from calib.analysis.tables.observations import Grouping, Observations
+from designs.model import Model, Term
 
 MOST_SCANNED_CELLS = 5_000_000  # runs times left-out terms
 _MOST_FACTORS_FOR_THREE_WAY = 12
@@ -26,7 +27,7 @@ class Curvature:
     sum_sq: float
     f: float
     p: float
-    df_error: int
+    df_error: float
     error: str
 
 
@@ -60,7 +61,9 @@ def curvature(surface: Surface) -> Curvature | None:
     own = unexplained(surface, centre.astype(float))
     if (size := own @ own) < 1e-9:
         return None
-    difference = float(own @ surface.weighted(surface.residuals) / size)
+    if surface.strata:
+        return _curvature_in_strata(surface, centre)
+    difference = float(own @ surface.weighted_residuals / size)
     sum_sq, repeats = float(difference**2 * size), surface.repeats
     if repeats.df >= 2 and repeats.sum_sq:
         error, df, error_ss = "pure error", repeats.df, repeats.sum_sq
@@ -68,6 +71,19 @@ def curvature(surface: Surface) -> Curvature | None:
         error, df, error_ss = "residual", surface.df_resid - 1, max(surface.residual_ss - sum_sq, 1e-12 * sum_sq)
     f = sum_sq / (error_ss / df) if df else np.nan
     return Curvature(difference, sum_sq, f, float(stats.f.sf(f, 1, df)), df, error)
+
+
+def _curvature_in_strata(surface: Surface, centre: np.ndarray) -> Curvature | None:
+    """The centre gets a coefficient of its own, which is tested like any other."""
+    data = surface.data
+    centres = Grouping("centre", ("no", "yes"), centre.astype(int))
+    apart = replace(data, further_blocks=[*data.further_blocks, centres])
+    if confounding(surface.model, apart):
+        return None
+    bent = fit_surface(surface.model, apart, surface.y)
+    test, difference = bent.test(np.eye(len(bent.estimates))[-1:]), float(bent.estimates[-1])
+    sum_sq = difference**2 / float(np.linalg.inv(bent.matrix.T @ bent.matrix)[-1, -1])
+    return Curvature(difference, sum_sq, test.f, test.p, test.df_error, "error of its stratum")
 
 
 def without_curvature(surface: Surface) -> Surface:
@@ -116,7 +132,7 @@ def partial_alias(model: Model, data: Observations) -> float:
     if model.components or not left_out or not mains:
         return 0.0
     points = as_run(data)
-    matrix = np.hstack([model.matrix(points), block_columns(data.block)])
+    matrix = np.hstack([model.matrix(points), block_matrix(data)])
     weights = abs(np.linalg.lstsq(matrix, model.with_terms(left_out).matrix(points), rcond=None)[0][mains])
     return round(float(weights[abs(weights - 1) > 1e-6].max(initial=0)), 6)
 

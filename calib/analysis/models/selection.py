@@ -6,6 +6,8 @@ A model's score is its log posterior odds against the model without factors:
     times a prior that gives each number of terms of each order the same chance (Scott and Berger, 2010).
 
 The prior makes a term pay for having been picked from many. Only hierarchical models are tried.
+
+With instances or whole plots, terms are instead eliminated backwards, each by the test of its own stratum.
 """
 
 from __future__ import annotations
@@ -17,14 +19,15 @@ from collections import Counter
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from calib.analysis.models.reduction import keeping
+from calib.analysis.models.reduction import keeping, reduce_model
 from calib.analysis.models.screening import unexplained
-from calib.analysis.models.surface import Surface
-from designs.model import Model, Term, parents
+from calib.analysis.models.surface import Surface, confounding, fit_surface
+from designs.model import Model, Term, parents, usual_order
 
 _LEAST_ODDS = 5.0  # below these, the model without factors is kept
 _G_PER_RUN = 10.0 ** np.arange(0, 12.5, 0.5)
 _LOG_PRIOR_OF_G = np.log(_G_PER_RUN**-0.5 / (_G_PER_RUN**-0.5).sum())
+_FAMILY_LEVEL = 0.05  # with strata, the chance that any idle term is kept, by Bonferroni's bound
 _PATIENCE = 1_000  # how many models are scored after the last improvement
 
 Terms = frozenset[Term]
@@ -34,6 +37,17 @@ def select_model(candidates: Model, empty: Surface) -> Model:
     """The most probable model, by a best-first search. `empty` is the fit of the candidates' fixed terms alone."""
     if empty.exact:
         return empty.model
+    if not empty.strata:
+        return _most_probable(candidates, empty)
+    # The score knows one error only, so with strata it merely shortens a list that is too long to fit.
+    start = _most_probable(candidates, empty) if confounding(candidates, empty.data) else candidates
+    while confounding(start, empty.data):
+        start = start.with_terms(sorted(start.terms, key=usual_order)[:-1])
+    offered = max(1, len(candidates.terms) - len(candidates.fixed_terms))
+    return reduce_model(fit_surface(start, empty.data, empty.y), _FAMILY_LEVEL / offered)
+
+
+def _most_probable(candidates: Model, empty: Surface) -> Model:
     score = _Score(candidates, empty)
     mains = frozenset(term for term in score.free if len(term) == 1)
     starts = [frozenset(), mains, frozenset(score.free)]
@@ -60,7 +74,8 @@ class _Score:
         self.needs = {term: frozenset(parents(term) & set(self.free)) for term in self.free}
         self.offered = Counter(map(len, self.free))
         self.columns, self.df = candidates.columns_of, empty.df_resid
-        plain = np.column_stack([candidates.matrix(empty.data.coded), empty.residuals])
+        rest = empty.y - empty.matrix @ empty.estimates if empty.strata else empty.residuals
+        plain = np.column_stack([candidates.matrix(empty.data.coded), rest])
         both = unexplained(empty, plain / np.linalg.norm(empty.weighted(plain), axis=0).clip(1e-300))
         self.products = both.T @ both  # the response comes last, with a sum of squares of 1
         self.rounding = empty.rounding_variance / empty.residual_ss

@@ -35,19 +35,19 @@ def selection_bias(surface: Surface, region: Region, point: np.ndarray, sign: fl
     noise = (axes * np.sqrt(variances.clip(0))) @ axes.T @ rng.normal(size=(len(variances), _DRAWS))
     noise = np.hstack([noise, -noise])
     fitted = sign * surface.estimates
-    insignificant = abs(fitted) < stats.t.isf(0.0025, surface.df_resid) * np.sqrt(surface.covariance.diagonal().clip(0))
+    unit = np.eye(len(fitted))
+    insignificant = abs(fitted) < surface.critical(unit, 0.0025) * surface.error_of(unit)
     if surface.model.components:  # for a pure blend, no effect means the same response as the others
         components = [surface.model.columns_of[term][0] for term in surface.model.fixed_terms]
         fitted[components] -= fitted[components].mean()
-        insignificant[components] = abs(fitted[components]) < 2 * surface.t_critical * np.sqrt(
-            surface.covariance.diagonal()[components]
-        )
+        margins = surface.critical(unit[components]) * surface.error_of(unit[components])
+        insignificant[components] = abs(fitted[components]) < 2 * margins
     clear = np.where(insignificant, 0.0, fitted)
 
     winners = _descend(surface, region, point, clear[:count, None] + noise[:count])
     rows = surface.rows(np.vstack([point, winners, _around(region, point, rng)]))
     behind = rows - rows[0]
-    flattened = (behind @ fitted - surface.t_critical * surface.error_of(behind)).clip(0)
+    flattened = (behind @ fitted - surface.critical(behind) * surface.error_of(behind)).clip(0)
     errors, standard = rows @ noise, surface.error_of(rows).clip(1e-300)
     found = 0.0
     for truth in (rows @ clear, flattened):
@@ -84,26 +84,26 @@ def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, bias: fl
     `bias` is the selection bias, negative when maximising. Where the blocks are common seeds, new runs have other
     seeds, so the spread between the blocks counts too.
     """
-    error, df = float(surface.error_of(surface.rows(point[None]))[0]), surface.df_resid
-    variance = error**2 + surface.residual_sd**2 / runs
+    error = float(surface.error_of(surface.rows(point[None]))[0])
+    variance, df = (float(own[0]) for own in surface.spread(point[None], runs))
     if surface.data.seeded_blocks and df:
-        variance = max(variance, _with_new_seeds(surface, variance, runs))
+        variance = max(variance, _with_new_seeds(surface, variance, df, runs))
     if not variance > 0:
         return surface.predict(point[None]) + np.full(2, variance)
-    reach = np.array([-surface.t_critical, surface.t_critical])
+    reach = np.array([-1, 1]) * stats.t.ppf(0.975, df)
     if bias:
         further = stats.nct.ppf(0.975, df, abs(bias) * error / variance**0.5)
         reach = np.array([reach[0], further] if bias > 0 else [-further, reach[1]])
     return surface.predict(point[None]) + reach * variance**0.5
 
 
-def _with_new_seeds(surface: Surface, variance: float, runs: float) -> float:
+def _with_new_seeds(surface: Surface, variance: float, df: float, runs: float) -> float:
     """The variance in two parts, within and between blocks, of which the second rests on few degrees of freedom.
 
     That one is scaled up by the ratio of the two t quantiles. Unlike Satterthwaite's rule, this holds for two blocks.
     """
-    shifts = np.append(0, surface.estimates[len(surface.terms) :])
+    shifts = np.append(0, surface.estimates[len(surface.terms) :][: len(surface.data.block_labels) - 1])
     part = 1 / len(shifts) + 1 / runs
     noise_in_a_shift = surface.residual_sd**2 * len(shifts) / surface.weights.sum()
-    inflation = max(1.0, stats.t.ppf(0.975, len(shifts) - 1) / surface.t_critical)
+    inflation = max(1.0, stats.t.ppf(0.975, len(shifts) - 1) / stats.t.ppf(0.975, df))
     return float(variance - part * noise_in_a_shift + part * shifts.var(ddof=1) * inflation**2)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
@@ -51,7 +50,7 @@ def find_optimum(surface: Surface, region: Region, sign: float, journaled: bool 
     points, proven, cut_short = [], True, False
     passes = (False, True) if any(factor.integer for factor in model.factors) else (False,)
     for whole in passes:
-        point = surface.data.coded[(sign * surface.y).argmin()]
+        point = surface.data.coded[(sign * (surface.within_blocks if surface.strata else surface.y)).argmin()]
         solvable = model.degree <= 2 and not model.components
         if solvable:
             point, finished = box_minimum(model, coefficients, whole, journaled=journaled and whole == passes[-1])
@@ -113,4 +112,4 @@ def differs(surface: Surface, point: np.ndarray, others: np.ndarray) -> np.ndarr
     change = abs(contrasts @ surface.estimates)
     if surface.exact:
         return change > 1e-9 * np.ptp(surface.y)
-    return change > stats.t.isf(0.001, surface.df_resid) * surface.error_of(contrasts)
+    return change > surface.critical(contrasts, 0.001) * surface.error_of(contrasts)

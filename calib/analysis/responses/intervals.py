@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
@@ -58,14 +57,22 @@ def selection_biases(
         chosen = _choose(responses, goals, region, starts, drawn)
         for name, response in responses.items():
             rows = response.surface.rows(chosen)
-            spread = np.sqrt(((rows @ response.surface.unscaled) * rows).sum(axis=1)) * _sd(response.surface)
+            spread = np.sqrt(((rows @ _covariance(response.surface)) * rows).sum(axis=1).clip(0))
             bias = -float(np.mean((rows * noise[name]).sum(axis=1) / spread.clip(1e-300)))
             found[name].append(bias if abs(bias) > _NEGLIGIBLE else 0.0)
     return found
 
 
 def _sd(surface: Surface) -> float:
-    return 0.0 if surface.exact else surface.residual_sd
+    """Of a weighted run."""
+    if surface.exact:
+        return 0.0
+    return surface.strata.variance**0.5 if surface.strata else surface.residual_sd
+
+
+def _covariance(surface: Surface) -> np.ndarray:
+    """Of the noise that `_noise` draws."""
+    return surface.unscaled * _sd(surface) ** 2
 
 
 def _noise(surfaces: Mapping[str, Surface], rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -78,7 +85,8 @@ def _noise(surfaces: Mapping[str, Surface], rng: np.random.Generator) -> dict[st
         influence[:, places] = surface.unscaled @ surface.weighted(surface.matrix).T
         influences.append(influence)
         if not surface.exact:
-            own[places] = surface.residuals / np.linalg.norm(surface.residuals)
+            errors = surface.weighted_residuals if surface.strata else surface.residuals
+            own[places] = errors / np.linalg.norm(errors)
     owner = np.repeat(np.arange(len(surfaces)), [len(influence) for influence in influences])
     stacked = np.vstack(influences)
     covariance = (stacked @ stacked.T) * (residuals @ residuals.T)[np.ix_(owner, owner)]
@@ -97,7 +105,7 @@ def _clear_estimates(surface: Surface) -> np.ndarray:
     departures = np.eye(len(surface.estimates))
     departures[np.ix_(constant, constant)] -= 1 / len(constant)
     clear = departures @ surface.estimates
-    clear[abs(clear) < stats.t.isf(_CLEAR / 2, surface.df_resid) * surface.error_of(departures)] = 0.0
+    clear[abs(clear) < surface.critical(departures, _CLEAR / 2) * surface.error_of(departures)] = 0.0
     clear[constant] += surface.matrix.mean(axis=0) @ (surface.estimates - clear)
     return np.asarray(clear)
 
