@@ -9,6 +9,7 @@ from calib.errors import CalibError, CalibWarning, InputError, JobError
 
 if TYPE_CHECKING:
     from calib.analysis.augmenting import augment
+    from calib.analysis.comparison.result import Comparison, compare
     from calib.analysis.fitting import fit
     from calib.analysis.joint import JointFit
     from calib.analysis.report.fit_files import write_report
@@ -29,6 +30,7 @@ __all__ = [
     "CalibWarning",
     "Calibration",
     "Call",
+    "Comparison",
     "Factor",
     "Family",
     "Fit",
@@ -41,6 +43,7 @@ __all__ = [
     "Tuner",
     "augment",
     "calibrate",
+    "compare",
     "design",
     "fit",
     "load_study",
@@ -57,6 +60,7 @@ _HOMES = {
     "calib.analysis.result": ("Fit",),
     "calib.analysis.joint": ("JointFit",),
     "calib.analysis.augmenting": ("augment",),
+    "calib.analysis.comparison.result": ("Comparison", "compare"),
     "calib.planning.planner": ("plan",),
     "calib.planning.schedule": ("Schedule",),
     "calib.tuning.calibration": ("calibrate", "read_run"),

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from calib.cli import design, fit, paper, plan, run
+from calib.cli import compare, design, fit, paper, plan, run
 from calib.cli.shared import note
 from calib.errors import CalibError, CalibWarning, InputError
 
@@ -36,7 +36,8 @@ def _run_with_painter(**options: Any) -> None:
 
 
 _TUNING = (_run_with_painter, run.report, run.init)
-for _command in (*_TUNING, design.design, fit.fit, plan.generate, plan.solve, plan.evaluate, paper.paper):
+_ANALYSIS = (design.design, fit.fit, compare.compare)
+for _command in (*_TUNING, *_ANALYSIS, plan.generate, plan.solve, plan.evaluate, paper.paper):
     app.command()(_command)
 
 

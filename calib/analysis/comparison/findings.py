@@ -1,0 +1,203 @@
+"""The ranking of the algorithms, the tests between them, and which of them may be the best."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.multitest import multipletests
+
+from calib.analysis.comparison import rank_tests
+from calib.analysis.comparison.rank_tests import ALPHA
+from calib.analysis.comparison.reader import ResultTable
+from calib.analysis.comparison.request import CompareRequest
+from calib.analysis.comparison.scores import Scores, rounded, scores_of
+from calib.errors import InputError, nearest, some
+from calib.io.output import FORMAT_VERSION
+from calib.io.tables import respeller
+
+MOST_FULLY_ESTIMATED = 30  # algorithms; an estimate for each pair of more would take most of the time
+_DIFFERENCE_DIGITS = 10  # subtraction loses digits, and differences that are equal on paper must tie
+_BEYOND = 4  # times the largest real difference: its mean with any real one still exceeds them all
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """What a comparison found. `Comparison` describes the attributes that it passes on."""
+
+    algorithms: pd.DataFrame
+    friedman: dict[str, float]
+    pairs: pd.DataFrame
+    best: list[str]
+    control: str | None
+    notes: list[str]
+    warnings: list[str]
+    table: ResultTable
+    scores: Scores
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, with the keys that docs/compare.md lists."""
+        layout = self.table.layout
+        roles = {"algorithm": layout.algorithm, "instance": layout.instance, "best_known": layout.best_known}
+        columns = {role: column.name if column else None for role, column in roles.items()}
+        return {
+            "format_version": FORMAT_VERSION,
+            "layout": "long" if layout.algorithm else "wide",
+            "columns": columns | {"response": self.table.response or None},
+            "maximize": self.scores.maximize,
+            "normalize": self.scores.scale,
+            "control": self.control,
+            "alpha": ALPHA,
+            "instances": len(self.scores.values),
+            "missing": self.scores.missing,
+            "algorithms": _finite(self.algorithms).to_dict("index"),
+            "friedman": dict(self.friedman),
+            "pairs": _finite(self.pairs).to_dict("records"),
+            "best": list(self.best),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+
+def _finite(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.astype(object).where(frame.notna() & ~frame.isin([math.inf, -math.inf]), None)
+
+
+def findings_of(table: ResultTable, request: CompareRequest) -> Findings:
+    """Rank the algorithms and test them."""
+    scores = scores_of(table, request)
+    ranking = _ranking(scores)
+    order = list(ranking.index)
+    losses, leader = scores.losses[order], order[0]
+    control = _control(table.source, request.control, order)
+    every_pair = {name: order[place + 1 :] for place, name in enumerate(order[:-1])}
+    tests = _tests(losses, {control: [name for name in order if name != control]} if control else every_pair)
+    # The leader is picked by the data, so it is judged in the family of all pairs unless it was named beforehand.
+    deciding = tests if control in (None, leader) else _tests(losses, every_pair)
+    behind = set(deciding["second"][deciding["better"] == leader])
+    estimated = control is not None or len(order) <= MOST_FULLY_ESTIMATED
+    pairs = _with_effects(tests, losses, None if estimated else leader)
+    friedman = rank_tests.friedman(scores.ranks.to_numpy())
+    notes = [*table.notes, *scores.notes, _family_note(len(pairs), control, leader)]
+    if not estimated:
+        notes.append(
+            f"With more than {MOST_FULLY_ESTIMATED} algorithms, the size of the difference is estimated only for the "
+            f"pairs with {leader} (--control names another algorithm)."
+        )
+    warnings = [*table.warnings, *scores.warnings, *_warnings(pairs, friedman["p_value"], order, len(losses))]
+    best = [name for name in order if name not in behind]
+    return Findings(ranking, friedman, pairs, best, control, notes, warnings, table=table, scores=scores)
+
+
+def _control(source: str, name: str | None, algorithms: list[str]) -> str | None:
+    if name is None:
+        return None
+    if (spelled := respeller(algorithms)(str(name))) not in algorithms:
+        raise InputError(f"{source}: the control {name!r} is not among the algorithms; {nearest(spelled, algorithms)}")
+    return spelled
+
+
+def _ranking(scores: Scores) -> pd.DataFrame:
+    """By mean rank. The mean loss, and then the name, break ties, so that the order of the rows does not matter."""
+    complete = scores.values.notna().all(axis=1)
+    ranking = pd.DataFrame(
+        {
+            "mean_rank": scores.ranks.mean(),
+            "mean_rpd": math.nan if scores.rpd is None else scores.rpd[complete].mean(),
+            "median_rpd": math.nan if scores.rpd is None else scores.rpd[complete].median(),
+            "mean": scores.values[complete].mean(),
+            "times_best": scores.ranks.eq(scores.ranks.min(axis=1), axis=0).sum(),
+        }
+    )
+    keys = ranking.assign(loss=scores.losses[complete].mean(), name=ranking.index)
+    return ranking.loc[keys.sort_values(["mean_rank", "loss", "name"]).index].rename_axis("algorithm")
+
+
+def _differences(first: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, float]:
+    """A row of first minus other for each other algorithm, and the largest real difference in size.
+
+    A missing result loses by more than that, and two missing results tie.
+    """
+    real = rounded(first - others, _DIFFERENCE_DIGITS)
+    largest = float(abs(np.nan_to_num(real)).max())
+    lost = np.isnan(first).astype(int) - np.isnan(others)
+    return np.where(np.isnan(real), lost * _BEYOND * (largest or 1.0), real), largest
+
+
+def _tests(losses: pd.DataFrame, family: dict[str, list[str]]) -> pd.DataFrame:
+    """Wilcoxon's test of each algorithm against those listed for it, with Holm's correction over all of them."""
+    blocks = []
+    for first, seconds in family.items():
+        differences, _ = _differences(losses[first].to_numpy(), losses[seconds].to_numpy().T)
+        counts = {"wins": differences < 0, "ties": differences == 0, "losses": differences > 0}
+        block = {"first": first, "second": seconds, "p_value": rank_tests.wilcoxon(differences)}
+        block |= {name: found.sum(axis=1) for name, found in counts.items()}
+        blocks.append(pd.DataFrame(block | {"leans_first": rank_tests.leans_negative(differences)}))
+    tests = pd.concat(blocks, ignore_index=True)
+    tests.insert(3, "p_adjusted", multipletests(tests["p_value"], method="holm")[1])
+    tests.insert(4, "significant", tests["p_adjusted"] <= ALPHA)
+    tests.insert(
+        5, "better", tests["first"].where(tests.pop("leans_first"), tests["second"]).where(tests["significant"])
+    )
+    return tests
+
+
+def _with_effects(tests: pd.DataFrame, losses: pd.DataFrame, only_first: str | None) -> pd.DataFrame:
+    """With the probability that the first wins, and its Hodges-Lehmann advantage over the second."""
+    advantages = np.full((len(tests), 3), math.nan)
+    for row, (first, second) in enumerate(zip(tests["first"], tests["second"], strict=True)):
+        if only_first in (None, first):
+            differences, largest = _differences(losses[second].to_numpy(), losses[first].to_numpy())
+            estimate = np.array(rank_tests.hodges_lehmann(differences))
+            advantages[row] = np.where(abs(estimate) > largest, np.copysign(math.inf, estimate), estimate)
+    wins = (tests["wins"] + tests["ties"] / 2).to_numpy()
+    low, high = rank_tests.win_interval(wins, len(losses))
+    return tests.assign(
+        advantage=advantages[:, 0],
+        advantage_low=advantages[:, 1],
+        advantage_high=advantages[:, 2],
+        win_probability=wins / len(losses),
+        win_probability_low=low,
+        win_probability_high=high,
+    )
+
+
+def _family_note(tests: int, control: str | None, leader: str) -> str:
+    if control is None:
+        return f"Holm's correction covers all pairs, {tests:,} in number (--control NAME tests against one algorithm)."
+    note = f"Holm's correction covers the pairs with {control}, {tests:,} in number (--control)."
+    if control != leader:
+        note += f" Which algorithms are behind {leader} was decided separately, with the correction for all pairs."
+    return note
+
+
+def _warnings(pairs: pd.DataFrame, friedman_p: float, order: list[str], instances: int) -> list[str]:
+    needed = rank_tests.instances_needed(len(pairs))
+    untied = int((instances - pairs["ties"]).max())
+    if untied < needed:
+        ties = f", of which at most {untied} are not ties for a pair," if untied < instances else ""
+        return [
+            f"With {instances} instances{ties} no pair can differ significantly, however large its difference: that "
+            f"takes at least {needed}. The lack of a significant difference is no sign that the algorithms are alike."
+        ]
+    warnings = []
+    if pairs["significant"].any() and friedman_p > ALPHA:
+        warnings.append(
+            "A pair differs significantly although Friedman's test finds no difference. Holm's correction holds by "
+            "itself, and Wilcoxon's test also uses the sizes of the differences, which ranks ignore."
+        )
+    place = {name: index for index, name in enumerate(order)}
+    found = pairs[pairs["significant"]]
+    against = found[found["better"].map(place) > np.minimum(found["first"].map(place), found["second"].map(place))]
+    if len(against):
+        listed = some(
+            [f"{first} and {second}" for first, second in zip(against["first"], against["second"], strict=True)]
+        )
+        warnings.append(
+            f"In these pairs, the algorithm with the worse mean rank is significantly better: {listed}. "
+            "Mean ranks depend on the other algorithms, and ignore the sizes of the differences."
+        )
+    return warnings

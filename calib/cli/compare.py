@@ -1,0 +1,69 @@
+"""calib compare."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, command_line, names, show_warnings
+from calib.errors import InputError
+
+
+def compare(
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="CSV, TSV or xlsx, long or wide; or a folder that holds validation.csv.")
+    ],
+    algorithm: Annotated[str | None, Option(metavar="COL", help="The algorithms' names. Default: recognised.")] = None,
+    instance: Annotated[str | None, Option(metavar="COL", help="The instances' names. Default: recognised.")] = None,
+    response: Annotated[str | None, Option(metavar="COL", help="A long table's results. Default: recognised.")] = None,
+    maximize: Annotated[bool, Option("--maximize", help="Higher results are better.")] = False,
+    minimize: Annotated[bool, Option("--minimize", help="Lower results are better. This is the default.")] = False,
+    control: Annotated[
+        str | None, Option(metavar="NAME", help="Test against this algorithm. Default: all pairs.")
+    ] = None,
+    best_known: Annotated[
+        str | None, Option(metavar="COL", help="The values that RPD is measured from. Default: the best in the table.")
+    ] = None,
+    normalize: Annotated[
+        str | None, Option(metavar="SCALE", help="The scale of the differences: rpd (default), log, rank or none.")
+    ] = None,
+    missing: Annotated[
+        str, Option(metavar="drop|worst", help="Drop an instance that lacks a result, or rank the missing result last.")
+    ] = "drop",
+    only: Annotated[list[str] | None, Option(metavar="A,B", help="The algorithms to compare. Default: all.")] = None,
+    ignore: Annotated[list[str] | None, Option(metavar="A,B", help="Columns or algorithms to leave out.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the report, plots, CSV and LaTeX here.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare algorithms over problem instances: ranks, tests, effect sizes and plots."""
+    import calib
+    from calib.io.output import json_text
+
+    if maximize and minimize:
+        raise InputError("give either --maximize or --minimize, not both")
+    result = calib.compare(
+        table,
+        algorithm=algorithm,
+        instance=instance,
+        response=response,
+        maximize=maximize if maximize or minimize else None,
+        control=control,
+        best_known=best_known,
+        normalize=normalize,
+        missing=missing,
+        only=names(only),
+        ignore=names(ignore),
+        file_format=calib.Format(decimal, encoding, sheet),
+    )
+    page = result.write_report(out, command_line()) if out else None
+    if as_json:
+        show_warnings(result.warnings)
+        print(json_text(result.to_dict()), end="")
+    else:
+        print(result)
+        print(f"Open {page} for the plots." if page else "Add --out DIR for a report with plots and LaTeX tables.")
