@@ -1,0 +1,79 @@
+"""Predictions that the runs do not support: far beyond every run, or outside the range of a count or a proportion."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from calib.analysis.diagnostics.checks import Checks
+from calib.analysis.tables.observations import Observations
+
+# How far a prediction may lie beyond the runs, as a part of their range. These are rules of thumb. A sound model often
+# predicts a little better than the best run, since the best setting was not run; one that lacks fit gets less credit.
+_FAR = 0.3
+_FAR_WITH_LACK_OF_FIT = 0.05
+_NOISE_ALLOWED = 2.0  # standard deviations
+_PERCENT = re.compile(r"%|percent|pct", re.IGNORECASE)
+
+
+def beyond_every_run(checks: Checks, point: np.ndarray, subject: str) -> str | None:
+    """Is the prediction at a coded point far outside the range of the runs, and by more than their noise?"""
+    surface = checks.surface
+    runs, predicted = _without_instances(surface.y, surface.data), float(surface.predict(point[None])[0])
+    nearest = float(np.clip(predicted, runs.min(), runs.max()))
+    repeats = surface.repeats
+    noise = (repeats.sum_sq / repeats.df) ** 0.5 if checks.lacks_fit and repeats.df else surface.residual_sd
+    allowed = (_FAR_WITH_LACK_OF_FIT if checks.lacks_fit else _FAR) * np.ptp(runs)
+    if not np.ptp(runs) or abs(predicted - nearest) <= max(allowed, _NOISE_ALLOWED * np.nan_to_num(noise)):
+        return None
+    side, extreme = ("above", "highest") if predicted > nearest else ("below", "lowest")
+    with np.errstate(over="ignore"):
+        predicted, nearest = np.exp([predicted, nearest]) if checks.logged else (predicted, nearest)
+    adjusted = " on an average instance" if surface.data.instances else ""
+    return (
+        f"{subject} has a prediction of {predicted:.4g}, far {side} every run: the {extreme} was {nearest:.4g}"
+        f"{adjusted}. The model may not hold there, so run that setting before you rely on the prediction."
+    )
+
+
+def _without_instances(y: np.ndarray, data: Observations) -> np.ndarray:
+    """The runs as if on an average instance, for which predictions are made."""
+    if not data.instances:
+        return y
+    codes = data.instances.codes
+    return y - (np.bincount(codes, y) / np.bincount(codes).clip(1))[codes] + y.mean()
+
+
+def outside_range(data: Observations, logged: bool, for_mean: Sequence[float], for_run: Sequence[float]) -> str | None:
+    """Do predictions, or the ends of their intervals for the mean or for one run, leave the response's range?
+
+    Values from 0 to 1 need not be proportions, so for them only the mean is judged.
+    """
+    values, name = data.response, data.response_name
+    if data.scale != "none" or values.min() < 0 or not np.ptp(values):
+        return None
+    whole = 100 if _PERCENT.search(name) else 1
+    if values.max() <= whole:
+        if not (np.nanmin(for_mean) < 0 or np.nanmax(for_mean) > whole):
+            return None
+        share = "p" if whole == 1 else "p/100"
+        if values.min() > 0 and values.max() < whole:
+            transformed = f"the logit, LN(p/({whole}-p))"
+        else:
+            transformed = f"the arcsine of the square root, ASIN(SQRT({share}))"
+        return (
+            f"{name} looks like a proportion, but a prediction or its interval lies outside 0 to {whole}. If it is "
+            f"one, fit {transformed}. {_as_a_column(name)}"
+        )
+    if logged or (values != np.round(values)).any() or not np.nanmin([*for_mean, *for_run]) < 0:
+        return None
+    finding = f"{name} looks like a count, but a prediction or its interval goes below 0."
+    if values.min() > 0:
+        return f"{finding} Fit the logarithm, with --log-response."
+    return f"{finding} Fit the square root, since a count of 0 has no logarithm. {_as_a_column(name)}"
+
+
+def _as_a_column(name: str) -> str:
+    return f"To do so, add it to the table as a column, name that with --response, and leave {name} out with --ignore."
