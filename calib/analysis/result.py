@@ -88,7 +88,7 @@ class Fit(FitResults):
         """One line: the response, the model, its size and R²."""
         plural = "s" if len(self.factors) > 1 else ""
         size = f"{len(self.factors)} factor{plural}, {len(self.surface.y):,} observations"
-        return f"<Fit of {self.response!r}: {self.model} model, {size}, R² {self.r2:.4g}>"
+        return f"<Fit of {self.response_label!r}: {self.model} model, {size}, R² {self.r2:.4g}>"
 
     def _repr_html_(self) -> str:
         from calib.analysis.report import fit_views
@@ -99,8 +99,8 @@ class Fit(FitResults):
         """The report's plots.
 
         Returns:
-            A matplotlib figure for each of `effects`, `half_normal`, `main_effects`, `contours`, `triangle` and
-            `residuals` that applies.
+            A matplotlib figure for each of `effects`, `half_normal`, `response_sn`, `response_means`, `level_means`,
+            `interactions`, `main_effects`, `contours`, `triangle` and `residuals` that applies.
         """
         from calib.analysis.report import fit_views
 

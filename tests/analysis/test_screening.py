@@ -241,4 +241,4 @@ def test_a_factor_of_two_labels_is_shown_with_its_aliases():
     table = pd.read_csv(TABLES / "aliased_fraction.csv")
     result = calib.fit(table.assign(A=table.A.map({-1: "old", 1: "new"})), "y")
     rows = {row[0]: row[1] for row in effects_table(result, 10).rows}
-    assert rows["A[old]"] == ", ".join(result.aliases["A"]) != ""
+    assert rows["A[new]"] == ", ".join(result.aliases["A"]) != ""

@@ -10,6 +10,7 @@ from calib.analysis.models.region import Region, Sphere, design_sphere, graded
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface
 from calib.analysis.optimum.optimum import differs, pressed_edges
 from calib.errors import some
+from designs.model import active_factors
 
 LACK_OF_FIT = "lack of fit"
 _LEAST_RATIO = 2.0  # of the largest response to the smallest; below it a power changes little
@@ -49,6 +50,8 @@ def _no_noise(checks: Checks) -> str | None:
         )
     if checks.lenth:
         return None
+    if surface.data.scale == "sn":
+        return "There are as many coefficients as signal-to-noise ratios, so there are no intervals or p-values."
     return "There are as many coefficients as rows, so there are no intervals or p-values. Add replicates."
 
 
@@ -113,10 +116,11 @@ def _omitted(checks: Checks) -> str | None:
 def _unequal_variance(checks: Checks, tuned: bool) -> str | None:
     """Koenker's form of the Breusch-Pagan test, against the factors and the fitted value.
 
-    Where every point is run three times or more it uses pure error, which lack of fit cannot blur.
+    Where every point is run three times or more it uses pure error, which lack of fit cannot blur. Tests against
+    the variation between instances do not assume equal variances, so they get no warning.
     """
     surface, repeats = checks.surface, checks.surface.repeats
-    if surface.exact or surface.robust or surface.identical:
+    if surface.exact or surface.robust or surface.identical or surface.data.instances:
         return None
     own = repeats if repeats.counts.min() > 2 else surface
     errors = repeats.deviations if own is repeats else surface.residuals
@@ -137,13 +141,13 @@ def _unequal_variance(checks: Checks, tuned: bool) -> str | None:
     )
     if tuned:
         return finding
-    if checks.logged or surface.y.min() <= 0:
+    if checks.logged or surface.y.min() <= 0 or surface.data.scale != "none":
         return f"{finding} Try --robust."
     return f"{finding} Try --robust, or --log-response if the noise grows with the response."
 
 
 def _outliers(surface: Surface) -> str | None:
-    """Externally studentised residuals, with Bonferroni's correction.
+    """Externally studentised residuals, with Bonferroni's correction. Each instance is judged by its own noise.
 
     statsmodels' `outlier_test` gives the same, but refits once for each row: a second for the 395 rows of the
     paper's experiment, and growing with the square of the rows.
@@ -151,8 +155,14 @@ def _outliers(surface: Surface) -> str | None:
     if surface.exact or surface.identical or surface.df_resid < 3:
         return None
     share = surface.residuals**2 / np.maximum(1 - surface.leverage, 1e-9)
-    rest = np.maximum(surface.residual_ss - share, 1e-300) / (surface.df_resid - 1)
-    far = np.flatnonzero(share > rest * stats.t.isf(0.025 / len(share), surface.df_resid - 1) ** 2)
+    sum_sq, df = np.full(len(share), surface.residual_ss), np.full(len(share), surface.df_resid)
+    if instances := surface.data.instances:
+        codes = instances.codes
+        sum_sq, df = np.bincount(codes, surface.residuals**2)[codes], np.bincount(codes)[codes] - 1
+        share = surface.residuals**2 * (df + 1) / df.clip(1)
+    others = (df - 1).clip(1)
+    rest = np.maximum(sum_sq - share, 1e-300) / others
+    far = np.flatnonzero((df >= 3) & (share > rest * stats.t.isf(0.025 / len(share), others) ** 2))
     if not len(far):
         return None
     return (
@@ -163,7 +173,12 @@ def _outliers(surface: Surface) -> str | None:
 
 def _power(checks: Checks) -> str | None:
     found, response = checks.box_cox, checks.surface.data.response
-    if not found or found.p >= 0.01 or response.max() < _LEAST_RATIO * response.min():
+    if (
+        checks.surface.data.scale != "none"
+        or not found
+        or found.p >= 0.01
+        or response.max() < _LEAST_RATIO * response.min()
+    ):
         return None
     ways = {0.0: "Try --log-response", 1.0: "Try it without --log-response"}
     return (
@@ -224,6 +239,7 @@ def extrapolation(surface: Surface, point: np.ndarray, subject: str) -> str | No
     """Does a coded point lie beyond the runs? The corners of their box may do so too."""
     data = surface.data
     outside = (point < data.coded.min(axis=0) - 1e-6) | (point > data.coded.max(axis=0) + 1e-6)
+    outside &= active_factors(point[None], data.nested)[0]
     if names := [factor.name for factor, beyond in zip(data.factors, outside, strict=True) if beyond]:
         return f"{subject} lies beyond the values that were run for {some(names)}, so its prediction extrapolates."
     if data.components or len(axes := graded(data.factors, data.coded)) < 2:

@@ -6,7 +6,7 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from calib.analysis.report import fit_parts
+from calib.analysis.report import fit_parts, level_parts
 from calib.analysis.report.fit_views import FIGURES, plots
 from calib.analysis.report.folder import check_folder
 from calib.analysis.report.joint_files import write_joint_report
@@ -46,7 +46,7 @@ def write_report(fit: FitResults | JointResults, out: str | Path, command: str =
         parts = [fit_parts.roles(fit), *parts, *fit_parts.columns(fit)]
     parts += explanation(fit, as_dict, out)
     parts += how_to_repeat(fit, command, f"The {fit.model} model was fitted to {origin}.")
-    write_text(out / "report.html", as_html(f"Response surface for {data.response_name}", parts))
+    write_text(out / "report.html", as_html(f"Response surface for {fit.response_label}", parts))
     return out / "report.html"
 
 
@@ -75,9 +75,17 @@ def explanation(fit: FitResults, as_dict: dict[str, Any], out: Path) -> list[Par
         parts += [Heading("What matters most"), drawn["effects"], fit_parts.effects_table(fit, MOST_EFFECTS)]
         parts += fit_parts.effect_remarks(fit, as_dict)
     parts += [*fit_parts.lenth(fit), *pictures("half_normal")]
+    if not fit.recommended:
+        parts += [*level_parts.response_tables(fit), *pictures("response_sn", "response_means")]
+        parts += [
+            *level_parts.level_means(fit),
+            *pictures("level_means", "interactions"),
+            *level_parts.comparisons(fit),
+        ]
     parts += [Heading(f"The surface through the {fit.focus.label}"), *pictures("triangle", "main_effects", "contours")]
     if "residuals" in drawn:
         parts += [Heading("Residuals"), drawn["residuals"]]
     *equation, quality = fit_parts.coefficients(fit, folded=True)
     coded = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coded_coefficients), "The equation in coded units")
-    return [*parts, *equation, coded, quality, *fit_parts.anova(fit), *fit_parts.shape(fit, as_dict)]
+    parts += [*equation, coded, quality, *fit_parts.anova(fit), *fit_parts.variance_components(fit)]
+    return [*parts, *fit_parts.shape(fit, as_dict)]

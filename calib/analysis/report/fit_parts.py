@@ -8,16 +8,21 @@ from typing import Any
 import pandas as pd
 
 from calib.analysis.diagnostics.warnings import power_name
+from calib.analysis.report import level_parts
+from calib.analysis.report.points import setting, settings
 from calib.analysis.results.fit_results import FitResults
+from calib.analysis.results.nesting import inactive_at
 from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, ReportTable
-from calib.rendering.spelling import interval, number, setting, settings, significance, span
+from calib.rendering.spelling import interval, number, significance, span
 
+ROLE_OPTIONS = "--factors, --ignore, --block, --instance, --whole-plot and --response change the roles."
 _MOST_BLOCKS_SHOWN = 12
 _MOST_ALIASES_SHOWN = 6
 _ALIASES_WIDTH = 50  # characters
 _MOST_TERMS_ON_SCREEN = 40
 _EFFECTS_ON_SCREEN = 8
+_FEW_COMPONENTS = 3
 _PLACES = {"box": "in the box", "sphere": "within the sphere of the runs", "simplex": "of any blend"}
 
 
@@ -32,13 +37,14 @@ def columns(fit: FitResults) -> list[Part]:
     return [
         Heading("Columns and choices"),
         ReportTable(["column", "role", ""], rows, left=3),
-        " ".join(["--factors, --ignore, --block and --response change the roles.", *fit.notes]),
+        " ".join([ROLE_OPTIONS, *fit.notes]),
     ]
 
 
 def roles(fit: FitResults) -> str:
     """Every column's role, in one line."""
-    titles = {"response": "Response", "factor": "Factors", "block": "Blocks", "ignored": "Ignored"}
+    titles = {"response": "Response", "factor": "Factors", "block": "Blocks", "instance": "Instances"}
+    titles |= {"whole_plot": "Whole plots", "best_known": "Best known values", "ignored": "Ignored"}
     having = {title: [name for name, own in fit.columns.items() if own == role] for role, title in titles.items()}
     return " ".join(f"{title}: {some(names, 50)}." for title, names in having.items() if names)
 
@@ -61,14 +67,14 @@ def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> ReportTab
 
 def shown(fit: FitResults, coefficients: pd.DataFrame) -> pd.DataFrame:
     """Without the blocks, if they are many."""
-    blocks = len(fit.surface.data.block_labels) - 1
+    blocks = len(fit.surface.estimates) - len(fit.surface.terms)
     return coefficients.head(-blocks) if blocks > _MOST_BLOCKS_SHOWN else coefficients
 
 
 def coefficients(fit: FitResults, folded: bool = False) -> list[Part]:
     """The equation in natural units, and how well it fits."""
     table = shown(fit, fit.coefficients)
-    response = f"the logarithm of {fit.response}" if fit.log_response else fit.response
+    response = f"the logarithm of {fit.response}" if fit.log_response else fit.response_label
     notes = [f"The {fit.model} model for {response}, in natural units."]
     if fit.region.components:
         notes.append(
@@ -78,6 +84,11 @@ def coefficients(fit: FitResults, folded: bool = False) -> list[Part]:
         'Here a term is tested where the other factors are 0, which may be far from any run, and "= 0" marks a '
         "p-value above 0.05. To see what matters, read the coded effects instead."
     )
+    if nested := [fit.factors[own.child].name for own in fit.surface.model.nested]:
+        notes.append(
+            f"Where {some(nested)} is inactive, the equation holds with it at the middle of its range, or at the mean "
+            "of its levels."
+        )
     if fit.surface.robust:
         notes.append("Errors are robust (HC3).")
     if fit.dropped_terms:
@@ -105,7 +116,7 @@ def _quality(fit: FitResults) -> str:
         against = "pure error" if bend["error"] == "pure error" else "the residuals"
         difference = number(bend["difference"], 4)
         sentences.append(f"Curvature: the centre less the corners is {difference}; against {against}, {_f_test(bend)}.")
-    if not fit.recommended and (power := fit.box_cox):  # a tuning run has no option for a power
+    if not fit.recommended and fit.surface.data.scale == "none" and (power := fit.box_cox):  # else no option for one
         advice = "no change" if power["suggested"] == float(not fit.log_response) else power_name(power["suggested"])
         likely = f"powers from {power['ci_low']:g} to {power['ci_high']:g} suit the response (95%; -3 to 3 were tried)"
         sentences.append(f"Box-Cox suggests {advice}: {likely}.")
@@ -194,8 +205,29 @@ def _anova_table(table: pd.DataFrame, folded: str = "") -> ReportTable:
     rows = []
     for row in table.itertuples():
         test = ["", ""] if math.isnan(row.f) else [number(row.f, 4), significance(row.p)]
+        if "df_error" in table:
+            test.insert(0, "" if math.isnan(row.f) else number(row.df_error, 4))
         rows.append([row.source, f"{row.df:,}", number(row.sum_sq), number(row.mean_sq), *test])
-    return ReportTable(["source", "df", "sum of squares", "mean square", "F", "p-value"], rows, folded=folded)
+    error = ["error df"] if "df_error" in table else []
+    return ReportTable(["source", "df", "sum of squares", "mean square", *error, "F", "p-value"], rows, folded=folded)
+
+
+def variance_components(fit: FitResults) -> list[Part]:
+    """Where the noise comes from, if it has several sources."""
+    if not (components := fit.variance_components):
+        return []
+    total = sum(components.values()) or math.nan
+    rows = [
+        [source, number(variance, 4), number(variance**0.5, 4), f"{number(round(100 * variance / total, 1))}%"]
+        for source, variance in components.items()
+        if variance or len(components) <= _FEW_COMPONENTS
+    ]
+    text = f"How much each random source adds to the variance of {fit.fitted_label}."
+    if instances := fit.surface.data.instances:
+        text += f" A row such as {instances.name}:A says how much the effect of A differs between the instances."
+    if len(rows) < len(components):
+        text += " Sources that are estimated at 0 are left out."
+    return [Heading("Variance components"), text, ReportTable(["source", "variance", "SD", "share"], rows)]
 
 
 def anova(fit: FitResults) -> list[Part]:
@@ -205,6 +237,8 @@ def anova(fit: FitResults) -> list[Part]:
         "Each kind of term, given those above it:",
         _anova_table(fit.anova),
     ]
+    if fit.variance_components:
+        parts.insert(1, "Each test has the error of its own stratum, so F need not be a ratio of these mean squares.")
     if len(fit.anova_by_term) > _MOST_TERMS_ON_SCREEN:
         return [*parts, _anova_table(fit.anova_by_term, folded="Each term, given all the others")]
     return [*parts, "Each term, given all the others:", _anova_table(fit.anova_by_term)]
@@ -221,29 +255,38 @@ def optimum(fit: FitResults, as_dict: dict[str, Any], heading: str) -> list[Part
         }
     if fit.recommended:
         points[fit.focus.label] = (fit.focus.point, fit.predict_coded(fit.focus.coded[None])[0])
+    inactive = {fit.factors[index].name for index in inactive_at(fit.surface.model, fit.focus.coded)}
+    varied = set(fit.focus.point) - inactive
     rows = [
         [
             factor.name,
             span(factor),
             *(setting(factor, point[factor.name]) if factor.name in point else "" for point, _ in points.values()),
-            span(factor, fit.practically_same[factor.name]) if factor.name in fit.focus.point else "",
+            span(factor, fit.practically_same[factor.name]) if factor.name in varied else "",
         ]
         for factor in fit.factors
     ]
-    rows.append(["predicted", "", *(number(predicted) for _, predicted in points.values()), ""])
+    rows.append([_predicted(fit), "", *(number(predicted) for _, predicted in points.values()), ""])
     table = ReportTable(["factor", "range", *points, "practically the same"], rows, left=2)
     return [Heading(heading), _optimum_text(fit, as_dict), table]
 
 
+def _predicted(fit: FitResults) -> str:
+    """The title of a prediction names any scale other than the table's own."""
+    return "predicted" if fit.surface.data.scale == "none" else f"predicted {fit.response_label}"
+
+
 def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
-    place = _PLACES[fit.region.kind]
+    place = _PLACES[fit.region.kind] if fit.region.numeric else "at any of the levels"
     if fit.region.constraints:
         place += " that meets the constraints"
     extreme = "highest" if fit.request.seeks_highest else "lowest"
-    text = f"The {extreme} {fit.response} {place} is predicted to be {number(fit.predicted)}"
+    if instances := fit.surface.data.instances:
+        place += f", on average over the {len(instances.labels):,} instances,"
+    text = f"The {extreme} {fit.response_label} {place} is predicted to be {number(fit.predicted)}"
     if fit.df_resid:
         text += (
-            f" (95% interval {_span(fit.confidence_interval)}; for one new observation, "
+            f" (95% interval {_span(fit.confidence_interval)}; for one new observation{_where(fit)}, "
             f"{_span(fit.prediction_interval)}). The intervals allow for the choice of this point"
         )
         if not fit.allows_for_terms:
@@ -260,11 +303,20 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
         sentences.append("It is the best that a search from many starts found.")
     others = "the other components making way in proportion" if fit.region.components else "the others held"
     scale = " on the log scale" if fit.log_response else ""
+    if not (fit.df_resid or fit.tolerance):
+        return " ".join([*sentences, 'Without a measure of the noise, "practically the same" needs --tolerance.'])
     sentences.append(
         f'"Practically the same" is how far one factor can move from the {fit.focus.label}, with {others}, before the '
         f"prediction changes by {number(fit.tolerance, 3)}{scale}."
     )
     return " ".join(sentences)
+
+
+def _where(fit: FitResults) -> str:
+    data = fit.surface.data
+    if data.instances:
+        return " on a new instance"
+    return " in a new whole plot" if data.whole_plots else ""
 
 
 def _span(ends: tuple[float, float]) -> str:
@@ -284,7 +336,7 @@ def predictions(fit: FitResults) -> list[Part]:
         ]
         for asked in fit.asked
     ]
-    header = [*(factor.name for factor in fit.factors), "predicted", "95% for the mean", "95% for one run"]
+    header = [*(factor.name for factor in fit.factors), _predicted(fit), "95% for the mean", "95% for one run"]
     return [Heading("Predictions"), ReportTable(header, rows, left=0)]
 
 
@@ -302,6 +354,8 @@ def next_step(fit: FitResults) -> list[Part]:
 def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
     """The canonical analysis and the steepest path, where the model has them."""
     parts: list[Part] = []
+    if fit.model == "main-effects":  # the shape rests on the interactions, which this model cannot estimate
+        return parts
     numeric = [factor for factor in fit.factors if not factor.categorical]
     names = [factor.name for factor in numeric]
     if (found := as_dict["canonical"]) and not fit.checks.screening:
@@ -329,15 +383,16 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
             "suggests where to go; it predicts nothing reliably."
         )
         parts += [Heading(f"Path of steepest {'ascent' if fit.request.seeks_highest else 'descent'}"), text]
-        parts.append(ReportTable(["distance", *names, "predicted"], rows, left=0))
+        parts.append(ReportTable(["distance", *names, _predicted(fit)], rows, left=0))
     return parts
 
 
 def fit_summary(fit: FitResults) -> list[Part]:
     """For the screen, where the answer comes last. `next_step` follows it."""
     as_dict = fit.to_dict()
-    parts = [*columns(fit), *coefficients(fit), *anova(fit)]
+    parts = [*columns(fit), *coefficients(fit), *anova(fit), *variance_components(fit)]
     if fit.df_resid or not fit.lenth:
         parts += [*largest_effects(fit, len(fit.effects) if fit.aliases else _EFFECTS_ON_SCREEN)]
-    parts += [*effect_remarks(fit, as_dict), *lenth(fit), *shape(fit, as_dict), *optimum(fit, as_dict, "Optimum")]
+    parts += [*effect_remarks(fit, as_dict), *lenth(fit), *level_parts.level_means(fit), *level_parts.comparisons(fit)]
+    parts += [*shape(fit, as_dict), *level_parts.response_tables(fit), *optimum(fit, as_dict, "Optimum")]
     return [part for part in [*parts, *predictions(fit)] if not (isinstance(part, ReportTable) and part.folded)]

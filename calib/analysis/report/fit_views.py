@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from calib.analysis.report import fit_parts, surface_plots
+from calib.analysis.report import fit_parts, level_parts, level_plots, surface_plots
 from calib.analysis.report.mixture_plot import triangle
 from calib.analysis.results.fit_results import FitResults
 from calib.rendering.canvas import drawing
 from calib.rendering.document import Warnings
 from calib.rendering.page import as_fragment
 
-FIGURES = ("effects", "half_normal", "main_effects", "contours", "triangle", "residuals")
+_LEVEL_FIGURES = ("response_sn", "response_means", "level_means", "interactions")
+FIGURES = ("effects", "half_normal", *_LEVEL_FIGURES, "main_effects", "contours", "triangle", "residuals")
 
 
 class FitPlot(NamedTuple):
@@ -35,6 +37,8 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
             "the named effects, in blue, pass Lenth's margin (dashed)."
         )
         found["half_normal"] = FitPlot(surface_plots.half_normal, caption)
+    if not fit.recommended:
+        found |= _level_plots(fit)
     caption = f"Each factor varied alone through {star}, with 95% intervals for the mean at each value."
     if fit.region.components:
         caption += " As one component grows, the others make way in proportion."
@@ -43,11 +47,12 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
     if not fit.region.is_box:
         legend += " Any grey part lies outside the region in which the optimum is sought."
     if surface_plots.contour_pairs(fit):
-        caption = f"The predicted {fit.response} for the pairs that interact most, with the other factors at {star}."
+        caption = f"The predicted {fit.response_label} for the pairs that interact most, with the others at {star}."
         found["contours"] = FitPlot(surface_plots.contours, f"{caption} {legend}")
     if len(fit.region.components) >= 3:
         caption = (
-            f"The predicted {fit.response} of each blend, through {star}. A corner holds the most of its component."
+            f"The predicted {fit.response_label} of each blend, through {star}. A corner holds the most of its "
+            "component."
         )
         found["triangle"] = FitPlot(triangle, f"{caption} {legend}")
     if fit.df_resid:
@@ -56,6 +61,26 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
             "Middle: normal noise follows the line. Right: a trend means drift in the order of the rows."
         )
         found["residuals"] = FitPlot(surface_plots.residuals, caption)
+    return found
+
+
+def _level_plots(fit: FitResults) -> dict[str, FitPlot]:
+    found = {}
+    for kind, rows in fit.response_table.items():
+        caption = (
+            f"The mean of {level_parts.response_subject(fit, kind)} at each level. The dashed line is the overall mean"
+        )
+        caption += "." if rows[0].best is None else ", and a star marks the best level."
+        found[f"response_{kind}"] = FitPlot(partial(level_plots.response_table, kind=kind), caption)
+    if fit.level_means and not fit.response_table:
+        caption = (
+            "The adjusted mean at each level, with its 95% interval. Intervals may overlap although the levels differ, "
+            "so judge a difference by its test."
+        )
+        found["level_means"] = FitPlot(level_plots.level_means, caption)
+    if level_plots.interaction_pairs(fit):
+        caption = "Adjusted means for pairs of factors. Lines that are not parallel suggest an interaction."
+        found["interactions"] = FitPlot(level_plots.interactions, caption)
     return found
 
 
@@ -82,7 +107,8 @@ def figures(fit: FitResults) -> dict[str, Figure]:
 
 def notebook_view(fit: FitResults) -> str:
     """The answer, the warnings and the largest effects, as HTML."""
-    parts = [*fit_parts.optimum(fit, fit.to_dict(), f"Response surface for {fit.response}"), Warnings(fit.warnings)]
+    parts = [*fit_parts.optimum(fit, fit.to_dict(), f"Response surface for {fit.response_label}")]
+    parts += [Warnings(fit.warnings), *level_parts.response_tables(fit), *level_parts.level_means(fit)]
     if fit.columns:
         parts.insert(1, " ".join([fit_parts.roles(fit), *fit.notes]))
     return as_fragment(

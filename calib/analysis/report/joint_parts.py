@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+from calib.analysis.report.fit_parts import ROLE_OPTIONS
+from calib.analysis.report.points import setting, settings
 from calib.analysis.responses.desirability import Goal
 from calib.analysis.results.joint_results import JointResults
 from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, ReportTable
-from calib.rendering.spelling import interval, number, setting, settings, significance, span
+from calib.rendering.spelling import interval, number, significance, span
 
 _DIGITS = 6
 _MOST_TERMS_NAMED = 8
@@ -25,7 +27,7 @@ def columns(joint: JointResults) -> list[Part]:
     return [
         Heading("Columns and choices"),
         ReportTable(["column", "role", ""], rows, left=3),
-        " ".join(["--factors, --ignore, --block and --response change the roles.", *joint.notes]),
+        " ".join([ROLE_OPTIONS, *joint.notes]),
     ]
 
 

@@ -12,6 +12,7 @@ from scipy import stats
 
 from calib.analysis.optimum.optimum import sweep
 from calib.analysis.results.fit_results import FitResults
+from calib.analysis.results.nesting import inactive_at
 from calib.rendering.canvas import BLUE, GREY, ORANGE, label_room, panels, short
 from calib.rendering.spelling import number, setting
 from designs import Factor
@@ -32,7 +33,7 @@ _MOST_NAMED = 10
 
 
 def _response_label(fit: FitResults) -> str:
-    return short(fit.response, 22)
+    return short(fit.response_label, 28)
 
 
 def factor_axis(axis: Any, factor: Factor) -> None:
@@ -102,7 +103,10 @@ def main_effects(fit: FitResults) -> Figure:
             inside = fit.region.is_box | fit.region.contains(points)
             axes.fill_between(values[inside], low[inside], high[inside], color=BLUE, alpha=0.18, linewidth=0)
             axes.plot(values[inside], mean[inside], color=BLUE, marker="." if len(values) < 12 else "")
-        axes.plot(focus[index], fit.predict_coded(focus[None])[0], **STAR | {"markersize": 11})
+        if index in inactive_at(surface.model, focus):
+            axes.set_title("inactive here", fontsize=8, y=0.85)
+        else:
+            axes.plot(focus[index], fit.predict_coded(focus[None])[0], **STAR | {"markersize": 11})
         factor_axis(axes.xaxis, factor)
         if index:
             axes.sharey(grid[0])
@@ -117,7 +121,8 @@ def main_effects(fit: FitResults) -> Figure:
 def contour_pairs(fit: FitResults) -> list[tuple[int, int]]:
     """The pairs of numeric factors that interact most; among equals, those with the largest effects."""
     size = dict(zip(fit.surface.model.column_terms, abs(fit.surface.terms), strict=True))
-    pairs = list(itertools.combinations([k for k in fit.region.numeric if k not in fit.region.components], 2))
+    left_out = {*fit.region.components, *inactive_at(fit.surface.model, fit.focus.coded)}
+    pairs = list(itertools.combinations([k for k in fit.region.numeric if k not in left_out], 2))
     pairs.sort(key=lambda pair: (size.get(pair, 0), size.get(pair[:1], 0) + size.get(pair[1:], 0)), reverse=True)
     return pairs[:_MOST_CONTOURS]
 

@@ -9,18 +9,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from calib.analysis.diagnostics.plausibility import beyond_every_run, outside_range
 from calib.analysis.diagnostics.warnings import boundary, extrapolation, model_warnings
 from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
 from calib.analysis.models.region import graded
 from calib.analysis.models.screening import partial_alias
 from calib.analysis.models.surface import Surface
-from calib.analysis.optimum.canonical import canonical, steepest_path
+from calib.analysis.optimum.canonical import Canonical, SteepestPath, canonical, steepest_path
 from calib.analysis.optimum.intervals import interval, selection_bias
 from calib.analysis.optimum.optimum import Optimum, find_optimum, plateau
 from calib.analysis.results.fitted_model import FittedModel
+from calib.analysis.results.nesting import inactive_at, named_point, nested_optimum
 from calib.analysis.results.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
 from calib.io.output import FORMAT_VERSION
-from designs.factors import decode, describe_factor
+from designs.factors import describe_factor
 
 
 class Focus(NamedTuple):
@@ -49,6 +51,8 @@ class FitResults(FittedModel):
 
     @cached_property
     def _optimum(self) -> Optimum:
+        if self.surface.model.nested:
+            return nested_optimum(self.surface, self.region, self._sign)
         return find_optimum(self.surface, self.region, self._sign, self.request.journaled)
 
     @property
@@ -58,13 +62,13 @@ class FitResults(FittedModel):
 
     @property
     def optimum(self) -> dict[str, Any]:
-        """The best point of the region that can be run."""
-        return decode(self.factors, self.optimum_coded[None])[0]
+        """The best point of the region that can be run. A nested factor that is inactive there is None."""
+        return named_point(self.surface.model, self.optimum_coded)
 
     @property
     def optimum_continuous(self) -> dict[str, Any]:
         """The best point if whole numbers need not be whole."""
-        return decode(self.factors, self._optimum.continuous[None], rounded=False)[0]
+        return named_point(self.surface.model, self._optimum.continuous, rounded=False)
 
     @property
     def predicted(self) -> float:
@@ -138,10 +142,18 @@ class FitResults(FittedModel):
 
     @cached_property
     def tolerance(self) -> float:
-        """Predictions closer than this are practically the same: by default, half a plain 95% interval."""
+        """Predictions closer than this are practically the same: by default, half a plain 95% interval.
+
+        Instances differ in level, which shifts every prediction alike. So with them the interval is that of the
+        difference from the mean of the runs.
+        """
         if self.request.tolerance is not None:
             return self.request.tolerance
-        return float(np.nan_to_num(self.surface.margin(self.focus.coded[None])[0]))
+        surface, point = self.surface, self.focus.coded[None]
+        if surface.data.instances:
+            gain = surface.rows(point) - surface.matrix.mean(axis=0)
+            return float(np.nan_to_num(surface.critical(gain) * surface.error_of(gain))[0])
+        return float(np.nan_to_num(surface.margin(point)[0]))
 
     @cached_property
     def practically_same(self) -> dict[str, list[Any]]:
@@ -154,7 +166,9 @@ class FitResults(FittedModel):
         if self.recommended:
             return []
         notes = [*self.surface.data.remarks, *self.modelling.notes]
-        if not self.maximize:
+        if self.surface.error_note:
+            notes.append(self.surface.error_note)
+        if not self.maximize and self.surface.data.scale != "sn":
             notes.append("The lowest response is sought (--maximize).")
         return notes
 
@@ -169,18 +183,36 @@ class FitResults(FittedModel):
             found.append(boundary(surface, self.region, self.focus.coded, subject, among))
         if not tuned:
             found.append(extrapolation(surface, self.optimum_coded, subject))
+            found += [beyond_every_run(self.checks, self.optimum_coded, subject), self._outside_range()]
         found += [asked["warning"] for asked in self.asked]
         if self._optimum.cut_short:
             found.append("The search for the surface's optimum was cut short, so a better point may exist.")
         return [warning for warning in found if warning]
+
+    def _outside_range(self) -> str | None:
+        """Of all the predictions that the output shows."""
+        for_mean, for_run = [self.predicted, *self.confidence_interval], [*self.prediction_interval]
+        for asked in self.asked:
+            for_mean += [asked["predicted"], *asked["confidence_interval"]]
+            for_run += asked["prediction_interval"]
+        return outside_range(self.surface.data, self.log_response, for_mean, for_run)
+
+    def _shape(self) -> tuple[Canonical | None, SteepestPath | None]:
+        """Both move every numeric factor, so they do not apply where one is inactive."""
+        surface, best = self.surface, self.optimum_coded
+        if inactive_at(surface.model, best):
+            return None, None
+        return canonical(surface, best), steepest_path(surface, best, self.request.seeks_highest)
 
     @cached_property
     def next_step(self) -> NextStep | None:
         """What to run next, with its `action`, `text`, `command` and `runs`; None after a tuning run."""
         if self.recommended:
             return None
-        expected = self.interval(runs=CONFIRMATION_RUNS)
-        return Adviser(self.checks, self.region, self.request, self.optimum_coded, expected).next_step()
+        expected = self.confidence_interval if self.surface.data.instances else self.interval(runs=CONFIRMATION_RUNS)
+        return Adviser(
+            self.checks, self.region, self.request, self.optimum_coded, expected, self.response_label
+        ).next_step()
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain values.
@@ -190,7 +222,7 @@ class FitResults(FittedModel):
         """
         surface, optimum = self.surface, self._optimum
         continuous, rounded = self.predict_coded(np.array([optimum.continuous, optimum.rounded])).tolist()
-        shape, path = canonical(surface, optimum.best), steepest_path(surface, optimum.best, self.request.seeks_highest)
+        shape, path = self._shape()
         for step in path.steps if path else ():
             step["predicted"] = float(self.unlog(step["predicted"]))
         return {
@@ -198,6 +230,7 @@ class FitResults(FittedModel):
             "columns": self.columns,
             "notes": self.notes,
             "response": self.response,
+            "scale": "log" if self.log_response else surface.data.scale,
             "model": self.model,
             "maximize": self.maximize,
             "log_response": self.log_response,
@@ -223,9 +256,13 @@ class FitResults(FittedModel):
             "box_cox": self.box_cox,
             "anova": self.anova.to_dict("records"),
             "anova_by_term": self.anova_by_term.to_dict("records"),
+            "variance_components": self.variance_components,
+            "level_means": {name: table.to_dict("records") for name, table in self.level_means.items()},
+            "comparisons": {name: table.to_dict("records") for name, table in self.comparisons.items()},
+            "response_table": {kind: [*map(asdict, rows)] for kind, rows in self.response_table.items()},
             "region": self.region.describe(),
             "optimum_continuous": self.optimum_continuous,
-            "optimum_rounded": decode(self.factors, optimum.rounded[None])[0],
+            "optimum_rounded": named_point(surface.model, optimum.rounded),
             "optimum": self.optimum,
             "optimum_proven": optimum.proven,
             "predicted_continuous": continuous,

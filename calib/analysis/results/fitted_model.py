@@ -11,15 +11,19 @@ import numpy as np
 import pandas as pd
 
 from calib.analysis.diagnostics.checks import Checks
+from calib.analysis.diagnostics.plausibility import beyond_every_run
 from calib.analysis.diagnostics.warnings import extrapolation
+from calib.analysis.models.level_means import AdjustedMeans
 from calib.analysis.models.modelling import Modelling
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface
 from calib.analysis.optimum.intervals import interval
-from calib.analysis.tables.points import code_point
+from calib.analysis.results.nesting import code_given, code_rows, named_point
+from calib.analysis.results.response_table import FactorResponse, response_tables, suits_taguchi
 from calib.analysis.tables.request import FitRequest
 from designs import Factor
-from designs.factors import code, decode
+
+_SCALE_LABELS = {"rpd": "RPD of {} (%)", "rank": "rank of {}", "sn": "S/N ratio of {} (dB)"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +56,24 @@ class FittedModel:
         return self.surface.data.response_name
 
     @property
+    def response_label(self) -> str:
+        """What the predictions are of: the response's name, with its scale if that is not the table's own."""
+        return _SCALE_LABELS.get(self.surface.data.scale, "{}").format(self.measured_label)
+
+    @property
+    def measured_label(self) -> str:
+        """What the table calls the response. Repeats side by side have a name each."""
+        repeats = self.request.roles.repeats
+        if self.response not in repeats or len(repeats) < 2:
+            return self.response
+        return f"{repeats[0]} to {repeats[-1]}"
+
+    @property
+    def fitted_label(self) -> str:
+        """What the coefficients and differences are of. Unlike predictions, they stay on a log scale."""
+        return f"log {self.response_label}" if self.log_response else self.response_label
+
+    @property
     def maximize(self) -> bool:
         """Is the highest response sought?"""
         return self.request.maximize
@@ -73,7 +95,7 @@ class FittedModel:
 
     @property
     def columns(self) -> dict[str, str]:
-        """The role of each column of the table: `factor`, `response`, `block` or `ignored`."""
+        """The role of each column of the table, such as `factor`, `response`, `block`, `instance` or `ignored`."""
         return {column.name: column.role for column in self.surface.data.columns}
 
     @cached_property
@@ -109,6 +131,52 @@ class FittedModel:
             )
         effects = surface.contrast_table(model.names, contrasts)[[bool(term) for term in model.column_terms]]
         return effects.sort_values("estimate", key=abs, ascending=False, kind="stable")
+
+    @property
+    def _by_level(self) -> dict[str, int]:
+        """The model's factors whose levels are compared: categorical ones, or all those of a Taguchi array."""
+        used = {index for term in self.surface.model.terms for index in term}
+        return {
+            factor.name: index
+            for index, factor in enumerate(self.factors)
+            if index in used and (factor.categorical or self.response_table)
+        }
+
+    @cached_property
+    def level_means(self) -> dict[str, pd.DataFrame]:
+        """For each categorical factor: each `level`, its adjusted `mean`, `std_error`, `ci_low`, `ci_high` and `runs`.
+
+        With a log response the means are geometric, and `std_error` is that of their logarithm.
+        """
+        means = AdjustedMeans(self.surface)
+        tables = {name: means.table(index) for name, index in self._by_level.items()}
+        for table in tables.values():
+            table[["mean", "ci_low", "ci_high"]] = self.unlog(table[["mean", "ci_low", "ci_high"]])
+        return tables
+
+    @cached_property
+    def comparisons(self) -> dict[str, pd.DataFrame]:
+        """For each categorical factor, Tukey's test of each pair of levels; empty if there is no noise to test against.
+
+        The columns are `first`, `second`, `difference` (the second less the first), `std_error`, `df`, `ci_low`,
+        `ci_high` and `p_adjusted`. With a log response, differences are of logarithms.
+        """
+        if self.surface.exact:
+            return {}
+        means = AdjustedMeans(self.checks.judge)
+        return {name: means.comparisons(index) for name, index in self._by_level.items()}
+
+    @cached_property
+    def response_table(self) -> dict[str, list[FactorResponse]]:
+        """For an orthogonal array, Taguchi's table of `means`, and that of `sn` ratios if they were fitted."""
+        if self.request.journaled or not suits_taguchi(self.surface.data, self.request):
+            return {}
+        return response_tables(self.surface, self.request)
+
+    @property
+    def variance_components(self) -> dict[str, float]:
+        """The variance of each source of error, such as the instances; empty if the residuals are the only one."""
+        return self.surface.variance_components
 
     @property
     def aliases(self) -> dict[str, list[str]]:
@@ -167,7 +235,7 @@ class FittedModel:
     @property
     def adjusted_r2(self) -> float:
         """R², allowing for the number of coefficients."""
-        return 1 - self.residual_sd**2 * (float(self.surface.weights.sum()) - 1) / self.surface.total_ss
+        return 1 - self.residual_sd**2 * self.surface.df_total / self.surface.total_ss
 
     @property
     def predicted_r2(self) -> float:
@@ -186,7 +254,7 @@ class FittedModel:
         Returns:
             A prediction for each row.
         """
-        return self.predict_coded(code(self.factors, points))
+        return self.predict_coded(code_rows(self.surface.model, points))
 
     def predict_coded(self, coded: np.ndarray) -> np.ndarray:
         """The surface at some points in coded units.
@@ -203,16 +271,16 @@ class FittedModel:
         """The prediction at a point that was chosen without looking at the results.
 
         Args:
-            point: A value for each factor in the model.
+            point: A value for each factor in the model, except those that are inactive there.
 
         Returns:
             `point`, `predicted`, `confidence_interval`, `prediction_interval`, and a `warning` if it extrapolates.
         """
-        coded = code_point(self.surface.model, point)
+        coded = code_given(self.surface.model, point)
         subject = f"The point {', '.join(f'{name} = {value}' for name, value in point.items())}"
-        warning = extrapolation(self.surface, coded, subject)
+        warning = extrapolation(self.surface, coded, subject) or beyond_every_run(self.checks, coded, subject)
         return {
-            "point": decode(self.factors, coded[None], rounded=False)[0],
+            "point": named_point(self.surface.model, coded, rounded=False),
             "predicted": float(self.predict_coded(coded[None])[0]),
             "confidence_interval": tuple(self.unlog(interval(self.surface, coded)).tolist()),
             "prediction_interval": tuple(self.unlog(interval(self.surface, coded, runs=1)).tolist()),

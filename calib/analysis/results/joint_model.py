@@ -18,6 +18,7 @@ from calib.analysis.responses.intervals import Response, selection_biases
 from calib.analysis.responses.search import DesirabilitySearch, candidates
 from calib.analysis.responses.trade_off import front
 from calib.analysis.results.fit_results import FitResults
+from calib.analysis.results.nesting import named_point
 from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, nearest, some
 from designs import Factor
@@ -70,7 +71,7 @@ class JointModel:
     @property
     def optimum(self) -> dict[str, Any]:
         """The most desirable settings that were found; if none is acceptable, those that come closest."""
-        return decode(self.factors, self.optimum_coded[None])[0]
+        return named_point(self.fullest.surface.model, self.optimum_coded)
 
     @property
     def predicted(self) -> dict[str, float]:

@@ -13,6 +13,7 @@ from calib.analysis.diagnostics.warnings import on_sphere
 from calib.analysis.models.region import Region, graded
 from calib.analysis.optimum.canonical import steepest_path
 from calib.analysis.optimum.optimum import pressed_edges
+from calib.analysis.results.nesting import inactive_at, named_point
 from calib.analysis.tables.request import FitRequest, listed, shell
 from calib.errors import some
 from designs import Factor
@@ -35,18 +36,37 @@ class NextStep:
 
 @dataclass(frozen=True, eq=False)
 class Adviser:
-    """`best` is the coded optimum, and `expected` the 95% interval for the mean of the runs that would confirm it."""
+    """`best` is the coded optimum, and `expected` the 95% interval for the mean of the runs that would confirm it.
+
+    With instances, `expected` is for the mean over all instances like them. `label` names its scale.
+    """
 
     checks: Checks
     region: Region
     request: FitRequest
     best: np.ndarray
     expected: tuple[float, float]
+    label: str = "response"
 
     def next_step(self) -> NextStep:
         """The first that applies: what makes the optimum meaningless comes before what would improve on it."""
         steps = (self._axial, self._replicate, self._add_terms, self._unalias, self._move)
-        return next(filter(None, (step() for step in steps)), None) or self._confirm()
+        step = next(filter(None, (step() for step in steps)), None) or self._confirm()
+        if step.action in ("confirm", "add-terms"):
+            return step
+        return replace(step, text=step.text + self._how_to_run())
+
+    def _how_to_run(self) -> str:
+        """`calib design` plans settings, and knows nothing of instances and whole plots."""
+        data = self.checks.surface.data
+        if data.instances:
+            return " Run each new setting on every instance."
+        if data.whole_plots:
+            return (
+                " The command does not plan whole plots: group the new runs by the factors that are hard to change, "
+                f"and give each group a new label under {data.whole_plots.name}."
+            )
+        return ""
 
     def _design(self, how: str, *more: str) -> str:
         """A `calib design` command that adds runs to the table."""
@@ -74,11 +94,16 @@ class Adviser:
         surface = self.checks.surface
         if self.checks.only_noise or np.isnan(surface.total_ss):
             text = "Nothing stands out from the noise. Add runs, or plan anew with wider ranges."
+            if surface.data.instances:
+                text += " Where effects differ between instances, more instances help more than more seeds do."
         elif not surface.df_resid and not self.checks.lenth:
             text = "Add runs, so that the noise can be measured."
+            if surface.data.scale == "sn":
+                text += " Without --sn, the repeats themselves measure it, and the effects on the mean are tested."
         else:
             return None
-        plain = self.checks.screening or self.request.select or self.request.terms
+        additive = len(self.region.factors) > 1 and all(len(set(term)) < 2 for term in self.checks.whole.model.terms)
+        plain = additive or self.checks.screening or self.request.select or self.request.terms
         kind = self.request.model or ("linear" if plain else "quadratic")
         runs = min(len(surface.y), _MOST_RUNS_ADDED)
         return NextStep("replicate", text, self._design("--augment", "--runs", str(runs), "--model", kind))
@@ -132,7 +157,8 @@ class Adviser:
             return None
         used = {index for term in surface.model.terms for index in term}
         varied = moving if self.checks.screening else [k for k in graded(factors, surface.data.coded) if k in used]
-        varied = [index for index in varied if index not in at_zero]
+        inactive = inactive_at(surface.model, self.best)
+        varied = [index for index in varied if index not in at_zero and index not in inactive]
         path = (
             steepest_path(surface, self.best, self.request.seeks_highest, varied) if surface.model.degree <= 2 else None
         )
@@ -140,6 +166,7 @@ class Adviser:
         runs = [{factor.name: runnable_value(factor, point[factor.name]) for factor in factors} for point in points]
         if not all(limit.holds(run) for limit in self.region.constraints for run in runs):
             return None
+        runs = [run | {factors[index].name: None for index in inactive} for run in runs]
         centre = runs[-1] if self.checks.screening else decode(factors, self.best[None])[0]
         ranges = [_range_around(factors[index], centre[factors[index].name]) for index in varied]
         way = "ascent" if self.request.seeks_highest else "descent"
@@ -155,9 +182,17 @@ class Adviser:
 
     def _how_to_confirm(self) -> str:
         low, high = self.expected
-        text = f"run it {CONFIRMATION_RUNS} times."
+        data = self.checks.surface.data
+        text, mean = f"run it {CONFIRMATION_RUNS} times.", "their mean"
+        if data.instances:
+            text = "run it with new seeds, best on instances that are not in this table, beside your usual setting."
+            mean = f"its mean {self.label} over many such instances"
+        elif data.whole_plots:
+            text = f"run it {CONFIRMATION_RUNS} times, each in a whole plot of its own."
+        if data.scale == "sn":
+            text, mean = f"{text[:-1]}, with as many repeats each time as before.", f"their mean {self.label}"
         if low < high and not self.checks.surface.exact:
-            text += f" If the model holds, their mean lies between {low:.6g} and {high:.6g} (95%)."
+            text += f" If the model holds, {mean} lies between {low:.6g} and {high:.6g} (95%)."
             text += self._block_shift()
         return text
 
@@ -165,7 +200,7 @@ class Adviser:
         """The interval is for the mean of the blocks, and new runs are a block of their own."""
         surface = self.checks.surface
         blocks = self.checks.anova_by_term.query("source == 'blocks'")
-        if surface.data.seeded_blocks or not (blocks.p < LEVEL).any():
+        if surface.data.seeded_blocks or surface.data.instances or not (blocks.p < LEVEL).any():
             return ""
         spread = np.ptp([0, *surface.estimates[len(surface.terms) :]])
         by = f"a factor of {math.exp(spread):.3g}" if self.checks.logged else f"{spread:.3g}"
@@ -176,20 +211,18 @@ class Adviser:
 
     def _confirm(self) -> NextStep:
         factors = self.region.factors
-        point = {
-            f.name: runnable_value(f, value)
-            for f, value in zip(factors, decode(factors, self.best[None])[0].values(), strict=True)
-        }
+        best = named_point(self.checks.surface.model, self.best)
+        point = {factor.name: runnable_value(factor, best[factor.name]) for factor in factors}
         text = (
             f"Confirm the optimum: {self._how_to_confirm()} This command predicts at the settings that you really use."
         )
-        setting = listed(f"{name}={value}" for name, value in point.items())
+        setting = listed(f"{name}={value}" for name, value in point.items() if value is not None)
         return NextStep("confirm", text, self.request.command("--at", setting), [point])
 
 
 def runnable_value(factor: Factor, value: Any) -> Any:
     """To a thousandth of the range, or so. A factor that was never below 0 stays so."""
-    if factor.categorical:
+    if factor.categorical or value is None:
         return value
     if factor.low >= 0:
         value = max(0.0, value)
