@@ -105,6 +105,7 @@ def augment(
         ignore=as_tuple(ignore),
         mixture=None if mixture is None else as_tuple(mixture),
         responses=as_tuple(response),
+        literal=True,
     )
     experiment = read_experiment(table, roles, file_format)
     augmentation = _augmentation(experiment, as_tuple(constraints), model)

@@ -15,12 +15,13 @@ from calib.analysis.models.region import REGIONS, Region, Sphere, design_sphere,
 from calib.analysis.result import Fit
 from calib.analysis.tables.layouts import typed_as_labels
 from calib.analysis.tables.observations import Observations
-from calib.analysis.tables.request import UNSAVED, FitRequest
+from calib.analysis.tables.request import UNSAVED, FitRequest, shell
 from calib.analysis.tables.responses import check_scale_options, directed, on_scale
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
-from calib.io.tables import Format, Table, from_frame, read_table
+from calib.io.numbers import looks_numeric
+from calib.io.tables import Format, Table, from_frame, plain_name, read_table
 from designs import Factor
 from designs.constraints import Constraint
 
@@ -115,7 +116,9 @@ def fit(
         cells = from_frame(table)
         if factors is None:
             taken = {*responses, *blocks, *_list(ignore), *_list(linear), instance, whole_plot}
-            categorical = [*_list(categorical), *(name for name in typed_as_labels(table) if name not in taken)]
+            typed = {name: order for name, order in typed_as_labels(table).items() if name not in taken}
+            categorical = [*_list(categorical), *typed]
+            orders = {name: order for name, order in typed.items() if order} | orders
     else:
         cells = read_table(table, (repeats or responses)[0], file_format)
     roles = Roles(
@@ -196,11 +199,40 @@ def _list(names: str | Sequence[str]) -> list[str]:
 
 def _fit_table(cells: Table, request: FitRequest, points: Sequence[Mapping[str, Any]], joint: bool) -> Fit:
     data, request = on_scale(observations(cells, request.response, request.roles), request, joint)
+    request = _as_understood(request, data)
+    data = replace(data, remarks=[*data.remarks, *_pointer_to_compare(data, request)])
     modelling = build_model(data, request)
     region, note = _region(data, request)
     modelling.notes.append(note)
     result = Fit(modelling=modelling, region=region, request=request)
     return replace(result, asked=tuple(map(result.at, points)))
+
+
+def _as_understood(request: FitRequest, data: Observations) -> FitRequest:
+    """The request with the kinds of factor that were noticed, so that a command for further runs keeps them."""
+    roles = request.roles
+    kinds = {
+        "integer": [factor.name for factor in data.factors if factor.integer],
+        "log": [factor.name for factor in data.factors if factor.log],
+        "categorical": [
+            factor.name for factor in data.factors if any(looks_numeric(str(level)) for level in factor.levels)
+        ],
+    }
+    whole = [factor.name for factor in roles.factors or () if isinstance(factor, Factor)]
+    stated: dict[str, Any] = {}
+    for kind, noticed in kinds.items():
+        known = {plain_name(name) for name in (*whole, *getattr(roles, kind))}
+        stated[kind] = [*getattr(roles, kind), *(name for name in noticed if plain_name(name) not in known)]
+    return replace(request, roles=replace(roles, **stated))
+
+
+def _pointer_to_compare(data: Observations, request: FitRequest) -> list[str]:
+    """One categorical factor over instances is a comparison of algorithms, for which there is a command."""
+    if not data.instances or len(data.factors) > 1 or not data.factors[0].categorical or request.roles.repeats:
+        return []
+    words = ["calib", "compare", request.table, "--algorithm", data.factors[0].name]
+    words += ["--instance", data.instances.name, "--response", data.response_name, *["--maximize"] * request.maximize]
+    return [f"For ranks, Friedman's test and pairwise tests over the instances, use `{shell(words)}`."]
 
 
 def _region(data: Observations, request: FitRequest) -> tuple[Region, str]:

@@ -57,6 +57,8 @@ def split_currency(text: str) -> tuple[str, str]:
 
 
 def _tidy(text: str) -> str:
+    if _PLAIN.fullmatch(text):  # as nearly every number is
+        return text
     text = text.translate(_TYPOGRAPHIC).removeprefix("'")
     return re.sub("[ '’]", "", text) if _SPACED.fullmatch(text) else text
 

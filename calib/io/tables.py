@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import csv
-import io
+import functools
 import itertools
 import re
 import unicodedata
@@ -17,9 +17,12 @@ from calib.errors import InputError, nearest, some, warn
 from calib.io import numbers, text
 from calib.io.workbook import Cell, Formatted, Row, cell_of, sheets
 
-MAX_ROWS = 200_000
+MAX_ROWS = 1_000_000
 MAX_COLUMNS = 500
 _DELIMITERS = (",", ";", "\t", "|")
+_SPACES = " "
+_LINE = re.compile(r".*\n|.+")
+_FILLED_LINE = re.compile(r"^[ \t,;|]*[^\s,;|]", re.M)
 _HEADER_WITHIN = 50  # rows that are not empty
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\x00-\x08\x0e-\x1b\x7f]")
 
@@ -56,6 +59,11 @@ def plain_name(name: str) -> str:
 def folded(name: str) -> str:
     """A name without its letter case and the width of its characters."""
     return unicodedata.normalize("NFKC", name).casefold()
+
+
+def text_of(cell: Cell) -> str:
+    """A cell as text; a number has all its digits."""
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
 
 
 def respeller(known: Iterable[str]) -> Callable[[str], str]:
@@ -101,9 +109,14 @@ class Table:
         """The same table, with its decimal mark settled by these columns alone: those that are read as numbers."""
         if self.decimal_given:
             return self
-        cells = (row[column] for column in columns for row in self.rows)
+        cells = (cell for column in columns for cell in {row[column] for row in self.rows})
         texts = (cell for cell in cells if isinstance(cell, str))
         return replace(self, decimal=numbers.decimal_mark(texts, self.usual_decimal))
+
+    def in_rows(self, rows: Sequence[int]) -> Table:
+        """The same table with only these rows."""
+        cells, row_numbers = [self.rows[row] for row in rows], [self.row_numbers[row] for row in rows]
+        return replace(self, rows=cells, row_numbers=row_numbers)
 
     def find(self, name: str) -> int | None:
         """The column of this name, whatever its letter case and spacing, or None."""
@@ -126,8 +139,7 @@ class Table:
 
     def text(self, row: int, column: int) -> str:
         """A cell as text; a number has all its digits."""
-        cell = self.rows[row][column]
-        return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+        return text_of(self.rows[row][column])
 
     def shown(self, row: int, column: int) -> str:
         """A cell as its spreadsheet shows it, such as 00123: for names and codes."""
@@ -176,13 +188,18 @@ def read_table(
 ) -> Table:
     """Read CSV, TSV or xlsx. The header is the row that holds the `expected` column; anything above is a title.
 
+    Spaces separate the columns only if no other delimiter finds that column, and the rows then match the header.
     `spelled` says whether a title is another spelling of that column. With it, the caller finds the column.
     `sheet_option` is what a message tells the user to pick a sheet with.
     """
     source, form = str(path), form or Format()
-    ways = readings(path, form)
+    ways = readings(path, form, spaces=True)
+    spaced = None if tuple(ways) != (*_DELIMITERS, _SPACES) else ways.pop(_SPACES)
     heads = {name: _head(rows, expected, spelled) for name, rows in ways.items()}
     chosen = max(heads, key=lambda name: heads[name].score)
+    if spaced and not heads[chosen].match and (aligned := _aligned(_head(spaced, expected, spelled), spaced, source)):
+        chosen = _SPACES
+        heads, ways = {chosen: aligned[0]}, {chosen: aligned[1]}
     if not heads[chosen].rows:
         raise InputError(f"{source}: the file is empty")
     rivals = [name for name, head in heads.items() if head.match and head.match == heads[chosen].match]
@@ -205,7 +222,7 @@ def read_table(
     return table.using(range(len(table.header)))
 
 
-def readings(path: str | Path, form: Format) -> dict[str, Iterator[Row]]:
+def readings(path: str | Path, form: Format, spaces: bool = False) -> dict[str, Iterator[Row]]:
     """Each way to read a file's rows: by sheet for a workbook, by delimiter for text. Empty rows are left out."""
     source, data = str(path), text.read_bytes(Path(path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -213,8 +230,9 @@ def readings(path: str | Path, form: Format) -> dict[str, Iterator[Row]]:
     if data.startswith(b"PK\x03\x04"):
         return _sheets(data, source, form.sheet)
     content = text.decode(data, source, form.encoding)
-    _check_size(source, content.count("\n") // 5, 0)  # blank lines may outnumber the rows
-    return {delimiter: _split(content, delimiter, source) for delimiter in _DELIMITERS}
+    if content.count("\n") > MAX_ROWS:  # blank lines may outnumber the rows, and titles are no rows
+        _check_size(source, sum(1 for _ in _FILLED_LINE.finditer(content)) - _HEADER_WITHIN, 0)
+    return {delimiter: _split(content, delimiter, source) for delimiter in (*_DELIMITERS, *[_SPACES] * spaces)}
 
 
 def _check_size(source: str, rows: int, columns: int) -> None:
@@ -223,8 +241,11 @@ def _check_size(source: str, rows: int, columns: int) -> None:
 
 
 def _clean(cell: Cell) -> Cell:
-    if not isinstance(cell, str):
-        return cell
+    return _clean_text(cell) if isinstance(cell, str) else cell
+
+
+@functools.lru_cache(maxsize=4096)  # most cells of a long table repeat, and then also share their memory
+def _clean_text(cell: str) -> str:
     cell = " ".join(_INVISIBLE.sub("", cell).split())
     return cell[1:] if cell[:1] == "'" and cell[1:2] in ("=", "+", "-", "@") else cell  # undo `output.as_text`
 
@@ -244,7 +265,10 @@ def _sheets(data: bytes, source: str, wanted: str | None) -> dict[str, Iterator[
 
 
 def _split(content: str, delimiter: str, source: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
+    lines = (line[0] for line in _LINE.finditer(content))
+    if delimiter == _SPACES:
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
     def rows() -> Iterator[Row]:
         number = 1
@@ -292,6 +316,35 @@ def _head(rows: Iterator[Row], expected: str, spelled: Callable[[str], bool] | N
     return heads[best]
 
 
+def _aligned(head: _Head, rest: Iterator[Row], source: str) -> tuple[_Head, Iterator[Row]] | None:
+    """Rows that were split at spaces, if they make a table. Spaces cannot show an empty cell, so none may be missing.
+
+    numpy starts the header with '#', and R gives the column of row names no title.
+    """
+    if not head.match:
+        return None
+    (number, titles), *early = head.rows
+    titles = titles[1:] if titles[0] == "#" else titles
+    widths = [len(cells) for _, cells in early if cells[0] != "#"]
+    if widths and all(width == len(titles) + 1 for width in widths):
+        titles = ["", *titles]
+    if len(titles) < 2 or 2 * widths.count(len(titles)) <= len(widths):
+        return None
+
+    def rows() -> Iterator[Row]:
+        for own, cells in itertools.chain(early, rest):
+            if cells[0] == "#":
+                continue
+            if len(cells) != len(titles):
+                raise InputError(
+                    f"{source}, row {own}: it has {len(cells)} cells, but the header has {len(titles)}. Where spaces "
+                    "separate the columns, write NA for an empty cell, and put text with spaces in quotation marks"
+                )
+            yield own, cells
+
+    return head._replace(rows=[(number, titles)]), rows()
+
+
 def _is_comment(cells: list[Cell]) -> bool:
     """A comment after '# ', perhaps split at one comma. With a figure beside it, '# 8 screw' is a name."""
     if not str(cells[0]).startswith("# ") or any(cell != "" for cell in cells[2:]):
@@ -312,14 +365,15 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
             if any(cells[1:]):
                 possible_data_rows.append(number)
             continue
-        if any(cell != "" for cell in cells[len(top[1]) :]):
+        if len(cells) > len(top[1]) and any(cell != "" for cell in cells[len(top[1]) :]):
             raise InputError(
                 f"{source}, row {number}: it has {len(cells)} cells, but the header has {len(top[1])}. "
                 "A value with a comma in it, such as 1,234 or 0,5, needs quotation marks"
             )
         cells += [""] * (len(top[1]) - len(cells))
-        ignored |= {index + 1 for index in unnamed if cells[index] != ""}
-        rows.append([cells[index] for index in named])
+        if unnamed:
+            ignored |= {index + 1 for index in unnamed if cells[index] != ""}
+        rows.append([cells[index] for index in named] if unnamed else cells[: len(named)])
         row_numbers.append(number)
         _check_size(source, len(rows), 0)
     warnings = []

@@ -10,7 +10,8 @@ from commands import DATA
 
 import calib
 from calib import CalibWarning, Format, InputError
-from calib.analysis.tables.results import Roles, observations
+from calib.analysis.tables.results import observations
+from calib.analysis.tables.roles import Roles
 from calib.io.output import csv_text
 from calib.io.tables import read_table
 from calib.planning.readers.boms import bom_text
@@ -102,7 +103,7 @@ REFUSED = {
     "header only": ("x,yield\n", "no rows"),
     "binary": (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "not a text file|cannot be decoded"),
     "broken workbook": (workbook(CELLS)[:900], "not a readable xlsx"),
-    "too many rows": ("x,yield\n" + "1,2\n" * 1_100_000, "limited to 200,000 rows"),
+    "too many rows": ("x,yield\n" + "1,2\n" * 1_100_000, "limited to 1,000,000 rows"),
     "too many columns": ("x," * 600 + "yield\n", "500 columns"),
 }
 

@@ -13,9 +13,14 @@ BOOKKEEPING = REMARKS | REPLICATES | _ORDERS | _POINT_TYPES
 # These also have other meanings, so their values decide.
 COUNTERS = frozenset({"order", "id", "index", "no", "nr", "#", "trial", "experiment", "std", "row", "obs", "sample"})
 LABELS = frozenset({"run", "seed", "point"})
+OF_RUNS = BOOKKEEPING | COUNTERS | LABELS
+SEEDS = frozenset({"seed", "seeds", "randomseed", "rngseed", "randomstate", "repeat", "repetition"})
+GROUPS = frozenset({"replicate", "rep", "replication", "seed", "run"})  # ignored, but checked against the residuals
 NUISANCES = frozenset({"day", "week", "session", "shift", "batch", "lot", "operator"})
 
-WHOLE_PLOTS = frozenset({"wholeplot", "wholeplots", "wp"})
+WHOLE_PLOTS = frozenset({"wholeplot", "wholeplots", "wp", "mainplot", "mainplots"})
+UNITS = NUISANCES | {"run", "plot", "load", "tray", "board", "bake", "setup", "subject"}  # may be whole plots
+BEST_KNOWN = frozenset({"bks", "bkv", "bestknown", "bestknownvalue", "bestknownsolution", "bestknowncost", "optimum"})
 SUMMARIES = frozenset(
     {"mean", "average", "avg", "total", "sum", "median", "min", "max", "sd", "std", "stdev", "std dev"}
 )
@@ -23,6 +28,11 @@ SUMMARIES = frozenset(
 _BLOCKS = re.compile(r"(random)?(blocks?|blk|blöcke|blocs|bloques?|blocos?)(id|no|nr|number|#)?")
 _INSTANCES = re.compile(
     r"(test|problem|benchmark)?(instances?|inst|problems?|datasets?|benchmarks?)(id|name|no|nr|number|file|group|#)?"
+)
+_CHOICES = re.compile(
+    r"(params?)?(algorithm|algo|alg|.*heuristic|solver|.*method|.*strategy|.*type|variant|config|configuration"
+    r"|treatment|trt|variety|cultivar|genotype|machine|operator|supplier|vendor|material|brand|recipe|formulation)"
+    r"(id|no|nr|number|code|#)?"
 )
 _DEVIATIONS = re.compile(r"%?(mean|avg|average)?(a?rpd|rpi|rdi|gap|relativegap|rank)(percent|pct|%|\(%\))?")
 _SIGNAL_TO_NOISE = re.compile(r"(s/n|snratio|s/nratio|snra\d+|signaltonoise(ratio)?)(\(db\))?")
@@ -38,6 +48,11 @@ def names_blocks(word: str) -> bool:
 def names_instances(word: str) -> bool:
     """Is it `Instance`, `Problem ID`, `Data set` or the like? `Instance size` is not."""
     return bool(_INSTANCES.fullmatch(word))
+
+
+def names_choices(word: str) -> bool:
+    """Is it `Algorithm`, `Treatment no.` or the like, whose numbers are only names?"""
+    return bool(_CHOICES.fullmatch(word))
 
 
 def names_deviation(word: str) -> bool:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from calib.analysis.tables.column_names import word_of
 from calib.errors import InputError
-from calib.io.numbers import looks_like_date, looks_numeric
-from calib.io.tables import Table, plain_name
+from calib.io.numbers import MISSING, looks_like_date, looks_numeric
+from calib.io.tables import Table, plain_name, text_of
 
 FEW_LEVELS = 5  # as many as a composite design has
 _MOST_LOST_RUNS = 2  # of a counter that does not start at 0 or 1
+_MOST_RUNS_REGRESSED = 5000  # a random sample of this many shows whether a column follows the design
 _PATTERN = re.compile(r"[-+−–0aA]+")
 
 
@@ -33,23 +35,61 @@ class Column:
         """As the header has it."""
         return self.table.header[self.index]
 
-    @property
+    @cached_property
     def word(self) -> str:
         """The name without case, spaces and points."""
         return word_of(plain_name(self.name))
 
+    def in_rows(self, rows: Sequence[int]) -> Column:
+        """The same column in other rows."""
+        return self if len(rows) == len(self.rows) == len(self.table.rows) else Column(self.table, self.index, rows)
+
+    @cached_property
+    def _factorized(self) -> tuple[np.ndarray, list[str]]:
+        """Each run's place among the distinct texts, and those. All else is computed once for each distinct text."""
+        rows, index = self.table.rows, self.index
+        codes, cells = pd.factorize(np.array([rows[row][index] for row in self.rows], object))
+        merged, texts = pd.factorize(np.array([text_of(cell) for cell in cells], object))
+        return merged[codes], texts.tolist()
+
+    @property
+    def distinct(self) -> list[str]:
+        """The different texts, in the order in which they first occur."""
+        return self._factorized[1]
+
+    def mapped(self, function: Callable[[str], Any]) -> np.ndarray:
+        """A function of each cell's text."""
+        return np.array([function(text) for text in self.distinct])[self._factorized[0]]
+
     @cached_property
     def texts(self) -> list[str]:
         """Every cell as text."""
-        return [self.table.text(row, self.index) for row in self.rows]
+        return np.array(self.distinct, object)[self._factorized[0]].tolist()
+
+    @property
+    def tallies(self) -> np.ndarray:
+        """For each run, how many runs have the same text."""
+        return np.bincount(self._factorized[0])[self._factorized[0]]
+
+    @cached_property
+    def gaps(self) -> int:
+        """How many cells are empty."""
+        return self.texts.count("") if "" in self.distinct else 0
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        """For each run, whether its cell is empty, or holds a sign for that such as NA."""
+        return self.mapped(lambda text: text.lower() in MISSING).astype(bool)
 
     @cached_property
     def groups(self) -> np.ndarray:
         """For each run, a number that it shares with the runs of the same value."""
-        numbered: dict[str, int] = {}
-        if self.complete:
-            return np.unique(self.numbers, return_inverse=True)[1]
-        return np.array([numbered.setdefault(text, len(numbered)) for text in self.texts])
+        return np.unique(self.numbers, return_inverse=True)[1] if self.complete else self._factorized[0]
+
+    @property
+    def never_repeats(self) -> bool:
+        """Has each run a value of its own?"""
+        return self.levels == len(self.rows)
 
     @cached_property
     def levels(self) -> int:
@@ -59,14 +99,20 @@ class Column:
     @cached_property
     def numbers(self) -> np.ndarray:
         """Not a number where a cell is none."""
-        read = {}
-        for row, text in zip(self.rows, self.texts, strict=True):
-            if text not in read:
-                try:
-                    read[text] = self.table.number(row, self.index)
-                except InputError:
-                    read[text] = np.nan
-        return np.array([read[text] for text in self.texts])
+        codes = self._factorized[0]
+        read = np.full(len(self.distinct), np.nan)
+        for code, place in enumerate(np.unique(codes, return_index=True)[1].tolist()):
+            try:
+                read[code] = self.table.number(self.rows[place], self.index)
+            except InputError:
+                continue
+        return read[codes]
+
+    def checked_numbers(self, needed: np.ndarray | bool = True) -> np.ndarray:
+        """The numbers, or an InputError for the first cell that is `needed` and is none."""
+        for place in np.flatnonzero(np.isnan(self.numbers) & needed):
+            self.table.number(self.rows[place], self.index)
+        return self.numbers
 
     @cached_property
     def complete(self) -> bool:
@@ -76,14 +122,14 @@ class Column:
     @cached_property
     def numeric(self) -> bool:
         """Are most of the filled cells numbers?"""
-        return 2 * np.isfinite(self.numbers).sum() > len(self.texts) - self.texts.count("")
+        return 2 * np.isfinite(self.numbers).sum() > len(self.rows) - self.gaps
 
     @cached_property
     def values(self) -> np.ndarray:
         """The numbers alone, sorted."""
         return np.sort(self.numbers[np.isfinite(self.numbers)])
 
-    @property
+    @cached_property
     def whole(self) -> bool:
         """Are its numbers all whole?"""
         return self.numeric and bool((self.values % 1 == 0).all())
@@ -91,22 +137,22 @@ class Column:
     @property
     def mostly_empty(self) -> bool:
         """Is it text that is missing from half the runs or more?"""
-        return 2 * self.texts.count("") >= len(self.texts) and self.labels
+        return 2 * self.gaps >= len(self.rows) and self.labels
 
-    @property
+    @cached_property
     def labels(self) -> bool:
         """Is no cell even meant as a number?"""
-        return not any(map(looks_numeric, set(self.texts)))
+        return not any(map(looks_numeric, self.distinct))
 
-    @property
+    @cached_property
     def dates(self) -> bool:
         """Are all filled cells dates or times?"""
-        return all(map(looks_like_date, set(self.texts) - {""}))
+        return all(looks_like_date(text) for text in self.distinct if text)
 
-    @property
+    @cached_property
     def pattern(self) -> bool:
         """Does it spell out each run's levels, as +-0 does?"""
-        signed = [text for text in set(self.texts) if text.strip("0")]
+        signed = [text for text in self.distinct if text.strip("0")]
         spelled = all(_PATTERN.fullmatch(text) and len(text) == len(signed[0]) > 1 for text in signed)
         return spelled and any("+" in text for text in signed)
 
@@ -119,9 +165,14 @@ class Column:
         return bool(values[-1] <= 1.25 * rows or np.ptp(values) < rows + _MOST_LOST_RUNS)
 
     @property
+    def consecutive(self) -> bool:
+        """Are its values whole numbers without a gap between them, however often each?"""
+        return self.complete and self.whole and self.values[-1] - self.values[0] == self.levels - 1
+
+    @property
     def counts_up(self) -> bool:
         """Are its values 0 or 1, 2, 3 and so on, however often each?"""
-        return self.complete and self.values[0] in (0, 1) and self.whole and np.ptp(self.values) == self.levels - 1
+        return self.consecutive and self.values[0] in (0, 1)
 
     @cached_property
     def many_valued(self) -> bool:
@@ -135,7 +186,7 @@ class Column:
         symmetric = np.ptp(ends) <= 1e-3 * np.ptp(levels) and (counts == counts[::-1]).all()
         return not symmetric and (counts.min() == 1 or len(levels) > 2 * FEW_LEVELS)
 
-    @property
+    @cached_property
     def stratified(self) -> bool:
         """Has it one value in each of as many equal slices, on a plain or a log scale, as a Latin hypercube has?"""
         _, counts = np.unique(self.values, return_counts=True)
@@ -151,9 +202,9 @@ class Column:
         return False
 
 
-def settings_of(columns: Sequence[Column], count: int) -> np.ndarray:
-    """For each of `count` runs, a number that it shares with the runs that agree in all these columns."""
-    return joint_groups([np.zeros(count, int), *(column.groups for column in columns)])
+def count_settings(columns: Sequence[Column]) -> int:
+    """How many different combinations of values the runs have in these columns."""
+    return int(joint_groups([column.groups for column in columns]).max()) + 1 if columns else 1
 
 
 def joint_groups(keys: Sequence[np.ndarray]) -> np.ndarray:
@@ -175,7 +226,7 @@ def balanced(designed: Sequence[Column]) -> bool:
 
 def determines(column: Column, others: Sequence[Column]) -> bool:
     """Do runs that agree in this column agree in all the others?"""
-    return settings_of([column, *others], len(column.rows)).max() + 1 == column.levels
+    return count_settings([column, *others]) == column.levels
 
 
 def marks_point_types(column: Column, others: Sequence[Column]) -> bool:
@@ -184,15 +235,17 @@ def marks_point_types(column: Column, others: Sequence[Column]) -> bool:
     if len(graded) < 2 or not 1 < column.levels <= 3:
         return False
     off_centre = sum(numbers != np.median(np.unique(numbers)) for numbers in graded)
-    kinds = set(zip(np.asarray(off_centre).tolist(), column.groups.tolist(), strict=True))
-    return len(kinds) == len(np.unique(off_centre)) and len(column.rows) > 2 * len(kinds)
+    kinds = int(joint_groups([np.asarray(off_centre), column.groups]).max()) + 1
+    return kinds == len(np.unique(off_centre)) and len(column.rows) > 2 * kinds
 
 
 def follows(column: Column, designed: Sequence[Column]) -> bool:
     """Do the designed columns explain most of this one, and far more than chance would?"""
     from scipy import stats
 
-    known = np.isfinite(column.numbers)
+    known = np.flatnonzero(np.isfinite(column.numbers))
+    if len(known) > _MOST_RUNS_REGRESSED:
+        known = np.random.default_rng(0).choice(known, _MOST_RUNS_REGRESSED, replace=False)
     levels = [np.eye(other.levels)[other.groups[known]] for other in designed]
     values = column.numbers[known] - column.numbers[known].mean()
     matrix = np.hstack(levels)

@@ -14,11 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from calib.analysis.tables.casting import Casting
 from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced
+from calib.analysis.tables.evidence import cast_columns
 from calib.analysis.tables.layouts import runs_only
 from calib.analysis.tables.observations import Observations
 from calib.analysis.tables.results import observations
-from calib.analysis.tables.roles import Casting, Roles
+from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
 from calib.io.tables import Format, Table, from_frame, read_table, readings
 from designs import Factor
@@ -113,6 +115,9 @@ def read_experiment(source: pd.DataFrame | str | Path, roles: Roles, form: Forma
         rows = some([table.row_numbers[row] for row in np.flatnonzero(~done).tolist()])
         notes.append(f"Kept, but not counted on, since it has no response: row {rows}.")
     role_of = {column.name: column.role for column in runs.columns if column.name != _STAND_IN}
+    for grouping, what in ((runs.instances, "instance"), (runs.whole_plots, "whole plot")):
+        if grouping:
+            notes.append(f"The new runs have no {what} yet; enter it in the column {grouping.name!r}.")
     held = _held(table, roles, role_of)
     if held:
         values = some([f"{table.header[index]} = {value}" for index, value in held.items()])
@@ -145,8 +150,7 @@ def _runs(source: pd.DataFrame | str | Path, roles: Roles, form: Format | None) 
             kept.append(row)
     if not kept:
         raise InputError(f"{table.source}: there are no runs under the header")
-    rows, row_numbers = [table.rows[row] for row in kept], [table.row_numbers[row] for row in kept]
-    return replace(table, rows=rows, row_numbers=row_numbers), notes
+    return table.in_rows(kept), notes
 
 
 def _as_spelled(factor: str | Factor, table: Table) -> str | Factor:
@@ -163,7 +167,7 @@ def _with_stand_in(table: Table) -> Table:
 
 def _casting(table: Table, roles: Roles) -> Casting:
     responses = [*map(table.column, roles.responses), len(table.header)]
-    return Casting(_with_stand_in(table), range(len(table.rows)), responses, roles)
+    return cast_columns(_with_stand_in(table), range(len(table.rows)), responses, roles)
 
 
 def _guess_responses(table: Table, roles: Roles) -> list[str]:

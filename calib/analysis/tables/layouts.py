@@ -21,9 +21,10 @@ _ROWS_JUDGED = 200
 def runs_only(table: Table) -> tuple[Table, list[str]]:
     """The table without rows of units, and with marks for missing values as empty cells; and what was left out."""
     columns = range(len(table.header))
-    unmarked = _without_marks(table, columns)
-    numeric = [column for column in columns if _holds_numbers(unmarked, column)]
-    table = _without_marks(table, [column for column in columns if not _has_marks_as_level(table, column, numeric)])
+    last = _without_marks(table.in_rows(range(len(table.rows))[-_ROWS_JUDGED:]), columns)
+    numeric = [column for column in columns if _holds_numbers(last, column)]
+    if not all(map(_MISSING_MARKS.isdisjoint, table.rows)):
+        table = _without_marks(table, [own for own in columns if not _has_marks_as_level(table, own, numeric)])
     remarks: list[str] = []
     for row in range(min(_MOST_UNIT_ROWS, len(table.rows))):
         units = [table.text(row, column) for column in numeric if not table.is_missing(row, column)]
@@ -34,14 +35,15 @@ def runs_only(table: Table) -> tuple[Table, list[str]]:
     return replace(table, rows=table.rows[skipped:], row_numbers=table.row_numbers[skipped:]), remarks
 
 
-def typed_as_labels(frame: pd.DataFrame) -> list[str]:
-    """A DataFrame's categorical columns, but for those whose names say that they group the runs."""
-    words = {str(name): names.word_of(plain_name(str(name))) for name in frame.select_dtypes("category")}
-    return [
-        name
-        for name, word in words.items()
-        if not (names.names_blocks(word) or names.names_instances(word) or word in names.WHOLE_PLOTS)
-    ]
+def typed_as_labels(frame: pd.DataFrame) -> dict[str, list[str]]:
+    """A DataFrame's categorical columns, with their levels if those are ordered; not columns that group the runs."""
+    found = {}
+    for name, values in frame.select_dtypes("category").items():
+        word = names.word_of(plain_name(str(name)))
+        if not (names.names_blocks(word) or names.names_instances(word) or word in names.WHOLE_PLOTS):
+            levels = values.cat.remove_unused_categories().cat.categories if values.cat.ordered else ()
+            found[str(name)] = [str(level) for level in levels]
+    return found
 
 
 def _without_marks(table: Table, columns: Collection[int]) -> Table:
@@ -66,6 +68,6 @@ def _are_units(texts: list[str]) -> bool:
 
 
 def _holds_numbers(table: Table, column: int) -> bool:
-    rows = range(len(table.rows))[-_ROWS_JUDGED:]
+    rows = range(len(table.rows))
     filled = [table.text(row, column) for row in rows if not table.is_missing(row, column)]
     return 2 * sum(map(looks_numeric, filled)) > len(filled)
