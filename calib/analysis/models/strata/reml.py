@@ -17,6 +17,7 @@ from calib.analysis.models.strata.effects import RandomEffects
 from calib.analysis.models.strata.groups import Groups
 
 _LARGEST = np.log(1e9)  # of a parameter; a larger ratio of mean squares would leave too few digits
+_MOST_STORED = 5_000_000  # numbers in the products for each size of cell; past it they are computed at every step
 _TOLERANCES = {"ftol": 1e-12, "gtol": 1e-6, "maxiter": 200, "maxcor": 30}
 
 
@@ -60,7 +61,11 @@ class Likelihood:
         self._groups = Groups(effects.groups.codes[cells.first])
         self._widths = np.bincount(effects.component)
         self._runs = np.bincount(effects.component, (effects.columns**2).sum(axis=0)) / self._widths / len(self._groups)
-        self._unit_products = self._products(cells.sizes.astype(float))
+        self._by_size = Groups(cells.sizes)  # a cell's weight depends on its size alone
+        self._stored: list[np.ndarray] = []
+        if (len(self._by_size) - 1) * len(self._groups) * both.shape[1] ** 2 <= _MOST_STORED:
+            each = [self._multiplied(self._by_size.codes == own) for own in range(len(self._by_size))]
+            self._stored = [np.array(parts) for parts in zip(*each, strict=True)]
 
     def maximum(self) -> np.ndarray:
         """The parameters that REML estimates."""
@@ -81,20 +86,22 @@ class Likelihood:
         components = np.expm1(parameters[: len(self._runs)]) * np.exp(of_cells) / self._runs
         return Ratios(components[self.effects.component], float(np.expm1(of_cells) / self.effects.cells.sizes.mean()))
 
-    def _products(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _products(self, weights: np.ndarray) -> list[np.ndarray]:
         """With A for the fixed columns and the response: Z'WZ and Z'WA of each group, and A'WA, over the cell means."""
+        if not self._stored:
+            return self._multiplied(weights)
+        return [np.tensordot(weights[self._by_size.first], parts, 1) for parts in self._stored]
+
+    def _multiplied(self, weights: np.ndarray) -> list[np.ndarray]:
         weighted = self._z * weights[:, None]
         total = self._both.T @ (self._both * weights[:, None])
-        return self._groups.products(weighted, self._z), self._groups.products(weighted, self._both), total
+        return [self._groups.products(weighted, self._z), self._groups.products(weighted, self._both), total]
 
     def at(self, parameters: np.ndarray) -> Evaluation:
         """The deviance and its gradient. For a component with columns Z, that is tr(Z'PZ) - df |Z'Py|² / y'Py."""
         ratios, sizes = self.ratios(parameters), self.effects.cells.sizes
         weights = sizes / (1 + ratios.cell * sizes)
-        if np.ptp(sizes):
-            zz, za, aa = self._products(weights)
-        else:
-            zz, za, aa = (product * (weights[0] / sizes[0]) for product in self._unit_products)
+        zz, za, aa = self._products(weights)
         scales = np.sqrt(np.outer(ratios.columns, ratios.columns))
         inner = np.eye(len(scales)) + scales * zz
         posterior = scales * np.linalg.inv(inner)
@@ -122,10 +129,7 @@ class Likelihood:
         self, weights: np.ndarray, posterior: np.ndarray, predicted: np.ndarray, form: np.ndarray
     ) -> float:
         """The same formula with an indicator of each cell for Z."""
-        if np.ptp(weights):
-            zz, za, aa = self._products(weights**2)
-        else:
-            zz, za, aa = (product * (weights[0] ** 2 / self.effects.cells.sizes[0]) for product in self._unit_products)
+        zz, za, aa = self._products(weights**2)
         left = aa + np.tensordot(predicted, zz @ predicted - 2 * za, ([0, 1], [0, 1]))
         return float(weights.sum() - (posterior * zz).sum() - (left * form).sum())
 
