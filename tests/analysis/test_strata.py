@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from commands import OUTSIDE, ROOT, needs_outside
 from scipy import stats
+from scipy.linalg import fractional_matrix_power
 from scipy.optimize import approx_fprime
 
 from calib.analysis.diagnostics.checks import Checks
@@ -201,3 +202,34 @@ def test_two_blocking_factors_give_the_latin_squares_table():
 def test_whole_plots_across_instances_are_refused():
     with pytest.raises(InputError, match="within one instance"):
         fitted(observe(crossed(), ["x"], instances="instance", whole_plots="z"))
+
+
+def test_a_factor_that_does_nothing_on_any_instance_is_not_tested_against_rounding_error():
+    table = crossed(seeds=1)
+    found = anova_by_term(on_instances(table.assign(y=1.1 * table.instance * (table.x + 2)))).set_index("source")
+    assert found.p.drop(["x", "residual"]).min() > 0.9
+
+
+def test_a_response_that_differs_only_between_the_instances_is_constant():
+    table = crossed()
+    assert np.isnan(on_instances(table.assign(y=1.1 * table.instance)).total_ss)
+
+
+def test_errors_and_degrees_of_freedom_follow_bell_and_mccaffrey_in_an_incomplete_table():
+    surface = on_instances(crossed(5).sample(70, random_state=2), "linear")
+    x, y, contrast = surface.weighted(surface.matrix), surface.weighted(surface.y), np.eye(5)[1]
+    to_residuals, vectors = np.eye(70) - x @ np.linalg.pinv(x), []
+    for instance in range(5):
+        own = surface.data.instances.codes == instance
+        adjustment = fractional_matrix_power(to_residuals[np.ix_(own, own)], -0.5).real
+        vectors.append(contrast @ np.linalg.pinv(x)[:, own] @ adjustment @ to_residuals[own])
+    values = np.linalg.eigvalsh(np.inner(vectors, vectors))
+    expected = [np.linalg.norm(vectors @ y), values.sum() ** 2 / (values**2).sum()]
+    assert surface.table(False).loc[1, ["std_error", "df"]].tolist() == pytest.approx(expected)
+
+
+def test_curvature_is_tested_against_how_it_varies_between_the_instances():
+    table = crossed().query("x * x == z * z")
+    surface = fitted(observe(table, ["x", "z"], instances="instance"), "interactions")
+    means = table.assign(centre=table.x == 0).pivot_table("y", "instance", "centre")
+    assert Checks(surface, surface, False).curvature.p == pytest.approx(stats.ttest_rel(*means.T.to_numpy()).pvalue)

@@ -27,6 +27,7 @@ from designs.plans.quality import confounded_terms
 MAX_CELLS = 30_000_000  # observations times coefficients
 MAX_BLOCKS = 1_000
 _FLOAT_ERROR = 4 * np.finfo(float).eps  # an estimate below this part of the response is exactly 0
+_SUM_ERROR = 1e-13  # what rounding may leave of an instance's mean, as a part of the response
 FULL_LEVERAGE = 1 - 1e-9  # above this, a row alone decides a coefficient
 
 
@@ -106,7 +107,8 @@ class Surface:
         if not np.ptp(self.y):
             return np.nan
         if self.strata and self.strata.effects.by_instance:
-            return float((self.strata.effects.groups.centred(self.y) ** 2).sum()) or np.nan
+            within = self.strata.effects.groups.centred(self.y)
+            return float(within @ within) if abs(within).max() > _SUM_ERROR * abs(self.y).max() else np.nan
         return float(self.weights @ (self.y - np.average(self.y, weights=self.weights)) ** 2)
 
     @property

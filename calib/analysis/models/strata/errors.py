@@ -8,6 +8,7 @@ from calib.analysis.models.strata.groups import Groups
 from calib.analysis.models.strata.reml import Likelihood
 
 _STEP = 1e-4  # of the central differences
+_FLOOR = 1e-10  # of the model's variance, so that an effect of 0 in every group is not tested against rounding error
 _ALONE = 1 - 1e-6  # above this leverage, a group alone decides a combination
 
 
@@ -55,7 +56,8 @@ class GroupErrors:
         scores = np.einsum("gja,gj->ga", axes, groups.products(basis, residuals[:, None])[:, :, 0])
         influences = np.einsum("gja,ga->gj", axes, self._inflation * scores) @ from_basis.T
         unseen = axes.transpose(0, 2, 1)[alone] @ from_basis.T  # no other group can disagree, so the model stands in
-        self.covariance = influences.T @ influences + variance * unseen.T @ unseen
+        from_model = variance * (unseen.T @ unseen + _FLOOR * from_basis @ from_basis.T)
+        self.covariance = influences.T @ influences + from_model
 
     def df(self, contrasts: np.ndarray) -> float:
         """Of the sum of the rows' variances, which is a quadratic form with the matrix M: tr(M)² / tr(M²)."""

@@ -88,7 +88,7 @@ class Strata:
         """
         own = solve_triangular(np.linalg.cholesky(contrasts @ self.unscaled @ contrasts.T), contrasts, lower=True)
         squares = (own @ self.estimates) ** 2
-        variances = ((own @ self.errors.covariance) * own).sum(axis=1).clip(1e-30 * self.variance + 1e-200)
+        variances = ((own @ self.errors.covariance) * own).sum(axis=1).clip(1e-300)
         if one_term and isinstance(self.errors, GroupErrors):
             return FTest.of(squares.sum() / variances.sum(), len(own), self.errors.df(own))
         dfs = np.array([self.errors.df(row[None]) for row in own])
