@@ -10,11 +10,12 @@ import numpy as np
 from calib.analysis.diagnostics.checks import Checks
 from calib.analysis.tables.observations import Observations
 
-# How far a prediction may lie beyond the runs, as a part of their range. These are rules of thumb. A sound model often
-# predicts a little better than the best run, since the best setting was not run; one that lacks fit gets less credit.
-_FAR = 0.3
-_FAR_WITH_LACK_OF_FIT = 0.05
-_NOISE_ALLOWED = 2.0  # standard deviations
+# How far a prediction may lie beyond the best run, as a part of that run's lead over the median, which a few very poor
+# runs do not inflate. These are rules of thumb. A sound model often predicts a little better than the best run, since
+# the best setting was not run. One that lacks fit gets less credit.
+_FAR = 0.75
+_FAR_WITH_LACK_OF_FIT = 0.1
+_FLOAT_ERROR = 1e-9
 _PERCENT = re.compile(r"%|percent|pct", re.IGNORECASE)
 
 
@@ -25,8 +26,10 @@ def beyond_every_run(checks: Checks, point: np.ndarray, subject: str) -> str | N
     nearest = float(np.clip(predicted, runs.min(), runs.max()))
     repeats = surface.repeats
     noise = (repeats.sum_sq / repeats.df) ** 0.5 if checks.lacks_fit and repeats.df else surface.residual_sd
-    allowed = (_FAR_WITH_LACK_OF_FIT if checks.lacks_fit else _FAR) * np.ptp(runs)
-    if not np.ptp(runs) or abs(predicted - nearest) <= max(allowed, _NOISE_ALLOWED * np.nan_to_num(noise)):
+    allowed = (_FAR_WITH_LACK_OF_FIT if checks.lacks_fit else _FAR) * abs(nearest - np.median(runs))
+    if not np.ptp(runs) or abs(predicted - nearest) <= max(
+        allowed, np.nan_to_num(noise), _FLOAT_ERROR * abs(runs).max()
+    ):
         return None
     side, extreme = ("above", "highest") if predicted > nearest else ("below", "lowest")
     with np.errstate(over="ignore"):
