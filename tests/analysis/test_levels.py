@@ -39,6 +39,7 @@ def test_adjusted_means_weigh_the_other_levels_equally():
     assert calib.fit(table, "y").level_means["a"]["mean"].to_numpy() == pytest.approx(expected.to_numpy())
 
 
+@pytest.mark.slow
 def test_each_comparison_of_a_split_plot_has_the_error_of_its_stratum():
     fit, table = calib.fit(TABLES / "split_plot.csv", "y", whole_plot="Load"), pd.read_csv(TABLES / "split_plot.csv")
     loads = table.groupby(["oven", "Load"]).y.mean()
@@ -48,6 +49,7 @@ def test_each_comparison_of_a_split_plot_has_the_error_of_its_stratum():
     assert {"level_means", "interactions"} <= set(fit.figures())
 
 
+@pytest.mark.slow
 def test_taguchis_tables_are_the_means_of_each_level():
     table, repeats = pd.read_csv(TABLES / "l9_wide.csv"), ["Y1", "Y2", "Y3"]
     table["means"], table["sn"] = table[repeats].mean(axis=1), -10 * np.log10((table[repeats] ** 2).mean(axis=1))

@@ -180,6 +180,8 @@ def _power(checks: Checks) -> str | None:
         or response.max() < _LEAST_RATIO * response.min()
     ):
         return None
+    if checks.surface.data.instances and found.suggested != 0:  # no other power puts the instances on one scale
+        return None
     ways = {0.0: "Try --log-response", 1.0: "Try it without --log-response"}
     return (
         f"Box-Cox: the model suits {power_name(found.suggested)} better than {power_name(float(not checks.logged))}. "

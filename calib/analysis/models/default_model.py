@@ -41,7 +41,8 @@ def default_model(data: Observations) -> Offer:
     except DesignError:  # it has too many coefficients
         full = None
     if full and _estimable(possible(full, data), data, spare=0):
-        return Offer(kind, full, [f"{whose} {kind} model was fitted, since {reason} {_OPTIONS}."])
+        meaning = "" if numeric else ", which for categories is the main effects and any two-factor interactions,"
+        return Offer(kind, full, [f"{whose} {kind} model{meaning} was fitted, since {reason} {_OPTIONS}."])
 
     linear = model_of(data, "linear")
     if two_level or data.components:

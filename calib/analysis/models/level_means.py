@@ -36,14 +36,17 @@ class AdjustedMeans:
 
     @cached_property
     def _background(self) -> tuple[np.ndarray, np.ndarray]:
-        """The settings of the numeric factors to average over, and the weight of each."""
-        data = self.surface.data
-        points = data.coded.copy()
-        for index, active in enumerate(active_factors(data.coded, data.nested).T):
-            points[~active, index] = np.resize(points[active, index], (~active).sum())
-        points[:, [factor.categorical for factor in data.factors]] = 0
-        points, counts = np.unique(points, axis=0, return_counts=True)
-        return points, counts / counts.sum()
+        """The settings of the numeric factors to average over, and their weight in each of the model's columns.
+
+        A term of a nested factor is averaged over the runs in which that factor was active.
+        """
+        data, count = self.surface.data, len(self.values)
+        numbers = np.where([factor.categorical for factor in data.factors], 0.0, data.coded)
+        active = active_factors(data.coded, data.nested)
+        distinct, runs = np.unique(np.hstack([numbers, active]), axis=0, return_counts=True)
+        terms = self.surface.model.column_terms
+        weights = np.column_stack([runs * distinct[:, count:][:, list(term)].all(axis=1) for term in terms])
+        return distinct[:, :count], weights / weights.sum(axis=0).clip(1)
 
     def row(self, held: Mapping[int, float]) -> np.ndarray:
         """The combination of the estimates that is the mean with some factors held at coded values.
@@ -66,7 +69,7 @@ class AdjustedMeans:
         averaged = {index for index, factor in enumerate(model.factors) if factor.categorical and index not in held}
         kept = [averaged.isdisjoint(term) for term in model.column_terms]  # coded levels add up to 0
         row = self.surface.rows(points[:1])[0]
-        row[: len(kept)] = weights @ model.matrix(points) * kept
+        row[: len(kept)] = (weights * model.matrix(points)).sum(axis=0) * kept
         return row
 
     def rows(self, index: int) -> np.ndarray:

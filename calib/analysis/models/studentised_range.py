@@ -16,7 +16,7 @@ from scipy.interpolate import CubicSpline
 _WIDEST = 20.0  # a range of so many standard deviations has a probability below 1e-40
 _NODES = 400
 _NEGLECTED = 1e-15  # of the distribution of the standard deviation, at each end
-_HALVINGS = 32
+_HALVINGS = 24
 
 
 @functools.cache
@@ -36,7 +36,7 @@ def tail(q: np.ndarray, count: int, df: np.ndarray) -> np.ndarray:
     """The probability that the studentised range of `count` means exceeds each `q`, with its degrees of freedom."""
     if count == 2:
         return 2 * stats.t.sf(q / 2**0.5, df)
-    ends = np.log([stats.chi2.ppf(_NEGLECTED, df) / df, stats.chi2.isf(_NEGLECTED, df) / df])
+    ends = np.log(2 / df * [special.gammaincinv(df / 2, _NEGLECTED), special.gammainccinv(df / 2, _NEGLECTED)])
     log_variance = np.linspace(ends[0], ends[1], _NODES)
     weights = np.exp(df / 2 * (log_variance - np.expm1(log_variance)))
     widths = (q * np.exp(log_variance / 2)).clip(0, _WIDEST)

@@ -70,13 +70,12 @@ def explanation(fit: FitResults, as_dict: dict[str, Any], out: Path) -> list[Par
     def pictures(*names: str) -> list[Part]:
         return [drawn[name] for name in names if name in drawn]
 
-    parts: list[Part] = []
+    parts: list[Part] = [*level_parts.response_tables(fit), *pictures("response_sn", "response_means")]
     if "effects" in drawn:
         parts += [Heading("What matters most"), drawn["effects"], fit_parts.effects_table(fit, MOST_EFFECTS)]
         parts += fit_parts.effect_remarks(fit, as_dict)
     parts += [*fit_parts.lenth(fit), *pictures("half_normal")]
     if not fit.recommended:
-        parts += [*level_parts.response_tables(fit), *pictures("response_sn", "response_means")]
         parts += [
             *level_parts.level_means(fit),
             *pictures("level_means", "interactions"),

@@ -37,7 +37,8 @@ def columns(fit: FitResults) -> list[Part]:
     return [
         Heading("Columns and choices"),
         ReportTable(["column", "role", ""], rows, left=3),
-        " ".join([ROLE_OPTIONS, *fit.notes]),
+        ROLE_OPTIONS,
+        *fit.notes,
     ]
 
 

@@ -60,6 +60,8 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
             "What the model misses in each run. Left: a curve means lack of fit, and a funnel unequal variance. "
             "Middle: normal noise follows the line. Right: a trend means drift in the order of the rows."
         )
+        if fit.surface.data.instances:
+            caption += " Here residuals include how an instance departs from the mean effects. Tests allow for that."
         found["residuals"] = FitPlot(surface_plots.residuals, caption)
     return found
 

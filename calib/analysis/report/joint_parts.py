@@ -27,7 +27,8 @@ def columns(joint: JointResults) -> list[Part]:
     return [
         Heading("Columns and choices"),
         ReportTable(["column", "role", ""], rows, left=3),
-        " ".join([ROLE_OPTIONS, *joint.notes]),
+        ROLE_OPTIONS,
+        *joint.notes,
     ]
 
 

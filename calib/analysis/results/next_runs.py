@@ -185,8 +185,8 @@ class Adviser:
         data = self.checks.surface.data
         text, mean = f"run it {CONFIRMATION_RUNS} times.", "their mean"
         if data.instances:
-            text = "run it with new seeds, best on instances that are not in this table, beside your usual setting."
-            mean = f"its mean {self.label} over many such instances"
+            text = "run it and your usual setting with new seeds, on instances that are not in this table if you can."
+            mean = f"the optimum's mean {self.label} over many such instances"
         elif data.whole_plots:
             text = f"run it {CONFIRMATION_RUNS} times, each in a whole plot of its own."
         if data.scale == "sn":
