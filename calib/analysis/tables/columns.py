@@ -14,11 +14,12 @@ import pandas as pd
 from calib.analysis.tables.column_names import word_of
 from calib.errors import InputError
 from calib.io.numbers import MISSING, looks_like_date, looks_numeric
-from calib.io.tables import Table, plain_name, text_of
+from calib.io.tables import Table, folded, plain_name, text_of
 
 FEW_LEVELS = 5  # as many as a composite design has
 _MOST_LOST_RUNS = 2  # of a counter that does not start at 0 or 1
 _MOST_RUNS_REGRESSED = 5000  # a random sample of this many shows whether a column follows the design
+_NO_LABEL = ("", "na", "n/a", "nan")
 _PATTERN = re.compile(r"[-+−–0aA]+")
 
 
@@ -82,9 +83,16 @@ class Column:
         return self.mapped(lambda text: text.lower() in MISSING).astype(bool)
 
     @cached_property
+    def inactive(self) -> np.ndarray:
+        """For each run, whether it has no value here. Among labels, `none` and `-` are values."""
+        return self.missing if self.numeric else self.mapped(lambda text: text.lower() in _NO_LABEL)
+
+    @cached_property
     def groups(self) -> np.ndarray:
-        """For each run, a number that it shares with the runs of the same value."""
-        return np.unique(self.numbers, return_inverse=True)[1] if self.complete else self._factorized[0]
+        """For each run, a number that it shares with the runs of the same value, whatever its letter case."""
+        if self.complete:
+            return np.unique(self.numbers, return_inverse=True)[1]
+        return pd.factorize(np.array([folded(text) for text in self.distinct], object))[0][self._factorized[0]]
 
     @property
     def never_repeats(self) -> bool:
@@ -227,6 +235,21 @@ def balanced(designed: Sequence[Column]) -> bool:
 def determines(column: Column, others: Sequence[Column]) -> bool:
     """Do runs that agree in this column agree in all the others?"""
     return count_settings([column, *others]) == column.levels
+
+
+def parent_of(column: Column, others: Sequence[Column]) -> Column | None:
+    """The column of levels at some of which this one never has a value, while at the others it always has."""
+    inactive = column.inactive
+    if inactive.sum() < 2 or inactive.all():
+        return None
+    parents = [
+        other
+        for other in others
+        if other.labels or (other.complete and other.whole and other.levels <= FEW_LEVELS)
+        if other.inactive.sum() < inactive.sum() and inactive[other.inactive].all() and not other.never_repeats
+        if not np.isin(other.groups[inactive], other.groups[~inactive]).any()
+    ]
+    return min(parents, key=lambda other: other.levels, default=None)
 
 
 def marks_point_types(column: Column, others: Sequence[Column]) -> bool:

@@ -74,7 +74,7 @@ BY_ITSELF = (
     Evidence("ignored", "not a parameter", lambda c, t: t.export),
     Evidence("ignored", "bookkeeping", signs.is_bookkeeping),
     Evidence("ignored", "there is only one instance", lambda c, t: names.names_instances(c.word) and c.levels == 1),
-    Evidence("ignored", "it describes the instance; --factors can name it", signs.describes_instances),
+    Evidence("ignored", "it is constant within each instance", signs.describes_instances),
     Evidence("ignored", "a signal-to-noise ratio, which --sn computes", signs.is_score),
     Evidence(
         "ignored",
@@ -86,7 +86,7 @@ BY_ITSELF = (
     Evidence(
         "ignored",
         "mostly empty",
-        lambda c, t: c.mostly_empty,
+        lambda c, t: c.mostly_empty and not signs.is_nested(c, t),
         warning="is mostly empty, and was not taken for a factor",
     ),
     Evidence("ignored", "the same remark in every row", lambda c, t: c.labels and c.levels == 1 and c in t.late),
@@ -192,6 +192,11 @@ def _as_given(casting: Casting, responses: Sequence[int]) -> Casting:
         for column in columns:
             if column.index in casting.roles:
                 raise InputError(f"the column {column.name!r} is given twice, or in two roles")
+            if role in ("instance", "whole_plot") and not signs.groups_runs(column):
+                raise InputError(
+                    f"{casting.table.source}: as --{role.replace('_', '-')}, the column {column.name!r} needs at least "
+                    "two groups, and several runs in a group"
+                )
             casting = _with_role(casting, [column], role, "as --ignore says" if role == "ignored" else "")
     described = [*given.ranges, *given.integer, *given.log, *given.linear, *given.categorical, *given.levels]
     for column in casting.named([*described, *(given.mixture or ())]):

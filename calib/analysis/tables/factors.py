@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.analysis.tables.casting import Casting
-from calib.analysis.tables.columns import FEW_LEVELS, Column
+from calib.analysis.tables.columns import Column, parent_of
 from calib.analysis.tables.labels import by_meaning, in_order
 from calib.analysis.tables.meanings import judge_numbers
 from calib.analysis.tables.observations import Grouping, Nesting
@@ -40,8 +40,8 @@ class Messages:
 def read_factors(casting: Casting, said: Messages) -> tuple[tuple[Factor, ...], np.ndarray, list[Nesting]]:
     """The factors, a row of coded values for each run, and the factors that are nested in others."""
     columns, given = casting.having("factor"), casting.given
-    parents = {} if given.literal else {c.index: parent for c in columns if (parent := _parent(c, columns))}
-    active = {c.index: ~c.missing if c.index in parents else np.ones(len(c.rows), bool) for c in columns}
+    parents = {} if given.literal else {c.index: parent for c in columns if (parent := parent_of(c, columns))}
+    active = {c.index: ~c.inactive if c.index in parents else np.ones(len(c.rows), bool) for c in columns}
     own = [c.in_rows(np.array(c.rows)[active[c.index]].tolist()) if c.index in parents else c for c in columns]
     kinds = _kinds(own, casting, {parent.index for parent in parents.values()}, said)
     proportions = _proportions(casting, said)
@@ -65,7 +65,7 @@ def read_factors(casting: Casting, said: Messages) -> tuple[tuple[Factor, ...], 
             parent = columns.index(parents[column.index])
             levels = tuple(np.unique(coded[active[column.index], parent]).astype(int).tolist())
             nested.append(Nesting(child, parent, levels))
-            said.remarks.append(_nesting_remark(nested[-1], factors, casting.table.source))
+            said.remarks.append(_nesting_remark(nested[-1], factors))
     said.remarks += [] if given.literal else _order_remarks(factors, columns, casting)
     return tuple(factors), coded, nested
 
@@ -100,27 +100,9 @@ def _point_out_slips(column: Column, grouping: Grouping, said: Messages) -> None
             said.warn(f"{alone}, and was taken for a level of its own.")
 
 
-def _parent(column: Column, columns: Sequence[Column]) -> Column | None:
-    """The factor at some of whose levels this one is always empty, while at the others it never is."""
-    if column.missing.sum() < 2 or column.missing.all() or not (column.gaps or column.numeric):
-        return None
-    parents = [
-        other
-        for other in columns
-        if not other.gaps and (other.labels or (other.whole and other.complete and other.levels <= FEW_LEVELS))
-        if not np.isin(other.groups[column.missing], other.groups[~column.missing]).any()
-    ]
-    return min(parents, key=lambda other: other.levels, default=None)
-
-
-def _nesting_remark(nesting: Nesting, factors: Sequence[Factor], source: str) -> str:
+def _nesting_remark(nesting: Nesting, factors: Sequence[Factor]) -> str:
     child, parent = factors[nesting.child], factors[nesting.parent]
     where = f"{parent.name} is {' or '.join(str(parent.levels[level]) for level in nesting.levels)}"
-    if child.categorical:
-        raise InputError(
-            f"{source}: {child.name!r} has a value only where {where}, and only numbers can be nested in this way. "
-            "Leave it out with --ignore, or fit those rows as a table of their own"
-        )
     return f"{child.name} has a value only where {where}, so it is nested in {parent.name} (--ignore)."
 
 

@@ -28,7 +28,7 @@ def runs_only(table: Table) -> tuple[Table, list[str]]:
     remarks: list[str] = []
     for row in range(min(_MOST_UNIT_ROWS, len(table.rows))):
         units = [table.text(row, column) for column in numeric if not table.is_missing(row, column)]
-        if not _are_units(units):
+        if not _are_units(units) or _has_only_levels(table, row, numeric):
             break
         remarks.append(f"Row {table.row_numbers[row]} is part of the header, not a run: {some(units)}.")
     skipped = len(remarks)
@@ -59,6 +59,14 @@ def _has_marks_as_level(table: Table, column: int, numeric: list[int]) -> bool:
     labels = [count for text, count in counts.items() if text not in _MISSING_MARKS]
     marks = [count for text, count in counts.items() if text in _MISSING_MARKS]
     return column not in numeric and bool(labels and marks) and 2 * min(marks) >= min(labels)
+
+
+def _has_only_levels(table: Table, row: int, numeric: list[int]) -> bool:
+    """Do all its cells in the columns of labels recur below? Then it is a run, even if its numbers are faulty."""
+    labels = [column for column in range(len(table.header)) if column not in numeric]
+    below = table.rows[row + 1 : row + 1 + _ROWS_JUDGED]
+    own = table.rows[row]
+    return bool(labels) and all(own[k] != "" and any(cells[k] == own[k] for cells in below) for k in labels)
 
 
 def _are_units(texts: list[str]) -> bool:

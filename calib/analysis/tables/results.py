@@ -19,7 +19,7 @@ from calib.analysis.tables.observations import Grouping, Observations
 from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
 from calib.io.numbers import looks_numeric
-from calib.io.tables import Table
+from calib.io.tables import Table, folded
 from designs import Factor
 
 _MOST_ROWS_NAMED = 30
@@ -46,7 +46,11 @@ def observations(table: Table, response: str, roles: Roles) -> Observations:
         said.warn(warning)
     said.remarks += [] if roles.literal else casting.remarks
     if not (columns := casting.having("factor")):
-        raise InputError(f"{table.source}: there is no factor column beside the response; name them with --factors")
+        ignored = [f"{own.name} ({own.reason})" for own in casting.roles.values() if own.role == "ignored"]
+        raise InputError(
+            f"{table.source}: there is no factor column beside the response; name them with --factors"
+            + (f". Left out: {some(ignored)}" if ignored else "")
+        )
     factors, coded, nested = read_factors(casting, said)
     rows: list[Any] = [table.row_numbers[row] for row in runs[run].tolist()]
     if roles.repeats:
@@ -79,14 +83,14 @@ def _finished(table: Table, said: Messages) -> Table:
         return table
     status = Column(table, export.status, range(len(table.rows)))
     for text in status.distinct:
-        if text.casefold() not in FINISHED:
+        if folded(text) not in FINISHED:
             rows = [number for number, own in zip(table.row_numbers, status.texts, strict=True) if own == text]
             which = f"{table.source}: {status.name} is {text!r} in row {some(rows, _MOST_ROWS_NAMED)}."
-            if text.casefold() == CAPPED:
+            if folded(text) == CAPPED:
                 said.warn(f"{which} These runs were kept, but they were stopped early, so their true cost is higher.")
             else:
                 said.warn(f"{which} These runs were left out, so settings like theirs may look better than they are.")
-    return table.in_rows(np.flatnonzero(status.mapped(lambda text: text.casefold() in (*FINISHED, CAPPED))).tolist())
+    return table.in_rows(np.flatnonzero(status.mapped(lambda text: folded(text) in (*FINISHED, CAPPED))).tolist())
 
 
 def _targets(table: Table, response: str, roles: Roles) -> list[int]:
@@ -135,12 +139,9 @@ def _with_groups(data: Observations, casting: Casting, run: np.ndarray, said: Me
     def groupings(role: str) -> list[Grouping]:
         found = []
         for column in casting.having(role):
-            whole = read_grouping(column, said, slips=role == "block")
+            whole = read_grouping(column, said, slips=not casting.export)
             present, codes = np.unique(whole.codes[run], return_inverse=True)
             found.append(Grouping(whole.name, [whole.labels[code] for code in present], codes))
-            if role != "block" and not 1 < len(present) < len(run):
-                cause = "needs at least two groups, and several runs in a group"
-                raise InputError(f"{data.source}: as --{role.replace('_', '-')}, the column {column.name!r} {cause}")
         return found
 
     blocks, instances, plots = groupings("block"), groupings("instance"), groupings("whole_plot")

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.analysis.tables import column_names as names
 from calib.analysis.tables.casting import Casting
-from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced, count_settings, determines, follows
+from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced, count_settings, determines, follows, parent_of
 
 
 def has_block_name(column: Column, casting: Casting) -> bool:
@@ -62,6 +62,13 @@ def is_bookkeeping(column: Column, casting: Casting) -> bool:
 def is_score(column: Column, casting: Casting) -> bool:
     """Is it named as a score is, and not set at a few values before the response?"""
     return bool(names.kind_of_score(column.word)) and (column.many_valued or column in casting.late)
+
+
+def is_nested(column: Column, casting: Casting) -> bool:
+    """Does it stand among the factors, with several values, and is it empty just where it was inactive?"""
+    if casting.given.literal or column in casting.late or column.levels < 3:
+        return False
+    return parent_of(column, casting.settings_beside(column)) is not None
 
 
 def is_pattern(column: Column, casting: Casting) -> bool:
