@@ -61,6 +61,11 @@ def _holds_numbers(column: Column) -> bool:
     return 2 * sum(looks_numeric(table.text(row, column.index)) for row in judged) > len(judged)
 
 
+def _is_measured(column: Column) -> bool:
+    """Numbers that name algorithms repeat. The results of an algorithm that is called `Heuristic` seldom do."""
+    return _holds_numbers(column) and 2 * column.levels > len(column.rows)
+
+
 class _FreeColumns:
     """The columns that have no role yet."""
 
@@ -107,7 +112,9 @@ def layout_of(table: Table, request: CompareRequest) -> Layout:
     free = _FreeColumns(table, request)
     algorithm, instance = free.given(request.algorithm), free.given(request.instance)
     response, best_known = free.given(request.response), free.given(request.best_known)
-    algorithm = algorithm or free.single(free.named(names.names_algorithms), "the algorithms", "--algorithm")
+    if algorithm is None:
+        titled = [column for column in free.named(names.names_algorithms) if not _is_measured(column)]
+        algorithm = free.single(titled, "the algorithms", "--algorithm")
     instance = instance or free.single(free.named(names.names_instances), "the instances", "--instance")
     if best_known is None:
         known = [column for column in free.named(names.names_best_known) if column.name not in request.only]

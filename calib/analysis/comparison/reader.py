@@ -19,6 +19,7 @@ from calib.analysis.tables.layouts import runs_only
 from calib.errors import InputError, nearest, some
 from calib.io.output import MANIFEST
 from calib.io.tables import Format, Table, folded, from_frame, read_table, readings
+from calib.io.workbook import Cell
 
 VALIDATION_FILE = "validation.csv"
 # Every pair is tested on every instance. At both limits together, that is 31 million differences.
@@ -63,8 +64,11 @@ def read_results(source: pd.DataFrame | str | Path, request: CompareRequest, for
     table, left_out = _without_summaries(table)
     layout = layout_of(table, request)
     table = table.using(column.index for column in (*layout.results, layout.best_known) if column)
-    instances = _labels(layout.instance) if layout.instance else [f"row {number}" for number in table.row_numbers]
-    runs, not_compared = _chosen(table, layout, _runs(table, layout, instances), request)
+    instances = [f"row {number}" for number in table.row_numbers]
+    if layout.instance:
+        instances = _labels(layout.instance, notes)
+    algorithms = _labels(layout.algorithm, notes) if layout.algorithm else None
+    runs, not_compared = _chosen(table, layout, _runs(table, layout, instances, algorithms), request)
     order = {"index": runs["instance"].unique(), "columns": runs["algorithm"].unique()}
     _check_size(table.source, len(order["index"]), len(order["columns"]))
     cells = runs.sort_values("value").groupby(["instance", "algorithm"])["value"]  # sorted, so that equal sums tie
@@ -129,6 +133,7 @@ def _without_summaries(table: Table) -> tuple[Table, list[str]]:
         end -= 1
     labelled = [0, *(index for index, title in enumerate(table.header) if names.names_instances(title))]
     kept = [row for row in range(end) if not any(_is_summary(table, row, column) for column in labelled)]
+    kept = [row for row in kept if not _is_rule(table.rows[row])]
     if not kept:
         raise InputError(f"{table.source}: there are no results under the header")
     others = sorted(set(range(len(table.rows))) - set(kept))
@@ -145,16 +150,27 @@ def _is_summary(table: Table, row: int, column: int) -> bool:
     return not names.names_algorithms(table.header[column]) or "" in table.rows[row]
 
 
+def _is_rule(cells: list[Cell]) -> bool:
+    """Is it an unnamed row of dashes, such as stands for units that do not apply?"""
+    return cells[0] == "" and set(cells) == {"", "-"}
+
+
 def _is_remark(table: Table, row: int) -> bool:
     first, *rest = table.rows[row]
     return isinstance(first, str) and any(map(str.isalpha, first)) and all(cell == "" for cell in rest)
 
 
-def _labels(column: Column) -> list[str]:
+def _labels(column: Column, notes: list[str]) -> list[str]:
+    """The names in a column. A rare spelling in another letter case is mended, and added to the notes."""
     labels = [column.table.shown(row, column.index) for row in column.rows]
     if "" in labels:
         raise column.table.error(labels.index(""), column.index, "the cell is empty, and needs a name")
-    return labels
+    counts = Counter(labels)
+    usual = {folded(label): label for label, _ in reversed(counts.most_common())}
+    slips = {label: usual[folded(label)] for label in counts if 2 * counts[label] < counts[usual[folded(label)]]}
+    if slips:
+        notes.append(f"These spellings were mended: {some([f'{slip} to {name}' for slip, name in slips.items()])}.")
+    return [slips.get(label, label) for label in labels]
 
 
 def _numbers(table: Table, column: Column) -> list[float]:
@@ -167,7 +183,7 @@ def _numbers(table: Table, column: Column) -> list[float]:
         raise InputError(f"{error}{advice}") from None
 
 
-def _runs(table: Table, layout: Layout, instances: list[str]) -> pd.DataFrame:
+def _runs(table: Table, layout: Layout, instances: list[str], algorithms: list[str] | None) -> pd.DataFrame:
     """The instance, algorithm and value of each run, indexed by the table's row."""
     if layout.algorithm is None:
         _check_size(table.source, len(set(instances)), len(layout.results))
@@ -175,7 +191,7 @@ def _runs(table: Table, layout: Layout, instances: list[str]) -> pd.DataFrame:
         pd.DataFrame(
             {
                 "instance": instances,
-                "algorithm": _labels(layout.algorithm) if layout.algorithm else column.name,
+                "algorithm": algorithms or column.name,
                 "value": _numbers(table, column),
             }
         )

@@ -76,6 +76,21 @@ def test_every_layout_gives_the_same_pairs(long, wide, tmp_path):
     assert "'Average'" in said(calib.compare(with_average)) and "not used: 'n'" in said(calib.compare(with_average))
 
 
+def test_a_slip_in_letter_case_is_mended(long):
+    result = calib.compare(long.assign(algorithm=["ga", *long["algorithm"][1:]]))
+    pd.testing.assert_frame_equal(result.pairs, calib.compare(long).pairs)
+    assert "ga to GA" in said(result)
+
+
+def test_a_row_of_dashes_is_left_out(tmp_path):
+    (tmp_path / "wide.csv").write_text("instance,A,B\n,-,-\np,11,12\nq,23,25\n", "utf-8")
+    assert list(calib.compare(tmp_path / "wide.csv").algorithms["mean"]) == [17, 18.5]
+
+
+def test_an_algorithm_of_a_wide_table_may_be_called_heuristic(wide):
+    assert calib.compare(wide.rename(columns={"ILS": "Heuristic"})).best == ["Heuristic"]
+
+
 def test_the_folder_of_a_study_that_maximises(long, tmp_path):
     long.to_csv(tmp_path / "validation.csv", index=False)
     (tmp_path / "study.json").write_text(json.dumps({"study": {"direction": "maximize"}}), "utf-8")
@@ -93,7 +108,7 @@ def test_the_folder_of_a_study_that_maximises(long, tmp_path):
         (lambda table: table.assign(cost=["timeout", *table["cost"][1:]]), {}, "row 0, column 'cost'.*empty"),
         (lambda table: table[:5], {}, "two instances"),
         (lambda table: table.assign(bks=range(150)), {}, "another best known"),
-        (lambda table: table.assign(algorithm=range(150), instance="a"), {}, "two instances"),
+        (lambda table: table.assign(algorithm=range(150), instance="a"), {}, "--algorithm"),
         (lambda table: pd.DataFrame(np.ones((2, 251)) / 2), {}, "limited to 250"),
         (lambda table: table.assign(cost=0), {"normalize": "rpd"}, "best value is 0"),
         (lambda table: table, {"control": "ILZ"}, "did you mean 'ILS'"),
