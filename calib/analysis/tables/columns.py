@@ -118,7 +118,7 @@ class Column:
 
     def checked_numbers(self, needed: np.ndarray | bool = True) -> np.ndarray:
         """The numbers, or an InputError for the first cell that is `needed` and is none."""
-        for place in np.flatnonzero(np.isnan(self.numbers) & needed):
+        for place in np.flatnonzero(np.isnan(self.numbers) & needed).tolist():
             self.table.number(self.rows[place], self.index)
         return self.numbers
 

@@ -40,10 +40,10 @@ class Messages:
 def read_factors(casting: Casting, said: Messages) -> tuple[tuple[Factor, ...], np.ndarray, list[Nesting]]:
     """The factors, a row of coded values for each run, and the factors that are nested in others."""
     columns, given = casting.having("factor"), casting.given
-    parents = {} if given.literal else {c.index: parent for c in columns if (parent := parent_of(c, columns))}
+    parents = {} if given.literal else {c.index: found for c in columns if (found := parent_of(c, columns))}
     active = {c.index: ~c.inactive if c.index in parents else np.ones(len(c.rows), bool) for c in columns}
     own = [c.in_rows(np.array(c.rows)[active[c.index]].tolist()) if c.index in parents else c for c in columns]
-    kinds = _kinds(own, casting, {parent.index for parent in parents.values()}, said)
+    kinds = _kinds(own, casting, {found.index for found in parents.values()}, said)
     proportions = _proportions(casting, said)
     factors, coded = [], np.zeros((len(columns[0].rows), len(columns)))
     for place, column in enumerate(own):
@@ -218,10 +218,12 @@ def _numbers(column: Column, integer: bool, log: bool) -> np.ndarray:
     except InputError as error:
         raise InputError(f"{error}. {advice}") from None
     if integer and (broken := values % 1 != 0).any():
-        raise table.error(column.rows[broken.argmax()], column.index, f"{values[broken][0]:g} is not a whole number")
+        raise table.error(
+            column.rows[int(broken.argmax())], column.index, f"{values[broken][0]:g} is not a whole number"
+        )
     if log and (low := values <= 0).any():
         cause = f"a log scale needs values above 0, got {values[low][0]:g}"
-        raise table.error(column.rows[low.argmax()], column.index, cause)
+        raise table.error(column.rows[int(low.argmax())], column.index, cause)
     return values
 
 
