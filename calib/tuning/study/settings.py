@@ -23,6 +23,8 @@ SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, RACE)  # those that a search
 # The labels of settings in a stage's plan. Stored folders and released JSON hold these words.
 INCUMBENT = "leader"
 FINALIST = "race winner"
+PAPER_POINT = "paper's x*"
+_PAPER_NAMES = {f"x{number}" for number in range(1, 8)}
 DEFAULT_MAX_FAILURE_RATE = 0.02
 
 
@@ -95,6 +97,12 @@ class Settings:
     def factors(self) -> tuple[Factor, ...]:
         """Those of the space."""
         return self.space.factors
+
+    @property
+    def follows_paper(self) -> bool:
+        """Whether it runs a design in the HGA's seven factors around the paper's optimum, as the paper does."""
+        same_factors = {factor.name for factor in self.factors} == _PAPER_NAMES
+        return isinstance(self.method, Design) and same_factors and PAPER_POINT in self.references
 
     @property
     def sign(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.analysis.tables.observations import Observations
+from calib.analysis.tables.observations import Grouping, Observations
 from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
 from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
 from calib.tuning.study.settings import Design, Settings
@@ -79,6 +79,22 @@ class Sample:
             block_name="replicate",
             block_labels=[str(label + 1) for label in labels],
             source="observations.csv",
+        )
+
+    def observations_by_instance(self) -> Observations:
+        """Each run that has a response, with the instances as random blocks. Rows are numbered among those runs."""
+        known = ~np.isnan(self.values)
+        calls = self.runs.calls.subset(known)
+        present, codes = np.unique(calls.instance, return_inverse=True)
+        return Observations(
+            factors=self.factors,
+            coded=self.coded[calls.point],
+            response=self.values[known],
+            response_name=self.name,
+            rows=range(1, len(codes) + 1),
+            block=np.zeros(len(codes), int),
+            source="the design's runs",
+            instances=Grouping("instance", [calls.instances[index].name for index in present], codes),
         )
 
     def _allowance(self, cell: np.ndarray) -> np.ndarray | float:

@@ -10,7 +10,7 @@ from calib.analysis.fitting import fit_observations
 from calib.analysis.models.surface import confounding
 from calib.analysis.result import Fit
 from calib.analysis.tables.observations import Observations
-from calib.errors import some
+from calib.errors import InputError, some
 from calib.tuning.evidence.costs import Costs
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import mean_by
@@ -72,6 +72,31 @@ def design_surface(evidence: Evidence) -> StudySurface | None:
         if _estimable(data, model, spare=1.0):
             return _fitted(evidence, sample, model, whole=True, notes=[])
     return None
+
+
+def across_instances(evidence: Evidence, surface: StudySurface) -> StudySurface:
+    """A design's surface as `calib fit` would analyse its runs: with each effect tested against the instances.
+
+    The coefficients of a complete design stay as they are, and only their errors change.
+    """
+    sample, settings = surface.sample, evidence.settings
+    data = replace(sample.observations_by_instance(), notes=surface.fit.surface.data.notes)
+    if not data.instances or len(data.instances.labels) < 2:
+        return surface
+    if settings.follows_paper:
+        reason = "that is the paper's protocol for its seven factors"
+    elif sample.median:
+        reason = "a median is taken over all instances together"
+    else:
+        try:
+            return replace(surface, fit=fit_observations(data, surface.fit.model, maximize=settings.maximize))
+        except InputError:
+            reason = "the model is too large or the runs are too incomplete to do otherwise"
+    note = (
+        f"The surface's tests hold for these instances only, because {reason}. "
+        "To test its effects against the variation between instances, run calib fit on runs.csv."
+    )
+    return replace(surface, choices=[*surface.choices, note])
 
 
 def whole_surface(evidence: Evidence) -> StudySurface | None:

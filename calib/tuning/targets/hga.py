@@ -12,6 +12,7 @@ from typing import Any
 
 from calib.errors import InputError, nearest
 from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.study.settings import PAPER_POINT
 from calib.tuning.targets.compiling import announce_compiling, await_auto, compiling_auto_alongside
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
@@ -74,7 +75,7 @@ def paper_point(factors: Sequence[Factor]) -> dict[str, Point]:
     """The paper's x*, if it lies in the study's box."""
     point = {factor.name: getattr(HgaParameters(), _long_name(factor.name)) for factor in factors}
     inside = all(point[f.name] in f.levels if f.levels else f.low <= point[f.name] <= f.high for f in factors)
-    return {"paper's x*": point} if inside else {}
+    return {PAPER_POINT: point} if inside else {}
 
 
 def auto_cost(instance: Instance) -> float:

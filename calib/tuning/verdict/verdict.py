@@ -20,7 +20,14 @@ from calib.tuning.search.protocol import best_design_point
 from calib.tuning.search.sequential import last_confirmation
 from calib.tuning.study.settings import BASELINE, Budget, Settings
 from calib.tuning.surrogate.sample import Sample
-from calib.tuning.surrogate.surface import StudySurface, branch_surface, design_costs, design_surface, whole_surface
+from calib.tuning.surrogate.surface import (
+    StudySurface,
+    across_instances,
+    branch_surface,
+    design_costs,
+    design_surface,
+    whole_surface,
+)
 from calib.tuning.surrogate.surrogate import Surrogate, has_costs
 from calib.tuning.verdict import explanation, importance, warnings
 from calib.tuning.verdict.confirmation import Confirmation, confirm
@@ -139,6 +146,7 @@ def _explained_by_design(verdict: Verdict) -> Verdict:
 
     return replace(
         verdict,
+        surface=across_instances(evidence, surface),
         prediction=checked_by_design(evidence, surface),
         total_effects=importance.of_surface(evidence, surface.fit.surface),
         ablation=explanation.predicted_ablation(evidence, loss, verdict.recommended),
