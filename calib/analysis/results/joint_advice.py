@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from calib.analysis.diagnostics.plausibility import beyond_every_run, outside_range
 from calib.analysis.diagnostics.warnings import extrapolation, model_warnings, on_sphere
 from calib.analysis.models.region import graded
 from calib.analysis.optimum.optimum import pressed_edges
@@ -23,6 +24,8 @@ _FULLY_MET = 1 - 1e-6
 def notes(joint: JointModel) -> list[str]:
     """What was decided, each with the option that changes it."""
     found = _merged({name: [*fit.surface.data.remarks, *fit.modelling.notes] for name, fit in joint.responses.items()})
+    if error_note := joint.fullest.surface.error_note:
+        found.append(error_note)
     if unstated := [name for name, goal in joint.goals.items() if "kind" in goal.from_data]:
         way = "highest" if joint.request.maximize else "lowest"
         found.append(
@@ -59,7 +62,11 @@ def warnings(joint: JointModel) -> list[str]:
     of_models, point = {}, joint.optimum_coded
     for name, fit in joint.responses.items():
         found = [*fit.modelling.warnings, *model_warnings(fit.checks, tuned=False)]
-        beyond = [extrapolation(fit.surface, point, _SUBJECT), *(own["warning"] for own in fit.asked)]
+        beyond = [extrapolation(fit.surface, point, _SUBJECT), *(asked["warning"] for asked in fit.asked)]
+        own = joint.predictions[name]
+        for_mean = [own["predicted"], *own["confidence_interval"]]
+        beyond.append(beyond_every_run(fit.checks, point, _SUBJECT))
+        beyond.append(outside_range(fit.surface.data, fit.log_response, for_mean, own["prediction_interval"]))
         of_models[name] = [*found, *filter(None, beyond)]
     of_goals = filter(None, [_unmet(joint), _fully_met(joint), _crossing_limits(joint), _boundary(joint)])
     return [*dict.fromkeys(of_table), *_merged(of_models), *of_goals]
@@ -179,10 +186,14 @@ def _confirm(joint: JointModel) -> NextStep:
         if not fit.surface.exact:
             low, high = joint.interval(name, runs=CONFIRMATION_RUNS)
             expected.append(f"{name} {low:.6g} to {high:.6g}")
-    text = f"Confirm the optimum: run it {CONFIRMATION_RUNS} times."
+    text = f"Confirm the optimum: run it {CONFIRMATION_RUNS} times"
+    data = joint.fullest.surface.data
+    if data.instances or data.whole_plots:
+        text += ", each on a new instance" if data.instances else ", each in a new whole plot"
+    text += "."
     if expected:
         text += f" If the models hold, the means lie in these ranges (95% each): {'; '.join(expected)}."
     text += " This command predicts at the settings that you really use."
-    setting = listed(f"{name}={value}" for name, value in point.items())
+    setting = listed(f"{name}={value}" for name, value in point.items() if value is not None)
     goals = {name: goal.text for name, goal in joint.goals.items()}
     return NextStep("confirm", text, _command(joint, goals, "--at", setting), [point])

@@ -18,11 +18,10 @@ from calib.analysis.responses.intervals import Response, selection_biases
 from calib.analysis.responses.search import DesirabilitySearch, candidates
 from calib.analysis.responses.trade_off import front
 from calib.analysis.results.fit_results import FitResults
-from calib.analysis.results.nesting import named_point
+from calib.analysis.results.nesting import code_rows, named_point
 from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, nearest, some
 from designs import Factor
-from designs.factors import code, decode
 
 _STARTS = 8
 
@@ -134,7 +133,8 @@ class JointModel:
         Returns:
             The same rows, with a column for each response.
         """
-        return pd.DataFrame(self.predict_coded(code(self.factors, points)), index=pd.DataFrame(points).index)
+        coded = code_rows(self.fullest.surface.model, points)
+        return pd.DataFrame(self.predict_coded(coded), index=pd.DataFrame(points).index)
 
     def predict_coded(self, coded: np.ndarray) -> dict[str, np.ndarray]:
         """The surfaces at some points in coded units.
@@ -190,7 +190,7 @@ class JointModel:
         values = self.predict_coded(coded)
         return [
             {"point": point, "predicted": {name: float(own[row]) for name, own in values.items()}}
-            for row, point in enumerate(decode(self.factors, coded))
+            for row, point in enumerate(named_point(self.fullest.surface.model, own) for own in coded)
         ]
 
     @cached_property
