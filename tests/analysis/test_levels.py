@@ -1,5 +1,7 @@
 """Adjusted means, Tukey's comparisons and Taguchi's tables. The tables are synthetic."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +48,7 @@ def test_each_comparison_of_a_split_plot_has_the_error_of_its_stratum():
     expected = stats.tukey_hsd(loads["low"], loads["mid"], loads["high"]).pvalue[[0, 0, 1], [1, 2, 2]]
     assert fit.comparisons["oven"].p_adjusted.to_numpy() == pytest.approx(expected, rel=1e-3)
     assert fit.comparisons["glaze"].df.to_numpy() == pytest.approx(9, abs=1e-3)
+    assert fit.practically_same["glaze"] == ["P", "Q", "R"]
     assert {"level_means", "interactions"} <= set(fit.figures())
 
 
@@ -59,3 +62,11 @@ def test_taguchis_tables_are_the_means_of_each_level():
             assert row.means == pytest.approx(table.groupby(row.factor)[kind].mean().tolist())
         assert [float(row.best) for row in fit.response_table[kind]] == [2, 3, 1, 2]
     assert {"response_sn", "response_means"} <= set(fit.figures())
+
+
+def test_with_instances_each_pair_is_a_paired_t_test_with_sidaks_correction():
+    costs = 50 + np.random.default_rng(2).normal(size=(6, 3)) + [0, 1, 3]
+    table = pd.DataFrame(itertools.product("uvwxyz", "abc"), columns=["instance", "method"]).assign(y=costs.ravel())
+    plain = stats.ttest_rel(costs[:, [0, 0, 1]], costs[:, [1, 2, 2]]).pvalue
+    pairs = calib.fit(table, "y", normalize="none").comparisons["method"]
+    assert pairs.p_adjusted.to_numpy() == pytest.approx(1 - (1 - plain) ** 3, rel=1e-4)

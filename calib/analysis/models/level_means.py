@@ -8,12 +8,14 @@ numeric factors were run. In a balanced design it is the plain mean of the level
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from calib.analysis.models import studentised_range
 from calib.analysis.models.surface import Surface
@@ -21,6 +23,22 @@ from calib.analysis.models.terms import values_run
 from designs.model import active_factors
 
 FAMILY_LEVEL = 0.05
+
+
+def _tukey(t: np.ndarray, count: int, df: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Tukey and Kramer's adjusted p-values for the t statistics of all pairs of so many levels, and the critical t."""
+    critical = studentised_range.critical_value(FAMILY_LEVEL, count, df) / 2**0.5
+    return studentised_range.tail(2**0.5 * t, count, df), critical
+
+
+def _tamhane(t: np.ndarray, count: int, df: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same by Tamhane's T2, which is Šidák's correction of t tests that each have their own standard error.
+
+    With such errors the studentised range is too lenient: it parts 8 equal levels on 5 instances 15% of the time.
+    """
+    pairs = math.comb(count, 2)
+    critical = stats.t.isf((1 - (1 - FAMILY_LEVEL) ** (1 / pairs)) / 2, df)
+    return -np.expm1(pairs * np.log1p(-2 * stats.t.sf(t, df))), critical
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +103,13 @@ class AdjustedMeans:
         table.insert(0, "level", pd.Series(data.factors[index].decode(values), dtype=object))
         return table.assign(runs=np.unique(run, return_counts=True)[1])
 
+    @property
+    def pooled(self) -> bool:
+        """Do all pairs of a factor share one estimate of the noise, as Tukey's test assumes?"""
+        return not (self.surface.robust or self.surface.data.instances)
+
     def comparisons(self, index: int) -> pd.DataFrame:
-        """Tukey and Kramer's test of each pair of levels. `difference` is the `second` level less the `first`.
+        """A test of each pair of levels. `difference` is the `second` level less the `first`.
 
         The intervals hold for all pairs of the factor together, at 95%. Each pair has its own degrees of freedom.
         """
@@ -97,8 +120,8 @@ class AdjustedMeans:
         difference, error = contrasts @ surface.estimates, surface.error_of(contrasts)
         df = np.broadcast_to(surface.df_of(contrasts), difference.shape).astype(float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            p_adjusted = studentised_range.tail(2**0.5 * abs(difference) / error, len(rows), df)
-        margin = studentised_range.critical_value(FAMILY_LEVEL, len(rows), df) * error / 2**0.5
+            p_adjusted, critical = (_tukey if self.pooled else _tamhane)(abs(difference) / error, len(rows), df)
+        margin = critical * error
         return pd.DataFrame(
             {
                 "first": levels[first],

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from calib.analysis.models.level_means import AdjustedMeans
 from calib.analysis.report.points import level_name
 from calib.analysis.results.fit_results import FitResults
 from calib.analysis.results.response_table import FactorResponse
@@ -67,11 +68,15 @@ def comparisons(fit: FitResults) -> list[Part]:
         f"The differences in {fit.fitted_label} between the levels. The intervals and p-values allow for comparing "
         "all the pairs of one factor."
     )
+    title = "Tukey's comparisons"
+    if not AdjustedMeans(fit.surface).pooled:
+        title = "Pairwise comparisons"
+        text += " Each pair has its own estimate of the noise, so Tamhane's T2 stands in for Tukey's test."
     folded = f"All {len(rows):,} pairs" if len(rows) > _MOST_PAIRS_UNFOLDED else ""
     if folded:
         text += " The report (--out) and --json list every pair."
     header = ["factor", "levels", "difference", "95% interval", "df", "adjusted p-value"]
-    return [Heading("Tukey's comparisons"), text, ReportTable(header, rows, left=2, folded=folded)]
+    return [Heading(title), text, ReportTable(header, rows, left=2, folded=folded)]
 
 
 def response_subject(fit: FitResults, kind: str) -> str:

@@ -145,7 +145,8 @@ class FitResults(FittedModel):
         """Predictions closer than this are practically the same: by default, half a plain 95% interval.
 
         Instances differ in level, which shifts every prediction alike. So with them the interval is that of the
-        difference from the mean of the runs.
+        difference from the mean of the runs. In a split plot it counts only the noise within the whole plots, which
+        would otherwise hide clear effects of the other factors.
         """
         if self.request.tolerance is not None:
             return self.request.tolerance
@@ -153,6 +154,10 @@ class FitResults(FittedModel):
         if surface.data.instances:
             gain = surface.rows(point) - surface.matrix.mean(axis=0)
             return float(np.nan_to_num(surface.critical(gain) * surface.error_of(gain))[0])
+        if surface.strata:
+            row = surface.rows(point)[0]
+            leverage = row @ np.linalg.solve(surface.matrix.T @ surface.matrix, row)
+            return float(np.nan_to_num(surface.t_critical * surface.residual_sd * leverage**0.5))
         return float(np.nan_to_num(surface.margin(point)[0]))
 
     @cached_property

@@ -159,7 +159,8 @@ class FittedModel:
         """For each categorical factor, Tukey's test of each pair of levels; empty if there is no noise to test against.
 
         The columns are `first`, `second`, `difference` (the second less the first), `std_error`, `df`, `ci_low`,
-        `ci_high` and `p_adjusted`. With a log response, differences are of logarithms.
+        `ci_high` and `p_adjusted`. With a log response, differences are of logarithms. With instances or robust errors,
+        the test is Tamhane's T2.
         """
         if self.surface.exact:
             return {}
