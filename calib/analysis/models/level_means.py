@@ -78,7 +78,9 @@ class AdjustedMeans:
         settings = [{**held, **dict(zip(parents, levels, strict=True))} for levels in choices]
         points = np.array([[setting.get(index, 0.0) for index in range(len(model.factors))] for setting in settings])
         suited = active_factors(points, model.nested)[:, list(held)].all(axis=1)
-        return np.mean([self._row_at(setting) for setting in itertools.compress(settings, suited)], axis=0)
+        return np.mean(
+            [self._row_at(setting) for setting in itertools.compress(settings, np.atleast_1d(suited))], axis=0
+        )
 
     def _row_at(self, held: Mapping[int, float]) -> np.ndarray:
         model, (points, weights) = self.surface.model, self._background
