@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from calib.analysis.comparison import names
 from calib.analysis.comparison.request import CompareRequest
-from calib.analysis.tables.columns import Column, determines
+from calib.analysis.tables.recognition.columns import Column, determines
 from calib.errors import InputError, some
 from calib.io.numbers import looks_numeric
 from calib.io.tables import Table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from calib.analysis.tables import column_names
+from calib.analysis.tables.recognition import column_names
 from calib.io.tables import plain_name
 
 _ALGORITHMS = re.compile(

@@ -14,8 +14,8 @@ import pandas as pd
 from calib.analysis.comparison import names
 from calib.analysis.comparison.layout import Layout, layout_of
 from calib.analysis.comparison.request import CompareRequest
-from calib.analysis.tables.columns import Column
 from calib.analysis.tables.layouts import runs_only
+from calib.analysis.tables.recognition.columns import Column
 from calib.errors import InputError, nearest, some
 from calib.io.output import MANIFEST
 from calib.io.tables import Format, Table, folded, from_frame, read_table, readings

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.analysis.tables.casting import Casting
-from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced
-from calib.analysis.tables.evidence import cast_columns
 from calib.analysis.tables.layouts import runs_only
 from calib.analysis.tables.observations import Observations
+from calib.analysis.tables.recognition.casting import Casting
+from calib.analysis.tables.recognition.columns import FEW_LEVELS, Column, balanced
+from calib.analysis.tables.recognition.evidence import cast_columns
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some

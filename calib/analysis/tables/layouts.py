@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from calib.analysis.tables import column_names as names
+from calib.analysis.tables.recognition import column_names as names
 from calib.errors import some
 from calib.io.numbers import looks_numeric
 from calib.io.tables import Table, plain_name

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from calib.analysis.tables import column_names as names
-from calib.analysis.tables.columns import joint_groups
 from calib.analysis.tables.observations import Grouping, Observations
+from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables.recognition.columns import joint_groups
 from calib.analysis.tables.request import FitRequest
 from calib.analysis.tables.scales import SCALES, best_by_instance, ranks_by_instance, relative_deviation
 from calib.errors import InputError, some

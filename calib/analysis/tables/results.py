@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from calib.analysis.tables import column_names as names
-from calib.analysis.tables.casting import Casting
-from calib.analysis.tables.columns import Column, joint_groups
-from calib.analysis.tables.evidence import cast_columns
-from calib.analysis.tables.exports import CAPPED, FINISHED, find_export
 from calib.analysis.tables.factors import Messages, read_factors, read_grouping
 from calib.analysis.tables.layouts import runs_only
 from calib.analysis.tables.observations import Grouping, Observations
+from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables.recognition.casting import Casting
+from calib.analysis.tables.recognition.columns import Column, joint_groups
+from calib.analysis.tables.recognition.evidence import cast_columns
+from calib.analysis.tables.recognition.exports import CAPPED, FINISHED, find_export
 from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
 from calib.io.numbers import looks_numeric

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.analysis.tables.column_names import word_of
+from calib.analysis.tables.recognition.column_names import word_of
 from calib.errors import InputError
 from calib.io.numbers import MISSING, looks_like_date, looks_numeric
 from calib.io.tables import Table, folded, plain_name, text_of

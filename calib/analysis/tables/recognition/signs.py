@@ -4,9 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib.analysis.tables import column_names as names
-from calib.analysis.tables.casting import Casting
-from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced, count_settings, determines, follows, parent_of
+from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables.recognition.casting import Casting
+from calib.analysis.tables.recognition.columns import (
+    FEW_LEVELS,
+    Column,
+    balanced,
+    count_settings,
+    determines,
+    follows,
+    parent_of,
+)
 
 
 def has_block_name(column: Column, casting: Casting) -> bool:

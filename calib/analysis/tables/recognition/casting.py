@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from calib.analysis.tables import column_names as names
-from calib.analysis.tables.columns import Column, balanced, rounding_step
-from calib.analysis.tables.exports import Export, find_export
-from calib.analysis.tables.mixtures import Mixture
+from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables.recognition.columns import Column, balanced, rounding_step
+from calib.analysis.tables.recognition.exports import Export, find_export
+from calib.analysis.tables.recognition.mixtures import Mixture
 from calib.analysis.tables.roles import ColumnRole, Roles
 from calib.io.tables import Table
 from designs.factors import MAX_LEVELS

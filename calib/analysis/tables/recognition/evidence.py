@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.analysis.tables import column_names as names
-from calib.analysis.tables import signs
-from calib.analysis.tables.casting import Casting
-from calib.analysis.tables.columns import Column, marks_point_types
-from calib.analysis.tables.mixtures import find_mixture, given_mixture
+from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables.recognition import signs
+from calib.analysis.tables.recognition.casting import Casting
+from calib.analysis.tables.recognition.columns import Column, marks_point_types
+from calib.analysis.tables.recognition.mixtures import find_mixture, given_mixture
 from calib.analysis.tables.request import listed, shell
 from calib.analysis.tables.roles import NONE, STRUCTURE, ColumnRole, Roles
 from calib.errors import InputError, some
