@@ -48,6 +48,8 @@ _RELEASED_MODULES = {
     "designs.plans.result": "designs.result",
     "solver.algorithms.genetic": "solver.genetic",
 }
+# They know a public list by what it held then. That calib has added to it is no change to the user's target.
+_LATER_ADDITIONS = {("designs.plans.plan", "KINDS"): ("sobol", "taguchi", "i-optimal")}
 
 
 class Fingerprint:
@@ -90,7 +92,7 @@ class Fingerprint:
         if kind in _PLAIN:
             return value
         if kind in (list, tuple):
-            return kind.__name__, self._each(value, name)
+            return kind.__name__, self._each(_as_released(value), name)
         if isinstance(value, set | frozenset):
             return "set", sorted(map(repr, self._each(value, name)))
         if kind in (dict, types.MappingProxyType):
@@ -202,6 +204,13 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _codes(constant)
+
+
+def _as_released(items: Iterable[Any]) -> Iterable[Any]:
+    for (module, name), added in _LATER_ADDITIONS.items():
+        if items is getattr(sys.modules.get(module), name, None):
+            return [item for item in items if item not in added]
+    return items
 
 
 def _is_generator(value: Any) -> bool:

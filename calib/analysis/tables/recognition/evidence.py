@@ -37,8 +37,7 @@ class Evidence:
     warning: str = ""
 
 
-_PLOTS = "{name} marks the whole plots of a split plot, so the factors that are constant within them are tested "
-_PLOTS += "against how the plots differ (--whole-plot none)."
+_PLOTS = "{name} marks the whole plots of a split plot (--whole-plot none)."
 _EXPORT = "The table was read as {export}, so its parameters are the factors (--factors)."
 _IF_MEASURED = "but was taken for a factor. If it was measured, give --ignore or add --response"
 
