@@ -20,6 +20,9 @@ from calib.rendering.page import as_fragment
 class Comparison:
     """The result of `calib.compare`. Printing it gives the text of `calib compare`.
 
+    Args:
+        findings: What `calib.compare` found. Call that function rather than this class.
+
     Attributes:
         algorithms: A DataFrame with a row for each algorithm, in the order of `mean_rank`.
         friedman: Friedman's `statistic`, `df` and `p_value`, and `kendall_w`.
