@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 Point = dict[str, Any]  # a value for each active factor
+PAPER_POINT = "paper's x*"  # the label of the setting that the paper recommends for the HGA
 STATUSES = ("ok", "error", "bad_output", "timeout", "crashed", "capped", "rejected", "penalty")
 OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED, PENALTY = range(len(STATUSES))  # no PENALTY is journalled
 PENDING = -1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-from calib.tuning.runs.target import Instance, Point
+from calib.tuning.runs.target import PAPER_POINT, Instance, Point
 from designs import Factor
 from designs.space import Space
 
@@ -23,7 +23,6 @@ SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, RACE)  # those that a search
 # The labels of settings in a stage's plan. Stored folders and released JSON hold these words.
 INCUMBENT = "leader"
 FINALIST = "race winner"
-PAPER_POINT = "paper's x*"
 _PAPER_NAMES = {f"x{number}" for number in range(1, 8)}
 DEFAULT_MAX_FAILURE_RATE = 0.02
 

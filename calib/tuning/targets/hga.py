@@ -11,8 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from calib.errors import InputError, nearest
-from calib.tuning.runs.target import Instance, Outcome, Point
-from calib.tuning.study.settings import PAPER_POINT
+from calib.tuning.runs.target import PAPER_POINT, Instance, Outcome, Point
 from calib.tuning.targets.compiling import announce_compiling, await_auto, compiling_auto_alongside
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
