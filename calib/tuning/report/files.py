@@ -7,7 +7,8 @@ from pathlib import Path
 
 from calib.io.output import json_text, write_csv, write_text
 from calib.tuning.report.painter import begin_explanation
-from calib.tuning.verdict.findings import Findings, findings_to_dict, observation_rows, run_rows
+from calib.tuning.verdict.findings import Findings, findings_to_dict
+from calib.tuning.verdict.run_tables import observation_rows, run_rows
 
 _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md", "coefficients.tex")
 

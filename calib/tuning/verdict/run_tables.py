@@ -1,0 +1,71 @@
+"""The rows of a study's runs.csv and observations.csv."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from calib.tuning.runs.records import Runs, plain_point
+from calib.tuning.runs.target import STATUSES
+from calib.tuning.surrogate.sample import Sample
+from calib.tuning.verdict.findings import Findings
+
+_ROWS_AT_ONCE = 4096
+
+
+def observation_rows(sample: Sample) -> Iterator[list[Any]]:
+    """The header and the rows of observations.csv."""
+    names = [factor.name for factor in sample.factors]
+    yield [*names, "replicate", "response"]
+    for point, replicate, response in zip(*(column.tolist() for column in sample.cells()), strict=True):
+        yield [*_cells(sample.runs.calls.points[point], names), replicate + 1, response]
+
+
+def run_rows(findings: Findings) -> Iterator[list[Any]]:
+    """The header and the rows of runs.csv: every call that was made, stage by stage."""
+    history, names = findings.verdict.evidence.history, [factor.name for factor in findings.settings.factors]
+    measures = sorted({name for runs in history.everything for name in runs.measures})
+    bounded = any(runs.calls.bound is not None for runs in history.everything)
+    extras = [*measures, *(["bound"] if bounded else [])]
+    yield [*names, "replicate", "instance", "seed", "cost", "seconds", "status", "stage", *extras, "detail"]
+    parts: dict[str, list[Runs]] = {}
+    for number, runs in enumerate(history.everything):
+        parts.setdefault(runs.calls.stage if not runs.calls.notes else str(number), []).append(runs)
+    for stages in parts.values():
+        if len(stages) == 1:
+            yield from _stage_rows(stages[0], names, measures, bounded)
+        else:  # a design that ran in parts is listed as a whole
+            keys = [key for runs in stages for key in _places_in_grid(runs)]
+            rows = [row for runs in stages for row in _stage_rows(runs, names, measures, bounded)]
+            yield from (rows[index] for index in sorted(range(len(rows)), key=keys.__getitem__))
+
+
+def _places_in_grid(runs: Runs) -> Iterator[tuple[int, int, int]]:
+    calls = runs.calls.subset(runs.made)
+    return zip(calls.point.tolist(), calls.replicate.tolist(), calls.instance.tolist(), strict=True)
+
+
+def _stage_rows(runs: Runs, names: list[str], measures: list[str], bounded: bool) -> Iterator[list[Any]]:
+    calls, made = runs.calls, np.flatnonzero(runs.made)
+    values = [_cells(point, names) for point in calls.points]
+    columns = [calls.point, calls.replicate + 1, calls.instance, calls.seed, runs.cost, runs.seconds, runs.status]
+    columns += [runs.measure(name) for name in measures]
+    if bounded:
+        columns.append(np.full(len(runs), np.nan) if calls.bound is None else calls.bound)
+    for first in range(0, len(made), _ROWS_AT_ONCE):
+        own = made[first : first + _ROWS_AT_ONCE]
+        rows = zip(own.tolist(), *(column[own].tolist() for column in columns), strict=True)
+        for index, point, replicate, instance, seed, cost, seconds, status, *extras in rows:
+            where = [replicate, calls.instances[instance].name, seed]
+            counts = [int(number) if number.is_integer() else number for number in extras]
+            outcome = [cost, seconds, STATUSES[status], calls.stage, *counts, runs.details.get(index, "")]
+            yield [*values[point], *where, *outcome]
+
+
+def _cells(point: Mapping[str, Any], names: list[str]) -> list[Any]:
+    """An inactive factor's cell is empty, so a level that is None, or several values, is spelled out."""
+    plain = plain_point(dict(point))
+    simple = {name: value if isinstance(value, int | float | str) else str(value) for name, value in plain.items()}
+    return [simple.get(name, "") for name in names]
