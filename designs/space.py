@@ -52,13 +52,18 @@ class Space:
     """
 
     def __init__(
-        self, factors: Sequence[Factor], forbidden: Sequence[str] = (), fixed: Mapping[str, Any] | None = None
+        self,
+        factors: Sequence[Factor],
+        forbidden: Sequence[str] = (),
+        fixed: Mapping[str, Any] | None = None,
+        constraints: Sequence[str] = (),
     ) -> None:
         """Parse the conditions, bounds and rules, and raise a DesignError for a fault in them."""
         check_factors(factors, most=MAX_FACTORS)
         self.factors = tuple(factors)
         self.forbidden = (forbidden,) if isinstance(forbidden, str) else tuple(forbidden)
         self.fixed = dict(fixed or {})
+        self.constraints = tuple(constraints)
         if len(self.forbidden) > MAX_RULES:
             raise DesignError(f"there may be at most {MAX_RULES:,} forbidden rules, got {len(self.forbidden):,}")
         self.conditional = any(factor.when for factor in factors)

@@ -13,6 +13,7 @@ from calib.tuning.runs.target import Point
 from calib.tuning.search.allowance import MAX_BUDGET, least_budget
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.study.instances import file_digest, study_instances
+from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import Budget, Design, Settings
 from calib.tuning.study.study import Study
 from calib.tuning.targets import hga
@@ -67,7 +68,7 @@ def prepare(study: Study) -> Prepared:
 def _settings(study: Study) -> Settings:
     built_in = study.target == "hga"
     factors = hga.hga_factors(study.factors, dict(study.fixed)) if built_in else tuple(study.factors)
-    space = Space(factors, study.forbidden, study.fixed)
+    space = Space(factors, study.forbidden, study.fixed, study.constraints)
     instances, held_out = study_instances(study)
     notes = list(study.notes)
     baseline = _completed(space, study.baseline, "the baseline", notes) if study.baseline else None
@@ -104,6 +105,8 @@ def _settings(study: Study) -> Settings:
         notes=notes,
         simplify=bool(study.simplify),
         max_failure_rate=float(study.max_failure_rate),
+        objectives=[[name, direction] for name, direction in study.objectives.items()],
+        limits=[str(Limit.parse(text)) for text in study.limits],
     )
     if isinstance(method, Design):
         check_size(Protocol(settings, method).most_calls)
@@ -136,6 +139,8 @@ def _design(study: Study, space: Space, notes: list[str]) -> tuple[Design, str]:
         "capping": study.capping,
         "max_bound": study.max_bound,
         "initial": study.initial,
+        "warm_start": study.warm_start,
+        "a second objective": len(study.objectives) > 1,
     }
     if what := next((what for what, used in needs_budget.items() if used), None):
         raise InputError(f"{what} needs a search within a budget, not a fixed design; set budget, or give --budget")
@@ -236,6 +241,9 @@ def _identity(study: Study, settings: Settings, target: dict[str, Any]) -> dict[
         "baseline": settings.baseline and plain_point(settings.baseline),
         "capping": study.capping,
         "max_bound": study.max_bound,
+        "objectives": list(settings.objectives),
+        "limits": list(settings.limits),
+        "constraints": list(study.constraints),
     }
     identity |= {key: value for key, value in optional.items() if value}
     return identity | aim(settings) if study.budgeted else identity

@@ -13,15 +13,15 @@ from calib.errors import InputError
 from calib.tuning.preparation import Prepared, aim
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
-from calib.tuning.runs.campaign import Campaign, CampaignLimits
+from calib.tuning.runs.campaign import Campaign, CampaignLimits, Search
 from calib.tuning.runs.history import History
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.records import point_text
 from calib.tuning.runs.target import Point
 from calib.tuning.search.allowance import MAX_BUDGET
+from calib.tuning.search.choice import search_for
 from calib.tuning.search.first_format import adopt_search
 from calib.tuning.search.protocol import Protocol
-from calib.tuning.search.sequential import Sequential
 from calib.tuning.stored import described, stored_design, stored_settings, with_stored_choices
 from calib.tuning.study.settings import CONFIRMATION, Budget, Design, Settings
 from calib.tuning.targets import hga
@@ -74,24 +74,24 @@ class Session:
         return cls(settings, history, manifest["study"])
 
     @property
-    def search(self) -> Protocol | Sequential:
+    def search(self) -> Search:
         """What chooses the calls."""
-        method = self.settings.method
-        return Protocol(self.settings, method) if isinstance(method, Design) else Sequential(self.settings, method)
+        return search_for(self.settings)
 
     @property
     def rules(self) -> CampaignLimits:
         """The limits that hold whatever the search plans."""
-        method = self.settings.method
+        method, measures = self.settings.method, self.settings.wanted_measures
         if isinstance(method, Design):
-            return CampaignLimits(first_settings=len(set(map(point_text, method.points))))
-        return CampaignLimits(method.calls or MAX_BUDGET, method.seconds or math.inf, method.asynchronous)
+            return CampaignLimits(first_settings=len(set(map(point_text, method.points))), measures=measures)
+        calls, seconds = method.calls or MAX_BUDGET, method.seconds or math.inf
+        return CampaignLimits(calls, seconds, method.asynchronous, measures=measures)
 
     @property
     def most_calls(self) -> int | None:
         """None if only time limits them."""
-        search = self.search
-        return search.most_calls if isinstance(search, Protocol) else search.budget.calls
+        method = self.settings.method
+        return Protocol(self.settings, method).most_calls if isinstance(method, Design) else method.calls
 
     def is_finished(self) -> bool:
         """Follow the search through the journal, to its end or to the first call that is not there."""

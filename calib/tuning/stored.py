@@ -49,7 +49,8 @@ def stored_settings(manifest: Manifest, folder: Path) -> Settings:
     if "settings" not in manifest:
         return _first_format_settings(manifest, folder)
     about, identity = dict(manifest["settings"]), manifest["study"]
-    space = Space([_factor(own) for own in about.pop("factors")], identity.get("forbidden", ()), identity["fixed"])
+    factors = [_factor(own) for own in about.pop("factors")]
+    space = Space(factors, identity.get("forbidden", ()), identity["fixed"], identity.get("constraints", ()))
     tuning, held_out = (
         [Instance(name, None, family=family) for name, family in about.pop(key)] for key in _SPELLED_OUT[1:3]
     )

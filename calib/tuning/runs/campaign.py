@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from calib.errors import JobError
+from calib.tuning.runs.capping import within_bound
 from calib.tuning.runs.history import PROBE, History
+from calib.tuning.runs.measures import WantedMeasures
 from calib.tuning.runs.outage import MOST_FIRST_SETTINGS, Watch
 from calib.tuning.runs.records import Calls, Runs, numbered
 from calib.tuning.runs.target import Instance, Outcome, Point
@@ -37,6 +39,7 @@ class CampaignLimits:
     most_seconds: float = math.inf
     asynchronous: bool = False
     first_settings: int = MOST_FIRST_SETTINGS  # fewer if there are no more to try
+    measures: WantedMeasures = field(default_factory=WantedMeasures)
 
 
 class TargetCall(NamedTuple):
@@ -108,8 +111,7 @@ class Campaign:
         self._out.remove(ticket)
         self._calls_out -= len(ticket.indices)
         for index, request, outcome in zip(ticket.indices, ticket.requests, outcomes, strict=True):
-            if outcome.status == "ok" and request.bound is not None and outcome.cost >= request.bound:
-                outcome = outcome._replace(status="capped", detail=f"it reached its bound of {request.bound:g}")
+            outcome = within_bound(self.rules.measures.applied(outcome), request.bound)
             ticket.runs.store(index, outcome)
             self._seconds += outcome.seconds
         self.calls_made += len(outcomes)

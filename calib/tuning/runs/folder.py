@@ -19,7 +19,7 @@ from calib.errors import InputError, some
 from calib.io.output import MANIFEST, json_text, write_text
 from calib.tuning.runs.journal import Journal
 
-FOLDER_VERSION = 3
+FOLDER_VERSION = 4
 JOURNAL = "journal.jsonl"
 _LOCK = ".lock"
 _SOFT_LOCK = ".soft-lock"  # this file's existence is the lock, so a process that is killed leaves it behind

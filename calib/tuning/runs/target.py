@@ -11,6 +11,7 @@ PAPER_POINT = "paper's x*"  # the label of the setting that the paper recommends
 STATUSES = ("ok", "error", "bad_output", "timeout", "crashed", "capped", "rejected", "penalty")
 OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED, PENALTY = range(len(STATUSES))  # no PENALTY is journalled
 PENDING = -1
+LARGEST_COST = 1e100  # beyond it, sums of squares would overflow
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
+from calib.tuning.runs.measures import WantedMeasures
 from calib.tuning.runs.target import PAPER_POINT, Instance, Point
+from calib.tuning.study.limits import Limit
 from designs import Factor
 from designs.space import Space
 
@@ -63,6 +65,7 @@ class Settings:
         effort: "seconds", or a measure that the target reports.
         references: Further settings to confirm against, by name.
         model: The richest surface to fit.
+        objectives: The name and the direction of each. The first is the cost, which `maximize` is about.
     """
 
     space: Space
@@ -91,6 +94,15 @@ class Settings:
     notes: Sequence[str] = ()
     simplify: bool = True
     max_failure_rate: float = DEFAULT_MAX_FAILURE_RATE
+    objectives: Sequence[Sequence[str]] = ()
+    limits: Sequence[str] = ()
+
+    @property
+    def wanted_measures(self) -> WantedMeasures:
+        """What every call must return."""
+        first, *second = [name for name, _ in self.objectives] or [""]
+        limited = [Limit.parse(text).measure for text in self.limits]
+        return WantedMeasures(first, self.response_name, (*second, *limited))
 
     @property
     def factors(self) -> tuple[Factor, ...]:

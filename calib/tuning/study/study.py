@@ -13,6 +13,7 @@ import numpy as np
 
 from calib.errors import InputError, nearest, some
 from calib.tuning.study.configspace import import_space, is_configspace
+from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import DEFAULT_MAX_FAILURE_RATE
 from designs import DesignError, Factor
 from designs.space import Space
@@ -36,6 +37,10 @@ _LIMITS = {
     "max_bound": _LONGEST_WAIT,
 }
 _MOST_RETRIES = 100
+_LISTS = (
+    *("instances", "instance_labels", "test_instances", "forbidden", "depends", "initial", "notes"),
+    *("limits", "constraints", "warm_start"),
+)
 
 
 class SpaceError(InputError, DesignError):
@@ -123,6 +128,12 @@ class Study:
         notes: Warnings from reading the study, which its result repeats.
         simplify: Whether a search keeps a factor at its baseline value unless changing it is likely to gain.
         max_failure_rate: How much more often than the most reliable setting the recommended one may fail, from 0 to 1.
+        objectives: One or two measures with their directions, such as `{"cost": "minimize", "seconds": "minimize"}`.
+            The target then returns a mapping of measures. With two, the result is a Pareto front.
+        limits: Bounds on the means of measures, such as `"memory <= 512"`.
+        constraints: Linear inequalities or equations in the factors, such as `"a + b + c <= 1"`.
+        pattern: A regular expression whose group finds the cost in a command's output. The last match counts.
+        warm_start: Folders of earlier studies, or CSV files of trials, whose runs inform the search.
 
     Raises:
         InputError: If a value makes no sense, or contradicts another.
@@ -166,11 +177,16 @@ class Study:
     notes: Sequence[str] = ()
     simplify: bool = True
     max_failure_rate: float = DEFAULT_MAX_FAILURE_RATE
+    objectives: Mapping[str, str] = field(default_factory=dict)
+    limits: Sequence[str] = ()
+    constraints: Sequence[str] = ()
+    pattern: str | None = None
+    warm_start: Sequence[str | Path] = ()
 
     def __post_init__(self) -> None:
         """Read what stands for a list or a space, refuse faults, and note what is suspect or unused."""
         self._set(folder=Path(self.folder))
-        for name in ("instances", "instance_labels", "test_instances", "forbidden", "depends", "initial", "notes"):
+        for name in _LISTS:
             self._set(**{name: _listed(getattr(self, name))})
         if not all(isinstance(point, Mapping) for point in (self.baseline, *self.initial)):
             raise InputError("the baseline and each initial setting are dicts, such as {'cooling': 0.9}")
@@ -178,6 +194,7 @@ class Study:
             self._import_factors()
         if not isinstance(self.factors, Iterable) or not all(isinstance(factor, Factor) for factor in self.factors):
             raise InputError("factors are a list of Factor objects, such as Factor('cooling', 0.8, 0.999)")
+        self._read_objectives()
         self._check_values()
         for key, holds, message in (*self._rules_for_names(), *self._rules_for_target(), *self._rules_for_tuning()):
             if not holds:
@@ -227,6 +244,29 @@ class Study:
         self._set(factors=imported.factors, fixed=imported.fixed, forbidden=[*self.forbidden, *imported.forbidden])
         baseline, note = imported.baseline(self.baseline)
         self._set(baseline=baseline, notes=[*self.notes, *imported.notes, *filter(None, [note])])
+
+    def _read_objectives(self) -> None:
+        """The first objective is the cost, so it gives the direction and the cost's name."""
+        for position, text in enumerate(self.limits):
+            try:
+                Limit.parse(text)
+            except InputError as error:
+                raise InputError(str(error), keys=["limits", position]) from None
+        objectives, directions = self.objectives, _CHOICES["direction"]
+        if not isinstance(objectives, Mapping) or len(objectives) > 2:
+            example = '{ cost = "minimize", seconds = "minimize" }'
+            raise InputError(
+                f"objectives are one or two measures with directions, as in {example}", keys=["objectives"]
+            )
+        for name, direction in objectives.items():
+            if not isinstance(name, str) or direction not in directions:
+                cause = f'the objective {name!r} must be "minimize" or "maximize", got {direction!r}'
+                raise InputError(cause, keys=["objectives"])
+        if first := next(iter(objectives), None):
+            if self.direction == "maximize" != objectives[first]:
+                raise InputError(f"direction contradicts the objective {first!r}; leave it out", keys=["direction"])
+            name = first if self.response_name == "cost" else self.response_name
+            self._set(direction=objectives[first], response_name=name)
 
     def _check_values(self) -> None:
         for name, choices in _CHOICES.items():
@@ -301,7 +341,7 @@ class Study:
     def _check_space(self) -> list[str]:
         """Refuses a faulty space or starting point, and returns what is merely suspect."""
         try:
-            space = Space(self.factors, self.forbidden, self.fixed)
+            space = Space(self.factors, self.forbidden, self.fixed, self.constraints)
         except DesignError as error:
             raise SpaceError.of(error) from None
         if space.restricted:

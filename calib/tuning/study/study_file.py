@@ -22,7 +22,7 @@ from designs.space import Space
 _Value = bool | int | float | str | list[Any]
 _UNION_TAGS = ("bool", "int", "float", "str", "list[any]")  # pydantic puts the type that it tried after the keys
 _TO_THE_TOP = "it belongs at the top of the file, above every [section]"
-_ONE_FOR_A_LIST = ("instances", "test_instances", "forbidden")
+_ONE_FOR_A_LIST = ("instances", "test_instances", "forbidden", "limits", "constraints", "warm_start")
 _EXAMPLES = {"factors": "{ low = 0, high = 1 }", "initial": "[[initial]]", "families": "[[families]]"}
 
 
@@ -40,6 +40,7 @@ class _Target(_TomlSection):
     command: list[str] | None = None
     timeout: float | None = None
     depends: list[str] = []
+    pattern: str | None = None
 
 
 class _Factor(_TomlSection):
@@ -53,6 +54,7 @@ class _Factor(_TomlSection):
     when: str = ""
     ordered: bool = False
     digits: int | None = None
+    step: int | float | None = None
     bounds: Annotated[list[str | int | float], Field(min_length=2, max_length=2)] = []
 
 
@@ -100,6 +102,10 @@ class _File(_TomlSection):
     notes: list[str] = []
     simplify: bool = True
     max_failure_rate: float | None = None
+    objectives: dict[str, str] = {}
+    limits: list[str] = []
+    constraints: list[str] = []
+    warm_start: list[str] = []
     holdout: float | None = None
     direction: str | None = None
     response: str | None = None
@@ -172,6 +178,7 @@ def _study(document: dict[str, Any], folder: Path) -> Study:
         switches={name: spec.switch for name, spec in file.factors.items() if spec.switch is not None},
         timeout=section.timeout,
         depends=section.depends,
+        pattern=section.pattern,
         folder=folder,
         **file.given("format_version", *_SECTIONS),
     )
@@ -218,7 +225,7 @@ def _factor(name: str, spec: _Factor) -> Factor:
 def _refuse_unknown_levels(factors: Sequence[Factor], file: _File) -> None:
     """In a file of calib's own, a comparison with a level that does not exist is a slip of the pen."""
     try:
-        errors = Space(factors, file.forbidden, file.fixed).warnings
+        errors = Space(factors, file.forbidden, file.fixed, file.constraints).warnings
     except DesignError as error:
         errors = [error]
     if errors:

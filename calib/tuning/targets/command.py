@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, nearest
-from calib.tuning.runs.target import Instance, Outcome, Point
-from calib.tuning.targets.program import LARGEST_COST, Ended, Program, find_program, leading_numbers, shell_line
+from calib.tuning.runs.target import LARGEST_COST, Instance, Outcome, Point
+from calib.tuning.targets.program import Ended, Program, find_program, leading_numbers, shell_line
 
 NO_BOUND = 2**31 - 1  # {bound}, in a call that has neither a bound nor a timeout
 _OF_A_CALL = ("instance", "seed", "config_id", "instance_id", "bound")

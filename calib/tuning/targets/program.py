@@ -20,7 +20,6 @@ from typing import NamedTuple, Self
 from calib.tuning.runs.target import Instance, Outcome
 from calib.tuning.targets.children import children_of, how_it_ended, tail, time_limit
 
-LARGEST_COST = 1e100
 _OUTPUT_BYTES = 100_000
 _FIRST_BYTES = 256
 _WINDOWS_ENDINGS = ".COM;.EXE;.BAT;.CMD"

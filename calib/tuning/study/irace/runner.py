@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.runs.target import LARGEST_COST, Instance, Outcome, Point
 from calib.tuning.study.irace.instances import Case
 from calib.tuning.study.irace.shell import split
-from calib.tuning.targets.program import LARGEST_COST, Ended, Program, leading_numbers, shell_line
+from calib.tuning.targets.program import Ended, Program, leading_numbers, shell_line
 
 DEFAULT_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 PLACEHOLDER = re.compile(r"\{(configurationID|instanceID|seed|instance|bound|targetRunnerArgs|targetRunner)\}")

@@ -1,0 +1,73 @@
+"""The named measures that a target may return, and which of them is the cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from calib.errors import some
+from calib.tuning.runs.target import LARGEST_COST, Outcome
+
+COST, SECONDS = "cost", "seconds"
+MOST_MEASURES = 50
+
+
+def outcome_of_measures(values: Mapping[Any, Any], seconds: float) -> Outcome:
+    """A call that returned named measures. Entries that are not finite numbers are left out.
+
+    It has no cost until `WantedMeasures.applied` picks one. A measure named `seconds` replaces the measured time.
+    """
+    measures = {str(name): number for name, value in values.items() if (number := _finite(value)) is not None}
+    if not 0 < len(measures) <= MOST_MEASURES:
+        cause = f"it returned {len(measures)} measures that are finite numbers, and there must be 1 to {MOST_MEASURES}"
+        return Outcome("bad_output", math.nan, seconds, detail=f"{cause}: {values!r:.200}")
+    if (seconds := measures.pop(SECONDS, seconds)) < 0:
+        return Outcome("bad_output", math.nan, 0.0, detail=f"it returned {seconds:g} seconds, which is negative")
+    return Outcome("ok", math.nan, seconds, measures)
+
+
+def _finite(value: Any) -> float | None:
+    try:
+        number = math.nan if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return number if abs(number) <= LARGEST_COST else None
+
+
+@dataclass(frozen=True)
+class WantedMeasures:
+    """What a study needs of every call.
+
+    Attributes:
+        first_objective: The measure that is the cost, if the study has `objectives`.
+        response_name: What the study calls its cost otherwise.
+        others: The measures that a second objective or a limit names.
+    """
+
+    first_objective: str = ""
+    response_name: str = COST
+    others: tuple[str, ...] = ()
+
+    def applied(self, outcome: Outcome) -> Outcome:
+        """The outcome with the wanted measure as its cost; a failure if it lacks one that is needed.
+
+        A target that returns a plain number returns the first objective, unless that names a measure of its own.
+        """
+        if outcome.status != "ok":
+            return outcome
+        plain = not math.isnan(outcome.cost)
+        values = {**outcome.measures, SECONDS: outcome.seconds}
+        if plain and self.first_objective not in values:
+            cost_name = self.first_objective or self.response_name
+            values[cost_name] = outcome.cost
+        else:
+            values |= {COST: outcome.cost} if plain else {}
+            cost_name = self.first_objective or (self.response_name if self.response_name in values else COST)
+        if missing := [name for name in (cost_name, *self.others) if name not in values]:
+            cause = f"it returned no finite value for the measure {missing[0]!r}, only for {some(list(values), 10)}"
+            advice = "The study's objectives and limits must name measures that the target returns"
+            return Outcome("bad_output", math.nan, outcome.seconds, detail=f"{cause}. {advice}")
+        measures = {name: value for name, value in values.items() if name not in (cost_name, SECONDS)}
+        return outcome._replace(cost=values[cost_name], measures=measures)
