@@ -6,7 +6,7 @@ import contextlib
 import math
 import numbers
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,13 +18,13 @@ from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
 from calib.tuning.runs.campaign import Campaign, TargetCall, Ticket
-from calib.tuning.runs.target import Outcome
+from calib.tuning.runs.measures import outcome_of_measures
+from calib.tuning.runs.target import LARGEST_COST, Outcome
 from calib.tuning.session import Session
 from calib.tuning.study.study import Study
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from solver.algorithms.genetic import RANGES
 
-_LARGEST_COST = 1e100
 _HGA_PARAMETERS = {*RANGES, *(factor.name for factor in (*PAPER_FACTORS, *OPTION_FACTORS))}
 
 
@@ -103,12 +103,20 @@ class Tuner:
                 self._asked[calls[-1]] = ticket, time.perf_counter()
         return calls
 
-    def tell(self, call: Call, cost: float | None, *, seconds: float | None = None, timed_out: bool = False) -> None:
+    def tell(
+        self,
+        call: Call,
+        cost: float | Mapping[str, float] | None,
+        *,
+        seconds: float | None = None,
+        timed_out: bool = False,
+    ) -> None:
         """Enter how a call ended. Calls may be told in any order.
 
         Args:
             call: As `ask` gave it.
-            cost: What the run gave. None, or a number that is not finite, says that it failed.
+            cost: What the run gave: a number, or a mapping of named measures. None, or a number that is not finite,
+                says that it failed.
             seconds: How long it took, for `time_budget` and `max_seconds`. The default is the time since it was asked
                 for or, with capping, its cost.
             timed_out: Whether you stopped it: at its `bound` if it has one, and otherwise at the study's `timeout`.
@@ -119,18 +127,27 @@ class Tuner:
         """
         if call not in self._asked:
             raise InputError("this call is not open: it was told already, or comes from another tuner")
-        if isinstance(cost, str | bytes) or not (cost is None or hasattr(cost, "__float__")):
-            raise InputError(f"a cost is a number, or None for a run that failed; got {cost!r:.80}")
+        if isinstance(cost, str | bytes) or not (
+            cost is None or isinstance(cost, Mapping) or hasattr(cost, "__float__")
+        ):
+            raise InputError(
+                f"a cost is a number, a mapping of measures, or None for a run that failed; got {cost!r:.80}"
+            )
         if seconds is not None and not 0 <= seconds < math.inf:
             raise InputError(f"seconds must be 0 or more and finite, got {seconds!r}")
         ticket, asked_at = self._asked[call]
-        outcome = _outcome(call, cost, timed_out)
-        if seconds is None and call.bound is not None and outcome.status in ("ok", "capped"):
-            seconds = min(call.bound, outcome.cost) if outcome.status == "ok" else call.bound
-        seconds = round(time.perf_counter() - asked_at, 6) if seconds is None else float(seconds)
+        elapsed = round(time.perf_counter() - asked_at, 6)
+        outcome = _outcome(call, cost, timed_out, elapsed if seconds is None else float(seconds))
+        if (
+            seconds is None
+            and call.bound is not None
+            and not isinstance(cost, Mapping)
+            and outcome.status in ("ok", "capped")
+        ):
+            outcome = outcome._replace(seconds=min(call.bound, outcome.cost) if outcome.status == "ok" else call.bound)
         with self._in_folder():
             del self._asked[call]
-            self._campaign.tell(ticket, [outcome._replace(seconds=seconds)])
+            self._campaign.tell(ticket, [outcome])
 
     def result(self) -> Calibration:
         """Judge the runs so far and, with a folder, write the report there.
@@ -180,11 +197,13 @@ class Tuner:
         return path.stat().st_size if path and path.exists() else 0
 
 
-def _outcome(call: Call, cost: Any, timed_out: bool) -> Outcome:
+def _outcome(call: Call, cost: Any, timed_out: bool, seconds: float) -> Outcome:
     if timed_out:
-        return Outcome("timeout" if call.bound is None else "capped", math.nan, 0.0, detail="the caller stopped it")
+        return Outcome("timeout" if call.bound is None else "capped", math.nan, seconds, detail="the caller stopped it")
     if cost is None:
-        return Outcome("error", math.nan, 0.0, detail="the caller told no cost")
-    if not abs(float(cost)) <= _LARGEST_COST:
-        return Outcome("bad_output", math.nan, 0.0, detail=f"the caller told {cost}, not a finite number")
-    return Outcome("ok", float(cost), 0.0)
+        return Outcome("error", math.nan, seconds, detail="the caller told no cost")
+    if isinstance(cost, Mapping):
+        return outcome_of_measures(cost, seconds)
+    if not abs(float(cost)) <= LARGEST_COST:
+        return Outcome("bad_output", math.nan, seconds, detail=f"the caller told {cost}, not a finite number")
+    return Outcome("ok", float(cost), seconds)
