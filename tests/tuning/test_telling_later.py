@@ -4,7 +4,7 @@ import calib
 
 
 def _study(**options):
-    return calib.Study([calib.Factor("x", 0, 1)], None, **{"budget": 40} | options)
+    return calib.Study([calib.Factor("x", 0, 1)], None, **{"budget": 60} | options)
 
 
 def test_a_mapping_of_measures_gives_the_cost_and_the_seconds(tmp_path):
