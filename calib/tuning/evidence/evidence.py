@@ -30,7 +30,13 @@ _RISK_OF_A_TRIAL = 0.5
 
 
 class Evidence:
-    """One reading of a history. It is made anew when the history has grown."""
+    """One reading of a history. It is made anew when the history has grown.
+
+    Attributes:
+        measure: The measure that this reading takes for the cost; empty for the study's own cost.
+    """
+
+    measure = ""
 
     def __init__(self, history: History, settings: Settings) -> None:
         self.history, self.study_settings = history, settings

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -13,7 +14,7 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
 from calib.tuning.surrogate.effort import excess_effort
-from calib.tuning.surrogate.surrogate import Surrogate
+from calib.tuning.surrogate.surrogate import NOTE, Surrogate
 
 # The posterior probability of a gain at which a change from the baseline is kept. A change without effect stays near
 # 0.5. On the development set, 0.6 and 0.7 took back changes that truly gained.
@@ -31,6 +32,11 @@ class Decision:
         settings = evidence.settings
         self._baseline = self._space.code([settings.baseline])[0] if settings.baseline and settings.simplify else None
         self._excess_effort = excess_effort(evidence, self.surrogate.costs.runs, by_mean=True)
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What to keep in a plan, for the next fits to start from."""
+        return {NOTE: self.surrogate.note}
 
     def obstacles(self, coded: np.ndarray, trial: bool = False) -> np.ndarray:
         """0 at points that are expected to keep the limits on effort and failures; otherwise how badly they do not."""
