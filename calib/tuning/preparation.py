@@ -205,10 +205,13 @@ def _target(study: Study, settings: Settings) -> tuple[Any, dict[str, Any]]:
         names = [factor.name for factor in settings.factors]
         conditional = [factor.name for factor in settings.factors if factor.when]
         template = [str(argument) for argument in target]
-        target = CommandTarget(template, home, names, fixed, study.switches, study.timeout, conditional=conditional)
+        target = CommandTarget(
+            template, home, names, fixed, study.switches, study.timeout, conditional=conditional, pattern=study.pattern
+        )
         if target.uses_instance and settings.instances[0].data is None:
             raise InputError("the command uses {instance}, but the study has no instances")
         identity = {"command": target.template, "switches": dict(study.switches)}
+        identity |= {"pattern": study.pattern} if study.pattern else {}
     files = target.files() | {name: home / name for name in study.depends}
     digests = {name: file_digest(path) for name, path in files.items()}
     return target, identity | {"timeout": study.timeout, "file": digests}

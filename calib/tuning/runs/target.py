@@ -11,6 +11,7 @@ PAPER_POINT = "paper's x*"  # the label of the setting that the paper recommends
 STATUSES = ("ok", "error", "bad_output", "timeout", "crashed", "capped", "rejected", "penalty")
 OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED, PENALTY = range(len(STATUSES))  # no PENALTY is journalled
 PENDING = -1
+TEXT_AFTER_THE_COST = "The rest of that line was not used."  # marks a reading of a cost that may be mistaken
 LARGEST_COST = 1e100  # beyond it, sums of squares would overflow
 
 
@@ -32,7 +33,7 @@ class Outcome(NamedTuple):
     cost: float
     seconds: float
     measures: Mapping[str, float] = {}
-    detail: str = ""  # of a failure: the end of its error output
+    detail: str = ""  # of a failure, the end of its error output; of a first success, how its cost was read
 
 
 class Target(Protocol):

@@ -1,4 +1,4 @@
-"""A program as a target. It runs without a shell, and its last line of output starts with the cost."""
+"""A program as a target. It runs without a shell, and prints its cost."""
 
 from __future__ import annotations
 
@@ -7,17 +7,19 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from calib.errors import InputError, nearest
-from calib.tuning.runs.target import LARGEST_COST, Instance, Outcome, Point
+from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.targets.printed import CostPattern, outcome_of_last_line
 from calib.tuning.targets.program import Ended, Program, find_program, leading_numbers, shell_line
 
 NO_BOUND = 2**31 - 1  # {bound}, in a call that has neither a bound nor a timeout
 _OF_A_CALL = ("instance", "seed", "config_id", "instance_id", "bound")
 _BUILT_IN = (*_OF_A_CALL, "switches", "python")
+_OWN = "calib_"  # {calib_seed} is always the seed of the call, even beside a parameter named seed
 _SCRIPTS = {".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".m", ".lua", ".bat", ".ps1"}
 _FLAG = re.compile(r"--?[^\W\d][\w.:-]*")
 _FIRST_ALLOWANCE = 1.0  # seconds past a bound, until a finished run has shown how long the program takes to start
@@ -36,6 +38,7 @@ class CommandTarget(Program):
         switches: What stands before a parameter's value in {switches}, where that is not "--name ".
         timeout: Seconds after which a run is stopped.
         conditional: The names of the factors that may be inactive, so that their arguments are checked at once.
+        pattern: A regular expression that finds the cost. Without one, the cost starts the last line.
 
     Attributes:
         uses_instance: Whether the command holds {instance}.
@@ -52,6 +55,7 @@ class CommandTarget(Program):
         timeout: float | None,
         *,
         conditional: Sequence[str] = (),
+        pattern: str | None = None,
     ) -> None:
         """Check the template, and raise an InputError for a fault in it."""
         super().__init__(folder, timeout)
@@ -60,7 +64,9 @@ class CommandTarget(Program):
         self._parameters = [*factors, *fixed]
         self._switches = dict(switches)
         self._overhead: float | None = None  # the most by which a run's duration has exceeded its cost
-        known = [*self._parameters, *_BUILT_IN]
+        self._cost_pattern = None if pattern is None else CostPattern(pattern)
+        self._has_read = False
+        known = [*self._parameters, *_BUILT_IN, *(_OWN + name for name in _OF_A_CALL)]
         self._pattern = re.compile(r"\{\{(\w+)\}\}|\{(" + "|".join(map(re.escape, known)) + r"|[A-Za-z_]\w*)\}")
         self._names = [{match[2] for match in self._pattern.finditer(argument) if match[2]} for argument in template]
         used: set[str] = set().union(*self._names)
@@ -74,10 +80,16 @@ class CommandTarget(Program):
             raise InputError("the command is empty")
         if not self._pattern.search(template[0]):
             self._program()
-        self.uses_instance = "instance" in used
-        self._gets_bound = "bound" in used and "bound" not in self._parameters
-        self._follows_irace = {"config_id", "instance_id", "seed", "instance", "switches"} <= used
+        # Where {switches} passes a parameter, a placeholder of its name keeps calib's meaning.
+        shared = sorted(used & set(self._parameters) & set(_BUILT_IN))
+        self._not_placed = {name for name in shared if "switches" in used and name != "bound"}
+        self._names = [names - self._not_placed for names in self._names]
+        own = {name.removeprefix(_OWN) for name in used if name not in self._parameters} | self._not_placed
+        self.uses_instance = "instance" in own
+        self._gets_bound = "bound" in own
+        self._follows_irace = {"config_id", "instance_id", "seed", "instance", "switches"} <= own
         self.notes = [note for name in conditional if (note := self._note_on(name))]
+        self.notes += [self._note_on_shared(name) for name in shared if name in _OF_A_CALL]
 
     def files(self) -> dict[str, Path]:
         """The scripts that the command names, and its program unless that only interprets one of them."""
@@ -105,7 +117,7 @@ class CommandTarget(Program):
         if ended.expired and capping:
             return Outcome("capped", math.nan, ended.seconds, detail=f"stopped at its bound of {bound:g}")
         outcome = self._failure(ended) or self._read(ended)
-        if outcome.status == "ok":
+        if outcome.status == "ok" and not math.isnan(outcome.cost):
             self._overhead = max(self._overhead or 0.0, ended.seconds - outcome.cost)
         return outcome
 
@@ -114,17 +126,22 @@ class CommandTarget(Program):
         allowance = _FIRST_ALLOWANCE if self._overhead is None else _ALLOWANCE_MARGIN * self._overhead
         return allowance + _SECONDS_TO_STOP_ITSELF if self._gets_bound else allowance
 
+    def _find(self, file: IO[bytes]) -> re.Match[str] | None:
+        return self._cost_pattern.last_match(file) if self._cost_pattern else None
+
     def _read(self, ended: Ended) -> Outcome:
-        """The cost; and the program's own time, if that is all else on the line, as irace has it."""
-        words = ended.last_line.split()
-        numbers = leading_numbers(words[:2])
-        if numbers and math.isinf(numbers[0]) and self._follows_irace:
-            return ended.failed("rejected", f"it answered {words[0]}")
-        if not numbers or not abs(numbers[0]) <= LARGEST_COST:
-            cause = f"its last line does not start with a finite cost: {ended.last_line[:200]!r}"
-            return ended.failed("bad_output", cause)
-        has_time = len(words) == len(numbers) == 2 and 0 <= numbers[1] <= LARGEST_COST
-        return Outcome("ok", numbers[0], numbers[1] if has_time else ended.seconds)
+        """Only the first success keeps the `detail` that says what was read."""
+        first = leading_numbers(ended.last_line.split()[:1])
+        if self._cost_pattern:
+            outcome = self._cost_pattern.outcome(ended)
+        elif first and math.isinf(first[0]) and self._follows_irace:
+            return ended.failed("rejected", f"it answered {ended.last_line.split()[0]}")
+        else:
+            outcome = outcome_of_last_line(ended)
+        if outcome.status != "ok":
+            return outcome
+        is_first, self._has_read = not self._has_read, True
+        return outcome if is_first else outcome._replace(detail="")
 
     def _program(self) -> Path:
         name = self.template[0]
@@ -147,7 +164,8 @@ class CommandTarget(Program):
 
     def _arguments(self, point: Point, call: Mapping[str, str]) -> list[str]:
         given = {name: _spell(value) for name, value in (self.fixed | point).items()}
-        values = {**call, "python": sys.executable, **given}
+        values = {**call, **{_OWN + name: text for name, text in call.items()}, "python": sys.executable}
+        values |= {name: text for name, text in given.items() if name not in self._not_placed}
         left_out = {position for name in self._parameters if name not in given for position in self._belonging_to(name)}
         arguments = []
         for position, argument in enumerate(self.template):
@@ -184,6 +202,11 @@ class CommandTarget(Program):
                 )
             positions += [position - 1, position] if flagged else [position]
         return positions
+
+    def _note_on_shared(self, name: str) -> str:
+        if name in self._not_placed:
+            return f"In the command, {{{name}}} is calib's own value. Your parameter {name} is passed by {{switches}}."
+        return f"In the command, {{{name}}} is your parameter. For calib's own value, write {{{_OWN}{name}}}."
 
     def _note_on(self, name: str) -> str:
         arguments = [self.template[position] for position in self._belonging_to(name)]

@@ -173,10 +173,10 @@ class FunctionTarget:
             cap = max(bound, _SHORTEST_BOUND)
         if isinstance(reply := worker.ask(request, cap or self.timeout), Outcome):
             return Outcome("capped", cap, reply.seconds) if cap and reply.status == "timeout" else reply
-        status, cost, seconds = reply
+        status, cost, seconds, measures = reply
         detail = "" if status == "ok" else tail(worker.errors)
         children_of(self.token).idle.append(worker)
-        return Outcome(status, cost, round(seconds, 6), detail=detail)
+        return Outcome(status, cost, round(seconds, 6), measures, detail)
 
     def stop(self) -> None:
         """Ends the workers, and all that they started."""

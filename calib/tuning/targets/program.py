@@ -15,7 +15,7 @@ import time
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import IO, NamedTuple, Self
 
 from calib.tuning.runs.target import Instance, Outcome
 from calib.tuning.targets.children import children_of, how_it_ended, tail, time_limit
@@ -34,6 +34,7 @@ class Ended(NamedTuple):
     seconds: float
     output: str
     errors: str
+    match: re.Match[str] | None = None  # of the pattern that finds the cost, if there is one
 
     @property
     def last_line(self) -> str:
@@ -92,7 +93,12 @@ class Program:
                 seconds = round(time.perf_counter() - started, 6)
             finally:
                 children.end(process)
-            return Ended(code, expired.is_set(), seconds, output=tail(out, _OUTPUT_BYTES), errors=tail(err))
+            match = self._find(out) or self._find(err)
+            return Ended(code, expired.is_set(), seconds, tail(out, _OUTPUT_BYTES), tail(err), match)
+
+    def _find(self, file: IO[bytes]) -> re.Match[str] | None:
+        """For a target that looks for its cost anywhere in the output, and not only at its end."""
+        return None
 
     def _failure(self, ended: Ended) -> Outcome | None:
         """The outcome of a program that did not end by itself with status 0."""

@@ -1,7 +1,7 @@
 """The process in which a Python target runs. Requests and replies are pickled on standard input and output.
 
 The first request is the target's Source, and its reply says whether the function takes a bound. Each later request is
-(params, instance, seed, bound), and its reply is (status, cost, seconds).
+(params, instance, seed, bound), and its reply is (status, cost, seconds, measures).
 """
 
 from __future__ import annotations
@@ -17,12 +17,13 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from calib.tuning.runs.measures import outcome_of_measures
+from calib.tuning.runs.target import LARGEST_COST, Outcome
 from calib.tuning.targets.loading import load
 
-_LARGEST = 1e100
 _ARGUMENTS = 3  # params, instance and seed
 _PARENT_POLL_SECONDS = 0.5
 _POOL_HINT = (
@@ -50,10 +51,10 @@ def _number(value: Any) -> float:
         number = math.nan if isinstance(value, str | bytes) else float(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan
-    return number if abs(number) <= _LARGEST else math.nan
+    return number if abs(number) <= LARGEST_COST else math.nan
 
 
-def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> tuple[str, float, float]:
+def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> Outcome:
     started = time.perf_counter()
     try:
         value = function(*arguments, **keywords)
@@ -62,15 +63,19 @@ def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str
         traceback.print_exception(type(error), error, error.__traceback__ and error.__traceback__.tb_next)
         if isinstance(error, pickle.PickleError | AttributeError) and str(error).startswith("Can't "):
             print(_POOL_HINT, file=sys.stderr)
-        return "error", math.nan, seconds
+        return Outcome("error", math.nan, seconds)
     seconds = time.perf_counter() - started
+    if isinstance(value, Mapping):
+        outcome = outcome_of_measures(value, seconds)
+        print(outcome.detail, end="", file=sys.stderr)
+        return outcome
     is_pair = isinstance(value, tuple | list) and len(value) == 2
     cost, own_seconds = map(_number, value if is_pair else (value, seconds))
     if math.isnan(cost) or not own_seconds >= 0:
         expected = "a finite cost and its seconds" if is_pair else "a finite number"
         print(f"it returned {value!r:.200}, not {expected}", file=sys.stderr)
-        return "bad_output", math.nan, seconds
-    return "ok", cost, own_seconds
+        return Outcome("bad_output", math.nan, seconds)
+    return Outcome("ok", cost, own_seconds)
 
 
 def _die_with(parent: int) -> None:
@@ -118,4 +123,4 @@ def main(parent: int) -> None:
         except EOFError:
             return
         passes_bound = parameter is not None and (bound is not None or parameter.default is parameter.empty)
-        reply = _call(function, arguments, {"bound": bound} if passes_bound else {})
+        reply = _call(function, arguments, {"bound": bound} if passes_bound else {})[:4]
