@@ -135,7 +135,6 @@ def test_a_target_that_ignores_its_parameters(tmp_path, budget):
         (lambda: Study([Factor("x8", 0, 1)]), "no parameter 'x8'"),
         (lambda: Study([Factor("x3", 0, 2)]), "crossover_probability"),
         (lambda: Study(design={"alpha": "rotatable"}), "must be a whole number"),
-        (lambda: Study([Factor("seed", 0, 1)], bowl), "calib's own"),
         (lambda: Study(FACTORS, ["echo", "{a}", "{n}", "{mod}"]), "did you mean 'mode'"),
         (lambda: Study(FACTORS, ["echo", "{a}"]), "never uses the factor 'n'"),
         (lambda: Study(FACTORS, ["./absent", "{switches}"]), "not found"),

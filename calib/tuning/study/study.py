@@ -15,13 +15,11 @@ from calib.errors import InputError, nearest, some
 from calib.tuning.study.configspace import import_space, is_configspace
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import DEFAULT_MAX_FAILURE_RATE
+from calib.tuning.targets.printed import CostPattern
 from designs import DesignError, Factor
 from designs.space import Space
 
 DEFAULT_HOLDOUT = 0.25
-_COLUMNS = {"run", "block", "stage", "replicate", "instance", "seed", "cost", "seconds", "status", "response"}
-_COLUMNS |= {"evaluations", "detail", "failures"}
-_PLACEHOLDERS = {"config_id", "instance_id", "switches", "python"}
 _DESIGN_KEYS = ("kind", "model", "alpha", "resolution", "levels", "runs", "centre_points", "criterion")
 _CHOICES: dict[str, tuple[str | None, ...]] = {
     "direction": ("minimize", "maximize"),
@@ -89,8 +87,8 @@ class Study:
     Attributes:
         factors: A list of `Factor`. A `ConfigurationSpace`, or the path of a PCS or ConfigSpace JSON file, is turned
             into one: its forbidden clauses join `forbidden`, its constants `fixed`, and its defaults `baseline`.
-        target: "hga"; a function(params, instance, seed) that returns a cost, or (cost, seconds);
-            "file.py:function"; a command as a list of arguments; or None, for `calib.Tuner`.
+        target: "hga"; a function(params, instance, seed) that returns a cost, (cost, seconds) or a mapping of
+            measures; "file.py:function"; a command as a list of arguments; or None, for `calib.Tuner`.
         instances: Files, folders or patterns to tune on.
         instance_labels: Instances that are not files. The target gets each label as it is given.
         families: Synthetic BOMs, for the HGA.
@@ -302,14 +300,10 @@ class Study:
 
     def _rules_for_names(self) -> Iterable[tuple[str, Any, str]]:
         """Each rule is the key that it is about, what must hold, and the message if that does not."""
-        reserved = _COLUMNS if self._is_ready_made else _COLUMNS | _PLACEHOLDERS
         names = [factor.name for factor in self.factors]
-        for section, name in [*(("factors", name) for name in names), *(("fixed", name) for name in self.fixed)]:
-            key = f"{section}.{name}"
-            taken = name.casefold() in reserved or (name == "bound" and self._is_bounded and self._is_command)
-            yield key, not taken, f"{name} names a column or placeholder of calib's own; choose another name"
-            yield key, section == "fixed" or name not in self.fixed, f"{name} is both a factor and fixed"
-        is_free = self.response_name.casefold() not in map(str.casefold, names)
+        for name in names:
+            yield f"factors.{name}", name not in self.fixed, f"{name} is both a factor and fixed"
+        is_free = self.response_name == "cost" or self.response_name.casefold() not in map(str.casefold, names)
         yield "response_name", is_free, f"{self.response_name} names both the response and a factor"
 
     def _rules_for_target(self) -> Iterable[tuple[str, Any, str]]:
@@ -318,6 +312,9 @@ class Study:
         kinds = '"hga", a function, "file.py:function", or a command as a list of arguments'
         yield "target", known, f"the target is {kinds}; got {self.target!r:.80}"
         yield "factors", built_in or self.factors, "the study has no factors"
+        if self.pattern is not None:
+            yield "target.pattern", self._is_command, "a pattern reads a command's output, and this target is none"
+            CostPattern(self.pattern)
         if built_in:
             no_labels = "the HGA needs BOM files or families, not instance labels"
             other_target = "It is the target unless you name another; a study for calib.Tuner takes target=None"

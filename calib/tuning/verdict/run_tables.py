@@ -13,12 +13,19 @@ from calib.tuning.surrogate.sample import Sample
 from calib.tuning.verdict.findings import Findings
 
 _ROWS_AT_ONCE = 4096
+_OF_A_RUN = ("replicate", "instance", "seed", "cost", "seconds", "status", "stage")
+_NOT_FOR_FACTORS = {*_OF_A_RUN, "run", "block", "response", "detail"}  # calib fit would take these for something else
+
+
+def factor_column(name: str) -> str:
+    """The title of a factor's column: its name, after `param_` if calib has a column of that name itself."""
+    return f"param_{name}" if name.casefold() in _NOT_FOR_FACTORS else name
 
 
 def observation_rows(sample: Sample) -> Iterator[list[Any]]:
     """The header and the rows of observations.csv."""
     names = [factor.name for factor in sample.factors]
-    yield [*names, "replicate", "response"]
+    yield [*map(factor_column, names), "replicate", "response"]
     for point, replicate, response in zip(*(column.tolist() for column in sample.cells()), strict=True):
         yield [*_cells(sample.runs.calls.points[point], names), replicate + 1, response]
 
@@ -28,8 +35,10 @@ def run_rows(findings: Findings) -> Iterator[list[Any]]:
     history, names = findings.verdict.evidence.history, [factor.name for factor in findings.settings.factors]
     measures = sorted({name for runs in history.everything for name in runs.measures})
     bounded = any(runs.calls.bound is not None for runs in history.everything)
-    extras = [*measures, *(["bound"] if bounded else [])]
-    yield [*names, "replicate", "instance", "seed", "cost", "seconds", "status", "stage", *extras, "detail"]
+    taken = {*_OF_A_RUN, "detail", "bound", *(factor_column(name).casefold() for name in names)}
+    extras = [f"measure_{name}" if name.casefold() in taken else name for name in measures]
+    extras += ["calib_bound" if "bound" in names else "bound"] if bounded else []
+    yield [*map(factor_column, names), *_OF_A_RUN, *extras, "detail"]
     parts: dict[str, list[Runs]] = {}
     for number, runs in enumerate(history.everything):
         parts.setdefault(runs.calls.stage if not runs.calls.notes else str(number), []).append(runs)
