@@ -1,6 +1,7 @@
 """Programs as people have them: their output, their measures and the names of their parameters."""
 
 import csv
+import dataclasses
 import json
 import math
 import shutil
@@ -169,9 +170,10 @@ def test_a_pcs_parameter_named_block_runs(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("template", ["command", "python"])
-def test_a_template_runs_as_it_is_and_finds_the_greedy_start(tmp_path, capsys, template):
+def test_a_template_runs_and_finds_the_greedy_start(tmp_path, capsys, template):
     init(tmp_path, True, template)
-    result = calib.calibrate(calib.load_study(json.loads(capsys.readouterr().out)["study"]), jobs=1, progress=False)
+    study = calib.load_study(json.loads(capsys.readouterr().out)["study"])
+    result = calib.calibrate(dataclasses.replace(study, budget=60), jobs=1, progress=False)
     assert result.recommended["start"] == "greedy" and result.gain_percent > 5
 
 

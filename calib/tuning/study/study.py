@@ -333,6 +333,11 @@ class Study:
             key = "capping" if self.capping else "max_bound"
             yield key, self.target != "hga", f"{key} is for a cost that is a run time, which the HGA's is not"
             yield key, self.direction == "minimize", f"{key} is for a run time, so it cannot be maximized"
+        if len(self.objectives) > 1:
+            of_means = "A Pareto front compares the means of two measures, so leave out objective"
+            yield "objective", self.objective == "mean", f"two objectives cannot have a {self.objective}. {of_means}"
+            key, remedy = "capping" if self.capping else "max_bound", "Use a timeout, or a limit on seconds"
+            yield key, not self._is_bounded, f"{key} stops slow runs, which may belong to the Pareto front. {remedy}"
         yield "bound_penalty", self.max_bound or self.bound_penalty == 1, "bound_penalty needs a max_bound"
 
     def _check_space(self) -> list[str]:
