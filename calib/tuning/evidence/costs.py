@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from calib.errors import JobError
+from calib.tuning.runs.capping import cost_is_not_time
 from calib.tuning.runs.records import Runs, mean_by, numbered
 from calib.tuning.runs.target import CAPPED, TIMEOUT
 from calib.tuning.study.settings import Settings
@@ -42,10 +43,11 @@ class Costs:
         if timed and settings.timeout:
             at_least[runs.status == TIMEOUT] = settings.timeout
         if runs.calls.bound is not None:
-            capped = runs.status == CAPPED
+            # A lowered bound on the time says nothing of a cost that is no time.
+            capped = (runs.status == CAPPED) & (timed | (runs.calls.bound >= (settings.max_bound or np.inf)))
             at_least[capped] = runs.calls.bound[capped]
         if settings.max_bound:
-            penalised = at_least >= settings.max_bound
+            penalised = np.fmax(at_least, measured) >= settings.max_bound
             measured[penalised] = settings.bound_penalty * settings.max_bound
             at_least[penalised], censored[penalised] = np.nan, False
         return cls(runs, measured, censored, at_least)
@@ -76,9 +78,9 @@ class Costs:
 
 
 def are_times(runs: Runs, settings: Settings) -> bool:
-    """Whether costs are run times: the study says so, or they agree with the seconds."""
+    """Whether costs are run times: the study says so and its runs do not deny it, or they agree with the seconds."""
     if settings.capping or settings.max_bound:
-        return True
+        return not cost_is_not_time([runs])
     if settings.maximize or runs.ok.sum() < _LEAST_TIMED_RUNS:
         return False
     cost, seconds = runs.cost[runs.ok], runs.seconds[runs.ok]

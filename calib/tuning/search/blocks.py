@@ -64,7 +64,7 @@ class Blocks:
         return replace(self._calls(stage, points, point, group=each, block=each), instance=instance)
 
     def bounded(self, calls: Calls) -> Calls:
-        """With the cost at which each call is stopped: where it can no longer win, or at `max_bound`."""
+        """With the time at which each call is stopped: where it can no longer win, or at `max_bound`."""
         settings = self._settings
         if not (settings.capping or settings.max_bound):
             return calls
@@ -76,9 +76,17 @@ class Blocks:
         return replace(calls, bound=bound)
 
     def good_times(self) -> np.ndarray:
-        """For each instance; NaN where no run has finished."""
-        runs = self._evidence.runs
-        return quantile_by(runs.calls.instance, runs.cost, _GOOD, len(self._evidence.history.instances))
+        """For each instance; NaN where no run has finished.
+
+        Where the cost is no time, the good runs may be the slow ones. It is then the longest that one of them took,
+        much as irace takes its bounds from the times of its elite configurations.
+        """
+        runs, count = self._evidence.runs, len(self._evidence.history.instances)
+        good_costs = quantile_by(runs.calls.instance, runs.cost, _GOOD, count)
+        if self._evidence.timed:
+            return good_costs
+        is_good = runs.cost <= good_costs[runs.calls.instance]
+        return quantile_by(runs.calls.instance[is_good], runs.seconds[is_good], 1.0, count)
 
     def _calls(self, stage: str, points: list[Point], point: np.ndarray, group: np.ndarray, block: np.ndarray) -> Calls:
         number, turn = self._first_block + block, self._turn(held_out=False)

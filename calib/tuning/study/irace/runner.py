@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.tuning.runs.capping import REPORTED_TIME
 from calib.tuning.runs.target import LARGEST_COST, Instance, Outcome, Point
 from calib.tuning.study.irace.instances import Case
 from calib.tuning.study.irace.shell import split
@@ -19,6 +20,8 @@ from calib.tuning.targets.program import Ended, Program, leading_numbers, shell_
 DEFAULT_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 PLACEHOLDER = re.compile(r"\{(configurationID|instanceID|seed|instance|bound|targetRunnerArgs|targetRunner)\}")
 _SIGNIFICANT_DIGITS = 15
+_AGREEMENT = 0.2  # a heuristic: two clocks that time one run agree within this share
+_PENALTY_FACTORS = (1, 2, 10, 100, 1000)  # the multiples of boundMax that runners print for a failed run, as in PAR10
 # These stand for two paths while the line is divided into words, so that a path may hold spaces and quotation marks.
 _INSTANCE_PATH, _RUNNER_PATH = "\0", "\1"
 
@@ -55,7 +58,12 @@ class TargetRunner(Program):
         convention: How it is called.
         folder: execDir.
         timeout: Seconds after which a run is stopped.
+
+    Attributes:
+        scenario: The scenario file, by which a study's folder finds it again. It is no part of the identity.
     """
+
+    scenario: Path | None = None
 
     def __init__(
         self, runner: Path, launcher: Path | None, convention: Convention, folder: Path, timeout: float | None
@@ -95,7 +103,7 @@ class TargetRunner(Program):
         except ValueError:
             return Outcome("error", math.nan, 0.0, detail="a quotation mark in its arguments is never closed")
         ended = self._start(arguments, self.timeout)
-        return self._failure(ended) or self._read(ended)
+        return self._failure(ended) or self._read(ended, bound)
 
     def _arguments(self, point: Point, point_id: str, case: Case, seed: str, bound: float | None) -> list[str]:
         setting = {**self.convention.fixed, **point}
@@ -123,7 +131,7 @@ class TargetRunner(Program):
         steps = math.ceil(round(bound * scale, 9))  # 0.07 * 100 is a little above 7
         return _spell(min(max(steps, 1) / scale, most))
 
-    def _read(self, ended: Ended) -> Outcome:
+    def _read(self, ended: Ended, bound: float | None) -> Outcome:
         words = _answer(ended)
         if not words:
             cause = f"it must print the cost, or the cost and the time, but its last line is {ended.last_line[:200]!r}"
@@ -140,12 +148,23 @@ class TargetRunner(Program):
             return ended.failed("bad_output", f"its cost must be a number, got {words[0]}")
         if self.convention.needs_time and not time:
             return ended.failed("bad_output", "with maxTime, it must print two numbers: the cost and the time")
-        return Outcome("ok", cost, seconds)
+        apart = has_time and self._shows_another_cost(cost, seconds, bound)
+        return Outcome("ok", cost, seconds, {REPORTED_TIME: seconds} if apart else {})
+
+    def _shows_another_cost(self, cost: float, time: float, bound: float | None) -> bool:
+        """Whether a run under a bound has a cost that is neither its time nor a penalty in place of its time."""
+        most = self.convention.max_bound
+        if most is None or abs(cost - time) <= _AGREEMENT * time + self.convention.least_time:
+            return False
+        was_stopped = time >= (1 - _AGREEMENT) * min(bound or most, most)
+        is_penalty = was_stopped or any(math.isclose(cost, factor * most) for factor in _PENALTY_FACTORS)
+        return cost < time or not is_penalty
 
 
 def _answer(ended: Ended) -> list[str]:
-    """One or two numbers: all of the output, as irace wants; or else its last line. irace reads error output too."""
-    for text in (ended.output or ended.errors, ended.last_line):
+    """One or two numbers: all of both streams, as irace wants; or else the standard output, or its last line."""
+    both = f"{ended.output}\n{ended.errors}"
+    for text in (both, ended.output, ended.last_line):
         words = text.split()
         if words and len(leading_numbers(words[:2])) == len(words):
             return words
