@@ -15,8 +15,8 @@ from designs import DesignError
 from designs.expressions.values import number_in
 
 MAX_CONFIGURATIONS = 1000
-_CELL = re.compile(r"""#.*|"([^"]*)"|'([^']*)'|([^\s#]+)""")
-_MISSING = ("NA", "<NA>")
+_CELL = re.compile(r"""#.*|"((?:\\"|[^"])*)"|'([^']*)'|([^\s#]+)""")
+_MISSING = ("NA", "<NA>", "")
 
 
 def read_configurations(path: Path, translation: Translation) -> tuple[list[Point], list[str]]:
@@ -37,14 +37,21 @@ def read_configurations(path: Path, translation: Translation) -> tuple[list[Poin
     notes: list[str] = []
     for number, cells in rows:
         where = f"{path}, line {number}"
-        given = _setting(header, cells[1:] if has_row_names else cells, translation, where)
+        cells = cells[1:] if has_row_names else cells
+        if len(cells) != len(header):
+            raise InputError(f"{where}: there are {len(cells)} values for {len(header)} names; write NA where inactive")
+        given, unread = _setting(dict(zip(header, cells, strict=True)), translation)
+        rounded = _rounded(given, translation)
         try:
-            point, remarks = translation.space.complete(given, where)
+            point, remarks = translation.space.complete(given | rounded, where)
         except DesignError as error:
             if error.rule is None:
                 raise InputError(str(error)) from None
             notes.append(f"{error}. It is left out, as irace does.")
             continue
+        for name, cell in unread.items():
+            if translation.names[name] in point:
+                raise InputError(f"{where}: {name} must be a number, got {cell[:60]!r}")
         if point in points:
             notes.append(f"{where} repeats an earlier configuration, and is left out.")
             continue
@@ -52,22 +59,34 @@ def read_configurations(path: Path, translation: Translation) -> tuple[list[Poin
             notes.append(f"The baseline, against which gains are measured, is the configuration in {where}.")
         points.append(point)
         notes += remarks
+        if changes := ", ".join(f"{name} to {value:g}" for name, value in rounded.items() if name in point):
+            notes.append(f"{where}: digits = {translation.digits} rounds {changes}, as in irace.")
     return points, notes
 
 
 def _cells(line: str) -> list[str]:
-    return [match[match.lastindex] for match in _CELL.finditer(line) if match.lastindex]
+    return [match[match.lastindex].replace('\\"', '"') for match in _CELL.finditer(line) if match.lastindex]
 
 
-def _setting(header: list[str], cells: list[str], translation: Translation, where: str) -> dict[str, Any]:
-    if len(cells) != len(header):
-        raise InputError(f"{where}: there are {len(cells)} values for {len(header)} names; write NA where inactive")
+def _setting(cells: dict[str, str], translation: Translation) -> tuple[dict[str, Any], dict[str, str]]:
+    """A row's values; and its text in place of a number, which irace allows where the parameter is inactive."""
     setting: dict[str, Any] = {}
-    for name, cell in zip(header, cells, strict=True):
+    unread = {}
+    for name, cell in cells.items():
         parameter = translation.parameters[name]
         if cell in _MISSING and cell not in parameter.values:
             continue
-        if parameter.numeric and not math.isfinite(number_in(cell)):
-            raise InputError(f"{where}: {name} must be a number, got {cell[:60]!r}")
-        setting[translation.names[name]] = float(cell) if parameter.numeric else cell
-    return setting
+        if not parameter.numeric:
+            setting[translation.names[name]] = cell
+        elif math.isfinite(number := number_in(cell)):
+            setting[translation.names[name]] = number
+        else:
+            unread[name] = cell
+    return setting, unread
+
+
+def _rounded(setting: dict[str, Any], translation: Translation) -> dict[str, float]:
+    """The real values that `digits` changes."""
+    reals = [translation.names[name] for name, parameter in translation.parameters.items() if parameter.kind == "r"]
+    rounded = {name: round(setting[name], translation.digits) for name in reals if name in setting}
+    return {name: value for name, value in rounded.items() if value != setting[name]}

@@ -12,7 +12,6 @@ import numpy as np
 from calib.errors import InputError, nearest
 from calib.tuning.study.irace.parameters import Parameter, Rule
 from calib.tuning.study.irace.r_syntax import TOKEN
-from calib.tuning.study.study import Study
 from designs import DesignError, Factor
 from designs.expressions.expression import Expression
 from designs.expressions.values import number_in
@@ -20,6 +19,11 @@ from designs.space import Space
 
 _GRID_POINTS = 100_000  # at which a dependent bound is tried, to find its widest extent
 _MOST_PARENTS = 16
+# The columns of calib's tables. Stored scenarios and their results know a parameter of such a name with a trailing _.
+_COLUMNS = (
+    *("run", "block", "stage", "replicate", "instance", "seed", "cost", "seconds", "status", "response"),
+    *("evaluations", "detail", "failures", "config_id", "instance_id", "switches", "python"),
+)
 
 
 class Translation:
@@ -29,6 +33,7 @@ class Translation:
         parameters: irace's, by their own names.
         names: The factor's name for each. It differs only where calib cannot use irace's.
         space: The factors, the fixed values and the forbidden combinations.
+        digits: The decimal places of real parameters.
         notes: What was changed.
     """
 
@@ -38,7 +43,7 @@ class Translation:
         self.notes: list[str] = []
         self.names = self._usable_names()
         self._rules = rules
-        self._digits = digits
+        self.digits = digits
         self._ranges: dict[str, tuple[float, float]] = {}
         self._find_ranges()
         fixed = {self.names[p.name]: p.values[0] for p in parameters.values() if len(p.values) == 1 and not p.condition}
@@ -53,12 +58,12 @@ class Translation:
             raise InputError(self._located(error)) from None
 
     def _usable_names(self) -> dict[str, str]:
-        """calib keeps some names for its own columns, and does not tell names apart by their case."""
+        """Names that differ from calib's own columns, and from each other in more than their case."""
         names: dict[str, str] = {}
-        taken: set[str] = set()
+        taken = set(_COLUMNS)
         for name in self.parameters:
             usable = name
-            while usable.casefold() in taken or _is_reserved(usable) or (usable != name and usable in self.parameters):
+            while usable.casefold() in taken or (usable != name and usable in self.parameters):
                 usable += "_"
             if usable != name:
                 self.notes.append(f"The parameter {name} is called {usable} here, since its name is taken.")
@@ -101,7 +106,7 @@ class Translation:
             *self._ranges[parameter.name],
             integer=whole,
             log=parameter.log,
-            digits=None if whole else self._digits,
+            digits=None if whole else self.digits,
             when=when,
             bounds=bounds,
         )
@@ -154,21 +159,13 @@ class Translation:
 
     def _constant(self, parameter: Parameter, bound: float) -> float:
         """irace 3.5 rounds the bounds of a real parameter to `digits`."""
-        rounded = bound if parameter.kind == "i" else round(bound, self._digits)
+        rounded = bound if parameter.kind == "i" else round(bound, self.digits)
         if rounded != bound:
-            change = f"{parameter.where}: digits = {self._digits} turns the bound {bound:g} into {rounded:g}"
+            change = f"{parameter.where}: digits = {self.digits} turns the bound {bound:g} into {rounded:g}"
             if parameter.log and rounded == 0:
                 raise InputError(f"{change}, which a log scale cannot hold; raise digits")
             self.notes.append(f"{change}; raise digits to keep it.")
         return rounded
-
-
-def _is_reserved(name: str) -> bool:
-    try:
-        Study([Factor(name, 0, 1)], target="file.py:function")
-    except InputError:
-        return True
-    return False
 
 
 def _is_dependent(bound: str) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,8 +124,8 @@ def _listed(line: str, folder: Path | None, where: str) -> _Entry:
         raise InputError(f"{where}: an instance is empty")
     if folder:
         return _Entry(line, f"{folder.as_posix()}/", line)
-    if line.startswith("~/"):
-        return _Entry(line, Path.home().as_posix(), line[1:])
+    if home := re.match(r"~[\w.-]*(?=[/\s]|$)", line):
+        return _Entry(line, Path(os.path.expanduser(home[0])).as_posix(), line[home.end() :])
     return _Entry(line, "", line)
 
 

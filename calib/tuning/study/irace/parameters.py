@@ -16,7 +16,9 @@ from designs.space import MAX_FACTORS
 
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]+|"[^"]*"|")*+')
 _BEFORE_CONDITION = re.compile(r'(?:[^"|]+|"[^"]*"|")*+')
-_ITEM = re.compile(r'\s*+(?:"([^"]*)"\s*|((?:[^",(]|\([^()]*\)|\()*+))(,|$)')
+_LEVEL = re.compile(r'\s*+(?:"([^"]*)"\s*|(?!")((?:[^,(]|\([^()]*\)|\()*+))(,|$)')
+_BOUND_PIECE = re.compile(r""""[^"]*"|'[^']*'|.""")
+_IN_QUOTES = re.compile(r"""(["'])((?:(?!\1).)*)\1""")
 _FIELDS = (
     (r"([\w.]+)\s+", "a name of letters, digits, . and _"),
     (r'"([^"]*)"\s*', 'a switch in straight double quotation marks, such as "--ants "'),
@@ -116,19 +118,32 @@ def _parameter(line: str, where: str) -> Parameter:
         fields.append(match[1])
         rest = rest[match.end() :]
     name, switch, kind, listed = fields
-    values = _values(listed, where)
+    values = _bounds(listed) if kind[0] in "ir" else _levels(listed, where)
     parameter = Parameter(name, switch, kind[0], kind.endswith("log"), values, condition, where)
-    if parameter.numeric and len(values) != 2:
+    if parameter.numeric and (len(values) != 2 or not all(values)):
         raise InputError(f"{where}: the range of {name} needs two bounds, got ({listed[:60]})")
     for value in ["0"] if parameter.numeric else values:
         check_plain(switch + value, where)
     return parameter
 
 
-def _values(listed: str, where: str) -> tuple[str, ...]:
+def _bounds(listed: str) -> tuple[str, ...]:
+    """Each is an R expression, bare or in either kind of quotation marks. Only a comma outside all of them divides."""
+    bounds, depth = [""], 0
+    for piece in _BOUND_PIECE.findall(listed.rstrip().removesuffix(",")):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and depth == 0:
+            bounds.append("")
+        else:
+            bounds[-1] += piece
+    return tuple(quoted[2] if (quoted := _IN_QUOTES.fullmatch(text)) else text for text in map(str.strip, bounds))
+
+
+def _levels(listed: str, where: str) -> tuple[str, ...]:
+    """Only double quotation marks around a whole level are taken off. Any others are left for the shell's rules."""
     values, position = [], 0
     while listed[position:].strip():
-        match = _ITEM.match(listed, position)
+        match = _LEVEL.match(listed, position)
         if not match or (match[1] is None and not match[2].strip()):
             raise InputError(f"{where}: expected a value and then a comma, got {listed[position : position + 60]!r}")
         values.append(match[2].strip() if match[1] is None else match[1])
