@@ -256,6 +256,7 @@ def test_a_folder_with_odd_characters_can_be_moved(tmp_path):
     assert calls(folder) == [[folder.name, "1", "2", "2", str(folder / "Instances/sub/b.txt"), "--x", "0"]]
     assert not first.notes
     second = load_scenario(folder.rename(tmp_path / "moved") / "scenario.txt")
+    assert second.target.renewed().scenario == tmp_path / "moved" / "scenario.txt"
     assert first.target.identity() == second.target.identity()
     assert [(i.name, i.fingerprint) for i in first.instances] == [(i.name, i.fingerprint) for i in second.instances]
 

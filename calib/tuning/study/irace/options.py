@@ -18,7 +18,7 @@ HONOURED = (
     *("parameterFile", "forbiddenFile", "configurationsFile", "digits"),
     *("trainInstancesDir", "trainInstancesFile", "instances", "testInstancesDir", "testInstancesFile", "testInstances"),
     *("targetRunner", "targetRunnerLauncher", "targetRunnerLauncherArgs", "targetCmdline", "execDir"),
-    *("targetRunnerRetries", "targetRunnerTimeout", "deterministic", "seed", "parallel"),
+    *("targetRunnerRetries", "targetRunnerTimeout", "deterministic", "seed", "parallel", "mpi"),
     *("maxExperiments", "minExperiments", "maxTime", "minMeasurableTime"),
     *("capping", "boundMax", "boundPar", "boundDigits", "testType"),
 )
@@ -26,8 +26,8 @@ HONOURED = (
 STEERING = (
     *("firstTest", "eachTest", "blockSize", "confidence", "sampleInstances", "mu", "minNbSurvival"),
     *("nbIterations", "nbExperimentsPerIteration", "nbConfigurations", "softRestart", "softRestartThreshold"),
-    *("elitist", "elitistNewInstances", "elitistLimit", "postselection", "budgetEstimation"),
-    *("cappingType", "boundType", "boundAsTimeout", "testNbElites", "testIterationElites", "loadBalancing", "mpi"),
+    *("elitist", "elitistNewInstances", "elitistLimit", "postselection", "budgetEstimation", "cappingAfterFirstTest"),
+    *("cappingType", "boundType", "boundAsTimeout", "testNbElites", "testIterationElites", "loadBalancing"),
     *("logFile", "recoveryFile", "scenarioFile", "debugLevel", "quiet", "iterationCallback", "targetRunnerData"),
 )
 # These change what is run or measured. Each has what to do instead.

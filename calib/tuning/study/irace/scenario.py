@@ -17,6 +17,7 @@ from calib.tuning.study.irace.options import Options
 from calib.tuning.study.irace.parameters import read_parameters, read_rules
 from calib.tuning.study.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, TargetRunner
 from calib.tuning.study.irace.shell import check_plain
+from calib.tuning.study.least_budget import least_budget
 from calib.tuning.study.study import Study
 from calib.tuning.targets.program import find_program, first_bytes
 from designs import DesignError
@@ -45,7 +46,7 @@ def load_scenario(path: str | Path, *, budget: int | None = None, time_budget: f
     """
     options = Options(Path(path))
     translation = _translation(options)
-    limits = _budget(options, budget, time_budget) | _capping(options)
+    limits = _budget(options, budget, time_budget, len(translation.space.factors)) | _capping(options)
     runner = _runner(options, translation, capping=limits["capping"])
     instances, test_instances, instance_notes = read_instances(options, runner.folder)
     points: list[Point] = []
@@ -54,7 +55,7 @@ def load_scenario(path: str | Path, *, budget: int | None = None, time_budget: f
         points, point_notes = read_configurations(table, translation)
     given = {"seed": options.whole("seed"), "retries": options.whole("targetRunnerRetries")}
     settings: dict[str, Any] = limits | {name: value for name, value in given.items() if value is not None}
-    settings |= {"deterministic": options.switch("deterministic"), "jobs": options.whole("parallel") or 1}
+    settings |= {"deterministic": options.switch("deterministic"), "jobs": _jobs(options)}
     settings["response"] = _response(options, capping=limits["capping"])
     # Without max_bound, a study takes its timeout for a bound on the cost. The runner keeps to the timeout anyway.
     settings["timeout"] = None if limits["capping"] and "max_bound" not in limits else runner.timeout
@@ -91,9 +92,9 @@ def _translation(options: Options) -> Translation:
     return Translation(file.parameters, rules, digits or file.digits or _DEFAULT_DIGITS)
 
 
-def _budget(options: Options, calls: int | None, time: float | None) -> dict[str, Any]:
+def _budget(options: Options, calls: int | None, time: float | None, factors: int) -> dict[str, Any]:
     if calls is None:
-        calls = max(options.whole("maxExperiments") or 0, options.whole("minExperiments") or 0)
+        calls = _calls(options, factors)
     if time is None:
         time = options.number("maxTime")
     if not calls and not time:
@@ -101,9 +102,37 @@ def _budget(options: Options, calls: int | None, time: float | None) -> dict[str
     return {"budget": calls or None, "time_budget": time or None}
 
 
+def _calls(options: Options, factors: int) -> int | None:
+    """As in irace, minExperiments asks for the least budget that works, and overrules maxExperiments."""
+    most, floor = options.whole("maxExperiments"), options.whole("minExperiments")
+    if floor is None:
+        return most
+    if options.number("maxTime"):
+        options.notes.append("Not used, since maxTime is the budget: minExperiments.")
+        return most
+    calls = max(floor, least_budget(factors))
+    if calls > floor:
+        options.notes.append(f"minExperiments is raised to {calls} calls, the least that works; --budget changes that.")
+    if most:
+        options.notes.append("Not used beside minExperiments, as in irace: maxExperiments.")
+    return calls
+
+
+def _jobs(options: Options) -> int:
+    """With MPI, parallel counts processes on many machines, and so says nothing of this one."""
+    count = options.whole("parallel") or 1
+    if not options.switch("mpi"):
+        return count
+    options.notes.append(
+        f"calib does not use MPI, so with mpi = 1 it does not start parallel = {count} workers on this machine. "
+        "It makes one call at a time, unless --jobs gives more workers or --scheduler gives a Dask cluster."
+    )
+    return 1
+
+
 def _capping(options: Options) -> dict[str, Any]:
     capping, most = options.switch("capping"), options.number("boundMax")
-    if capping is None and most and options.number("maxTime"):
+    if capping is None and most and options.number("maxTime") and options.switch("elitist") is not False:
         capping = not any(name in options for name in _ONLY_BEFORE_4)
         choice = "on, as in irace 4; capping = 0" if capping else "off, as in irace 3.5; capping = 1"
         options.notes.append(f"With maxTime and boundMax, capping is {choice} changes that.")
@@ -113,6 +142,7 @@ def _capping(options: Options) -> dict[str, Any]:
         return {"capping": False}
     if not most:
         raise options.error("capping", "needs boundMax, the longest that a run may take")
+    options.notes.append("Capping lowers the runner's bound by the times of the best runs; capping = 0 changes that.")
     penalty = options.number("boundPar", least=1) or 1
     if penalty == 1:  # the runner may print a penalty of its own, which max_bound would cut down to boundMax
         options.notes.append("A run that reaches boundMax counts for the cost that it prints; boundPar changes that.")
@@ -157,6 +187,7 @@ def _runner(options: Options, translation: Translation, capping: bool) -> Target
         least_time=_DEFAULT_LEAST_TIME if least_time is None else least_time,
     )
     runner = TargetRunner(path, launcher, convention, folder, timeout=options.number("targetRunnerTimeout") or None)
+    runner.scenario = options.folder / options.path.name
     try:
         runner.command_line(translation.centre)
     except ValueError:
