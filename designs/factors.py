@@ -17,7 +17,8 @@ from designs.equality import equal_fields
 from designs.errors import DesignError
 
 MAX_FACTORS = 50  # of a design or a fitted model; a space may have more
-MAX_LEVELS = 50
+MAX_LEVELS = 50  # of a column that is read as a factor
+MAX_DECLARED_LEVELS = 1_000
 MAX_DIGITS = 15
 _LARGEST = 1e100
 _KEPT_DIGITS = 11  # below a range's leading digit; the rest is noise from the coding
@@ -99,8 +100,8 @@ class Factor:
             return "give either levels, or a low and a high value"
         if self.digits is not None or self.bounds is not None:
             return "digits and bounds are for a range of numbers, not for levels"
-        if not (1 if self.when else 2) <= len(self.levels) <= MAX_LEVELS:
-            return f"it needs from 2 to {MAX_LEVELS} levels, got {len(self.levels)}"
+        if not (1 if self.when else 2) <= len(self.levels) <= MAX_DECLARED_LEVELS:
+            return f"it needs from 2 to {MAX_DECLARED_LEVELS:,} levels, got {len(self.levels)}"
         distinct = min(len(set(map(_key, self.levels))), len(set(map(str, self.levels))))
         if distinct < len(self.levels):
             return "a level is repeated"
@@ -346,11 +347,11 @@ def plain_level(level: Any) -> Any:
 
 
 def check_factors(factors: Sequence[Factor], most: int = MAX_FACTORS) -> None:
-    """Refuses no factors, more than `most`, and names that differ only in case."""
+    """Refuses no factors, more than `most`, and a name that is given twice."""
     if not 1 <= len(factors) <= most:
         raise DesignError(f"there must be from 1 to {most} factors, got {len(factors)}")
-    counts = Counter(factor.name.casefold() for factor in factors)
-    if repeated := [factor.name for factor in factors if counts[factor.name.casefold()] > 1]:
+    counts = Counter(factor.name for factor in factors)
+    if repeated := [factor.name for factor in factors if counts[factor.name] > 1]:
         raise DesignError(f"factor {repeated[-1]!r} is given twice", factor=repeated[-1])
 
 

@@ -51,7 +51,7 @@ _OTHER_NAMES = {
     "simplex-centroid": "centroid",
 }
 _CRITERIA = {"D": "d-optimal", "I": "i-optimal"}
-_BOOKKEEPING = ("run", "replicate", "block")
+BOOKKEEPING = ("run", "replicate", "block")
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,7 @@ class DesignRequest:
             raise DesignError("a total is for the components of a mixture; name them with --mixture")
         check_factors(factors)
         check_unconditional(factors)
-        if taken := [factor.name for factor in factors if factor.name.casefold() in _BOOKKEEPING]:
-            raise DesignError(f"a plan has a column {taken[0]!r} of its own; give that factor another name")
+        _check_columns(factors)
         return Limits.of(factors, self.constraints, self.mixture, total)
 
     def with_kind(self, limits: Limits) -> tuple[DesignRequest, str]:
@@ -127,6 +126,17 @@ class DesignRequest:
                 raise DesignError(f"the option {name} is for kind {takers}, not {kind}")
         if kind in SIMPLEX_KINDS and not self.mixture:
             raise DesignError(f"kind {kind} is for the components of a mixture; name them with --mixture")
+
+
+def _check_columns(factors: Sequence[Factor]) -> None:
+    """A plan's table is read again without regard to letter case, so its columns must differ in more than that."""
+    seen = set()
+    for factor in factors:
+        if (folded := factor.name.casefold()) in BOOKKEEPING:
+            raise DesignError(f"a plan has a column {factor.name!r} of its own; give that factor another name")
+        if folded in seen:
+            raise DesignError(f"factor {factor.name!r} is given twice", factor=factor.name)
+        seen.add(folded)
 
 
 def check_counts(least: int, **counts: int | None) -> None:
