@@ -111,7 +111,7 @@ class Campaign:
         self._out.remove(ticket)
         self._calls_out -= len(ticket.indices)
         for index, request, outcome in zip(ticket.indices, ticket.requests, outcomes, strict=True):
-            outcome = within_bound(self.rules.measures.applied(outcome), request.bound)
+            outcome = within_bound(self.rules.measures.applied(outcome), request.bound, self.history.stages)
             ticket.runs.store(index, outcome)
             self._seconds += outcome.seconds
         self.calls_made += len(outcomes)
