@@ -10,18 +10,20 @@ from calib.errors import InputError
 from calib.tuning.runs.records import plain_point, point_text
 from calib.tuning.runs.runner import check_size
 from calib.tuning.runs.target import Point
-from calib.tuning.search.allowance import MAX_BUDGET, least_budget
+from calib.tuning.search.allowance import MAX_BUDGET
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.study.instances import file_digest, study_instances
+from calib.tuning.study.least_budget import least_budget
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import Budget, Design, Settings
 from calib.tuning.study.study import Study
 from calib.tuning.targets import hga
 from calib.tuning.targets.command import CommandTarget
 from calib.tuning.targets.function import FunctionTarget
-from designs import DesignError, Factor, design
+from designs import DesignError, Factor
 from designs.factors import describe_factor
 from designs.model import MODELS
+from designs.plans.in_space import design_in
 from designs.plans.released import released_design
 from designs.space import Space
 
@@ -144,11 +146,7 @@ def _design(study: Study, space: Space, notes: list[str]) -> tuple[Design, str]:
     }
     if what := next((what for what, used in needs_budget.items() if used), None):
         raise InputError(f"{what} needs a search within a budget, not a fixed design; set budget, or give --budget")
-    # A table would turn levels into a common type, so the plan is made with their positions.
-    numbered = [replace(f, levels=[str(k) for k in range(len(f.levels))]) if f.levels else f for f in space.factors]
-    plan = design(numbered, **study.design, seed=study.seed, shuffle=False)
-    rows = plan.table[[factor.name for factor in space.factors]].to_dict("records")
-    points = [{f.name: f.levels[int(row[f.name])] if f.levels else row[f.name] for f in space.factors} for row in rows]
+    points, plan = design_in(space, study.design, study.seed)
     points = _listed(points, keep_centres=_counts_centre_points(study.design), factors=space.factors)
     allowed = space.allowed(space.code(points))
     if not allowed.all():

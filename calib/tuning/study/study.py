@@ -115,8 +115,9 @@ class Study:
         test_instances: The confirmation's instances: files, folders or patterns; or labels, if the study tunes on
             labels alone.
         forbidden: Expressions in the factors. A setting for which one is true is never run.
-        capping: Whether a run is stopped once it can no longer win. The cost must be a run time.
-        max_bound: The most seconds that any run is given, with or without capping. The cost must be a run time.
+        capping: Whether a run is stopped once it can no longer win. The cost must be a run time, unless an
+            irace runner prints a time beside it.
+        max_bound: The most seconds that any run is given, with or without capping. It asks the same of the cost.
         bound_penalty: A run that reaches `max_bound` counts as so many times that.
         baseline: The settings in use today, against which gains are measured. Numbers may lie outside the ranges.
         initial: More settings to try first.
