@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-import re
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 
 from designs.equality import equal_fields
 from designs.errors import DesignError
+from designs.levels import level_key, plain_level
 
 MAX_FACTORS = 50  # of a design or a fitted model; a space may have more
 MAX_LEVELS = 50  # of a column that is read as a factor
@@ -102,10 +102,10 @@ class Factor:
             return "digits and bounds are for a range of numbers, not for levels"
         if not (1 if self.when else 2) <= len(self.levels) <= MAX_DECLARED_LEVELS:
             return f"it needs from 2 to {MAX_DECLARED_LEVELS:,} levels, got {len(self.levels)}"
-        distinct = min(len(set(map(_key, self.levels))), len(set(map(str, self.levels))))
+        distinct = min(len(set(map(level_key, self.levels))), len(set(map(str, self.levels))))
         if distinct < len(self.levels):
             return "a level is repeated"
-        if len({_key(plain_level(level)) for level in self.levels}) < len(self.levels):
+        if len({level_key(plain_level(level)) for level in self.levels}) < len(self.levels):
             return "two levels would be stored under one name, as lambdas are; give each a name or a repr of its own"
         return None
 
@@ -157,8 +157,8 @@ class Factor:
 
     @functools.cached_property
     def _positions(self) -> dict[Hashable, int]:
-        stored = {_key(plain_level(level)): position for position, level in enumerate(self.levels)}
-        return stored | {_key(level): position for position, level in enumerate(self.levels)}
+        stored = {level_key(plain_level(level)): position for position, level in enumerate(self.levels)}
+        return stored | {level_key(level): position for position, level in enumerate(self.levels)}
 
     def position(self, level: Any) -> int:
         """Find a level.
@@ -172,7 +172,7 @@ class Factor:
         Raises:
             DesignError: If there is no such level.
         """
-        if (key := _key(level)) in self._positions or (key := _key(plain_level(level))) in self._positions:
+        if (key := level_key(level)) in self._positions or (key := level_key(plain_level(level))) in self._positions:
             return self._positions[key]
         if isinstance(level, Real | np.bool_):  # 1 for True, or True for 1, where only one of them is a level
             for position, own in enumerate(self.levels):
@@ -316,34 +316,6 @@ def _round(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """As Python's `round`, with places of its own for each value."""
     up, down = 10.0 ** places.clip(0, 300), 10.0 ** (-places).clip(0)
     return np.rint(values * up / down) * down / up + 0.0
-
-
-def _key(level: Any) -> Hashable:
-    """Equal for equal levels, also for lists; and True is not 1."""
-    if isinstance(level, bool | np.bool_):
-        return "truth", bool(level)
-    if isinstance(level, list | tuple):
-        return "sequence", *map(_key, level)
-    try:
-        hash(level)
-    except TypeError:
-        return "unhashable", repr(level)
-    return level
-
-
-def plain_level(level: Any) -> Any:
-    """A level as JSON can hold it, and the same in every process. A function or a class is given by its name."""
-    if isinstance(level, np.generic | np.ndarray):
-        level = level.tolist()
-    if level is None or isinstance(level, bool | int | float | str):
-        return level
-    if isinstance(level, list | tuple):
-        return [plain_level(item) for item in level]
-    if isinstance(level, set | frozenset):
-        return sorted(map(plain_level, level), key=repr)
-    if isinstance(level, Mapping):
-        return {str(key): plain_level(value) for key, value in level.items()}
-    return getattr(level, "__qualname__", None) or re.sub(r" at 0x[0-9a-fA-F]+", "", str(level))
 
 
 def check_factors(factors: Sequence[Factor], most: int = MAX_FACTORS) -> None:
