@@ -11,16 +11,26 @@ class DesignError(ValueError):
         factor: The name of the factor that it is about, if any.
         key: Which of that factor's keywords it is about, such as "when" or "bounds", if known.
         rule: The position, from 0, of the forbidden rule that it is about, if any.
+        constraint: The position, from 0, of the constraint that it is about, if any.
 
     Attributes:
         factor: As given. With `key` and `rule`, it lets the reader of a file name the line.
         key: As given.
         rule: As given.
+        constraint: As given.
     """
 
-    def __init__(self, *args: object, factor: str | None = None, key: str = "", rule: int | None = None) -> None:
+    def __init__(
+        self,
+        *args: object,
+        factor: str | None = None,
+        key: str = "",
+        rule: int | None = None,
+        constraint: int | None = None,
+    ) -> None:
         """Keep where the fault is beside the message."""
         super().__init__(*args)
         self.factor = factor
         self.key = key
         self.rule = rule
+        self.constraint = constraint

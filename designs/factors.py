@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from designs.equality import equal_fields
 from designs.errors import DesignError
 from designs.levels import level_key, plain_level
+from designs.steps import MAX_STEPS, Steps
 
 MAX_FACTORS = 50  # of a design or a fitted model; a space may have more
 MAX_LEVELS = 50  # of a column that is read as a factor
@@ -45,6 +46,8 @@ class Factor:
         digits: The decimal places to which a real number is rounded.
         bounds: Two expressions in other factors, such as ("1", "population / 2"), which narrow the range at each
             point. `low` and `high` are then its widest extent.
+        step: The distance between the values of a number, counted from `low`. If `high` is not on a step, the last
+            step below it is the greatest value. An `int` step between whole limits makes the number whole.
 
     Raises:
         DesignError: If these contradict each other.
@@ -62,6 +65,7 @@ class Factor:
     ordered: bool = False
     digits: int | None = None
     bounds: tuple[str, str] | None = None
+    step: float | None = None
 
     def __post_init__(self) -> None:
         """Store lists as tuples, and refuse keywords that make no sense together."""
@@ -70,6 +74,8 @@ class Factor:
             object.__setattr__(self, "bounds", tuple(map(str, self.bounds)))
         if problem := self._problem():
             raise DesignError(f"factor {self.name!r}: {problem}", factor=self.name)
+        if isinstance(self.step, Integral) and self.low == int(self.low) and self.high == int(self.high):
+            object.__setattr__(self, "integer", True)
 
     def __hash__(self) -> int:
         """Equal factors have one name, and as many levels."""
@@ -93,13 +99,17 @@ class Factor:
             return f"when is an expression in quotation marks, such as \"method == 'tabu'\", got {self.when!r}"
         if not (isinstance(self.low, Real) and isinstance(self.high, Real)):
             return f"low and high must be numbers, got {self.low!r} and {self.high!r}; other values are levels=[...]"
-        return self._problem_with_levels() if self.levels else self._problem_with_range() or self._problem_with_steps()
+        if self.levels:
+            return self._problem_with_levels()
+        return self._problem_with_range() or self._problem_with_step() or self._problem_with_rounding()
 
     def _problem_with_levels(self) -> str | None:
         if self.integer or self.log or not (math.isnan(self.low) and math.isnan(self.high)):
             return "give either levels, or a low and a high value"
         if self.digits is not None or self.bounds is not None:
             return "digits and bounds are for a range of numbers, not for levels"
+        if self.step is not None:
+            return "a step is for a range of numbers, not for levels"
         if not (1 if self.when else 2) <= len(self.levels) <= MAX_DECLARED_LEVELS:
             return f"it needs from 2 to {MAX_DECLARED_LEVELS:,} levels, got {len(self.levels)}"
         distinct = min(len(set(map(level_key, self.levels))), len(set(map(str, self.levels))))
@@ -122,7 +132,22 @@ class Factor:
             return f"bounds are two expressions, the lower and the upper, got {self.bounds!r}"
         return None
 
-    def _problem_with_steps(self) -> str | None:
+    def _problem_with_step(self) -> str | None:
+        if self.step is None:
+            return None
+        if isinstance(self.step, bool) or not isinstance(self.step, Real) or not 0 < self.step <= _LARGEST:
+            return f"step must be a number above 0, got {self.step!r}"
+        if self.digits is not None:
+            return "give either step or digits; a step of 0.01 gives two decimal places"
+        if self.integer and self.step != int(self.step):
+            return f"a whole-number factor needs a whole step, got {self.step:g}"
+        if self.high - self.low > MAX_STEPS * self.step:
+            return f"step = {self.step:g} makes more than {MAX_STEPS:,} values; leave it out"
+        if Steps(self.low, self.high, self.step).count < 1:
+            return f"step = {self.step:g} leaves fewer than two values from {self.low:g} to {self.high:g}"
+        return None
+
+    def _problem_with_rounding(self) -> str | None:
         if self.integer and (self.low != int(self.low) or self.high != int(self.high)):
             return f"a whole-number factor needs whole limits, got {self.low:g} and {self.high:g}"
         if self.digits is None:
@@ -205,7 +230,7 @@ class Factor:
 
         Args:
             coded: Coded values.
-            rounded: Whether to round to whole numbers or to `digits`, where the factor asks for that.
+            rounded: Whether to round to whole numbers, to steps or to `digits`, where the factor asks for that.
 
         Returns:
             Levels as they were given, or numbers that are free of noise such as 0.30000000000000004.
@@ -217,6 +242,8 @@ class Factor:
             return [int(value) for value in self._rounded(coded)]
         if self.digits is not None and rounded:
             return self._rounded(coded).tolist()
+        if self.step and rounded:
+            coded = self.snap(coded)
         values = self._uncoded(coded)
         return [
             value if value in (self.low, self.high) else round(value, int(places)) + 0.0
@@ -233,7 +260,7 @@ class Factor:
             An array in the factor's own units, free of noise, and whole if the factor is.
         """
         if self.integer:
-            return self._rounded(coded)
+            return self._whole(coded)
         values = self._uncoded(coded)
         return np.where((values == self.low) | (values == self.high), values, _round(values, self._places(values)))
 
@@ -244,11 +271,11 @@ class Factor:
             coded: Coded values.
 
         Returns:
-            The coded values of levels, of whole numbers, or of numbers with so many `digits`.
+            The coded values of levels, of whole numbers, of steps, or of numbers with so many `digits`.
         """
         if self.categorical:
             return np.rint(coded).clip(0, len(self.levels) - 1)
-        return self.code(self._rounded(coded)) if self.integer or self.digits is not None else coded
+        return self.code(self._rounded(coded)) if spacing(self) else coded
 
     def inward(self, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
         """Narrow a range to what can be run.
@@ -258,8 +285,10 @@ class Factor:
             high: Its upper end or ends.
 
         Returns:
-            The least and the greatest whole number, or number with so many `digits`, within it.
+            The least and the greatest whole number, step, or number with so many `digits`, within it.
         """
+        if self.step:
+            return Steps(self.low, self.high, self.step).inward(low, high)
         if not self.integer and self.digits is None:
             return np.asarray(low, float), np.asarray(high, float)
         scale = 10.0 ** (self.digits or 0)
@@ -283,11 +312,19 @@ class Factor:
         size = np.minimum(values, self.high - self.low) if self.log else self.half_range
         return np.broadcast_to(_KEPT_DIGITS - np.floor(np.log10(size)), values.shape)
 
+    def _whole(self, coded: np.ndarray) -> np.ndarray:
+        values = self._uncoded(coded)
+        return np.floor((values.clip(1) if self.log else values) + 0.5)
+
     def _rounded(self, coded: np.ndarray) -> np.ndarray:
         """Rounding takes no value out of the range, and none on a log scale to 0."""
         values = self._uncoded(coded)
+        if self.step:
+            steps = Steps(self.low, self.high, self.step)
+            index = steps.nearest(values)
+            return steps.at(index.clip(0) if self.log else index)
         if self.integer:
-            return np.floor((values.clip(1) if self.log else values) + 0.5)
+            return self._whole(coded)
         places = self.digits or 0
         rounded = _round(values, np.asarray(places, float))
         inside = (self.low <= values) & (values <= self.high)
@@ -295,7 +332,7 @@ class Factor:
         return rounded.clip(1 / 10**places) if self.log else rounded
 
     def from_unit(self, shares: np.ndarray) -> np.ndarray:
-        """Spread numbers over the factor, so that each level or whole number has its fair part of them.
+        """Spread numbers over the factor, so that each level, whole number or step has its fair part of them.
 
         Args:
             shares: Numbers in [0, 1].
@@ -305,6 +342,8 @@ class Factor:
         """
         if self.categorical:
             return np.minimum(np.floor(shares * len(self.levels)), len(self.levels) - 1)
+        if self.step:
+            return self.code(Steps(self.low, self.high, self.step).spread(shares, self.log))
         if not self.integer:
             return 2 * shares - 1
         low, high = self.low - 0.5, self.high + 0.5
@@ -316,6 +355,20 @@ def _round(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """As Python's `round`, with places of its own for each value."""
     up, down = 10.0 ** places.clip(0, 300), 10.0 ** (-places).clip(0)
     return np.rint(values * up / down) * down / up + 0.0
+
+
+def spacing(factor: Factor) -> float:
+    """The distance between neighbouring values of a number, or 0 if it can take any."""
+    if factor.digits is not None:
+        return 10.0**-factor.digits
+    return float(factor.step or factor.integer)
+
+
+def two_valued(factor: Factor) -> bool:
+    """Whether a range holds just two whole numbers or steps."""
+    if factor.step:
+        return Steps(factor.low, factor.high, factor.step).count == 1
+    return factor.integer and factor.high - factor.low == 1
 
 
 def check_factors(factors: Sequence[Factor], most: int = MAX_FACTORS) -> None:
@@ -339,13 +392,13 @@ def decode(factors: Sequence[Factor], coded: np.ndarray, *, rounded: bool = True
 
 
 def runnable(factors: Sequence[Factor], coded: np.ndarray) -> np.ndarray:
-    """Coded points, moved to where rounding to whole numbers or to `digits` puts them."""
+    """Coded points, moved to where rounding to whole numbers, to steps or to `digits` puts them."""
     pairs = zip(factors, coded.T, strict=True)
     return np.column_stack([column if f.categorical else f.snap(column) for f, column in pairs])
 
 
 def describe_factor(factor: Factor) -> dict[str, Any]:
-    """In the keys of a study file, and fit for JSON. `when`, `ordered`, `digits` and `bounds` appear only if set."""
+    """In the keys of a study file, and fit for JSON. The keys from `ordered` on appear only if set."""
     described: dict[str, Any] = {"name": factor.name}
     if factor.categorical:
         described["levels"] = [plain_level(level) for level in factor.levels]
@@ -356,6 +409,8 @@ def describe_factor(factor: Factor) -> dict[str, Any]:
         described["ordered"] = True
     if factor.digits is not None:
         described["digits"] = int(factor.digits)
+    if factor.step:
+        described["step"] = int(factor.step) if factor.integer else float(factor.step)
     if factor.bounds:
         described["bounds"] = list(factor.bounds)
     if factor.when:

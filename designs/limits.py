@@ -12,7 +12,7 @@ import numpy as np
 
 from designs.constraints import Constraint
 from designs.errors import DesignError
-from designs.factors import Factor
+from designs.factors import Factor, spacing
 from designs.model import Model
 
 _WALKS = 1_500  # towards the corners
@@ -163,16 +163,18 @@ class Limits:
 
     def _runnable(self, numbers: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The distinct allowed points among these. Where a factor has steps, each is rounded up and down by lot."""
-        if stepped := [own for own, factor in enumerate(self._numbers) if factor.integer or factor.digits is not None]:
+        if stepped := [own for own, factor in enumerate(self._numbers) if spacing(factor)]:
             numbers = np.tile(numbers, (_ROUNDINGS, 1))
         for own in stepped:
             factor = self._numbers[own]
-            jitter = rng.uniform(-0.499, 0.499, len(numbers)) / 10 ** (factor.digits or 0)
+            jitter = rng.uniform(-0.499, 0.499, len(numbers)) * spacing(factor)
             moved = (_unrounded(factor, numbers[:, own]) + jitter).clip(factor.low, factor.high)
             numbers[:, own] = factor.snap(factor.code(moved))
         numbers = _distinct(numbers[self.allows(self._widened(numbers))])
         if not len(numbers):
-            raise DesignError(f"no point with whole numbers, or so few digits, was found that meets {self._named}")
+            raise DesignError(
+                f"no point with whole numbers, steps or so few digits, was found that meets {self._named}"
+            )
         return numbers
 
     @property

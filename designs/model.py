@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 
 from designs.errors import DesignError
-from designs.factors import Factor, check_factors
+from designs.factors import Factor, check_factors, two_valued
 
 MODELS = ("linear", "interactions", "quadratic")
 MIXTURE_MODELS = (*MODELS, "special-cubic")
@@ -78,8 +78,7 @@ class Model:
         if kind != "linear":
             terms += itertools.combinations(range(len(factors)), 2)
         if kind == "quadratic":
-            two_valued = [f.categorical or (f.integer and f.high - f.low == 1) for f in factors]
-            terms += [(index, index) for index, flat in enumerate(two_valued) if not flat]
+            terms += [(index, index) for index, f in enumerate(factors) if not f.categorical and not two_valued(f)]
         return cls(tuple(factors), tuple(terms)).within_limit(kind)
 
     @classmethod

@@ -9,16 +9,17 @@ from __future__ import annotations
 import contextlib
 import functools
 import graphlib
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from designs import coding
 from designs.errors import DesignError
 from designs.expressions.expression import Expression, suggestion
-from designs.expressions.values import Choice, Value, is_number, is_truth, missing
-from designs.factors import Factor, check_factors
+from designs.expressions.values import Choice, Value, missing
+from designs.factors import Factor, check_factors, spacing
+from designs.ties import Tie, read_constraints, tie
 
 _ROUNDING = 1e-9  # of a coded value
 MAX_FACTORS = 500
@@ -27,28 +28,32 @@ _MOST_DRAWS = 50_000  # random points, before a space counts as all forbidden
 _RAREST = 1 / 5_000  # the least proportion of those that must be allowed
 _BATCH = 5_000
 _CENTRE_CANDIDATES = 200
+_PASSES = 3  # of meeting the constraints, since a moved number may change which factors are active, and their bounds
 
 
 class Space:
-    """The points that exist, given the factors' ranges, levels and conditions, and the forbidden combinations.
+    """The points that exist, given the factors' ranges, levels and conditions, and the rules and constraints.
 
     Args:
         factors: The factors, in the order of the columns of coded points.
         forbidden: Expressions. A point at which one of them is true is never run.
-        fixed: Values that do not vary, which expressions may name.
+        fixed: Values that do not vary, which expressions and constraints may name.
+        constraints: Linear inequalities and equations, which every point meets. An inactive factor counts as 0.
 
     Attributes:
         factors: As given, in a tuple.
         forbidden: As given, in a tuple.
         fixed: As given.
+        constraints: As given, in a tuple.
+        linear: The same, parsed, and with the fixed values moved into their limits.
         conditional: Whether any factor has a condition.
-        restricted: Whether there is any condition, dependent bound or forbidden combination.
+        restricted: Whether there is any condition, dependent bound, forbidden combination or constraint.
         warnings: What is probably a mistake, such as a comparison with a level that does not exist. Each is a
             DesignError that was not raised.
 
     Raises:
-        DesignError: For a cycle, an unknown name, or an expression that makes no sense. Its `factor` or `rule` says
-            where.
+        DesignError: For a cycle, an unknown name, an expression that makes no sense, or constraints that nothing
+            meets. Its `factor`, `rule` or `constraint` says where.
     """
 
     def __init__(
@@ -63,15 +68,15 @@ class Space:
         self.factors = tuple(factors)
         self.forbidden = (forbidden,) if isinstance(forbidden, str) else tuple(forbidden)
         self.fixed = dict(fixed or {})
-        self.constraints = tuple(constraints)
+        self.constraints = (constraints,) if isinstance(constraints, str) else tuple(constraints)
         if len(self.forbidden) > MAX_RULES:
             raise DesignError(f"there may be at most {MAX_RULES:,} forbidden rules, got {len(self.forbidden):,}")
         self.conditional = any(factor.when for factor in factors)
-        self.restricted = self.conditional or bool(self.forbidden) or any(factor.bounds for factor in factors)
+        self.restricted = self.conditional or bool(self.forbidden or self.constraints) or any(f.bounds for f in factors)
         self.warnings: list[DesignError] = []
         self._columns = {factor.name: column for column, factor in enumerate(factors)}
 
-        trial = self._constants() | {f.name: _value(f, _middle(f)) for f in factors}
+        trial = self._constants() | {f.name: coding.expression_value(f, coding.middle(f)) for f in factors}
         self._conditions = {f.name: self._read(f.when, trial, factor=f.name, key="when") for f in factors if f.when}
         self._bounds = {
             f.name: [self._read(text, trial, factor=f.name, key="bounds") for text in f.bounds]
@@ -82,6 +87,8 @@ class Space:
         used = [*self._conditions.values(), *self._rules, *(end for ends in self._bounds.values() for end in ends)]
         self._named = self._factors_in(used)
         self._order = self._parents_first()
+        self.linear = read_constraints(self.constraints, self.factors, self.fixed)
+        self._ties = tie(self.linear, self.factors)
 
     def __repr__(self) -> str:
         """With the numbers of factors, conditions and rules."""
@@ -91,6 +98,18 @@ class Space:
     def numeric(self) -> np.ndarray:
         """For each factor, whether it has a range rather than levels."""
         return np.array([not factor.categorical for factor in self.factors])
+
+    @property
+    def notes(self) -> list[str]:
+        """How steps and constraints were read, where a user might expect otherwise."""
+        notes = [
+            f"The steps of {f.name} from {f.low:.12g} do not reach {f.high:.12g}, so its greatest value is {last:.12g}."
+            for f in self.factors
+            if f.step and (last := float(f.inward(f.low, f.high)[1])) != f.high
+        ]
+        if optional := [f.name for own in self._ties for f in own.factors if f.when]:
+            notes.append(f"In the constraints, a factor counts as 0 while it is inactive: {', '.join(optional)}.")
+        return notes
 
     def beyond_ranges(self, coded: np.ndarray) -> np.ndarray:
         """Which coded points have a number outside its range, as a baseline may."""
@@ -104,15 +123,17 @@ class Space:
         """Coded points from numbers in [0, 1], with a value in every cell: they are not yet settled."""
         return np.column_stack([f.from_unit(column) for f, column in zip(self.factors, shares.T, strict=True)])
 
-    def settle(self, coded: np.ndarray) -> np.ndarray:
-        """Coded points as they would be run: rounded, moved inside dependent bounds, and NaN where inactive.
+    def settle(self, coded: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+        """Coded points as they would be run: rounded, moved inside bounds and constraints, and NaN where inactive.
 
         A settled point stays as it is. An empty cell of a factor that turns out to be active gets its middle value.
+        A point that breaks a constraint moves to the nearest that does not, or, with `rng`, to a random one. If none
+        is found, it is not `allowed`.
         """
-        return self._settle(coded, spread=False)
+        return self._settle(coded, spread=False, rng=rng)
 
     def allowed(self, coded: np.ndarray) -> np.ndarray:
-        """For each settled point, whether it is neither forbidden nor has a dependent range that is empty."""
+        """For each settled point, whether it meets the constraints, is not forbidden and has no empty range."""
         allowed = np.ones(len(coded), bool)
         for _, broken in self._breaches(coded):
             allowed &= ~broken
@@ -128,6 +149,12 @@ class Space:
         drawn = count
         while len(points) < count:
             if drawn >= _MOST_DRAWS and len(points) < drawn * _RAREST:
+                if self._ties:
+                    raise DesignError(
+                        f"only {len(points)} of {drawn:,} random settings could be made to meet the constraints, with "
+                        "the conditions, bounds and forbidden rules. Loosen one of these",
+                        constraint=min(self._ties[0].constraints),
+                    )
                 raise DesignError(
                     f"nearly every point is forbidden or has an empty range: {len(points)} of {drawn:,} random points "
                     "are allowed. Narrow the ranges, or use dependent bounds"
@@ -142,7 +169,7 @@ class Space:
         coded = np.full((len(points), len(self.factors)), np.nan)
         for column, factor in enumerate(self.factors):
             rows = [row for row, point in enumerate(points) if factor.name in point]
-            coded[rows, column] = factor.code([points[row][factor.name] for row in rows])
+            coded[rows, column] = coding.encode(factor, [points[row][factor.name] for row in rows])
         return coded
 
     def decode(self, coded: np.ndarray) -> list[dict[str, Any]]:
@@ -150,8 +177,7 @@ class Space:
         points: list[dict[str, Any]] = [{} for _ in coded]
         for factor, column in zip(self.factors, np.asarray(coded, float).T, strict=True):
             rows = np.flatnonzero(~np.isnan(column))
-            # `settle` applies `digits`. It is not applied here, so that a baseline with more digits keeps them.
-            for row, value in zip(rows.tolist(), factor.decode(column[rows], rounded=factor.integer), strict=True):
+            for row, value in zip(rows.tolist(), coding.runnable_values(factor, column[rows]), strict=True):
                 points[row][factor.name] = value
         return points
 
@@ -161,7 +187,7 @@ class Space:
         return self.decode(self.settle(self._filled_centre))[0]
 
     def complete(self, given: Mapping[str, Any], what: str) -> tuple[dict[str, Any], list[str]]:
-        """Check a point that a user gave. Its numbers may lie outside the ranges.
+        """Check a point that a user gave. Its numbers may lie outside the ranges, and be 0 beside a log range.
 
         Args:
             given: Values by name.
@@ -172,7 +198,7 @@ class Space:
             and notes that name these choices.
 
         Raises:
-            DesignError: For an unknown name or level, a value that cannot be run, or a forbidden point.
+            DesignError: For an unknown name or level, a value that cannot be run, or a point that is not allowed.
         """
         point = self._checked(given, what)
         own = self.code([point])
@@ -184,10 +210,12 @@ class Space:
         for error, broken in self._breaches(coded):
             if broken[0] and error.factor not in point:
                 with_filled = f" (with {filled} from the centre)" if filled else ""
-                raise DesignError(f"{what}{with_filled} cannot be run: {error}", factor=error.factor, rule=error.rule)
+                error.args = (f"{what}{with_filled} cannot be run: {error}",)
+                raise error
         notes = []
         if filled:
-            notes.append(f"Not given in {what}, and so taken from the centre: {filled}.")
+            within = ", as far as the constraints allow" if self._ties else ""
+            notes.append(f"Not given in {what}, and so taken from the centre{within}: {filled}.")
         if dropped:
             notes.append(f"Given in {what}, but inactive there and so not used: {dropped}.")
         return {name: point.get(name, value) for name, value in settled.items()}, notes
@@ -198,7 +226,7 @@ class Space:
             if name in self._columns:
                 factor = self.factors[self._columns[name]]
                 try:
-                    point[name] = _own_value(factor, value)
+                    point[name] = coding.own_value(factor, value)
                 except DesignError as error:
                     raise DesignError(f"{what}: {error}", factor=name) from None
             elif name not in self.fixed:
@@ -245,8 +273,51 @@ class Space:
     def _constants(self) -> dict[str, Value]:
         return {name: Choice((value,), np.zeros(1)) for name, value in self.fixed.items()}
 
-    def _settle(self, coded: np.ndarray, *, spread: bool, kept: np.ndarray | None = None) -> np.ndarray:
+    def _settle(
+        self, coded: np.ndarray, *, spread: bool, kept: np.ndarray | None = None, rng: np.random.Generator | None = None
+    ) -> np.ndarray:
         """With `spread`, a dependent range is filled evenly. The numbers of the columns `kept` are not changed."""
+        settled = self._one_by_one(coded, spread, kept)
+        for attempt in range(_PASSES):
+            before = settled.copy()
+            for own in self._ties:
+                rows = own.broken(self._numbers(own, settled)).any(axis=1)
+                if rows.any():
+                    settled[rows] = self._meeting(own, settled[rows], kept, None if attempt else rng)
+            if not self._ties or np.array_equal(before, settled, equal_nan=True):
+                break
+        return settled
+
+    def _numbers(self, tied: Tie, coded: np.ndarray) -> np.ndarray:
+        return np.column_stack([coding.numbers(f, coded[:, self._columns[f.name]]) for f in tied.factors])
+
+    def _meeting(
+        self, tied: Tie, settled: np.ndarray, kept: np.ndarray | None, rng: np.random.Generator | None
+    ) -> np.ndarray:
+        """The points with these factors moved so as to meet their constraints. A level is not moved."""
+        columns = [self._columns[factor.name] for factor in tied.factors]
+        numbers, values = self._numbers(tied, settled), self._values(settled)
+        low, high = np.tile(tied.low, (len(numbers), 1)), np.tile(tied.high, (len(numbers), 1))
+        for own, factor in enumerate(tied.factors):
+            if factor.bounds:
+                low[:, own], high[:, own] = self._range(factor, values)
+        held = np.isnan(low) | ~self.numeric[columns] | (False if kept is None else kept[columns])
+        start = np.where(held, numbers, tied.drawn_anew(numbers, rng)) if rng else numbers
+        low, high = np.where(held, numbers, low), np.where(held, numbers, high)
+        met, moved = tied.met(start.clip(low, high), low, high), settled.copy()
+        for own, (factor, column) in enumerate(zip(tied.factors, columns, strict=True)):
+            if not factor.categorical:
+                moved[:, column] = np.where(held[:, own], settled[:, column], coding.encode(factor, met[:, own]))
+        return self._one_by_one(moved, spread=False, kept=kept)
+
+    def _values(self, coded: np.ndarray) -> dict[str, Value]:
+        """What expressions may name, at settled points."""
+        columns = (self._columns[name] for name in self._named)
+        named = {self.factors[k].name: coding.expression_value(self.factors[k], coded[:, k]) for k in columns}
+        return self._constants() | named
+
+    def _one_by_one(self, coded: np.ndarray, spread: bool, kept: np.ndarray | None) -> np.ndarray:
+        """Settle each factor after those that it depends on, without regard to the constraints."""
         settled = np.array(coded, float, order="F")
         values = self._constants()
         holds = {"": np.array(True)}  # by a condition's text, since many factors share theirs
@@ -254,12 +325,13 @@ class Space:
             if factor.when not in holds:
                 holds[factor.when] = self._conditions[factor.name].holds(values)
             position = self._columns[factor.name]
-            column = np.where(np.isnan(settled[:, position]), _middle(factor), settled[:, position])
+            column = np.where(np.isnan(settled[:, position]), coding.middle(factor), settled[:, position])
             if kept is None or not kept[position]:
-                column = self._inside_bounds(factor, column, values, spread) if factor.bounds else factor.snap(column)
+                moved = self._inside_bounds(factor, column, values, spread) if factor.bounds else factor.snap(column)
+                column = np.where(coding.is_log_zero(factor, column), column, moved)
             settled[:, position] = np.where(holds[factor.when] & self._has_bounds(factor, values), column, np.nan)
             if factor.name in self._named:
-                values[factor.name] = _value(factor, settled[:, position])
+                values[factor.name] = coding.expression_value(factor, settled[:, position])
         return np.ascontiguousarray(settled)
 
     def _has_bounds(self, factor: Factor, values: Mapping[str, Value]) -> np.ndarray:
@@ -280,8 +352,9 @@ class Space:
     ) -> np.ndarray:
         low, high = self._range(factor, values)
         if spread:
-            margin = 0.5 if factor.integer else 0.0  # so that the whole numbers at the ends have their fair part
-            start, end = factor.code(low - margin), factor.code(high + margin)
+            margin = spacing(factor) / 2 if factor.digits is None else 0.0  # so that the ends have their fair part
+            start = factor.code(np.maximum(low - margin, low / 2) if factor.log else low - margin)
+            end = factor.code(high + margin)
             moved = start + (end - start) * (column + 1) / 2
         else:
             moved = column
@@ -289,9 +362,11 @@ class Space:
 
     def _breaches(self, coded: np.ndarray) -> Iterator[tuple[DesignError, np.ndarray]]:
         """Each way in which a point may not be allowed, and the points at which it is so."""
-        values = self._constants()
-        for name in self._named:
-            values[name] = _value(self.factors[self._columns[name]], coded[:, self._columns[name]])
+        values = self._values(coded)
+        for own in self._ties:
+            broken = own.broken(self._numbers(own, coded)).T
+            for (position, constraint), points in zip(own.constraints.items(), broken, strict=True):
+                yield DesignError(f"it breaks the constraint {_quoted(constraint.text)}", constraint=position), points
         for rule, expression in enumerate(self._rules):
             error = DesignError(f"{_quoted(expression.text)} is forbidden", rule=rule)
             yield error, np.broadcast_to(expression.holds(values), len(coded))
@@ -307,13 +382,13 @@ class Space:
         coded = self.from_unit(unit)
         for name in self._bounds:
             coded[:, self._columns[name]] = 2 * unit[:, self._columns[name]] - 1
-        points = self._settle(coded, spread=True)
+        points = self._settle(coded, spread=True, rng=rng)
         return points[self.allowed(points)]
 
     @functools.cached_property
     def _filled_centre(self) -> np.ndarray:
         """One coded row, with values for the inactive factors too."""
-        middle = np.column_stack([_middle(factor) for factor in self.factors])
+        middle = np.column_stack([coding.middle(factor) for factor in self.factors])
         centre = self._settle(middle, spread=True)
         is_allowed = self.allowed(centre)[0]
         centre = np.where(np.isnan(centre), middle, centre)
@@ -343,30 +418,6 @@ class Space:
             if (allowed := self.allowed(moves)).any():
                 best = nearest(moves[allowed])
         return best
-
-
-def _middle(factor: Factor) -> np.ndarray:
-    """A coded column of one point."""
-    return np.full(1, (len(factor.levels) - 1) // 2 if factor.ordered else 0, float)
-
-
-def _value(factor: Factor, column: np.ndarray) -> Value:
-    """A coded column, as expressions see it."""
-    if factor.categorical:
-        return Choice(tuple(factor.levels), column, factor.name, factor.ordered)
-    return factor.numbers(column)
-
-
-def _own_value(factor: Factor, value: Any) -> Any:
-    """The factor's own level, or the number in the factor's type."""
-    if factor.categorical:
-        return factor.levels[factor.position(value)]
-    if not is_number(value) or is_truth(value) or not abs(value) <= 1e100:
-        raise DesignError(f"{factor.name} must be a finite number, got {value!r}")
-    if factor.integer and value != math.floor(value):
-        raise DesignError(f"{factor.name} must be a whole number, got {value!r}")
-    factor.code([value])
-    return int(value) if factor.integer else float(value)
 
 
 def _quoted(text: Any) -> str:

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from designs.factors import Factor, runnable
+from designs.factors import Factor, runnable, spacing, two_valued
 from designs.limits import Limits
 from designs.model import Model, block_columns
 
@@ -122,8 +122,9 @@ def _choices(factor: Factor, curved: bool) -> np.ndarray:
     if factor.categorical:
         return np.arange(len(factor.levels), dtype=float)
     grid = np.linspace(-1, 1, 3 if curved else 2)
-    if factor.integer and curved and factor.high - factor.low > 1:  # the middle must not round onto an end
-        grid[1] = factor.code([np.clip(factor.decode([0])[0], factor.low + 1, factor.high - 1)])[0]
+    if (factor.integer or factor.step) and curved and not two_valued(factor):  # the middle must not round onto an end
+        low, high = factor.inward(factor.low + spacing(factor), factor.high - spacing(factor))
+        grid[1] = factor.code([np.clip(factor.decode([0])[0], low, high)])[0]
     return np.unique(runnable([factor], grid[:, None]))
 
 
