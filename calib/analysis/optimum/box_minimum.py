@@ -21,6 +21,7 @@ from scipy.optimize import Bounds, minimize
 from calib.analysis.optimum.relaxation import relax
 from designs import Factor
 from designs.model import Model
+from designs.steps import Steps
 
 _TOLERANCE = 1e-7  # as a fraction of the largest coefficient
 _MOST_SECONDS = 30
@@ -88,7 +89,7 @@ class _Problem:
                 self.curve[own, own] += penalty * (1 - np.eye(size))
                 self.slope[own] += 2 * penalty * (size - 2)
         self.switch = np.repeat([factor.categorical for factor in model.factors], sizes)
-        self.whole = {own.start: f for f, own in zip(model.factors, self.own, strict=True) if f.integer and whole}
+        self.whole = {own.start: f for f, own in zip(model.factors, self.own, strict=True) if grid_of(f) and whole}
         self.continuous = ~self.switch
         self.continuous[list(self.whole)] = False
         # Without upward curvature a variable is best at an end, and a gradient cannot say at which.
@@ -213,9 +214,19 @@ def _change_and_gradient(step: np.ndarray, slope: np.ndarray, curve: np.ndarray)
     return float(step @ (slope + bend)), slope + 2 * bend
 
 
+def grid_of(factor: Factor) -> Steps | None:
+    """A factor's steps or whole numbers, if it has either. Steps that stop short of `high` are left to rounding."""
+    if factor.step and (steps := Steps(factor.low, factor.high, factor.step)).last == factor.high:
+        return steps
+    return Steps(factor.low, factor.high, 1) if factor.integer else None
+
+
 def _whole_neighbours(factor: Factor, coded: float) -> tuple[float, float]:
-    """The coded values of the two whole numbers around a coded value."""
+    """The coded values of the two whole numbers, or the two steps, around a coded value."""
+    steps = grid_of(factor)
+    assert steps
     value = factor.midpoint + factor.half_range * coded
-    below = min(max(math.floor(math.exp(value) if factor.log else value), factor.low), factor.high - 1)
-    low, high = factor.code([below, below + 1]).tolist()
-    return -1.0 if below == factor.low else low, 1.0 if below + 1 == factor.high else high
+    below = math.floor(((math.exp(value) if factor.log else value) - factor.low) / steps.size)
+    below = min(max(below, 0), steps.count - 1)
+    low, high = factor.code((factor.low + steps.size * np.array([below, below + 1])).tolist()).tolist()
+    return -1.0 if below == 0 else low, 1.0 if below + 1 == steps.count else high

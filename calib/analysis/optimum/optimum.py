@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
-from calib.analysis.optimum.box_minimum import box_minimum
+from calib.analysis.optimum.box_minimum import box_minimum, grid_of
 from calib.analysis.optimum.region_minimum import region_minimum
 from designs import Factor
 from designs.factors import runnable
@@ -48,7 +48,7 @@ def find_optimum(surface: Surface, region: Region, sign: float, journaled: bool 
     """
     model, coefficients = surface.model, sign * surface.terms
     points, proven, cut_short = [], True, False
-    passes = (False, True) if any(factor.integer for factor in model.factors) else (False,)
+    passes = (False, True) if any(map(grid_of, model.factors)) else (False,)
     for whole in passes:
         point = surface.data.coded[(sign * (surface.within_blocks if surface.strata else surface.y)).argmin()]
         solvable = model.degree <= 2 and not model.components
