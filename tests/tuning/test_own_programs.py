@@ -182,3 +182,11 @@ def test_a_template_never_replaces_a_file(tmp_path):
     with pytest.raises(InputError, match=r"solver\.py exists already"):
         init(tmp_path, False, "command")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_constraint_that_nothing_meets_is_refused_with_its_line(tmp_path):
+    text = "budget = 50\nconstraints = ['x >= 2']\n"
+    text += "[target]\ncommand = ['echo', '{x}']\n[factors]\nx = { low = 0, high = 1 }"
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(InputError, match=r"line 2: .*x >= 2"):
+        calib.load_study(tmp_path / "study.toml")

@@ -50,8 +50,11 @@ class SpaceError(InputError, DesignError):
         keys = [*within, *filter(None, (cause.factor, cause.key))]
         if cause.rule is not None and tuple(within) == ("factors",):
             keys = ["forbidden", cause.rule]
+        if cause.constraint is not None and tuple(within) in (("factors",), ("forbidden",)):
+            keys = ["constraints", cause.constraint]
         error = cls(*cause.args, keys=keys)
         error.factor, error.key, error.rule = cause.factor, cause.key, cause.rule
+        error.constraint = cause.constraint
         return error
 
 
@@ -362,7 +365,7 @@ class Study:
             except DesignError as error:
                 raise SpaceError.of(error, keys) from None
         unsaid = [warning for warning in space.warnings if not any(str(warning) in note for note in self.notes)]
-        return [f"In the study, {warning}." for warning in unsaid]
+        return [*(f"In the study, {warning}." for warning in unsaid), *space.notes]
 
     def _unused(self) -> list[str]:
         """Keys without effect that the first release accepted. Its studies must open, so they are only named."""
