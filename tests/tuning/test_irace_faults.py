@@ -22,11 +22,16 @@ def fault(name, **budget):
     return load_scenario(FAULTS / name / "scenario.txt", **budget)
 
 
-def recorded(name, folder):
-    """The result of a short tuning, and the arguments of each call from the instance on."""
+def recording(name, folder):
+    """A copy of the scenario with a small budget, whose runner writes down its arguments."""
     shutil.copytree(FAULTS / name, folder, dirs_exist_ok=True)
     (folder / "target-runner").write_text(RECORDER)
-    result = calib.calibrate(load_scenario(folder / "scenario.txt", budget=50), progress=False)
+    return load_scenario(folder / "scenario.txt", budget=50)
+
+
+def recorded(name, folder):
+    """The result of a short tuning, and the arguments of each call from the instance on."""
+    result = calib.calibrate(recording(name, folder), progress=False)
     return result, [call[4:] for call in calls(folder)]
 
 
@@ -75,6 +80,13 @@ def test_bounds_follow_the_time_whatever_the_scale_of_the_cost(tmp_path, cost, t
 def test_a_penalty_in_place_of_a_time_is_no_sign_of_another_cost(tmp_path, answer, is_apart):
     study = load_scenario(scenario(tmp_path, "capping = 1; boundMax = 8", runner=f"echo {answer}"))
     assert len(study.target.run({"x": 0.5}, 1, study.instances[0], 1).measures) == is_apart
+
+
+@pytest.mark.slow
+def test_a_bound_may_be_a_whole_number(tmp_path):
+    study = load_scenario(scenario(tmp_path, budget="maxExperiments = 50"))
+    calib.calibrate(replace(study, max_bound=500), tmp_path / "out", progress=False)
+    assert set(pd.read_csv(tmp_path / "out" / "runs.csv")["bound"]) == {500}
 
 
 def test_capping_is_off_by_default_without_elitism(tmp_path):
@@ -148,10 +160,10 @@ def test_a_bound_is_an_r_expression(tmp_path, bounds, expected):
     assert (factor.low, factor.high) == expected
 
 
-@pytest.mark.slow
 def test_quoted_levels(tmp_path):
-    _, made = recorded("quoted_levels", tmp_path)
-    assert {call[-1] for call in made} == {'on="true"', 'on="false"'}
+    study = recording("quoted_levels", tmp_path)
+    given = [arguments(study, {"x": 1, "on": level}, tmp_path)[-1] for level in study.factors[1].levels]
+    assert given == ['on="true"', 'on="false"']
 
 
 @pytest.mark.slow
@@ -161,11 +173,10 @@ def test_many_levels(tmp_path):
     assert {result.recommended["k"]} < {call[-1] for call in made} <= {str(k) for k in range(1, 61)}
 
 
-@pytest.mark.slow
 def test_tilde(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", home := str(tmp_path / "it's home"))
-    _, made = recorded("tilde", tmp_path)
-    assert made and all(call[1:5] == ["--best", f"{home}/{call[0]}.sol", "--table", f"{home}/t.dat"] for call in made)
+    expected = ["a", "--best", f"{home}/a.sol", "--table", f"{home}/t.dat", "--x", "1"]
+    assert arguments(recording("tilde", tmp_path), {"x": 1}, tmp_path) == expected
 
 
 def test_a_tilde_stays_where_a_shell_leaves_it(tmp_path, monkeypatch):

@@ -68,7 +68,7 @@ class Blocks:
         settings = self._settings
         if not (settings.capping or settings.max_bound):
             return calls
-        bound = np.full(len(calls), settings.max_bound or settings.timeout or np.nan)
+        bound = np.full(len(calls), settings.max_bound or settings.timeout or np.nan, dtype=float)
         if settings.capping and calls.kind not in _UNCAPPED:
             slack = _SLACK.get(calls.kind, _USUAL_SLACK)
             good = self.good_times()[calls.instance]
