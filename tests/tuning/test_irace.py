@@ -61,6 +61,23 @@ def space_of(study):
     return Space(study.factors, study.forbidden, study.fixed)
 
 
+def assert_same_calls(path, least, capped=False):
+    """Repeat the calls that irace has just made, of more than `least` configurations, which it left in tried.txt."""
+    theirs = calls(path.parent / "arena")
+
+    path.write_text(path.read_text("utf-8") + 'configurationsFile = "tried.txt"')
+    study = load_scenario(path)
+    points = [study.baseline, *study.initial]
+    assert not [note for note in study.notes if "tried.txt" in note and "baseline" not in note]  # the same conditions
+    assert len(points) > least
+    instances = {instance.data.id: instance for instance in [*study.instances, *study.test_instances]}
+    assert {call[2] for call in theirs} == set(instances) == {"1", "2", "3", "1t"}
+    for _, number, instance, seed, bound, *_ in theirs:
+        call = (points[int(number) - 1], int(number), instances[instance], int(seed))
+        assert study.target.run(*call, bound=float(bound) if capped else None).status == "ok"
+    assert calls(path.parent / "arena") == theirs
+
+
 @functools.cache
 def irace_home():
     if not shutil.which("Rscript"):
@@ -100,18 +117,7 @@ def test_the_runner_gets_what_irace_gives_it(tmp_path, irace, more):
     """
     done = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    theirs = calls(tmp_path / "arena")
-
-    path.write_text(path.read_text("utf-8") + 'configurationsFile = "tried.txt"')
-    study = load_scenario(path)
-    points = [study.baseline, *study.initial]
-    assert not [note for note in study.notes if "tried.txt" in note and "baseline" not in note]  # the same conditions
-    assert len(points) > 30
-    instances = {instance.data.id: instance for instance in [*study.instances, *study.test_instances]}
-    assert {call[2] for call in theirs} == set(instances) == {"1", "2", "3", "1t"}
-    for _, number, instance, seed, *_ in theirs:
-        assert study.target.run(points[int(number) - 1], int(number), instances[instance], int(seed)).status == "ok"
-    assert calls(tmp_path / "arena") == theirs
+    assert_same_calls(path, least=30)
 
 
 @pytest.mark.slow

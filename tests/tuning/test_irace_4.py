@@ -5,9 +5,9 @@ import shutil
 import subprocess
 
 import pytest
-from test_irace import LISTING, PARAMETERS, calls, scenario
+from test_irace import LISTING, PARAMETERS, assert_same_calls, scenario
 
-from calib.tuning.study.irace import load_scenario, options
+from calib.tuning.study.irace import options
 
 pytestmark = pytest.mark.slow
 
@@ -69,16 +69,4 @@ def test_the_runner_gets_what_irace_gives_it(tmp_path, run_r, more):
         write.table(tried, "tried.txt", row.names = FALSE)
     """
     run_r(script, tmp_path)
-    theirs = calls(tmp_path / "arena")
-
-    path.write_text(path.read_text("utf-8") + 'configurationsFile = "tried.txt"')
-    study = load_scenario(path)
-    points = [study.baseline, *study.initial]
-    assert not [note for note in study.notes if "tried.txt" in note and "baseline" not in note]  # the same conditions
-    assert len(points) > 20
-    instances = {instance.data.id: instance for instance in [*study.instances, *study.test_instances]}
-    assert {call[2] for call in theirs} == set(instances) == {"1", "2", "3", "1t"}
-    for _, number, instance, seed, bound, *_ in theirs:
-        call = (points[int(number) - 1], int(number), instances[instance], int(seed))
-        assert study.target.run(*call, bound=float(bound) if more else None).status == "ok"
-    assert calls(tmp_path / "arena") == theirs
+    assert_same_calls(path, least=20, capped=bool(more))
