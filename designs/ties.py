@@ -218,9 +218,8 @@ class Tie:
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         optional = np.array([bool(factor.when or factor.bounds) for factor in self.factors])
-        low, high = (
-            np.where(optional, end(own, 0), own) for end, own in ((np.minimum, self.low), (np.maximum, self.high))
-        )
+        low = np.where(optional, self.low.clip(max=0), self.low)
+        high = np.where(optional, self.high.clip(min=0), self.high)
         rows = np.flatnonzero(self._weights[:count, ~optional].any(axis=1))
         if not len(rows):
             return True

@@ -102,7 +102,10 @@ def _read_json(path: Path, text: str, decode: Callable[[dict[str, Any]], Any], n
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise InputError(f'{path}: this is not a file of ConfigSpace, which would list its "hyperparameters"')
     if stepped := [item.get("name") for item in items if item.get("q") is not None]:
-        notes.append(f"The step q of {some(stepped)} in {path.name} is not used: ConfigSpace has dropped it.")
+        notes.append(
+            f"The step q of {some(stepped)} in {path.name} is not used: ConfigSpace has dropped it. "
+            "To have steps, write the factors in the study, with `step`."
+        )
     # Each parameter is first tried alone, since ConfigSpace's errors seldom say which it was.
     parts = [(f"the parameter {item.get('name', k)!r}", {"hyperparameters": [item]}) for k, item in enumerate(items, 1)]
     for what, part in [*parts, ("it", document)]:
