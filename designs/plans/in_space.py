@@ -24,15 +24,15 @@ def design_in(space: Space, options: Mapping[str, Any], seed: int) -> tuple[list
         replace(factor, name=columns[factor.name], levels=[str(k) for k in range(len(factor.levels))])
         for factor in space.factors
     ]
-    _check_constraints(space)
-    constraints = [_written(constraint, columns) for constraint in space.linear if constraint.weights]
+    check_constraints(space)
+    constraints = [_written(constraint, columns, space.fixed) for constraint in space.linear if constraint.weights]
     plan = design(stand_ins, **options, constraints=constraints, seed=seed, shuffle=False)
     rows = plan.table[list(columns.values())].set_axis(list(columns), axis=1).to_dict("records")
     points = [{f.name: f.levels[int(row[f.name])] if f.levels else row[f.name] for f in space.factors} for row in rows]
     return points, plan
 
 
-def _check_constraints(space: Space) -> None:
+def check_constraints(space: Space) -> None:
     """Refuse those under which a polynomial in all the factors cannot be planned for."""
     for position, constraint in enumerate(space.linear):
         levelled = [factor.name for factor in space.factors if factor.levels and factor.name in constraint.weights]
@@ -44,8 +44,11 @@ def _check_constraints(space: Space) -> None:
             raise DesignError(f"{cause}; set budget, or give --budget", constraint=position)
 
 
-def _written(constraint: Constraint, columns: Mapping[str, str]) -> str:
-    """The constraint in the plan's columns, with numbers in place of fixed values."""
+def _written(constraint: Constraint, columns: Mapping[str, str], fixed: Mapping[str, Any]) -> str:
+    """The constraint in the plan's columns, with numbers in place of fixed values; if possible, in the user's words."""
+    replaced = [*fixed, *(name for name, column in columns.items() if column != name)]
+    if not any(name in constraint.text for name in replaced):
+        return constraint.text
     terms = (f"{'' if weight == 1 else f'{weight!r}*'}`{columns[name]}`" for name, weight in constraint.weights.items())
     total = " + ".join(terms)
     if math.isinf(constraint.high):
