@@ -13,36 +13,48 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from calib.errors import InputError, JobError
+from calib.errors import InputError
 from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
 from calib.tuning.runs.campaign import Campaign, TargetCall, Ticket
-from calib.tuning.runs.measures import outcome_of_measures
+from calib.tuning.runs.ledger import LEDGER, Ledger
+from calib.tuning.runs.measures import SECONDS, outcome_of_measures
+from calib.tuning.runs.records import point_text
 from calib.tuning.runs.target import LARGEST_COST, Outcome
 from calib.tuning.session import Session
+from calib.tuning.study.settings import Budget, Settings
 from calib.tuning.study.study import Study
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from solver.algorithms.genetic import RANGES
 
+_LOCK_WAIT = 60.0  # seconds; enough for a queue of other tuners, one of which plans a stage or writes the report
 _HGA_PARAMETERS = {*RANGES, *(factor.name for factor in (*PAPER_FACTORS, *OPTION_FACTORS))}
 
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """One run that a `Tuner` asks for.
+    """One run that a `Tuner` asks for. Two calls are equal if they have the same id.
 
     Attributes:
         params: A value for each active factor, and the study's fixed values.
         instance: The instance's path or label; None if the study has no instances.
         seed: For the run's random numbers, from 1 to 2^31 - 1.
         bound: With capping, the cost at which the run may be stopped; otherwise None.
+        id: Text that names the call within its study, by which any process can tell it.
     """
 
     params: dict[str, Any]
     instance: Any
     seed: int
     bound: float | None = None
+    id: str = ""
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Call) and bool(self.id) and self.id == other.id)
+
+    def __hash__(self) -> int:
+        return hash(self.id) if self.id else object.__hash__(self)
 
 
 class Tuner:
@@ -50,8 +62,8 @@ class Tuner:
 
     Args:
         study: What to tune. It needs no target.
-        out: A folder in which to keep the runs. A new tuner on the same folder goes on from them, and asks again
-            for the calls that were not told.
+        out: A folder in which to keep the runs. A new tuner on the same folder goes on from them, and can be told the
+            calls that another has asked for. Several tuners may use one folder at a time.
 
     Raises:
         InputError: If the study cannot be run, or the folder belongs to another.
@@ -61,16 +73,15 @@ class Tuner:
         if study.target == "hga" and not {factor.name for factor in study.factors} <= _HGA_PARAMETERS:
             study = replace(study, target=None)  # "hga" is only the default
         self._fixed, self._out = dict(study.fixed), None if out is None else Path(out)
-        prepared = prepare(study)
+        self._prepared = prepare(study)
         self._threads = ThreadpoolController()
-        with contextlib.nullcontext() if self._out is None else folder.locked(self._out):
-            self._session = session = Session.begin(prepared, self._out)
-            self._journal_size = self._size_of_journal()
-        self._campaign = Campaign(session.history, session.search, session.rules, describe=self._describe)
-        self._asked: dict[Call, tuple[Ticket, float]] = {}
+        with self._lock():
+            self._load()
+        self._inherited = dict.fromkeys(self._ledger.open)  # the calls to hand out again, in order
+        self._asked_here: set[str] = set()
 
     def __repr__(self) -> str:
-        return f"<Tuner: {self._campaign.calls_made:,} calls told, {len(self._asked):,} open>"
+        return f"<Tuner: {self._campaign.calls_made:,} calls told, {len(self._ledger.open):,} open>"
 
     @property
     def finished(self) -> bool:
@@ -80,11 +91,13 @@ class Tuner:
                 self._campaign.close()
         return finished
 
-    def ask(self, count: int = 1) -> list[Call]:
+    def ask(self, count: int = 1, *, only_new: bool = False) -> list[Call]:
         """Get the next calls.
 
         Args:
             count: How many you could make at a time.
+            only_new: Whether to leave out the calls that were open when this tuner was made. By default they come
+                first, since their process may have crashed. Set it while they still run elsewhere.
 
         Returns:
             At most so many. There are fewer, or none, when the study has ended, and while the next ones depend on
@@ -95,17 +108,19 @@ class Tuner:
         """
         if not isinstance(count, numbers.Integral) or count < 1:
             raise InputError(f"ask for at least 1 call, not {count!r}")
-        calls: list[Call] = []
-        self._campaign.workers = len(self._asked) + count
         with self._working():
-            while len(calls) < count and (ticket := self._campaign.ask()):
-                calls.append(self._call(ticket.requests[0]))
-                self._asked[calls[-1]] = ticket, time.perf_counter()
+            tickets = [] if only_new else self._open_again(count)
+            self._campaign.workers = len(self._ledger.open) - len(tickets) + count
+            while len(tickets) < count and (ticket := self._campaign.ask()):
+                tickets.append(ticket)
+            self._ledger.hand_out(tickets)
+        calls = [self._call(ticket.requests[0], self._ledger.id_of(ticket)) for ticket in tickets]
+        self._asked_here.update(call.id for call in calls)
         return calls
 
     def tell(
         self,
-        call: Call,
+        call: Call | Mapping[str, Any] | str,
         cost: float | Mapping[str, float] | None,
         *,
         seconds: float | None = None,
@@ -114,19 +129,19 @@ class Tuner:
         """Enter how a call ended. Calls may be told in any order.
 
         Args:
-            call: As `ask` gave it.
+            call: As `ask` gave it, a copy of that, its fields as a mapping, or its `id`. With a folder, it may come
+                from another process.
             cost: What the run gave: a number, or a mapping of named measures. None, or a number that is not finite,
                 says that it failed.
             seconds: How long it took, for `time_budget` and `max_seconds`. The default is the time since it was asked
-                for or, with capping, its cost.
+                for or, with capping, its cost. If the study limits or optimises time, a call that another tuner asked
+                for has no such default, since it may have waited in a queue.
             timed_out: Whether you stopped it: at its `bound` if it has one, and otherwise at the study's `timeout`.
 
         Raises:
-            InputError: If the call is not open, or the cost is no number.
+            InputError: If the call is unknown or was told already, the cost is no number, or `seconds` is needed.
             JobError: If the first calls have all failed. They are then asked for again.
         """
-        if call not in self._asked:
-            raise InputError("this call is not open: it was told already, or comes from another tuner")
         if isinstance(cost, str | bytes) or not (
             cost is None or isinstance(cost, Mapping) or hasattr(cost, "__float__")
         ):
@@ -135,19 +150,15 @@ class Tuner:
             )
         if seconds is not None and not 0 <= seconds < math.inf:
             raise InputError(f"seconds must be 0 or more and finite, got {seconds!r}")
-        ticket, asked_at = self._asked[call]
-        elapsed = round(time.perf_counter() - asked_at, 6)
-        outcome = _outcome(call, cost, timed_out, elapsed if seconds is None else float(seconds))
-        if (
-            seconds is None
-            and call.bound is not None
-            and not isinstance(cost, Mapping)
-            and outcome.status in ("ok", "capped")
-        ):
-            outcome = outcome._replace(seconds=min(call.bound, outcome.cost) if outcome.status == "ok" else call.bound)
         with self._in_folder():
-            del self._asked[call]
-            self._campaign.tell(ticket, [outcome])
+            call_id = self._open_id(call)
+            ticket, asked_at = self._ledger.open[call_id]
+            bound = ticket.requests[0].bound
+            outcome = _outcome(bound, cost, timed_out, math.nan if seconds is None else float(seconds))
+            if math.isnan(outcome.seconds):
+                outcome = outcome._replace(seconds=self._default_seconds(call_id, outcome, bound, asked_at))
+            self._ledger.tell(call_id, outcome)
+        self._asked_here.discard(call_id)
 
     def result(self) -> Calibration:
         """Judge the runs so far and, with a folder, write the report there.
@@ -167,11 +178,58 @@ class Tuner:
                 write_run(result.findings, self._out)
         return result
 
-    def _call(self, request: TargetCall) -> Call:
-        return Call(self._fixed | request.point, request.instance.data, request.seed, request.bound)
+    def _open_again(self, count: int) -> list[Ticket]:
+        """Some of the calls that were open when this tuner was made. Each is handed out once."""
+        ids = [call_id for call_id in self._inherited if call_id in self._ledger.open]
+        self._inherited = dict.fromkeys(ids[count:])
+        return [self._ledger.open[call_id].ticket for call_id in ids[:count]]
+
+    def _open_id(self, call: Any) -> str:
+        if isinstance(call, Call):
+            call_id = call.id or self._id_by_content(call)
+        else:
+            call_id = call.get("id") if isinstance(call, Mapping) else call
+        if not isinstance(call_id, str):
+            raise InputError(f"tell takes a call, or its id, which is text; got {call!r:.80}")
+        call_id = call_id.strip()
+        if call_id in self._ledger.open:
+            return call_id
+        if self._ledger.has_ended(call_id):
+            raise InputError(f"the call {call_id!r} is not open: it was told already, and its first outcome is kept")
+        where = "this tuner, which has no folder (out) to share calls in" if self._out is None else self._out
+        raise InputError(
+            f"the call {call_id!r:.80} is not open: its id is unknown to {where}. Check that it was asked for there, "
+            "with the same study. A failure that was taken for an outage must be asked for again"
+        )
+
+    def _id_by_content(self, call: Call) -> str:
+        """For a copy that was made without the id."""
+
+        def content(own: Call) -> tuple[str, str, int]:
+            return point_text(own.params), str(own.instance), own.seed
+
+        for call_id, (ticket, _) in self._ledger.open.items():
+            if ticket.requests[0].seed == call.seed and content(self._call(ticket.requests[0])) == content(call):
+                return call_id
+        raise InputError("this call is not open: it has no id, and no open call has its params, instance and seed")
+
+    def _default_seconds(self, call_id: str, outcome: Outcome, bound: float | None, asked_at: float) -> float:
+        if bound is not None and outcome.status == "capped":
+            return bound
+        if bound is not None and not math.isnan(outcome.cost):
+            return min(bound, outcome.cost)
+        if outcome.status == "ok" and call_id not in self._asked_here and _uses_seconds(self._session.settings):
+            raise InputError(
+                f"give seconds for the call {call_id!r}: the study limits or optimises time, and the time since "
+                "another tuner asked for the call may include a wait in a queue"
+            )
+        return round(max(0.0, time.time() - asked_at), 6)
+
+    def _call(self, request: TargetCall, call_id: str = "") -> Call:
+        return Call(self._fixed | request.point, request.instance.data, request.seed, request.bound, call_id)
 
     def _describe(self, request: TargetCall) -> str:
-        return repr(self._call(request))
+        return repr(self._call(request)).replace(", id=''", "")
 
     @contextlib.contextmanager
     def _working(self) -> Iterator[None]:
@@ -180,26 +238,44 @@ class Tuner:
 
     @contextlib.contextmanager
     def _in_folder(self) -> Iterator[None]:
-        """The lock is held only for a moment, so a tuner needs no closing. It notices another writer instead."""
-        if self._out is None:
-            yield
-            return
-        with folder.locked(self._out):
-            if self._size_of_journal() != self._journal_size:
-                raise JobError(f"another calib has added runs to {self._out}; make a new Tuner to go on from them")
+        """The lock is held only for a moment, so a tuner needs no closing. It reads what others wrote meanwhile."""
+        with self._lock():
+            if self._sizes() != self._sizes_seen:
+                self._load()
             try:
                 yield
             finally:
-                self._journal_size = self._size_of_journal()
+                self._ledger.save()
+                self._sizes_seen = self._sizes()
 
-    def _size_of_journal(self) -> int:
-        path = self._session.history.journal.path
-        return path.stat().st_size if path and path.exists() else 0
+    def _lock(self) -> contextlib.AbstractContextManager[None]:
+        return contextlib.nullcontext() if self._out is None else folder.locked(self._out, wait=_LOCK_WAIT)
+
+    def _load(self) -> None:
+        self._session = session = Session.begin(self._prepared, self._out)
+        self._campaign = Campaign(session.history, session.search, session.rules, describe=self._describe)
+        self._campaign.watch.keeps_probes = True
+        with self._threads.limit(limits=1):
+            self._ledger = Ledger(self._campaign, session.identity, self._out)
+        self._sizes_seen = self._sizes()
+
+    def _sizes(self) -> list[int]:
+        """Of the files that tuners append to."""
+        paths = [] if self._out is None else [self._out / folder.JOURNAL, self._out / LEDGER]
+        return [path.stat().st_size if path.exists() else 0 for path in paths]
 
 
-def _outcome(call: Call, cost: Any, timed_out: bool, seconds: float) -> Outcome:
+def _uses_seconds(settings: Settings) -> bool:
+    """Whether the seconds of a call decide anything."""
+    wanted = settings.wanted_measures
+    budgeted = isinstance(settings.method, Budget) and settings.method.seconds is not None
+    limited = settings.effort == SECONDS and settings.effort_limit is not None
+    return budgeted or limited or SECONDS in (wanted.first_objective, *wanted.others)
+
+
+def _outcome(bound: float | None, cost: Any, timed_out: bool, seconds: float) -> Outcome:
     if timed_out:
-        return Outcome("timeout" if call.bound is None else "capped", math.nan, seconds, detail="the caller stopped it")
+        return Outcome("timeout" if bound is None else "capped", math.nan, seconds, detail="the caller stopped it")
     if cost is None:
         return Outcome("error", math.nan, seconds, detail="the caller told no cost")
     if isinstance(cost, Mapping):

@@ -18,6 +18,7 @@ def test_a_file_system_without_flock_gets_a_soft_lock(tmp_path, monkeypatch, cau
         raise OSError(cause, os.strerror(cause))
 
     monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr("calib.tuning.tuner._LOCK_WAIT", 0)
     study = calib.Study(XY, None, budget=50)
     with folder.locked(tmp_path), pytest.raises(calib.InputError, match=r"in use by another calib.*delete .*soft-lock"):
         calib.Tuner(study, tmp_path)

@@ -36,7 +36,7 @@ def run_page(
             for name, plot in run_plots(findings).items()
         }
     parts = [*run_parts.answer(findings), Warnings(verdict.warnings), *run_parts.decisions(findings)]
-    parts += [*run_parts.confirmation(findings), *drawn.get("confirmation", ())]
+    parts += [*run_parts.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
     parts += [*run_parts.ablation(findings), *run_parts.importance(findings)]
     if "convergence" in drawn:
         parts += [Heading("How the search went"), *drawn["convergence"]]

@@ -67,6 +67,7 @@ class Campaign:
 
     Attributes:
         workers: How many calls are made at a time. It sizes batches, and the stages of an asynchronous search.
+        watch: It journals the outcomes, and notices an outage.
     """
 
     def __init__(
@@ -80,7 +81,7 @@ class Campaign:
         self.history, self.search, self.rules = history, search, rules
         self.workers = 1
         self._batch_size = batch_size
-        self._watch = Watch(history, lambda *call: describe(self._request(*call)), rules.first_settings)
+        self.watch = Watch(history, lambda *call: describe(self._request(*call)), rules.first_settings)
         self._waiting: deque[tuple[Runs, np.ndarray]] = deque()
         self._stages_queued = 0
         self._out: set[Ticket] = set()
@@ -91,11 +92,11 @@ class Campaign:
     @property
     def finished(self) -> bool:
         """Whether every call has been told, and there is none left to ask for."""
-        return not self._out and not self._watch.suspicious and not self._has_calls()
+        return not self._out and not self.watch.suspicious and not self._has_calls()
 
     def ask(self) -> Ticket | None:
         """The next calls; None at the end, and while the next ones depend on outcomes that are not told yet."""
-        if self._watch.suspicious:
+        if self.watch.suspicious:
             if any(ticket.runs.calls.kind == PROBE for ticket in self._out):
                 return None
             if probe := self._probe():
@@ -110,21 +111,35 @@ class Campaign:
         """Enter how a ticket's calls ended. A target that is broken raises a JobError."""
         self._out.remove(ticket)
         self._calls_out -= len(ticket.indices)
-        for index, request, outcome in zip(ticket.indices, ticket.requests, outcomes, strict=True):
-            outcome = within_bound(self.rules.measures.applied(outcome), request.bound, self.history.stages)
-            ticket.runs.store(index, outcome)
+        for index, outcome in zip(ticket.indices, outcomes, strict=True):
+            self.store(ticket.runs, index, outcome)
             self._seconds += outcome.seconds
         self.calls_made += len(outcomes)
         try:
-            self._watch.see(ticket.runs, ticket.indices, ticket.stamp)
+            self.watch.see(ticket.runs, ticket.indices, ticket.stamp)
         except JobError:
             self._recount()
             raise
 
+    def store(self, runs: Runs, index: int, outcome: Outcome) -> None:
+        """Put an outcome into its stage as the study reads it, without journalling it."""
+        outcome = self.rules.measures.applied(outcome)
+        runs.store(index, within_bound(outcome, _bound(runs.calls, index), self.history.stages))
+
+    def resume(self, calls: Sequence[tuple[Runs, int, int]]) -> list[Ticket]:
+        """Take over the calls that another process handed out, each given by its stage, index and stamp."""
+        self._recount()
+        tickets = [self._hand_out(runs, [index], stamp) for runs, index, stamp in calls]
+        begun = {ticket.runs for ticket in tickets}
+        self._stages_queued = max((k for k, runs in enumerate(self.history.stages, 1) if runs in begun), default=0)
+        for runs in self.history.stages[: self._stages_queued]:
+            self._queue(runs)
+        return tickets
+
     def close(self) -> None:
         """Journal what a finished study still holds back."""
         try:
-            self._watch.close()
+            self.watch.close()
         except JobError:
             self._recount()
             raise
@@ -132,7 +147,7 @@ class Campaign:
     def _probe(self) -> Calls | None:
         promised = self._calls_out + sum(len(indices) for _, indices in self._waiting)
         try:
-            return self._watch.probe(affordable=self.calls_made + promised < self.rules.most_calls)
+            return self.watch.probe(affordable=self.calls_made + promised < self.rules.most_calls)
         except JobError:
             self._recount()
             raise
@@ -190,8 +205,9 @@ class Campaign:
         order = np.lexsort((rng.random(len(batches)), [calls.replicate[batch[0]] for batch in batches]))
         self._waiting.extend((runs, batches[place]) for place in order)
 
-    def _hand_out(self, runs: Runs, indices: list[int]) -> Ticket:
-        ticket = Ticket(runs, indices, [self._request(runs, index) for index in indices], self._watch.failures)
+    def _hand_out(self, runs: Runs, indices: list[int], stamp: int | None = None) -> Ticket:
+        requests = [self._request(runs, index) for index in indices]
+        ticket = Ticket(runs, indices, requests, self.watch.failures if stamp is None else stamp)
         self._out.add(ticket)
         self._calls_out += len(indices)
         return ticket
@@ -199,11 +215,14 @@ class Campaign:
     def _request(self, runs: Runs, index: int) -> TargetCall:
         calls = runs.calls
         point = calls.point[index]
-        unbounded = calls.bound is None or math.isnan(calls.bound[index])
         return TargetCall(
             point=calls.points[point],
             point_id=int(self.history.places(runs)[point]) + 1,
             instance=calls.instances[calls.instance[index]],
             seed=int(calls.seed[index]),
-            bound=None if unbounded else float(calls.bound[index]),  # type: ignore[index]
+            bound=_bound(calls, index),
         )
+
+
+def _bound(calls: Calls, index: int) -> float | None:
+    return None if calls.bound is None or math.isnan(calls.bound[index]) else float(calls.bound[index])

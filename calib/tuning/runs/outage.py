@@ -7,7 +7,7 @@ those caused by the signal that ends calib, are never kept, and resuming makes t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,11 +33,21 @@ class _Held(NamedTuple):
     number: int  # of the failures before it
 
 
+class WatchState(NamedTuple):
+    """What another process needs, beside the held failures themselves, to go on watching."""
+
+    failures: int
+    held: int  # so many of the latest failures are not journalled yet
+    streak: int
+    failed_probes: int
+
+
 class Watch:
     """Journals outcomes, and stops a study whose target does not work.
 
     Attributes:
-        failures: How many calls have failed since this object was made. A call is stamped with it when it starts.
+        failures: How many calls have failed since the watch began. A call is stamped with it when it starts.
+        keeps_probes: Whether a probe's plan is journalled when it is handed out, so that it cannot be forgotten.
     """
 
     def __init__(self, history: History, describe: Describe, first_settings: int) -> None:
@@ -49,6 +59,23 @@ class Watch:
         self._successes = sum(int((runs.made & ~runs.failed).sum()) for runs in history.everything)
         self._earlier_failures = sum(int(runs.failed.sum()) for runs in history.everything)
         self.failures = 0
+        self.keeps_probes = False
+
+    @property
+    def state(self) -> WatchState:
+        """As it stands now."""
+        held = self.failures - self._held[0].number if self._held else 0
+        return WatchState(self.failures, held, self._streak, self._failed_probes)
+
+    def restore(self, state: WatchState, held: Iterable[tuple[Runs, int, int]]) -> None:
+        """Go on from another process. Each held failure is stored already, and has its stage, index and number."""
+        self._held = sorted((_Held(*own) for own in held), key=lambda own: own.number)
+        self.failures = state.failures
+        if self._held:
+            self._streak, self._failed_probes = state.streak, state.failed_probes
+        stages = self._history.everything
+        self._successes = sum(int((runs.made & ~runs.failed).sum()) for runs in stages)
+        self._earlier_failures = sum(int(runs.failed.sum()) for runs in stages) - self.failures
 
     def see(self, runs: Runs, indices: list[int], stamp: int) -> None:
         """Take note of outcomes that have just been stored."""
@@ -143,7 +170,7 @@ class Watch:
         for runs, index, _ in self._held:
             runs.status[index], runs.seconds[index] = PENDING, np.nan
             del runs.details[index]
-            if runs.calls.kind == PROBE:
+            if runs.calls.kind == PROBE and not self.keeps_probes:
                 self._history.drop_probe(runs)
         self._earlier_failures -= len(self._held)
         self._held, self._streak, self._failed_probes = [], 0, 0
