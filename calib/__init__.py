@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from calib.tuning.study.study import Family, Study
     from calib.tuning.study.study_file import load_study
     from calib.tuning.tuner import Call, Tuner
+    from calib.tuning.validation.result import Validation
+    from calib.tuning.validation.validating import validate
     from designs import Factor, design
 
 __all__ = [
@@ -41,6 +43,7 @@ __all__ = [
     "Schedule",
     "Study",
     "Tuner",
+    "Validation",
     "augment",
     "calibrate",
     "compare",
@@ -51,6 +54,7 @@ __all__ = [
     "read_bom",
     "read_plan",
     "read_run",
+    "validate",
     "write_report",
 ]
 
@@ -71,6 +75,8 @@ _HOMES = {
     "calib.tuning.study.study_file": ("load_study",),
     "calib.tuning.result": ("Calibration",),
     "calib.tuning.tuner": ("Call", "Tuner"),
+    "calib.tuning.validation.result": ("Validation",),
+    "calib.tuning.validation.validating": ("validate",),
     "designs": ("Factor", "design"),
 }
 

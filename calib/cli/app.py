@@ -14,7 +14,7 @@ from typing import Annotated, Any
 
 import typer
 
-from calib.cli import compare, design, fit, init, paper, plan, run
+from calib.cli import compare, design, fit, init, paper, plan, run, validate
 from calib.cli.shared import note
 from calib.errors import CalibError, CalibWarning, InputError
 
@@ -35,7 +35,7 @@ def _run_with_painter(**options: Any) -> None:
         run.run(**options)
 
 
-_TUNING = (_run_with_painter, run.report, init.init)
+_TUNING = (_run_with_painter, run.report, validate.validate, init.init)
 _ANALYSIS = (design.design, fit.fit, compare.compare)
 for _command in (*_TUNING, *_ANALYSIS, plan.generate, plan.solve, plan.evaluate, paper.paper):
     app.command()(_command)

@@ -16,6 +16,7 @@ from calib.rendering.page import as_html
 from calib.rendering.spelling import span
 from calib.tuning.report import parts as run_parts
 from calib.tuning.report.plots import run_plots
+from calib.tuning.report.validation import validation_section
 from calib.tuning.runs.folder import MANIFEST
 from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.findings import Findings
@@ -35,7 +36,9 @@ def run_page(
             name: [picture(plot.draw(findings), name, plot.caption, out / "figures")]
             for name, plot in run_plots(findings).items()
         }
-    parts = [*run_parts.answer(findings), Warnings(verdict.warnings), *run_parts.decisions(findings)]
+    journal = verdict.evidence.history.journal.path
+    parts = [*run_parts.answer(findings), Warnings(verdict.warnings)]
+    parts += [*validation_section(journal and journal.parent, verdict.recommended), *run_parts.decisions(findings)]
     parts += [*run_parts.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
     parts += [*run_parts.ablation(findings), *run_parts.importance(findings)]
     if "convergence" in drawn:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from calib.errors import InputError
+from calib.errors import InputError, warn
 from calib.tuning.runs.campaign import Campaign, CampaignLimits, Search, TargetCall
 from calib.tuning.runs.cluster import cluster_workers
 from calib.tuning.runs.history import History
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.progress import Progress
 from calib.tuning.runs.records import Calls, Runs
-from calib.tuning.runs.target import Point, Target
+from calib.tuning.runs.target import TEXT_AFTER_THE_COST, Outcome, Point, Target
 from calib.tuning.runs.workers import Task, Workers, job_count, local_workers
 
 MAX_CALLS = 20_000_000
+FIRST_READING = "first reading"  # the journal's record of how the first cost was read from a command's output
 
 
 def check_size(total: int | None) -> None:
@@ -54,6 +55,7 @@ class Runner:
     def __init__(self, target: Target, journal: Journal, workers: Workers, progress: Progress) -> None:
         self._target, self._journal, self._workers, self._progress = target, journal, workers, progress
         self._prepared = False
+        self._reading_shown = any(journal.records(FIRST_READING))
 
     def run(self, calls: Calls) -> Runs:
         """Make one stage of calls that no search chooses."""
@@ -80,10 +82,22 @@ class Runner:
                 ticket, outcomes = workers.next_finished()
                 running -= 1
                 campaign.tell(ticket, outcomes)
+                self._show_reading(outcomes)
                 self._progress.advance(len(outcomes))
             else:
                 break
         campaign.close()
+
+    def _show_reading(self, outcomes: Sequence[Outcome]) -> None:
+        """Say once how a cost was read, and keep that for the result's warnings."""
+        text = next((own.detail for own in outcomes if own.status == "ok" and own.detail), "")
+        if self._reading_shown or not text:
+            return
+        self._reading_shown = True
+        self._progress.say(text)
+        self._journal.append(FIRST_READING, {"text": text})
+        if self._journal.path is None and not self._progress.shown and TEXT_AFTER_THE_COST in text:
+            warn(text)
 
     def _prepare(self) -> None:
         if not self._prepared:

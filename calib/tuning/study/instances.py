@@ -151,6 +151,15 @@ def _for_testing(study: Study, tuning: list[Instance]) -> list[Instance]:
     return tests
 
 
+def new_instances(study: Study, entries: Sequence[Any]) -> list[Instance]:
+    """Instances that the study does not list: labels if it tunes on labels alone, else files from the working folder."""
+    if not study.instance_labels or study.instances:
+        return _found(replace(study, folder=Path()), entries)
+    if all(isinstance(label, int) for label in study.instance_labels):  # a command line gives numbers as text
+        entries = [int(own) if isinstance(own, str) and re.fullmatch(r"-?\d+", own) else own for own in entries]
+    return _found(study, entries, as_labels=True)
+
+
 def overlap_notes(tuning: Sequence[Instance], held_out: Sequence[Instance]) -> list[str]:
     """A warning if test instances have the label or the contents of some that are tuned on."""
     known = {instance.fingerprint or repr(instance.data) for instance in tuning}

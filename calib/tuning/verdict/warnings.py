@@ -10,8 +10,10 @@ from calib.errors import some
 from calib.tuning.evidence.comparison import INSTANCES_AS_UNITS
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.records import mean_by, quantile_by
-from calib.tuning.runs.target import CAPPED, TIMEOUT, Point
+from calib.tuning.runs.runner import FIRST_READING
+from calib.tuning.runs.target import CAPPED, TEXT_AFTER_THE_COST, TIMEOUT, Point
 from calib.tuning.study.settings import Budget
 from calib.tuning.surrogate.surface import StudySurface
 from calib.tuning.surrogate.surrogate import Surrogate
@@ -34,6 +36,12 @@ def penalties(evidence: Evidence) -> list[str]:
         f"{count:,} runs reached max_bound. Each counts as {settings.bound_penalty * settings.max_bound:g} "
         f"(bound_penalty = {settings.bound_penalty:g}), so the means are penalised ones, and not measured times."
     ]
+
+
+def doubtful_reading(evidence: Evidence) -> list[str]:
+    """Whether a command's cost was taken from a line that goes on, and so may be some other number."""
+    journal = Journal(evidence.history.journal.path)  # opened anew, to see what this process has added
+    return [own["text"] for own in journal.records(FIRST_READING) if TEXT_AFTER_THE_COST in own["text"]][:1]
 
 
 def determinism(evidence: Evidence, surface: StudySurface | None) -> list[str]:
@@ -103,6 +111,13 @@ def few_instances(evidence: Evidence, confirmation: Confirmation | None) -> list
     """Whether the gain can speak for instances that it was not measured on."""
     if not confirmation or not evidence.settings.instances[0].name:
         return []
+    held_out, first = len(evidence.settings.held_out), len(evidence.settings.instances)
+    if confirmation.instances + (evidence.dead_instances >= first).sum() < held_out:
+        return [
+            f"The confirmation ran only {confirmation.instances} of the {held_out} test instances, so the gain rests on "
+            f"those alone. To run the recommendation and the {evidence.settings.reference_name} on all {held_out}, "
+            "outside the budget, give this command the study's folder: calib validate DIR"
+        ]
     if confirmation.held_out and confirmation.instances >= INSTANCES_AS_UNITS:
         return []
     if not confirmation.held_out:

@@ -1,0 +1,159 @@
+"""What the screen and the page say of a validation. It reads the contents of validation.json, and nothing else."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from calib.io.output import write_text
+from calib.rendering.document import Heading, Part, ReportTable, Warnings
+from calib.rendering.page import as_fragment
+from calib.rendering.spelling import number, significance
+from calib.tuning.runs.records import point_text
+from calib.tuning.runs.target import Point
+
+RESULT = "validation.json"
+_TITLE = "Validation"
+_MOST_ROWS_UNFOLDED = 50
+_SECTION_START = re.compile(r"(?=<h2>|</body>)")  # users' text is escaped, so it cannot hold these
+_OBJECTIVES = {
+    "geometric-mean": " in the geometric mean",
+    "median": " in the median",
+    "rank": " in the share of paired runs won, less the share lost,",
+}
+
+Document = Mapping[str, Any]
+
+
+def stored_validation(folder: Path | None) -> Document | None:
+    """A folder's last validation; None if it has none that can be read."""
+    try:
+        document = json.loads((folder / RESULT).read_text("utf-8")) if folder else None
+        return document if document and _section(document) and point_text(document["recommended"]) else None
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return None
+
+
+def validation_section(folder: Path | None, recommended: Point) -> list[Part]:
+    """For the page. The figures of a setting that is no longer recommended are left out."""
+    if not (document := stored_validation(folder)):
+        return []
+    if point_text(document["recommended"]) == point_text(recommended):
+        return _section(document)
+    stale = (
+        "The last validation is stale: it ran a setting that is no longer the recommended one, and validation.csv and "
+        f"{RESULT} still describe that setting. Run calib validate again."
+    )
+    return [Heading(_TITLE), Warnings([stale])]
+
+
+def add_to_page(path: Path, document: Document) -> None:
+    """Put the section after the page's first, in place of any earlier one, and leave the rest as it was written."""
+    head, *sections = _SECTION_START.split(path.read_text("utf-8", errors="replace"))
+    sections = [section for section in sections if not section.startswith(f"<h2>{_TITLE}</h2>")]
+    sections.insert(1 if len(sections) > 1 else 0, as_fragment(_section(document)))
+    write_text(path, "".join([head, *sections]))
+
+
+def validation_parts(document: Document) -> list[Part]:
+    """All but the warnings."""
+    answer = " ".join([*_gain(document), _test(document)])
+    return [
+        Heading(_TITLE),
+        " ".join([_plan(document), *document["notes"]]),
+        answer,
+        _rows(document),
+        _measures(document),
+    ]
+
+
+def _section(document: Document) -> list[Part]:
+    parts = validation_parts(document)
+    return [*parts[:3], Warnings(document["warnings"]), *parts[3:]]
+
+
+def _plan(document: Document) -> str:
+    count, runs = len(document["instances"]), document["runs"]
+    where = f" on {'each of ' * (count > 1)}{count:,} {document['instance_kind']} instance{'s' * (count > 1)}"
+    return (
+        f"The recommended setting and the {document['reference']} each ran {'once' if runs == 1 else f'{runs:,} times'}"
+        f"{where if document['instances'][0]['instance'] else ''}, with new seeds that they share and outside the "
+        "study's budget. The option --runs changes how often."
+    )
+
+
+def _gain(document: Document) -> list[str]:
+    gain, name, reference = document["gain"], document["response"], document["reference"]
+    sentences = []
+    if document["gain_percent"] is not None:
+        measure = _OBJECTIVES.get(document["objective"], " on a typical instance" if document["relative"] else "")
+        sentences.append(f"The gain{measure} is {_estimate(gain['percent'], 3, '%')}.")
+    elif gain["percent_at_least"] is not None:
+        sentences.append(f"The gain is at least {number(gain['percent_at_least'], 3)}%, since {gain['withheld']}.")
+    elif gain["amount"]["mean"] is not None:
+        sentences.append(f"The gain is {_estimate(gain['amount'], 4)}. It has no percentage, since {gain['withheld']}.")
+    else:
+        sentences.append(f"No gain is given for the recommended setting, since {gain['withheld']}.")
+    if gain["mean"] is not None and gain["reference_mean"] is not None:
+        means = f"{number(gain['mean'], 5)}, against the {reference}'s {number(gain['reference_mean'], 5)}"
+        sentences.append(f"The recommended setting's mean {name} is {means}.")
+    return sentences
+
+
+def _estimate(estimate: Document, digits: int, unit: str = "") -> str:
+    mean, low, high = (estimate[key] for key in ("mean", "ci_low", "ci_high"))
+    if low is None or high is None or low == high:
+        return f"{number(mean, digits)}{unit}"
+    return f"{number(mean, digits)}{unit} (95% interval {number(low, digits)} to {number(high, digits)})"
+
+
+def _test(document: Document) -> str:
+    test = document["test"]
+    if test["p_value"] is None:
+        return "No pair of runs could be compared, so there is no test."
+    units = "instances" if test["paired_by"] == "instance" else "pairs of runs"
+    findings = {
+        "recommended": "finds the recommended setting better",
+        "reference": f"finds the {document['reference']} better",
+        None: "finds no significant difference",
+    }
+    p_value = significance(test["p_value"])
+    return (
+        f"The recommended setting wins on {test['wins']:,} {units}, loses on {test['losses']:,} and ties on "
+        f"{test['ties']:,}. Wilcoxon's signed-rank test over the {units} {findings[test['better']]} "
+        f"(p {p_value.replace('<', '< ') if '<' in p_value else f'= {p_value}'})."
+    )
+
+
+def _rows(document: Document) -> ReportTable:
+    name, reference, instances = document["response"], document["reference"], document["instances"]
+    header = ["instance", f"recommended {name}", f"{reference} {name}", "gain (%)"]
+    rows = [
+        [
+            row["instance"] or "all runs",
+            number(row["mean"], 5),
+            number(row["reference_mean"], 5),
+            number(row["gain_percent"], 3),
+        ]
+        for row in instances
+    ]
+    if any(row["failures"] or row["reference_failures"] for row in instances):
+        header += ["recommended failures", f"{reference} failures"]
+        for cells, row in zip(rows, instances, strict=True):
+            cells += [_failures(row["failures"]), _failures(row["reference_failures"])]
+    return ReportTable(header, rows, folded=f"All {len(rows):,} instances" if len(rows) > _MOST_ROWS_UNFOLDED else "")
+
+
+def _failures(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {status}" for status, count in counts.items()) or "0"
+
+
+def _measures(document: Document) -> ReportTable:
+    rows = [
+        [name, number(own["recommended"]["mean"], 4), number(own["reference"]["mean"], 4)]
+        for name, own in document["measures"].items()
+    ]
+    return ReportTable(["mean of", "recommended", document["reference"]], rows)

@@ -1,0 +1,143 @@
+"""`calib.validate`: from a study's folder to its validation's runs, result and files."""
+
+from __future__ import annotations
+
+import json
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from calib.errors import InputError
+from calib.io.output import FORMAT_VERSION, json_text, write_csv, write_text
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.report.files import write_run
+from calib.tuning.report.validation import RESULT, add_to_page, stored_validation
+from calib.tuning.runs import folder
+from calib.tuning.runs.records import plain_point, point_text
+from calib.tuning.runs.target import Point
+from calib.tuning.session import Session
+from calib.tuning.study.study import Study
+from calib.tuning.validation.result import Validation
+from calib.tuning.validation.source import Source, find_source
+from calib.tuning.validation.summary import run_rows, summary
+from calib.tuning.validation.trial import Trial
+
+# Heuristics. Instances differ more than seeds do, so a few runs on each are enough, unless the instances are few.
+_USUAL_RUNS = 3
+_LEAST_PAIRS = 30
+
+
+def validate(
+    out: str | Path,
+    *,
+    instances: Iterable[Any] | str | Path = (),
+    runs: int | None = None,
+    study: Study | str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> Validation:
+    """Run a study's recommendation and its baseline, or else its centre, on every test instance, outside the budget.
+
+    It writes validation.csv and validation.json, and adds a section to report.html. Runs that the folder holds from
+    an earlier validation are not made again. The study's own runs and its recommendation stay as they are.
+
+    Args:
+        out: The study's folder.
+        instances: New instances in place of the test instances: files, folders or patterns; or labels, if the study
+            tunes on labels.
+        runs: How many runs each setting makes on each instance. The default is 3, or more with under 10 instances.
+        study: The study or its file, where the folder cannot find its target: a Python function, say.
+        jobs: How many calls to make at a time. The default is the study's, or else one for each core.
+        scheduler: The address of a Dask scheduler, on whose workers to make the calls instead.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The gain with its interval, a row for each instance, and a paired test.
+
+    Raises:
+        InputError: If the target or the instances cannot be found, or have changed since the study ran.
+        JobError: If the target is broken or down, or a file cannot be written. The same call resumes.
+    """
+    if runs is not None and (not isinstance(runs, numbers.Integral) or runs < 1):
+        raise InputError(f"runs must be a whole number of at least 1, got {runs!r}")
+    out, entries = Path(out), [instances] if isinstance(instances, str | os.PathLike) else list(instances)
+    session = Session.read(out)
+    with folder.locked(out), threadpool_limits(1):
+        source = find_source(out, session, study, entries)
+        evidence, reported = Evidence(session.history, session.settings), _reported(out, session)
+        judged = None if reported else session.result(finished=session.is_finished())
+        recommended, finished = reported or (judged.recommended, judged.finished)  # type: ignore[union-attr]
+        reference = evidence.settings.reference
+        points = [reference] if point_text(recommended) == point_text(reference) else [recommended, reference]
+        trial = Trial(evidence, source, points, int(runs or _default_runs(out, evidence, source)))
+        made = trial.make(out, session.rules, source.jobs if jobs is None else jobs, scheduler, progress)
+        document = json.loads(json_text(_document(trial, summary(made, points), finished)))
+        rows = run_rows(made)
+        write_csv(out / "validation.csv", next(rows), rows)
+        write_text(out / RESULT, json_text(document))
+        if judged:
+            write_run(judged.findings, out)
+        else:
+            add_to_page(out / "report.html", document)
+    return Validation(document)
+
+
+def _reported(out: Path, session: Session) -> tuple[Point, bool] | None:
+    """The recommendation in the folder's report, and whether it is final, unless runs were made after that report.
+
+    It is the setting that the user was given, also where this release would choose another from the same runs.
+    """
+    try:
+        result = json.loads((out / "result.json").read_text("utf-8"))
+        if result["target_calls"] != session.history.calls_made or not (out / "report.html").is_file():
+            return None
+        point = {
+            f.name: result["recommended"][f.name] for f in session.settings.factors if f.name in result["recommended"]
+        }
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return point, result.get("finished", True)
+
+
+def _default_runs(out: Path, study: Evidence, source: Source) -> int:
+    """Never fewer than the last validation made on the same instances."""
+    earlier = stored_validation(out)
+    if earlier and [row["instance"] for row in earlier["instances"]] == [own.name for own in source.instances]:
+        return int(earlier["runs"])
+    return 1 if study.deterministic else max(_USUAL_RUNS, math.ceil(_LEAST_PAIRS / len(source.instances)))
+
+
+def _document(trial: Trial, found: dict[str, Any], finished: bool) -> dict[str, Any]:
+    """What validation.json holds."""
+    settings, source = trial.study.settings, trial.source
+    warnings, notes = [*source.warnings, *found["warnings"]], []
+    if not finished:
+        warnings.insert(0, "The study is not finished, so the setting that was validated is only its best so far.")
+    if source.kind == "tuning" and source.instances[0].name:
+        warnings.append(
+            "The study has no test instances, so these are the instances that it was tuned on, and the gain may not "
+            "hold for new ones. Give new ones with --instances."
+        )
+    if len(trial.points) == 1:
+        notes.append(f"The study recommends the {settings.reference_name} itself, so only that one setting was run.")
+    if settings.baseline is None:
+        notes.append("The study has no [baseline], so the gain is over the centre of the ranges.")
+    if len(settings.objectives) > 1:
+        notes.append("Of the Pareto front, only the recommended setting was run. The gain is in the first objective.")
+    return {
+        "format_version": FORMAT_VERSION,
+        "recommended": plain_point(trial.points[0]),
+        "reference": settings.reference_name,
+        "reference_parameters": plain_point(settings.reference),
+        "instance_kind": source.kind,
+        "runs": trial.runs,
+        **found,
+        "warnings": warnings,
+        "notes": notes,
+    }
