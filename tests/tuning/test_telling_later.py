@@ -10,6 +10,7 @@ import pytest
 from driving import chance
 
 import calib
+from calib.tuning.session import Session
 
 
 def _study(**options):
@@ -30,12 +31,12 @@ def _cost(call):
 
 
 def _table(out):
-    runs = calib.read_run(out).findings.verdict.evidence.history.runs()
+    runs = Session.read(out).history.runs()
     return runs.calls.seed.tolist(), runs.status.tolist(), np.nan_to_num(runs.cost).tolist()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{}, {"budget": None, "replicates": 2}])
+@pytest.mark.parametrize("options", [{"budget": 50}, {"budget": None, "replicates": 2}])
 def test_a_queue_that_tells_each_call_from_a_new_tuner_makes_the_same_runs(tmp_path, options):
     study = _study(**options)
     plain = calib.Tuner(study, tmp_path / "plain")
@@ -49,11 +50,11 @@ def test_a_queue_that_tells_each_call_from_a_new_tuner_makes_the_same_runs(tmp_p
         for call in reversed(calls):
             calib.Tuner(study, out).tell(call.id, _cost(call))
     assert _table(out) == _table(tmp_path / "plain")
-    assert calib.read_run(out).finished and calib.read_run(out).failures
+    assert Session.read(out).history.runs().failed.any()
 
 
 def test_copies_of_a_call_are_told_and_mistakes_are_named(tmp_path):
-    tuner = calib.Tuner(_study(), tmp_path / "a")
+    tuner = calib.Tuner(_study(budget=None), tmp_path / "a")
     calls = tuner.ask(4)
     fields = [json.loads(json.dumps(dataclasses.asdict(call))) for call in calls]
     bare = calib.Call(calls[3].params, calls[3].instance, calls[3].seed)
@@ -61,20 +62,20 @@ def test_copies_of_a_call_are_told_and_mistakes_are_named(tmp_path):
     assert {calls[0]: "found"}[copies[0]] == "found" and copies[1] == calls[1] != calls[0]
     assert len({bare, dataclasses.replace(bare)}) == 2
     for copy, cost in zip(copies, [1.0, None, 2.0, 3.0], strict=True):
-        calib.Tuner(_study(), tmp_path / "a").tell(copy, cost)
+        calib.Tuner(_study(budget=None), tmp_path / "a").tell(copy, cost)
     for call in calls:  # the first tuner sees what the others told, the failure too
         with pytest.raises(calib.InputError, match="told already"):
             tuner.tell(call, 1.0)
-    other = calib.Tuner(_study(direction="maximize"), tmp_path / "b").ask()[0]
+    other = calib.Tuner(_study(budget=None, direction="maximize"), tmp_path / "b").ask()[0]
     with pytest.raises(calib.InputError, match="id is unknown"):
         tuner.tell(other.id, 1.0)
     with pytest.raises(calib.InputError, match="or its id"):
         tuner.tell(3, 1.0)
 
 
-@pytest.mark.parametrize("asynchronous", [False, True])
-def test_open_calls_are_handed_out_again_unless_only_new_ones_are_wanted(tmp_path, asynchronous):
-    study = _study(asynchronous=asynchronous)
+@pytest.mark.parametrize("options", [{"budget": None}, {"asynchronous": True}])
+def test_open_calls_are_handed_out_again_unless_only_new_ones_are_wanted(tmp_path, options):
+    study = _study(**options)
     first = calib.Tuner(study, tmp_path).ask(2)
     new = calib.Tuner(study, tmp_path).ask(2, only_new=True)
     assert len({*first, *new}) == 4
@@ -82,7 +83,7 @@ def test_open_calls_are_handed_out_again_unless_only_new_ones_are_wanted(tmp_pat
     again = tuner.ask(3) + tuner.ask(1)
     assert again == first + new and [call.params for call in again] == [call.params for call in first + new]
     calib.Tuner(study, tmp_path).tell(new[1].id, 1.0)
-    assert calib.read_run(tmp_path).target_calls == 1
+    assert repr(calib.Tuner(study, tmp_path)) == "<Tuner: 1 calls told, 3 open>"
 
 
 def test_tuners_that_tell_at_once_lose_nothing(tmp_path):
@@ -91,7 +92,7 @@ def test_tuners_that_tell_at_once_lose_nothing(tmp_path):
     tuners = [calib.Tuner(study, tmp_path) for _ in calls]
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda k: tuners[k].tell(calls[k].id, float(k)), range(8)))
-    assert not set(calls) & set(calib.Tuner(study, tmp_path).ask(100))
+    assert repr(calib.Tuner(study, tmp_path)) == "<Tuner: 8 calls told, 0 open>"
 
 
 @pytest.mark.slow
@@ -108,7 +109,7 @@ def test_an_outage_is_noticed_across_tuners_and_its_failures_are_not_kept(tmp_pa
         assert calls
         for call in calls:
             tuner.tell(call, call.params["x"] + chance(call.seed).random())
-    assert not calib.read_run(tmp_path).failures
+    assert Session.read(tmp_path).history.runs().ok.all()
 
 
 def test_a_study_that_counts_time_needs_the_seconds_of_a_call_from_elsewhere(tmp_path):

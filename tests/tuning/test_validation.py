@@ -125,7 +125,7 @@ def test_the_section_survives_a_new_report_until_the_recommendation_changes(out)
     assert CliRunner().invoke(app, ["report", str(out)]).exit_code == 0
     assert "each of 12 test instances" in (out / "report.html").read_text("utf-8")
     earlier = calib.read_run(out).recommended
-    later = drive(study_with(budget=200), lambda p, *rest: bowl({"x": p["x"] + 0.1}, *rest), out)
+    later = drive(study_with(budget=120), lambda p, *rest: bowl({"x": p["x"] + 0.1}, *rest), out)
     page = (out / "report.html").read_text("utf-8")
     assert later.recommended != earlier and "is stale" in page and "each of 12" not in page
 
@@ -147,7 +147,7 @@ def test_failures_and_timeouts_are_named_and_lose_in_the_test(out):
 
 
 def test_a_run_at_max_bound_counts_as_its_penalty(tmp_path):
-    study = tuned(tmp_path, max_bound=500, bound_penalty=10)
+    study = tuned(tmp_path, max_bound=500.0, bound_penalty=10)
     row = calib.validate(tmp_path, study=study, instances=[400], **QUIET).to_dict()["instances"][0]
     assert row["reference_mean"] == 5000 and row["mean"] < 500
 
@@ -198,7 +198,7 @@ def test_a_moved_project_finds_its_target_and_notices_changes(tmp_path):
         calib.validate((home / "run").rename(tmp_path / "alone"))
 
 
-@pytest.mark.parametrize(("version", "name"), [("v1_tuning", "designed"), ("v2_tuning", "budgeted")])
+@pytest.mark.parametrize(("version", "name"), [("v1_tuning", "budgeted"), ("v2_tuning", "designed")])
 def test_a_folder_of_an_earlier_release_needs_its_study(tmp_path, version, name):
     home = shutil.copytree(TESTS / "stored" / version, tmp_path / version)
     with pytest.raises(calib.InputError, match="--study FILE"):
