@@ -206,3 +206,26 @@ def test_a_folder_of_an_earlier_release_needs_its_study(tmp_path, version, name)
     result = calib.validate(home / name, study=home / f"{name}.toml", runs=2, **QUIET)
     assert result.to_dict()["recommended"] == json.loads((home / name / "result.json").read_text())["recommended"]
     assert (home / name / "study.json").read_bytes() == (TESTS / "stored" / version / name / "study.json").read_bytes()
+
+
+def test_dask_gives_the_same_costs(out):
+    distributed = pytest.importorskip("distributed")
+    local = calib.validate(shutil.copytree(out, out.with_name("local")), study=study_with(), runs=1, **QUIET)
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        remote = calib.validate(out, study=study_with(), runs=1, scheduler=cluster.scheduler_address, progress=False)
+    assert remote.to_dict()["instances"] == local.to_dict()["instances"]
+
+
+def test_an_irace_scenario_is_found_from_its_folder_and_takes_new_files(tmp_path):
+    for name, size in {"Instances/a": 1, "Instances/b": 2, "tests/c": 3, "new/d": 4}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(str(size))
+    (tmp_path / "parameters.txt").write_text('x "--x " r (0, 1)\n')
+    (tmp_path / "scenario.txt").write_text('maxExperiments = 60\ntestInstancesDir = "tests"\ntargetRunner = "run.py"\n')
+    (tmp_path / "run.py").write_text("import sys\nprint(float(open(sys.argv[4]).read()) + float(sys.argv[6]))\n")
+    (tmp_path / "run.py").chmod(0o755)
+    drive(calib.load_study(tmp_path / "scenario.txt"), lambda p, *_: 1 + p["x"], tmp_path / "run")
+    for instances, cost in (((), 3.5), (tmp_path / "new" / "*", 4.5)):
+        result = calib.validate(tmp_path / "run", instances=instances, runs=1, **QUIET)
+        assert list(result.instances.reference_mean) == [cost]

@@ -37,8 +37,8 @@ def run_page(
             for name, plot in run_plots(findings).items()
         }
     journal = verdict.evidence.history.journal.path
-    parts = [*run_parts.answer(findings), Warnings(verdict.warnings)]
-    parts += [*validation_section(journal and journal.parent, verdict.recommended), *run_parts.decisions(findings)]
+    parts = [*run_parts.answer(findings), Warnings(verdict.warnings), *run_parts.decisions(findings)]
+    parts += validation_section(journal and journal.parent, verdict.recommended)
     parts += [*run_parts.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
     parts += [*run_parts.ablation(findings), *run_parts.importance(findings)]
     if "convergence" in drawn:
