@@ -75,6 +75,7 @@ class Tuner:
         self._fixed, self._out = dict(study.fixed), None if out is None else Path(out)
         self._prepared = prepare(study)
         self._threads = ThreadpoolController()
+        self._sizes_seen: list[int] = []
         with self._lock():
             self._load()
         self._inherited = dict.fromkeys(self._ledger.open)  # the calls to hand out again, in order
@@ -185,6 +186,7 @@ class Tuner:
         return [self._ledger.open[call_id].ticket for call_id in ids[:count]]
 
     def _open_id(self, call: Any) -> str:
+        call_id: Any
         if isinstance(call, Call):
             call_id = call.id or self._id_by_content(call)
         else:

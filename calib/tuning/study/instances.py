@@ -152,7 +152,7 @@ def _for_testing(study: Study, tuning: list[Instance]) -> list[Instance]:
 
 
 def new_instances(study: Study, entries: Sequence[Any]) -> list[Instance]:
-    """Instances that the study does not list: labels if it tunes on labels alone, else files from the working folder."""
+    """Further instances: labels if the study tunes on labels alone, and else files from the working folder."""
     if not study.instance_labels or study.instances:
         return _found(replace(study, folder=Path()), entries)
     if all(isinstance(label, int) for label in study.instance_labels):  # a command line gives numbers as text

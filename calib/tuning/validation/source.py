@@ -119,11 +119,11 @@ def _checked(study: Study, session: Session, entries: Sequence[Any]) -> Source:
     else:
         kind = "test" if stored["held-out instance"] else "tuning"
         instances = _same(stored["held-out instance"] or stored["instance"], [*settings.held_out, *settings.instances])
-        known = {*stored["instance"].items(), *stored["held-out instance"].items()}
-        added = [own.name for own in settings.held_out if (own.name, own.fingerprint) not in known]
-        if added := [name for name in added if name not in stored["held-out instance"]]:
+        known = {digest or name for key in ("instance", "held-out instance") for name, digest in stored[key].items()}
+        if added := [own.name for own in settings.held_out if (own.fingerprint or own.name) not in known]:
             warnings.append(
-                f"The study did not have these test instances, so they were not run: {some(added, 5)}. Give them with --instances."
+                f"The study did not have these test instances, so they were not run: {some(added, 5)}. "
+                "Give them with --instances."
             )
     if kind != "tuning":
         warnings += _overlap(stored["instance"], instances)

@@ -30,7 +30,7 @@ def summary(evidence: Evidence, points: Sequence[Point]) -> dict[str, Any]:
     if np.isnan(evidence.costs().measured).all():
         raise JobError("no run of the validation gave a cost, so there is nothing to compare")
     comparison = Comparison(evidence, evidence.history.stages[:1], points)
-    gain = gain_of(comparison, *rows, settings, Allowances())
+    gain = gain_of(comparison, rows[0], rows[1], settings, Allowances())
     instances, test, measures = (
         _instance_rows(evidence, rows),
         _paired_test(comparison, rows, settings.sign),

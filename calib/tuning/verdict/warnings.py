@@ -114,8 +114,8 @@ def few_instances(evidence: Evidence, confirmation: Confirmation | None) -> list
     held_out, first = len(evidence.settings.held_out), len(evidence.settings.instances)
     if confirmation.instances + (evidence.dead_instances >= first).sum() < held_out:
         return [
-            f"The confirmation ran only {confirmation.instances} of the {held_out} test instances, so the gain rests on "
-            f"those alone. To run the recommendation and the {evidence.settings.reference_name} on all {held_out}, "
+            f"The confirmation ran only {confirmation.instances} of the {held_out} test instances, so the gain rests "
+            f"on those alone. To run the recommendation and the {evidence.settings.reference_name} on all {held_out}, "
             "outside the budget, give this command the study's folder: calib validate DIR"
         ]
     if confirmation.held_out and confirmation.instances >= INSTANCES_AS_UNITS:
