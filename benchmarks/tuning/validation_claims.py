@@ -19,9 +19,9 @@ from designs.space import Space
 
 TRIALS = 400  # for each figure; a rate near 5% then has a standard error of 1.1 points
 RUNS = 3
-GAIN = 10  # percent, where the interval is checked
 POINTS = [{"x": 0.3}, {"x": 0.9}]
-# Both settings have the same noise, and it multiplies the cost, so the true gain is the same by either response.
+# Both settings have the same noise, and it multiplies the cost, so the true gain is 0 by either response.
+# The intervals are those of a ratio, so their coverage would be the same at any other gain.
 NOISES = {
     "light (lognormal, 0.1)": lambda random, shape: random.lognormal(0, 0.1, shape),
     "skewed (lognormal, 1)": lambda random, shape: random.lognormal(0, 1, shape),
@@ -29,7 +29,7 @@ NOISES = {
 }
 
 
-def validated(random, noise, count, relative, gain):
+def validated(random, noise, count, relative):
     """The summary of one synthetic validation. Instances differ in their level, and in how they suit each setting."""
     instances = [Instance(str(k), k) for k in range(count)]
     space, budget = Space([Factor("x", 0, 1)]), Budget(100, None)
@@ -37,7 +37,6 @@ def validated(random, noise, count, relative, gain):
     history = History(Journal(None), space.factors, instances)
     runs = history.add(Calls.grid(CONFIRMATION, POINTS, RUNS, instances, seed=1, paired=True))
     cost = random.lognormal(0, 1, count) * random.lognormal(0, 0.1, (2, 1, count)) * noise(random, (2, RUNS, count))
-    cost[0] *= 1 - gain / 100
     runs.status[:], runs.cost[:], runs.seconds[:] = OK, cost.ravel(), 1.0
     return summary(Evidence(history, settings), POINTS)
 
@@ -47,9 +46,9 @@ def main():
     print("| noise | instances | response | coverage (%) | size (%) |\n|---|---|---|---|---|")
     random = np.random.default_rng(1)
     for (name, noise), count, relative in itertools.product(NOISES.items(), (10, 30), (True, False)):
-        ends = [validated(random, noise, count, relative, GAIN)["gain_percent_interval"] for _ in range(TRIALS)]
-        p_values = np.array([validated(random, noise, count, relative, 0)["test"]["p_value"] for _ in range(TRIALS)])
-        coverage, size = np.mean([low <= GAIN <= high for low, high in ends]), np.mean(p_values < 0.05)
+        found = [validated(random, noise, count, relative) for _ in range(TRIALS)]
+        coverage = np.mean([own["gain_percent_interval"][0] <= 0 <= own["gain_percent_interval"][1] for own in found])
+        size = np.mean([own["test"]["p_value"] < 0.05 for own in found])
         print(f"| {name} | {count} | {'relative' if relative else 'cost'} | {100 * coverage:.1f} | {100 * size:.1f} |")
 
 

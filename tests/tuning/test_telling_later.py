@@ -12,6 +12,8 @@ from driving import chance
 import calib
 from calib.tuning.session import Session
 
+DESIGN = {"budget": None, "instance_labels": ["a", "b", "c"]}  # its first stage has nine calls
+
 
 def _study(**options):
     return calib.Study([calib.Factor("x", 0, 1)], None, **{"budget": 60} | options)
@@ -30,8 +32,14 @@ def _cost(call):
     return None if call.seed % 7 == 0 else 1 + (call.params["x"] - 0.3) ** 2 + chance(call.seed).gauss(0, 0.01)
 
 
+def _runs(out):
+    session = Session.read(out)
+    assert session.is_finished()
+    return session.history.runs()
+
+
 def _table(out):
-    runs = Session.read(out).history.runs()
+    runs = _runs(out)
     return runs.calls.seed.tolist(), runs.status.tolist(), np.nan_to_num(runs.cost).tolist()
 
 
@@ -50,11 +58,11 @@ def test_a_queue_that_tells_each_call_from_a_new_tuner_makes_the_same_runs(tmp_p
         for call in reversed(calls):
             calib.Tuner(study, out).tell(call.id, _cost(call))
     assert _table(out) == _table(tmp_path / "plain")
-    assert Session.read(out).history.runs().failed.any()
+    assert _runs(out).failed.any()
 
 
 def test_copies_of_a_call_are_told_and_mistakes_are_named(tmp_path):
-    tuner = calib.Tuner(_study(budget=None), tmp_path / "a")
+    tuner = calib.Tuner(_study(**DESIGN), tmp_path / "a")
     calls = tuner.ask(4)
     fields = [json.loads(json.dumps(dataclasses.asdict(call))) for call in calls]
     bare = calib.Call(calls[3].params, calls[3].instance, calls[3].seed)
@@ -62,18 +70,18 @@ def test_copies_of_a_call_are_told_and_mistakes_are_named(tmp_path):
     assert {calls[0]: "found"}[copies[0]] == "found" and copies[1] == calls[1] != calls[0]
     assert len({bare, dataclasses.replace(bare)}) == 2
     for copy, cost in zip(copies, [1.0, None, 2.0, 3.0], strict=True):
-        calib.Tuner(_study(budget=None), tmp_path / "a").tell(copy, cost)
+        calib.Tuner(_study(**DESIGN), tmp_path / "a").tell(copy, cost)
     for call in calls:  # the first tuner sees what the others told, the failure too
         with pytest.raises(calib.InputError, match="told already"):
             tuner.tell(call, 1.0)
-    other = calib.Tuner(_study(budget=None, direction="maximize"), tmp_path / "b").ask()[0]
+    other = calib.Tuner(_study(**DESIGN, direction="maximize"), tmp_path / "b").ask()[0]
     with pytest.raises(calib.InputError, match="id is unknown"):
         tuner.tell(other.id, 1.0)
     with pytest.raises(calib.InputError, match="or its id"):
         tuner.tell(3, 1.0)
 
 
-@pytest.mark.parametrize("options", [{"budget": None}, {"asynchronous": True}])
+@pytest.mark.parametrize("options", [DESIGN, {"asynchronous": True}])
 def test_open_calls_are_handed_out_again_unless_only_new_ones_are_wanted(tmp_path, options):
     study = _study(**options)
     first = calib.Tuner(study, tmp_path).ask(2)
@@ -87,7 +95,7 @@ def test_open_calls_are_handed_out_again_unless_only_new_ones_are_wanted(tmp_pat
 
 
 def test_tuners_that_tell_at_once_lose_nothing(tmp_path):
-    study = _study(budget=None)
+    study = _study(**DESIGN)
     calls = calib.Tuner(study, tmp_path).ask(8)
     tuners = [calib.Tuner(study, tmp_path) for _ in calls]
     with ThreadPoolExecutor(8) as pool:
@@ -109,7 +117,7 @@ def test_an_outage_is_noticed_across_tuners_and_its_failures_are_not_kept(tmp_pa
         assert calls
         for call in calls:
             tuner.tell(call, call.params["x"] + chance(call.seed).random())
-    assert Session.read(tmp_path).history.runs().ok.all()
+    assert _runs(tmp_path).ok.all()
 
 
 def test_a_study_that_counts_time_needs_the_seconds_of_a_call_from_elsewhere(tmp_path):

@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -201,11 +202,13 @@ def test_a_moved_project_finds_its_target_and_notices_changes(tmp_path):
 @pytest.mark.parametrize(("version", "name"), [("v1_tuning", "budgeted"), ("v2_tuning", "designed")])
 def test_a_folder_of_an_earlier_release_needs_its_study(tmp_path, version, name):
     home = shutil.copytree(TESTS / "stored" / version, tmp_path / version)
+    (home / name / "report.html").write_text("<body><h2>Tuned parameters</h2></body>")
     with pytest.raises(calib.InputError, match="--study FILE"):
         calib.validate(home / name)
     result = calib.validate(home / name, study=home / f"{name}.toml", runs=2, **QUIET)
     assert result.to_dict()["recommended"] == json.loads((home / name / "result.json").read_text())["recommended"]
-    assert (home / name / "study.json").read_bytes() == (TESTS / "stored" / version / name / "study.json").read_bytes()
+    for file in ("study.json", "result.json"):
+        assert (home / name / file).read_bytes() == (TESTS / "stored" / version / name / file).read_bytes()
 
 
 def test_dask_gives_the_same_costs(out):
@@ -223,7 +226,9 @@ def test_an_irace_scenario_is_found_from_its_folder_and_takes_new_files(tmp_path
         (tmp_path / name).write_text(str(size))
     (tmp_path / "parameters.txt").write_text('x "--x " r (0, 1)\n')
     (tmp_path / "scenario.txt").write_text('maxExperiments = 60\ntestInstancesDir = "tests"\ntargetRunner = "run.py"\n')
-    (tmp_path / "run.py").write_text("import sys\nprint(float(open(sys.argv[4]).read()) + float(sys.argv[6]))\n")
+    (tmp_path / "run.py").write_text(
+        f"#!{sys.executable}\n" + "import sys\nprint(float(open(sys.argv[4]).read()) + float(sys.argv[6]))\n"
+    )
     (tmp_path / "run.py").chmod(0o755)
     drive(calib.load_study(tmp_path / "scenario.txt"), lambda p, *_: 1 + p["x"], tmp_path / "run")
     for instances, cost in (((), 3.5), (tmp_path / "new" / "*", 4.5)):

@@ -40,6 +40,7 @@ class CampaignLimits:
     asynchronous: bool = False
     first_settings: int = MOST_FIRST_SETTINGS  # fewer if there are no more to try
     measures: WantedMeasures = field(default_factory=WantedMeasures)
+    searching: bool = True  # false if the settings are given, so that advice on the ranges would mislead
 
 
 class TargetCall(NamedTuple):
@@ -81,7 +82,7 @@ class Campaign:
         self.history, self.search, self.rules = history, search, rules
         self.workers = 1
         self._batch_size = batch_size
-        self.watch = Watch(history, lambda *call: describe(self._request(*call)), rules.first_settings)
+        self.watch = Watch(history, lambda *call: describe(self._request(*call)), rules.first_settings, rules.searching)
         self._waiting: deque[tuple[Runs, np.ndarray]] = deque()
         self._stages_queued = 0
         self._out: set[Ticket] = set()

@@ -50,9 +50,10 @@ class Watch:
         keeps_probes: Whether a probe's plan is journalled when it is handed out, so that it cannot be forgotten.
     """
 
-    def __init__(self, history: History, describe: Describe, first_settings: int) -> None:
+    def __init__(self, history: History, describe: Describe, first_settings: int, searching: bool = True) -> None:
         self._history, self._describe = history, describe
         self._first_settings = min(first_settings, MOST_FIRST_SETTINGS)
+        self._searching = searching
         self._held: list[_Held] = []
         self._streak = 0
         self._failed_probes = 0
@@ -145,9 +146,10 @@ class Watch:
             del self._held[0]
 
     def _broken(self) -> JobError:
+        advice = ", so the study stopped. If only a small part of the ranges works, give a [baseline] within it"
         message = (
-            f"the first {len(self._held)} calls all failed, so the study stopped. If only a small part of the ranges "
-            f"works, give a [baseline] within it. The first call was{self._example(self._held[0])}"
+            f"the first {len(self._held)} calls all failed{advice if self._searching else ''}. "
+            f"The first call was{self._example(self._held[0])}"
         )
         self._take_back()
         return JobError(message)

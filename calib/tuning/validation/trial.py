@@ -74,7 +74,7 @@ class Trial:
         history = History(journal, self.study.settings.factors, self.source.instances)
         unlimited = replace(rules, most_calls=math.inf, most_seconds=math.inf, asynchronous=False)
         with runner.start(self.source.target, journal, total, jobs, scheduler, progress) as running:
-            running.complete(history, self, replace(unlimited, first_settings=len(self.points)))
+            running.complete(history, self, replace(unlimited, first_settings=len(self.points), searching=False))
         return self._evidence(history)
 
     def next_calls(self, history: History, workers: int) -> Calls | None:

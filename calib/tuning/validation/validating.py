@@ -70,9 +70,13 @@ def validate(
     session = Session.read(out)
     with folder.locked(out), threadpool_limits(1):
         source = find_source(out, session, study, entries)
-        evidence, reported = Evidence(session.history, session.settings), _reported(out, session)
-        judged = None if reported else session.result(finished=session.is_finished())
-        recommended, finished = reported or (judged.recommended, judged.finished)  # type: ignore[union-attr]
+        finished = session.is_finished()  # this also reads the runs of a design into the history
+        evidence, judged = Evidence(session.history, session.settings), None
+        if reported := _reported(out, session):
+            recommended, finished = reported
+        else:
+            judged = session.result(finished)
+            recommended = judged.recommended
         reference = evidence.settings.reference
         points = [reference] if point_text(recommended) == point_text(reference) else [recommended, reference]
         trial = Trial(evidence, source, points, int(runs or _default_runs(out, evidence, source)))
