@@ -91,6 +91,8 @@ def _kind(factor: Factor) -> str:
         words = ["whole number" if factor.integer else "real"]
     if factor.log:
         words.append("log scale")
+    if factor.step:
+        words.append(f"in steps of {factor.step:g}")
     if factor.bounds:
         words.append(f"from {factor.bounds[0]} to {factor.bounds[1]}")
     if factor.when:
