@@ -35,7 +35,8 @@ def ablation_path(evidence: Evidence, loss: Predictor, recommended: Point, steps
             option = {key: wanted.get(key, value) for key, value in space.decode(coded)[0].items()}
             # Dependent bounds may have moved a value, and then this change cannot be made alone.
             as_wanted = np.allclose(space.code([option]), coded, equal_nan=True) or not _has_bounds(evidence)
-            usable = space.allowed(coded)[0] and as_wanted and not evidence.unreliable(coded)[0]
+            allowed = space.allowed(np.vstack([coded, space.code([option])])).all()
+            usable = allowed and as_wanted and not evidence.unreliable(coded)[0]
             if usable and changed(current, option) and changed(option, recommended):
                 options.append(option)
         if not options:
@@ -46,4 +47,4 @@ def ablation_path(evidence: Evidence, loss: Predictor, recommended: Point, steps
 
 
 def _has_bounds(evidence: Evidence) -> bool:
-    return any(factor.bounds for factor in evidence.settings.factors)
+    return bool(evidence.settings.space.constraints) or any(factor.bounds for factor in evidence.settings.factors)

@@ -48,11 +48,14 @@ class StudySurface:
         def excess(coded: np.ndarray) -> np.ndarray:
             return over_limit(coded) + evidence.unreliable(coded) + ~space.allowed(coded)
 
+        start = self.fit.optimum_coded[None]
+        if not space.constraints or space.allowed(start)[0]:  # otherwise the best point within them is searched for
+            start = space.settle(start)
         coded = best_within_limit(
             space,
             loss=lambda coded: settings.sign * self.fit.surface.predict(coded),
             excess=excess,
-            start=space.settle(self.fit.optimum_coded[None])[0],
+            start=start[0],
             seed=settings.seed,
         )
         return space.decode(coded[None])[0]
