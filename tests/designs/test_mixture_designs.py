@@ -93,7 +93,7 @@ def test_a_textbook_plan_may_have_a_constraint_that_it_meets():
         ([Factor("A", 0, 0.5)], {"kind": "lattice", "mixture": ABC}, "upper limit of A"),
         ([Factor("A", 0.1, 1, log=True)], {"mixture": ABC}, "plain scale"),
         ([], {"mixture": ["A"]}, "two components"),
-        ([], {"mixture": ABC, "kind": "composite"}, "is for kind d-optimal or lattice or centroid"),
+        ([], {"mixture": ABC, "kind": "composite"}, "is for kind d-optimal or i-optimal or lattice or centroid"),
         ([], {"mixture": ABC, "model": "special-cubic"}, "A:B:C never varies"),
         ([], {"mixture": [f"x{n}" for n in range(30)], "kind": "centroid"}, "limit is 100,000"),
         ([*SQUARE, Factor("C", 0, 1, when="A > 5")], {}, "exists only when A > 5"),
