@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,20 @@ PROBE = "probe"  # a stage that repeats a call which worked, to tell an outage f
 _PLAN = "plan"
 
 
+class EarlierModel(Protocol):
+    """What the old runs of one source of a warm start predict, at this study's coded points."""
+
+    @property
+    def tried(self) -> np.ndarray:
+        """The old settings, with NaN where they have no value."""
+
+    def score(self, coded: np.ndarray) -> np.ndarray:
+        """On a scale of its own. Lower is better."""
+
+    def draws(self, coded: np.ndarray, count: int, exploration: float, rng: np.random.Generator) -> np.ndarray:
+        """A row of scores for each of so many posterior draws."""
+
+
 class History:
     """The stages of a study in order, read from a journal and added to it.
 
@@ -26,6 +40,7 @@ class History:
         probes: These depend on the order in which calls end, so nothing but the count of calls uses them.
         points: Every setting that was planned. `runs` refers to a setting by its place here.
         instances: Those for tuning, and then the held-out ones.
+        earlier: The models of a warm start. Their runs are in no stage, so nothing counts or averages them.
     """
 
     def __init__(
@@ -36,6 +51,7 @@ class History:
         held_out: Sequence[Instance] = (),
     ) -> None:
         self.journal = journal
+        self.earlier: Sequence[EarlierModel] = ()
         self.stages: list[Runs] = []
         self.probes: list[Runs] = []
         self.points: list[Point] = []

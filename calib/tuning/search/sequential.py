@@ -24,6 +24,7 @@ from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.decision import Decision, recommendation
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
+from calib.tuning.search.warm_points import promising
 from calib.tuning.study.settings import (
     ABLATION,
     BASELINE,
@@ -46,6 +47,7 @@ _BASELINE_BLOCKS = 2  # enough to show at once whether the baseline works
 _INITIAL_SHARE = 0.25  # of the budget, at most, for the user's own first settings
 _START_SHARE = 0.15  # of the budget, at most, for the first round, which fills the space
 _START_SIZE = (30, 5)  # that round has at most so many settings, and so many more for each factor
+_WARM_SHARE = 0.4  # of that round follows the old runs of a warm start; the rest shows whether they can be believed
 _LEAST_ROUND = 2 * _GROUP  # settings
 # The next two bound calib's own time: the surrogate is fitted ever more rarely, to ever larger observations.
 _ROUND_GROWTH = 0.16  # a round adds this share to the runs so far
@@ -182,7 +184,7 @@ class _Planner:
         start_goes_on = self.budget.seconds is not None and so_far < start
         if not rounds or start_goes_on or not has_costs(self.evidence):
             count = min(room, max(_LEAST_ROUND, int(start), self.workers))
-            coded = spread_out(self.evidence, count, self.rng)
+            coded = self._first_points(count)
         else:
             repeats = self._repeats(so_far, room)
             size = max(_LEAST_ROUND * repeats, int(_ROUND_GROWTH * so_far), self.workers)
@@ -196,6 +198,13 @@ class _Planner:
         if not len(calls):
             return None
         return self._bounds_for(calls) or replace(calls, labels=labels)
+
+    def _first_points(self, count: int) -> np.ndarray:
+        """They fill the space. After a warm start, some are those that the old runs favour."""
+        if not self.history.earlier or self.history.of_kind(ROUND):
+            return spread_out(self.evidence, count, self.rng)
+        favoured = promising(self.history.earlier, self.settings.space, math.ceil(_WARM_SHARE * count), self.rng)
+        return np.vstack([favoured, spread_out(self.evidence, max(1, count - len(favoured)), self.rng)])[:count]
 
     def _repeats(self, so_far: int, room: int) -> int:
         repeats = max(1, min(so_far // _RUNS_PER_REPEAT, room // _GROUP))

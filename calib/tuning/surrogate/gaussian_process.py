@@ -19,7 +19,8 @@ The observations' covariance is
 where L = LEVEL + DEPARTURE * u u' leaves two things free: the level, and how costs change with the distance u from the
 baseline, since settings in use tend to be good ones in all factors at once. I and B say how far two observations share
 their instances, and their blocks. Because instances may disagree, an effect that only a few of them showed stays
-uncertain. The weights are the mode of their posterior (Rasmussen and Williams 2006, chapter 5).
+uncertain. The weights are the mode of their posterior (Rasmussen and Williams 2006, chapter 5). After a warm start, u
+has a further column for what each source of old runs predicts, and f is what those predictions miss.
 
 What is predicted is the instances' weighted mean: level + f, plus the weighted mean of their own surfaces.
 """
@@ -36,10 +37,12 @@ from scipy.optimize import minimize
 
 from calib.errors import JobError
 from calib.tuning.surrogate.features import Features
+from calib.tuning.surrogate.transfer import Transfer
 
 # These two are large beside the observations' unit variance, so that the runs alone decide the level and the trend.
 _LEVEL_VARIANCE = 4.0
 _DEPARTURE_VARIANCE = 9.0
+_TRANSFER_VARIANCE = 1.0  # of the weight of a source of old runs; one that explains all the costs has a weight of 1
 _LEAST_NOISE = 1e-5  # keeps C invertible for a deterministic target
 _JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
 _PRIOR_REACH = 4.0  # weights stay within so many prior standard deviations
@@ -140,10 +143,17 @@ class _Covariance(NamedTuple):
 class GaussianProcess:
     """The process, given observations y of about unit variance."""
 
-    def __init__(self, features: Features, layout: ObservationLayout, y: np.ndarray, weights: Weights) -> None:
-        self._features, self._layout = features, layout
+    def __init__(
+        self,
+        features: Features,
+        layout: ObservationLayout,
+        y: np.ndarray,
+        weights: Weights,
+        transfer: Transfer | None = None,
+    ) -> None:
+        self._features, self._layout, self._transfer = features, layout, transfer
         self._effects, self._inputs = features.effects(layout.coded), features.inputs(layout.coded)
-        self._departure = features.departure(layout.coded)
+        self._departure = self._trends(layout.coded)
         self._free = _free(self._departure, self._departure)
         self.y = y
         self._use(weights)
@@ -191,7 +201,7 @@ class GaussianProcess:
     def posterior(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The posterior means and their covariance."""
         effects, inputs = self._features.effects(coded), self._features.inputs(coded)
-        cross, departure = self._with_observed(coded), self._features.departure(coded)
+        cross, departure = self._with_observed(coded), self._trends(coded)
         own = self._shared(self.weights, effects, inputs, effects, inputs).whole
         own *= 1 + math.exp(self.weights.disagreement) * self._layout.influence.max()
         own += _free(departure, departure)
@@ -209,7 +219,7 @@ class GaussianProcess:
         angles = normal * np.sqrt(5 / rng.chisquare(5, size)) + rng.uniform(0, 2 * math.pi, size)
         basis = [
             self._features.effects(both) * np.sqrt(self._a(weights)),
-            math.sqrt(_DEPARTURE_VARIANCE) * self._features.departure(both),
+            math.sqrt(_DEPARTURE_VARIANCE) * self._trends(both),
             math.sqrt(math.exp(weights.pairs) / size) * first * second,
             math.sqrt(2 * math.exp(weights.joint) / size) * np.cos(angles),
         ]
@@ -247,6 +257,14 @@ class GaussianProcess:
         self._observed = self._covariance(weights).observed
         self._inverse = _inverse(cholesky(self._observed))
         self.observe(self.y)
+
+    def _trends(self, coded: np.ndarray) -> np.ndarray:
+        """u at some points."""
+        departure = self._features.departure(coded)
+        if not self._transfer:
+            return departure
+        scale = math.sqrt(_TRANSFER_VARIANCE / _DEPARTURE_VARIANCE)
+        return np.hstack([departure, scale * self._transfer.regressors(coded)])
 
     def _a(self, weights: Weights) -> np.ndarray:
         kind = np.where(self._features.effect_is_rough, weights.rough, weights.smooth)
@@ -293,7 +311,7 @@ class GaussianProcess:
         effects, inputs = self._features.effects(coded), self._features.inputs(coded)
         cross = self._shared(self.weights, effects, inputs, self._effects, self._inputs).whole
         cross *= 1 + math.exp(self.weights.disagreement) * self._layout.influence
-        cross += _free(self._features.departure(coded), self._departure)
+        cross += _free(self._trends(coded), self._departure)
         return cross
 
     def _covariance(self, weights: Weights) -> _Covariance:

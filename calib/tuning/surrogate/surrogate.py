@@ -20,6 +20,7 @@ from calib.tuning.study.settings import CONFIRMATION, INCUMBENT, ROUND, SEARCHIN
 from calib.tuning.surrogate.dispersion import Dispersion, TailEvents
 from calib.tuning.surrogate.features import Features
 from calib.tuning.surrogate.gaussian_process import GaussianProcess, ObservationLayout, Weights, cholesky, prior
+from calib.tuning.surrogate.transfer import Transfer
 from calib.tuning.surrogate.warping import Warping, seeds_shift_levels
 
 NOTE = "surrogate"  # the key in a stage's notes under which the hyperparameters are kept
@@ -73,6 +74,7 @@ class Surrogate:
             settings.factors, settings.space.code([settings.baseline])[0] if settings.baseline else None
         )
         self._layout = self._observation_layout(evidence.coded)
+        self._transfer = Transfer(evidence.history.earlier, self._layout.coded)
         self.note = self._fit(
             next((runs.calls.notes[NOTE] for runs in reversed(stages) if NOTE in runs.calls.notes), {})
         )
@@ -128,7 +130,8 @@ class Surrogate:
 
     def _fit(self, noted: dict[str, Any]) -> dict[str, Any]:
         weights = Weights.of(np.array(noted["weights"])) if noted else prior(len(self._settings.factors))[0]
-        self._process = GaussianProcess(self._features, self._layout, np.zeros(len(self._layout.runs)), weights)
+        unobserved = np.zeros(len(self._layout.runs))
+        self._process = GaussianProcess(self._features, self._layout, unobserved, weights, self._transfer)
         self._fit_offsets(self._loss)
         if not noted:
             self._process.fit(_FIRST_ITERATIONS)
