@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from calib.tuning.result import Calibration
 from calib.tuning.runs import folder, runner
 from calib.tuning.session import Session
 from calib.tuning.study.study import Study
+from calib.tuning.warm_start.sources import WarmStart
 
 
 def calibrate(
@@ -50,6 +52,8 @@ def calibrate(
     jobs = study.jobs if jobs is None else jobs
     with contextlib.nullcontext() if out is None else folder.locked(out), threadpool_limits(1):
         session = Session.begin(prepared, out)
+        if progress and session.warm_start.sources:
+            print(session.warm_start.summary(), file=sys.stderr)
         journal = session.history.journal
         with runner.start(session.target, journal, session.most_calls, jobs, scheduler, progress) as running:
             running.complete(session.history, session.search, session.rules)
@@ -86,7 +90,8 @@ def continue_from(study: Study, earlier: Sequence[Path], out: Path) -> Path | No
     prepared = prepare(study)
     for source in earlier:
         with contextlib.suppress(InputError):
-            if folder.earlier_manifest(source, prepared.identity, 1, prepared.first_format_identities):
+            if manifest := folder.earlier_manifest(source, prepared.identity, 1, prepared.first_format_identities):
+                WarmStart.load(source, manifest).check_resumed(study, source)
                 folder.copy_runs(source, out)
                 return source
     return None

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import shlex
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from calib.errors import InputError
+from calib.errors import InputError, warn
+from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.preparation import Prepared, aim
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
@@ -27,6 +28,7 @@ from calib.tuning.study.settings import CONFIRMATION, Budget, Design, Settings
 from calib.tuning.targets import hga
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.verdict import judge
+from calib.tuning.warm_start.sources import WarmStart
 
 # What a report needs of the target is journalled too, since `calib report` has no target.
 _AUTO_COSTS = "cost of auto"
@@ -41,22 +43,32 @@ class Session:
     history: History
     identity: dict[str, Any]
     target: Any = None
+    warm_start: WarmStart = field(default_factory=WarmStart)
 
     @classmethod
     def begin(cls, prepared: Prepared, out: Path | None) -> Session:
         """Start a study, or take it up from its folder. The caller holds the folder's lock."""
         settings, identity = prepared.settings, prepared.identity
         if out is None:
-            return cls(settings, _history(Journal(None), settings, None), identity, prepared.target)
+            warm = WarmStart.gather(prepared.study, settings, _old_runs)
+            return cls(settings, _history(Journal(None), settings, None, warm), identity, prepared.target, warm)
         earlier = folder.earlier_manifest(out, identity, prepared.replicates, prepared.first_format_identities)
         if earlier and isinstance(settings.method, Design):
             settings = replace(settings, method=stored_design(earlier, prepared.study, settings.factors))
             settings = with_stored_choices(settings, out)
+        if earlier:
+            warm = WarmStart.load(out, earlier)
+            for warning in warm.check_resumed(prepared.study, out):
+                warn(warning)
+        else:
+            warm = WarmStart.gather(prepared.study, settings, _old_runs)
         first_budget = _first_format_budget(earlier) if earlier else None
         manifest = {"replicates": prepared.replicates, "study": identity, "settings": described(settings)}
-        folder.write_manifest(out, manifest | {"first_format_budget": first_budget})
-        history = _history(Journal(out / folder.JOURNAL), settings, first_budget)
-        return cls(settings, history, identity, prepared.target)
+        folder.write_manifest(out, manifest | {"first_format_budget": first_budget, "warm_start": warm.checksum})
+        if not earlier:
+            warm.save(out)
+        history = _history(Journal(out / folder.JOURNAL), settings, first_budget, warm)
+        return cls(settings, history, identity, prepared.target, warm)
 
     @classmethod
     def read(cls, out: Path) -> Session:
@@ -70,13 +82,14 @@ class Session:
             settings = with_stored_choices(stored_settings(manifest, out), out)
         except (KeyError, TypeError, AttributeError):
             raise InputError(f"{out / folder.MANIFEST} is damaged, so its study is unknown") from None
-        history = _history(Journal(out / folder.JOURNAL), settings, _first_format_budget(manifest))
-        return cls(settings, history, manifest["study"])
+        warm = WarmStart.load(out, manifest)
+        history = _history(Journal(out / folder.JOURNAL), settings, _first_format_budget(manifest), warm)
+        return cls(settings, history, manifest["study"], warm_start=warm)
 
     @property
     def search(self) -> Search:
         """What chooses the calls."""
-        return search_for(self.settings)
+        return search_for(replace(self.settings, seed=self.warm_start.search_seed(self.settings.seed)))
 
     @property
     def rules(self) -> CampaignLimits:
@@ -104,6 +117,9 @@ class Session:
         replicates = None if isinstance(method, Budget) else method.replicates
         study = {"calib": metadata.version("hga-calib"), "replicates": replicates} | self.identity | aim(self.settings)
         study |= {"simplify": self.settings.simplify, "max_failure_rate": self.settings.max_failure_rate}
+        if self.warm_start.sources:
+            study["warm_start"] = self.warm_start.account()
+            verdict = replace(verdict, notes=[*verdict.notes, *self.warm_start.notes()])
         return Calibration(Findings(verdict, study, self._command_line(verdict.recommended)))
 
     def _auto_costs(self) -> dict[str, float]:
@@ -144,8 +160,17 @@ def _first_format_budget(manifest: folder.Manifest) -> int | None:
     return manifest["study"]["budget"] if manifest["format_version"] == 1 else manifest.get("first_format_budget")
 
 
-def _history(journal: Journal, settings: Settings, first_format_budget: int | None) -> History:
+def _old_runs(source: Path) -> tuple[Evidence, dict[str, Any], WarmStart]:
+    """A folder's runs, its study's identity and its own warm start, for a study that starts from it."""
+    session = Session.read(source)
+    if isinstance(session.settings.method, Design):
+        session.is_finished()  # a design's stages are not journalled, and enter the history as it is followed
+    return Evidence(session.history, session.settings), session.identity, session.warm_start
+
+
+def _history(journal: Journal, settings: Settings, first_format_budget: int | None, warm: WarmStart) -> History:
     history = History(journal, settings.factors, settings.instances, settings.held_out)
+    history.earlier = warm.models(settings)
     if first_format_budget:
         adopt_search(history, settings, first_format_budget)
     return history

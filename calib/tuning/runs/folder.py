@@ -21,12 +21,32 @@ from calib.tuning.runs.journal import Journal
 
 FOLDER_VERSION = 4
 JOURNAL = "journal.jsonl"
+WARM_START = "warm_start.json"
 _LOCK = ".lock"
 _SOFT_LOCK = ".soft-lock"  # this file's existence is the lock, so a process that is killed leaves it behind
 _ELSEWHERE = "Give another folder with --out, or delete this one to start afresh"
 _BUDGETS = ("budget", "time_budget")  # these may be raised
 
 Manifest = dict[str, Any]
+
+
+class OtherStudyError(InputError):
+    """A folder holds the runs of another study, from which this one could take a warm start.
+
+    Attributes:
+        cause: How the studies differ, without the advice that the message adds.
+    """
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+    def __str__(self) -> str:
+        return self.advising("To reuse its runs in a new folder, name it in the study's warm_start")
+
+    def advising(self, reuse: str) -> str:
+        """The message, with this advice on how to reuse the runs."""
+        return f"{self.cause}. {_ELSEWHERE}. {reuse}"
 
 
 @contextlib.contextmanager
@@ -113,11 +133,13 @@ def earlier_manifest(
     identities = [identity, *(first_format_identities if old["format_version"] == 1 else ())]
     changes = min((_differences(old["study"], json.loads(json_text(own))) for own in identities), key=len)
     if changes:
-        raise InputError(f"{folder} belongs to a different study: {some(changes, 5)}. {_ELSEWHERE}")
+        cause = f"{folder} belongs to a different study: {some(changes, 5)}"
+        both_tune = "factors" in old["study"] and "factors" in identity  # calib paper has no use for a warm start
+        raise OtherStudyError(cause) if both_tune else InputError(f"{cause}. {_ELSEWHERE}")
     for key in _BUDGETS:
         if (identity.get(key) or math.inf) < (old["study"].get(key) or math.inf) and _is_budgeted(identity):
             had = f"a {key} of {old['study'][key]:,}" if old["study"].get(key) else f"no {key}"
-            raise InputError(f"{folder} was run with {had}; a {key} can be raised, but not lowered. {_ELSEWHERE}")
+            raise OtherStudyError(f"{folder} was run with {had}; a {key} can be raised, but not lowered")
     if replicates < old["replicates"]:
         raise InputError(f"{folder} holds {old['replicates']} replicates; ask for at least as many. {_ELSEWHERE}")
     return old
@@ -126,8 +148,9 @@ def earlier_manifest(
 def copy_runs(source: Path, folder: Path) -> None:
     """Start an empty folder with the runs of another."""
     with locked(folder):
-        for name in (MANIFEST, JOURNAL):
-            shutil.copyfile(source / name, folder / name)
+        for name in (MANIFEST, WARM_START, JOURNAL):
+            if (source / name).exists():
+                shutil.copyfile(source / name, folder / name)
 
 
 def _is_budgeted(identity: dict[str, Any]) -> bool:

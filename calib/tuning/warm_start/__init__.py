@@ -1,0 +1,1 @@
+"""Runs of earlier studies that inform a new search: reading, choosing, modelling and keeping them."""

@@ -1,0 +1,185 @@
+"""Old runs from a table: calib's runs.csv, Optuna's trials, or plain columns that are named as the factors."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.analysis.tables.recognition.exports import CAPPED, FINISHED, Export, find_export
+from calib.errors import InputError, some
+from calib.io.numbers import looks_numeric
+from calib.io.tables import Table, folded, plain_name, read_table
+from calib.tuning.runs.measures import COST
+from calib.tuning.study.settings import Settings
+from calib.tuning.warm_start.trials import Trials, labels_numbered
+from designs import Factor
+from designs.factors import plain_level
+
+_USUAL_COSTS = (COST, "value", "mean_test_score")  # as calib, Optuna and scikit-learn name them
+_PREFIXES = ("params_", "param_")  # of a parameter's column, in the tables of Optuna and scikit-learn
+_ENDED_WELL = {*FINISHED, "completed", "finished", "success", "done"}
+_INFINITE = {"inf", "+inf", "-inf", "infinity", "-infinity"}
+_INACTIVE = object()
+
+
+def table_trials(path: Path, settings: Settings) -> Trials:
+    """The rows of a CSV, TSV or xlsx file.
+
+    Raises:
+        InputError: If it has no column for the cost or for any factor, or a cell that should be a number is none.
+    """
+    cost_names = _cost_names(settings)
+    known = {plain_name(name) for name in (*cost_names, *(factor.name for factor in settings.factors))}
+    table = read_table(path, cost_names[0], spelled=lambda title: plain_name(_unprefixed(title)) in known)
+    export = find_export(table)
+    parameters = _parameter_columns(table, export, settings)
+    others = [column for column in range(len(table.header)) if column not in parameters.values()]
+    cost = _cost_column(table, others, cost_names)
+    status = _named(table, others, ("status", "state"))
+    instance = _named(table, others, ("instance", "user_attrs_instance"))
+    seed = _named(table, others, ("seed", "user_attrs_seed"))
+    bound = _named(table, others, ("bound", "calib_bound"))
+    table, rows = table.using([*parameters.values(), cost]), range(len(table.rows))
+
+    states = [FINISHED[0] if status is None else folded(table.text(row, status)) for row in rows]
+    costs = np.array([_cost(table, row, cost) if states[row] in _ENDED_WELL else math.nan for row in rows])
+    censored = np.zeros(len(rows), bool)
+    if bound is not None and table.header[cost] == COST:
+        censored = np.array([state == CAPPED for state in states])
+        costs[censored] = [_cost(table, row, bound) for row in np.flatnonzero(censored).tolist()]
+    finished = censored | np.array([state in _ENDED_WELL for state in states])
+
+    notes = [f"The cost was read from its column {table.header[cost]!r}."]
+    unused = [table.header[column] for column in others if column not in (cost, status, instance, seed, bound)]
+    if unused and not export:
+        notes.append(f"These columns name no factor, and were not used: {some(unused)}.")
+
+    def place(row: int, name: str | None) -> str:
+        ending = cost if finished[row] or status is None else status
+        column = ending if name is None else parameters.get(name, instance)
+        return f"row {table.row_numbers[row]}, column {table.header[cost if column is None else column]!r}"
+
+    return Trials(
+        _points(table, parameters, np.flatnonzero(~np.isnan(costs)).tolist(), settings),
+        costs,
+        censored,
+        finished,
+        instance=["" if instance is None else table.shown(row, instance) for row in rows],
+        seed=labels_numbered([row if seed is None else table.text(row, seed) or row for row in rows]),
+        notes=notes,
+        place=place,
+    )
+
+
+def _cost_names(settings: Settings) -> list[str]:
+    """The titles that the cost's column may have, the likeliest first."""
+    own = settings.response_name
+    first_of_two = ["values_0"] if len(settings.objectives) > 1 else []
+    return list(dict.fromkeys([own, f"values_{own}", *_USUAL_COSTS, *first_of_two]))
+
+
+def _unprefixed(title: str) -> str:
+    return next((title[len(prefix) :] for prefix in _PREFIXES if plain_name(title).startswith(prefix)), title)
+
+
+def _named(table: Table, columns: Sequence[int], names: Sequence[str]) -> int | None:
+    """The column with the first of these names that any of `columns` has."""
+    for name in names:
+        found = [column for column in columns if plain_name(table.header[column]) == plain_name(name)]
+        if len(found) > 1:
+            raise InputError(f"{table.source}: columns {found[0] + 1} and {found[1] + 1} are both named {name!r}")
+        if found:
+            return found[0]
+    return None
+
+
+def _cost_column(table: Table, columns: Sequence[int], names: Sequence[str]) -> int:
+    if (found := _named(table, columns, names)) is None:
+        titles = some([table.header[column] for column in columns]) or "none"
+        raise InputError(
+            f"{table.source}: no column holds the cost of the old runs. Give that column the title {names[0]!r}; "
+            f"those that name no factor are: {titles}"
+        )
+    return found
+
+
+def _parameter_columns(table: Table, export: Export | None, settings: Settings) -> dict[str, int]:
+    """By the study's name for each. Only a tuner's own table shows which other columns were parameters."""
+    names = [*(factor.name for factor in settings.factors), *settings.space.fixed]
+    found: dict[str, int] = {}
+    for column in export.parameters if export else range(len(table.header)):
+        title = table.header[column]
+        spellings = (title, _unprefixed(title))
+        alike = [name for name in spellings if name in names] or [
+            name for name in names if plain_name(name) in map(plain_name, spellings)
+        ]
+        if not alike and not export:
+            continue
+        name = alike[0] if alike else spellings[1]
+        if name in found:
+            raise InputError(f"{table.source}: columns {found[name] + 1} and {column + 1} are both named {name!r}")
+        found[name] = column
+    if not any(factor.name in found for factor in settings.factors):
+        raise InputError(
+            f"{table.source}: no column is named as a factor of the study. The factors are "
+            f"{some([factor.name for factor in settings.factors])}, and the columns are {some(table.header)}"
+        )
+    return found
+
+
+def _cost(table: Table, row: int, column: int) -> float:
+    if table.is_missing(row, column) or folded(table.text(row, column)) in _INFINITE:
+        return math.nan
+    return table.number(row, column)
+
+
+def _points(table: Table, columns: dict[str, int], rows: Sequence[int], settings: Settings) -> list[dict[str, Any]]:
+    """Only `rows` are read, since a run without a cost is of no use, and may have anything in its cells."""
+    factors = {factor.name: factor for factor in settings.factors}
+    points: list[dict[str, Any]] = [{} for _ in table.rows]
+    for name, column in columns.items():
+        read = _reader(table, column, factors.get(name))
+        seen: dict[Any, Any] = {}
+        for row in rows:
+            cell = table.rows[row][column]
+            if cell not in seen:
+                seen[cell] = read(row)
+            if seen[cell] is not _INACTIVE:
+                points[row][name] = seen[cell]
+    return points
+
+
+def _reader(table: Table, column: int, factor: Factor | None) -> Callable[[int], Any]:
+    if factor and factor.categorical:
+        return functools.partial(_level, table, column, factor)
+    read = table.number if factor else functools.partial(_number_or_text, table)
+    return lambda row: _INACTIVE if table.is_missing(row, column) else read(row, column)
+
+
+def _number_or_text(table: Table, row: int, column: int) -> float | str:
+    if looks_numeric(table.text(row, column)):
+        with contextlib.suppress(InputError):
+            return table.number(row, column)
+    return table.text(row, column)
+
+
+def _level(table: Table, column: int, factor: Factor, row: int) -> Any:
+    """The level that a cell spells; its text if there is none. pandas writes the level None as an empty cell."""
+    text, levels = table.text(row, column), [plain_level(level) for level in factor.levels]
+    number = _number_or_text(table, row, column)
+    for matches in (
+        [level for level in levels if str(level) == text],
+        [level for level in levels if folded(str(level)) == folded(text)],
+        [level for level in levels if level == number],
+        [level for level in levels if isinstance(number, float) and level == f"{number:g}"],
+        [level for level in levels if level is None and not text and not factor.when],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    return _INACTIVE if table.is_missing(row, column) else text
