@@ -4,21 +4,20 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from calib.cli.run_folders import default_folders, unused_neighbour, warm_command
 from calib.cli.shared import AsJson, Jobs, command_line, note, resumable, show_warnings
 from calib.errors import InputError
 
 if TYPE_CHECKING:
     from calib.tuning.result import Calibration
     from calib.tuning.study.study import Study
-
-_RUNS = Path("runs")
 
 
 def run(
@@ -46,9 +45,14 @@ def run(
     max_evaluations: Annotated[float | None, Option(metavar="N", help="A limit on the HGA's mean evaluations.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     as_json: AsJson = False,
+    warm_start: Annotated[
+        list[Path] | None,
+        Option(metavar="PATH", help="An earlier run's folder, or a CSV of trials, to inform the search. Repeatable."),
+    ] = None,
 ) -> None:
     """Tune: run a design or a search within a budget, and confirm the result."""
     from calib.tuning.calibration import calibrate, continue_from
+    from calib.tuning.runs.folder import OtherStudyError
 
     study_path, files = _study_and_instances(paths or [], instances or [])
     given = {"seed": seed, "replicates": replicates, "budget": budget, "time_budget": time_budget}
@@ -58,16 +62,29 @@ def run(
     study = _study(study_path, files, quick, changes)
     if study.budgeted and replicates is not None:
         raise InputError("--replicates has no meaning within a budget, which decides how often each point runs")
+    if warm_start:
+        study = replace(study, warm_start=[*study.warm_start, *(_seen_from(study.folder, own) for own in warm_start)])
+    options = changes | {"jobs": jobs, "scheduler": scheduler, "quick": quick, "json": as_json}
+    options |= {"instances": files, "warm_start": warm_start or []}
+    name = study_path.stem if study_path else "instances" if files else "paper"
     if out is None:
-        name = study_path.stem if study_path else "instances" if files else "paper"
-        out, smaller = _default_folders(f"{name}-quick" if quick else name, study.budget, seed)
+        out, smaller = default_folders(f"{name}-quick" if quick else name, study.budget, seed)
         if source := continue_from(study, smaller, out):
             note(f"Going on from the runs in {source}. To start afresh, give a new folder with --out.")
+    if neighbour := unused_neighbour(study, name, out):
+        command = warm_command(study, study_path, options, neighbour)
+        note(
+            f"Starting from nothing, though {neighbour} holds earlier runs. To reuse them, stop and give:\n  {command}"
+        )
     if scheduler:  # Dask logs a lost scheduler with a traceback; calib's own message says what to do
         logging.disable(logging.ERROR)
     show_warnings(study.notes)  # while there is still time to act on them
-    with resumable(out):
-        result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line())
+    try:
+        with resumable(out):
+            result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line())
+    except OtherStudyError as error:
+        command = warm_command(study, study_path, options, out)
+        raise InputError(error.advising(f"To reuse its runs in a new folder, give:\n  {command}")) from None
     _show(result, out, as_json, said=study.notes)
 
 
@@ -101,15 +118,9 @@ def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = (
         print(f"The files are in {out}. Open {out / 'report.html'} for the plots.")
 
 
-def _default_folders(name: str, budget: int | None, seed: int | None) -> tuple[Path, list[Path]]:
-    """A run's folder, and those that the same command with a smaller budget has left, the largest first."""
-    ending = "" if seed is None else f"-seed{seed}"
-    if not budget:
-        return _RUNS / f"{name}{ending}", []
-    pattern = re.compile(rf"{re.escape(name)}-budget(\d+){ending}")
-    found = {int(own[1]): path for path in _RUNS.glob("*") if (own := pattern.fullmatch(path.name))}
-    smaller = [found[size] for size in sorted(found, reverse=True) if size < budget]
-    return _RUNS / f"{name}-budget{budget}{ending}", smaller
+def _seen_from(folder: Path, path: Path) -> Path:
+    """A path on the command line starts at the working folder, and one in a study at the study's folder."""
+    return path if folder.resolve() == Path.cwd().resolve() else path.absolute()
 
 
 def _study_and_instances(paths: list[Path], instances: list[Path]) -> tuple[Path | None, list[Path]]:
@@ -126,8 +137,6 @@ def _study_and_instances(paths: list[Path], instances: list[Path]) -> tuple[Path
 
 
 def _study(path: Path | None, files: list[Path], quick: bool, changes: dict[str, Any]) -> Study:
-    from dataclasses import replace
-
     from calib.tuning.study.study import Family, Study
 
     if path:
