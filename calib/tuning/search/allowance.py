@@ -18,8 +18,6 @@ from calib.tuning.runs.target import Point
 from calib.tuning.study.settings import Budget
 
 MAX_BUDGET = 30_000  # the largest that is tested
-LEAST_BUDGET = 50  # half of it goes to the least race and confirmation
-_CALLS_BEYOND_FACTORS = 40  # the least race and confirmation, and a first round
 _PROBES = 2  # calls that are reserved for checking whether the target is down; after any failure, a share more
 _PROBE_SHARE = 0.005
 _RECENT_RUNS = 100  # from which the time of a call is predicted, since the search moves to quicker or slower settings
@@ -40,11 +38,6 @@ class _Share:
 # confirmed settings four; beyond the largest, further runs would barely narrow an interval.
 _RACE = _Share(0.06, least=6, most=1500)
 _CONFIRMATION = _Share(0.14, least=20, most=900)  # with the ablation, which runs on the same blocks
-
-
-def least_budget(factors: int) -> int:
-    """The fewest calls with which a search is begun."""
-    return max(LEAST_BUDGET, factors + _CALLS_BEYOND_FACTORS)
 
 
 def leg_name(budget: Budget) -> list[float | None]:

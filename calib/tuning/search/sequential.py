@@ -19,12 +19,13 @@ from calib.tuning.runs.records import Calls, Runs, distinct
 from calib.tuning.runs.target import Point
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.search.acquisition import Acquisition, spread_out
-from calib.tuning.search.allowance import LEAST_BUDGET, Allowance, leg_name
+from calib.tuning.search.allowance import Allowance, leg_name
 from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.decision import Decision, recommendation
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
 from calib.tuning.search.warm_points import promising
+from calib.tuning.study.least_budget import LEAST_BUDGET
 from calib.tuning.study.settings import (
     ABLATION,
     BASELINE,
@@ -40,7 +41,7 @@ from calib.tuning.study.settings import (
     Settings,
 )
 from calib.tuning.surrogate.surface import whole_surface
-from calib.tuning.surrogate.surrogate import NOTE, has_costs
+from calib.tuning.surrogate.surrogate import has_costs
 
 _GROUP = 5  # settings that share a block; small groups meet more instances
 _BASELINE_BLOCKS = 2  # enough to show at once whether the baseline works
@@ -71,7 +72,7 @@ class Sequential:
 
     def next_calls(self, history: History, workers: int) -> Calls | None:
         """The next stage; None at the end, or while outcomes that it needs are still to come."""
-        return _Planner(Evidence(history, self.settings), self.budget, workers).next_calls()
+        return Planner(Evidence(history, self.settings), self.budget, workers).next_calls()
 
     def incumbent(self, history: History) -> Point | None:
         """The best setting when the last stage was planned."""
@@ -96,7 +97,7 @@ def _blocks_in(stages: list[Runs]) -> int:
     return sum(len(np.unique(runs.calls.seed)) for runs in stages)
 
 
-class _Planner:
+class Planner:
     """Plans one stage."""
 
     def __init__(self, evidence: Evidence, budget: Budget, workers: int) -> None:
@@ -114,7 +115,7 @@ class _Planner:
             calls = plan()
             if calls is not None:
                 notes = {**calls.notes, "budget": leg_name(self.budget)}
-                weights = {NOTE: self.decision.surrogate.note} if "decision" in vars(self) else {}
+                weights = self.decision.notes if "decision" in vars(self) else {}
                 return replace(self.blocks.bounded(calls), notes=notes | weights)
         return None
 

@@ -74,10 +74,10 @@ class Surrogate:
             settings.factors, settings.space.code([settings.baseline])[0] if settings.baseline else None
         )
         self._layout = self._observation_layout(evidence.coded)
-        self._transfer = Transfer(evidence.history.earlier, self._layout.coded)
-        self.note = self._fit(
-            next((runs.calls.notes[NOTE] for runs in reversed(stages) if NOTE in runs.calls.notes), {})
-        )
+        earlier = () if evidence.measure else evidence.history.earlier  # old runs tell of the cost alone
+        self._transfer = Transfer(earlier, self._layout.coded)
+        key = NOTE + evidence.measure
+        self.note = self._fit(next((runs.calls.notes[key] for runs in reversed(stages) if key in runs.calls.notes), {}))
         cleaned = self._clean()
         self.usual = np.full(len(loss), np.nan)
         self.usual[self._seen] = self._warping.losses(cleaned.predicted)
@@ -105,6 +105,10 @@ class Surrogate:
     def expected_loss(self, coded: np.ndarray) -> np.ndarray:
         """The score as a loss on an average instance: of the cost, its logarithm or its rank, as the objective is."""
         return self._warping.average_loss(self.score(coded))
+
+    def average_loss(self, scores: np.ndarray) -> np.ndarray:
+        """Any scores as losses on an average instance."""
+        return self._warping.average_loss(scores)
 
     def loss_surfaces(self, coded: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
         """Posterior draws of that at very many points, a row for each."""
