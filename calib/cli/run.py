@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -110,7 +111,8 @@ def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = (
     from calib.rendering.document import as_text
     from calib.tuning.report.parts import run_summary
 
-    show_warnings([warning for warning in result.warnings if warning not in said])
+    validate = f"calib validate {shlex.quote(str(out))}"
+    show_warnings(own.replace("calib validate DIR", validate) for own in result.warnings if own not in said)
     if as_json:
         print(json_text(result.to_dict()), end="")
     else:

@@ -24,6 +24,7 @@ from calib.tuning.search.choice import search_for
 from calib.tuning.search.first_format import adopt_search
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.stored import described, stored_design, stored_settings, with_stored_choices
+from calib.tuning.study.origin import origin_of
 from calib.tuning.study.settings import CONFIRMATION, Budget, Design, Settings
 from calib.tuning.targets import hga
 from calib.tuning.verdict.findings import Findings
@@ -64,7 +65,8 @@ class Session:
             warm = WarmStart.gather(prepared.study, settings, _old_runs)
         first_budget = _first_format_budget(earlier) if earlier else None
         manifest = {"replicates": prepared.replicates, "study": identity, "settings": described(settings)}
-        folder.write_manifest(out, manifest | {"first_format_budget": first_budget, "warm_start": warm.checksum})
+        manifest |= {"first_format_budget": first_budget, "warm_start": warm.checksum}
+        folder.write_manifest(out, manifest | {"origin": origin_of(prepared.study, out)})
         if not earlier:
             warm.save(out)
         history = _history(Journal(out / folder.JOURNAL), settings, first_budget, warm)

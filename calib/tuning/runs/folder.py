@@ -50,15 +50,15 @@ class OtherStudyError(InputError):
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other processes out of a folder that is new, empty or calib's own."""
+def locked(folder: Path, wait: float = 0) -> Iterator[None]:
+    """Keep other processes out of a folder that is new, empty or calib's own. It waits so many seconds for one."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / MANIFEST).exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
             raise InputError(f"{folder} holds other files, and no calib study. Give an empty or new folder with --out")
         soft = not _has_flock(folder.absolute())
         lock = filelock.SoftFileLock(folder / _SOFT_LOCK) if soft else filelock.FileLock(folder / _LOCK)
-        lock.acquire(timeout=0)
+        lock.acquire(timeout=wait)
     except filelock.Timeout:
         left_over = f". If no calib is running there, one was killed: delete {folder / _SOFT_LOCK}" if soft else ""
         raise InputError(
