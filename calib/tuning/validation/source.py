@@ -54,7 +54,7 @@ class Source:
 def find_source(out: Path, session: Session, study: Study | str | Path | None, entries: Sequence[Any]) -> Source:
     """From the given study, or else from the folder's origin. `entries` name new instances, if there are any."""
     errors = []
-    for candidate in _recorded(out, session) if study is None else [_given(study)]:
+    for candidate in _recorded(out, session, bool(entries)) if study is None else [_given(study)]:
         try:
             return _checked(candidate, session, entries)
         except InputError as error:
@@ -71,11 +71,13 @@ def _given(study: Study | str | Path) -> Study:
     return load_scenario(study, budget=MAX_BUDGET) if is_scenario(Path(study)) else load_study(study)
 
 
-def _recorded(out: Path, session: Session) -> Iterator[Study]:
+def _recorded(out: Path, session: Session, has_new: bool) -> Iterator[Study]:
     """The studies that the folder may have come from, the likeliest first."""
     origin, factors, fixed = read_manifest(out).get("origin"), session.settings.factors, session.identity["fixed"]
-    if not origin and "builtin" in session.identity["target"]:  # the paper's protocol, in full or with --quick
-        yield from (Study(factors, fixed=fixed, families=[family]) for family in (Family(), Family(count=1)))
+    generated = any("_fresh" in name for name in session.identity["held-out instance"])
+    if not origin and "builtin" in session.identity["target"] and (generated or has_new):
+        # The paper's protocol, with --quick or in full.
+        yield from (Study(factors, fixed=fixed, families=[family]) for family in (Family(count=1), Family()))
     elif not origin:
         raise InputError(
             f"{out} does not record where its target is: it was written by an earlier release, or its target or "
