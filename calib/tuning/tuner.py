@@ -251,7 +251,7 @@ class Tuner:
                 self._sizes_seen = self._sizes()
 
     def _lock(self) -> contextlib.AbstractContextManager[None]:
-        return contextlib.nullcontext() if self._out is None else folder.locked(self._out)
+        return contextlib.nullcontext() if self._out is None else folder.locked(self._out, wait=_LOCK_WAIT)
 
     def _load(self) -> None:
         self._session = session = Session.begin(self._prepared, self._out)

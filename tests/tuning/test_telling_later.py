@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -91,6 +92,15 @@ def test_open_calls_are_handed_out_again_unless_only_new_ones_are_wanted(tmp_pat
     assert again == first + new and [call.params for call in again] == [call.params for call in first + new]
     calib.Tuner(study, tmp_path).tell(new[1].id, 1.0)
     assert repr(calib.Tuner(study, tmp_path)) == "<Tuner: 1 calls told, 3 open>"
+
+
+def test_tuners_that_tell_at_once_lose_nothing(tmp_path):
+    study = _study(**DESIGN)
+    calls = calib.Tuner(study, tmp_path).ask(8)
+    tuners = [calib.Tuner(study, tmp_path) for _ in calls]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda k: tuners[k].tell(calls[k].id, float(k)), range(8)))
+    assert repr(calib.Tuner(study, tmp_path)) == "<Tuner: 8 calls told, 0 open>"
 
 
 @pytest.mark.slow

@@ -3,6 +3,8 @@
 import json
 import math
 import shutil
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -170,6 +172,33 @@ def test_the_test_agrees_with_scipy(out):
     assert result.p_value == pytest.approx(stats.wilcoxon(means.recommended, means.baseline).pvalue)
 
 
+def test_a_moved_project_finds_its_target_and_notices_changes(tmp_path):
+    (home := tmp_path / "first").mkdir()
+    (home / "target.py").write_text("def cost(p, instance, seed):\n    return len(open(instance).read()) + p['x']\n")
+    for k in range(1, 9):
+        (home / f"case{k}.txt").write_text("x" * k)
+    keys = (
+        'budget = 60\ninstances = "case*.txt"\n[target]\npython = "target.py:cost"\n[factors]\nx = {low = 0, high = 1}'
+    )
+    (home / "study.toml").write_text(keys)
+    drive(replace(calib.load_study(home / "study.toml"), seed=4), lambda p, *_: 1 + p["x"], home / "run")
+    home = home.rename(tmp_path / "second")
+    shown = CliRunner().invoke(app, ["validate", str(home / "run"), "--runs", "1", "--jobs", "1", "--json"])
+    found = json.loads(shown.stdout)
+    assert found["reference"] == "centre" and len(found["instances"]) == 2
+    assert [row["reference_mean"] for row in found["instances"]] == [
+        int(row["instance"][4]) + 0.5 for row in found["instances"]
+    ]
+    (home / found["instances"][0]["instance"]).write_text("changed!!!")
+    with pytest.raises(calib.InputError, match="1 of its 2 instances are gone or have changed"):
+        calib.validate(home / "run")
+    (home / "target.py").write_text("def cost(p, instance, seed):\n    return 1\n")
+    with pytest.raises(calib.InputError, match="target has changed"):
+        calib.validate(home / "run")
+    with pytest.raises(calib.InputError, match="--study FILE"):
+        calib.validate((home / "run").rename(tmp_path / "alone"))
+
+
 @pytest.mark.parametrize(("version", "name"), [("v1_tuning", "budgeted"), ("v2_tuning", "designed")])
 def test_a_folder_of_an_earlier_release_needs_its_study(tmp_path, version, name):
     home = shutil.copytree(TESTS / "stored" / version, tmp_path / version)
@@ -189,3 +218,19 @@ def test_dask_gives_the_same_costs(out):
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
         remote = calib.validate(out, study=study_with(), runs=1, scheduler=cluster.scheduler_address, progress=False)
     assert remote.to_dict()["instances"] == local.to_dict()["instances"]
+
+
+def test_an_irace_scenario_is_found_from_its_folder_and_takes_new_files(tmp_path):
+    for name, size in {"Instances/a": 1, "Instances/b": 2, "tests/c": 3, "new/d": 4}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(str(size))
+    (tmp_path / "parameters.txt").write_text('x "--x " r (0, 1)\n')
+    (tmp_path / "scenario.txt").write_text('maxExperiments = 60\ntestInstancesDir = "tests"\ntargetRunner = "run.py"\n')
+    (tmp_path / "run.py").write_text(
+        f"#!{sys.executable}\n" + "import sys\nprint(float(open(sys.argv[4]).read()) + float(sys.argv[6]))\n"
+    )
+    (tmp_path / "run.py").chmod(0o755)
+    drive(calib.load_study(tmp_path / "scenario.txt"), lambda p, *_: 1 + p["x"], tmp_path / "run")
+    for instances, cost in (((), 3.5), (tmp_path / "new" / "*", 4.5)):
+        result = calib.validate(tmp_path / "run", instances=instances, runs=1, **QUIET)
+        assert list(result.instances.reference_mean) == [cost]

@@ -23,7 +23,7 @@ from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
 _PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
-_LISTED_ELSEWHERE = ("factors", "instance", "held-out instance")
+_LISTED_ELSEWHERE = ("factors", "instance", "held-out instance", "warm_start")
 
 
 def run_page(
