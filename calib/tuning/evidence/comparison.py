@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple
 
 import numpy as np
 from scipy import stats
@@ -11,8 +12,11 @@ from scipy import stats
 from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.evidence.measures import effort_limit, excess, limits_of, measured
+from calib.tuning.runs.measures import SECONDS
 from calib.tuning.runs.records import Runs, distinct, mean_by, numbered
 from calib.tuning.runs.target import REJECTED, Point
+from calib.tuning.study.limits import Limit
 
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
 _FAILING_CHANCE = 0.01  # that a setting is ruled out for failures that were only bad luck
@@ -33,7 +37,8 @@ class Comparison:
         instance: The instance of each block, by its place among those.
         seed: The seed of each block.
         effort: Each setting's mean effort.
-        excess: How far that is over the limit.
+        excess: How far its means lie beyond the limits, in all.
+        measure_names: The measures that the target returned beside the cost.
     """
 
     def __init__(self, evidence: Evidence, stages: Sequence[Runs], points: Sequence[Point]) -> None:
@@ -61,7 +66,9 @@ class Comparison:
         self._loss = table(self._objective_losses(costs, block), np.nan)
         effort = np.where(runs.broke, np.nan, runs.measure(self._settings.effort))
         self.effort = mean_by(row, effort, len(points))
-        self.excess = np.maximum(np.nan_to_num(self.effort) - (self._settings.effort_limit or np.inf), 0)
+        self._runs, self._table = runs, table
+        self.measure_names = [name for name, values in runs.measures.items() if not np.isnan(values).all()]
+        self.excess = self._excess({})
 
     @property
     def by_instance(self) -> bool:
@@ -105,6 +112,34 @@ class Comparison:
         """Of the mean of a value that each block has, or lacks."""
         return Estimate.of(self.units(values), exact=self.exact)
 
+    def means(
+        self, name: str, chance: float = 0.05, outliers: float = 0.0, blocks: np.ndarray | bool = True
+    ) -> list[Estimate]:
+        """Each setting's mean of a measure, on some blocks or else all.
+
+        An interval misses with this `chance`. `outliers` is the squared coefficient of variation that rare bad runs are
+        known to add, though these runs may have met none.
+        """
+        exact = self.exact and name != SECONDS  # the clock never repeats itself
+        values = np.where(blocks, self._table(measured(self._runs, name, self._settings), np.nan), np.nan)
+        least_variances = outliers / (~np.isnan(values)).sum(axis=1).clip(1)
+        return [
+            skewed_mean(self.units(own), exact, chance, math.sqrt(variance))
+            for own, variance in zip(values, least_variances, strict=True)
+        ]
+
+    def _excess(self, predicted: Mapping[Limit, np.ndarray]) -> np.ndarray:
+        """Where these runs cannot tell on which side of a limit a mean lies, a predicted excess stands in."""
+        total = np.zeros(len(self.points))
+        for limit in limits_of(self._settings):
+            if limit == effort_limit(self._settings):
+                total += excess(limit, self.effort)
+                continue
+            mean, low, high = np.array([astuple(own) for own in self.means(limit.measure)]).T
+            clear = ~np.isnan(low) & ((excess(limit, low) > 0) == (excess(limit, high) > 0))
+            total += np.where(clear, excess(limit, mean), predicted.get(limit, excess(limit, mean)))
+        return total
+
     def lead(self, first: int, second: int, chance: float = 0.05) -> Estimate:
         """How much better the first setting is than the second by the study's objective, on the blocks they share.
 
@@ -139,17 +174,20 @@ class Comparison:
         margin = stats.t.isf(chance / 2, count - 1) * np.std(draws) * math.sqrt(count / (count - 1))
         return Estimate.around(float(np.median(theirs) - np.median(own)), float(margin))
 
-    def sound(self) -> list[int]:
-        """The settings with the least against them.
+    def sound(self, predicted: Mapping[Limit, np.ndarray] | None = None, among: Sequence[int] = ()) -> list[int]:
+        """The settings with the least against them, among some rows or else all.
 
-        The worst is to have no cost, then to lie outside the ranges, then to fail too often, then to exceed the effort.
+        The worst is to have no cost, then to lie outside the ranges, then to fail too often, then to break a limit.
+        `predicted` may give each setting's excess over a limit, by a model of all the runs.
         """
         settings, coded = self._settings, self._settings.space.code(self.points)
         without_cost = np.isnan(self.measured).all(axis=1) | self._rejected
         outside = settings.space.beyond_ranges(coded) & [point != settings.baseline for point in self.points]
-        columns = (without_cost, outside, self.failing(), self.excess)
+        columns = (without_cost, outside, self.failing(), self._excess(predicted) if predicted else self.excess)
         against = list(zip(*(column.tolist() for column in columns), strict=True))
-        return [row for row, own in enumerate(against) if own == min(against)]
+        rows = among or range(len(against))
+        least = min(against[row] for row in rows)
+        return [row for row in rows if against[row] == least]
 
     def failing(self) -> np.ndarray:
         """Which settings may break `max_failure_rate`: by the model of failures, or far more often than the others."""
@@ -192,6 +230,21 @@ class Comparison:
             logged = np.sign(loss) * np.log(abs(loss))
             return logged - mean_by(instance, logged)[instance] if settings.relative else logged
         return loss
+
+
+def skewed_mean(values: np.ndarray, exact: bool, chance: float, least_error: float = 0.0) -> Estimate:
+    """Student's interval; on a log scale if all the values are positive, since those are often skewed.
+
+    `chance` is that of missing the mean. `least_error` is the least relative standard error of positive values, for
+    rare large ones that these may lack.
+    """
+    plain = Estimate.of(values, exact, chance)
+    if len(values) < 2 or not (values > 0).all():
+        return plain
+    margin = max((plain.ci_high - plain.mean) / plain.mean, float(stats.norm.isf(chance / 2)) * least_error)
+    with np.errstate(over="ignore"):
+        factor = float(np.exp(margin))
+    return Estimate(plain.mean, plain.mean / factor, plain.mean * factor)
 
 
 def candidates_of(evidence: Evidence, stages: Sequence[Runs]) -> tuple[Comparison, int]:

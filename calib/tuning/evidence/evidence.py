@@ -10,7 +10,7 @@ import numpy as np
 
 from calib.tuning.evidence.costs import Costs, are_times, penalised
 from calib.tuning.evidence.failures import FailureModel, FailureModels, Tally
-from calib.tuning.evidence.objective import have_ratios
+from calib.tuning.evidence.objective import column_of, have_ratios
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, numbered
 from calib.tuning.runs.target import PENALTY, REJECTED
@@ -105,19 +105,26 @@ class Evidence:
     @cached_property
     def repeats(self) -> tuple[np.ndarray, np.ndarray]:
         """For each setting and instance that has costs from several seeds: the least and the greatest."""
-        runs = self.runs.subset(self.runs.ok)
+        return self._extremes_of_repeats(self.runs.cost)
+
+    def _extremes_of_repeats(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        runs, values = self.runs.subset(self.runs.ok), values[self.runs.ok]
         cell = numbered(runs.calls.point, runs.calls.instance)
         _, first = np.unique(numbered(cell, runs.calls.seed), return_index=True)
         repeated = np.bincount(cell[first]) > 1
         least, greatest = np.full(len(repeated), np.inf), np.full(len(repeated), -np.inf)
-        np.minimum.at(least, cell, runs.cost)
-        np.maximum.at(greatest, cell, runs.cost)
+        np.minimum.at(least, cell, values)
+        np.maximum.at(greatest, cell, values)
         return least[repeated], greatest[repeated]
 
     @property
     def may_be_deterministic(self) -> bool:
-        """Whether that is left to calib, and no run has yet differed from its repeat."""
-        return self.settings.deterministic is None and bool(np.array_equal(*self.repeats))
+        """Whether that is left to calib, and no run has yet differed from its repeat in a measure that counts."""
+        settings = self.settings
+        if settings.deterministic is not None or not np.array_equal(*self.repeats):
+            return False
+        others = (column_of(self.runs, name, settings) for name in settings.wanted_measures.others)
+        return all(np.array_equal(*self._extremes_of_repeats(values)) for values in others)
 
     @cached_property
     def deterministic(self) -> bool:

@@ -14,13 +14,15 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
 from calib.tuning.surrogate.effort import excess_effort
+from calib.tuning.surrogate.limits import limit_models
 from calib.tuning.surrogate.surrogate import NOTE, Surrogate
 
 # The posterior probability of a gain at which a change from the baseline is kept. A change without effect stays near
 # 0.5. On the development set, 0.6 and 0.7 took back changes that truly gained.
 LIKELY = 0.55
 _STILL_IN_RACE = 0.1  # a finalist drops out once it is less likely than this to beat the best
-_FAILURES_FIRST = 1e3  # breaking the limit on failures outweighs any excess of effort
+_FAILURES_FIRST = 1e3  # breaking the limit on failures outweighs any excess over another limit
+_UNSURE = 1e-9  # a setting that may break a limit comes just after those that surely keep it
 
 
 class Decision:
@@ -32,16 +34,21 @@ class Decision:
         settings = evidence.settings
         self._baseline = self._space.code([settings.baseline])[0] if settings.baseline and settings.simplify else None
         self._excess_effort = excess_effort(evidence, self.surrogate.costs.runs, by_mean=True)
+        self._limits = limit_models(evidence)
 
     @property
     def notes(self) -> dict[str, Any]:
         """What to keep in a plan, for the next fits to start from."""
-        return {NOTE: self.surrogate.note}
+        of_limits = {key: note for model in self._limits.values() for key, note in model.notes.items()}
+        return {NOTE: self.surrogate.note} | of_limits
 
     def obstacles(self, coded: np.ndarray, trial: bool = False) -> np.ndarray:
-        """0 at points that are expected to keep the limits on effort and failures; otherwise how badly they do not."""
+        """0 at points that are expected to keep every limit, that on failures too; otherwise how badly they do not."""
         failing = self.evidence.suspect(coded) + (0 if trial else self.evidence.unreliable(coded))
-        return self._excess_effort(coded) + _FAILURES_FIRST * failing
+        found = self._excess_effort(coded) + _FAILURES_FIRST * failing
+        for model in self._limits.values():
+            found += model.excess(coded) + (0 if trial else _UNSURE * model.unsure(coded))
+        return found
 
     def order(self, coded: np.ndarray) -> np.ndarray:
         """Of some points, from the one to recommend first."""
@@ -61,7 +68,7 @@ class Decision:
         """The finalists of the last heat that may still be the best, the best first. Empty if they all fail."""
         comparison = Comparison(self.evidence, race, race[-1].calls.points)
         failing = comparison.failing()
-        points = [comparison.points[row] for row in comparison.sound() if not failing[row]]
+        points = [comparison.points[row] for row in self._sound(comparison) if not failing[row]]
         if not points:
             return []
         coded = self._space.code(points)
@@ -72,11 +79,15 @@ class Decision:
     def winner(self, confirmation: Sequence[Runs]) -> tuple[Comparison, int]:
         """A confirmation's comparison, and the row of the candidate to recommend."""
         comparison, reference = candidates_of(self.evidence, confirmation)
-        rows, coded = comparison.sound(), self._space.code(comparison.points)
+        rows, coded = self._sound(comparison), self._space.code(comparison.points)
         best = rows[int(self._expected(coded[rows]).argmin())]
         if self._baseline is not None and reference in rows and best != reference:
             return comparison, best if self._chance_of_gain(coded[best], coded[[reference]])[0] > LIKELY else reference
         return comparison, best
+
+    def _sound(self, comparison: Comparison) -> list[int]:
+        coded = self._space.code(comparison.points)
+        return comparison.sound({limit: model.excess(coded) for limit, model in self._limits.items()})
 
     def simplified(self, point: np.ndarray) -> np.ndarray:
         """With its changes from the baseline taken back, the least useful first, until each is likely to gain."""

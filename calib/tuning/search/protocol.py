@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
+from calib.tuning.evidence.measures import excess, limits_of
+from calib.tuning.evidence.objective import column_of
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, distinct, mean_by
 from calib.tuning.runs.target import Point
@@ -136,18 +138,19 @@ class Protocol:
 
 
 def best_design_point(evidence: Evidence) -> Point | None:
-    """Within the ranges, then within the limits on failures and on effort, then with the best mean response."""
+    """Within the ranges, then within the limits on failures and on measures, then with the best mean response."""
     settings, costs = evidence.settings, design_costs(evidence)
     point, _, response = Sample.of(costs, evidence.coded, settings).cells()
     if not len(point):
         return None
     runs, count = costs.runs, len(evidence.coded)
-    effort = mean_by(runs.calls.point, runs.measure(settings.effort), count)
-    excess = np.maximum(effort - (settings.effort_limit or np.inf), 0)
+    beyond = np.zeros(count)
+    for limit in limits_of(settings):
+        beyond += excess(limit, mean_by(runs.calls.point, column_of(runs, limit.measure, settings), count))
     loss = settings.sign * mean_by(point, response, count)
     censored = (
         np.bincount(runs.calls.point, costs.censored, count) > 0
     )  # the mean of the other runs is biased in favour of such a point
     outside = settings.space.beyond_ranges(evidence.coded)
-    order = np.lexsort((loss, censored, excess, evidence.unreliable(evidence.coded), outside, np.isnan(loss)))
+    order = np.lexsort((loss, censored, beyond, evidence.unreliable(evidence.coded), outside, np.isnan(loss)))
     return evidence.history.points[order[0]]

@@ -1,4 +1,4 @@
-"""Effort: predicting it, and the best point under a limit on it."""
+"""Regression models of the effort and of other limited measures, and the best point within their limits."""
 
 from __future__ import annotations
 
@@ -7,14 +7,17 @@ from collections.abc import Callable
 import numpy as np
 
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.evidence.measures import effort_limit, excess, limits_of, measured
+from calib.tuning.evidence.objective import column_of
 from calib.tuning.runs.records import Runs, mean_by
+from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import Settings
 from calib.tuning.surrogate.sampling import nearby, stretched
 from designs.model import Model
 from designs.space import Space
 
 Predictor = Callable[[np.ndarray], np.ndarray]
-_HEADROOM = 1.03  # aim a little under the limit, since a prediction may be off
+HEADROOM = 1.03  # aim a little under the limit, since a prediction may be off
 _RIDGE = 0.1  # slight; it only lets the fit begin before the runs outnumber the terms
 _POISSON_STEPS = 3  # of iteratively reweighted least squares, from a start that is close already
 _LONGEST_STEP = 3.0  # in logarithms; it keeps one freak run from throwing the fit
@@ -24,19 +27,48 @@ _STEPS = 0.5 * 0.75 ** np.arange(20)
 
 
 def excess_effort(evidence: Evidence, runs: Runs, *, by_mean: bool = False) -> Predictor:
-    """How far above the limit, as a log ratio, the mean effort at coded points is predicted to be; 0 if within it.
+    """How far above `max_seconds` or `max_evaluations` some runs predict coded points to be; 0 if within."""
+    limit = effort_limit(evidence.settings)
+    return _log_linear_excess(evidence, runs, limit, by_mean) if limit else lambda coded: np.zeros(len(coded))
 
-    The model is fitted to the logarithm of the effort of some runs, within instances, with a slight ridge. With
-    `by_mean` it is then refitted as a Poisson regression, in which the long runs count as they do in a mean. Stored
-    folders derive some of their calls from the plain fit, so that one must not change.
+
+def excess_over_limits(evidence: Evidence, runs: Runs) -> Predictor:
+    """The same for all the study's limits together. A measure that is not always positive gets a linear model."""
+    parts = [excess_effort(evidence, runs)]
+    for limit in limits_of(evidence.settings):
+        if limit == effort_limit(evidence.settings):
+            continue
+        positive = limit.value > 0 and (measured(runs, limit.measure, evidence.settings)[runs.ok] > 0).all()
+        parts.append(
+            _log_linear_excess(evidence, runs, limit, True) if positive else _linear_excess(evidence, runs, limit)
+        )
+    return lambda coded: np.sum([part(coded) for part in parts], axis=0)
+
+
+def _linear_excess(evidence: Evidence, runs: Runs, limit: Limit) -> Predictor:
+    """By least squares within instances. The headroom is a share of how much the measure varies over the settings."""
+    runs, terms = runs.subset(runs.ok), _terms(evidence.settings)
+    values, rows = measured(runs, limit.measure, evidence.settings), terms(evidence.coded)
+    point, instance = runs.calls.point, runs.calls.instance
+    slopes = _slopes_within(rows, point, instance, values, weight=np.ones(len(values)))
+    fitted = (rows @ slopes)[point]
+    level = np.nanmean(mean_by(instance, values - fitted))
+    headroom = (HEADROOM - 1) * fitted.std() * (1 if limit.upper else -1)
+    return lambda coded: excess(limit, terms(coded) @ slopes + level + headroom)
+
+
+def _log_linear_excess(evidence: Evidence, runs: Runs, limit: Limit, by_mean: bool) -> Predictor:
+    """As a log ratio.
+
+    The model is fitted to the logarithm of the measure, within instances, with a slight ridge. With `by_mean` it is
+    then refitted as a Poisson regression, in which large values count as they do in a mean. Stored folders derive some
+    of their calls from the plain fit, so that one must not change.
     """
     settings = evidence.settings
-    limit, effort = settings.effort_limit, runs.measure(settings.effort)
-    if limit is None:
-        return lambda coded: np.zeros(len(coded))
-    usable = runs.ok | (effort > limit)  # an early crash says nothing of effort; a timeout does
+    effort = column_of(runs, limit.measure, settings)
+    usable = runs.ok | (effort > limit.value)  # an early crash says nothing of effort; a timeout does
     point, instance = runs.calls.point[usable], runs.calls.instance[usable]
-    effort = effort[usable] + 1e-3 * limit  # so that a run without effort has a logarithm
+    effort = effort[usable] + 1e-3 * limit.value  # so that a run without effort has a logarithm
     terms = _terms(settings)
     rows, log_effort = terms(evidence.coded), np.log(effort)
 
@@ -49,7 +81,8 @@ def excess_effort(evidence: Evidence, runs: Runs, *, by_mean: bool = False) -> P
         working = np.log(expected) + np.minimum(effort / expected - 1, _LONGEST_STEP)
         slopes = _slopes_within(rows, point, instance, working, weight=expected / expected.mean())
     level = np.log(np.nanmean(levels(slopes)))
-    return lambda coded: np.maximum(terms(coded) @ slopes + level + np.log(_HEADROOM / limit), 0)
+    side = 1 if limit.upper else -1
+    return lambda coded: np.maximum(side * (terms(coded) @ slopes + level + np.log(HEADROOM**side / limit.value)), 0)
 
 
 def _slopes_within(

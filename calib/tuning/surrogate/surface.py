@@ -16,7 +16,7 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import mean_by
 from calib.tuning.runs.target import Point
 from calib.tuning.study.settings import BASELINE, DESIGN, RACE, ROUND
-from calib.tuning.surrogate.effort import best_within_limit, excess_effort
+from calib.tuning.surrogate.effort import best_within_limit, excess_over_limits
 from calib.tuning.surrogate.sample import Sample
 from designs import DesignError
 from designs.model import MODELS, Model
@@ -41,9 +41,9 @@ class StudySurface:
     choices: list[str]
 
     def optimum(self, evidence: Evidence) -> Point:
-        """Of a whole surface: its best point that is allowed, and keeps the limits on effort and on failures."""
+        """Of a whole surface: its best point that is allowed, and keeps the limits on measures and on failures."""
         settings, space = evidence.settings, evidence.settings.space
-        over_limit = excess_effort(evidence, self.sample.runs)
+        over_limit = excess_over_limits(evidence, self.sample.runs)
 
         def excess(coded: np.ndarray) -> np.ndarray:
             return over_limit(coded) + evidence.unreliable(coded) + ~space.allowed(coded)

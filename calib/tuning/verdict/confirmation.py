@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.errors import JobError
-from calib.tuning.evidence.comparison import Comparison
+from calib.tuning.evidence.comparison import Comparison, skewed_mean
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs, distinct, mean_by
@@ -31,7 +31,7 @@ class Candidate:
         gain_over_centre: In the same units; not a number if the centre was no candidate.
         lead_of_recommended: How much better the recommended setting is, in those units.
         effort: The mean effort of its runs.
-        within_limit: Whether that keeps the limit on effort.
+        within_limit: Whether its means keep all the study's limits.
         failures: How many of its runs failed or timed out.
         cost: Its mean cost, in the user's own units, on the runs that its gain is measured on.
         gain: Its gain over the baseline, or else the centre.
@@ -166,13 +166,7 @@ def _mean_cost(comparison: Comparison, row: int, blocks: np.ndarray | bool, allo
     if comparison.censored[row].any():
         return UNKNOWN
     costs = comparison.units(np.where(blocks, comparison.measured[row], np.nan))
-    chance = 0.05 / (allowances.chosen_from + 1)
-    plain = Estimate.of(costs, comparison.exact, chance)
-    if len(costs) < 2 or not (costs > 0).all():
-        return plain
-    with np.errstate(over="ignore"):
-        factor = float(np.exp((plain.ci_high - plain.mean) / plain.mean))
-    return Estimate(plain.mean, plain.mean / factor, plain.mean * factor)
+    return skewed_mean(costs, comparison.exact, chance=0.05 / (allowances.chosen_from + 1))
 
 
 def _responses(comparison: Comparison, relative: bool) -> np.ndarray:
