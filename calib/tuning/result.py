@@ -14,7 +14,9 @@ from calib.tuning.verdict.confirmation import Confirmation
 from calib.tuning.verdict.explanation import AblationStep, Milestone
 from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.findings import Findings, findings_to_dict
+from calib.tuning.verdict.front import FrontPoint, on_front
 from calib.tuning.verdict.gain import Gain
+from calib.tuning.verdict.limits import LimitCheck
 from calib.tuning.verdict.prediction import Prediction
 from calib.tuning.verdict.subfamilies import Subfamily
 
@@ -81,6 +83,16 @@ class Calibration:
     def gain_percent(self) -> float:
         """That gain in percent, by the study's objective; not a number where it was not measured."""
         return float(self.gain.percent.mean) if self.gain else math.nan
+
+    @property
+    def pareto(self) -> list[FrontPoint]:
+        """The confirmed Pareto front, each point with `parameters` and `means`; empty without two objectives."""
+        return on_front(self.findings.verdict.front)
+
+    @property
+    def limits(self) -> list[LimitCheck]:
+        """Each limit with the confirmed means of its measure, and whether they keep it; empty until then."""
+        return list(self.findings.verdict.limits)
 
     @property
     def importance(self) -> Mapping[str, float]:
@@ -159,9 +171,10 @@ class Calibration:
 
     def _answer(self) -> list[Part]:
         from calib.rendering.document import Warnings
-        from calib.tuning.report.parts import answer
+        from calib.tuning.report.parts import answer, confirmation
 
-        return [*answer(self.findings), Warnings(self.warnings)]
+        front = confirmation(self.findings) if self.findings.verdict.front else []
+        return [*front, *answer(self.findings), Warnings(self.warnings)]
 
 
 def _fields_of(findings: Findings) -> dict[str, Any]:

@@ -11,13 +11,16 @@ from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, setting, span
 from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.evidence.objective import seeks_front
 from calib.tuning.runs.target import STATUSES
 from calib.tuning.study.settings import FINALIST, Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.explanation import AblationStep
 from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.findings import Findings
+from calib.tuning.verdict.front import DOMINATED, ON_FRONT, FrontPoint, on_front
 from calib.tuning.verdict.gain import Gain
+from calib.tuning.verdict.limits import LimitCheck
 from designs import Factor
 
 _MOST_FACTORS_ACROSS = 8  # with more, a table of settings has a row for each factor
@@ -68,8 +71,46 @@ def answer(findings: Findings) -> list[Part]:
     if not verdict.confirmation:
         text = "These values are the best so far. No gain is given, since they have not been confirmed by new runs."
         return [Heading("Best parameters so far"), table, text, Code(findings.command_line)]
-    sentences = [*_gain_sentences(findings, verdict.confirmation), *_asides(findings, verdict.confirmation)]
+    found = verdict.confirmation
+    sentences = _front_sentences(findings, found) if verdict.front else _gain_sentences(findings, found)
+    sentences += _asides(findings, found)
     return [Heading("Tuned parameters"), table, " ".join(sentences), Code(findings.command_line)]
+
+
+def _front_sentences(findings: Findings, found: Confirmation) -> list[str]:
+    """How the setting was picked from the front, how it compares with the reference, and how to pick another."""
+    settings, points = findings.settings, findings.verdict.front
+    best, front = next(point for point in points if point.recommended), on_front(points)
+    reference = next(point for point in points if point.parameters == settings.reference)
+    if not front:
+        cause = "every confirmed setting broke a limit, failed too often or timed out"
+        return [f"The Pareto front is empty, because {cause}. These values have the least against them."]
+    names, over = [name for name, _ in settings.objectives], settings.reference_name
+    sentences = [_rule(findings, best, reference, len(front))]
+    means = " and ".join(f"mean {name} is {_estimate(best.means[name], 4)}" for name in names)
+    theirs = " and ".join(number(reference.means[name].mean, 4) for name in names)
+    comparable = best is not reference and not math.isnan(found.find(over).cost.mean)
+    sentences.append(f"Their {means}, against the {over}'s {theirs}." if comparable else f"Their {means}.")
+    if len(front) > 1:
+        sign = ">=" if settings.objectives[1][1] == "maximize" else "<="
+        example = f"{names[1]} {sign} {best.means[names[1]].mean:.3g}"
+        sentences.append(
+            "For another trade-off, take another row of the front, or tune one objective with a limit on the other, "
+            f'such as limits = ["{example}"].'
+        )
+    return sentences
+
+
+def _rule(findings: Findings, best: FrontPoint, reference: FrontPoint, size: int) -> str:
+    if size == 1:
+        return f"These values ({best.label}) are the only setting on the Pareto front."
+    text = f"These values ({best.label}) are one of {size} settings on the Pareto front."
+    nearest = "nearest to the best value of both objectives, with each scaled by its range on the front."
+    if findings.settings.baseline is None or reference.standing not in (ON_FRONT, DOMINATED):
+        return f"{text} They were picked as the one {nearest}"
+    if best is reference:
+        return f"{text} They were picked because no other is as good as the baseline in both objectives."
+    return f"{text} Of those that are as good as the baseline in both objectives, they are the {nearest}"
 
 
 def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
@@ -83,7 +124,7 @@ def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
     sentences = [*_origin(best), *_means(gain, name, _measure(findings))]
     if gain.percent.mean < 0:
         if not reference.within_limit:
-            sentences.append(f"The {gain.over} is ruled out by the limit on effort.")
+            sentences.append(f"The {gain.over} is ruled out by a limit.")
         elif reference.failures:
             sentences.append(f"But {reference.failures} of the {gain.over}'s runs failed.")
         elif isinstance(settings.method, Budget):
@@ -127,16 +168,26 @@ def _means(gain: Gain, name: str, measure: str) -> list[str]:
 def _asides(findings: Findings, found: Confirmation) -> list[str]:
     best, *others = found.candidates
     sentences = []
-    if close := [other.title for other in others if _within_noise(_lead(best, other))]:
+    close = [other.title for other in others if _within_noise(_lead(best, other))]
+    if close and not findings.verdict.front:
         sentences.append(f"The difference from the {' and from the '.join(close)} is within noise.")
     if above := findings.verdict.above_auto:
         sentences.append(f"With them the HGA ends {_percentage(above)} above the plans of auto.")
-    if found.effort_limit:
-        used = f"{number(best.effort, 4)} {found.effort_measure} a run"
-        kept = "within" if best.within_limit else "which is OVER"
-        sentences.append(f"They take {used}, {kept} the limit of {number(found.effort_limit)}.")
+    for check in findings.verdict.limits:
+        sentences += _limit_sentences(check, findings.settings.reference_name, best)
     if best.failures:
         sentences.append(f"{best.failures} of their {found.runs_each} confirmation runs failed.")
+    return sentences
+
+
+def _limit_sentences(check: LimitCheck, reference: str, best: Candidate) -> list[str]:
+    if check.kept is None:
+        return [f"No run measured their {check.measure}, so the limit {check.limit} was not checked."]
+    text = f"Their mean {check.measure} is {_estimate(check.recommended, 4)}, which "
+    text += f"{'keeps' if check.kept else 'BREAKS'} the limit {check.limit}"
+    sentences = [f"{text}, though the limit is within noise of it." if check.within_noise else f"{text}."]
+    if check.kept_by_reference is False and reference not in best.labels:
+        sentences.append(f"The {reference} breaks that limit, with {_estimate(check.reference, 4)}.")
     return sentences
 
 
@@ -166,10 +217,12 @@ def confirmation(findings: Findings) -> list[Part]:
         text = text if settings.instances[0].name else "Each candidate's one run is its exact cost."
     else:
         text = f"Each candidate ran {found.runs_each} times, on {f'{where} and ' if where else ''}the same new seeds."
+    if verdict.front:
+        return _front(findings, found, text)
     if found.runs_each > 1:
         text += f" Gains are paired by {found.paired_by}. Their 95% intervals allow for picking the best candidate."
     columns = {
-        "candidate": [own.title if own.within_limit else f"{own.title} (over the limit)" for own in found.candidates],
+        "candidate": [own.title if own.within_limit else f"{own.title} (breaks a limit)" for own in found.candidates],
         f"mean {settings.response_name}": [_mean_or_bound(own, found) for own in found.candidates],
     }
     if settings.objective in _TYPICAL:
@@ -178,7 +231,30 @@ def confirmation(findings: Findings) -> list[Part]:
     columns[f"{found.effort_measure} a run"] = [number(own.effort, 4) for own in found.candidates]
     columns["failed"] = [str(own.failures) for own in found.candidates]
     figures = ReportTable(list(columns), list(zip(*columns.values(), strict=True)))
-    return [Heading("Confirmation"), text, figures, _settings_table(settings.factors, found), *_prediction(findings)]
+    named = {own.title: own.parameters for own in found.candidates}
+    return [Heading("Confirmation"), text, figures, _settings_table(settings.factors, named), *_prediction(findings)]
+
+
+def _front(findings: Findings, found: Confirmation, how_run: str) -> list[Part]:
+    """Every confirmed setting, on the front or not, with the means of the objectives and the limited measures."""
+    settings, points = findings.settings, findings.verdict.front
+    text = f"{how_run} A setting is dominated if another has means that are as good in both objectives."
+    if found.runs_each > 1:
+        text += " The means and their 95% intervals come from these runs alone."
+    if found.instances > 1:
+        text += " The intervals include the differences between instances, which all the settings share."
+    if failed := sum(own.failures for own in found.candidates):
+        text += f" {failed} runs failed."
+        text += " The objectives' means leave those instances and seeds out for every setting." * (found.instances > 1)
+    names = [*(name for name, _ in settings.objectives), *(check.measure for check in findings.verdict.limits)]
+    columns = {
+        "setting": [point.label for point in points],
+        "standing": [point.standing + ", recommended" * point.recommended for point in points],
+    }
+    columns |= {f"mean {name}": [_estimate(point.means[name], 4) for point in points] for name in names}
+    figures = ReportTable(list(columns), list(zip(*columns.values(), strict=True)), left=2)
+    named = {point.label: point.parameters for point in points}
+    return [Heading("Pareto front"), text, figures, _settings_table(settings.factors, named)]
 
 
 def _mean_or_bound(candidate: Candidate, found: Confirmation) -> str:
@@ -195,13 +271,13 @@ def _gain_cell(candidate: Candidate) -> str:
     return _estimate(gain.percent) if math.isnan(gain.percent_at_least) else f"at least {gain.percent_at_least:.3g}"
 
 
-def _settings_table(factors: Sequence[Factor], found: Confirmation) -> ReportTable:
-    used = [factor for factor in factors if any(factor.name in own.parameters for own in found.candidates)]
+def _settings_table(factors: Sequence[Factor], named: Mapping[str, Mapping[str, Any]]) -> ReportTable:
+    used = [factor for factor in factors if any(factor.name in point for point in named.values())]
     if len(used) <= _MOST_FACTORS_ACROSS:
-        rows = [[own.title, *(_value(factor, own.parameters) for factor in used)] for own in found.candidates]
+        rows = [[title, *(_value(factor, point) for factor in used)] for title, point in named.items()]
         return ReportTable(["candidate", *(factor.name for factor in used)], rows)
-    rows = [[factor.name, *(_value(factor, own.parameters) for own in found.candidates)] for factor in used]
-    return ReportTable(["factor", *(own.title for own in found.candidates)], rows, folded="The candidates' settings")
+    rows = [[factor.name, *(_value(factor, point) for point in named.values())] for factor in used]
+    return ReportTable(["factor", *named], rows, folded="The candidates' settings")
 
 
 def _prediction(findings: Findings) -> list[Part]:
@@ -257,6 +333,8 @@ def importance(findings: Findings) -> list[Part]:
         return []
     source = "the search's surrogate" if isinstance(findings.settings.method, Budget) else "the surface"
     text = f"This is each factor's share of how much {source} varies over the ranges, its interactions included."
+    if seeks_front(findings.settings):
+        text += f" It is about {findings.settings.response_name} alone."
     rows = [[name, f"{own.mean:.1%}", f"{own.ci_low:.1%} to {own.ci_high:.1%}"] for name, own in shares.items()]
     if rest := list(shares.values())[_MOST_SHARES:]:
         rows[_MOST_SHARES:] = [[f"the other {len(rest)}", f"{sum(own.mean for own in rest):.1%}", ""]]

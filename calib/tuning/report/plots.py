@@ -9,10 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, label_room, panels, short
+from calib.tuning.evidence.measures import limits_of
 from calib.tuning.runs.records import mean_by
+from calib.tuning.search.front import CANDIDATE
 from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.findings import Findings
+from calib.tuning.verdict.front import ON_FRONT, FrontPoint, on_front
 
+_MARGIN = 0.15  # of the range of the means, on each side of a front
 _WIDE_RANGE = 20  # figures that span so many times get a log scale
 
 
@@ -86,7 +90,50 @@ def _effort(findings: Findings) -> Figure:
     return figure
 
 
+def _pareto(findings: Findings) -> Figure:
+    """The axes follow the means, so that one wide interval cannot squeeze the front into a corner."""
+    settings, points = findings.settings, findings.verdict.front
+    names = [name for name, _ in settings.objectives]
+    figure, (axes,) = panels(1, 1, 5.8, 3.6, top=0.45)
+
+    def place(point: FrontPoint) -> list[float]:
+        return [point.means[name].mean for name in names]
+
+    points = [point for point in points if np.isfinite(place(point)).all()]
+    if front := on_front(points):
+        axes.step(*zip(*map(place, front), strict=True), where="post", color=BLUE, linewidth=0.8)
+    for point in points:
+        reference = point.parameters == settings.reference
+        colour, label = (BLUE, "on the front") if point.standing == ON_FRONT else (GREY, "not on the front")
+        colour, label = ("black", settings.reference_name) if reference else (colour, label)
+        colour, label = (ORANGE, "recommended") if point.recommended else (colour, label)
+        axes.plot(*place(point), "s" if reference else "o", color=colour, markersize=5, label=label, zorder=3)
+        number = point.label.split(" = ")[0].removeprefix(CANDIDATE).strip()
+        if number.isdigit():
+            axes.annotate(number, place(point), xytext=(4, 4), textcoords="offset points", fontsize=8)
+        (x, y), (across, up) = place(point), (point.means[name] for name in names)
+        style = {"color": colour, "linewidth": 0.8, "alpha": 0.45, "scalex": False, "scaley": False}
+        axes.plot([across.ci_low, across.ci_high], [y, y], [x, x], [up.ci_low, up.ci_high], **style)
+    for column, (name, direction) in enumerate(settings.objectives):
+        axis, means = "xy"[column], np.array([place(point)[column] for point in points])
+        margin = _MARGIN * (np.ptp(means) or abs(means[0]) or 1.0)
+        better = "higher" if direction == "maximize" else "lower"
+        ends = means.min() - margin, means.max() + margin
+        axes.set(**{f"{axis}lim": ends, f"{axis}label": f"mean {short(name)} ({better} is better)"})
+        for limit in (own for own in limits_of(settings) if own.measure == name):
+            line = axes.axhline if column else axes.axvline
+            line(limit.value, color="black", linestyle="--", linewidth=0.8, label="limit")
+    handles = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    axes.legend(handles.values(), handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, columnspacing=1)
+    return figure
+
+
 PLOTS = {
+    "pareto": StudyPlot(
+        _pareto,
+        "The confirmed means of the two objectives, with the number of each candidate. The thin lines are 95% "
+        "intervals, which may reach beyond the plot.",
+    ),
     "confirmation": StudyPlot(_confirmation, "Paired gains, with 95% intervals. The recommended setting is the first."),
     "convergence": StudyPlot(
         _convergence,
@@ -108,9 +155,10 @@ def run_plots(findings: Findings) -> dict[str, StudyPlot]:
         [own.gain.amount.mean for own in verdict.confirmation.candidates if own.gain] if verdict.confirmation else []
     )
     applies = {
-        "confirmation": np.isfinite(gains).sum() > 1,
+        "pareto": any(np.isfinite([own.mean for own in point.means.values()][:2]).all() for point in verdict.front),
+        "confirmation": np.isfinite(gains).sum() > 1 and not verdict.front,
         "convergence": isinstance(findings.settings.method, Budget) and bool(verdict.milestones),
-        "effort": bool(verdict.surface),
+        "effort": bool(verdict.surface) and not verdict.front,
     }
     return {name: plot for name, plot in PLOTS.items() if applies[name]}
 

@@ -11,6 +11,7 @@ from calib.io.output import FORMAT_VERSION
 from calib.tuning.study.settings import Settings
 from calib.tuning.surrogate.sample import response_name
 from calib.tuning.verdict.failures import failure_counts
+from calib.tuning.verdict.front import on_front
 from calib.tuning.verdict.verdict import Verdict
 from designs.factors import describe_factor
 
@@ -53,6 +54,8 @@ def findings_to_dict(findings: Findings) -> dict[str, Any]:
         "gain": _plain(gain),
         "above_auto_percent": _plain(verdict.above_auto),
         "confirmation": confirmation and confirmation | {"prediction": _plain(verdict.prediction)},
+        "limits": _plain(verdict.limits),
+        "pareto": [_plain(point) | {"means": _plain_values(point.means)} for point in on_front(verdict.front)],
         "importance": dict(verdict.importance),
         "importance_intervals": {name: [own.ci_low, own.ci_high] for name, own in verdict.total_effects.items()},
         "ablation": _plain(verdict.ablation),
@@ -82,6 +85,10 @@ def _without_surface(settings: Settings) -> dict[str, Any]:
         **{key: [] for key in _SURFACE_LISTS},
         **dict.fromkeys(_SURFACE_VALUES),
     }
+
+
+def _plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in values.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -8,14 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from calib.errors import JobError
-from calib.tuning.evidence.comparison import Comparison
+from calib.tuning.evidence.comparison import Comparison, candidates_of
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.evidence.objective import stated
+from calib.tuning.evidence.objective import seeks_front, stated
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, point_text
 from calib.tuning.runs.target import CAPPED, Point
 from calib.tuning.search.decision import Decision, recommendation
+from calib.tuning.search.front import FrontDecision
 from calib.tuning.search.protocol import best_design_point
 from calib.tuning.search.sequential import last_confirmation
 from calib.tuning.study.settings import BASELINE, Budget, Settings
@@ -33,7 +34,9 @@ from calib.tuning.verdict import explanation, importance, warnings
 from calib.tuning.verdict.confirmation import Confirmation, confirm
 from calib.tuning.verdict.explanation import AblationStep, Milestone
 from calib.tuning.verdict.failures import failure_warnings
+from calib.tuning.verdict.front import FrontPoint, confirmed_front
 from calib.tuning.verdict.gain import Allowances
+from calib.tuning.verdict.limits import LimitCheck, check_limits, limit_warnings
 from calib.tuning.verdict.prediction import Prediction, checked_by_confirmation, checked_by_design
 from calib.tuning.verdict.subfamilies import Subfamily, subfamilies
 
@@ -56,6 +59,8 @@ class Verdict:
     warnings: Sequence[str] = ()
     notes: Sequence[str] = ()
     surface_warnings: Sequence[str] = ()
+    limits: Sequence[LimitCheck] = ()
+    front: Sequence[FrontPoint] = ()  # with two objectives: every confirmed setting, on the front or not
 
     @property
     def importance(self) -> dict[str, float]:
@@ -74,14 +79,23 @@ def judge(history: History, settings: Settings, *, finished: bool, auto_costs: M
     if np.isnan(evidence.costs().measured).all():
         raise JobError("no run has given a cost yet, so there is nothing to report")
     budgeted = isinstance(settings.method, Budget)
-    decision = Decision(evidence) if budgeted and has_costs(evidence) else None
+    modelled = budgeted and has_costs(evidence)
+    of_front = FrontDecision(evidence) if modelled and seeks_front(settings) else None
+    decision = of_front or (Decision(evidence) if modelled else None)
     model, stages, allowances = decision.surrogate if decision else None, _finished_confirmation(history), Allowances()
     if stages:
-        comparison, winner = recommendation(evidence, decision, stages)
+        if seeks_front(settings):
+            comparison, _ = candidates_of(evidence, stages)
+            front, winner = confirmed_front(comparison, stages, evidence.settings, of_front)
+        else:
+            front, (comparison, winner) = [], recommendation(evidence, decision, stages)
         allowances = Allowances(len(comparison.points) - 1, _outliers(evidence, model))
         confirmation = confirm(evidence, stages, comparison, winner, allowances)
         above = _above_auto(comparison, winner, history, auto_costs)
-        verdict = Verdict(evidence, finished, comparison.points[winner], confirmation, above)
+        limits = check_limits(comparison, winner, evidence.settings)
+        verdict = Verdict(
+            evidence, finished, comparison.points[winner], confirmation, above, limits=limits, front=front
+        )
     else:
         verdict = Verdict(evidence, finished, decision.incumbent() if decision else _best_so_far(evidence), None, None)
     if model:
@@ -122,6 +136,8 @@ def _explained_by_search(verdict: Verdict, model: Surrogate, stages: list[Runs],
     effects = importance.of_surrogate(evidence, model)
     shares = {name: share.mean for name, share in effects.items()}
     surface = whole_surface(evidence) or branch_surface(evidence, verdict.recommended, shares)
+    if seeks_front(evidence.settings):  # the path to a best cost says nothing of a front
+        return replace(verdict, surface=surface, total_effects=effects)
     confirmation = verdict.confirmation
     return replace(
         verdict,
@@ -165,7 +181,7 @@ def _above_auto(
 def _warnings(verdict: Verdict, model: Surrogate | None) -> list[str]:
     evidence, surface = verdict.evidence, verdict.surface
     found = [*_standing(verdict), *evidence.settings.notes, *failure_warnings(evidence, verdict.recommended)]
-    found += warnings.penalties(evidence)
+    found += [*limit_warnings(verdict.limits), *warnings.penalties(evidence)]
     if isinstance(evidence.settings.method, Budget):
         found += warnings.constant_costs(evidence)
         found += warnings.boundary(evidence, verdict.recommended, verdict.total_effects)
@@ -174,6 +190,7 @@ def _warnings(verdict: Verdict, model: Surrogate | None) -> list[str]:
     else:
         found.append("Too few settings have a cost to fit a surface to, so there are no coefficients or effects.")
     return [
+        *warnings.doubtful_reading(evidence),
         *found,
         *warnings.two_measures(evidence, verdict.confirmation),
         *warnings.determinism(evidence, surface),
@@ -206,7 +223,7 @@ def _notes(verdict: Verdict) -> list[str]:
         notes.append(
             'With max_bound, costly instances count in full. Set response = "relative" to weigh all instances alike.'
         )
-    if budgeted and settings.baseline and settings.simplify:
+    if budgeted and settings.baseline and settings.simplify and not seeks_front(settings):
         notes.append(
             "A parameter keeps its baseline value unless changing it is likely to gain. Set simplify = false to allow "
             "any change."
