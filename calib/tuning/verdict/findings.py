@@ -69,6 +69,7 @@ def findings_to_dict(findings: Findings) -> dict[str, Any]:
         "warnings": list(verdict.warnings),
         "surface_warnings": list(verdict.surface_warnings),
         "notes": list(verdict.notes),
+        "warm_start": findings.study.get("warm_start"),
         "study": dict(findings.study),
     }
 
