@@ -108,6 +108,7 @@ class Planner:
         self.rng = np.random.default_rng([self.settings.seed, len(self.history.stages)])
 
     def next_calls(self) -> Calls | None:
+        """Retries come first, and then the first kind of stage that has any calls to make."""
         if retries := next_retries(self.evidence, most=self.allowance.left):
             return replace(retries, notes={"budget": leg_name(self.budget)})
         searching = (self._baseline, self._repeat_check, self._round, self._race)
@@ -121,10 +122,12 @@ class Planner:
 
     @cached_property
     def decision(self) -> Decision:
+        """What ranks the settings. Asking for it fits the surrogate."""
         return Decision(self.evidence)
 
     @cached_property
     def acquisition(self) -> Acquisition:
+        """What proposes new settings."""
         return Acquisition(self.decision, self.rng)
 
     def _in_leg(self, *kinds: str) -> list[Runs]:
