@@ -55,7 +55,7 @@ def confirmed_front(
     means |= {name: comparison.means(name) for name in others if name not in means}
     signs = [-1 if direction == "maximize" else 1 for _, direction in settings.objectives]
     losses = np.array([[own.mean for own in means[name]] for name in names]).T * signs
-    censored = comparison.censored.any(axis=1)
+    censored = np.asarray(comparison.censored.any(axis=1))
     sound = comparison.sound(among=np.flatnonzero(~censored & ~np.isnan(losses).any(axis=1)).tolist())
     reference = comparison.points.index(settings.reference)
     usable = settings.baseline is not None and reference in sound
