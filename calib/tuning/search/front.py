@@ -74,12 +74,17 @@ class FrontDecision(Decision):
         return np.column_stack(columns)
 
     def outlier_variances(self) -> list[float]:
-        """For each objective, the squared coefficient of variation that rare bad runs gave it in the search."""
+        """For each objective, the squared coefficient of variation that rare bad runs gave it in the search.
+
+        All the settings count, up to the worst, since a front spans the good and the poor in each objective.
+        """
         if self.evidence.deterministic:
             return [0.0, 0.0]
-        reference = self._space.code([self.evidence.settings.reference])
-        views = zip((self.evidence, self._second), self.surrogates, strict=True)
-        return [own.outlier_variance(reference) if view.has_ratios else 0.0 for view, own in views]
+        coded = self.evidence.coded
+        return [
+            own.outlier_variance(coded[[own.score(coded).argmax()]]) if view.has_ratios else 0.0
+            for view, own in zip((self.evidence, self._second), self.surrogates, strict=True)
+        ]
 
     def incumbent(self) -> Point:
         """The best compromise among the settings that have a cost."""
