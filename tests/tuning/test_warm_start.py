@@ -70,7 +70,7 @@ def test_old_runs_guide_the_search_but_count_in_no_budget_and_no_mean(tmp_path):
     confirmed = result.to_dict()["confirmation"]["candidates"][0]
     assert confirmed["cost"]["mean"] == pytest.approx(bowl(result.recommended), abs=0.02)
     assert all(0.9 < milestone["estimate"] < 2 for milestone in result.to_dict()["history"])
-    assert result.to_dict()["study"]["warm_start"]["used"] == 60
+    assert result.to_dict()["warm_start"]["used"] == 60
     assert any("used 60 of the 60 runs" in note for note in result.notes)
 
 
@@ -142,10 +142,22 @@ def test_optuna_trials_with_levels_conditions_and_failures(tmp_path):
         "had no value for x": 1,
         "had a level of m that the study lacks": 1,
     }
+    assert "where its status was 'fail', 'pruned'" in str(source)
     assert "never tried m = new" in str(source)
     assert np.isfinite(
         session.history.earlier[0].score(session.settings.space.sample(9, np.random.default_rng(1)))
     ).all()
+
+
+def test_a_capped_run_is_a_bound_on_its_cost(tmp_path):
+    rows = [
+        [x, y, 1, "a", seed, "" if cost > 1.3 else cost, 0, "capped" if cost > 1.3 else "ok", 1.3]
+        for seed, (x, y, cost) in enumerate(bowl_rows())
+    ]
+    session = begun(write(tmp_path / "runs.csv", "x,y,replicate,instance,seed,cost,seconds,status,bound", rows))
+    assert session.warm_start.sources[0].trials.censored.tolist() == [row[2] > 1.3 for row in bowl_rows()]
+    best, middle, worst = session.history.earlier[0].score(np.array([[-0.7, 0.6], [0, 0], [0.9, -0.9]]))
+    assert best < middle < worst
 
 
 @pytest.mark.parametrize("file", ["", "runs.csv"])
@@ -224,6 +236,7 @@ def test_a_folder_resumes_and_reports_whatever_becomes_of_its_source(trials, tmp
         ("x,y,cost,state", [[0.1, 0.2, 1, "FAIL"]], "t.csv, row 2, column 'state': this run failed"),
         ("x,y,cost", [[0.1, 0.2, 1], [0.1, 0.2, 2]], "2 did not differ in any of the study's factors"),
         ("a,b,cost", [[0.1, 0.2, 1]], "no column is named as a factor of the study. The factors are x, y"),
+        ("x,y,cost", [[0.1, 0.2, "1,200"]], "row 2, column 'cost'.*Remove thousands separators$"),
         ("x,y,loss", [[0.1, 0.2, 1]], "no column holds the cost.*loss"),
     ],
 )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,6 @@ import numpy as np
 
 from calib.analysis.tables.recognition.exports import CAPPED, FINISHED, Export, find_export
 from calib.errors import InputError, some
-from calib.io.numbers import looks_numeric
 from calib.io.tables import Table, folded, plain_name, read_table
 from calib.tuning.runs.measures import COST
 from calib.tuning.study.settings import Settings
@@ -25,6 +25,8 @@ _USUAL_COSTS = (COST, "value", "mean_test_score")  # as calib, Optuna and scikit
 _PREFIXES = ("params_", "param_")  # of a parameter's column, in the tables of Optuna and scikit-learn
 _ENDED_WELL = {*FINISHED, "completed", "finished", "success", "done"}
 _INFINITE = {"inf", "+inf", "-inf", "infinity", "-infinity"}
+_DECIMAL = re.compile(r"-?[0-9]{1,20}\.[0-9]+")
+_OPTION_OF_OTHER_COMMANDS = ", or give the decimal mark with --decimal"
 _INACTIVE = object()
 
 
@@ -45,7 +47,9 @@ def table_trials(path: Path, settings: Settings) -> Trials:
     instance = _named(table, others, ("instance", "user_attrs_instance"))
     seed = _named(table, others, ("seed", "user_attrs_seed"))
     bound = _named(table, others, ("bound", "calib_bound"))
-    table, rows = table.using([*parameters.values(), cost]), range(len(table.rows))
+    if table.decimal != "." or table.usual_decimal != ".":  # a column that is not read may have decided the mark
+        table = table.using([*parameters.values(), cost])
+    rows = range(len(table.rows))
 
     states = [FINISHED[0] if status is None else folded(table.text(row, status)) for row in rows]
     costs = np.array([_cost(table, row, cost) if states[row] in _ENDED_WELL else math.nan for row in rows])
@@ -56,6 +60,8 @@ def table_trials(path: Path, settings: Settings) -> Trials:
     finished = censored | np.array([state in _ENDED_WELL for state in states])
 
     notes = [f"The cost was read from its column {table.header[cost]!r}."]
+    if bad_states := sorted({repr(state) for state, well in zip(states, finished, strict=True) if not well}):
+        notes.append(f"A run did not count as finished where its status was {some(bad_states, 6)}.")
     unused = [table.header[column] for column in others if column not in (cost, status, instance, seed, bound)]
     if unused and not export:
         notes.append(f"These columns name no factor, and were not used: {some(unused)}.")
@@ -136,7 +142,18 @@ def _parameter_columns(table: Table, export: Export | None, settings: Settings) 
 def _cost(table: Table, row: int, column: int) -> float:
     if table.is_missing(row, column) or folded(table.text(row, column)) in _INFINITE:
         return math.nan
-    return table.number(row, column)
+    return _number(table, row, column)
+
+
+def _number(table: Table, row: int, column: int) -> float:
+    """As `Table.number`, but quicker for the usual decimals, of which a table of trials may hold millions."""
+    cell = table.rows[row][column]
+    if table.decimal == "." and isinstance(cell, str) and _DECIMAL.fullmatch(cell):
+        return float(cell)
+    try:
+        return table.number(row, column)
+    except InputError as error:
+        raise InputError(str(error).removesuffix(_OPTION_OF_OTHER_COMMANDS)) from None
 
 
 def _points(table: Table, columns: dict[str, int], rows: Sequence[int], settings: Settings) -> list[dict[str, Any]]:
@@ -158,14 +175,13 @@ def _points(table: Table, columns: dict[str, int], rows: Sequence[int], settings
 def _reader(table: Table, column: int, factor: Factor | None) -> Callable[[int], Any]:
     if factor and factor.categorical:
         return functools.partial(_level, table, column, factor)
-    read = table.number if factor else functools.partial(_number_or_text, table)
-    return lambda row: _INACTIVE if table.is_missing(row, column) else read(row, column)
+    read = _number if factor else _number_or_text
+    return lambda row: _INACTIVE if table.is_missing(row, column) else read(table, row, column)
 
 
 def _number_or_text(table: Table, row: int, column: int) -> float | str:
-    if looks_numeric(table.text(row, column)):
-        with contextlib.suppress(InputError):
-            return table.number(row, column)
+    with contextlib.suppress(InputError):
+        return _number(table, row, column)
     return table.text(row, column)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import statistics
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ import numpy as np
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.history import History
 from calib.tuning.runs.journal import Journal
-from calib.tuning.runs.records import Calls, Runs, point_text
+from calib.tuning.runs.records import Calls, Runs
 from calib.tuning.runs.target import CAPPED, ERROR, OK, Instance
 from calib.tuning.study.settings import INCUMBENT, ROUND, Budget, Settings
 from calib.tuning.surrogate.surrogate import Surrogate
@@ -32,7 +32,7 @@ from designs.space import Space
 REACH = 3.0
 _LOG_SPAN = 100  # a parameter that is no factor any more is modelled on a log scale if its values span such a ratio
 _AT_TIMES = "1 == 1"  # any condition makes the surrogate allow for runs in which a factor is inactive
-_AT_ONCE = 2000  # points that are scored together, which bounds the memory
+_AT_ONCE = 250  # points that are scored together; so few keep the covariances in the processor's cache
 
 
 class OldModel:
@@ -137,7 +137,14 @@ def as_runs(trials: Trials) -> Runs:
 
 def settings_numbered(trials: Trials) -> np.ndarray:
     """A number from 0 for each distinct setting, in the order in which they first come."""
-    return labels_numbered([point_text(dict(point)) for point in trials.points])
+    names = trials.names
+    columns = [[_key(point[name]) if name in point else None for point in trials.points] for name in names]
+    return labels_numbered(list(zip(*columns, strict=True)) if names else [()] * len(trials))
+
+
+def _key(value: Any) -> Hashable:
+    """Equal for equal values, and never None, which stands for an inactive factor."""
+    return value if is_number(value) else repr(value)
 
 
 def _varies(values: Sequence[Any], runs: int) -> bool:

@@ -17,6 +17,7 @@ from calib.tuning.warm_start.trials import Trials
 from designs.factors import plain_level
 
 _MOST_RUNS = 20_000  # of one source; further repeats would add time and barely any precision
+_MOST_SCORED = 20_000  # settings among which the promising ones are sought, which bounds the time to read a source
 _BEYOND_LIMIT = f"were beyond the limit of {MOST_OBSERVATIONS} settings and {_MOST_RUNS:,} runs for one source"
 _NOTHING_VARIED = "did not differ in any of the study's factors"
 _ROUNDING = 1e-9  # of a coded value
@@ -111,7 +112,8 @@ def _within_limits(trials: Trials, settings: Settings) -> np.ndarray:
 
     chosen = _evenly(len(first_rows), MOST_OBSERVATIONS)
     if len(chosen) < len(first_rows) and (pilot := OldModel(trials.subset(runs_of(chosen)), settings)).shared:
-        scores = pilot.scores_of(trials.subset(first_rows))
+        scores, scored = np.full(len(first_rows), np.inf), _evenly(len(first_rows), _MOST_SCORED)
+        scores[scored] = pilot.scores_of(trials.subset(first_rows[scored]))
         even = _evenly(len(first_rows), MOST_OBSERVATIONS // 2)
         scores[even] = -np.inf
         chosen = np.argsort(scores, kind="stable")[:MOST_OBSERVATIONS]

@@ -76,7 +76,7 @@ class Trials:
 
 def is_number(value: Any) -> bool:
     """Whether a value is a number, and not a truth value."""
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return type(value) in (int, float)
 
 
 def labels_numbered(labels: Sequence[Any]) -> np.ndarray:
