@@ -1,5 +1,6 @@
 """Limits on measures, and the Pareto front of two objectives, on synthetic targets whose answers are known."""
 
+import csv
 import itertools
 import json
 
@@ -108,6 +109,8 @@ def test_the_front_is_found_confirmed_and_reported(tmp_path):
     for point in stored:
         own = [trade_off(c.params, c.instance, c.seed)["time"] for c in confirming if c.params == point["parameters"]]
         assert point["means"]["time"]["mean"] == pytest.approx(np.mean(own))
+    rows = csv.DictReader((tmp_path / "pareto.csv").read_text("utf-8-sig").splitlines())
+    assert [float(row["x"]) for row in rows] == xs
     assert "Pareto front" in (tmp_path / "report.html").read_text()
     assert "pareto" in result.figures()
     raised = drive(study(objectives=TWO, baseline={"x": 0.5, "y": 0.7}, budget=130), trade_off, tmp_path, calls)

@@ -8,6 +8,7 @@ from pathlib import Path
 from calib.io.output import json_text, write_csv, write_text
 from calib.tuning.report.painter import begin_explanation
 from calib.tuning.verdict.findings import Findings, findings_to_dict
+from calib.tuning.verdict.front import front_rows
 from calib.tuning.verdict.run_tables import observation_rows, run_rows
 
 _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md", "coefficients.tex")
@@ -26,6 +27,11 @@ def write_run(findings: Findings, out: Path, command: str = "") -> None:
 
     rows = run_rows(findings)
     write_csv(out / "runs.csv", next(rows), rows)
+    if front := findings.verdict.front:
+        rows = front_rows(front, findings.settings)
+        write_csv(out / "pareto.csv", next(rows), rows)
+    else:
+        (out / "pareto.csv").unlink(missing_ok=True)
     _remove_figures(out, PLOTS)
     if surface:
         rows = observation_rows(surface.sample)
