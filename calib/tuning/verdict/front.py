@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -94,7 +95,7 @@ def _comparable_blocks(comparison: Comparison) -> np.ndarray | bool:
     return complete if len(comparison.instances_run) > 1 and complete.any() else True
 
 
-def front_rows(points: Sequence[FrontPoint], settings: Settings) -> Iterator[list[object]]:
+def front_rows(points: Sequence[FrontPoint], settings: Settings) -> Iterator[list[Any]]:
     """The header and the rows of pareto.csv. An inactive factor's cell is empty."""
     names, ends = [factor.name for factor in settings.factors], ("mean", "ci_low", "ci_high")
     yield [*names, *(f"{name} {end}" for name in points[0].means for end in ends), "label", "recommended"]
