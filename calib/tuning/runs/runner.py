@@ -56,6 +56,7 @@ class Runner:
         self._target, self._journal, self._workers, self._progress = target, journal, workers, progress
         self._prepared = False
         self._reading_shown = any(journal.records(FIRST_READING))
+        self._unrecorded_reading = ""
 
     def run(self, calls: Calls) -> Runs:
         """Make one stage of calls that no search chooses."""
@@ -83,6 +84,9 @@ class Runner:
                 running -= 1
                 campaign.tell(ticket, outcomes)
                 self._show_reading(outcomes)
+                if self._unrecorded_reading and ticket.runs.ok.any():  # a folder without a success stays free to change
+                    self._journal.append(FIRST_READING, {"text": self._unrecorded_reading})
+                    self._unrecorded_reading = ""
                 self._progress.advance(len(outcomes))
             else:
                 break
@@ -95,7 +99,7 @@ class Runner:
             return
         self._reading_shown = True
         self._progress.say(text)
-        self._journal.append(FIRST_READING, {"text": text})
+        self._unrecorded_reading = text
         if self._journal.path is None and not self._progress.shown and TEXT_AFTER_THE_COST in text:
             warn(text)
 
