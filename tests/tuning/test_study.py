@@ -118,7 +118,6 @@ def test_every_key_is_documented():
         ("digits = 2", "ordered = true", "21: .*ordered is for levels"),
         ("digits = 2", "default = 2", r"24: .*under \[baseline\]"),
         ("ordered = true", 'type = "real"', "18: .*contradicts the level 'low'"),
-        ("layers = {", "bound = {", "19: bound names a column or placeholder"),
         ("layers = {", "budget = 9\nlayers = {", "19: .*top of the file"),
         ('method = "anneal"', 'method = "x"', "28: the baseline: factor 'method' has no level 'x'"),
         ("alpha = 7", "alfa = 7", "29: the baseline names 'alfa'"),

@@ -13,7 +13,11 @@ from calib.tuning.report.validation import validation_parts
 
 
 class Validation:
-    """The read-only result of `validate`. `print` shows it, and so does a notebook."""
+    """The read-only result of `validate`. `print` shows it, and so does a notebook.
+
+    Args:
+        document: What `validation.json` holds. Call `validate` rather than this class.
+    """
 
     def __init__(self, document: dict[str, Any]) -> None:
         self._document = document
