@@ -10,7 +10,7 @@ from typer import Argument, Option
 from calib.cli.shared import AsJson, note
 from calib.errors import InputError, nearest
 
-_TEMPLATES = {"hga": ("study.toml",), "command": ("study.toml", "solver.py"), "python": ("study.toml", "model.py")}
+_TEMPLATES = {"hga": ("study.toml",), "command": ("study.toml", "program.py"), "python": ("study.toml", "model.py")}
 
 
 def init(

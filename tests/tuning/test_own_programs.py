@@ -178,8 +178,8 @@ def test_a_template_runs_and_finds_the_greedy_start(tmp_path, capsys, template):
 
 
 def test_a_template_never_replaces_a_file(tmp_path):
-    (tmp_path / "solver.py").write_text("mine")
-    with pytest.raises(InputError, match=r"solver\.py exists already"):
+    (tmp_path / "program.py").write_text("mine")
+    with pytest.raises(InputError, match=r"program\.py exists already"):
         init(tmp_path, False, "command")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
