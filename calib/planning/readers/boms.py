@@ -12,6 +12,7 @@ from calib.errors import InputError, nearest, some
 from calib.io.dates import date_order, parse_date
 from calib.io.output import csv_text
 from calib.io.tables import Format, Table, respeller
+from calib.planning.histories import lead_times_from
 from calib.planning.readers.bom_columns import BOM, PLAN, Columns, check_renamed, renamed_columns
 from calib.planning.readers.calendars import Calendar, When, period_or_date
 from calib.planning.readers.deliveries import Deliveries
@@ -137,7 +138,7 @@ def read_bom(
     file.report(messages)
 
     histories = past.histories(periods, messages) if past else {}
-    items, stated = parts.items(periods, histories)
+    items, stated = parts.items(periods, lead_times_from(histories))
     assemblies = {use.parent for use in uses}
     without = dict.fromkeys(use.part for use in uses if use.key not in assemblies and use.part not in histories)
     if past and without:

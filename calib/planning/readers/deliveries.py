@@ -14,7 +14,6 @@ from calib.io.tables import Format, respeller
 from calib.planning.readers.bom_columns import DELIVERIES, Columns, Renamed
 from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn
 from calib.planning.readers.messages import Messages
-from solver import LeadTime
 from solver.limits import MAX_LEAD_TIME
 
 _FEW = 5  # deliveries
@@ -162,9 +161,3 @@ class Deliveries:
         if few := [counts[name] for name, history in histories.items() if history.total() < _FEW]:
             warning = f"fewer than {_FEW} deliveries say little about how late an item can be"
             messages.warn(table.source, f"{warning}: {some(few)}.")
-
-
-def observed_lead_time(history: Counter[int]) -> LeadTime:
-    """The empirical distribution."""
-    total = history.total()
-    return LeadTime.from_probabilities({periods: count / total for periods, count in history.items()})

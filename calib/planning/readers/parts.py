@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from calib.errors import InputError, some
 from calib.io.numbers import split_currency
 from calib.planning.readers.bom_columns import Columns
-from calib.planning.readers.deliveries import observed_lead_time
 from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn, title_unit
 from calib.planning.readers.messages import Messages
 from calib.planning.readers.structure import UNLISTED, Use
@@ -122,12 +121,12 @@ class Parts:
                     return row
         return None
 
-    def items(self, periods: Periods, histories: Mapping[str, Counter[int]]) -> tuple[list[Item], dict[str, float]]:
+    def items(self, periods: Periods, observed: Mapping[str, LeadTime]) -> tuple[list[Item], dict[str, float]]:
         """An item for each use, and by key the lead time that the BOM states, where it does."""
         self._check_cost_periods(periods)
         quantities = {use.key: self._quantity_of(use) for use in self._uses}
         holding = self._holding_costs(quantities)
-        leads, stated = self._lead_times(periods, histories)
+        leads, stated = self._lead_times(periods, observed)
         items = [Item(u.key, u.parent, holding[u.key], leads[u.key], quantities[u.key]) for u in self._uses]
         versions = defaultdict(set)
         for use, item in zip(self._uses, items, strict=True):
@@ -197,11 +196,10 @@ class Parts:
         return holding
 
     def _lead_times(
-        self, periods: Periods, histories: Mapping[str, Counter[int]]
+        self, periods: Periods, observed: Mapping[str, LeadTime]
     ) -> tuple[dict[str, LeadTime], dict[str, float]]:
         table = self._columns.table
         readers = {column: LeadTimeReader(table, column, times, periods) for column, times in self._times.items()}
-        observed = {part: observed_lead_time(history) for part, history in histories.items()}
         leads: dict[str, LeadTime] = {}
         stated: dict[str, float] = {}
         by_row: dict[int, LeadTime] = {}
