@@ -7,6 +7,7 @@ import math
 import shutil
 import sys
 
+import commands
 import pytest
 from commands import ROOT
 from driving import chance, drive
@@ -190,3 +191,10 @@ def test_a_constraint_that_nothing_meets_is_refused_with_its_line(tmp_path):
     (tmp_path / "study.toml").write_text(text)
     with pytest.raises(InputError, match=r"line 2: .*x >= 2"):
         calib.load_study(tmp_path / "study.toml")
+
+
+@pytest.mark.slow
+def test_a_users_file_named_like_one_of_calibs_packages_is_not_imported(tmp_path):
+    for name in ("solver.py", "designs.py"):
+        (tmp_path / name).write_text("raise SystemExit(7)")
+    assert commands.calib("design", cwd=tmp_path).stdout.startswith("run,")
