@@ -18,8 +18,8 @@ from calib.planning.readers.calendars import Calendar, When, period_or_date
 from calib.planning.readers.deliveries import Deliveries
 from calib.planning.readers.lead_times import Periods
 from calib.planning.readers.messages import Messages
-from calib.planning.readers.parts import Parts
-from calib.planning.readers.structure import UNLISTED, read_uses
+from calib.planning.readers.product.parts import Parts
+from calib.planning.readers.product.structure import UNLISTED, read_uses
 from calib.planning.readers.terms import (
     order_calendar,
     period_or_date_at,

@@ -12,7 +12,7 @@ from calib.io.tables import Format, Table
 from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.calendars import USUAL_WEEKEND, Calendar, When, holiday_dates, is_period, weekend_days
 from calib.planning.readers.messages import Messages
-from calib.planning.readers.structure import UNLISTED, Use
+from calib.planning.readers.product.structure import UNLISTED, Use
 
 _PRODUCT_ONLY = "only the finished product has one; leave this cell empty"
 

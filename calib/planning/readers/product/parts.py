@@ -11,7 +11,7 @@ from calib.io.numbers import split_currency
 from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn, title_unit
 from calib.planning.readers.messages import Messages
-from calib.planning.readers.structure import UNLISTED, Use
+from calib.planning.readers.product.structure import UNLISTED, Use
 from solver import BomError, Item, LeadTime
 from solver.bom import check_total_span
 

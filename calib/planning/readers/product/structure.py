@@ -12,7 +12,7 @@ from calib.io.numbers import looks_like_date
 from calib.io.tables import Table, folded, respeller
 from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.messages import Messages
-from calib.planning.readers.outlines import Outline, read_outline
+from calib.planning.readers.product.outlines import Outline, read_outline
 from solver.limits import MAX_DEPTH, MAX_ITEMS
 
 UNLISTED = -1  # the row of a product that has none of its own
