@@ -21,6 +21,9 @@ BomFile = Annotated[Path, Argument(metavar="BOM", help="CSV, TSV or xlsx.")]
 Deliveries = Annotated[
     Path | None, Option(metavar="TABLE", help="Take lead times from past deliveries: lead times, or dates.")
 ]
+History = Annotated[
+    str, Option(metavar="predictive|observed", help="Allow for how few deliveries there are, or take them as they are.")
+]
 Product = Annotated[str | None, Option(metavar="ITEM", help="Which product or assembly, if the file has several.")]
 DueDate = Annotated[str | None, Option(metavar="DATE", help="A date such as 2027-06-01, or a period.")]
 BacklogCost = Annotated[float | None, Option(metavar="COST", help="For one unit of the product, one period late.")]
@@ -111,6 +114,7 @@ def solve(
     ] = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Default: 60 for exact, 240 for auto.")] = None,
     deliveries: Deliveries = None,
+    history: History = "predictive",
     product: Product = None,
     due_date: DueDate = None,
     backlog_cost: BacklogCost = None,
@@ -154,6 +158,7 @@ def solve(
         weekend=weekend,
         holidays=holidays,
         deliveries_sheet=deliveries_sheet,
+        history=history,
     )
     announce_compiling()
     schedule = plan(
@@ -175,6 +180,7 @@ def evaluate(
     simulate: Simulate = None,
     seed: Seed = 0,
     deliveries: Deliveries = None,
+    history: History = "predictive",
     product: Product = None,
     due_date: DueDate = None,
     backlog_cost: BacklogCost = None,
@@ -215,6 +221,7 @@ def evaluate(
         weekend=weekend,
         holidays=holidays,
         deliveries_sheet=deliveries_sheet,
+        history=history,
     )
     dates = read_plan(plan, bom, Format(decimal, encoding, date_order=date_order), columns=_columns(column))
     schedule = planner.plan(bom, release_dates=dates, today=_today(today, date_order), simulate=simulate, seed=seed)

@@ -204,7 +204,7 @@ def test_deliveries_give_the_empirical_distribution(tmp_path):
         "Item,Observed lead time\n" + "saddle,2\n" * 6 + "saddle,9\n" * 2 + "bell,1\n"
     )
     with pytest.warns(CalibWarning, match="'bell'"), pytest.warns(CalibWarning, match="no history.*tubes"):
-        lead = bom(tmp_path, BIKE.replace("3..6", ""), deliveries=past).items[-1].lead_time
+        lead = bom(tmp_path, BIKE.replace("3..6", ""), deliveries=past, history="observed").items[-1].lead_time
     assert (lead.values, lead.probabilities) == ((2, 9), (0.75, 0.25))
 
 

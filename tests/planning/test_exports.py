@@ -25,7 +25,8 @@ def read(tmp_path):
         (tmp_path / "bom.csv").write_text(text, "utf-8")
         if deliveries:
             (tmp_path / "past.csv").write_text(deliveries, "utf-8")
-        return calib.read_bom(tmp_path / "bom.csv", deliveries and tmp_path / "past.csv", form, **options)
+        past = deliveries and tmp_path / "past.csv"
+        return calib.read_bom(tmp_path / "bom.csv", past, form, history="observed", **options)
 
     return read
 
@@ -49,7 +50,8 @@ def said(bom):
     [("lamp.csv", "counts.csv", "shade", 19), ("hash_name.csv", "hash_deliveries.csv", "# 8 screw", 9)],
 )
 def test_histories_that_were_misread(name, deliveries, item, release):
-    assert solver.solve(calib.read_bom(FAULTS / name, FAULTS / deliveries)).release_dates[item] == release
+    bom = calib.read_bom(FAULTS / name, FAULTS / deliveries, history="observed")
+    assert solver.solve(bom).release_dates[item] == release
 
 
 @pytest.mark.slow
@@ -72,7 +74,7 @@ def test_boms_that_were_misread():
 
 
 def test_an_indented_export_with_dated_deliveries():
-    options = {"due_date": "2027-06-01", "backlog_cost": 20, "holding_rate": 0.001}
+    options = {"due_date": "2027-06-01", "backlog_cost": 20, "holding_rate": 0.001, "history": "observed"}
     bom = calib.read_bom(FAULTS / "indented.csv", FAULTS / "indented_deliveries.csv", **options)
     assert lead(bom, "DL-110/SC-08") == lead(bom, "DL-120/SC-08") == pytest.approx({7: 1 / 3, 9: 1 / 3, 11: 1 / 3})
     assert figures(bom)["TB-12"] == ("DL-120", 1.5, 0.0041, "8..15")
@@ -243,7 +245,7 @@ def test_one_workbook_holds_the_bom_the_deliveries_and_the_plan(tmp_path):
     book.save(path := tmp_path / "all.xlsx")
     with pytest.raises(InputError, match="pick one with --deliveries-sheet"):
         calib.read_bom(path, path, Format(sheet="BOM"), **TERMS)
-    bom = calib.read_bom(path, path, Format(sheet="BOM"), deliveries_sheet="Past", **TERMS)
+    bom = calib.read_bom(path, path, Format(sheet="BOM"), deliveries_sheet="Past", history="observed", **TERMS)
     assert (lead(bom, "a"), calib.read_plan(path, bom)) == ({6: 1}, {"a": 20})
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from calib.errors import InputError, nearest, some
 from calib.io.dates import date_order, parse_date
 from calib.io.output import csv_text
 from calib.io.tables import Format, Table, respeller
-from calib.planning.histories import lead_times_from
+from calib.planning.histories import PREDICTIVE, check_reading, lead_times_from
 from calib.planning.readers.bom_columns import BOM, PLAN, Columns, check_renamed, renamed_columns
 from calib.planning.readers.calendars import Calendar, When, period_or_date
 from calib.planning.readers.deliveries import Deliveries
@@ -52,6 +53,8 @@ class FileBom(Bom):
         deliveries: For those items, the number of deliveries in the history.
         notes: What was decided while reading.
         warnings: Input that was not used, or not quite as given.
+        histories: By part number, how many past deliveries took each number of periods.
+        history: How those became lead times: "predictive" or "observed".
     """
 
     calendar: Calendar | None = None
@@ -60,6 +63,8 @@ class FileBom(Bom):
     deliveries: Mapping[str, int] = field(default_factory=dict)
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    histories: Mapping[str, Counter[int]] = field(default_factory=dict)
+    history: str = PREDICTIVE
 
     def _due(self) -> str:
         return f"on {self.calendar.date(0)}" if self.calendar else super()._due()
@@ -80,6 +85,7 @@ def read_bom(
     weekend: str | Sequence[str] | None = None,
     holidays: str | Path | Iterable[When] | None = None,
     deliveries_sheet: str | None = None,
+    history: str = PREDICTIVE,
 ) -> FileBom:
     """Read a bill of materials: parents and children, or an indented list.
 
@@ -97,6 +103,8 @@ def read_bom(
         weekend: The days of the week that are not worked, by default "Sat,Sun". It implies `workdays`.
         holidays: Other days that are not worked, or a file that lists them. It implies `workdays`.
         deliveries_sheet: The sheet of `deliveries`, where that is a workbook with several tables of items.
+        history: "predictive" plans on the distribution of each part's next lead time, which allows for how few
+            deliveries there are. "observed" takes the lead times in `deliveries` for the only possible ones.
 
     Returns:
         A `solver.Bom` that also has `calendar`, `notes` and `warnings`. Each warning is issued as a `CalibWarning`.
@@ -106,6 +114,7 @@ def read_bom(
     """
     form, renamed, messages = file_format or Format(), renamed_columns(columns), Messages()
     _check_options(backlog_cost, holding_rate, assembly_time)
+    check_reading(history)
     if deliveries_sheet is not None and not deliveries:
         raise InputError("--deliveries-sheet needs --deliveries, which may name the BOM's own workbook")
     file = Columns.read(path, BOM, renamed, form)
@@ -138,7 +147,7 @@ def read_bom(
     file.report(messages)
 
     histories = past.histories(periods, messages) if past else {}
-    items, stated = parts.items(periods, lead_times_from(histories))
+    items, stated = parts.items(periods, lead_times_from(histories, history))
     assemblies = {use.parent for use in uses}
     without = dict.fromkeys(use.part for use in uses if use.key not in assemblies and use.part not in histories)
     if past and without:
@@ -154,6 +163,8 @@ def read_bom(
             deliveries={use.key: histories[use.part].total() for use in uses if use.part in histories},
             notes=tuple(messages.notes),
             warnings=tuple(messages.warnings),
+            histories=histories,
+            history=history,
         )
     except BomError as error:
         if error.index is None or error.field not in file.taken or uses[error.index].rows == (UNLISTED,):
