@@ -10,6 +10,7 @@ from solver.algorithms.deadline import Deadline
 from solver.bom import Tree
 from solver.box import Box
 from solver.kernels.descent import Moves, sweep
+from solver.kernels.lanes import LANES
 from solver.kernels.layout import MAX_PARTS, ON_TIME, Layout, lay_out, tables
 from solver.kernels.shifts import cost_of
 
@@ -20,13 +21,13 @@ _GRACE_SECONDS = 1.0  # past the deadline, for making a plan meet its service le
 
 
 def pricing_seconds(tree: Tree, box: Box) -> float:
-    """Roughly what it takes to price a plan in the box once. Wide lead times that are not uniform take the most."""
+    """Roughly what one pricing in the box takes. Assemblies with wide, uneven lead times take the most."""
     width = dict(zip(tree.leaves, (box.high - box.low).tolist(), strict=True))
     rows = 0
     for node in range(len(tree.names) - 1, 0, -1):
         lead, above = tree.lead[node], tree.parent[node]
         window = width[node] + lead.longest - lead.shortest
-        rows += window * (1 if lead.is_uniform else len(lead.values))
+        rows += window * (1 if lead.is_uniform else len(lead.values) if tree.children[node] else LANES)
         width[above] = max(width.get(above, 0), window)
     return rows * _SECONDS_A_ROW
 

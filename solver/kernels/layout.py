@@ -37,6 +37,7 @@ _FIELDS = (
     "uniform",
     "first_outcome",  # its lead times are first_outcome up to end_outcome in `delay` and `chance`
     "end_outcome",
+    "first_cdf",  # of a leaf that is not uniform: where its spread + 2 entries of `cdf` begin
     "lag",  # the parent's `first` less this node's earliest arrival
     "reach",  # periods of the parent's window in which this node may still be missing
     "arrival_row",  # of the parent's `first` in the arrival table
@@ -57,6 +58,7 @@ class Layout(NamedTuple):
     high: np.ndarray
     delay: np.ndarray  # a lead time less the shortest
     chance: np.ndarray
+    cdf: np.ndarray  # P(lead time <= t), from one period before the shortest up to the longest
     weight: np.ndarray
     on_time: np.ndarray  # P(F <= 0) for each start in the product's window, its end included
     overrun: float  # E[max(F, 0)] for a start at the end of that window
@@ -192,6 +194,11 @@ def lay_out(tree: Tree, box: Box) -> Layout:
     listed = [() if time.is_uniform else time.values for time in lead]
     nodes["end_outcome"] = np.cumsum([len(values) for values in listed])
     nodes["first_outcome"][1:] = nodes["end_outcome"][:-1]
+    cdfs = [
+        np.append(0.0, time.pmf.cumsum()) if leaf and not time.is_uniform else np.empty(0)
+        for time, leaf in zip(lead, is_leaf, strict=True)
+    ]
+    nodes["first_cdf"][1:] = np.cumsum([len(cdf) for cdf in cdfs[:-1]])
     nodes["share"] = 1.0 / (spread + 1)
     padding = int(spread.max()) + 1
     nodes["start_row"], ones_row = _start_rows(parent, width + spread, padding)
@@ -208,6 +215,7 @@ def lay_out(tree: Tree, box: Box) -> Layout:
         high=box.high.astype(np.int64),
         delay=np.array([value - values[0] for values in listed for value in values], np.int64),
         chance=np.array([p for time in lead if not time.is_uniform for p in time.probabilities], np.float64),
+        cdf=np.concatenate(cdfs),
         weight=np.array(weight),
         on_time=np.concatenate([[0], lead[0].pmf.cumsum()])[(1 - soonest_finish).clip(0, len(lead[0].pmf))],
         overrun=float(np.maximum(last[0] + np.array(lead[0].values), 0) @ np.array(lead[0].probabilities)),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from solver.kernels.compiler import kernel
-from solver.kernels.lanes import each, larger, load, smaller, store
+from solver.kernels.lanes import LANES, each, larger, load, smaller, store
 from solver.kernels.layout import (
     COST,
     LATE_PENALTY,
@@ -65,7 +65,7 @@ def price(layout: Layout, tables: Tables) -> None:
             subtotal = _assemble(layout, tables, index, node)
             subtotal = subtotal + _weighted_start(tables, index, node, layout.padding)
         store(tables.subtotal, index, subtotal)
-        if index and not (node.end == index + 1 and node.uniform):
+        if index and node.end > index + 1:
             _deliver(layout, tables, node, layout.padding, outlet)
     _finish(layout, tables)
 
@@ -84,7 +84,6 @@ def price_afresh(layout: Layout, tables: Tables) -> None:
             subtotal = _release(layout, tables, index, node, node.start_row, outlet)
         else:
             subtotal = load(tables.subtotal, index) + _weighted_start(tables, index, node, node.start_row)
-        if not (node.end == index + 1 and node.uniform):
             _deliver(layout, tables, node, node.start_row, outlet)
         if is_first_part:
             for s in range(node.reach, layout.nodes[node.parent].width):
@@ -109,7 +108,7 @@ def _arrive(tables: Tables, outlet: _Outlet, s: int, chance: Any) -> None:
 def _release(layout: Layout, tables: Tables, index: int, node: Any, row: int, outlet: _Outlet) -> Any:
     """A leaf starts on its release date x. Returns its weight times x.
 
-    With k equally likely lead times, P(arrival <= s) = (s - x - t + 1) / k. Any other leaf is left for `_deliver`.
+    With k equally likely lead times, P(arrival <= s) = (s - x - t + 1) / k. Any other leaf looks it up.
     """
     date = load(tables.dates, node.first_leaf)
     zero, one = each(0.0), each(1.0)
@@ -120,9 +119,38 @@ def _release(layout: Layout, tables: Tables, index: int, node: Any, row: int, ou
             _arrive(tables, outlet, s, smaller(larger(outcomes * share, zero), one))
             outcomes = outcomes + one
     else:
-        for s in range(node.width):
-            store(tables.start, row + s, smaller(larger(each(node.first + s + 1) - date, zero), one))
+        _look_up_arrival(layout, tables, node, row, outlet)
     return load(tables.weight, index) * date
+
+
+@kernel
+def _look_up_arrival(layout: Layout, tables: Tables, node: Any, row: int, outlet: _Outlet) -> None:
+    """P(arrival <= s) = P(lead time <= s - x). In a descent the lanes hold at most two dates, which is quicker."""
+    dates, leaf, origin = tables.dates, node.first_leaf, node.first + node.lag + 1
+    early = late = dates[leaf, 0]
+    for lane in range(LANES):
+        early, late = min(early, dates[leaf, lane]), max(late, dates[leaf, lane])
+    between = False
+    for lane in range(LANES):
+        between |= early < dates[leaf, lane] < late
+    if between:
+        for lane in range(LANES):
+            entry = origin - int(dates[leaf, lane])
+            for s in range(node.reach):
+                tables.start[row + s, lane] = _cdf(layout, node, entry + s)
+        for s in range(node.reach):
+            _arrive(tables, outlet, s, load(tables.start, row + s))
+    else:
+        is_late = smaller(load(dates, leaf) - each(early), each(1.0))
+        is_early, early_entry, late_entry = each(1.0) - is_late, origin - int(early), origin - int(late)
+        for s in range(node.reach):
+            if_early, if_late = _cdf(layout, node, early_entry + s), _cdf(layout, node, late_entry + s)
+            _arrive(tables, outlet, s, is_early * each(if_early) + is_late * each(if_late))
+
+
+@kernel
+def _cdf(layout: Layout, node: Any, entry: int) -> float:
+    return layout.cdf[node.first_cdf + min(max(entry, 0), node.spread + 1)]
 
 
 @kernel
