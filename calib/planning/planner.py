@@ -9,10 +9,15 @@ from pathlib import Path
 import solver
 from calib.errors import InputError, warn
 from calib.planning.checks import check_risks
+from calib.planning.histories import PREDICTIVE
 from calib.planning.readers.boms import FileBom, read_bom
 from calib.planning.readers.calendars import When, period_or_date
 from calib.planning.schedule import Schedule
 from solver.simulation import check_samples
+
+# Predictive lead times are wide, so a search among thousands of them is slow, and its first descent gains nearly all.
+_MANY_HISTORIES = 2000  # items
+_SECONDS_FOR_MANY_HISTORIES = 20.0
 
 
 def plan(
@@ -34,7 +39,7 @@ def plan(
         method: "auto", "exact", "hga" or "heuristic". By default "auto", or "hga" with `parameters`.
         today: No order is released before this. A date if the due date is one, and otherwise a period.
         service_level: The least on-time probability, such as 0.95.
-        time_limit: For the search, in seconds.
+        time_limit: For the search, in seconds. For "auto" it is 240, or 20 with over 2,000 predictive lead times.
         parameters: For the HGA.
         release_dates: A period or date for each purchased item, as from `read_plan`. Nothing is searched for then.
         simulate: How many orders to simulate, as a check of the cost and the largest savings.
@@ -53,9 +58,12 @@ def plan(
         check_samples(bom, simulate)
     priced: solver.Evaluation
     if release_dates is None:
+        method = method or ("hga" if parameters else "auto")
+        if method == "auto" and time_limit is None and _has_many_predictive_lead_times(bom):
+            time_limit = _SECONDS_FOR_MANY_HISTORIES
         priced = solver.solve(
             bom,
-            method or ("hga" if parameters else "auto"),
+            method,
             seed=seed,
             parameters=parameters,
             service_level=service_level,
@@ -78,6 +86,10 @@ def plan(
     for warning in schedule.plan_warnings:
         warn(warning)
     return schedule
+
+
+def _has_many_predictive_lead_times(bom: solver.Bom) -> bool:
+    return isinstance(bom, FileBom) and bom.history == PREDICTIVE and len(bom.deliveries) > _MANY_HISTORIES
 
 
 def _today(bom: solver.Bom, today: When) -> int:

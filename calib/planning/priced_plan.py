@@ -12,8 +12,10 @@ import solver
 from calib.errors import some
 from calib.io.output import FORMAT_VERSION
 from calib.planning.checks import MOST_ERRORS, RiskCheck
+from calib.planning.histories import CUT_TAILS, PREDICTIVE, observed_lead_time
 from calib.planning.readers.boms import FileBom
 from calib.planning.readers.calendars import Calendar, in_words
+from calib.planning.short_histories import ShortHistory, short_histories
 from solver.risk import Risk, Window, risks, windows
 
 Date = int | str  # a period or, with a calendar, an ISO date
@@ -134,8 +136,21 @@ class PricedPlan:
         return windows(self.bom, self.plan.release_dates)
 
     def _nominal(self, node: int) -> float:
-        tree = self.bom.tree
-        return round(self._read.stated_lead_times.get(tree.names[node], tree.lead[node].mean), 3)
+        item, read = self.bom.tree.names[node], self._read
+        if item in read.stated_lead_times:
+            return round(read.stated_lead_times[item], 3)
+        history = read.histories.get(read.parts.get(item, item))
+        return round((observed_lead_time(history) if history else self.bom.tree.lead[node]).mean, 3)
+
+    @property
+    def history(self) -> str | None:
+        """How past deliveries became lead times: "predictive" or "observed". None if there were none."""
+        return self._read.history if self._read.histories else None
+
+    @cached_property
+    def short_histories(self) -> list[ShortHistory]:
+        """The parts that the plan allows more time than their deliveries alone call for, the dearest first."""
+        return short_histories(self._read, self.risks) if self.history == PREDICTIVE else []
 
     @cached_property
     def orders(self) -> list[Order]:
@@ -214,6 +229,16 @@ class PricedPlan:
     def notes(self) -> list[str]:
         """What was decided for the user."""
         notes = list(self._read.notes)
+        if self.history == PREDICTIVE:
+            notes.append(
+                "Each history gives a predictive distribution of the next lead time, which allows for how few "
+                "deliveries there are (--history predictive). With --history observed, only past lead times can occur."
+            )
+        elif self.history:
+            notes.append(
+                "Only the lead times in a history can occur (--history observed), so with few deliveries the on-time "
+                "probability is too high. --history predictive allows for that."
+            )
         if self.today is not None:
             first = self.date(self.today)
             now = [order.item for order in self.orders if order.release_date == first]
@@ -241,6 +266,11 @@ class PricedPlan:
             found.append(
                 f"These release dates fall before period 0: {some(past)}. If period 0 is today, this plan needs a due "
                 f"date of {self.bom.due_date - min(dates.values())} or later; --today 0 gives the best that is left."
+            )
+        if self.history == PREDICTIVE and (self.service_level or 0) > 1 - CUT_TAILS:
+            found.append(
+                f"Past deliveries cannot vouch for a service level above {1 - CUT_TAILS:g}, since the longest and "
+                "least likely lead times are left out of the plan."
             )
         if unplannable := [order.item for order in self.orders if order.mrp_lead_time is None]:
             found.append(f"These are ordered after MRP needs them, so have no MRP lead time: {some(unplannable)}.")
@@ -286,6 +316,8 @@ class PricedPlan:
             "orders": [order._asdict() for order in self.orders],
             "assemblies": [assembly._asdict() for assembly in self.assemblies],
             "finish_probabilities": {self.date(period): p for period, p in plan.finish_probabilities.items()},
+            "history": self.history,
+            "short_histories": [part._asdict() for part in self.short_histories],
             "simulation": simulation,
             "notes": self.notes,
             "warnings": self.warnings,

@@ -10,6 +10,7 @@ from solver import LeadTime
 
 PREDICTIVE, OBSERVED = "predictive", "observed"
 READINGS = (PREDICTIVE, OBSERVED)
+CUT_TAILS = 0.001  # the probability in the far tails that predictive lead times give up, over all parts together
 
 
 def observed_lead_time(history: Counter[int]) -> LeadTime:
@@ -24,7 +25,11 @@ def check_reading(reading: str) -> None:
         raise InputError(f"--history is {PREDICTIVE} or {OBSERVED}; got {reading!r}")
 
 
-def lead_times_from(histories: Mapping[str, Counter[int]], reading: str = OBSERVED) -> dict[str, LeadTime]:
-    """A lead time for each part."""
+def lead_times_from(histories: Mapping[str, Counter[int]], reading: str) -> dict[str, LeadTime]:
+    """A lead time for each part. A predictive one depends on the other parts' histories too."""
     check_reading(reading)
-    return {part: observed_lead_time(history) for part, history in histories.items()}
+    if reading == OBSERVED or not histories:
+        return {part: observed_lead_time(history) for part, history in histories.items()}
+    from calib.planning.histories.predictive import predictive_lead_times  # scipy loads only when it is needed
+
+    return dict(zip(histories, predictive_lead_times(list(histories.values()), CUT_TAILS), strict=True))

@@ -46,6 +46,7 @@ def write_plan(schedule: PricedPlan, out: Path, command: str) -> Path:
         pictures["finish date"],
         *summary.risks(schedule, RISKS_SHOWN),
         pictures["risks"],
+        *summary.short_histories(schedule, RISKS_SHOWN),
         *summary.orders(schedule),
         *summary.assemblies(schedule),
         *summary.decisions(schedule),

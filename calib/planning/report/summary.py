@@ -24,6 +24,7 @@ def for_the_screen(schedule: PricedPlan, most: int = _ROWS_ON_SCREEN) -> list[Pa
         *orders(schedule, most),
         *assemblies(schedule, most),
         *risks(schedule, _RISKS_ON_SCREEN),
+        *short_histories(schedule, _RISKS_ON_SCREEN),
         *costs(schedule),
     ]
 
@@ -127,6 +128,26 @@ def risks(schedule: PricedPlan, most: int) -> list[Part]:
             f"error {money(schedule, check.std_error)}), and it is the only late item {check.sole_cause:z.2%} of the "
             f"time. {_verdict(check.agrees)}"
         )
+    return parts
+
+
+def short_histories(schedule: PricedPlan, most: int) -> list[Part]:
+    """Which parts' short histories cost the most, if any does."""
+    if not (shown := schedule.short_histories[:most]):
+        return []
+    rows = [[own.part, f"{own.deliveries:,}", str(own.extra_periods), money(schedule, own.cost)] for own in shown]
+    text = (
+        "A few deliveries do not show how late a part can be, so the plan allows it extra periods, beyond what its "
+        "past lead times alone would call for at the same risk. The cost is that of holding the part for those "
+        "periods. More records, or a firm date from the supplier, are worth the most for the parts at the top."
+    )
+    parts: list[Part] = [
+        Heading("Short histories"),
+        text,
+        ReportTable(["part", "deliveries", "extra periods", "cost"], rows),
+    ]
+    if len(shown) < len(schedule.short_histories):
+        parts.append(f"The JSON lists all {len(schedule.short_histories):,} such parts, under short_histories.")
     return parts
 
 
