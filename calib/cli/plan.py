@@ -24,6 +24,19 @@ Deliveries = Annotated[
 History = Annotated[
     str, Option(metavar="predictive|observed", help="Allow for how few deliveries there are, or take them as they are.")
 ]
+PartsFile = Annotated[
+    Path | None, Option(metavar="FILE", help="An item master with costs, lead times, descriptions and make or buy.")
+]
+PartsSheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of the item master's xlsx file.")]
+PreferParts = Annotated[
+    bool, Option("--prefer-parts", help="Where the BOM and the item master both give a value, use the master's.")
+]
+Quantities = Annotated[
+    str | None, Option(metavar="per-parent|total", help="Whether quantities are for one parent or the whole product.")
+]
+ValidOn = Annotated[
+    str | None, Option(metavar="DATE", help="The day on which the BOM's lines must be valid. Default: the due date.")
+]
 Product = Annotated[str | None, Option(metavar="ITEM", help="Which product or assembly, if the file has several.")]
 DueDate = Annotated[str | None, Option(metavar="DATE", help="A date such as 2027-06-01, or a period.")]
 BacklogCost = Annotated[float | None, Option(metavar="COST", help="For one unit of the product, one period late.")]
@@ -115,6 +128,10 @@ def solve(
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Default: 60 for exact, 240 for auto.")] = None,
     deliveries: Deliveries = None,
     history: History = "predictive",
+    parts: PartsFile = None,
+    prefer_parts: PreferParts = False,
+    quantities: Quantities = None,
+    valid_on: ValidOn = None,
     product: Product = None,
     due_date: DueDate = None,
     backlog_cost: BacklogCost = None,
@@ -133,6 +150,7 @@ def solve(
     encoding: Encoding = None,
     sheet: Sheet = None,
     deliveries_sheet: DeliveriesSheet = None,
+    parts_sheet: PartsSheet = None,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
@@ -142,7 +160,7 @@ def solve(
     from calib.planning.readers.boms import read_bom
     from calib.tuning.targets.compiling import announce_compiling
 
-    _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, deliveries, holidays])
+    _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, deliveries, parts, holidays])
     parameters = _tuned(params) if params else None
     bom = read_bom(
         path,
@@ -159,6 +177,12 @@ def solve(
         holidays=holidays,
         deliveries_sheet=deliveries_sheet,
         history=history,
+        parts=parts,
+        parts_sheet=parts_sheet,
+        prefer_parts=prefer_parts,
+        quantities=quantities,
+        valid_on=valid_on,
+        today=today,
     )
     announce_compiling()
     schedule = plan(
@@ -181,6 +205,10 @@ def evaluate(
     seed: Seed = 0,
     deliveries: Deliveries = None,
     history: History = "predictive",
+    parts: PartsFile = None,
+    prefer_parts: PreferParts = False,
+    quantities: Quantities = None,
+    valid_on: ValidOn = None,
     product: Product = None,
     due_date: DueDate = None,
     backlog_cost: BacklogCost = None,
@@ -198,6 +226,7 @@ def evaluate(
     encoding: Encoding = None,
     sheet: Sheet = None,
     deliveries_sheet: DeliveriesSheet = None,
+    parts_sheet: PartsSheet = None,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
@@ -206,7 +235,7 @@ def evaluate(
     from calib.planning import planner
     from calib.planning.readers.boms import read_bom, read_plan
 
-    _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, plan, deliveries, holidays])
+    _check_outputs(out, save_bom, as_csv, as_json, inputs=[path, plan, deliveries, parts, holidays])
     bom = read_bom(
         path,
         deliveries,
@@ -222,6 +251,12 @@ def evaluate(
         holidays=holidays,
         deliveries_sheet=deliveries_sheet,
         history=history,
+        parts=parts,
+        parts_sheet=parts_sheet,
+        prefer_parts=prefer_parts,
+        quantities=quantities,
+        valid_on=valid_on,
+        today=today,
     )
     dates = read_plan(plan, bom, Format(decimal, encoding, date_order=date_order), columns=_columns(column))
     schedule = planner.plan(bom, release_dates=dates, today=_today(today, date_order), simulate=simulate, seed=seed)

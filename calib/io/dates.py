@@ -35,6 +35,11 @@ _NAMED = [
     re.compile("[-/., ]*".join(pieces))
     for pieces in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY + r"\b", _YEAR), (r"(?P<year>\d{4})", _MONTH, _DAY))
 ]
+_NO_YEAR = "(0001|1753|1899|1900|2999|4712|9999)"  # the first and last years of databases' calendars
+_PLACEHOLDER = re.compile(
+    rf"[0./-]+|{_NO_YEAR}([-/.]\d\d?[-/.]\d\d?|\d{{4}})|\d\d?[-/.]\w{{1,3}}[-/.]{_NO_YEAR}"
+    r"|2958465|(31[-/.]12|12[-/.]31)[-/.]99"  # 9999-12-31, as a spreadsheet stores it and as it shortens it
+)
 
 
 class NoDateError(ValueError):
@@ -84,6 +89,11 @@ def parse_date(text: str, order: str | None = None) -> datetime.date:
                 if re.match(beginnings, found["month"]):
                     return _date(text, found["year"], number, int(found["day"]))
     raise NoDateError(f"{text[:60]!r} is not a date; write one such as 2027-03-01")
+
+
+def is_placeholder(text: str) -> bool:
+    """Whether text is what databases write for no date, such as 00.00.0000, 1900-01-01 or 9999-12-31."""
+    return bool(_PLACEHOLDER.fullmatch(_bare(text)))
 
 
 def is_written_as_date(text: str) -> bool:

@@ -45,9 +45,10 @@ class Formatted(float):
 
 
 def cell_of(value: Any) -> Cell:
-    """Numbers stay numbers; all else becomes text, dates as 2026-02-05."""
+    """Numbers stay numbers; all else becomes text, dates as 2026-02-05 and durations as 168:00:00."""
     if isinstance(value, datetime.timedelta):
-        return "00:00:00"
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, int | float) and not isinstance(value, bool):
         return "" if value != value else float(value)
     return "" if value is None else str(value).removesuffix(" 00:00:00")

@@ -182,7 +182,7 @@ BROKEN = {
     "iso date": ("2..5", "2026-02-05", "row 3.*spreadsheet"),
     "serial date": ("2..5", "46058", "row 3.*spreadsheet"),
     "endless": ("2..5", "2..99999999999", "row 3.*limited to 5000"),
-    "quantity": ("11,,,4", "11,,,0", "row 4, column 'quantity'"),
+    "quantity": ("11,,,4", "11,,,-1", "row 4, column 'quantity'"),
     "column": ("lead_time", "leadtme", "no column 'lead_time'"),
 }
 

@@ -84,7 +84,7 @@ def test_an_indented_export_with_dated_deliveries():
         "1 of 7 rows",
         "'OT-99' (row 8)",
         "SC-08 (3), SH-30 (2)",
-        "'Description', 'UM', 'Source'",
+        "columns not used: 'UM'.",
     ):
         assert words in " ".join(bom.warnings)
 
@@ -284,18 +284,12 @@ REFUSED = {
     "day or month": (simple(), DATED + "a,03/04/2027,05/04/2027\n", {}, "row 2, column 'ordered'.*--date-order"),
     "backwards": (simple(), DATED + "a,2027-03-04,2027-03-01\n", {}, "row 2.*before it was ordered"),
     "one date": (simple(), "item,Order Date,Promised\na,2027-03-04,2027-03-09\n", {}, "no column 'received'"),
-    "an agreed lead time": (
-        simple(),
-        "item,Lead Time,ordered,received\na,3,2027-03-01,2027-03-09\na,3,2027-03-01,2027-03-05\n",
-        {},
-        "may be the agreed lead time",
-    ),
     "days under weeks": (simple("2 weeks"), DATED + "a,2027-03-01,2027-03-09\n", {}, "but the BOM is in weeks"),
     "costs per week": (simple("3 days", titles="LT,Holding cost per week"), None, {}, "per week, but periods are days"),
     "a column of currencies": ("item,parent,holding_cost,LT,Curr\np,,1,1,USD\na,p,1,1,JPY\n", None, {}, "row 3.*JPY"),
     "sd without a mean": ("item,parent,holding_cost,LT,SD\np,,1,,2\na,p,1,1,\n", None, {}, "row 2.*no mean"),
     "dated versions": (
-        "Level,Part,Holding cost,LT,Valid to\n0,p,1,1,\n1,a,1,1,2020-05-01\n1,a,1,1,\n",
+        "Level,Part,Holding cost,LT,Changed\n0,p,1,1,\n1,a,1,1,2020-05-01\n1,a,1,1,\n",
         None,
         {},
         "row 4.*repeated under 'p'",

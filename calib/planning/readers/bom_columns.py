@@ -1,104 +1,29 @@
-"""The columns of BOMs, deliveries and plans, under the names that other programs give them."""
+"""Finds the columns of a table by what they mean, under the titles that other programs give them."""
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from calib.errors import InputError, nearest, some
 from calib.io import numbers
-from calib.io.dates import is_written_as_date
-from calib.io.tables import MAX_COLUMNS, Format, Table, folded, plain_name, read_table
+from calib.io.tables import MAX_COLUMNS, Format, Table, folded, plain_name, read_table, text_of
+from calib.planning.readers.meanings import MEANINGS, PER, UNIT, YES, Cells, File, Meaning, Title, meanings_in, words_of
 from calib.planning.readers.messages import Messages
 
-# For each column, patterns for a title's letters and digits. An earlier pattern beats a later one.
-Spellings = Mapping[str, Sequence[str]]
 Renamed = Mapping[str, Sequence[str]]  # our name, to the user's titles for it
 
-_CODE = "(number|num|no|nr|code|id)"
-_UNIT = "(in)?(calendar|work|working|business)?(days?|weeks?|wks|periods?|months?|hours?)?"
-_PER = "(per(unit|day|week|month|year|period))*"
-_LEAD = "(lead(time)?|lt)"
-_LEAD_UNIT = (f"({_LEAD}|time)(unit|uom)",)
-_SD = "(sd|std|stdev|stddev|sigma|standarddeviation|stddeviation)"
-_ITEM = (
-    f"(child|component|member)(item|part)?{_CODE}?|part{_CODE}|pn|sku",
-    "item",
-    f"(item|material|article|product){_CODE}|part|artikel(nummer|nr)?|teilenummer|sachnummer",
-    "material|article|product|(item|part|component)?name",
-)
-BOM: Spellings = {
-    "item": _ITEM,
-    "parent": (
-        f"parent(item|part|assembly|material|product|sku)?({_CODE}|pn|name)?",
-        f"(product|next|nexthigher)?assembly(item|part)?{_CODE}?|usedin|usedon|baugruppe",
-    ),
-    "level": (
-        f"(bom|indent|indenture|explosion|structure)?(level|lvl|lev){_CODE}?|depth|stufe|ebene|niveau",
-        "pos|position|posno|wbs|outline(number)?",
-    ),
-    "quantity": (
-        "(qty|quantity)(per|(per)?(assembly|assy|parent)|perunit)|perassembly(qty|quantity)",
-        "(bom|comp|component|member|unit|required|req)?(qty|quantity)(required|reqd|req|used|cun)?"
-        "|qpa|usage|menge|anzahl|quantité",
-    ),
-    "holding_cost": (f"(unit|inventory)?(holding|carrying)costs?{_PER}",),
-    "unit_cost": (
-        "unitcost|costper(unit|piece)|costeach",
-        "(standard|std|item|part|product|material|purchase|estimated)(unit)?cost|cost",
-        "(unit|purchase|standard|std)?price|priceeach|(einzel|stück)?preis",
-    ),
-    "currency": ("currency(code)?|curr|währung",),
-    "lead_time": (
-        f"(mean|avg|average)?{_LEAD}(mean|avg|average)?{_UNIT}",
-        f"(purchase|purchasing|supplier|vendor|procurement){_LEAD}{_UNIT}|(planned)?deliv(ery)?time{_UNIT}"
-        "|leadtimecalculation|lieferzeit|wiederbeschaffungszeit|délai",
-    ),
-    "lead_time_unit": _LEAD_UNIT,
-    "lead_time_sd": (f"{_LEAD}{_SD}{_UNIT}|{_SD}(of)?{_LEAD}{_UNIT}", f"{_SD}{_UNIT}"),
-    "backlog_cost": (f"(backlog|backlogging|backorder|lateness|tardiness)costs?{_PER}",),
-    "due_date": ("due(date)?|need(by)?date|requireddate",),
-}
-DELIVERIES: Spellings = {
-    "item": _ITEM,
-    "lead_time": (
-        f"(observed|actual){_LEAD}{_UNIT}",
-        f"{_LEAD}{_UNIT}",
-        f"observed|deliverytime{_UNIT}|lieferzeit|days|weeks|periods|duration",
-    ),
-    "lead_time_unit": _LEAD_UNIT,
-    "ordered": (
-        "(po|purchase|purchaseorder)?(order|ordered)?date(ordered)?(?<!^date)|dateoforder|orderedon|bestelldatum",
-        "ordered|(release|issue)date|placed(on)?",
-    ),
-    "received": (
-        "(actual)?(goods)?(receipt|received|receive|receiving|gr|arrival)date|date(received|ofreceipt)|receivedon"
-        "|actualdelivery(date)?|wareneingang(sdatum)?",
-        "received|delivered(on|date)?|datedelivered|arrived",
-        "deliverydate|lieferdatum",
-    ),
-    "count": ("count|frequency|freq|occurrences|deliveries|(numberof|noof)(deliveries|orders)|n",),
-}
-PLAN: Spellings = {"item": _ITEM, "release_date": ("release(date)?", "orderdate")}
 
-# What some cell must look like, for a title other than our own to be believed: 'Ordered' may hold quantities.
-_CONTENTS = {
-    "quantity": numbers.looks_numeric,
-    "lead_time_sd": numbers.looks_numeric,
-    "count": numbers.looks_numeric,
-    "ordered": is_written_as_date,
-    "received": is_written_as_date,
-}
-
-
+@functools.lru_cache(maxsize=MAX_COLUMNS)
 def _letters(title: str) -> str:
     """'Lead Time (days)' gives 'leadtime', and 'Part #' 'partno'. Brackets are dropped if they hold a unit."""
 
     def unless_unit(found: re.Match[str]) -> str:
         words = re.sub(r"\W", "", found[1])
-        is_unit = re.fullmatch(f"{_UNIT}|d|w|h|wd|tage|wochen|jours|ea|each|pcs|perassembly|{_PER}", words)
+        is_unit = re.fullmatch(f"{UNIT}|d|w|h|wd|tage|wochen|jours|ea|each|pcs|perassembly|{PER}", words)
         return "" if is_unit or numbers.split_currency(f"1 {words.upper()}")[1] else words
 
     bare = re.sub(r"[(\[]([^)\]]*)[)\]]", unless_unit, folded(title).replace("#", "no"))
@@ -107,7 +32,7 @@ def _letters(title: str) -> str:
 
 def renamed_columns(columns: Mapping[str, str | Sequence[str]] | None) -> Renamed:
     """What the user gave for --column, checked."""
-    known = list(dict.fromkeys([*BOM, *DELIVERIES, *PLAN]))
+    known = list(dict.fromkeys(meaning.name for meaning in MEANINGS))
     renamed = {}
     for ours, theirs in (columns or {}).items():
         if plain_name(ours) not in known:
@@ -119,7 +44,7 @@ def renamed_columns(columns: Mapping[str, str | Sequence[str]] | None) -> Rename
 def check_renamed(renamed: Renamed, files: Sequence[Columns]) -> None:
     """Each title that the user gave must be in some file that has such a column. Those of a plan are checked there."""
     for ours, titles in renamed.items():
-        tables = [file.table for file in files if ours in file.spellings]
+        tables = [file.table for file in files if ours in file.meanings]
         for title in filter(None, titles):
             if ours != "release_date" and all(table.find(title) is None for table in tables):
                 header = [name for table in tables for name in table.header]
@@ -132,15 +57,21 @@ class Columns:
     """A table whose columns are asked for by our names. It knows which of them were taken."""
 
     table: Table
-    spellings: Spellings
+    kind: File
     renamed: Renamed
-    taken: dict[str, int]
+    taken: dict[str, int] = field(default_factory=dict)
+    _also_taken: dict[int, str] = field(default_factory=dict)  # further columns of a meaning that may repeat
+
+    @functools.cached_property
+    def meanings(self) -> Mapping[str, Meaning]:
+        """By our names, the columns that it can have."""
+        return meanings_in(self.kind)
 
     @classmethod
     def read(
         cls,
         path: str | Path,
-        spellings: Spellings,
+        kind: File,
         renamed: Renamed,
         form: Format,
         *,
@@ -149,60 +80,127 @@ class Columns:
     ) -> Columns:
         """Read a table. Its sheet and its header are those that have the column `key`, in any spelling."""
         theirs = {plain_name(title) for title in renamed.get(key, ())}
+        ranks = meanings_in(kind)[key].ranks
 
         def is_key(title: str) -> bool:
             letters = _letters(title)
-            return plain_name(title) in theirs or any(re.fullmatch(pattern, letters) for pattern in spellings[key])
+            return plain_name(title) in theirs or any(re.fullmatch(rank.pattern, letters) for rank in ranks)
 
-        return cls(read_table(path, key, form, spelled=is_key, sheet_option=sheet_option), spellings, renamed, {})
+        return cls(read_table(path, key, form, spelled=is_key, sheet_option=sheet_option), kind, renamed)
 
     def given(self, name: str) -> int | None:
         """The column that the user named for one of ours, if this table has it."""
         found = (self.table.find(title) for title in self.renamed.get(name, ()) if title)
         return next((column for column in found if column is not None), None)
 
+    def distinct(self, column: int) -> list[str]:
+        """A column's filled cells, each once."""
+        texts = map(text_of, dict.fromkeys(row[column] for row in self.table.rows))
+        return [text for text in texts if text.lower() not in numbers.MISSING]
+
     def find(self, name: str) -> int | None:
-        """A column, without taking it. The user's title comes first, then our own, then the usual spellings."""
+        """A column, without taking it. The user's title comes first, then our own, then the usual titles by rank."""
         if name in self.taken:
             return self.taken[name]
         if (column := self.given(name)) is not None or "" in self.renamed.get(name, ()):
             return column
-        claimed = {*self.taken.values(), *map(self.given, self.spellings)}
-        exact = self.table.find(name)
-        if exact is not None and exact not in claimed and self._is_believed(name, exact):
-            return exact
-        for pattern in self.spellings[name]:
-            titles = enumerate(self.table.header)
-            found = [k for k, title in titles if k not in claimed and re.fullmatch(pattern, _letters(title))]
-            found = [k for k in found if self._may_hold(name, k)]
+        for rank, found in self._candidates(name):
+            if rank.is_vague:
+                found += self._unexplained(name, found)
             if len(found) > 1:
                 self.table.find(self.table.header[found[0]])  # refuses two columns of one name
                 first, second = (self.table.header[k] for k in found[:2])
                 raise InputError(
-                    f"{self.table.source}: the columns {first!r} and {second!r} could both be the {name}; "
-                    f'choose with --column "{name}={first}"'
+                    f"{self.table.source}: the columns {first!r} and {second!r} could both be the column {name!r}. "
+                    f'Choose with --column "{name}={first}" or --column "{name}={second}"'
                 )
-            if found:
-                return found[0]
+            return found[0]
         return None
 
-    def _is_believed(self, name: str, column: int) -> bool:
-        """In exports, 'Item' beside a part number tends to count the lines, and 'Received' the pieces."""
-        if name == "item":
-            return self.is_own_layout()
-        return name not in ("ordered", "received") or self._may_hold(name, column)
+    def find_all(self, name: str) -> list[int]:
+        """Every column of a meaning that may repeat, the best first."""
+        if (column := self.given(name)) is not None or "" in self.renamed.get(name, ()):
+            return [] if column is None else [column]
+        return list(dict.fromkeys(column for _, found in self._candidates(name) for column in found))
 
-    def _may_hold(self, name: str, column: int) -> bool:
-        if name not in _CONTENTS:
-            return True
-        table = self.table
-        filled = [row for row in range(len(table.rows)) if not table.is_missing(row, column)]
-        return not filled or any(_CONTENTS[name](table.text(row, column)) for row in filled)
+    def is_outranked(self, name: str) -> bool:
+        """Whether other columns take the place of this one.
+
+        A column that the user named is never outranked, and a vague title does not outrank one of the first rank.
+        """
+        meaning = self.meanings[name]
+        if self.given(name) is not None or not self._has_all(meaning.outranked_by):
+            return False
+        is_vague = any(
+            self._fits(other, rank)
+            for other in meaning.outranked_by
+            for rank in self.meanings[other].ranks
+            if rank.is_vague
+        )
+        return not (is_vague and self._fits(name, meaning.ranks[0]))
+
+    def _fits(self, name: str, rank: Title) -> bool:
+        column = self.find(name)
+        return column is not None and bool(re.fullmatch(rank.pattern, _letters(self.table.header[column])))
+
+    def _has_all(self, names: Sequence[str]) -> bool:
+        return bool(names) and all(k is not None and self.distinct(k) for k in map(self.find, names))
+
+    def _free(self) -> list[int]:
+        claimed = {*self.taken.values(), *self._also_taken, *map(self.given, self.meanings)}
+        return [column for column in range(len(self.table.header)) if column not in claimed]
+
+    def _candidates(self, name: str) -> Iterator[tuple[Title, list[int]]]:
+        """For each rank that has any, the free columns whose titles and cells fit."""
+        meaning, free = self.meanings[name], self._free()
+        letters = list(map(_letters, self.table.header))
+        if meaning.may_repeat:
+            exact = [k for k in free if plain_name(self.table.header[k]) == name]
+        else:
+            exact = [k for k in [self.table.find(name)] if k is not None and k in free]
+        if exact and self._is_believed(meaning, exact[0]):
+            yield Title(name), exact
+        for rank in meaning.ranks:
+            found = [k for k in free if re.fullmatch(rank.pattern, letters[k])]
+            found = [k for k in found if self._may_hold(rank.cells or meaning.cells, k)]
+            is_beside = not rank.beside or any(re.fullmatch(rank.beside, other) for other in letters)
+            if found and is_beside and not self._has_all(rank.outranked_by):
+                yield rank, found
+
+    def _unexplained(self, name: str, found: Sequence[int]) -> list[int]:
+        """The other filled columns whose cells would suit a meaning, and whose titles have none."""
+        patterns = [rank.pattern for meaning in self.meanings.values() for rank in meaning.ranks]
+        fits = self.meanings[name].cells
+        return [
+            column
+            for column in self._free()
+            if column not in found
+            and not any(re.fullmatch(pattern, _letters(self.table.header[column])) for pattern in patterns)
+            and self._is_mostly(fits, column)
+        ]
+
+    def _is_mostly(self, fits: Cells | None, column: int) -> bool:
+        """Under an unknown title, five digits are more often a code or an amount than a spreadsheet's date."""
+        cells = self.distinct(column)
+        has_date_title = re.search("date|datum", self.table.header[column], re.I)
+        written = [cell for cell in cells if has_date_title or not re.fullmatch(r"\d+([.,]\d+)?", cell)]
+        return fits is not None and 2 * sum(fits([cell]) for cell in written) > len(cells)
+
+    def _is_believed(self, meaning: Meaning, column: int) -> bool:
+        """In exports, 'Item' beside a part number tends to count the lines, and 'Received' the pieces."""
+        if meaning.name == "item":
+            return self.is_own_layout()
+        return meaning.trusts_name or self._may_hold(meaning.cells, column)
+
+    def _may_hold(self, fits: Cells | None, column: int) -> bool:
+        return fits is None or not (cells := self.distinct(column)) or fits(cells)
 
     def is_own_layout(self) -> bool:
         """Whether the main columns go by our names, so that the file is no export."""
-        if "parent" in self.spellings:
+        if self.kind is File.BOM:
             return all(self.table.find(name) is not None for name in ("parent", "holding_cost"))
+        if self.kind is File.MASTER:
+            return False
         ours = ("lead_time", "observed_lead_time", "observed", "release_date")
         return any(self.table.find(name) is not None for name in ours)
 
@@ -211,6 +209,25 @@ class Columns:
         if (column := self.find(name)) is not None:
             self.taken[name] = column
         return column
+
+    def take_all(self, name: str) -> list[int]:
+        """As `find_all`; the columns then count as used."""
+        if found := self.find_all(name):
+            self.taken[name] = found[0]
+            self._also_taken |= dict.fromkeys(found[1:], name)
+        return found
+
+    def flagged(self, name: str) -> list[int]:
+        """Take the columns of a flag, and return the rows where one says yes."""
+        rows: list[int] = []
+        for column in self.take_all(name):
+            yes = {cell for cell in self.distinct(column) if words_of(cell) in YES}
+            rows += [row for row in range(len(self.table.rows)) if self.table.text(row, column) in yes]
+        return rows
+
+    def keep_rows(self, rows: Sequence[int]) -> None:
+        """Drop all other rows."""
+        self.table = self.table.in_rows(rows)
 
     def need(self, name: str, otherwise: str = "") -> int:
         """As `take`, for a column that must be there. `otherwise` is another way out, for the message."""
@@ -225,7 +242,7 @@ class Columns:
 
     def with_numbers(self, bare: Mapping[int, Mapping[int, str]]) -> None:
         """Replace cells, given by column and row, with their bare numbers; those columns settle the decimal mark."""
-        rows = [list(row) for row in self.table.rows]
+        rows = [list(row) for row in self.table.rows] if any(bare.values()) else self.table.rows
         for column, cells in bare.items():
             for row, text in cells.items():
                 rows[row][column] = text
@@ -234,13 +251,14 @@ class Columns:
     def report(self, messages: Messages, expected: Collection[str] = ()) -> None:
         """Say what each column was taken for, and name those that were not used, but for the `expected` ones."""
         table, header = self.table, self.table.header
-        respelled = [f"{header[k]!r} as {name}" for name, k in self.taken.items() if plain_name(header[k]) != name]
+        used = {column: name for name, column in self.taken.items()} | self._also_taken
+        respelled = [f"{header[k]!r} as {name}" for k, name in used.items() if plain_name(header[k]) != name]
         if respelled:
             messages.note(f"{table.source}: read {some(respelled, 20)}. --column OURS=THEIRS changes that.")
         unused = [
             title
             for k, title in enumerate(header)
-            if k not in self.taken.values() and title not in expected and any(row[k] != "" for row in table.rows)
+            if k not in used and title not in expected and any(row[k] != "" for row in table.rows)
         ]
         messages.warnings.extend(table.warnings)
         if table.has_row_names:
@@ -249,7 +267,7 @@ class Columns:
             return
         advice = "To use one, rename it or give --column OURS=THEIRS."
         quantities = [title for title in unused if re.search("qty|quan|qnt", title, re.I)]
-        if quantities and "quantity" in self.spellings and "quantity" not in self.taken:
+        if quantities and self.kind is File.BOM and self.taken.keys().isdisjoint(("quantity", "total_quantity")):
             advice = f'Every quantity is 1, unless you give --column "quantity={quantities[0]}".'
         messages.warn(
             table.source, f"columns not used: {some([repr(title) for title in unused], MAX_COLUMNS)}. {advice}"

@@ -14,19 +14,24 @@ from calib.io.dates import date_order, parse_date
 from calib.io.output import csv_text
 from calib.io.tables import Format, Table, respeller
 from calib.planning.histories import PREDICTIVE, check_reading, lead_times_from
-from calib.planning.readers.bom_columns import BOM, PLAN, Columns, check_renamed, renamed_columns
+from calib.planning.readers.bom_columns import Columns, check_renamed, renamed_columns
 from calib.planning.readers.calendars import Calendar, When, period_or_date
 from calib.planning.readers.deliveries import Deliveries
 from calib.planning.readers.lead_times import Periods
+from calib.planning.readers.meanings import File
 from calib.planning.readers.messages import Messages
+from calib.planning.readers.product.item_master import ItemMaster
+from calib.planning.readers.product.lines import Lines
 from calib.planning.readers.product.parts import Parts
-from calib.planning.readers.product.structure import UNLISTED, read_uses
+from calib.planning.readers.product.quantities import Quantities, check_counted
+from calib.planning.readers.product.structure import known_parts, read_names, read_uses
 from calib.planning.readers.terms import (
     order_calendar,
     period_or_date_at,
     read_backlog_cost,
     read_due_date,
     take_terms,
+    validity,
     warn_if_period_is_a_date,
 )
 from solver import Bom, BomError
@@ -55,6 +60,7 @@ class FileBom(Bom):
         warnings: Input that was not used, or not quite as given.
         histories: By part number, how many past deliveries took each number of periods.
         history: How those became lead times: "predictive" or "observed".
+        descriptions: By key, the description that the BOM or the item master gives.
     """
 
     calendar: Calendar | None = None
@@ -65,6 +71,7 @@ class FileBom(Bom):
     warnings: Sequence[str] = ()
     histories: Mapping[str, Counter[int]] = field(default_factory=dict)
     history: str = PREDICTIVE
+    descriptions: Mapping[str, str] = field(default_factory=dict)
 
     def _due(self) -> str:
         return f"on {self.calendar.date(0)}" if self.calendar else super()._due()
@@ -86,6 +93,12 @@ def read_bom(
     holidays: str | Path | Iterable[When] | None = None,
     deliveries_sheet: str | None = None,
     history: str = PREDICTIVE,
+    parts: str | Path | None = None,
+    parts_sheet: str | None = None,
+    prefer_parts: bool = False,
+    quantities: str | None = None,
+    valid_on: str | datetime.date | None = None,
+    today: When | None = None,
 ) -> FileBom:
     """Read a bill of materials: parents and children, or an indented list.
 
@@ -105,6 +118,13 @@ def read_bom(
         deliveries_sheet: The sheet of `deliveries`, where that is a workbook with several tables of items.
         history: "predictive" plans on the distribution of each part's next lead time, which allows for how few
             deliveries there are. "observed" takes the lead times in `deliveries` for the only possible ones.
+        parts: An item master with costs, lead times, descriptions and make or buy, joined by part number.
+        parts_sheet: The sheet of `parts`, where that is a workbook with several tables of items.
+        prefer_parts: Where both files give a value, use the item master's. By default the BOM's is used.
+        quantities: "per-parent" or "total": whether a quantity is for one unit of the parent, or for the whole
+            product. By default the column's title decides.
+        valid_on: The day on which the BOM's lines must be valid. By default it is a calendar due date, or `today`.
+        today: The day to which the age of open orders is counted. By default it is the computer's date.
 
     Returns:
         A `solver.Bom` that also has `calendar`, `notes` and `warnings`. Each warning is issued as a `CalibWarning`.
@@ -117,37 +137,63 @@ def read_bom(
     check_reading(history)
     if deliveries_sheet is not None and not deliveries:
         raise InputError("--deliveries-sheet needs --deliveries, which may name the BOM's own workbook")
-    file = Columns.read(path, BOM, renamed, form)
-    check_renamed({} if deliveries else renamed, [file])
-    uses = read_uses(file, None if product is None else str(product), messages)
+    if (parts_sheet is not None or prefer_parts) and not parts:
+        raise InputError("--parts-sheet and --prefer-parts need --parts, which may name the BOM's own workbook")
+    check_counted(quantities)
+    due, day, valid_day = (
+        _given_due_date(due_date, form),
+        _day(today, "--today", form),
+        _day(valid_on, "--valid-on", form),
+    )
+    if valid_on is not None and valid_day is None:
+        raise InputError(f"--valid-on takes a date such as 2027-03-01; got {valid_on}")
+
+    product = None if product is None else str(product)
+    file = Columns.read(path, File.BOM, renamed, form)
+    check_renamed({} if deliveries or parts else renamed, [file])
+    names = read_names(file, messages)
+    master = None
+    if parts:
+        known = known_parts(file, names, product)
+        master = ItemMaster(
+            parts, known, renamed, replace(form, sheet=parts_sheet), messages, is_preferred=prefer_parts
+        )
+    files = [file, master.columns] if master else [file]
+    check_renamed({} if deliveries else renamed, files)
+    amounts = Quantities(file, quantities, messages)
+
+    def lines_of(top_row: int) -> Lines:
+        return Lines(
+            file, names, amounts, validity(file, top_row, due, valid_day, day, form.date_order), master, messages
+        )
+
+    uses = read_uses(file, names, product, lines_of, messages)
     top = next(use for use in uses if use.parent is None)
     take_terms(file, top, {"backlog_cost": backlog_cost, "due_date": due_date}, messages)
-    if not deliveries:
-        file.need("lead_time", ", or give --deliveries")
-    parts = Parts(file, uses, messages, holding_rate=holding_rate, assembly_time=assembly_time)
+    if not deliveries and all(own.find("lead_time") is None for own in files):
+        files[-1].need("lead_time", ", or give --deliveries" + ("" if master else " or an item master with --parts"))
+    figures = Parts(file, uses, amounts, master, messages, holding_rate=holding_rate, assembly_time=assembly_time)
 
     past = None
     if deliveries:
         past = Deliveries(deliveries, {use.part for use in uses}, renamed, replace(form, sheet=deliveries_sheet))
-        check_renamed(renamed, [file, past.columns])
-    if due_date is None:
+        check_renamed(renamed, [*files, past.columns])
+    if due is None:
         due = read_due_date(file, uses, top, form.date_order)
-    else:
-        due = period_or_date(due_date, "--due-date", form.date_order)
-        if isinstance(due, int) and abs(due) > MAX_DATE:
-            raise InputError(f"--due-date is a date, or a period up to {MAX_DATE:,}; got {due}")
     warn_if_period_is_a_date(due, str(path), messages)
     calendar = order_calendar(
         due, replace(form, sheet=None), messages, workdays=workdays, weekend=weekend, holidays=holidays
     )
-    periods = _periods(parts, past, calendar, messages)
+    periods = _periods(figures, past, calendar, messages)
     if holding_rate is not None and holding_rate >= _YEARLY_RATE and periods.is_unit("days"):
         text = f"a holding rate of {holding_rate:g} is for one period; divide a yearly rate by the periods in a year."
         messages.warn(str(path), text)
     file.report(messages)
+    if master:
+        master.report(dict.fromkeys(use.part for use in uses))
 
-    histories = past.histories(periods, messages) if past else {}
-    items, stated = parts.items(periods, lead_times_from(histories, history))
+    histories = past.histories(periods, day, messages) if past else {}
+    items, stated = figures.items(periods, lead_times_from(histories, history))
     assemblies = {use.parent for use in uses}
     without = dict.fromkeys(use.part for use in uses if use.key not in assemblies and use.part not in histories)
     if past and without:
@@ -165,11 +211,10 @@ def read_bom(
             warnings=tuple(messages.warnings),
             histories=histories,
             history=history,
+            descriptions=figures.descriptions(),
         )
     except BomError as error:
-        if error.index is None or error.field not in file.taken or uses[error.index].rows == (UNLISTED,):
-            raise InputError(f"{path}: {error}") from None
-        raise file.table.error(uses[error.index].rows[0], file.taken[error.field], error) from None
+        raise figures.located(error) from None
 
 
 def _check_options(backlog_cost: float | None, holding_rate: float | None, assembly_time: int | None) -> None:
@@ -179,6 +224,19 @@ def _check_options(backlog_cost: float | None, holding_rate: float | None, assem
         raise InputError(f"--holding-rate is a share above 0, such as 0.001; got {holding_rate:g}")
     if assembly_time is not None and assembly_time not in range(MAX_LEAD_TIME + 1):
         raise InputError(f"--assembly-time is a whole number of periods up to {MAX_LEAD_TIME}; got {assembly_time}")
+
+
+def _day(given: When | None, option: str, form: Format) -> datetime.date | None:
+    """An option's date. It is None if the option is not given, or is a period."""
+    when = None if given is None else period_or_date(given, option, form.date_order)
+    return when if isinstance(when, datetime.date) else None
+
+
+def _given_due_date(given: When | None, form: Format) -> int | datetime.date | None:
+    due = None if given is None else period_or_date(given, "--due-date", form.date_order)
+    if isinstance(due, int) and abs(due) > MAX_DATE:
+        raise InputError(f"--due-date is a date, or a period up to {MAX_DATE:,}; got {due}")
+    return due
 
 
 def _periods(parts: Parts, past: Deliveries | None, calendar: Calendar | None, messages: Messages) -> Periods:
@@ -217,7 +275,7 @@ def read_plan(
         InputError: If an item is unknown, repeated or left out, or a date cannot be read.
     """
     form, messages = file_format or Format(), Messages()
-    file = Columns.read(path, PLAN, renamed_columns(columns), form, key="release_date")
+    file = Columns.read(path, File.PLAN, renamed_columns(columns), form, key="release_date")
     item, column = file.need("item"), file.need("release_date")
     table = file.table.using([column])
     calendar, parts = (bom.calendar, bom.parts) if isinstance(bom, FileBom) else (None, {})

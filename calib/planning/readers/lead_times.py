@@ -31,6 +31,8 @@ _UNITS = {
     "hours": r"hours?|hrs?|h|stunden?",
 }
 _WITH_UNIT = re.compile(r"(?P<amount>.*\d) ?(?P<unit>[^\W\d][^\d:]*?)\.?")
+_WHOLE_HOURS = re.compile(r"(\d{1,7}):00:00(\.0+)?")  # any other time may be a pair that a spreadsheet converted
+_HOURS_IN_A_DAY = 24
 
 
 def _unit(words: str) -> str:
@@ -50,12 +52,13 @@ class TimeColumn:
 
     units: dict[int, str]
     bare: dict[int, str]
+    durations: list[int]  # the rows that are written like 168:00:00
 
     @classmethod
     def of(cls, table: Table, column: int, rows: list[int], unit_column: int | None = None) -> TimeColumn:
         """A cell's unit is its own, or else its row's in `unit_column`, or else that of the column's title."""
         unit = title_unit(table.header[column])
-        units, bare = {}, {}
+        units, bare, durations = {}, {}, []
         for row in rows:
             if table.is_missing(row, column):
                 continue
@@ -66,7 +69,10 @@ class TimeColumn:
                     raise table.error(row, unit_column, f"{words[:60]!r} is not a unit of time, such as days or weeks")
             if (found := _WITH_UNIT.fullmatch(table.text(row, column))) and (own := _unit(folded(found["unit"]))):
                 units[row], bare[row] = own, found["amount"]
-        return cls(units, bare)
+            elif (found := _WHOLE_HOURS.fullmatch(table.text(row, column))) and int(found[1]) % _HOURS_IN_A_DAY == 0:
+                units[row], bare[row] = "days", str(int(found[1]) // _HOURS_IN_A_DAY)
+                durations.append(row)
+        return cls(units, bare, durations)
 
 
 @dataclass(frozen=True)
@@ -153,6 +159,12 @@ class LeadTimeReader:
         if self.rescaled:
             rows = some([table.row_numbers[row] for row in self.rescaled])
             messages.warn(table.source, f"{where}: probabilities that miss 100% by rounding were rescaled: row {rows}.")
+        if self.times.durations:
+            rows = some([table.row_numbers[row] for row in self.times.durations])
+            messages.note(
+                f"{table.source}, {where}: durations were read as days of 24 hours, so that 168:00:00 is 7 days, "
+                f"in row {rows}."
+            )
         if "weeks" in self.times.units.values() and self.periods.unit != "weeks":
             messages.note(f"{table.source}, {where}: a week counts as {self.periods.scale('weeks', True)} periods.")
 

@@ -12,7 +12,8 @@ from calib.io.tables import Format, Table
 from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.calendars import USUAL_WEEKEND, Calendar, When, holiday_dates, is_period, weekend_days
 from calib.planning.readers.messages import Messages
-from calib.planning.readers.product.structure import UNLISTED, Use
+from calib.planning.readers.product.lines import Validity
+from calib.planning.readers.product.uses import UNLISTED, Use
 
 _PRODUCT_ONLY = "only the finished product has one; leave this cell empty"
 
@@ -79,6 +80,25 @@ def read_due_date(file: Columns, uses: Sequence[Use], top: Use, order: str | Non
         if period_or_date_at(table, row, column, order) not in (0, due):
             raise table.error(row, column, f"{_PRODUCT_ONLY}, or give --due-date")
     return due
+
+
+def validity(
+    file: Columns,
+    top: int,
+    due: int | datetime.date | None,
+    valid_on: datetime.date | None,
+    today: datetime.date | None,
+    order: str | None,
+) -> Validity:
+    """The day on which a BOM's lines must be valid. `top` is the product's row, and `due` is that of the options."""
+    if valid_on:
+        return Validity(valid_on, "as --valid-on says", order)
+    column = None if due is not None or top == UNLISTED else file.find("due_date")
+    if column is not None and not file.table.is_missing(top, column):
+        due = period_or_date_at(file.table, top, column, order)
+    if isinstance(due, datetime.date):
+        return Validity(due, "which is the due date. --valid-on gives another day", order)
+    return Validity(today or datetime.date.today(), "which is today. --valid-on gives another day", order)
 
 
 def warn_if_period_is_a_date(due: int | datetime.date, source: str, messages: Messages) -> None:

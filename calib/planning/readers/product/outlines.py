@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from solver.limits import MAX_DEPTH
 
 _POSITION = re.compile(r"\d+(\.\d+)*\.?")
 _LEVEL = re.compile(r"(?:[.…*+>_· ]*|-{2,}|l|level )(\d{1,4})[. ]*", re.I)
-_FIGURES = ("quantity", "holding_cost", "unit_cost", "lead_time", "lead_time_sd")
+_FIGURES = ("quantity", "holding_cost", "unit_cost", "lead_time", "lead_time_sd", "valid_from", "valid_to")
 
 
 @dataclass
@@ -36,7 +37,7 @@ def read_outline(columns: Columns, names: list[str], product: str | None, messag
         parents = _parents(table, parent, columns.taken["item"], names)
         outline = _by_level_beside_parents(columns, names, parents, messages)
         if outline is None:
-            return _by_parent(columns, names, parents)
+            return _by_parent(columns, names, _filled_down(columns, names, parents, messages))
     elif (level := _take_level(columns)) is not None:
         outline = _by_level(table, level)
     else:
@@ -107,6 +108,30 @@ def _parents(table: Table, column: int, item: int, names: list[str]) -> list[str
     if None not in parents:  # some programs make the product its own parent
         return [None if parent == name else parent for name, parent in zip(names, parents, strict=True)]
     return parents
+
+
+def _filled_down(columns: Columns, names: list[str], parents: list[str | None], messages: Messages) -> list[str | None]:
+    """Some exports name a parent only in the first of its lines. A blank then repeats the parent above it.
+
+    A blank beside an item that is itself a parent marks the product, unless the product is one that has no row.
+    """
+    table, column = columns.table, columns.taken["parent"]
+    if columns.is_own_layout() or any(own and own == above for above, own in itertools.pairwise(parents)):
+        return parents
+    assemblies = set(filter(None, parents))
+    last_named = list(parents)
+    for row in range(1, len(parents)):
+        last_named[row] = parents[row] or last_named[row - 1]
+    blanks = [row for row, parent in enumerate(parents) if not parent and last_named[row]]
+    blanks = [row for row in blanks if not table.text(row, column)]
+    repeated = {row for row in blanks if names[row] not in assemblies}
+    if not repeated:
+        return parents
+    if not assemblies <= set(names):
+        repeated = {row for row in blanks if last_named[row] != names[row]}
+    rows = some([table.row_numbers[row] for row in sorted(repeated)])
+    messages.note(f"{table.source}: a blank in {table.header[column]!r} repeats the parent above it, in row {rows}.")
+    return [last_named[row] if row in repeated else parent for row, parent in enumerate(parents)]
 
 
 def _by_parent(columns: Columns, names: list[str], parents: list[str | None]) -> Outline:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,23 +12,15 @@ from calib.errors import InputError, nearest, some
 from calib.io.numbers import looks_like_date
 from calib.io.tables import Table, folded, respeller
 from calib.planning.readers.bom_columns import Columns
+from calib.planning.readers.meanings import Procurement
 from calib.planning.readers.messages import Messages
+from calib.planning.readers.product.lines import Lines
 from calib.planning.readers.product.outlines import Outline, read_outline
+from calib.planning.readers.product.uses import UNLISTED, Use
 from solver.limits import MAX_DEPTH, MAX_ITEMS
 
-UNLISTED = -1  # the row of a product that has none of its own
 _TOTAL = re.compile(r"(grand )?totals?( cost)?:?|sum(me)?:?|gesamt:?", re.I)
 _MANGLED = re.compile(r"\d[.,]\d+E\+\d\d")
-
-
-class Use(NamedTuple):
-    """One place of a part in the product. `rows` has more than one where a parent lists the part on several lines."""
-
-    key: str
-    part: str
-    parent: str | None  # the key of the use above
-    rows: tuple[int, ...]
-    picked_out: bool = False  # a subassembly that is planned as the product: its row's quantity is no order size
 
 
 class _Node(NamedTuple):
@@ -35,10 +28,11 @@ class _Node(NamedTuple):
     rows: tuple[int, ...]
     above: int  # a position in the list of nodes
     depth: int
+    is_phantom: bool = False
 
 
-def read_uses(columns: Columns, product: str | None, messages: Messages) -> list[Use]:
-    """Every use of a part in one product, in the order of the file's rows."""
+def read_names(columns: Columns, messages: Messages) -> list[str]:
+    """The part number of each row, after dropping a last row of totals."""
     item = columns.need("item")
     _drop_total(columns, messages)
     table = columns.table
@@ -47,15 +41,40 @@ def read_uses(columns: Columns, product: str | None, messages: Messages) -> list
         raise table.error(names.index(""), item, "the item has no name")
     if mangled := [name for name in dict.fromkeys(names) if _MANGLED.fullmatch(name)]:
         messages.warn(table.source, f"a spreadsheet seems to have cut these part numbers short: {some(mangled)}.")
+    return names
+
+
+def known_parts(columns: Columns, names: list[str], product: str | None) -> set[str]:
+    """The rows' part numbers, and those of products that have no row."""
+    table, column = columns.table, columns.find("parent")
+    parents = [] if column is None else [table.shown(row, column) for row in range(len(names))]
+    return {*names, *map(respeller(names), filter(None, [*parents, product]))}
+
+
+def read_uses(
+    columns: Columns, names: list[str], product: str | None, lines_of: Callable[[int], Lines], messages: Messages
+) -> list[Use]:
+    """Every use of a part in one product, in the order of the file's rows.
+
+    `lines_of` takes the product's row, which may hold the due date, and returns what decides on the lines under it.
+    """
+    table = columns.table
     outline = read_outline(columns, names, product, messages)
     name, top = _product(columns, names, outline, product)
-    nodes = _explode(columns, names, outline, name, top)
-    _check_the_rest(columns, names, outline, nodes, product, messages)
+    lines = lines_of(top)
+    nodes = _explode(columns, names, outline, lines, name, top)
+    if len(nodes) == 1 and lines.left_out:
+        raise lines.nothing_left(name)
+    lines.report()
+    if top != UNLISTED and not lines.is_valid(top):
+        messages.warn(table.source, f"the product {name!r} is planned, although its own row is not valid on that day.")
+    _check_the_rest(columns, names, outline, nodes, _with_parts(outline, lines.left_out), product, messages)
     counts = Counter(node.part for node in nodes)
     uses: list[Use] = []
     for node in nodes:
         parent = uses[node.above].key if node.depth else None
-        uses.append(Use(f"{parent}/{node.part}" if counts[node.part] > 1 else node.part, node.part, parent, node.rows))
+        key = f"{parent}/{node.part}" if counts[node.part] > 1 else node.part
+        uses.append(Use(key, node.part, parent, node.rows, is_phantom=node.is_phantom))
     uses[0] = uses[0]._replace(picked_out=top != UNLISTED and top not in outline.tops)
     if shared := [f"{part} ({count})" for part, count in counts.items() if count > 1]:
         messages.warn(
@@ -126,7 +145,7 @@ def _shape_column(columns: Columns) -> int:
     return next(columns.taken[name] for name in ("parent", "level", "item") if name in columns.taken)
 
 
-def _explode(columns: Columns, names: list[str], outline: Outline, product: str, top: int) -> list[_Node]:
+def _explode(columns: Columns, names: list[str], outline: Outline, lines: Lines, product: str, top: int) -> list[_Node]:
     """Depth first, with a subassembly's parts repeated for each of its uses."""
     table = columns.table
     nodes: list[_Node] = []
@@ -142,13 +161,17 @@ def _explode(columns: Columns, names: list[str], outline: Outline, product: str,
             cause = f"a BOM is limited to a depth of {MAX_DEPTH} levels"
             raise table.error(node.rows[0], _shape_column(columns), cause)
         path.append(node.part)
-        nodes.append(node)
+        below = outline.unlisted[product] if node.rows == (UNLISTED,) else outline.below.get(node.rows[0], [])
+        kind = lines.procurement(node.part, node.rows[0]) if below and node.depth else None
+        nodes.append(node._replace(is_phantom=kind is Procurement.PHANTOM))
         if len(nodes) + len(waiting) > MAX_ITEMS:
             raise InputError(f"{table.source}: a BOM is limited to {MAX_ITEMS:,} items, counting each use of a part")
-        lines = defaultdict(list)
-        for row in outline.unlisted[product] if node.rows == (UNLISTED,) else outline.below.get(node.rows[0], ()):
-            lines[names[row]].append(row)
-        for part, rows in reversed(lines.items()):
+        rows_of = defaultdict(list)
+        for row in lines.planned(below, in_bought=kind is Procurement.BUY):
+            rows_of[names[row]].append(row)
+        if below and not rows_of and kind is not Procurement.BUY:
+            lines.emptied(node.part)
+        for part, rows in reversed(rows_of.items()):
             if len(rows) > 1 and not _can_be_added(table, names, outline, rows):
                 cause = f"item {part!r} is repeated under {node.part!r}; keep one row, with a quantity if need be"
                 raise table.error(rows[1], columns.taken["item"], cause)
@@ -163,11 +186,27 @@ def _can_be_added(table: Table, names: list[str], outline: Outline, rows: list[i
     return outline.indented and len(parts) == 1 and len(dates) == 1
 
 
+def _with_parts(outline: Outline, rows: set[int]) -> set[int]:
+    """Some rows, and all that lie under them."""
+    found, waiting = set(rows), list(rows)
+    while waiting:
+        new = set(outline.below.get(waiting.pop(), ())) - found
+        found |= new
+        waiting += new
+    return found
+
+
 def _check_the_rest(
-    columns: Columns, names: list[str], outline: Outline, nodes: list[_Node], product: str | None, messages: Messages
+    columns: Columns,
+    names: list[str],
+    outline: Outline,
+    nodes: list[_Node],
+    left_out: set[int],
+    product: str | None,
+    messages: Messages,
 ) -> None:
     """Rows outside the product belong to another, or else to a cycle."""
-    parts = {node.part for node in nodes}
+    parts = {node.part for node in nodes} | {names[row] for row in left_out}
     if not (rest := [row for row, name in enumerate(names) if name not in parts]):
         return
     if product is None:
