@@ -25,6 +25,7 @@ from calib.planning.histories import OBSERVED, PREDICTIVE, READINGS, lead_times_
 FAMILIES = ("gamma", "log-normal", "two peaks")
 DELIVERIES = (3, 8, 20, 50)
 LEVELS = (None, 0.95)
+SECONDS = 0.1  # enough for the descents; the proof of optimality would take far longer
 EDGES = np.arange(400) + 0.5  # times round to the nearest day
 
 
@@ -71,7 +72,7 @@ def trial(family: str, alike: bool, deliveries: int, seed: int, develop: bool) -
     for level in LEVELS:
         result = {"family": family, "alike": alike, "deliveries": deliveries, "seed": seed, "level": level}
         for reading, bom in boms.items():
-            plan = solver.solve(bom, service_level=level)
+            plan = solver.solve(bom, service_level=level, time_limit=SECONDS)
             true = solver.evaluate(assembled(truth, holding, develop), plan.release_dates)
             gap = 100 * (plan.on_time_probability - true.on_time_probability)
             result[reading] = {"gap": gap, "cost": true.expected_cost}

@@ -41,7 +41,7 @@ def true_chance(schedule):
 
 
 @pytest.mark.slow
-def test_eight_deliveries_give_a_probability_near_the_true_one(tmp_path):
+def test_ten_deliveries_give_a_probability_near_the_true_one(tmp_path):
     schedule = short_plan()
     assert schedule.plan.on_time_probability >= 0.95
     assert schedule.plan.on_time_probability == pytest.approx(true_chance(schedule), abs=0.05)
