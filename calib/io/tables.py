@@ -244,16 +244,16 @@ def _clean(cell: Cell) -> Cell:
     return _clean_text(cell) if isinstance(cell, str) else cell
 
 
-@functools.lru_cache(maxsize=4096)  # most cells of a long table repeat, and then also share their memory
+@functools.lru_cache(maxsize=2**15)  # most cells of a long table repeat, and then also share their memory
 def _clean_text(cell: str) -> str:
     cell = " ".join(_INVISIBLE.sub("", cell).split())
     return cell[1:] if cell[:1] == "'" and cell[1:2] in ("=", "+", "-", "@") else cell  # undo `output.as_text`
 
 
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+def _filled(rows: Iterable[Row], clean: Callable[[Any], Cell] = _clean) -> Iterator[Row]:
     """Clean rows, without the empty ones."""
     for number, cells in rows:
-        if (cleaned := [_clean(cell) for cell in cells]).count("") < len(cleaned):
+        if (cleaned := list(map(clean, cells))).count("") < len(cleaned):
             yield number, cleaned
 
 
@@ -279,7 +279,7 @@ def _split(content: str, delimiter: str, source: str) -> Iterator[Row]:
         except csv.Error as error:
             raise InputError(f"{source}, row {number}: {error}; is a quotation mark left open?") from None
 
-    return _filled(rows())
+    return _filled(rows(), _clean_text)
 
 
 class _Head(NamedTuple):

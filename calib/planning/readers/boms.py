@@ -195,6 +195,10 @@ def read_bom(
     histories = past.histories(periods, day, messages) if past else {}
     items, stated = figures.items(periods, lead_times_from(histories, history))
     assemblies = {use.parent for use in uses}
+    descriptions = figures.descriptions()
+    described = {use.part: descriptions[use.key] for use in uses if use.key in descriptions}
+    if listed := [f"{part} ({text})" for part, text in described.items()]:
+        messages.note(f"The parts are described as {some(listed, 40)}.")
     without = dict.fromkeys(use.part for use in uses if use.key not in assemblies and use.part not in histories)
     if past and without:
         messages.warn(str(deliveries), f"with no history, these keep the BOM's lead time: {some(list(without), 40)}.")
@@ -211,7 +215,7 @@ def read_bom(
             warnings=tuple(messages.warnings),
             histories=histories,
             history=history,
-            descriptions=figures.descriptions(),
+            descriptions=descriptions,
         )
     except BomError as error:
         raise figures.located(error) from None

@@ -51,6 +51,7 @@ class Parts:
         check_one_currency(stated, ". If the costs are in one, give --column currency=")
         check_one_currency(signs)
         self._readers: dict[tuple[Figures, str], LeadTimeReader] = {}
+        self._silent_readers: dict[Figures, LeadTimeReader] = {}  # for unused cells, whose rounding is not reported
 
     @property
     def units(self) -> set[str]:
@@ -96,10 +97,12 @@ class Parts:
         for source in self._sources:
             source.check_cost_periods(periods)
             self._readers |= {(source, name): source.reader(name, periods) for name in source.times}
+            if "lead_time" in source.times:
+                self._silent_readers[source] = source.reader("lead_time", periods)
         self._check_added_lines()
         quantities = self._quantities.per_parent(self._uses)
         holding = self._holding_costs(quantities)
-        leads, stated = self._lead_times(periods, observed)
+        leads, stated = self._lead_times(observed)
         items = [Item(u.key, u.parent, holding[u.key], leads[u.key], quantities[u.key]) for u in self._uses]
         versions = defaultdict(set)
         for use, item in zip(self._uses, items, strict=True):
@@ -109,7 +112,7 @@ class Parts:
             text = f"the rows of one part differ in cost or lead time, and each use keeps its own: {some(unlike)}."
             self._messages.warn(self._columns.table.source, text)
         if self._master:
-            self._name_disagreements(periods)
+            self._name_disagreements()
         return items, stated
 
     def _check_added_lines(self) -> None:
@@ -122,12 +125,14 @@ class Parts:
                         cause = f"{use.part!r} is repeated under one parent, with another value than in row"
                         raise table.error(row, column, f"{cause} {table.row_numbers[use.rows[0]]}")
 
-    def _name_disagreements(self, periods: Periods) -> None:
+    def _name_disagreements(self) -> None:
         for name in (self._cost, "lead_time"):
+            if any(name not in source.columns.taken for source in self._sources):
+                continue
             unlike: dict[str, None] = {}
             for use in self._uses:
                 first, second = (source.cell(use, name, is_needed=False) for source in self._sources)
-                if first and second and _figure(first, name, periods) != _figure(second, name, periods):
+                if first and second and self._figure(first, name) != self._figure(second, name):
                     unlike[use.part] = None
             if unlike:
                 used, other = (source.columns.table.source for source in self._sources)
@@ -185,9 +190,7 @@ class Parts:
             self._messages.warn(source, f"with a unit cost of 0, these wait for free: {some(list(free))}.")
         return holding
 
-    def _lead_times(
-        self, periods: Periods, observed: Mapping[str, LeadTime]
-    ) -> tuple[dict[str, LeadTime], dict[str, float]]:
+    def _lead_times(self, observed: Mapping[str, LeadTime]) -> tuple[dict[str, LeadTime], dict[str, float]]:
         source = self._columns.table.source
         leads: dict[str, LeadTime] = {}
         stated: dict[str, float] = {}
@@ -200,7 +203,7 @@ class Parts:
             elif use.part in observed:
                 leads[use.key] = observed[use.part]
                 cell = self._cell(use, "lead_time", is_needed=False)
-                if cell and (mean := _figure(cell, "lead_time", periods)) is not None:
+                if cell and (mean := self._figure(cell, "lead_time")) is not None:
                     stated[use.key] = mean
             elif cell := self._cell(use, "lead_time"):
                 if cell not in by_cell:
@@ -255,10 +258,9 @@ class Parts:
         units[cell.row] = units[cell.row] or mean.source.times["lead_time"].units[mean.row]
         return self._readers[mean.source, "lead_time_sd"].amount(cell.row)
 
-
-def _figure(cell: Cell, name: str, periods: Periods) -> float | None:
-    """A cost or a mean lead time that the plan does not need. Its cell need not be readable."""
-    try:
-        return cell.source.reader(name, periods).lead_time(cell.row).mean if name == "lead_time" else cell.number()
-    except InputError:
-        return None
+    def _figure(self, cell: Cell, name: str) -> float | None:
+        """A cost or a mean lead time that the plan does not need. Its cell need not be readable."""
+        try:
+            return self._silent_readers[cell.source].lead_time(cell.row).mean if name == "lead_time" else cell.number()
+        except InputError:
+            return None
