@@ -70,7 +70,7 @@ def test_a_broken_bom_is_refused_before_any_run(tmp_path):
         (["fit", "absent.csv", "--response", "y"], "absent.csv: cannot be read"),
         (["fit", DATA / "coating.csv", "--response", "Adhesoin"], "did you mean 'Adhesion'"),
         (["design", "--factor", "a=1"], "NAME=LOW:HIGH"),
-        (["design", "--kind", "taguchi"], "choose from"),
+        (["design", "--kind", "spiral"], "choose from"),
         (["generate", "--out", "g", "--family", "Z9"], "unknown shape"),
         (["solve", DATA / "bike.csv", "--params", DATA / "bike.csv"], "not the result.json"),
         (["run", "--jobs", "0"], "jobs must be"),
