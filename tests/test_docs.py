@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from commands import DATA, ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("[dr]*/README.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *ROOT.glob("[dr]*/README.md")]
 
 
 def blocks(page):
