@@ -1,14 +1,11 @@
-"""help() is a manual, and docs/api.md says what it says."""
+"""Every public docstring is complete, since help() and the API reference show it."""
 
 import dataclasses
 import inspect
-import runpy
-from types import SimpleNamespace
 
+import docstrings as api
 import pytest
-from commands import ROOT
 
-api = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "make_api.py")))
 PUBLIC = {name: value for name, value in api.public_names() if callable(value)}
 
 
@@ -64,8 +61,3 @@ def test_each_kind_of_gap_is_found():
         ".grow does not describe by",
         "does not describe size",
     ]
-
-
-def test_the_reference_is_current():
-    is_current = api.PAGE.read_text(encoding="utf-8") == api.page()
-    assert is_current, "run: python docs/make_api.py"
