@@ -14,7 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from calib.errors import InputError
 from calib.io.output import FORMAT_VERSION, json_text, write_csv, write_text
+from calib.rendering.citations import METHODS_FILE
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.publication.files import write_publication
 from calib.tuning.report.files import write_run
 from calib.tuning.report.validation import RESULT, add_to_page, stored_validation
 from calib.tuning.runs import folder
@@ -44,8 +46,9 @@ def validate(
 ) -> Validation:
     """Run a study's recommendation and its baseline, or else its centre, on every test instance, outside the budget.
 
-    It writes validation.csv and validation.json, and adds a section to report.html. Runs that the folder holds from
-    an earlier validation are not made again. The study's own runs and its recommendation stay as they are.
+    It writes validation.csv and validation.json, and adds the result to report.html, methods.md and the comparison
+    tables. Runs that the folder holds from an earlier validation are not made again. The study's own runs and its
+    recommendation stay as they are.
 
     Args:
         out: The study's folder.
@@ -89,6 +92,8 @@ def validate(
             write_run(judged.findings, out)
         else:
             add_to_page(out / "report.html", document)
+            if (out / METHODS_FILE).is_file():  # an earlier release wrote none, and its report may have other figures
+                write_publication(session.result(finished).findings, out, document)
     return Validation(document)
 
 

@@ -1,0 +1,134 @@
+"""The sentences that say how a study chose its runs: by a fixed design, or by a search within a budget."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from calib.rendering.citations import Reference, counted, listed
+from calib.rendering.spelling import number
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.evidence.objective import seeks_front
+from calib.tuning.runs.target import CAPPED
+from calib.tuning.study.settings import BASELINE, RACE, ROUND, Budget, Design
+from calib.tuning.verdict.findings import Findings
+from designs import Factor
+from designs.limits import Limits
+from designs.plans.request import DesignRequest
+
+_DESIGNS = {
+    "composite": f"central composite design ({Reference.BOX_WILSON})",
+    "box-behnken": f"Box-Behnken design ({Reference.BOX_BEHNKEN})",
+    "factorial": f"full factorial design ({Reference.MONTGOMERY})",
+    "fractional": f"regular two-level fractional factorial design ({Reference.MONTGOMERY})",
+    "plackett-burman": f"Plackett-Burman design ({Reference.PLACKETT_BURMAN})",
+    "definitive-screening": f"definitive screening design ({Reference.JONES_NACHTSHEIM})",
+    "latin-hypercube": f"Latin hypercube design ({Reference.MCKAY})",
+    "sobol": f"Sobol sample ({Reference.SOBOL})",
+    "taguchi": f"Taguchi orthogonal array ({Reference.TAGUCHI})",
+    "d-optimal": f"D-optimal design ({Reference.FEDOROV})",
+    "i-optimal": f"design for the I-optimality criterion ({Reference.MEYER_NACHTSHEIM})",
+}
+_ALPHAS = {"face": "face-centred", "rotatable": "rotatable", "orthogonal": "orthogonal", "inscribed": "inscribed"}
+_MODELS = {"linear": "linear model", "interactions": "model with two-factor interactions"}
+
+
+def procedure(findings: Findings) -> list[str]:
+    """The design or the search, with its budget and the calls that were made."""
+    method, evidence = findings.settings.method, findings.verdict.evidence
+    if isinstance(method, Design):
+        return [*_design(findings, method), f"In all, the study made {_calls(evidence)}."]
+    return [*_search(findings), *_budget(evidence, method)]
+
+
+def by_first_release(evidence: Evidence) -> bool:
+    """Whether the study was begun by version 0.1.0, whose search had no first stage for the baseline."""
+    method = evidence.settings.method
+    return method.first_format if isinstance(method, Design) else not evidence.history.of_kind(BASELINE)
+
+
+def _calls(evidence: Evidence) -> str:
+    return f"{counted(evidence.history.calls_made, 'call')} to the algorithm"
+
+
+def _design(findings: Findings, design: Design) -> list[str]:
+    verdict, settings = findings.verdict, findings.settings
+    once = verdict.evidence.deterministic and not design.first_format
+    times = "once" if once or design.replicates == 1 else f"{design.replicates:,} times"
+    where = " on every tuning instance" if settings.instances[0].name else ""
+    name = _design_name(findings.study, settings.factors)
+    points = counted(len(design.points), "point")
+    allowed = " after any forbidden ones were left out" if settings.space.forbidden else ""
+    sentences = [f"The settings came from {name}, which had {points}{allowed}. Each point was run {times}{where}."]
+    if not verdict.evidence.deterministic:
+        shared = "the same seeds (common random numbers)" if design.common_seeds else "independent seeds"
+        sentences.append(f"The points were run with {shared}.")
+    if not verdict.surface:
+        return [*sentences, "Too few points gave a result to fit a response surface."]
+    model = _MODELS.get(verdict.surface.fit.model, f"{verdict.surface.fit.model} model")
+    return [*sentences, f"A {model} was fitted to the results by least squares, and optimised within the ranges."]
+
+
+def _design_name(study: Mapping[str, Any], factors: Sequence[Factor]) -> str:
+    request = DesignRequest((), **study["design"], constraints=study.get("constraints", ()))
+    request, kind = request.with_kind(Limits.of(factors, (), (), 1.0))
+    if kind != "composite":
+        return f"a {_DESIGNS[kind]}"
+    if all(factor.categorical for factor in factors):  # a composite is then every combination of the levels
+        return f"a {_DESIGNS['factorial']}"
+    alpha = request.alpha or "face"
+    if not isinstance(alpha, str):
+        return f"a {_DESIGNS[kind]} with an axial distance of {number(alpha)}"
+    return f"{'an' if alpha[0] in 'io' else 'a'} {_ALPHAS[alpha]} {_DESIGNS[kind]}"
+
+
+def _search(findings: Findings) -> list[str]:
+    evidence, settings = findings.verdict.evidence, findings.settings
+    rounds = evidence.history.of_kind(ROUND)
+    tried = len({text for runs in rounds for text in runs.calls.texts})
+    start = "a space-filling sample" if settings.space.restricted else f"a Latin hypercube sample ({Reference.MCKAY})"
+    size = f"{counted(tried, 'setting')} in {counted(len(rounds), 'round')}"
+    sentences = [f"The search tried {size}, starting with {start}."]
+    guided = any(runs.calls.labels for runs in rounds)  # a round that followed the surrogate names its incumbent
+    if by_first_release(evidence) and len(rounds) > 1:
+        sentences.append(
+            f"In the rounds that version 0.1.0 made, settings were chosen by Thompson sampling ({Reference.THOMPSON}) "
+            "from a polynomial model of their ranks."
+        )
+    if guided and seeks_front(settings):
+        sentences.append(
+            f"Later settings were those that added most hypervolume ({Reference.DAULTON}) in a posterior draw from a "
+            f"Gaussian process surrogate of each objective ({Reference.RASMUSSEN_WILLIAMS})."
+        )
+    elif guided:
+        sentences.append(
+            f"Later settings were chosen by Thompson sampling ({Reference.THOMPSON}) from a Gaussian process surrogate "
+            f"({Reference.RASMUSSEN_WILLIAMS})."
+        )
+    if (warm := findings.study.get("warm_start")) and warm["used"]:
+        sentences.append(
+            f"The search was warm-started from {counted(warm['used'], 'earlier run')}, which did not count against the "
+            f"budget and whose predictions entered the surrogate as a regressor ({Reference.KENNEDY_OHAGAN})."
+        )
+    if heats := evidence.history.of_kind(RACE):
+        finalists = len({text for runs in heats for text in runs.calls.texts})
+        sentences.append(f"A race then compared {finalists} finalists." if finalists > 1 else "")
+    if settings.capping:
+        capped = int((evidence.costs().censored & (evidence.runs.status == CAPPED)).sum())
+        sentences.append(
+            f"Adaptive capping stopped {counted(capped, 'run')} that could no longer be competitive"
+            f"{', and the search treated those as censored' if capped else ''}."
+        )
+    return sentences
+
+
+def _budget(evidence: Evidence, budget: Budget) -> list[str]:
+    limits = [counted(budget.calls, "call")] if budget.calls else []
+    spent = ""
+    if budget.seconds:
+        limits.append(f"{number(budget.seconds)} seconds of the algorithm's run time")
+        spent = f", which took {number(evidence.history.seconds, 4)} seconds"
+    sentences = [f"The budget was {listed(limits)}, and the study made {_calls(evidence)} in all{spent}."]
+    if budget.seconds or budget.asynchronous:
+        sentences.append("The course of the search depended on measured run times, so a repetition may differ.")
+    return sentences

@@ -1,0 +1,94 @@
+"""The two tables of a paper: the tuned parameters, and their comparison with the baseline."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from calib.rendering.document import ReportTable
+from calib.rendering.spelling import interval, number, setting, significance, span
+from calib.tuning.publication.outcome import Outcome
+from calib.tuning.verdict.findings import Findings
+from designs import Factor
+
+# Significant digits, as in the report.
+MEAN_DIGITS = 5
+GAIN_DIGITS = 3
+AMOUNT_DIGITS = 4
+_TYPICAL = {"geometric-mean": "geometric mean", "median": "median"}
+
+
+def parameters(findings: Findings) -> ReportTable:
+    """A row for each factor, and then one for each fixed parameter."""
+    settings = findings.settings
+    points = {settings.reference_name: settings.reference, "tuned": findings.verdict.recommended}
+    rows = [[f.name, f.meaning, span(f), *(_value(f, point) for point in points.values())] for f in settings.factors]
+    rows += [[name, "", "fixed", str(value), str(value)] for name, value in findings.study.get("fixed", {}).items()]
+    header = ["parameter", "meaning", "range", *points]
+    if any(factor.meaning for factor in settings.factors):
+        return ReportTable(header, rows, left=3)
+    header, *rows = ([row[0], *row[2:]] for row in (header, *rows))
+    return ReportTable(header, rows, left=2)
+
+
+def _value(factor: Factor, point: Mapping[str, Any]) -> str:
+    return setting(factor, point[factor.name]) if factor.name in point else "inactive"
+
+
+def gain_measure(findings: Findings) -> str:
+    """What the gain in percent is a gain in."""
+    settings = findings.settings
+    name = settings.response_name
+    if settings.objective == "rank":
+        return "share of paired runs won less the share lost"
+    if settings.relative and findings.verdict.evidence.has_ratios and settings.objective != "geometric-mean":
+        return f"{settings.objective} {name} on a typical instance"
+    return f"{_TYPICAL.get(settings.objective, 'mean')} {name}"
+
+
+def comparison(findings: Findings, outcomes: Sequence[Outcome]) -> ReportTable:
+    """A column for each outcome, which keeps the table narrow enough for a page."""
+    columns = [_cells(findings, outcome) for outcome in outcomes]
+    titles = dict.fromkeys(title for column in columns for title in column)
+    rows = [[title, *(column.get(title, "n/a") for column in columns)] for title in titles]
+    return ReportTable(["quantity", *(outcome.stage for outcome in outcomes)], rows)
+
+
+def _cells(findings: Findings, outcome: Outcome) -> dict[str, str]:
+    gain, name, tested = outcome.gain, findings.settings.response_name, not math.isnan(outcome.p_value)
+    cells = {
+        "paired by": outcome.paired_by,
+        "pairs": str(outcome.pairs),
+        f"mean {name}, {gain.over}": _or_bound(gain.reference_mean, gain.reference_at_least, MEAN_DIGITS),
+        f"mean {name}, tuned": number(gain.mean, MEAN_DIGITS),
+    }
+    return (
+        cells
+        | _gain_cells(findings, outcome)
+        | {
+            "test": outcome.test if tested else "none",
+            "p-value": significance(outcome.p_value),
+        }
+    )
+
+
+def _gain_cells(findings: Findings, outcome: Outcome) -> dict[str, str]:
+    gain, settings = outcome.gain, findings.settings
+    if math.isnan(gain.percent.mean) and not math.isnan(gain.amount.mean):
+        return {
+            f"gain in mean {settings.response_name}": number(gain.amount.mean, AMOUNT_DIGITS),
+            "95% interval": _interval(gain.amount.ci_low, gain.amount.ci_high, AMOUNT_DIGITS),
+        }
+    return {
+        f"gain in {gain_measure(findings)} (%)": _or_bound(gain.percent.mean, gain.percent_at_least, GAIN_DIGITS),
+        "95% interval (%)": _interval(gain.percent.ci_low, gain.percent.ci_high, GAIN_DIGITS),
+    }
+
+
+def _or_bound(value: float, at_least: float, digits: int) -> str:
+    return number(value, digits) if math.isnan(at_least) else f"at least {number(at_least, digits)}"
+
+
+def _interval(low: float, high: float, digits: int) -> str:
+    return interval(low, high, digits) if low < high else "n/a"
