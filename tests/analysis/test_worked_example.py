@@ -1,4 +1,4 @@
-"""The worked example of docs/analysis.md follows calib's advice, and its figures are what its commands give."""
+"""The worked example of docs/how-to/analysis.md follows calib's advice, and its figures are what its commands give."""
 
 import importlib
 import io
@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from calib.cli.app import app
 
-PAGE = (ROOT / "docs" / "analysis.md").read_text("utf-8")
+PAGE = (ROOT / "docs" / "how-to" / "analysis.md").read_text("utf-8")
 
 
 def run(words):

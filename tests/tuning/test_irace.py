@@ -160,7 +160,7 @@ def test_parameters_become_a_space(tmp_path):
 
 
 def test_the_parameter_file_of_the_docs(tmp_path):
-    text = re.findall(r"```text\n(.*?)```", (ROOT / "docs" / "irace.md").read_text("utf-8"), re.S)[0]
+    text = re.findall(r"```text\n(.*?)```", (ROOT / "docs" / "how-to" / "irace.md").read_text("utf-8"), re.S)[0]
     study = load_scenario(scenario(tmp_path, parameters=text))
     assert (len(study.factors), study.fixed, len(study.forbidden), study.notes) == (5, {"threads": "1"}, 1, ())
 
