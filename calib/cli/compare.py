@@ -13,21 +13,42 @@ from calib.errors import InputError
 
 def compare(
     table: Annotated[
-        Path, Argument(metavar="TABLE", help="CSV, TSV or xlsx, long or wide; or a folder that holds validation.csv.")
+        Path,
+        Argument(
+            metavar="TABLE",
+            help="A CSV, TSV or xlsx table of results, in long or wide form, or a folder that holds validation.csv.",
+        ),
     ],
-    algorithm: Annotated[str | None, Option(metavar="COL", help="The algorithms' names. Default: recognised.")] = None,
-    instance: Annotated[str | None, Option(metavar="COL", help="The instances' names. Default: recognised.")] = None,
-    response: Annotated[str | None, Option(metavar="COL", help="A long table's results. Default: recognised.")] = None,
-    maximize: Annotated[bool, Option("--maximize", help="Higher results are better.")] = False,
-    minimize: Annotated[bool, Option("--minimize", help="Lower results are better. This is the default.")] = False,
+    algorithm: Annotated[
+        str | None, Option(metavar="COL", help="The column that names the algorithms. By default, calib detects it.")
+    ] = None,
+    instance: Annotated[
+        str | None, Option(metavar="COL", help="The column that names the instances. By default, calib detects it.")
+    ] = None,
+    response: Annotated[
+        str | None, Option(metavar="COL", help="The column of results in a long table. By default, calib detects it.")
+    ] = None,
+    maximize: Annotated[bool, Option("--maximize", help="Treat higher results as better.")] = False,
+    minimize: Annotated[bool, Option("--minimize", help="Treat lower results as better. This is the default.")] = False,
     control: Annotated[
-        str | None, Option(metavar="NAME", help="Test against this algorithm. Default: all pairs.")
+        str | None,
+        Option(metavar="NAME", help="Test each algorithm against this one. By default, all pairs are tested."),
     ] = None,
     best_known: Annotated[
-        str | None, Option(metavar="COL", help="The values that RPD is measured from. Default: the best in the table.")
+        str | None,
+        Option(
+            metavar="COL",
+            help="The column of best known values, from which the relative percentage deviation (RPD) is measured. "
+            "Default: the best result in the table.",
+        ),
     ] = None,
     normalize: Annotated[
-        str | None, Option(metavar="SCALE", help="The scale of the differences: rpd (default), log, rank or none.")
+        str | None,
+        Option(
+            metavar="SCALE",
+            help="The scale on which results are compared: rpd (relative percentage deviation, the default), log, "
+            "rank or none.",
+        ),
     ] = None,
     missing: Annotated[
         str, Option(metavar="drop|worst", help="Drop an instance that lacks a result, or rank the missing result last.")

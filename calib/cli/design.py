@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from designs import Factor, Plan
 
 _KINDS = (
-    "composite (default), box-behnken, factorial, fractional, plackett-burman, definitive-screening, "
-    "taguchi, latin-hypercube, sobol, d-optimal, i-optimal; "
-    "for a mixture lattice or centroid; with --augment, axial or d-optimal."
+    "The kind of design: composite (default), box-behnken, factorial, fractional, plackett-burman, "
+    "definitive-screening, taguchi, latin-hypercube, sobol, d-optimal or i-optimal. For a mixture, use lattice or "
+    "centroid. With --augment, use axial or d-optimal."
 )
 _LIMITS = "Mixtures and constraints"
 _NEXT = "The next runs of an experiment"
@@ -30,58 +30,122 @@ def _option(metavar: str, text: str, panel: str | None = None, *flags: str) -> A
 
 def design(
     study: Annotated[
-        Path | None, Argument(metavar="[STUDY.toml]", help="Take the factors and design from here.")
+        Path | None,
+        Argument(metavar="[STUDY.toml]", help="A study file from which to take the factors and the design."),
     ] = None,
     factor: Annotated[
         list[str] | None,
-        _option("NAME=LOW:HIGH", "Add :int or :log as needed, or write NAME=A,B,C for levels. Default: the paper's."),
+        _option(
+            "NAME=LOW:HIGH",
+            "A factor and its range. Add :int for whole numbers or :log for a log scale, or write NAME=A,B,C for "
+            "levels. Repeat the option for each factor. Default: the paper's seven factors.",
+        ),
     ] = None,
     kind: Annotated[str | None, _option("KIND", _KINDS, None, "--kind")] = None,
     criterion: Annotated[
         str | None, _option("D|I", "Search for runs that estimate the coefficients best (D) or predict best (I).")
     ] = None,
-    replicates: Annotated[int | None, _option("K", "Default: 1, or the study's.")] = None,
-    alpha: Annotated[str | None, _option("A", "face (default), rotatable, orthogonal, inscribed, or a number.")] = None,
-    resolution: Annotated[str | None, _option("R", "Of a fraction: 3 or III, and so on. Default: V.")] = None,
-    generators: Annotated[list[str] | None, _option("E=ABC", "Your own fraction, by letters or as e=a*b*c.")] = None,
+    replicates: Annotated[
+        int | None, _option("K", "How many times the whole design is run. Default: the study's value, or 1.")
+    ] = None,
+    alpha: Annotated[
+        str | None,
+        _option(
+            "A",
+            "The axial distance of a composite design: face (default), rotatable, orthogonal, inscribed, or a number.",
+        ),
+    ] = None,
+    resolution: Annotated[
+        str | None, _option("R", "The resolution of a fractional factorial, such as 3 or III. Default: V.")
+    ] = None,
+    generators: Annotated[
+        list[str] | None,
+        _option(
+            "E=ABC", "The generators of your own fraction, written with letters (E=ABC) or with factor names (e=a*b*c)."
+        ),
+    ] = None,
     levels: Annotated[
-        int | None, _option("N", "Of each numeric factor. Default: 2 in a factorial, 3 in taguchi.")
+        int | None,
+        _option(
+            "N",
+            "The number of levels of each numeric factor. Default: 2 in a factorial design, and 3 in a Taguchi design.",
+        ),
     ] = None,
     runs: Annotated[
-        int | None, _option("N", "The number of runs, for the kinds that leave it open and for --augment.")
+        int | None,
+        _option("N", "The number of runs, for --augment and for the kinds of design whose size you can choose."),
     ] = None,
     centre_points: Annotated[
-        int | None, _option("N", "Added to each block.", None, "--centre-points", "--center-points")
+        int | None,
+        _option("N", "The number of centre points to add to each block.", None, "--centre-points", "--center-points"),
     ] = None,
-    blocks: Annotated[int | None, _option("N", "Split the runs into blocks. Default: 1.")] = None,
-    seed: Annotated[int | None, _option("S", "Of the run order and of any search.")] = None,
+    blocks: Annotated[int | None, _option("N", "Split the runs into this many blocks. Default: 1.")] = None,
+    seed: Annotated[
+        int | None, _option("S", "The random seed for the run order and for any search for a design.")
+    ] = None,
     shuffle: Annotated[bool, Option(help="Randomise the run order.")] = True,
     model: Annotated[
         str | None,
-        _option("NAME", "What the plan must estimate: linear, interactions, quadratic, special-cubic.", _CHECK),
+        _option(
+            "NAME",
+            "The model that the plan must be able to estimate: linear, interactions, quadratic or special-cubic.",
+            _CHECK,
+        ),
     ] = None,
     effect: Annotated[
-        float | None, _option("SIZE", "Give the power for this change in the response. Default: twice --noise.", _CHECK)
+        float | None,
+        _option(
+            "SIZE", "Report the power to detect a change of this size in the response. Default: twice --noise.", _CHECK
+        ),
     ] = None,
-    noise: Annotated[float | None, _option("SD", "The standard deviation of one run. Default: 1.", _CHECK)] = None,
-    mixture: Annotated[list[str] | None, _option("A,B,C", "Components. --factor limits them.", _LIMITS)] = None,
-    total: Annotated[float | None, _option("T", "Their sum. Default: 1, or 100 for ranges above 1.", _LIMITS)] = None,
+    noise: Annotated[
+        float | None, _option("SD", "The standard deviation of the response from run to run. Default: 1.", _CHECK)
+    ] = None,
+    mixture: Annotated[
+        list[str] | None,
+        _option("A,B,C", "The components of a mixture. Use --factor to limit a component's range.", _LIMITS),
+    ] = None,
+    total: Annotated[
+        float | None,
+        _option("T", "The sum of the mixture's components. Default: 1, or 100 if a range goes above 1.", _LIMITS),
+    ] = None,
     degree: Annotated[
-        int | None, _option("M", "A lattice has steps of 1/M; a centroid design blends up to M components.", _LIMITS)
+        int | None,
+        _option(
+            "M",
+            "The degree of a mixture design. A lattice has steps of 1/M, and a centroid design blends up to M "
+            "components.",
+            _LIMITS,
+        ),
     ] = None,
-    constraint: Annotated[list[str] | None, _option("'A + 2*B <= 10'", "A linear limit on the runs.", _LIMITS)] = None,
+    constraint: Annotated[
+        list[str] | None, _option("'A + 2*B <= 10'", "A linear constraint that every run must meet.", _LIMITS)
+    ] = None,
     augment: Annotated[Path | None, _option("TABLE", "Add axial or D-optimal runs to this table.", _NEXT)] = None,
-    foldover: Annotated[Path | None, _option("TABLE", "Add the mirror image of this table's runs.", _NEXT)] = None,
-    fold: Annotated[list[str] | None, _option("A,B", "The factors that --foldover swaps. Default: all.", _NEXT)] = None,
+    foldover: Annotated[
+        Path | None, _option("TABLE", "Add a fold-over, the mirror image of this table's runs.", _NEXT)
+    ] = None,
+    fold: Annotated[
+        list[str] | None, _option("A,B", "The factors whose levels --foldover swaps. Default: all.", _NEXT)
+    ] = None,
     response: Annotated[
-        list[str] | None, _option("COL", "The table's responses. Default: its last, measured columns.", _NEXT)
+        list[str] | None,
+        _option("COL", "The table's response columns. Default: the measured columns at the end of the table.", _NEXT),
     ] = None,
-    factors: Annotated[list[str] | None, _option("A,B", "Its factors. Default: as in calib fit.", _NEXT)] = None,
-    ignore: Annotated[list[str] | None, _option("A,B", "Columns that are no factors.", _NEXT)] = None,
+    factors: Annotated[
+        list[str] | None,
+        _option("A,B", "The table's factor columns. By default, they are detected as in calib fit.", _NEXT),
+    ] = None,
+    ignore: Annotated[list[str] | None, _option("A,B", "Columns of the table that are not factors.", _NEXT)] = None,
     ranges: Annotated[
-        list[str] | None, _option("NAME=LOW:HIGH", "For new runs. Default: the table's.", _NEXT, "--range")
+        list[str] | None,
+        _option(
+            "NAME=LOW:HIGH", "A factor's range for the new runs. Default: its range in the table.", _NEXT, "--range"
+        ),
     ] = None,
-    block: Annotated[str | None, _option("COL", "Its blocks. Default: a column named block.", _NEXT)] = None,
+    block: Annotated[
+        str | None, _option("COL", "The table's column of blocks. Default: a column named block.", _NEXT)
+    ] = None,
     integer: Annotated[list[str] | None, _option("A,B", "Factors that are whole numbers.", _NEXT)] = None,
     log: Annotated[list[str] | None, _option("A,B", "Factors on a log scale.", _NEXT)] = None,
     categorical: Annotated[list[str] | None, _option("A,B", "Factors whose numbers are labels.", _NEXT)] = None,
@@ -90,7 +154,7 @@ def design(
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print a run plan as CSV, and its check on standard error."""
+    """Print the run plan of an experiment as CSV. A check of what it can estimate goes to standard error."""
     common = _given(
         kind=kind,
         model=model,
@@ -131,7 +195,7 @@ def design(
     )
     own = [_factor(text) for text in factor or ()]
     if foldover and (augment or kind):
-        raise InputError("--foldover goes with neither --augment nor --kind")
+        raise InputError("--foldover cannot be combined with --augment or --kind")
     if table := augment or foldover:
         _refuse(of_new_plan, "is for a new plan, not for --augment or --foldover")
         plan = _continued(table, own, common | of_table | _given(kind="foldover" if foldover else None))
@@ -162,7 +226,7 @@ def _new_plan(factors: list[Factor], options: dict[str, Any]) -> Plan:
         options = of_study | options
     elif not factors and "mixture" not in options:
         factors = list(PAPER_FACTORS)
-        note("The factors are the paper's seven (--factor).")
+        note("No factors were given, so the plan uses the paper's seven. Use --factor to give your own.")
     return designs.design(factors, **options)
 
 
@@ -172,7 +236,9 @@ def _from_study(path: Path, with_design: bool) -> tuple[list[Factor], dict[str, 
 
     study = load_study(path)
     if getattr(study, "forbidden", ()):
-        raise InputError(f"{path}: a design cannot avoid forbidden combinations; linear ones can be a --constraint")
+        raise InputError(
+            f"{path}: a design cannot avoid forbidden combinations. If the rule is linear, give it with --constraint"
+        )
     factors = hga_factors(study.factors, dict(study.fixed)) if study.target == "hga" else study.factors
     options = dict(study.design) if with_design else {}
     return list(factors), options | {"seed": study.seed, "replicates": study.replicates}
@@ -205,7 +271,7 @@ def _factor(text: str) -> Factor:
         return Factor(name.strip(), levels=names([rest]))
     name, low, high, words = named_range(text, "--factor")
     if unknown := set(words) - {"int", "log"}:
-        raise InputError(f"--factor {text}: after the range may come :int and :log, not {unknown.pop()!r}")
+        raise InputError(f"--factor {text}: only :int and :log may follow the range, not {unknown.pop()!r}")
     return Factor(name, low, high, integer="int" in words, log="log" in words)
 
 
@@ -279,9 +345,9 @@ def _having(plan: Plan, role: str) -> list[str]:
 
 def _roles(plan: Plan) -> str:
     headings = {
-        "factor": "Factors (--factors)",
-        "response": "Responses (--response)",
-        "block": "Blocks (--block)",
+        "factor": "Factor columns (change them with --factors)",
+        "response": "Response columns (change them with --response)",
+        "block": "Block column (change it with --block)",
         "ignored": "Other columns, which are kept",
     }
     return " ".join(f"{heading}: {some(_having(plan, role), 50) or 'none'}." for role, heading in headings.items())

@@ -14,63 +14,127 @@ Texts = list[str] | None
 
 
 def fit(
-    table: Annotated[Path, Argument(metavar="TABLE", help="CSV, TSV or xlsx, with a row for each run.")],
-    response: Annotated[Texts, Option(metavar="COL", help="The column to explain. Repeat it for several.")] = None,
-    factors: Annotated[Texts, Option(metavar="A,B", help="Default: judged by their names and values.")] = None,
+    table: Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV or xlsx table with a row for each run.")],
+    response: Annotated[
+        Texts,
+        Option(
+            metavar="COL",
+            help="The response column, which the model explains. Repeat the option for several responses.",
+        ),
+    ] = None,
+    factors: Annotated[
+        Texts,
+        Option(
+            metavar="A,B", help="The factor columns. By default, calib detects them from the columns' names and values."
+        ),
+    ] = None,
     ignore: Annotated[Texts, Option(metavar="A,B", help="Columns to leave out.")] = None,
     ranges: Annotated[
-        Texts, Option("--range", metavar="NAME=LOW:HIGH", help="A factor's coding and box. Default: the data's.")
+        Texts,
+        Option(
+            "--range",
+            metavar="NAME=LOW:HIGH",
+            help="A factor's range, which sets its coding and where the optimum is sought. Default: its range in the "
+            "data.",
+        ),
     ] = None,
     block: Annotated[
-        Texts, Option(metavar="COL", help="The blocks. Repeat it for several. Default: a column named block(s).")
+        Texts,
+        Option(
+            metavar="COL",
+            help="A column of blocks. Repeat the option for several. Default: a column named block or blocks.",
+        ),
     ] = None,
     instance: Annotated[
-        str | None, Option(metavar="COL", help="The problem instances, as random blocks, or none. Default: noticed.")
+        str | None,
+        Option(
+            metavar="COL",
+            help="The column of problem instances, which are fitted as random blocks, or none. By default, calib "
+            "detects it.",
+        ),
     ] = None,
     normalize: Annotated[
-        str | None, Option(metavar="rpd|log|rank|none", help="One scale for all instances. Default: rpd.")
+        str | None,
+        Option(
+            metavar="rpd|log|rank|none",
+            help="How the results of different instances are put on one scale. Default: rpd, the relative percentage "
+            "deviation.",
+        ),
     ] = None,
     best_known: Annotated[
-        str | None, Option(metavar="COL", help="Each instance's best known value, for the RPD, or none.")
+        str | None,
+        Option(
+            metavar="COL",
+            help="The column of each instance's best known value, from which the RPD is measured, or none.",
+        ),
     ] = None,
     whole_plot: Annotated[
-        str | None, Option(metavar="COL", help="The whole plots of a split plot, or none. Default: noticed.")
+        str | None,
+        Option(
+            metavar="COL",
+            help="The column that names the whole plots of a split-plot design, or none. By default, calib detects it.",
+        ),
     ] = None,
-    repeats: Annotated[Texts, Option(metavar="Y1,Y2", help="Repeats of the response, side by side.")] = None,
+    repeats: Annotated[
+        Texts, Option(metavar="Y1,Y2", help="Columns that hold repeated measurements of the response, side by side.")
+    ] = None,
     sn: Annotated[
-        str | None, Option(metavar="smaller|larger|nominal", help="Fit Taguchi's signal-to-noise ratio.")
+        str | None, Option(metavar="smaller|larger|nominal", help="Fit Taguchi's signal-to-noise ratio of this kind.")
     ] = None,
     levels: Annotated[Texts, Option(metavar="A=LOW,MID,HIGH", help="The order of a factor's levels.")] = None,
-    linear: Annotated[Texts, Option(metavar="A,B", help="Factors that are real numbers on a plain scale.")] = None,
+    linear: Annotated[Texts, Option(metavar="A,B", help="Factors that are real numbers on a linear scale.")] = None,
     integer: Annotated[Texts, Option(metavar="A,B", help="Factors that are whole numbers.")] = None,
     log: Annotated[Texts, Option(metavar="A,B", help="Factors on a log scale.")] = None,
     categorical: Annotated[
         Texts, Option(metavar="A,B", help="Factors whose values are labels, even if numbers.")
     ] = None,
-    mixture: Annotated[Texts, Option(metavar="A,B,C", help="Mixture components, or none. Default: noticed.")] = None,
+    mixture: Annotated[
+        Texts, Option(metavar="A,B,C", help="The components of a mixture, or none. By default, calib detects them.")
+    ] = None,
     model: Annotated[
         str | None,
-        Option(metavar="NAME", help="linear, interactions or quadratic (default); for a mixture also special-cubic."),
+        Option(
+            metavar="NAME",
+            help="The model to fit: linear, interactions or quadratic (default). A mixture can also have "
+            "special-cubic.",
+        ),
     ] = None,
-    terms: Annotated[Texts, Option(metavar="A,A:B,A^2", help="Your own model. A*B stands for A,B,A:B.")] = None,
+    terms: Annotated[
+        Texts, Option(metavar="A,A:B,A^2", help="The terms of your own model. A*B stands for A,B,A:B.")
+    ] = None,
     select: Annotated[bool, Option("--select", help="Choose the terms from the data, respecting hierarchy.")] = False,
     reduce: Annotated[
         bool, Option("--reduce", help="Drop terms that are not significant, respecting hierarchy.")
     ] = False,
-    robust: Annotated[bool, Option("--robust", help="Errors that allow unequal variance (HC3).")] = False,
+    robust: Annotated[
+        bool, Option("--robust", help="Use standard errors that allow for unequal variance (HC3).")
+    ] = False,
     log_response: Annotated[bool, Option("--log-response", help="Fit the logarithm of the response.")] = False,
     maximize: Annotated[bool, Option("--maximize", help="Seek the highest response.")] = False,
-    minimize: Annotated[bool, Option("--minimize", help="Seek the lowest response, as by default.")] = False,
+    minimize: Annotated[bool, Option("--minimize", help="Seek the lowest response. This is the default.")] = False,
     goal: Annotated[
-        Texts, Option(metavar="COL=max:LOW:HIGH", help="A response's desirability; also min, or target:LOW:BEST:HIGH.")
+        Texts,
+        Option(
+            metavar="COL=max:LOW:HIGH",
+            help="The desirability goal of a response. In place of max, write min, or write COL=target:LOW:BEST:HIGH.",
+        ),
     ] = None,
     region: Annotated[
-        str | None, Option(metavar="box|sphere", help="Where the optimum is sought. Default: where the runs were.")
+        str | None,
+        Option(
+            metavar="box|sphere",
+            help="The region in which the optimum is sought. Default: the region that the runs cover.",
+        ),
     ] = None,
-    constraint: Annotated[Texts, Option(metavar="LIMIT", help='On the optimum, such as "A + 2*B <= 10".')] = None,
-    at: Annotated[Texts, Option(metavar="A=1,B=2", help="Predict at this point. Repeat it for several.")] = None,
+    constraint: Annotated[
+        Texts, Option(metavar="LIMIT", help='A linear constraint that the optimum must meet, such as "A + 2*B <= 10".')
+    ] = None,
+    at: Annotated[
+        Texts,
+        Option(metavar="A=1,B=2", help="Predict the response at this point. Repeat the option for several points."),
+    ] = None,
     tolerance: Annotated[
-        float | None, Option(metavar="D", help="Responses closer than this are practically the same.")
+        float | None, Option(metavar="D", help="The smallest difference in the response that matters in practice.")
     ] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write the HTML report, tables and figures here.")] = None,
     decimal: Decimal = None,
@@ -78,7 +142,7 @@ def fit(
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit a response surface to any results table, find its optimum, and say what to run next."""
+    """Fit a response surface to a table of results. It also finds the optimum, and says what to run next."""
     import calib
 
     limits = [named_range(text, "--range") for text in ranges or ()]

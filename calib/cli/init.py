@@ -17,10 +17,14 @@ def init(
     folder: Annotated[Path, Argument(metavar="[DIR]")] = Path(),
     as_json: AsJson = False,
     template: Annotated[
-        str, Option(metavar="hga|command|python", help="What to tune: the built-in HGA, a program, or a function.")
+        str,
+        Option(
+            metavar="hga|command|python",
+            help="What to tune: the built-in hybrid genetic algorithm (HGA), a program, or a Python function.",
+        ),
     ] = "hga",
 ) -> None:
-    """Write a commented study that runs as it is."""
+    """Write an example study file, with comments, that is ready to run."""
     import shlex
     from importlib import resources
 

@@ -53,29 +53,42 @@ class _Request:
 
 def paper(
     table: Annotated[
-        str, Argument(metavar="TABLE", help="table4 to table9, figure4 or readings; table9 includes Figure 5.")
+        str,
+        Argument(
+            metavar="TABLE",
+            help="What to reproduce: table4 to table9, figure4, or readings, which compares interpretations of the "
+            "paper's Algorithm 1. table9 includes Figure 5.",
+        ),
     ],
-    out: Annotated[Path | None, Option(metavar="DIR", help="The runs' folder. Default: under runs/.")] = None,
-    seed: Annotated[int, Option(metavar="S", help="Of the instances and the runs.")] = 1,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder in which to keep the runs. Default: a folder under runs/.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="S", help="The random seed for the instances and the runs.")] = 1,
     tests: Annotated[
         int | None,
         Option(
             "--tests",
             "--replicates",
             metavar="N",
-            help="Runs on each instance. Default: 100; for table4, 5. For readings, those of Tables 5 to 7.",
+            help="The number of runs on each instance. Default: 100, or 5 for table4. For readings, it applies to "
+            "Tables 5 to 7.",
         ),
     ] = None,
     count: Annotated[
         int | None,
         Option(
             metavar="N",
-            help="Instances of each shape and ratio. Default: 1; for table4, figure4 and the protocol in readings, 3.",
+            help="The number of instances of each shape and cost ratio. Default: 1, or 3 for table4, figure4 and "
+            "the calibration protocol in readings.",
         ),
     ] = None,
     quick: Annotated[
         bool,
-        Option("--quick", help="Few runs: 5 tests, the protocol twice on 14 instances, figure4 up to 5 levels."),
+        Option(
+            "--quick",
+            help="Make fewer runs. Each instance gets 5 tests, the calibration protocol runs twice on 14 instances, "
+            "and figure4 stops at 5 levels.",
+        ),
     ] = False,
     jobs: Jobs = None,
     as_json: AsJson = False,
@@ -83,12 +96,12 @@ def paper(
         str | None,
         Option(
             metavar="WORDS",
-            help="Of Algorithm 1, for table4 to table9: random or ends, gene or individual, periodic or continuous. "
-            "Default: random,gene,periodic.",
+            help="How to interpret the paper's Algorithm 1 in table4 to table9. Choose random or ends, gene or "
+            "individual, and periodic or continuous. Default: random,gene,periodic.",
         ),
     ] = None,
 ) -> None:
-    """Print one of the paper's tables beside ours. Runs that are missing are made first."""
+    """Print one of the paper's tables beside calib's reproduction. Any runs that are missing are made first."""
     from calib.io.output import FORMAT_VERSION, json_text, write_text
     from calib.paper.reading import parse
     from calib.rendering.document import Code, Picture, as_markdown, as_text

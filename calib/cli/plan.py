@@ -17,45 +17,95 @@ if TYPE_CHECKING:
     from calib.planning.schedule import Schedule
     from solver import HgaParameters
 
-BomFile = Annotated[Path, Argument(metavar="BOM", help="CSV, TSV or xlsx.")]
+BomFile = Annotated[Path, Argument(metavar="BOM", help="The bill of materials (BOM), as a CSV, TSV or xlsx file.")]
 Deliveries = Annotated[
-    Path | None, Option(metavar="TABLE", help="Take lead times from past deliveries: lead times, or dates.")
+    Path | None,
+    Option(
+        metavar="TABLE",
+        help="Take lead times from this table of past deliveries, which lists either lead times or order and receipt "
+        "dates.",
+    ),
 ]
 History = Annotated[
-    str, Option(metavar="predictive|observed", help="Allow for how few deliveries there are, or take them as they are.")
+    str,
+    Option(
+        metavar="predictive|observed",
+        help="How past deliveries become lead times. With predictive, the plan allows for the uncertainty of a "
+        "short history. With observed, only past lead times can occur.",
+    ),
 ]
 PartsFile = Annotated[
-    Path | None, Option(metavar="FILE", help="An item master with costs, lead times, descriptions and make or buy.")
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="An item master that gives the parts' costs, lead times and descriptions, and whether each is made or "
+        "bought.",
+    ),
 ]
 PartsSheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of the item master's xlsx file.")]
 PreferParts = Annotated[
     bool, Option("--prefer-parts", help="Where the BOM and the item master both give a value, use the master's.")
 ]
 Quantities = Annotated[
-    str | None, Option(metavar="per-parent|total", help="Whether quantities are for one parent or the whole product.")
+    str | None,
+    Option(
+        metavar="per-parent|total",
+        help="Whether the BOM's quantities are for one unit of the parent or for the whole product.",
+    ),
 ]
 ValidOn = Annotated[
     str | None, Option(metavar="DATE", help="The day on which the BOM's lines must be valid. Default: the due date.")
 ]
-Product = Annotated[str | None, Option(metavar="ITEM", help="Which product or assembly, if the file has several.")]
-DueDate = Annotated[str | None, Option(metavar="DATE", help="A date such as 2027-06-01, or a period.")]
-BacklogCost = Annotated[float | None, Option(metavar="COST", help="For one unit of the product, one period late.")]
-HoldingRate = Annotated[
-    float | None, Option(metavar="SHARE", help="Of an item's unit cost, to hold it for one period, such as 0.001.")
+Product = Annotated[
+    str | None, Option(metavar="ITEM", help="The product or assembly to plan, if the file has several.")
 ]
-AssemblyTime = Annotated[int | None, Option(metavar="PERIODS", help="For assemblies that have no lead time.")]
+DueDate = Annotated[
+    str | None,
+    Option(metavar="DATE", help="When the order is due, as a date such as 2027-06-01 or as a period number."),
+]
+BacklogCost = Annotated[
+    float | None, Option(metavar="COST", help="The cost of delivering one unit of the product one period late.")
+]
+HoldingRate = Annotated[
+    float | None,
+    Option(
+        metavar="SHARE", help="The cost of holding an item for one period, as a share of its unit cost, such as 0.001."
+    ),
+]
+AssemblyTime = Annotated[
+    int | None, Option(metavar="PERIODS", help="The lead time, in periods, of assemblies that have none in the file.")
+]
 DeliveriesSheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of the deliveries' xlsx file.")]
 Today = Annotated[str | None, Option(metavar="DATE", help="No order can be released before this date, or period.")]
-Workdays = Annotated[bool, Option("--workdays", help="Periods are working days, not calendar days.")]
-Weekend = Annotated[str | None, Option(metavar="DAYS", help="Default: Sat,Sun. Implies --workdays.")]
-Holidays = Annotated[Path | None, Option(metavar="FILE", help="Days off, one in each row. Implies --workdays.")]
-Column = Annotated[
-    list[str] | None, Option(metavar="OURS=THEIRS", help="Your title for a column, such as quantity=Menge. Repeatable.")
+Workdays = Annotated[bool, Option("--workdays", help="Count periods in working days instead of calendar days.")]
+Weekend = Annotated[
+    str | None,
+    Option(
+        metavar="DAYS",
+        help="The days of the week that are not worked. Default: Sat,Sun. This option implies --workdays.",
+    ),
 ]
-DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="Where dates such as 03/04/2027 are ambiguous.")]
-SaveBom = Annotated[Path | None, Option(metavar="FILE.csv", help="Write the BOM as it was read, such as to tune on.")]
+Holidays = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A file that lists one day off in each row. This option implies --workdays."),
+]
+Column = Annotated[
+    list[str] | None,
+    Option(
+        metavar="OURS=THEIRS",
+        help="Say which title a column has in your file, such as quantity=Menge. Repeat the option for several "
+        "columns.",
+    ),
+]
+DateOrder = Annotated[
+    str | None, Option(metavar="dmy|mdy", help="The order of day and month in ambiguous dates such as 03/04/2027.")
+]
+SaveBom = Annotated[
+    Path | None,
+    Option(metavar="FILE.csv", help="Save the BOM as calib read it, for example to use it as an instance for tuning."),
+]
 Simulate = Annotated[int | None, Option(metavar="N", help="Check the cost on N simulated orders.")]
-Seed = Annotated[int, Option(metavar="S", min=0, help="Of all that is random.")]
+Seed = Annotated[int, Option(metavar="S", min=0, help="The seed for all random numbers.")]
 Out = Annotated[
     Path | None, Option(metavar="PATH", help="Write a page (NAME.html), or a folder with the page, CSV and JSON.")
 ]
@@ -64,10 +114,14 @@ AsCsv = Annotated[bool, Option("--csv", help="Print the release dates as CSV ins
 
 def generate(
     out: Annotated[Path, Option(metavar="DIR", help="Where to write the files.")],
-    family: Annotated[list[str] | None, Option(metavar="B3", help="A shape of Table 2. Default: all 14.")] = None,
-    levels: Annotated[str | None, Option(metavar="2,4,30", help="Components at each level.")] = None,
-    count: Annotated[int, Option(metavar="N", help="Instances of each shape.")] = 3,
-    ratio: Annotated[float, Option(metavar="B_OVER_R", help="Backlog cost over the product's holding cost.")] = 1.0,
+    family: Annotated[
+        list[str] | None, Option(metavar="B3", help="A shape of BOM from the paper's Table 2. Default: all 14.")
+    ] = None,
+    levels: Annotated[str | None, Option(metavar="2,4,30", help="The number of components at each level.")] = None,
+    count: Annotated[int, Option(metavar="N", help="The number of instances of each shape.")] = 3,
+    ratio: Annotated[
+        float, Option(metavar="B_OVER_R", help="The backlog cost divided by the product's holding cost.")
+    ] = 1.0,
     lead_times: Annotated[str, Option(metavar="LOW:HIGH", help="The range of lead times.")] = "1:10",
     holding_costs: Annotated[
         str, Option(metavar="LOW:HIGH", help="The range of purchased items' holding costs.")
@@ -75,7 +129,7 @@ def generate(
     seed: Seed = 1,
     as_json: AsJson = False,
 ) -> None:
-    """Write synthetic BOMs by the paper's recipe."""
+    """Generate synthetic bills of materials (BOMs) as the paper describes."""
     from calib.io.output import FORMAT_VERSION, json_text, write_text
     from calib.planning.readers.boms import bom_text
     from calib.tuning.study.instances import generated
@@ -116,16 +170,28 @@ def _whole_numbers(text: str, separator: str, option: str, example: str) -> list
 
 def solve(
     path: BomFile,
-    method: Annotated[str | None, Option(metavar="NAME", help="auto (default), hga, heuristic or exact.")] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="The method of search: auto (default), hga, heuristic or exact.")
+    ] = None,
     params: Annotated[
         str | None,
-        Option(metavar="RESULT.json", help="Run the HGA with a calibration's parameters, or with NAME=VALUE,..."),
+        Option(
+            metavar="RESULT.json",
+            help="Run the HGA with the parameters in a calibration's result.json, or with those given as "
+            "NAME=VALUE,...",
+        ),
     ] = None,
     seed: Seed = 0,
     service_level: Annotated[
-        float | None, Option(metavar="P", help="The least on-time probability, such as 0.95.")
+        float | None, Option(metavar="P", help="The lowest acceptable probability of finishing on time, such as 0.95.")
     ] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Default: 60 for exact, 240 for auto.")] = None,
+    time_limit: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="The time limit of the search, in seconds. Default: 60 for the method exact, and 240 for auto.",
+        ),
+    ] = None,
     deliveries: Deliveries = None,
     history: History = "predictive",
     parts: PartsFile = None,
@@ -154,7 +220,7 @@ def solve(
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
-    """Find release dates for a BOM."""
+    """Find the dates on which to order the parts of a bill of materials (BOM)."""
     from calib.io.tables import Format
     from calib.planning.planner import plan
     from calib.planning.readers.boms import read_bom
@@ -200,7 +266,10 @@ def solve(
 
 def evaluate(
     path: BomFile,
-    plan: Annotated[Path, Argument(metavar="PLAN.csv", help="Columns item and release_date.")],
+    plan: Annotated[
+        Path,
+        Argument(metavar="PLAN.csv", help="A table of your release dates, with the columns item and release_date."),
+    ],
     simulate: Simulate = None,
     seed: Seed = 0,
     deliveries: Deliveries = None,
@@ -230,7 +299,7 @@ def evaluate(
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
-    """Price your own release dates."""
+    """Compute the expected cost of your own release dates."""
     from calib.io.tables import Format
     from calib.planning import planner
     from calib.planning.readers.boms import read_bom, read_plan

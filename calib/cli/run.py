@@ -24,34 +24,70 @@ if TYPE_CHECKING:
 def run(
     paths: Annotated[
         list[Path] | None,
-        Argument(metavar="[STUDY]", help="A study file or an irace scenario. Default: the paper's protocol."),
+        Argument(
+            metavar="[STUDY]",
+            help="A study file or an irace scenario. Without one, calib runs the paper's calibration protocol.",
+        ),
     ] = None,
-    instances: Annotated[list[Path] | None, Option(metavar="PATH...", help="Instance files or folders.")] = None,
+    instances: Annotated[
+        list[Path] | None, Option(metavar="PATH...", help="The files or folders of the problem instances to tune on.")
+    ] = None,
     replicates: Annotated[
-        int | None, Option(metavar="K", help="Runs of each point on each instance. Default: 5.")
+        int | None, Option(metavar="K", help="How many times each design point is run on each instance. Default: 5.")
     ] = None,
-    seed: Annotated[int | None, Option(metavar="S", help="Of all that is random. Default: 1.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="The seed for all random numbers. Default: 1.")] = None,
     jobs: Jobs = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="The run's folder. Default: under runs/.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder for the runs and the report. Default: a folder under runs/."),
+    ] = None,
     quick: Annotated[
-        bool, Option("--quick", help="At most 2 replicates, and one generated instance of each shape.")
+        bool,
+        Option(
+            "--quick", help="Make a short trial, with at most 2 replicates and one generated instance of each shape."
+        ),
     ] = False,
     budget: Annotated[
-        int | None, Option(metavar="RUNS", help="Tune sequentially, within so many runs. Raise it to go on.")
+        int | None,
+        Option(
+            metavar="RUNS",
+            help="Tune by a sequential search of at most this many runs. Raise the number later to continue the "
+            "search.",
+        ),
     ] = None,
     time_budget: Annotated[
-        float | None, Option(metavar="SECONDS", help="Tune sequentially, within so much of the target's time.")
+        float | None,
+        Option(
+            metavar="SECONDS",
+            help="Tune by a sequential search that uses at most this much of the target's running time.",
+        ),
     ] = None,
-    max_seconds: Annotated[float | None, Option(metavar="T", help="A limit on the mean seconds of a run.")] = None,
-    max_evaluations: Annotated[float | None, Option(metavar="N", help="A limit on the HGA's mean evaluations.")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    max_seconds: Annotated[
+        float | None,
+        Option(metavar="T", help="Recommend only a setting whose runs take at most this many seconds on average."),
+    ] = None,
+    max_evaluations: Annotated[
+        float | None,
+        Option(
+            metavar="N",
+            help="Recommend only a setting with which the HGA makes at most this many cost evaluations on average.",
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Make the runs on the Dask cluster whose scheduler has this address."),
+    ] = None,
     as_json: AsJson = False,
     warm_start: Annotated[
         list[Path] | None,
-        Option(metavar="PATH", help="An earlier run's folder, or a CSV of trials, to inform the search. Repeatable."),
+        Option(
+            metavar="PATH",
+            help="Guide the search with an earlier run's folder or a CSV file of trials. Repeat the option for "
+            "several.",
+        ),
     ] = None,
 ) -> None:
-    """Tune: run a design or a search within a budget, and confirm the result."""
+    """Tune an algorithm's parameters. It runs a designed experiment or a search, and then confirms the result."""
     from calib.tuning.calibration import calibrate, continue_from
     from calib.tuning.runs.folder import OtherStudyError
 
@@ -62,7 +98,10 @@ def run(
         changes |= {"max_seconds": max_seconds, "max_evaluations": max_evaluations}
     study = _study(study_path, files, quick, changes)
     if study.budgeted and replicates is not None:
-        raise InputError("--replicates has no meaning within a budget, which decides how often each point runs")
+        raise InputError(
+            "--replicates has no meaning within a budget, because the search decides how often each point runs. "
+            "Leave it out"
+        )
     if warm_start:
         study = replace(study, warm_start=[*study.warm_start, *(_seen_from(study.folder, own) for own in warm_start)])
     options = changes | {"jobs": jobs, "scheduler": scheduler, "quick": quick, "json": as_json}
@@ -94,14 +133,16 @@ def report(
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write the report. Default: that folder.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Report on a run's folder, also one in use: the result, or the best so far."""
+    """Report the result in a run's folder. If the study is still running, this shows the best setting so far."""
     from calib.tuning.calibration import read_run
     from calib.tuning.report.files import write_run
     from calib.tuning.runs.folder import MANIFEST
 
     result = read_run(folder)
     if out is not None and out.resolve() != folder.resolve() and (out.is_file() or (out / MANIFEST).exists()):
-        raise InputError(f"writing to {out} would replace a file of yours, or another run's results; give another")
+        raise InputError(
+            f"writing to {out} would replace a file of yours, or another run's results; give another folder with --out"
+        )
     write_run(result.findings, out or folder, command=command_line())
     _show(result, out or folder, as_json)
 

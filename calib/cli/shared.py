@@ -15,11 +15,16 @@ from typer import Option
 
 from calib.errors import InputError
 
-AsJson = Annotated[bool, Option("--json", help="Print one JSON document instead.")]
-Jobs = Annotated[int | None, Option(metavar="N", help="Workers. Default: one for each core.")]
-Decimal = Annotated[str | None, Option(metavar="MARK", help="The decimal mark, . or , where a file is ambiguous.")]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encoding, such as cp1250. Default: detected.")]
-Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of an xlsx file.")]
+AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON document instead of text.")]
+Jobs = Annotated[int | None, Option(metavar="N", help="The number of parallel workers. Default: one for each core.")]
+Decimal = Annotated[
+    str | None,
+    Option(metavar="MARK", help="The decimal mark (a point or a comma), for a file in which it is ambiguous."),
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The file's encoding, such as cp1250. By default, calib detects it.")
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read from an xlsx file.")]
 
 
 def note(message: str) -> None:

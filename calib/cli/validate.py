@@ -17,19 +17,30 @@ def validate(
     instances: Annotated[
         list[str] | None,
         Option(
-            metavar="PATTERN...", help="New instances: files, folders or patterns, or labels if the study has labels."
+            metavar="PATTERN...",
+            help="New instances to validate on. Give files, folders or patterns, or give labels if the study uses "
+            "labels.",
         ),
     ] = None,
     runs: Annotated[
         int | None,
-        Option(metavar="N", help="Runs of each setting on each instance. Default: 3, or more with few instances."),
+        Option(
+            metavar="N",
+            help="How many times each setting is run on each instance. Default: 3, or more if there are few instances.",
+        ),
     ] = None,
     study: Annotated[
         Path | None,
-        Option(metavar="FILE", help="The study file or irace scenario, if the folder cannot find its target."),
+        Option(
+            metavar="FILE",
+            help="The study file or irace scenario. It is needed only if calib cannot find the target from the folder.",
+        ),
     ] = None,
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Make the runs on the Dask cluster whose scheduler has this address."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the recommendation and the baseline on every test instance, or on new ones."""
