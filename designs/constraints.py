@@ -106,7 +106,7 @@ def _tokens(text: str, names: Sequence[str]) -> list[_LinearToken]:
         elif rest[0] == ",":
             raise DesignError("write decimals with a point, and give each constraint on its own")
         else:
-            raise DesignError(f"{rest[0]!r} has no place in a linear constraint, such as A + 2*B <= 10")
+            raise DesignError(f"{rest[0]!r} cannot appear in a linear constraint, such as A + 2*B <= 10")
         tokens.append(token)
         rest = rest[length:].lstrip()
     return [*tokens, _LinearToken("end", "")]
@@ -181,7 +181,7 @@ class _LinearParser:
         if token.kind != "(":
             raise DesignError(f"{token.text!r} is out of place")
         if depth >= _DEEPEST_BRACKETS:
-            raise DesignError(f"its brackets are over {_DEEPEST_BRACKETS} deep")
+            raise DesignError(f"its brackets are nested over {_DEEPEST_BRACKETS} deep")
         inner = self.sum(depth + 1)
         if self.waiting.pop().kind != ")":
             raise DesignError("a bracket is not closed")

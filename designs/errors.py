@@ -14,10 +14,10 @@ class DesignError(ValueError):
         constraint: The position, from 0, of the constraint that it is about, if any.
 
     Attributes:
-        factor: As given. With `key` and `rule`, it lets the reader of a file name the line.
-        key: As given.
-        rule: As given.
-        constraint: As given.
+        factor: The factor's name, or None. With `key` and `rule`, it lets the reader of a file name the line.
+        key: The factor's keyword, or None.
+        rule: The position of the forbidden rule, or None.
+        constraint: The position of the constraint, or None.
     """
 
     def __init__(

@@ -27,7 +27,7 @@ _KEPT_DIGITS = 11  # below a range's leading digit; the rest is noise from the c
 
 @dataclass(frozen=True, repr=False)
 class Factor:
-    """A number from `low` to `high`, or one of some `levels`.
+    """A parameter to vary: either a number from `low` to `high`, or one of several `levels`.
 
     A number is coded linearly to [-1, 1], on the log scale if `log` is set. A level is coded by its index.
 
@@ -39,7 +39,7 @@ class Factor:
         log: Whether the number is varied and modelled on a log scale.
         levels: The values of a categorical factor. They reach the target as they are given. A factor with a
             condition may have just one.
-        meaning: A few words for reports.
+        meaning: A short description, which reports show.
         when: A condition on other factors, such as "method in ['tabu']". Where it does not hold, the factor is
             inactive, and is not passed to the target.
         ordered: Whether the levels are in order, so that neighbours are alike.
@@ -96,7 +96,7 @@ class Factor:
         if not isinstance(self.name, str) or not self.name.strip():
             return "a factor needs a name"
         if not isinstance(self.when, str):
-            return f"when is an expression in quotation marks, such as \"method == 'tabu'\", got {self.when!r}"
+            return f"`when` must be an expression in quotation marks, such as \"method == 'tabu'\", got {self.when!r}"
         if not (isinstance(self.low, Real) and isinstance(self.high, Real)):
             return f"low and high must be numbers, got {self.low!r} and {self.high!r}; other values are levels=[...]"
         if self.levels:
@@ -209,7 +209,7 @@ class Factor:
         raise DesignError(message, factor=self.name)
 
     def code(self, values: Any) -> np.ndarray:
-        """Code values.
+        """Convert values to coded units.
 
         Args:
             values: Numbers in the factor's own units, or levels.
@@ -233,7 +233,7 @@ class Factor:
             rounded: Whether to round to whole numbers, to steps or to `digits`, where the factor asks for that.
 
         Returns:
-            Levels as they were given, or numbers that are free of noise such as 0.30000000000000004.
+            Levels as they were given, or numbers that are free of rounding errors such as 0.30000000000000004.
         """
         coded = np.asarray(coded, float)
         if self.categorical:
@@ -257,7 +257,8 @@ class Factor:
             coded: Coded values of a factor with a range. NaN stays NaN.
 
         Returns:
-            An array in the factor's own units, free of noise, and whole if the factor is.
+            An array in the factor's own units, free of rounding errors. Its numbers are whole if the factor is an
+                integer.
         """
         if self.integer:
             return self._whole(coded)
@@ -271,7 +272,7 @@ class Factor:
             coded: Coded values.
 
         Returns:
-            The coded values of levels, of whole numbers, of steps, or of numbers with so many `digits`.
+            The coded values of levels, of whole numbers, of steps, or of numbers rounded to `digits`.
         """
         if self.categorical:
             return np.rint(coded).clip(0, len(self.levels) - 1)
@@ -285,7 +286,7 @@ class Factor:
             high: Its upper end or ends.
 
         Returns:
-            The least and the greatest whole number, step, or number with so many `digits`, within it.
+            The least and the greatest whole number, step, or number rounded to `digits`, within it.
         """
         if self.step:
             return Steps(self.low, self.high, self.step).inward(low, high)
@@ -332,7 +333,7 @@ class Factor:
         return rounded.clip(1 / 10**places) if self.log else rounded
 
     def from_unit(self, shares: np.ndarray) -> np.ndarray:
-        """Spread numbers over the factor, so that each level, whole number or step has its fair part of them.
+        """Map numbers in [0, 1] onto the factor, so that each level, whole number or step gets its fair share.
 
         Args:
             shares: Numbers in [0, 1].

@@ -173,7 +173,8 @@ class Limits:
         numbers = _distinct(numbers[self.allows(self._widened(numbers))])
         if not len(numbers):
             raise DesignError(
-                f"no point with whole numbers, steps or so few digits, was found that meets {self._named}"
+                f"calib found no point that meets {self._named} once the factors are rounded to their whole numbers, "
+                "steps or digits"
             )
         return numbers
 

@@ -215,9 +215,9 @@ class Space:
         notes = []
         if filled:
             within = ", as far as the constraints allow" if self._ties else ""
-            notes.append(f"Not given in {what}, and so taken from the centre{within}: {filled}.")
+            notes.append(f"Some factors are not given in {what}, so they are taken from the centre{within}: {filled}.")
         if dropped:
-            notes.append(f"Given in {what}, but inactive there and so not used: {dropped}.")
+            notes.append(f"Some factors are given in {what}, but are inactive there and so not used: {dropped}.")
         return {name: point.get(name, value) for name, value in settled.items()}, notes
 
     def _checked(self, given: Mapping[str, Any], what: str) -> dict[str, Any]:
@@ -231,7 +231,7 @@ class Space:
                     raise DesignError(f"{what}: {error}", factor=name) from None
             elif name not in self.fixed:
                 hint = suggestion(str(name), self._columns)
-                raise DesignError(f"{what} names {name!r}, which is no factor; {hint}", factor=name)
+                raise DesignError(f"{what} names {name!r}, which is not a factor; {hint}", factor=name)
             elif not np.array_equal(value, self.fixed[name]):
                 problem = f"{what} has {name} = {value!r}, but that is fixed at {self.fixed[name]!r}"
                 raise DesignError(f"{problem}; make it a factor", factor=name)

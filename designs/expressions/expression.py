@@ -147,11 +147,11 @@ def _look_up(name: str, values: Mapping[str, Value]) -> Value:
         return _CONSTANTS[name]
     for value in values.values():
         if isinstance(value, Choice) and name in map(as_text, value.options):
-            raise DesignError(f"{name!r} is no factor; a level needs quotation marks")
+            raise DesignError(f"{name!r} is not a factor; a level needs quotation marks")
     for known in values:
         if known.startswith(name) and not known.replace(".", "_").isidentifier():
-            raise DesignError(f"{name!r} is no factor; write an unusual name in backticks: `{known}`")
-    raise DesignError(f"{name!r} is no factor; {suggestion(name, values)}")
+            raise DesignError(f"{name!r} is not a factor; write an unusual name in backticks: `{known}`")
+    raise DesignError(f"{name!r} is not a factor; {suggestion(name, values)}")
 
 
 def _single(operand: _Operand) -> Value:

@@ -59,7 +59,9 @@ def box_behnken(factors: int) -> np.ndarray:
     import pydoe
 
     if factors < 3:
-        raise DesignError(f"a Box-Behnken design needs at least 3 numeric factors, got {factors}; use a composite")
+        raise DesignError(
+            f"a Box-Behnken design needs at least 3 numeric factors, got {factors}; use a composite design"
+        )
     if factors not in _TRIPLES:
         return pydoe.bbdesign(factors, center=0)
     points = np.zeros((len(_TRIPLES[factors]), 8, factors))
@@ -94,7 +96,7 @@ def definitive_screening(factors: int, two_level: int) -> np.ndarray:
         if np.array_equal(products, np.diag(np.diag(products))):
             break
     else:
-        raise DesignError(f"no definitive screening design is known here for {factors} factors")
+        raise DesignError(f"calib has no definitive screening design for {factors} factors")
     if two_level:  # Jones and Nachtsheim (2013): fill each pair of zeros with opposite levels, and add a centre pair
         for column in points[:, factors:].T:
             column[column == 0] = (1, -1)

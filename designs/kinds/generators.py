@@ -70,5 +70,5 @@ def _positions(parts: Sequence[str], names: Sequence[str]) -> list[int]:
     known = by_name if clash else by_letter | by_name
     if unknown := [part for part in parts if part.casefold() not in known]:
         letters = "" if clash else f", or the letters {_LETTERS[: len(names)]} in that order"
-        raise DesignError(f"{unknown[0]!r} is no two-level factor; use {', '.join(names)} joined by *{letters}")
+        raise DesignError(f"{unknown[0]!r} is not a two-level factor; use {', '.join(names)} joined by *{letters}")
     return [known[part.casefold()] for part in parts]

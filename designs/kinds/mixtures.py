@@ -27,7 +27,7 @@ def with_components(
         raise DesignError(f"{unfit[0]!r} is a component of a mixture, so it needs a range from 0 up, on a plain scale")
     if total is None:
         total = _PERCENT if any(factor.high > 1 for factor in given.values()) else 1.0
-        notes.append(f"{', '.join(mixture)} add up to {total:g} (--total).")
+        notes.append(f"{', '.join(mixture)} add up to {total:g}. Use --total to choose another sum.")
     if not 0 < total < math.inf:
         raise DesignError(f"a mixture's total must be above 0, got {total:g}")
     components = [given.get(name) or Factor(name, 0, total) for name in mixture]
@@ -38,9 +38,12 @@ def with_components(
             f"blend a total of {total:g}; change the ranges or --total"
         )
     if beyond := [component for component in components if component.high > total]:
-        raise DesignError(f"{beyond[0].name} goes up to {beyond[0].high:g}, but the total is {total:g}; see --total")
+        raise DesignError(
+            f"{beyond[0].name} goes up to {beyond[0].high:g}, but the total is {total:g}. Lower that limit, or raise "
+            "--total"
+        )
     if given and (unbounded := [name for name in mixture if name not in given]):
-        notes.append(f"{', '.join(unbounded)} may range from 0 to {total:g} (--factor).")
+        notes.append(f"{', '.join(unbounded)} may range from 0 to {total:g}. Use --factor to set narrower limits.")
     if len(given) == len(components):
         return tuple(factors), total
     return (*components, *(factor for factor in factors if factor not in components)), total

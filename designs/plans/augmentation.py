@@ -58,11 +58,11 @@ class Augmentation:
             mirrored[:, index] = values[::-1][level]
         if set(map(tuple, mirrored)) <= set(map(tuple, coded)):
             self.notes.append(
-                "The mirror image only repeats the earlier runs, so it frees no effect. In a fraction, swap one "
-                "factor alone with --fold to free its interactions."
+                "The mirror image only repeats the earlier runs, so it separates no aliased effects. In a fraction, "
+                "use --fold to swap one factor alone, which separates that factor's interactions."
             )
         if broken := self.limits.first_broken(mirrored):
-            raise DesignError(f"in the mirror image, {broken}; use --augment, which keeps to that")
+            raise DesignError(f"in the mirror image, {broken}; use --augment, which respects constraints")
         if self.model is None:
             self._settle_model("linear" if self.lost("interactions", mirrored) else "interactions")
         return mirrored
@@ -95,14 +95,18 @@ class Augmentation:
         if obstacle := self._obstacle_to_axial():
             raise DesignError(f"{obstacle}; use kind d-optimal")
         if alpha == "inscribed":
-            raise DesignError("alpha inscribed would shrink the cube, which has been run; face keeps to the ranges")
+            raise DesignError(
+                "alpha inscribed would shrink the cube, whose runs have been made already. Use alpha face to stay "
+                "within the ranges"
+            )
         star, corners = classical.star(len(numeric)), self._at_ends().all(axis=1)
         crossings = len(points.centre(factors))
         if runs is not None:
             if centre_points is not None or runs % crossings or runs // crossings < len(star):
                 raise DesignError(
-                    f"there are {len(star) * crossings} axial points, and centre points fill up the runs, "
-                    f"{crossings} at a time; give either such a number of runs, or the centre points"
+                    f"there are {len(star) * crossings} axial points, and any further runs are centre points, added "
+                    f"{crossings} at a time. Give either a number of runs that fits this, or the number of centre "
+                    "points"
                 )
             centre_points = runs // crossings - len(star)
         elif centre_points is None:
@@ -117,9 +121,12 @@ class Augmentation:
         )
         block = self._axial_block(distance, centre_points)
         if broken := self.limits.first_broken(block):
-            raise DesignError(f"among the axial points, {broken}. Use kind d-optimal, which keeps to that")
+            raise DesignError(f"among the axial points, {broken}. Use kind d-optimal, which respects constraints")
         if distance > 1:
-            self.notes.append(f"Axial points lie {distance:.4g} times as far out as the earlier runs (--alpha).")
+            self.notes.append(
+                f"Axial points lie {distance:.4g} times as far from the centre as the earlier runs. Use --alpha to "
+                "change that."
+            )
         self._settle_model("quadratic")
         return block
 

@@ -54,23 +54,25 @@ def design(
         model: What the plan must estimate: `linear`, `interactions` or `quadratic`; for a mixture also
             `special-cubic`. The default suits the kind.
         alpha: A composite's axial distance: `face` (the default), `rotatable`, `orthogonal`, `inscribed` or a number.
-        resolution: The least that a fraction must have. By default 5, unless `runs` is given.
-        levels: Of each numeric factor in a factorial (by default 2) or in an orthogonal array (by default 3).
+        resolution: The lowest resolution that a fractional factorial may have. By default 5, unless `runs` is given.
+        levels: The number of levels of each numeric factor in a factorial (by default 2) or in an orthogonal array (by
+            default 3).
         runs: The size of a fractional, Plackett-Burman, Taguchi, Latin hypercube, Sobol or optimal design. Centre
             points and replicates add to it.
         centre_points: How many to add to each block of each replicate. The default suits the kind.
         replicates: How many times the whole design is run.
         blocks: How many blocks the runs are split into.
-        seed: Of the run order, and of any search.
+        seed: The random seed for the run order and for any search.
         shuffle: Whether to randomise the order within blocks.
-        generators: Your own fraction, or a composite's cube, such as `["E=ABC", "F=-BCD"]`.
+        generators: The generators of your own fraction, or of a composite's cube, such as `["E=ABC", "F=-BCD"]`.
         mixture: The names of the factors that are components of a mixture.
-        total: What those add up to. By default 1, or 100 if a range goes above 1.
-        degree: A lattice's proportions are multiples of 1/degree; a centroid design blends up to so many components.
+        total: The sum of the components. By default 1, or 100 if a range goes above 1.
+        degree: A lattice's proportions are multiples of 1/degree; a centroid design blends up to this many components.
         constraints: Linear limits in natural units, such as `"A + 2*B <= 10"`.
         effect: The change in the mean response for which the check gives the power. By default, twice the noise.
         noise: The standard deviation of one run. By default 1, so that `effect` counts in standard deviations.
-        criterion: Search for the runs. `D` estimates the coefficients best, and `I` predicts best on average.
+        criterion: The criterion of a search for optimal runs. `D` estimates the coefficients best, and `I` predicts
+            best on average.
 
     Returns:
         The runs, with their check.
@@ -113,7 +115,7 @@ def plan_for(request: DesignRequest, fraction: Fraction | None = None) -> Plan:
     split = 1 if request.replicates % request.blocks == 0 else request.blocks  # or whole replicates make the blocks
     parts = recipe.parts(two_blocks=split == 2, rng=rng)
     if broken := limits.first_broken(np.vstack(parts)):
-        raise DesignError(f"in this {kind} plan, {broken}. Use kind d-optimal, which keeps to that")
+        raise DesignError(f"in this {kind} plan, {broken}. Use kind d-optimal, which respects constraints")
     parts = _split(recipe.model, parts, split, rng)
     if recipe.centre_points:
         middle = runnable(factors, points.centre(factors, limits.middle))
@@ -131,9 +133,14 @@ def plan_for(request: DesignRequest, fraction: Fraction | None = None) -> Plan:
             "fewer blocks, wider whole-number ranges, or kind d-optimal"
         )
     if request.runs and request.runs != len(table):
-        notes.append(f"Centre points and replicates add {len(table) - request.runs:,} runs to the {request.runs:,}.")
+        notes.append(
+            f"Centre points and replicates add {len(table) - request.runs:,} runs to the {request.runs:,} that you "
+            "asked for."
+        )
     if outside := [f.name for f in factors if not f.categorical and not table[f.name].between(f.low, f.high).all()]:
-        notes.append(f"Axial points lie outside the range of {', '.join(outside)}; alpha 'inscribed' keeps them in.")
+        notes.append(
+            f"Axial points lie outside the range of {', '.join(outside)}. Use --alpha inscribed to keep them inside."
+        )
     roles = {"run": "ignored", "block": "block", "replicate": "ignored"}
     return Plan(
         kind=kind,
@@ -159,8 +166,9 @@ def _split(terms: Model, parts: list[np.ndarray], blocks: int, rng: np.random.Ge
         return parts
     if not 2 * blocks <= len(coded) <= MAX_SEARCHED_RUNS:
         raise DesignError(
-            f"{len(coded):,} points cannot be split into {blocks} blocks: a block needs 2, and the limit is "
-            f"{MAX_SEARCHED_RUNS:,} in all. Make the replicates a multiple of the blocks instead"
+            f"{len(coded):,} points cannot be split into {blocks} blocks: a block needs 2 points or more, and at most "
+            f"{MAX_SEARCHED_RUNS:,} points can be split. Make the number of replicates a multiple of the number of "
+            "blocks instead"
         )
     block = assign_blocks(terms.matrix(coded), blocks, rng)
     return [coded[block == index] for index in range(blocks)]

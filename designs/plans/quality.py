@@ -20,14 +20,14 @@ _MOST_PARTNERS_NAMED = 4
 
 @dataclass(frozen=True, repr=False)
 class Quality:
-    """The check of a plan for one model.
+    """What a plan can estimate under one model, and how well.
 
     Attributes:
         model: The model's name.
         runs: How many runs there are.
-        coefficients: How many the model has, with the blocks'.
+        coefficients: The number of coefficients in the model, including those of the blocks.
         df_pure_error: The degrees of freedom from points that are repeated within a block.
-        confounded: For each term that cannot be estimated, the terms that it is a mix of.
+        confounded: For each term that cannot be estimated, the terms that it is confounded with.
         aliases: For a main effect or interaction, the interactions that it is aliased with, in the model or not.
         largest_partial_alias: The largest fraction of a left-out interaction that biases an effect of a linear model.
         d_efficiency: 100 det(X'X)^(1/p) / runs, in coded units, or in proportions for a mixture.

@@ -61,7 +61,7 @@ class Recipe:
         if points.numeric(self.factors):
             self.centre_points = self.option("centre_points", self._usual_centre_points())
         elif self.request.centre_points:
-            self.notes.append("No factor is a number, so there are no centre points.")
+            self.notes.append("No factor is numeric, so there are no centre points.")
 
     def option(self, name: str, usual: Any) -> Any:
         """The option as it was given; or else its usual value, which is recorded."""
@@ -91,7 +91,7 @@ class Recipe:
 
     def _in_levels(self) -> Limits:
         if self.limits.constraints:
-            raise DesignError("an orthogonal array cannot keep to constraints. Use kind d-optimal, which does")
+            raise DesignError("an orthogonal array cannot respect constraints. Use kind d-optimal, which does")
         count = self.option("levels", USUAL_LEVELS)
         return replace(self.limits, factors=tuple(as_levels(factor, count) for factor in self.limits.factors))
 
@@ -165,7 +165,7 @@ class Recipe:
                 return self._sobol(rng)
             case "taguchi":
                 name, array = orthogonal_array(factors, self.request.runs)
-                self.notes.append(f"The runs come from the orthogonal array {name}; --runs chooses a larger one.")
+                self.notes.append(f"The runs come from the orthogonal array {name}. Use --runs to choose a larger one.")
                 return array
             case "d-optimal":
                 return self._d_optimal(rng)

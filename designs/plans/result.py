@@ -37,8 +37,8 @@ class Plan:
         notes: What was assumed, and what to beware of.
         columns: The role of each column of `table`: `factor`, `response`, `block` or `ignored`.
         defaults: The value that was chosen for each option that was not given.
-        generators: Those of a regular fraction, or of a composite's cube, such as `E=A*B*C`.
-        resolution: Of that fraction.
+        generators: The generators of a regular fraction, or of a composite's cube, such as `E=A*B*C`.
+        resolution: The resolution of that fraction.
         mixture: The factors that are components of a mixture.
         constraints: The linear limits that the runs keep to.
         earlier_runs: How many of the rows were there before `augment`.
@@ -68,7 +68,7 @@ class Plan:
         return paragraphs + self.table.to_html(index=False, na_rep="", max_rows=_MOST_ROWS_SHOWN)
 
     def summary(self) -> str:
-        """The check, in words.
+        """Describe in words what the plan can estimate, and how well.
 
         Returns:
             What `calib design` prints beside the plan.
@@ -78,22 +78,24 @@ class Plan:
             added = len(self.table) - self.earlier_runs
             size = f"{added:,} new runs after {self.earlier_runs:,}, as a new block. Together they"
         lines = [
-            f"{self.kind}: {size} can estimate the {quality.model} model ({quality.coefficients} coefficients), "
-            f"leaving {quality.df_resid:,} degrees of freedom, {quality.df_pure_error:,} of them pure error."
+            f"{self.kind}: {size} can estimate the {quality.model} model ({quality.coefficients} coefficients). That "
+            f"leaves {quality.df_resid:,} degrees of freedom for error, {quality.df_pure_error:,} of them pure error "
+            "from repeated points."
         ]
         if self.defaults:
             chosen = (f"--{name.replace('_', '-')} {value}" for name, value in self.defaults.items())
-            lines.append(f"Chosen by default: {' '.join(chosen)}")
+            lines.append(f"These options were chosen by default: {' '.join(chosen)}")
         if self.resolution:
             numeral = dict(enumerate(NUMERALS, 3)).get(self.resolution, self.resolution)
-            lines.append(f"Resolution {numeral}, with the generators {', '.join(self.generators)}.")
+            lines.append(f"The design has resolution {numeral}, with the generators {', '.join(self.generators)}.")
         if math.isfinite(quality.largest_vif):
-            inflation = f"largest variance inflation factor {quality.largest_vif:.2f}"
-            lines.append(f"D-efficiency {quality.d_efficiency:.1f}%; {inflation}.")
+            inflation = f"the largest variance inflation factor is {quality.largest_vif:.2f} (1 is ideal)"
+            lines.append(f"The D-efficiency is {quality.d_efficiency:.1f}%, and {inflation}.")
             lines += [_ARRAY_ALIASES] if self.kind == "taguchi" else _aliases(quality)
         else:
             lines.append(
-                f"D-efficiency {quality.d_efficiency:.3g}%, in proportions: it serves only to compare such plans."
+                f"The D-efficiency is {quality.d_efficiency:.3g}%. It is computed from the proportions, so use it "
+                "only to compare plans for the same mixture."
             )
         return "\n".join([*lines, *_power(quality), *self.notes])
 
@@ -107,9 +109,12 @@ def _aliases(quality: Quality) -> list[str]:
     chains = [f"{term} = {_some(others, _MOST_IN_A_CHAIN, ' = ')}" for term, others in quality.aliases.items()]
     lines = ["No main effect or two-factor interaction is fully aliased with another."]
     if chains:
-        lines = [f"Aliased: {_some(chains, _MOST_CHAINS)}."]
+        lines = [f"These effects are aliased, so the runs cannot separate them: {_some(chains, _MOST_CHAINS)}."]
     if 0 < quality.largest_partial_alias < 1:
-        lines.append(f"Up to {quality.largest_partial_alias:.0%} of an interaction leaks into a main effect.")
+        lines.append(
+            f"Some effects are partly aliased: up to {quality.largest_partial_alias:.0%} of an interaction can bias "
+            "the estimate of a main effect."
+        )
     return lines
 
 
@@ -123,8 +128,9 @@ def _power(quality: Quality) -> list[str]:
     groups = [f"{power} for {_some(names, _MOST_TERMS_OF_A_POWER)}" for power, names in terms.items()]
     listed = f"from {groups[0]} to {groups[-1]}" if len(groups) > _MOST_POWERS else "; ".join(groups)
     return [
-        f"Power to find an effect of {quality.effect:g} (--effect) when one run's SD is {quality.noise:g} (--noise), "
-        f"at the {LEVEL:.0%} level: {listed}."
+        f"The power is the chance that a test at the {LEVEL:.0%} level detects an effect of {quality.effect:g} when "
+        f"one run's standard deviation is {quality.noise:g}. It is {listed}. Use --effect and --noise to give your "
+        "own values."
     ]
 
 
@@ -132,7 +138,10 @@ def error_notes(quality: Quality, can_replicate: bool = True) -> list[str]:
     """What the runs cannot say about the noise."""
     remedy = "add replicates or centre points" if can_replicate else "add runs or centre points with --augment"
     if quality.df_resid == 0:
-        return [f"No run is left over to estimate the noise, so there is no power to give; {remedy}."]
+        return [
+            "No run is left over to estimate the noise, so the power cannot be computed. To estimate the noise, "
+            f"{remedy}."
+        ]
     if quality.df_pure_error == 0:
-        return [f"No point is repeated, so lack of fit cannot be tested; {remedy}."]
+        return [f"No point is repeated, so lack of fit cannot be tested. To test it, {remedy}."]
     return []

@@ -49,7 +49,7 @@ def test_a_fold_over_frees_the_main_effects_and_keeps_the_table():
 
 def test_folding_one_factor_frees_its_interactions():
     first = screen("ABCD", generators="D=ABC", kind=None)
-    assert "frees no effect" in augment(first, kind="foldover").summary()
+    assert "separates no aliased effects" in augment(first, kind="foldover").summary()
     plan = augment(first, kind="foldover", fold=["a"])
     assert (plan.quality.model, plan.quality.aliases) == ("interactions", {})
 

@@ -30,7 +30,7 @@ def test_constraints_are_read(text, weights, low, high):
     [
         ("A*B <= 1", "not linear"),
         ("1/A <= 1", "not linear"),
-        ("A^2 <= 1", "no place"),
+        ("A^2 <= 1", "cannot appear"),
         ("A + C <= 1", "'C' is not one of"),
         ("abs(A) <= 1", "'abs' is not one of"),
         ("A < 1", "write <="),

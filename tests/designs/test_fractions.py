@@ -98,7 +98,7 @@ def test_generators_may_give_a_composites_cube():
         ({"runs": 7}, "needs 8 runs"),
         ({"runs": 16, "resolution": 5}, "needs 32 runs"),
         ({"runs": 16, "resolution": 2}, "3 .III. or more"),
-        ({"generators": "E=ABZ"}, "'Z' is no two-level factor"),
+        ({"generators": "E=ABZ"}, "'Z' is not a two-level factor"),
         ({"generators": "E=A"}, "two other factors"),
         ({"generators": "E=AAB"}, "each once"),
         ({"generators": "E=ABC,F=CBA"}, "x6 the same as x5"),

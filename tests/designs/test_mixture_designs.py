@@ -29,7 +29,7 @@ def test_a_centroid_design_has_equal_parts_of_every_set():
 def test_lower_limits_shrink_the_simplex():
     plan = design([Factor("B", 20, 100)], mixture=ABC, degree=1)
     assert blends(plan) == [[0, 20, 80], [0, 100, 0], [80, 20, 0]]
-    assert "add up to 100 (--total)" in plan.summary()
+    assert "add up to 100. Use --total" in plan.summary()
 
 
 @pytest.mark.parametrize("kind", ["centroid", "d-optimal"])

@@ -66,6 +66,6 @@ def test_power_at_its_extremes():
     assert design([A, B, C], "factorial", effect=1e-9).quality.power["A"] == pytest.approx(0.05)
     assert design([A, B, C], "factorial", effect=1e200).quality.power["A"] == pytest.approx(1)
     saturated = design([A, B], "factorial")
-    assert saturated.quality.power == {} and "no power to give" in saturated.summary()
+    assert saturated.quality.power == {} and "power cannot be computed" in saturated.summary()
     with pytest.raises(DesignError, match="noise must be"):
         design([A, B], noise=0)

@@ -143,7 +143,7 @@ def test_errors_say_what_they_are_about():
     ring = [Factor("a", 0, 1, when="b > 0"), Factor("b", 0, 1, when="c > 0"), Factor("c", 0, 1, bounds=("0", "a"))]
     with pytest.raises(DesignError, match="a depends on b, which depends on c, which depends on a") as cycle:
         Space(ring)
-    with pytest.raises(DesignError, match="'b' is no factor") as unknown:
+    with pytest.raises(DesignError, match="'b' is not a factor") as unknown:
         Space(ring[:1])
     with pytest.raises(DesignError, match="forbidden rule 'z > 1'") as rule:
         Space(NESTED, ["depth > 2", "z > 1"])
@@ -185,7 +185,7 @@ def test_descriptions_gain_keys_only_for_what_is_new():
         ({"low": 0, "high": 1, "digits": -1}, "from 0 to 15"),
         ({"low": 0.001, "high": 0.011, "digits": 2}, "fewer than two values"),
         ({"low": 0, "high": 1, "bounds": "ab"}, "two expressions"),
-        ({"low": 0, "high": 1, "when": True}, "when is an expression"),
+        ({"low": 0, "high": 1, "when": True}, "`when` must be an expression"),
         ({"low": ["a", "b"]}, "must be numbers"),
     ],
 )
