@@ -43,7 +43,8 @@ def calibrate(
 
     Raises:
         InputError: If the study cannot be run, or the folder belongs to another.
-        JobError: If the target is broken or down, or a file cannot be written. The same call resumes.
+        JobError: If the target is broken or down, or a file cannot be written. Call it again with the same arguments to
+            resume.
     """
     study = study or Study()
     if study.target is None:
@@ -66,16 +67,16 @@ def calibrate(
 
 
 def read_run(out: str | Path) -> Calibration:
-    """Judge the runs in a folder, also while a study is adding to them. It makes no call and writes nothing.
+    """Read the result from a folder, even while its study is running. This makes no run and writes nothing.
 
     Args:
         out: The folder of `calibrate`, of a `Tuner` or of `calib run`.
 
     Returns:
-        The result; if the study is not `finished`, the best so far.
+        The result. If the study is not `finished`, it holds the best setting so far.
 
     Raises:
-        InputError: If it is no such folder.
+        InputError: If `out` is not the folder of a study.
         JobError: If no run has given a cost yet.
     """
     with threadpool_limits(1):

@@ -128,7 +128,7 @@ def _budget(study: Study, space: Space) -> tuple[Budget, str]:
     if study.budget is not None and study.budget < least:
         raise InputError(
             f"a budget of {study.budget} runs is too small to search {len(space.factors)} factors and confirm the "
-            f"result; the least that would do is {least}"
+            f"result. Raise the budget: the least that would do is {least}"
         )
     if (model := study.design.get("model", "quadratic")) not in MODELS:
         raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")

@@ -41,7 +41,7 @@ class Call:
         instance: The instance's path or label; None if the study has no instances.
         seed: For the run's random numbers, from 1 to 2^31 - 1.
         bound: With capping, the cost at which the run may be stopped; otherwise None.
-        id: Text that names the call within its study, by which any process can tell it.
+        id: Text that names the call within its study, so that any process can pass its result to `Tuner.tell`.
     """
 
     params: dict[str, Any]
@@ -58,7 +58,7 @@ class Call:
 
 
 class Tuner:
-    """Chooses calls, and leaves making them to you. With the same costs, it makes the same choices as `calibrate`.
+    """An ask-and-tell tuner: it chooses the runs, and you make them. Given the same costs, it matches `calibrate`.
 
     Args:
         study: What to tune. It needs no target.
@@ -101,7 +101,7 @@ class Tuner:
                 first, since their process may have crashed. Set it while they still run elsewhere.
 
         Returns:
-            At most so many. There are fewer, or none, when the study has ended, and while the next ones depend on
+            At most `count` calls. There are fewer, or none, when the study has ended, and while the next ones depend on
             costs that you have not told; with `asynchronous`, that is rare.
 
         Raises:
@@ -127,7 +127,7 @@ class Tuner:
         seconds: float | None = None,
         timed_out: bool = False,
     ) -> None:
-        """Enter how a call ended. Calls may be told in any order.
+        """Record the outcome of a call. Outcomes may be recorded in any order.
 
         Args:
             call: As `ask` gave it, a copy of that, its fields as a mapping, or its `id`. With a folder, it may come
@@ -140,7 +140,7 @@ class Tuner:
             timed_out: Whether you stopped it: at its `bound` if it has one, and otherwise at the study's `timeout`.
 
         Raises:
-            InputError: If the call is unknown or was told already, the cost is no number, or `seconds` is needed.
+            InputError: If the call is unknown or was told already, the cost is not a number, or `seconds` is needed.
             JobError: If the first calls have all failed. They are then asked for again.
         """
         if isinstance(cost, str | bytes) or not (
@@ -162,10 +162,10 @@ class Tuner:
         self._asked_here.discard(call_id)
 
     def result(self) -> Calibration:
-        """Judge the runs so far and, with a folder, write the report there.
+        """Compute the result from the runs so far. If the tuner has a folder, write the report there.
 
         Returns:
-            The recommendation with its evidence; before the end, the best so far.
+            The recommendation with its evidence. Before the study ends, it is the best setting so far.
 
         Raises:
             JobError: If no run has given a cost yet.
@@ -197,7 +197,9 @@ class Tuner:
         if call_id in self._ledger.open:
             return call_id
         if self._ledger.has_ended(call_id):
-            raise InputError(f"the call {call_id!r} is not open: it was told already, and its first outcome is kept")
+            raise InputError(
+                f"the call {call_id!r} is not open, because it was told already. Its first outcome is kept"
+            )
         where = "this tuner, which has no folder (out) to share calls in" if self._out is None else self._out
         raise InputError(
             f"the call {call_id!r:.80} is not open: its id is unknown to {where}. Check that it was asked for there, "
@@ -222,7 +224,7 @@ class Tuner:
             return min(bound, outcome.cost)
         if outcome.status == "ok" and call_id not in self._asked_here and _uses_seconds(self._session.settings):
             raise InputError(
-                f"give seconds for the call {call_id!r}: the study limits or optimises time, and the time since "
+                f"give seconds for the call {call_id!r}. The study limits or optimises time, and the time since "
                 "another tuner asked for the call may include a wait in a queue"
             )
         return round(max(0.0, time.time() - asked_at), 6)

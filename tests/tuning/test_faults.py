@@ -158,7 +158,7 @@ def test_more_replicates_reuse_the_runs_and_changes_are_noticed(tmp_path):
     before = {path: path.read_bytes() for path in (folder / "out").glob("*.*")}
     for changes, message in (
         ({"replicates": 1}, "holds 2 replicates"),
-        ({"replicates": 2, "seed": 9}, "seed was 1, not 9"),
+        ({"replicates": 2, "seed": 9}, "seed has changed from 1 to 9"),
     ):
         with pytest.raises(library.InputError, match=message):
             run(**changes)

@@ -174,7 +174,7 @@ def test_labels_reach_the_target_as_they_were_given():
     assert [(instance.name, instance.data) for instance in tests] == [("7", 7), ("b", "b"), ("(1, 2)", (1, 2))]
     with pytest.raises(InputError, match="same name, '1'"):
         study_instances(Study(X, cost, instance_labels=[1, "1"]))
-    with pytest.raises(InputError, match="belongs in instance_labels"):
+    with pytest.raises(InputError, match="not files in instance_labels"):
         study_instances(Study(X, cost, instances=[1]))
 
 

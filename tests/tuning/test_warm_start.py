@@ -94,7 +94,7 @@ def test_a_narrowed_range_keeps_the_runs_within_its_width_of_it(trials):
     found, values = account(trials, factors=[calib.Factor("x", 0.1, 0.4), XY[1]]), [row[0] for row in bowl_rows()]
     assert found["left_out"] == {"had x far outside its range of 0.1 to 0.4": sum(x > 0.7 for x in values)}
     outside = sum(x < 0.1 or 0.4 < x <= 0.7 for x in values)
-    assert f"{outside} of them lie outside today's range of x" in " ".join(found["assumptions"])
+    assert f"{outside} of them lie outside the current range of x" in " ".join(found["assumptions"])
 
 
 def test_a_factor_that_is_now_fixed_is_read_at_its_value(tmp_path):

@@ -19,7 +19,7 @@ from calib.tuning.runs.workers import Task, Workers, next_in
 _DISTRIBUTION = "hga-calib"
 _LEAST_ROOM = 64  # tasks kept ready, for workers that join later
 _SECONDS_BETWEEN_COUNTS = 2
-_CRASHED = Outcome("crashed", math.nan, 0.0, detail="each Dask worker that was given this call died")
+_CRASHED = Outcome("crashed", math.nan, 0.0, detail="every Dask worker that was given this call died")
 
 
 @functools.cache

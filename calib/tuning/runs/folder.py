@@ -60,10 +60,14 @@ def locked(folder: Path, wait: float = 0) -> Iterator[None]:
         lock = filelock.SoftFileLock(folder / _SOFT_LOCK) if soft else filelock.FileLock(folder / _LOCK)
         lock.acquire(timeout=wait)
     except filelock.Timeout:
-        left_over = f". If no calib is running there, one was killed: delete {folder / _SOFT_LOCK}" if soft else ""
+        left_over = (
+            f". If no calib is running there, an earlier one was killed, so delete {folder / _SOFT_LOCK}"
+            if soft
+            else ""
+        )
         raise InputError(
-            f"{folder} is in use by another calib. Wait for it, or give another folder with --out; "
-            f"calib report {folder} shows its best so far{left_over}"
+            f"{folder} is in use by another calib process. Wait for it to finish, or give another folder with --out. "
+            f"To see its best setting so far, run calib report {folder}{left_over}"
         ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a run's folder: {error.strerror}") from None
@@ -114,7 +118,7 @@ def read_manifest(folder: Path) -> Manifest:
     except (OSError, ValueError, KeyError, TypeError):
         newer = sound = False
     if newer:
-        raise InputError(f"{folder} was written by a newer calib; upgrade to open it")
+        raise InputError(f"{folder} was written by a newer calib; upgrade calib to open it")
     if not sound:
         raise InputError(f"{folder / MANIFEST} is damaged, so its study is unknown. {_ELSEWHERE}")
     return manifest
@@ -139,7 +143,7 @@ def earlier_manifest(
     for key in _BUDGETS:
         if (identity.get(key) or math.inf) < (old["study"].get(key) or math.inf) and _is_budgeted(identity):
             had = f"a {key} of {old['study'][key]:,}" if old["study"].get(key) else f"no {key}"
-            raise OtherStudyError(f"{folder} was run with {had}; a {key} can be raised, but not lowered")
+            raise OtherStudyError(f"{folder} was run with {had}. A {key} can be raised, but not lowered")
     if replicates < old["replicates"]:
         raise InputError(f"{folder} holds {old['replicates']} replicates; ask for at least as many. {_ELSEWHERE}")
     return old
@@ -163,20 +167,36 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     return _changes(old, new)
 
 
-def _changes(old: dict[str, Any], new: dict[str, Any], within: str = "") -> list[str]:
+def _changes(old: dict[str, Any], new: dict[str, Any], within: tuple[str, ...] = ()) -> list[str]:
     changes = []
     for key in {**old, **new}:
         before, after = old.get(key), new.get(key)
         if isinstance(before, dict) and isinstance(after, dict):
-            changes += _changes(before, after, f"{within}{key} ")
+            changes += _changes(before, after, (*within, key))
         elif before != after:
-            changes.append(f"{within}{key} {_change(before, after)}")
+            changes.append(f"{_name_of((*within, key))} {_change(before, after)}")
     return changes
+
+
+def _name_of(keys: tuple[str, ...]) -> str:
+    """What a message calls the part of a study that these keys lead to."""
+    match keys:
+        case ("factors", factor):
+            return f"the factor {factor!r}"
+        case ("factors", factor, key):
+            return f"the key {key!r} of the factor {factor!r}"
+        case ("instance" | "held-out instance" as kind, instance):
+            return f"the {kind} {instance}"
+        case ("target", "file", file):
+            return f"the target's file {file}"
+        case ("target", part):
+            return f"the target's {part}"
+    return ".".join(keys)
 
 
 def _change(before: Any, after: Any) -> str:
     if isinstance(before, int | float) and isinstance(after, int | float):
-        return f"was {before}, not {after}"
+        return f"has changed from {before} to {after}"
     if before is None:
         return "is new"
-    return "is gone" if after is None else "has changed"
+    return "has been removed" if after is None else "has changed"

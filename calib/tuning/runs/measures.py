@@ -21,7 +21,10 @@ def outcome_of_measures(values: Mapping[Any, Any], seconds: float) -> Outcome:
     """
     measures = {str(name): number for name, value in values.items() if (number := _finite(value)) is not None}
     if not 0 < len(measures) <= MOST_MEASURES:
-        cause = f"it returned {len(measures)} measures that are finite numbers, and there must be 1 to {MOST_MEASURES}"
+        cause = (
+            f"it returned {len(measures)} measures that are finite numbers, but it must return from 1 to "
+            f"{MOST_MEASURES}"
+        )
         return Outcome("bad_output", math.nan, seconds, detail=f"{cause}: {values!r:.200}")
     if (seconds := measures.pop(SECONDS, seconds)) < 0:
         return Outcome("bad_output", math.nan, 0.0, detail=f"it returned {seconds:g} seconds, which is negative")

@@ -146,7 +146,10 @@ class Watch:
             del self._held[0]
 
     def _broken(self) -> JobError:
-        advice = ", so the study stopped. If only a small part of the ranges works, give a [baseline] within it"
+        advice = (
+            ", so the study stopped. If the target works in only a small part of the ranges, give a [baseline] in "
+            "that part"
+        )
         message = (
             f"the first {len(self._held)} calls all failed{advice if self._searching else ''}. "
             f"The first call was{self._example(self._held[0])}"
@@ -157,8 +160,8 @@ class Watch:
     def _outage(self) -> JobError:
         message = (
             f"this looks like an outage: {self._streak} calls in a row failed, among them {self._failed_probes} that "
-            "had worked before. The study stopped, and those failures are not kept: once the target works, give the "
-            f"same command again to resume. The last call was{self._example(self._held[-1])}"
+            "had worked before. The study stopped, and those failures were not recorded. Once the target works, give "
+            f"the same command again to resume. The last call was{self._example(self._held[-1])}"
         )
         self._take_back()
         return JobError(message)

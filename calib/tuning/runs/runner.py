@@ -23,7 +23,10 @@ FIRST_READING = "first reading"  # the journal's record of how the first cost wa
 def check_size(total: int | None) -> None:
     """Refuse a study that would not fit in memory."""
     if total is not None and total > MAX_CALLS:
-        raise InputError(f"this would take {total:,} runs, and the limit is {MAX_CALLS:,}")
+        raise InputError(
+            f"this study would take {total:,} runs, and the limit is {MAX_CALLS:,}. Use fewer points, instances or "
+            "replicates"
+        )
 
 
 @contextlib.contextmanager

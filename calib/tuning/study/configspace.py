@@ -73,7 +73,8 @@ def import_space(source: Any, fixed: Mapping[str, Any]) -> ImportedSpace:
         raise InputError(f"{imported.origin}: {error}", keys=["factors"]) from None
     if priors := [name for name, parameter in space.items() if _has_prior(parameter) and name not in fixed]:
         imported.notes.append(
-            f"The distributions or weights of {some(priors)} in {imported.origin} are not used: calib searches evenly."
+            f"The distributions or weights of {some(priors)} in {imported.origin} are not used, because calib treats "
+            "all values as equally likely at the start."
         )
     return imported
 
@@ -103,8 +104,8 @@ def _read_json(path: Path, text: str, decode: Callable[[dict[str, Any]], Any], n
         raise InputError(f'{path}: this is not a file of ConfigSpace, which would list its "hyperparameters"')
     if stepped := [item.get("name") for item in items if item.get("q") is not None]:
         notes.append(
-            f"The step q of {some(stepped)} in {path.name} is not used: ConfigSpace has dropped it. "
-            "To have steps, write the factors in the study, with `step`."
+            f"The step q of {some(stepped)} in {path.name} is not used, because ConfigSpace no longer supports it. To "
+            "have steps, write the factors in the study, with `step`."
         )
     # Each parameter is first tried alone, since ConfigSpace's errors seldom say which it was.
     parts = [(f"the parameter {item.get('name', k)!r}", {"hyperparameters": [item]}) for k, item in enumerate(items, 1)]

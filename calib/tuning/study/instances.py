@@ -127,7 +127,9 @@ def _found(study: Study, entries: Sequence[Any], as_labels: bool = False) -> lis
     if as_labels:
         return ready + _from_labels(others)
     if strange := [entry for entry in others if not isinstance(entry, str | os.PathLike)]:
-        raise InputError(f"the instance {strange[0]!r:.80} is no path; what is not a file belongs in instance_labels")
+        raise InputError(
+            f"the instance {strange[0]!r:.80} is not a path. List instances that are not files in instance_labels"
+        )
     return ready + _from_files(study, others)
 
 

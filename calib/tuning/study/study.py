@@ -60,16 +60,16 @@ class SpaceError(InputError, DesignError):
 
 @dataclass(frozen=True)
 class Family:
-    """Synthetic BOMs for the HGA. With neither `shapes` nor `levels`, of all 14 shapes of the paper's Table 2.
+    """A family of synthetic BOMs for the HGA. By default, it has all 14 shapes of the paper's Table 2.
 
     Attributes:
         shapes: Names from Table 2, such as "B3".
         levels: A shape of your own: the number of items at each level, from the top.
         count: How many BOMs of each shape. As many again are generated for the confirmation.
-        ratio: The backlog cost over the product's holding cost.
+        ratio: The backlog cost divided by the product's holding cost.
         lead_times: The least and the greatest lead time, in periods.
         holding_costs: The least and the greatest holding cost of a purchased item.
-        markup: The range of an assembly's holding cost over that of its parts.
+        markup: The range of an assembly's holding cost divided by that of its parts.
         name: What the instances' names start with, and the family's name in reports.
     """
 
@@ -85,7 +85,7 @@ class Family:
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """What to tune, on what, and how. With no arguments, the paper's protocol. A study file has the same keys.
+    """What to tune, on which instances, and how. The default is the paper's protocol. A study file has these keys.
 
     Attributes:
         factors: A list of `Factor`. A `ConfigurationSpace`, or the path of a PCS or ConfigSpace JSON file, is turned
@@ -95,23 +95,24 @@ class Study:
         instances: Files, folders or patterns to tune on.
         instance_labels: Instances that are not files. The target gets each label as it is given.
         families: Synthetic BOMs, for the HGA.
-        holdout: The share of the instances that is kept for the confirmation, unless there are `test_instances`.
+        holdout: The share of the instances that is held out from tuning to confirm the result, unless there are
+            `test_instances`.
         fixed: Values that are passed to the target unchanged.
-        seed: Of the generated instances, the held-out choice and every run.
-        replicates: Runs of each point of a design on each instance. Unused within a budget.
-        budget: Tune sequentially, within so many calls in all.
+        seed: The random seed for generating instances, for choosing the held-out ones, and for every run.
+        replicates: How many times each point of a design is run on each instance. A search within a budget ignores it.
+        budget: The most calls of the target in all. Giving it selects a sequential search in place of a fixed design.
         design: Keywords of `designs.design`: kind, model, alpha, resolution, levels, runs, centre_points and
             criterion.
         direction: "minimize" or "maximize".
-        response: "cost", or "relative" to give every instance the same weight. None leaves it to calib.
+        response: "cost", or "relative" to give every instance the same weight. With None, calib chooses.
         common_seeds: Whether all points of a design get the same seeds.
         max_seconds: A limit on the mean seconds of a run with the recommended setting.
         max_evaluations: A limit on the HGA's mean evaluations, in place of `max_seconds`.
         timeout: The seconds after which a call is stopped.
-        switches: For a command's {switches}: what stands before a factor's value, in place of "--name ".
+        switches: The text that a command's {switches} puts before each factor's value, in place of "--name ".
         depends: Other files that the target uses. A run's folder is not continued once they have changed.
         folder: Where the target runs, and where relative paths start.
-        time_budget: Tune sequentially, within so many seconds of the target's own time.
+        time_budget: The most seconds that the target may run in all. Giving it selects a sequential search.
         objective: What is optimised over instances and seeds: "mean", "geometric-mean", "median" or "rank".
         retries: How often a failed call is made again.
         asynchronous: Whether workers go on without waiting for each other. A seed then no longer fixes the search.
@@ -120,11 +121,12 @@ class Study:
         forbidden: Expressions in the factors. A setting for which one is true is never run.
         capping: Whether a run is stopped once it can no longer win. The cost must be a run time, unless an
             irace runner prints a time beside it.
-        max_bound: The most seconds that any run is given, with or without capping. It asks the same of the cost.
-        bound_penalty: A run that reaches `max_bound` counts as so many times that.
+        max_bound: The most seconds that any run is given, with or without capping. As with capping, the cost must be a
+            run time.
+        bound_penalty: A run that reaches `max_bound` counts as this multiple of `max_bound`.
         baseline: The settings in use today, against which gains are measured. Numbers may lie outside the ranges.
         initial: More settings to try first.
-        deterministic: Whether the target ignores its seed. None leaves it to calib to notice.
+        deterministic: Whether the target ignores its seed. With None, calib detects this from the runs.
         response_name: What reports call the cost.
         jobs: The number of workers, if the caller gives none.
         notes: Warnings from reading the study, which its result repeats.
@@ -266,7 +268,9 @@ class Study:
                 raise InputError(cause, keys=["objectives"])
         if first := next(iter(objectives), None):
             if self.direction == "maximize" != objectives[first]:
-                raise InputError(f"direction contradicts the objective {first!r}; leave it out", keys=["direction"])
+                raise InputError(
+                    f"direction contradicts the objective {first!r}; leave direction out", keys=["direction"]
+                )
             name = first if self.response_name == "cost" else self.response_name
             self._set(direction=objectives[first], response_name=name)
 
@@ -293,7 +297,7 @@ class Study:
             ("max_failure_rate", rate_is_fine, "must be from 0 to 1"),
             ("seed", 0 <= self.seed < 2**63, "must be from 0 to 2^63 - 1"),
             ("replicates", 1 <= self.replicates <= 1000, "must be from 1 to 1,000"),
-            ("holdout", 0 <= self.holdout <= 0.9, "is a share from 0 to 0.9"),
+            ("holdout", 0 <= self.holdout <= 0.9, "must be a share from 0 to 0.9"),
             ("retries", _whole(self.retries, 0, _MOST_RETRIES), f"must be a whole number from 0 to {_MOST_RETRIES}"),
             ("jobs", self.jobs is None or _whole(self.jobs, 1, math.inf), "must be a whole number, at least 1"),
             ("bound_penalty", penalty_is_fine, "must be at least 1, and finite"),
@@ -317,15 +321,26 @@ class Study:
         yield "target", known, f"the target is {kinds}; got {self.target!r:.80}"
         yield "factors", built_in or self.factors, "the study has no factors"
         if self.pattern is not None:
-            yield "target.pattern", self._is_command, "a pattern reads a command's output, and this target is none"
+            yield (
+                "target.pattern",
+                self._is_command,
+                "a pattern reads a command's output, but this target is not a command. Leave the pattern out",
+            )
             CostPattern(self.pattern)
         if built_in:
             no_labels = "the HGA needs BOM files or families, not instance labels"
             other_target = "It is the target unless you name another; a study for calib.Tuner takes target=None"
             yield "instance_labels", not self.instance_labels, f"{no_labels}. {other_target}"
-            yield "target.timeout", not self.timeout, "the HGA takes no timeout; max_seconds limits its effort"
+            yield "target.timeout", not self.timeout, "the HGA takes no timeout. Use max_seconds to limit its effort"
         else:
-            yield "families", not self.families, "families are BOMs for the HGA; calib generate writes them as files"
+            yield (
+                "families",
+                not self.families,
+                (
+                    "families are BOMs for the built-in HGA only. For another target, write them as files with calib "
+                    "generate"
+                ),
+            )
             yield "max_evaluations", not self.max_evaluations, "only the HGA counts evaluations; use max_seconds"
 
     def _rules_for_tuning(self) -> Iterable[tuple[str, Any, str]]:
@@ -335,7 +350,11 @@ class Study:
             yield "holdout", self.holdout in (0, DEFAULT_HOLDOUT), "give test_instances or holdout, not both"
         if self._is_bounded:
             key = "capping" if self.capping else "max_bound"
-            yield key, self.target != "hga", f"{key} is for a cost that is a run time, which the HGA's is not"
+            yield (
+                key,
+                self.target != "hga",
+                f"{key} applies only when the cost is a run time, and the HGA's cost is not one",
+            )
             yield key, self.direction == "minimize", f"{key} is for a run time, so it cannot be maximized"
         if len(self.objectives) > 1:
             of_means = "A Pareto front compares the means of two measures, so leave out objective"
@@ -374,15 +393,21 @@ class Study:
             names = {*(factor.name for factor in self.factors), *self.fixed}
             passes_them = self._is_command and "{switches}" in self.target  # type: ignore[operator]
             if idle := [name for name in self.switches if not passes_them or name not in names]:
-                notes.append(f"The switch of {some(idle)} is not used: it is for a factor in a command's {{switches}}.")
+                notes.append(
+                    f"The switch of {some(idle)} is not used, because switches apply only to factors that a command "
+                    "passes with {switches}."
+                )
         if self.depends and self.target == "hga":
-            notes.append("depends is not used: the HGA reads no files but its instances.")
+            notes.append("depends is not used, because the HGA reads no files other than its instances.")
         if self.budgeted and (idle := [key for key in self.design if key != "model"]):
             notes.append(
                 f"Within a budget the search chooses its own points, so the design's {some(idle)} is not used."
             )
         if self.budgeted and self.common_seeds:
-            notes.append("common_seeds is not used: within a budget, settings always share their seeds in groups.")
+            notes.append(
+                "common_seeds is not used, because a search within a budget always runs groups of settings on the "
+                "same seeds."
+            )
         return notes
 
 

@@ -186,9 +186,9 @@ def _study(document: dict[str, Any], folder: Path) -> Study:
 
 def _validated(document: dict[str, Any]) -> _File:
     if not document:
-        raise InputError("the file is empty; calib init writes a study to start from")
+        raise InputError("the file is empty. Run calib init to get a study to start from")
     if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
-        raise InputError("it was written for a newer calib; upgrade to open it")
+        raise InputError("it was written for a newer calib; upgrade calib to open it")
     written_out: dict[str, Any] = {
         key: [document[key]] for key in _ONE_FOR_A_LIST if isinstance(document.get(key), str)
     }

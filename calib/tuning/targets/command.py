@@ -197,8 +197,8 @@ class CommandTarget(Program):
             shifts_others = bare and not flagged and position < len(self.template) - 1
             if position == 0 or holds_more or shifts_others:
                 raise InputError(
-                    f"{name} can be inactive, but the command's argument {argument!r} cannot be left out by itself; "
-                    f'write "--flag", "{{{name}}}" or "--flag={{{name}}}", or use {{switches}}'
+                    f"{name} can be inactive, but the command's argument {argument!r} cannot be left out by itself. "
+                    f'Write "--flag", "{{{name}}}" or "--flag={{{name}}}", or use {{switches}}'
                 )
             positions += [position - 1, position] if flagged else [position]
         return positions

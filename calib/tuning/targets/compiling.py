@@ -40,7 +40,10 @@ def announce_compiling() -> None:
     from numba.core import event
 
     def say() -> None:
-        print("Compiling the solver. This takes some seconds, once; the result is cached.", file=sys.stderr)
+        print(
+            "Compiling the solver. This takes some seconds the first time, and the result is then cached.",
+            file=sys.stderr,
+        )
 
     event.register("numba:compile", _at_first_compile(say))
 

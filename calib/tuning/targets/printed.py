@@ -17,7 +17,7 @@ _BLOCK_BYTES = 1 << 20  # output is searched from its end, in blocks that overla
 _LONGEST_MATCH = 1 << 16
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _SHOWN = 200  # characters of a line in a message
-_USE_A_PATTERN = "If the cost stands elsewhere, set pattern under [target], such as pattern = 'Best cost: (\\S+)'"
+_USE_A_PATTERN = "If the cost is printed elsewhere, set pattern under [target], such as pattern = 'Best cost: (\\S+)'"
 
 
 class CostPattern:

@@ -66,7 +66,7 @@ def _value_checks(factor: Factor, values: Sequence[Any]) -> Iterator[tuple[str, 
         yield f"had a level of {name} that the study lacks", np.array([not _is_level(factor, x) for x in values])
         return
     numbers = np.array([value if is_number(value) else np.nan for value in values], float)
-    yield f"had a value of {name} that is no number", np.isnan(numbers)
+    yield f"had a value of {name} that is not a number", np.isnan(numbers)
     codable = numbers > 0 if factor.log else ~np.isnan(numbers)
     far = ~codable
     far[codable] = abs(factor.code(numbers[codable])) > REACH

@@ -133,15 +133,17 @@ def _assumptions(trials: Trials, model: OldModel, settings: Settings) -> list[st
         )
     for name, value in model.held.items():
         why = "the value at which it is now fixed" if name in settings.space.fixed else "its usual value in them"
-        found.append(f"They also varied {name}, which is no factor now; their model is read at {value!r}, {why}.")
+        found.append(
+            f"They also varied {name}, which is no longer a factor. Their model is evaluated at {value!r}, {why}."
+        )
     for factor in (factor for factor in settings.factors if factor.name in shared):
         coded = factor.code(trials.values(factor.name))
         if new := [plain_level(level) for position, level in enumerate(factor.levels) if position not in coded]:
             found.append(f"They never tried {factor.name} = {some(new)}, which is assumed to be average at first.")
         if not factor.categorical and (outside := int((abs(coded) > 1 + _ROUNDING).sum())):
             found.append(
-                f"{outside:,} of them lie outside today's range of {factor.name}; they inform the model, but no new "
-                "run goes there."
+                f"{outside:,} of them lie outside the current range of {factor.name}. They inform the model, but no "
+                "new run goes there."
             )
     if settings.held_out and "" in trials.instance:
         found.append("They do not name their instances, and it is assumed that none ran on one that is now held out.")

@@ -25,8 +25,8 @@ from calib.tuning.warm_start.trials import Trials
 
 MOST_SOURCES = 20  # that a study may name; each has a surrogate to fit, and a weight to learn
 _ROLE = (
-    "Old runs only guide the search. They cost no budget, and count in no confirmation and in no measured mean. "
-    "The option warm_start names them."
+    "Old runs only guide the search. They use none of the budget, and they are left out of the confirmation and of "
+    "every measured mean. The option warm_start says which old runs are used."
 )
 
 # Opens a calib folder: its runs, its study's identity, and its own warm start.
@@ -119,7 +119,10 @@ class WarmStart:
                     f"{folder} began without the warm start {origin.name}, and a warm start cannot be added later"
                 )
             if origin.digest and all(own.digest != origin.digest for own in same):
-                found.append(f"{origin.name} has changed since {folder} began. The runs that were taken then are used.")
+                found.append(
+                    f"{origin.name} has changed since {folder} began. The runs that were read from it at that time "
+                    "are used."
+                )
         if self.sources and not study.warm_start:
             found.append(f"The study names no warm_start, but {folder} began with one, and goes on with it.")
         return found

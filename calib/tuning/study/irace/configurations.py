@@ -29,7 +29,7 @@ def read_configurations(path: Path, translation: Translation) -> tuple[list[Poin
     for name in header:
         if name not in translation.names:
             hint = nearest(name, translation.names)
-            raise InputError(f"{path}, line {header_line}: {name[:60]!r} is no parameter; {hint}")
+            raise InputError(f"{path}, line {header_line}: {name[:60]!r} is not a parameter; {hint}")
         if header.count(name) > 1:
             raise InputError(f"{path}, line {header_line}: {name} is given twice")
     has_row_names = all(len(cells) == len(header) + 1 for _, cells in rows)  # as R prints a table
@@ -39,7 +39,10 @@ def read_configurations(path: Path, translation: Translation) -> tuple[list[Poin
         where = f"{path}, line {number}"
         cells = cells[1:] if has_row_names else cells
         if len(cells) != len(header):
-            raise InputError(f"{where}: there are {len(cells)} values for {len(header)} names; write NA where inactive")
+            raise InputError(
+                f"{where}: there are {len(cells)} values for {len(header)} names; write NA for a parameter that is "
+                "inactive"
+            )
         given, unread = _setting(dict(zip(header, cells, strict=True)), translation)
         rounded = _rounded(given, translation)
         try:

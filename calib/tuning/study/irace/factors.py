@@ -66,7 +66,9 @@ class Translation:
             while usable.casefold() in taken or (usable != name and usable in self.parameters):
                 usable += "_"
             if usable != name:
-                self.notes.append(f"The parameter {name} is called {usable} here, since its name is taken.")
+                self.notes.append(
+                    f"The parameter {name} is called {usable} here, because its own name is already in use."
+                )
             taken.add(usable.casefold())
             names[name] = usable
         return names
@@ -133,7 +135,9 @@ class Translation:
             raise InputError(f"{subject}: {error}") from None
         for word in words:
             if word not in self.parameters:
-                raise InputError(f"{subject} names {word!r}, which is no parameter; {nearest(word, self.parameters)}")
+                raise InputError(
+                    f"{subject} names {word!r}, which is not a parameter; {nearest(word, self.parameters)}"
+                )
             if not self.parameters[word].numeric:
                 raise InputError(f"{subject} names {word}, which is not of type i or r")
         if len(words) > _MOST_PARENTS:

@@ -58,7 +58,7 @@ def _entries(options: Options, vector_option: str, stem: str, notes: list[str]) 
     folder_option, file_option = f"{stem}Dir", f"{stem}File"
     if given := options.vector(vector_option):
         if unused := [name for name in (folder_option, file_option) if options.text(name)]:
-            notes.append(f"Not used, since {vector_option} is given: {', '.join(unused)}.")
+            notes.append(f"These options are not used, since {vector_option} is given: {', '.join(unused)}.")
         _check_count(len(given), options, vector_option)
         return [_listed(as_text(item), None, f"{options.path}: {vector_option}") for item in given]
     folder, listing = options.location(folder_option), options.file(file_option)
@@ -87,7 +87,7 @@ def _default_folder(options: Options, listing: Path | None, notes: list[str]) ->
     first_word = next(iter(_lines(listing).values()), "none").split()[0]
     inside = os.path.exists(f"{folder}/{first_word}")
     how = f"from {_DEFAULT_FOLDER}/, as in irace 3.5" if inside else "as they are written, as in irace 4"
-    notes.append(f"The instances in {listing.name} are taken {how}; trainInstancesDir changes that.")
+    notes.append(f"The instances in {listing.name} are taken {how}. Set trainInstancesDir to change that.")
     return folder if inside else None
 
 

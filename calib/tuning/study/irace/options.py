@@ -113,7 +113,7 @@ class Options:
         value = self._settings[name].value if name in self._settings else []
         if isinstance(value, NeedsR):
             advice = "give a program that prints the cost" if name == "targetRunner" else "write out its value"
-            raise self.error(name, f"cannot be read: {value}. calib runs no R; {advice}")
+            raise self.error(name, f"cannot be read: {value}. calib does not run R code, so {advice}")
         return [] if value == [""] else value
 
     def text(self, name: str, default: str = "") -> str:
@@ -183,7 +183,9 @@ class Options:
                 raise InputError(f"{where}: {first}() needs the name of a file, in quotation marks")
             self._read(folder / os.path.expanduser(as_text(included[0])))
         else:
-            self._code.append(f"{where}: {statement.text[:60]!r} is not of the form option = value. calib runs no R")
+            self._code.append(
+                f"{where}: {statement.text[:60]!r} is not of the form option = value. calib does not run R code"
+            )
 
     def _value(self, tokens: list[Any], folder: Path) -> list[Any] | NeedsR:
         try:
@@ -200,8 +202,12 @@ class Options:
             raise InputError(self._code[0])
         for name in self._settings:
             if name not in _ALL and not name.startswith("."):
-                raise self.error(name, f"is no option of irace; {nearest(name, _ALL)}")
+                raise self.error(name, f"is not an option of irace; {nearest(name, _ALL)}")
         if unused := [name for name in self._settings if name in STEERING and name in self]:
-            self.notes.append(f"Not used, since they only steer irace's own search or output: {', '.join(unused)}.")
+            self.notes.append(
+                f"These options are not used, since they only steer irace's own search or output: {', '.join(unused)}."
+            )
         if "recoveryFile" in unused and self._settings["recoveryFile"].value != [""]:
-            self.notes.append("The runs in recoveryFile are not read. calib resumes from its own folder, --out.")
+            self.notes.append(
+                "The runs in recoveryFile are not read. calib resumes from its own folder, which you give with --out."
+            )

@@ -203,7 +203,7 @@ class _Reader:
         try:
             return [float(int(float(item))) if function == "as.integer" else float(item) for item in items]
         except (ValueError, OverflowError):
-            raise NeedsR(f"{function}() is given what is no number") from None
+            raise NeedsR(f"{function}() is given a value that is not a number") from None
 
 
 def _unescape(escape: re.Match[str]) -> str:
@@ -230,7 +230,7 @@ def _compute(sign: str, left: list[Any], right: list[Any]) -> list[Any]:
     try:
         return [float(_ARITHMETIC[sign](first, second))]
     except (ArithmeticError, ValueError):
-        raise NeedsR(f"{first:g} {sign} {second:g} is no number") from None
+        raise NeedsR(f"{first:g} {sign} {second:g} is not a number") from None
 
 
 def _paste(vectors: list[list[Any]], separator: str) -> list[str]:

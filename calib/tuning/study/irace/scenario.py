@@ -108,13 +108,15 @@ def _calls(options: Options, factors: int) -> int | None:
     if floor is None:
         return most
     if options.number("maxTime"):
-        options.notes.append("Not used, since maxTime is the budget: minExperiments.")
+        options.notes.append("minExperiments is not used, since maxTime is the budget.")
         return most
     calls = max(floor, least_budget(factors))
     if calls > floor:
-        options.notes.append(f"minExperiments is raised to {calls} calls, the least that works; --budget changes that.")
+        options.notes.append(
+            f"minExperiments is raised to {calls} calls, the smallest budget that works. Use --budget to set another."
+        )
     if most:
-        options.notes.append("Not used beside minExperiments, as in irace: maxExperiments.")
+        options.notes.append("maxExperiments is not used when minExperiments is given, as in irace.")
     return calls
 
 
@@ -138,14 +140,19 @@ def _capping(options: Options) -> dict[str, Any]:
         options.notes.append(f"With maxTime and boundMax, capping is {choice} changes that.")
     if not capping:
         if unused := [name for name in ("boundPar", "boundDigits") if name in options]:
-            options.notes.append(f"Not used without capping, as in irace: {', '.join(unused)}.")
+            options.notes.append(f"These options are not used without capping, as in irace: {', '.join(unused)}.")
         return {"capping": False}
     if not most:
         raise options.error("capping", "needs boundMax, the longest that a run may take")
-    options.notes.append("Capping lowers the runner's bound by the times of the best runs; capping = 0 changes that.")
+    options.notes.append(
+        "Capping lowers the time bound that the runner gets, based on the times of the best runs. Set capping = 0 to "
+        "turn it off."
+    )
     penalty = options.number("boundPar", least=1) or 1
     if penalty == 1:  # the runner may print a penalty of its own, which max_bound would cut down to boundMax
-        options.notes.append("A run that reaches boundMax counts for the cost that it prints; boundPar changes that.")
+        options.notes.append(
+            "A run that reaches boundMax counts with the cost that it prints. Set boundPar to penalise such runs."
+        )
         return {"capping": True}
     return {"capping": True, "max_bound": most, "bound_penalty": penalty}
 
@@ -156,7 +163,9 @@ def _response(options: Options, capping: bool) -> str | None:
     test = given.lower() or ("t-test" if capping else "f-test")
     if test in _T_TESTS:
         if not given:
-            options.notes.append('With capping, the aim is the plain mean cost; testType = "F-test" changes that.')
+            options.notes.append(
+                'With capping, calib minimises the plain mean cost. Set testType = "F-test" to change that.'
+            )
         return "cost"
     if test not in _RANK_TESTS:
         raise options.error("testType", f"must be F-test, t-test, t-test-holm or t-test-bonferroni, got {given}")
@@ -223,11 +232,11 @@ def _line(options: Options, launched: bool, capping: bool) -> str:
         if launched:
             name, line = "targetRunnerLauncherArgs", around.replace("{targetRunnerArgs}", line)
         else:
-            options.notes.append("Not used without targetRunnerLauncher: targetRunnerLauncherArgs.")
+            options.notes.append("targetRunnerLauncherArgs is not used, since there is no targetRunnerLauncher.")
     if launched and "{targetRunner}" not in line:
         line = f"{{targetRunner}} {line}"
     needed = ["seed", "instance", "targetRunnerArgs", *(["bound"] if capping else [])]
     if missing := [word for word in needed if word not in PLACEHOLDER.findall(line)]:
-        raise options.error(name, f"must hold {{{missing[0]}}}")
+        raise options.error(name, f"must contain {{{missing[0]}}}")
     check_plain(line, f"{options.path}: {name}")
     return line
