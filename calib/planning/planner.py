@@ -35,15 +35,18 @@ def plan(
     """Plan an order, or price a plan of your own.
 
     Args:
-        bom: From `read_bom` or `solver`, or a file that needs none of `read_bom`'s options.
+        bom: A bill of materials from `read_bom` or `solver`, or the path of a file that needs none of `read_bom`'s
+            options.
         method: "auto", "exact", "hga" or "heuristic". By default "auto", or "hga" with `parameters`.
-        today: No order is released before this. A date if the due date is one, and otherwise a period.
-        service_level: The least on-time probability, such as 0.95.
-        time_limit: For the search, in seconds. For "auto" it is 240, or 20 with over 2,000 predictive lead times.
-        parameters: For the HGA.
-        release_dates: A period or date for each purchased item, as from `read_plan`. Nothing is searched for then.
+        today: No order is released before this time. It is a date if the due date is one, and otherwise a period.
+        service_level: The lowest acceptable probability of finishing on time, such as 0.95.
+        time_limit: The time limit of the search, in seconds. For "auto" it is 240, or 20 with over 2,000 predictive
+            lead times.
+        parameters: The parameters of the hybrid genetic algorithm (HGA).
+        release_dates: A period or date for each purchased item, as from `read_plan`. These dates are then priced, and
+            no search is made.
         simulate: How many orders to simulate, as a check of the cost and the largest savings.
-        seed: Of all that is random.
+        seed: The seed for all random numbers.
 
     Returns:
         The dates, costs and risks. Each of its `plan_warnings` is also issued as a `CalibWarning`.
@@ -72,7 +75,7 @@ def plan(
         )
     elif any(option is not None for option in (method, service_level, time_limit, parameters)):
         raise InputError(
-            "release_dates are priced as they are; give no method, service level, time limit or parameters"
+            "release_dates are priced as they are, so give no method, service level, time limit or parameters with them"
         )
     else:
         priced = solver.evaluate(bom, {item: _period(bom, date, repr(item)) for item, date in release_dates.items()})

@@ -231,21 +231,22 @@ class PricedPlan:
         notes = list(self._read.notes)
         if self.history == PREDICTIVE:
             notes.append(
-                "Each history gives a predictive distribution of the next lead time, which allows for how few "
-                "deliveries there are (--history predictive). With --history observed, only past lead times can occur."
+                "Each part's next lead time has a predictive distribution, which allows for how few past deliveries "
+                "there are. This is the default, --history predictive. With --history observed, only past lead times "
+                "can occur."
             )
         elif self.history:
             notes.append(
-                "Only the lead times in a history can occur (--history observed), so with few deliveries the on-time "
-                "probability is too high. --history predictive allows for that."
+                "With --history observed, only the lead times in a history can occur, so with few deliveries the "
+                "stated on-time probability is too high. Use --history predictive to allow for that."
             )
         if self.today is not None:
             first = self.date(self.today)
             now = [order.item for order in self.orders if order.release_date == first]
-            urgent = f" Order these then: {some(now)}." if now else ""
-            notes.append(f"The first possible release is {in_words(first)} (--today).{urgent}")
+            urgent = f" Order these items then: {some(now)}." if now else ""
+            notes.append(f"The first possible release is {in_words(first)}, as --today says.{urgent}")
         elif self.calendar:
-            notes.append("Release dates may lie in the past; --today DATE rules that out.")
+            notes.append("Release dates may lie in the past. Give --today DATE to rule that out.")
         return notes
 
     @property
@@ -261,11 +262,12 @@ class PricedPlan:
             if past := [order.item for order in self.orders if dates[order.item] < self.today]:
                 found.append(f"These release dates fall before today: {some(past)}.")
             elif late := [o.item for o in self.orders if dates[o.item] == self.today and o.makes_late >= _PROBABLY]:
-                found.append(f"Even if ordered at once, these are late half the time or more: {some(late)}.")
+                found.append(f"Even if ordered at once, these items are late half the time or more: {some(late)}.")
         elif not self.calendar and (past := [order.item for order in self.orders if dates[order.item] < 0]):
             found.append(
                 f"These release dates fall before period 0: {some(past)}. If period 0 is today, this plan needs a due "
-                f"date of {self.bom.due_date - min(dates.values())} or later; --today 0 gives the best that is left."
+                f"date of {self.bom.due_date - min(dates.values())} or later. Give --today 0 for the best plan that "
+                "is still possible."
             )
         if self.history == PREDICTIVE and (self.service_level or 0) > 1 - CUT_TAILS:
             found.append(
@@ -273,11 +275,13 @@ class PricedPlan:
                 "least likely lead times are left out of the plan."
             )
         if unplannable := [order.item for order in self.orders if order.mrp_lead_time is None]:
-            found.append(f"These are ordered after MRP needs them, so have no MRP lead time: {some(unplannable)}.")
+            found.append(
+                f"These items are ordered after MRP needs them, so they have no MRP lead time: {some(unplannable)}."
+            )
         if uneven := self._parts_with_several_lead_times():
             found.append(
-                f"The uses of these parts have different MRP lead times: {some(uneven)}. If your system holds one "
-                "for each part, the longest releases no use later than planned."
+                f"The uses of these parts have different MRP lead times: {some(uneven)}. If your system holds only "
+                "one lead time for each part, enter the longest, so that no order is released later than planned."
             )
         return found
 

@@ -16,19 +16,19 @@ if TYPE_CHECKING:  # matplotlib loads only when something is drawn
 
 @dataclass(frozen=True, repr=False)
 class Schedule(PricedPlan):
-    """What `calib.plan` returns. `print` shows it as the command does.
+    """The plan for an order, as `calib.plan` returns it. `print` shows it as the command does.
 
     Attributes:
-        bom: What is ordered.
+        bom: The bill of materials.
         plan: The release dates in periods, with their costs. A `solver.Solution` if it was searched for.
         service_level: The least on-time probability that was asked for.
         simulation: What simulated orders cost, if any were drawn.
         today: The first period in which an order can be released, if one was given.
-        risk_checks: With a simulation, its figures for the items whose steadiness saves the most.
+        risk_checks: With a simulation, its figures for the items for which a steady supplier saves the most.
     """
 
     def figures(self) -> dict[str, Figure]:
-        """The page's plots.
+        """Draw the plots of the plan's page.
 
         Returns:
             A matplotlib figure each for "finish date" and "risks".

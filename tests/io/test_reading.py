@@ -203,7 +203,7 @@ def test_deliveries_give_the_empirical_distribution(tmp_path):
     (past := tmp_path / "past.csv").write_text(
         "Item,Observed lead time\n" + "saddle,2\n" * 6 + "saddle,9\n" * 2 + "bell,1\n"
     )
-    with pytest.warns(CalibWarning, match="'bell'"), pytest.warns(CalibWarning, match="no history.*tubes"):
+    with pytest.warns(CalibWarning, match="'bell'"), pytest.warns(CalibWarning, match="no past deliveries.*tubes"):
         lead = bom(tmp_path, BIKE.replace("3..6", ""), deliveries=past, history="observed").items[-1].lead_time
     assert (lead.values, lead.probabilities) == ((2, 9), (0.75, 0.25))
 

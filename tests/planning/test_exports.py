@@ -65,7 +65,7 @@ def test_boms_that_were_misread():
     assert sum(p * (value - 10) ** 2 for value, p in shade.items()) == pytest.approx(9, rel=1e-4)
     for name in ("due_digits.csv", "due_iso.csv"):
         assert calib.read_bom(FAULTS / name).calendar.date(0) == datetime.date(2027, 3, 1)
-    with pytest.warns(CalibWarning, match=r"no history.*: bolt \(base\)"):
+    with pytest.warns(CalibWarning, match=r"no past deliveries.*: bolt \(base\)"):
         calib.read_bom(FAULTS / "shared_renamed.csv", FAULTS / "shared_deliveries.csv")
     with pytest.raises(InputError, match=r"'1\.500' is ambiguous"):
         calib.read_bom(FAULTS / "positions.csv")
@@ -84,7 +84,7 @@ def test_an_indented_export_with_dated_deliveries():
         "1 of 7 rows",
         "'OT-99' (row 8)",
         "SC-08 (3), SH-30 (2)",
-        "columns not used: 'UM'.",
+        "columns were not used: 'UM'.",
     ):
         assert words in " ".join(bom.warnings)
 
@@ -155,7 +155,7 @@ def test_a_product_without_a_row_costs_what_its_parts_do(read):
 def test_one_of_several_products_or_a_subassembly(read):
     text = LAYOUTS["levels"] + "0,Q,5,7,1\n1,nut,1,oops,2\n"
     assert figures(bom := read(text, product="p", **TERMS)) == EXPLODED
-    assert "not part of P (--product), and left out: Q, nut" in said(bom)
+    assert "not part of P, which --product names, and were left out: Q, nut" in said(bom)
     assert figures(read(text, product="S", **TERMS)) == {"S": (None, 1, 3, "1"), "bolt": ("S", 4, 1, "3..5")}
 
 
@@ -225,7 +225,7 @@ def test_a_title_is_not_believed_against_its_cells(read):
         (";" + simple().replace("\n", "\nx;").removesuffix("x;"), None, {}, "first column has no title"),
         (simple("3;7", titles="lead_time,,holding_cost").replace(";9", ";;9"), None, {}, "column 4 has values"),
         (simple("3;7", titles="LT,Qty in all,holding_cost").replace(";9", ";;9"), None, {}, '"quantity=Qty in all"'),
-        ("Level,Part,Qty,Holding cost,LT\n0,p,,1,1\n1,a,,1,1\n", None, {}, "taken for 1: a."),
+        ("Level,Part,Qty,Holding cost,LT\n0,p,,1,1\n1,a,,1,1\n", None, {}, "read as 1: a."),
         (simple().replace("\na;", "\n007;"), "item,lead_time\n7,3\np,1\n", {}, "leading zeros.*7 and 007"),
         (simple() + "A;p;3;2\n", None, {}, "almost alike.*'a' and 'A'"),
         (simple(), None, {"due_date": 270601}, "taken for period 270601"),

@@ -59,7 +59,7 @@ def test_the_observed_reading_is_kept_and_named():
     schedule = short_plan(history="observed")
     assert schedule.plan.on_time_probability == pytest.approx(1)
     assert true_chance(schedule) == pytest.approx(0.17, abs=0.01)
-    assert "(--history observed)" in str(schedule)
+    assert "With --history observed, only the lead times in a history" in str(schedule)
     assert schedule.short_histories == []
 
 
@@ -69,7 +69,7 @@ def test_a_history_cannot_vouch_for_certainty():
 
 
 def test_an_unknown_reading_is_refused():
-    with pytest.raises(calib.InputError, match="--history is predictive or observed"):
+    with pytest.raises(calib.InputError, match="--history must be predictive or observed"):
         short_plan(history="guessed")
 
 

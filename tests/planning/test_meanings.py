@@ -54,7 +54,7 @@ def quantities(bom):
 DATES = "Item,Order Date,Receipt Date"
 HISTORIES = {
     "promised": ("delivery_date_promised.csv", {}, [21, 28, 30, 35, 39], "'Posting Date' as received"),
-    "quoted": ("quoted_two_suppliers.csv", {}, [36, 37, 38, 38, 39], "'Lead Time' may be a quote"),
+    "quoted": ("quoted_two_suppliers.csv", {}, [36, 37, 38, 38, 39], "'Lead Time' may be a quoted lead time"),
     "the quote on request": (
         "quoted_two_suppliers.csv",
         {"columns": {"lead_time": "Lead Time"}},
@@ -89,7 +89,7 @@ HISTORIES = {
         f"{DATES},Planned Date\nMOTOR,2026-01-05,2026-01-08,2026-01-06\n",
         {},
         [3],
-        "'Planned Date' went unused",
+        "did not use 'Planned Date'",
     ),
     "measured, beside a vague date": (
         "Item,Order Date,Delivery Date,Actual Lead Time\nMOTOR,2026-01-05,2026-01-08,9\n",
@@ -97,7 +97,12 @@ HISTORIES = {
         [9],
         "'Delivery Date'",
     ),
-    "no dates": ("Item,Lead Time,Status\nMOTOR,9,Closed\nMOTOR,1,Void\nMOTOR,2,Open\nMOTOR,7,Z4\n", {}, [7, 9], "'Z4'"),
+    "not dates": (
+        "Item,Lead Time,Status\nMOTOR,9,Closed\nMOTOR,1,Void\nMOTOR,2,Open\nMOTOR,7,Z4\n",
+        {},
+        [7, 9],
+        "'Z4'",
+    ),
 }
 
 
@@ -210,6 +215,17 @@ def test_an_item_master_gives_the_bom_that_one_file_would(read, master):
     assert "different values" not in said(bom)
 
 
+def test_a_description_stands_beside_its_item_as_text(read, tmp_path):
+    schedule = calib.plan(read(STRUCTURE, parts=MASTER.replace("Seal", "Seal <b>& ring")), method="heuristic")
+    lines = [" ".join(line.split()) for line in str(schedule).splitlines()]
+    for start in ("item description release date", "007 Seal <b>& ring 2027-", "B Bolt 2027-", "P Pump "):
+        assert any(line.startswith(start) for line in lines)
+    assert "Bolt" not in said(schedule.bom)
+    page = schedule.write(tmp_path / "plan.html").read_text("utf-8")
+    assert '007 <span class="description">Seal &lt;b&gt;&amp; ring</span>' in page and "<b>& ring" not in page
+    assert " description " not in str(calib.plan(read(JOINED), method="heuristic"))
+
+
 def test_the_bom_outranks_the_item_master_unless_asked(read):
     master = MASTER.replace("Bolt,1,2", "Bolt,1,9")
     bom = read(JOINED, parts=master)
@@ -258,7 +274,10 @@ REFUSED = {
         {"past": "Item,Order Date,Delivery Date,Dock Date\nMOTOR,2026-01-05,2026-01-08,2026-01-09\n"},
         "'Delivery Date' and 'Dock Date' could both be",
     ),
-    "only a promise": ({"past": "Item,Order Date,Promised Date\nMOTOR,2026-01-05,2026-01-08\n"}, "is no receipt"),
+    "only a promise": (
+        {"past": "Item,Order Date,Promised Date\nMOTOR,2026-01-05,2026-01-08\n"},
+        "is not a receipt date",
+    ),
     "no component": ({"bom": "zero_quantity.csv"}, "'PUMP' has no component.*KIT"),
     "part of a day": ({"bom": "Level,Part,Cost,LT\n0,P,1,1\n1,A,1,05:01:00\n"}, "row 3.*converted"),
     "day or month": ({"bom": "Level,Part,Cost,LT,Valid To\n0,P,1,1,\n1,A,1,1,03/09/2027\n"}, "row 3.*--date-order"),

@@ -22,7 +22,7 @@ def observed_lead_time(history: Counter[int]) -> LeadTime:
 def check_reading(reading: str) -> None:
     """Refuse an unknown way to read a history."""
     if reading not in READINGS:
-        raise InputError(f"--history is {PREDICTIVE} or {OBSERVED}; got {reading!r}")
+        raise InputError(f"--history must be {PREDICTIVE} or {OBSERVED}; got {reading!r}")
 
 
 def lead_times_from(histories: Mapping[str, Counter[int]], reading: str) -> dict[str, LeadTime]:

@@ -36,7 +36,9 @@ def renamed_columns(columns: Mapping[str, str | Sequence[str]] | None) -> Rename
     renamed = {}
     for ours, theirs in (columns or {}).items():
         if plain_name(ours) not in known:
-            raise InputError(f"--column takes OURS=THEIRS, and {ours!r} is none of ours; {nearest(ours, known)}")
+            raise InputError(
+                f"--column takes OURS=THEIRS, and {ours!r} is not one of calib's column names; {nearest(ours, known)}"
+            )
         renamed[plain_name(ours)] = [theirs] if isinstance(theirs, str) else list(theirs)
     return renamed
 
@@ -254,7 +256,9 @@ class Columns:
         used = {column: name for name, column in self.taken.items()} | self._also_taken
         respelled = [f"{header[k]!r} as {name}" for k, name in used.items() if plain_name(header[k]) != name]
         if respelled:
-            messages.note(f"{table.source}: read {some(respelled, 20)}. --column OURS=THEIRS changes that.")
+            messages.note(
+                f"{table.source}: calib read {some(respelled, 20)}. Use --column OURS=THEIRS to choose other columns."
+            )
         unused = [
             title
             for k, title in enumerate(header)
@@ -270,5 +274,6 @@ class Columns:
         if quantities and self.kind is File.BOM and self.taken.keys().isdisjoint(("quantity", "total_quantity")):
             advice = f'Every quantity is 1, unless you give --column "quantity={quantities[0]}".'
         messages.warn(
-            table.source, f"columns not used: {some([repr(title) for title in unused], MAX_COLUMNS)}. {advice}"
+            table.source,
+            f"these columns were not used: {some([repr(title) for title in unused], MAX_COLUMNS)}. {advice}",
         )

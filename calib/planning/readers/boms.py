@@ -105,11 +105,12 @@ def read_bom(
     Args:
         path: A CSV, TSV or xlsx file.
         deliveries: A table of past deliveries. The items in it take their lead times from it.
-        file_format: What to assume where a file cannot say. Its sheet is the BOM's.
-        columns: Our name for a column, to its title in the files, or to several titles. "" leaves it unused.
+        file_format: How to read files whose format is ambiguous. Its sheet applies to the BOM.
+        columns: A mapping from calib's name for a column to its title, or titles, in your files. The title "" leaves
+            the column unused.
         product: Which product or assembly to plan, where the file has several.
-        due_date: A period or a date, in place of the file's.
-        backlog_cost: For one unit of the product to be one period late, in place of the file's.
+        due_date: The period or date when the order is due. It replaces the file's value.
+        backlog_cost: The cost of delivering one unit of the product one period late. It replaces the file's value.
         holding_rate: The share of its unit cost that an item costs to hold for one period.
         assembly_time: The lead time, in periods, of the assemblies that have none in the file.
         workdays: Count only working days. It needs a calendar due date.
@@ -195,13 +196,12 @@ def read_bom(
     histories = past.histories(periods, day, messages) if past else {}
     items, stated = figures.items(periods, lead_times_from(histories, history))
     assemblies = {use.parent for use in uses}
-    descriptions = figures.descriptions()
-    described = {use.part: descriptions[use.key] for use in uses if use.key in descriptions}
-    if listed := [f"{part} ({text})" for part, text in described.items()]:
-        messages.note(f"The parts are described as {some(listed, 40)}.")
     without = dict.fromkeys(use.part for use in uses if use.key not in assemblies and use.part not in histories)
     if past and without:
-        messages.warn(str(deliveries), f"with no history, these keep the BOM's lead time: {some(list(without), 40)}.")
+        messages.warn(
+            str(deliveries),
+            f"these items have no past deliveries, so they keep the BOM's lead time: {some(list(without), 40)}.",
+        )
     try:
         return FileBom(
             items,
@@ -215,7 +215,7 @@ def read_bom(
             warnings=tuple(messages.warnings),
             histories=histories,
             history=history,
-            descriptions=descriptions,
+            descriptions=figures.descriptions(),
         )
     except BomError as error:
         raise figures.located(error) from None
@@ -223,11 +223,13 @@ def read_bom(
 
 def _check_options(backlog_cost: float | None, holding_rate: float | None, assembly_time: int | None) -> None:
     if backlog_cost is not None and not 0 <= backlog_cost <= MAX_COST:
-        raise InputError(f"--backlog-cost is a cost from 0 to {MAX_COST:g}; got {backlog_cost:g}")
+        raise InputError(f"--backlog-cost must be a cost from 0 to {MAX_COST:g}; got {backlog_cost:g}")
     if holding_rate is not None and not 0 < holding_rate < math.inf:
-        raise InputError(f"--holding-rate is a share above 0, such as 0.001; got {holding_rate:g}")
+        raise InputError(f"--holding-rate must be a share above 0, such as 0.001; got {holding_rate:g}")
     if assembly_time is not None and assembly_time not in range(MAX_LEAD_TIME + 1):
-        raise InputError(f"--assembly-time is a whole number of periods up to {MAX_LEAD_TIME}; got {assembly_time}")
+        raise InputError(
+            f"--assembly-time must be a whole number of periods up to {MAX_LEAD_TIME}; got {assembly_time}"
+        )
 
 
 def _day(given: When | None, option: str, form: Format) -> datetime.date | None:
@@ -239,7 +241,7 @@ def _day(given: When | None, option: str, form: Format) -> datetime.date | None:
 def _given_due_date(given: When | None, form: Format) -> int | datetime.date | None:
     due = None if given is None else period_or_date(given, "--due-date", form.date_order)
     if isinstance(due, int) and abs(due) > MAX_DATE:
-        raise InputError(f"--due-date is a date, or a period up to {MAX_DATE:,}; got {due}")
+        raise InputError(f"--due-date must be a date, or a period up to {MAX_DATE:,}; got {due}")
     return due
 
 
@@ -268,9 +270,9 @@ def read_plan(
 
     Args:
         path: A CSV, TSV or xlsx file. It holds dates if the BOM's due date is one, and otherwise periods.
-        bom: What is ordered. A part with several uses has a row for each PARENT/ITEM, or one row for them all.
-        file_format: What to assume where the file cannot say.
-        columns: Our name for a column, to its title in the file.
+        bom: The bill of materials. A part with several uses has a row for each PARENT/ITEM, or one row for them all.
+        file_format: How to read the file if its format is ambiguous.
+        columns: A mapping from calib's name for a column to its title in the file.
 
     Returns:
         A period for each purchased item.
@@ -307,7 +309,10 @@ def read_plan(
     if missing := [leaf for leaf in bom.leaves if leaf not in dates]:
         raise InputError(f"{path}: there is no release date for {some(missing)}")
     if moved:
-        messages.warn(str(path), f"released on a day off, and so on the next working day: {some(moved)}.")
+        messages.warn(
+            str(path),
+            f"these items are released on a day off, so they were moved to the next working day: {some(moved)}.",
+        )
     file.report(messages, expected=PLAN_COLUMNS)
     return dates
 

@@ -66,10 +66,13 @@ class Calendar:
     def describe(self) -> str:
         """A sentence on what a period is."""
         if not self.has_days_off:
-            return "A period is a calendar day, for lead times and costs alike; --workdays leaves out weekends."
+            return "A period is a calendar day, for lead times and costs alike. Use --workdays to leave out weekends."
         weekend = f"not {' or '.join(self.weekend)}" if self.weekend else "any day of the week"
         holidays = f", nor the {len(self.holidays):,} holidays" if self.holidays else ""
-        return f"A period is a working day, for lead times and costs alike: {weekend} (--weekend){holidays}."
+        return (
+            f"A period is a working day, for lead times and costs alike: {weekend}{holidays}. Use --weekend to choose "
+            "other days off."
+        )
 
 
 def is_period(text: str) -> bool:

@@ -33,7 +33,8 @@ class Deliveries:
         if not self._rows:
             raise InputError(
                 f"{path}: it has no delivery of any item in the BOM. Its column {columns.table.header[item]!r} holds "
-                f"{some([repr(name) for name in dict.fromkeys(self._names)], 3)}; --column item=TITLE picks another"
+                f"{some([repr(name) for name in dict.fromkeys(self._names)], 3)}. Pick another column with --column "
+                "item=TITLE"
             )
         self._times = self._take_times()
         bare = {columns.taken["lead_time"]: self._times.bare} if self._times else {}
@@ -50,7 +51,7 @@ class Deliveries:
         if dates_asked or (not has_times and columns.find("ordered") is not None):
             columns.need("ordered")
             promised = some([repr(columns.table.header[column]) for column in columns.find_all("promised")])
-            columns.need("received", promised and f". A promised or planned date is no receipt: {promised}")
+            columns.need("received", promised and f". A promised or planned date is not a receipt date: {promised}")
             return None
         column = columns.need("lead_time", ", or give the dates in the columns 'ordered' and 'received'")
         return TimeColumn.of(columns.table, column, self._rows, columns.take("lead_time_unit"))
@@ -96,7 +97,7 @@ class Deliveries:
                 lengths[row] = length
         reader.report(messages)
         if missing:
-            messages.warn(table.source, f"left out for a missing lead time: row {some(missing)}.")
+            messages.warn(table.source, f"rows without a lead time were left out: row {some(missing)}.")
         return lengths
 
     def _dated(self, periods: Periods) -> dict[int, int]:
@@ -118,13 +119,15 @@ class Deliveries:
         if not self._times and (quoted := columns.find_all("lead_time")):
             explained = [table.header[quoted[0]]]
             messages.note(
-                f"{table.source}: lead times were counted between the dates, since {explained[0]!r} may be a quote. "
-                f'--column "lead_time={explained[0]}" uses that column.'
+                f"{table.source}: lead times were counted between the dates, since {explained[0]!r} may be a quoted "
+                f'lead time. Give --column "lead_time={explained[0]}" to use that column instead.'
             )
         if not self._times and (promised := [table.header[column] for column in columns.find_all("promised")]):
             explained += promised
             listed = some([repr(title) for title in promised])
-            messages.note(f"{table.source}: a promised or planned date is no receipt, so {listed} went unused.")
+            messages.note(
+                f"{table.source}: a promised or planned date is not a receipt date, so calib did not use {listed}."
+            )
         columns.report(messages, expected=explained)
 
     def _report(self, histories: Mapping[str, Counter[int]], messages: Messages) -> None:
@@ -140,7 +143,10 @@ class Deliveries:
             messages.warn(table.source, f"{count} were left out, as they are not in the BOM: {some(listed, 40)}.")
             padded = {part.lstrip("0"): part for part in self._parts}
             if alike := [f"{name} and {padded[name.lstrip('0')]}" for name in unknown if name.lstrip("0") in padded]:
-                text = f"these differ from the BOM's only in leading zeros, and were not matched: {some(alike)}."
+                text = (
+                    "these part numbers differ from the BOM's only in leading zeros, and were not matched: "
+                    f"{some(alike)}."
+                )
                 messages.warn(table.source, text)
         counts = {name: f"{name} ({history.total():,})" for name, history in histories.items()}
         messages.note(f"{table.source}: lead times come from past deliveries for {some(list(counts.values()), 40)}.")

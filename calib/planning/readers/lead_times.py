@@ -155,7 +155,7 @@ class LeadTimeReader:
         table, where = self.table, f"column {self.table.header[self.column]!r}"
         if self.rounded:
             cells = [f"{table.text(row, self.column)} in row {table.row_numbers[row]}" for row in self.rounded]
-            messages.warn(table.source, f"{where}: rounded up to whole periods: {some(cells)}.")
+            messages.warn(table.source, f"{where}: these lead times were rounded up to whole periods: {some(cells)}.")
         if self.rescaled:
             rows = some([table.row_numbers[row] for row in self.rescaled])
             messages.warn(table.source, f"{where}: probabilities that miss 100% by rounding were rescaled: row {rows}.")

@@ -127,7 +127,7 @@ class PurchaseOrders:
         if self._split:
             messages.note(
                 f"{source}: several receipts of one order count as one delivery, which ends with the last of them: "
-                f"{self._listed(self._split)}. --column order= counts every row."
+                f"{self._listed(self._split)}. Give --column order= to count every row as a delivery."
             )
         if self._remarks:
             notes = [f"{text!r} in row {table.row_numbers[row]}" for row, text in self._remarks.items()]
@@ -144,9 +144,9 @@ class PurchaseOrders:
         """The oldest come first."""
         reason = "as --today says"
         if today is None:
-            today, reason = datetime.date.today(), "which is today; --today gives another day"
+            today, reason = datetime.date.today(), "which is today. Use --today to give another day"
             if (newest := self._newest_order()) > today:
-                today, reason = newest, "the day of the newest order; --today gives another day"
+                today, reason = newest, "the day of the newest order. Use --today to give another day"
         listed = []
         for receipt in sorted(self._open, key=lambda own: own.ordered or datetime.date.max):
             text = self._listed([receipt.row])

@@ -15,7 +15,7 @@ from calib.planning.readers.messages import Messages
 from calib.planning.readers.product.lines import Validity
 from calib.planning.readers.product.uses import UNLISTED, Use
 
-_PRODUCT_ONLY = "only the finished product has one; leave this cell empty"
+_PRODUCT_ONLY = "only the finished product can have a value in this column; leave this cell empty"
 
 
 def take_terms(file: Columns, top: Use, given: Mapping[str, object], messages: Messages) -> None:
@@ -34,8 +34,8 @@ def take_terms(file: Columns, top: Use, given: Mapping[str, object], messages: M
             options += ("a --holding-rate for the unit costs",)
         where = "the product has no row for its" if top.rows == (UNLISTED,) else "there is no column"
         raise InputError(
-            f"{file.table.source}: {where} {' or '.join(map(repr, names))}. Give calib solve {some(options)}; "
-            "its --save-bom writes a file that needs no options, such as to tune on"
+            f"{file.table.source}: {where} {' or '.join(map(repr, names))}. Give calib solve {some(options)}. If you "
+            "add --save-bom, it writes a BOM that needs no options, which you can tune on"
         )
 
 
@@ -97,8 +97,8 @@ def validity(
     if column is not None and not file.table.is_missing(top, column):
         due = period_or_date_at(file.table, top, column, order)
     if isinstance(due, datetime.date):
-        return Validity(due, "which is the due date. --valid-on gives another day", order)
-    return Validity(today or datetime.date.today(), "which is today. --valid-on gives another day", order)
+        return Validity(due, "which is the due date. Use --valid-on to give another day", order)
+    return Validity(today or datetime.date.today(), "which is today. Use --valid-on to give another day", order)
 
 
 def warn_if_period_is_a_date(due: int | datetime.date, source: str, messages: Messages) -> None:

@@ -16,7 +16,7 @@ from calib.rendering.page import as_fragment, as_html
 _TIMELINE = "The timeline goes here."  # a paragraph to replace: the parts of a report hold no HTML
 _CAPTIONS = {
     "finish date": "The exact probability of finishing in each period.",
-    "risks": "The items that are likeliest to come too late, and those whose steadiness saves the most.",
+    "risks": "The items likeliest to come too late, and those for which a steady supplier would save the most.",
 }
 
 

@@ -8,12 +8,14 @@ from collections.abc import Sequence
 import solver
 from calib.planning.checks import MOST_ERRORS
 from calib.planning.priced_plan import Order, PricedPlan
+from calib.planning.readers.boms import FileBom
 from calib.planning.readers.calendars import in_words
 from calib.rendering.document import Heading, Part, ReportTable, Warnings
 from calib.rendering.spelling import number
 
 _ROWS_ON_SCREEN = 200
 _ROWS_IN_A_NOTEBOOK = 30
+_LONGEST_DESCRIPTION = 40  # characters in a table, so that one long text does not widen every row
 _RISKS_ON_SCREEN = 5  # the likeliest to be late, and as many that save the most
 
 
@@ -41,17 +43,36 @@ def money(schedule: PricedPlan, value: float) -> str:
     return f"{value:,.{decimals}f}"
 
 
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_DESCRIPTION else f"{text[: _LONGEST_DESCRIPTION - 3]}..."
+
+
 def _figure(value: float | str | None, form: str = "") -> str:
     if value is None:
         return "n/a"
     return value if isinstance(value, str) else format(value, form)
 
 
-def _table(columns: dict[str, list[str]], total: int) -> list[Part]:
+def description(schedule: PricedPlan, item: str) -> str:
+    """An item's description on one line, or "" if the BOM and the item master give none."""
+    descriptions = schedule.bom.descriptions if isinstance(schedule.bom, FileBom) else {}
+    return " ".join(descriptions.get(item, "").split())
+
+
+def _table(schedule: PricedPlan, columns: dict[str, list[str]], total: int) -> list[Part]:
+    """The first column names items. If any of them has a description, the descriptions follow it."""
+    (title, items), *figures = columns.items()
+    words = {title: items}
+    if any(descriptions := [description(schedule, item) for item in items]):
+        words["description"] = [_shortened(text) for text in descriptions]
+    columns = words | dict(figures)
     rows = list(zip(*columns.values(), strict=True))
-    parts: list[Part] = [ReportTable(list(columns), rows)]
+    parts: list[Part] = [ReportTable(list(columns), rows, left=len(words))]
     if len(rows) < total:
-        parts.append(f"{total - len(rows):,} more items are in --json, and in the CSV files of --out FOLDER.")
+        parts.append(
+            f"{total - len(rows):,} more items are not shown. Use --json, or --out FOLDER for CSV files, to get them "
+            "all."
+        )
     return parts
 
 
@@ -77,11 +98,13 @@ def orders(schedule: PricedPlan, most: int | None = None) -> list[Part]:
     if any(order.deliveries for order in schedule.orders):
         columns["deliveries"] = [f"{order.deliveries:,}" for order in shown]
     text = (
-        f"The due date is {in_words(schedule.date(schedule.bom.due_date))}. Enter each item's MRP lead time, and the "
-        "assemblies' below, and MRP releases the orders on these dates. The safety coefficient is that lead time over "
-        "the nominal one. The safety time is the time to the due date, less the mean lead times on the way."
+        f"The due date is {in_words(schedule.date(schedule.bom.due_date))}. If you enter the MRP lead times of these "
+        "items and of the assemblies below in your material requirements planning (MRP) system, it releases the "
+        "orders on these dates. The safety coefficient is the MRP lead time divided by the nominal lead time. The "
+        "safety time is the time from the release to the due date, minus the mean lead times of the item and of the "
+        "assemblies above it."
     )
-    return [Heading("Release dates"), text, *_table(columns, len(schedule.orders))]
+    return [Heading("Release dates"), text, *_table(schedule, columns, len(schedule.orders))]
 
 
 def assemblies(schedule: PricedPlan, most: int | None = None) -> list[Part]:
@@ -94,7 +117,7 @@ def assemblies(schedule: PricedPlan, most: int | None = None) -> list[Part]:
         "expected finish": [_figure(row.expected_finish, ".1f") for row in shown],
         "MRP lead time": [str(row.mrp_lead_time) for row in shown],
     }
-    return [Heading("Assemblies"), *_table(columns, len(schedule.assemblies))]
+    return [Heading("Assemblies"), *_table(schedule, columns, len(schedule.assemblies))]
 
 
 def drivers(orders: Sequence[Order], most: int) -> list[Order]:
@@ -117,16 +140,17 @@ def risks(schedule: PricedPlan, most: int) -> list[Part]:
         "a steady supplier saves": [money(schedule, order.steady_saving) for order in shown],
     }
     text = (
-        "How often an item comes too late for the due date, given the assemblies above it. A steady supplier always "
-        "takes the mean lead time, rounded up; only that order is moved, so the savings do not add up."
+        "The table shows how often each item comes too late for the due date, given the assemblies above it, and how "
+        "often it is the only late item. A steady supplier is one that always takes the mean lead time, rounded up. "
+        "Each saving assumes that only that item's order is moved, so the savings cannot be added up."
     )
     at_stake = sum(bool(order.makes_late or order.steady_saving) for order in schedule.orders)
-    parts: list[Part] = [Heading("Risks"), text, *_table(columns, at_stake)]
+    parts: list[Part] = [Heading("Risks"), text, *_table(schedule, columns, at_stake)]
     for check in schedule.risk_checks:
         parts.append(
-            f"Simulated, a steady supplier of {check.item} saves {money(schedule, check.steady_saving)} (standard "
-            f"error {money(schedule, check.std_error)}), and it is the only late item {check.sole_cause:z.2%} of the "
-            f"time. {_verdict(check.agrees)}"
+            f"In the simulation, a steady supplier of {check.item} saves {money(schedule, check.steady_saving)} "
+            f"(standard error {money(schedule, check.std_error)}), and it is the only late item "
+            f"{check.sole_cause:z.2%} of the time. {_verdict(check.agrees)}"
         )
     return parts
 
@@ -154,7 +178,7 @@ def short_histories(schedule: PricedPlan, most: int) -> list[Part]:
 def _verdict(agrees: bool | None) -> str:
     if agrees:
         return "That agrees with the exact figure."
-    return f"That is over {MOST_ERRORS} standard errors from the exact figure; try more."
+    return f"That is over {MOST_ERRORS} standard errors from the exact figure. Simulate more orders to check it."
 
 
 def costs(schedule: PricedPlan) -> list[Part]:
@@ -197,8 +221,11 @@ def _proof(schedule: PricedPlan) -> str:
     if plan.lower_bound is not None:
         cause = "Time ran out before a proof" if plan.timed_out else "The BOM is too large for a proof"
         return (
-            f"{cause}: the optimum{among} costs at least {money(schedule, plan.lower_bound)}, a gap of {plan.gap:.2%}."
+            f"{cause}. The optimum{among} costs at least {money(schedule, plan.lower_bound)}, a gap of {plan.gap:.2%}."
         )
     if plan.timed_out:
-        return f"Time ran out: it is the cheapest found so far{among}; --time-limit gives more."
-    return f"It is the cheapest that the method {plan.method} found{among}; --method exact seeks a proof."
+        return f"Time ran out, so this is the cheapest plan found so far{among}. Use --time-limit to search for longer."
+    return (
+        f"It is the cheapest that the method {plan.method} found{among}. Use --method exact to search for a plan that "
+        "is proven optimal."
+    )

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from calib.planning.priced_plan import PricedPlan
 from calib.planning.readers.calendars import in_words
+from calib.planning.report.summary import description
 from calib.rendering.canvas import BLUE, GREEN, GREY, ORANGE
 from solver.bom import Tree
 
@@ -22,6 +23,7 @@ class _Row(NamedTuple):
     """`bars` are a kind, a left edge and a width, in percent of the axis."""
 
     label: str
+    description: str
     tip: str
     indent: int
     bars: list[tuple[str, float, float]]
@@ -99,10 +101,13 @@ def _rows(schedule: PricedPlan, axis: _Axis) -> list[_Row]:
             bars.append(axis.bar("spread", arrival.early, arrival.late))
         verb = "expected to start" if tree.children[node] else "ordered"
         begins, early, late = (in_words(schedule.date(day)) for day in (round(start.mean), arrival.early, arrival.late))
+        text = description(schedule, name)
+        described = f"{name} ({text})" if text else name
         rows.append(
             _Row(
                 label=name.removeprefix(f"{above}/") if node else name,
-                tip=f"{name}: {verb} {begins}; there from {early} to {late}, nine times in ten",
+                description=text,
+                tip=f"{described}: {verb} {begins}. It arrives between {early} and {late} nine times in ten.",
                 indent=min(depth[node], _MOST_INDENTS),
                 bars=bars,
                 parts=len(tree.children[node]) if depth[following] > depth[node] else 0,

@@ -89,9 +89,9 @@ class ItemMaster:
         source, messages = self.columns.table.source, self._messages
         self.columns.report(messages)
         listed = {part: self.rows_of[part] for part in parts if part in self.rows_of}
-        rule = "the BOM's is used. --prefer-parts uses the item master's"
+        rule = "the BOM's is used. Give --prefer-parts to use the item master's"
         if self.is_preferred:
-            rule = "the item master's is used (--prefer-parts)"
+            rule = "the item master's is used, as --prefer-parts asks"
         messages.note(
             f"{source}: it lists {len(listed):,} of the product's {len(parts):,} parts. "
             f"Where both files give a value, {rule}."

@@ -138,15 +138,18 @@ class Lines:
             self._messages.note(f"{source}: {sentence}.")
         if _IN_BOUGHT in self._reasons:
             self._messages.note(
-                "A subcontractor may need you to supply the parts of a bought assembly. "
-                "--column procurement= plans every assembly as made."
+                "A subcontractor may need you to supply the parts of a bought assembly. To plan every assembly as "
+                "made in house, give --column procurement= with nothing after the equals sign."
             )
         if self._undated:
             listed = some([repr(text) for text in self._undated])
-            self._messages.warn(source, f"these limits of validity are no dates, and were ignored: {listed}.")
+            self._messages.warn(source, f"these limits of validity are not dates, and were ignored: {listed}.")
         if self._emptied:
             text = "these assemblies have no parts left, so they are planned as orders of their own"
             self._messages.warn(source, f"{text}: {some(list(self._emptied))}.")
         if self._overruled:
-            text = f"the item master disagrees on whether these are made or bought: {some(list(self._overruled))}."
+            text = (
+                "the item master disagrees with the BOM on whether these parts are made or bought: "
+                f"{some(list(self._overruled))}."
+            )
             self._messages.warn(source, text)

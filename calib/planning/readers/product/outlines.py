@@ -78,7 +78,10 @@ def _by_level_beside_parents(
         outline.tops = [row for row in outline.tops if parents[row] is None]
         outline.may_lack_product = False
         title = columns.table.header[columns.taken["parent"]]
-        text = f"{title!r} names only products, so the levels give the tree. --column level= leaves them unused."
+        text = (
+            f"{title!r} names only products, so the levels give the tree. Give --column level= to leave the levels "
+            "unused."
+        )
         messages.warn(columns.table.source, text)
     columns.take("level")
     return outline
@@ -222,4 +225,6 @@ def _share_expansions(table: Table, names: list[str], outline: Outline, messages
     if bare := [row for row, name in enumerate(names) if name in parts and row not in outline.below]:
         outline.below |= {row: parts[names[row]] for row in bare}
         listed = [f"{names[row]} in row {table.row_numbers[row]}" for row in bare]
-        messages.warn(table.source, f"given the parts that it has elsewhere in the file: {some(listed)}.")
+        messages.warn(
+            table.source, f"these assemblies were given the parts that they have elsewhere in the file: {some(listed)}."
+        )

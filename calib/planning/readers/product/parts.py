@@ -182,12 +182,18 @@ class Parts:
 
         settle(below[None][0])
         if self._rate is not None:
-            self._messages.note(f"Holding a unit for one period costs {self._rate:g} of its cost (--holding-rate).")
+            self._messages.note(
+                f"Holding a unit for one period costs {self._rate:g} of its cost, as --holding-rate says."
+            )
         if summed:
-            text = f"with no cost of their own, these cost what their parts do: {some(list(summed))}."
+            text = (
+                f"these assemblies have no cost of their own, so they cost what their parts do: {some(list(summed))}."
+            )
             self._messages.warn(source, text)
         if free:
-            self._messages.warn(source, f"with a unit cost of 0, these wait for free: {some(list(free))}.")
+            self._messages.warn(
+                source, f"these items have a unit cost of 0, so holding them costs nothing: {some(list(free))}."
+            )
         return holding
 
     def _lead_times(self, observed: Mapping[str, LeadTime]) -> tuple[dict[str, LeadTime], dict[str, float]]:
@@ -219,7 +225,9 @@ class Parts:
             elif use.parent is None:
                 leads[use.key] = LeadTime.fixed(0)
                 if use.rows == (UNLISTED,):
-                    text = "has no row, so it is one unit and takes no time (--assembly-time)."
+                    text = (
+                        "has no row, so it is one unit and takes no time. Use --assembly-time to give it a lead time."
+                    )
                     self._messages.warn(source, f"the product {use.part!r} {text}")
             else:
                 advice = ", or give --assembly-time" if use.key in assemblies else ""
@@ -238,11 +246,11 @@ class Parts:
             reader.report(self._messages)
         if self._assembly_time is not None:
             names = some(untimed) or "there are none"
-            note(f"Assemblies without a lead time take {self._assembly_time} (--assembly-time): {names}.")
+            note(f"Assemblies without a lead time take {self._assembly_time}, as --assembly-time says: {names}.")
         if phantoms := {use.part: None for use in self._uses if use.is_phantom}:
             note(
-                f"{source}: these are phantoms, which take no time: {some(list(phantoms))}. "
-                "--column procurement= and --column phantom= plan them like other assemblies."
+                f"{source}: these are phantoms, which take no time: {some(list(phantoms))}. To plan them like other "
+                "assemblies, give --column procurement= and --column phantom= with nothing after the equals signs."
             )
         if with_sd:
             note(

@@ -64,7 +64,7 @@ class Quantities:
             self._warn_if_cumulative(uses, stated)
         empty = {use.part: None for use in uses if use.parent and not table.text(use.rows[0], self.column)}
         if empty and not self._columns.is_own_layout():  # ours leaves the usual 1 out
-            self._messages.warn(table.source, f"an empty quantity was taken for 1: {some(list(empty))}.")
+            self._messages.warn(table.source, f"an empty quantity was read as 1: {some(list(empty))}.")
         for use in uses:
             if use.parent in divisors and use.parent and table.text(use.rows[0], self.column):
                 stated[use.key] /= divisors[use.parent]
@@ -94,7 +94,7 @@ class Quantities:
                 totals[use.key] = _positive(table, row, column)
         self._messages.note(
             f"{table.source}: {table.header[column]!r} was read as totals for the whole product, so each was divided "
-            f"by that of its parent. --quantities {PER_PARENT} takes them as they are."
+            f"by that of its parent. Give --quantities {PER_PARENT} to take them as they are."
         )
         return totals
 
@@ -124,7 +124,7 @@ class Quantities:
         if listed := [f"{key} ({size:g})" for key, size in batches.items() if size != 1]:
             self._messages.note(
                 f"{table.source}: the parts of these assemblies make a batch, so their quantities were divided by its "
-                f"size: {some(listed)}. --column base_quantity= takes them as they are."
+                f"size: {some(listed)}. Give --column base_quantity= to take them as they are."
             )
         return batches
 
@@ -136,8 +136,8 @@ class Quantities:
             self._messages.warn(
                 table.source,
                 "the quantities were read as units for one unit of the parent, but a report with these titles may "
-                f"give cumulative quantities for the whole product. If it does, give --quantities {TOTAL}. "
-                f"If not, --quantities {PER_PARENT} ends this warning.",
+                f"give cumulative quantities for the whole product. If it does, give --quantities {TOTAL}. If not, "
+                f"give --quantities {PER_PARENT} to turn off this warning.",
             )
 
 
@@ -150,4 +150,4 @@ def _positive(table: Table, row: int, column: int) -> float:
 def check_counted(counted: str | None) -> None:
     """Refuse an unknown value of --quantities."""
     if counted not in (None, PER_PARENT, TOTAL):
-        raise InputError(f"--quantities is {PER_PARENT} or {TOTAL}; got {counted!r}")
+        raise InputError(f"--quantities must be {PER_PARENT} or {TOTAL}; got {counted!r}")

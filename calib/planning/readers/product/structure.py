@@ -79,8 +79,9 @@ def read_uses(
     if shared := [f"{part} ({count})" for part, count in counts.items() if count > 1]:
         messages.warn(
             table.source,
-            f"used in several places: {some(shared)}. Each use is planned as an order of its own, named PARENT/ITEM. "
-            "That assumes that its lead time is independent of the others', and that no use borrows from another.",
+            f"these parts are used in several places: {some(shared)}. Each use is planned as an order of its own, "
+            "named PARENT/ITEM. The plan assumes that the uses have independent lead times, and that no use borrows "
+            "from another.",
         )
     _warn_of_lookalikes(table, list(counts), messages)
     if split := sorted({table.row_numbers[row] for use in uses if len(use.rows) > 1 for row in use.rows}):
@@ -93,7 +94,9 @@ def _warn_of_lookalikes(table: Table, parts: list[str], messages: Messages) -> N
     for part in parts:
         spellings[folded(part).rstrip(".")].append(part)
     if alike := [" and ".join(map(repr, own)) for own in spellings.values() if len(own) > 1]:
-        messages.warn(table.source, f"spelled almost alike, but taken for different parts: {some(alike)}.")
+        messages.warn(
+            table.source, f"these names are spelled almost alike, but were taken for different parts: {some(alike)}."
+        )
 
 
 def _drop_total(columns: Columns, messages: Messages) -> None:
@@ -214,7 +217,10 @@ def _check_the_rest(
             raise columns.table.error(rest[0], columns.taken["item"], "the lines of its assembly have different parts")
         raise _cycle(columns, names, outline, rest[0])
     others = some(list(dict.fromkeys(names[row] for row in rest)), 6)
-    messages.note(f"{columns.table.source}: not part of {nodes[0].part} (--product), and left out: {others}.")
+    messages.note(
+        f"{columns.table.source}: these items are not part of {nodes[0].part}, which --product names, and were left "
+        f"out: {others}."
+    )
 
 
 def _cycle(columns: Columns, names: list[str], outline: Outline, row: int) -> InputError:
