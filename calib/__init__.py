@@ -1,4 +1,4 @@
-"""Calibrate stochastic algorithms by designed experiments. docs/python.md shows these names in use."""
+"""Calibrate stochastic algorithms by designed experiments, analyse experiments, and plan assemblies."""
 
 from __future__ import annotations
 

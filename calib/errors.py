@@ -8,18 +8,18 @@ from collections.abc import Iterable, Sequence
 
 
 class CalibError(Exception):
-    """The base of calib's errors."""
+    """The base class of calib's errors."""
 
 
 class InputError(CalibError, ValueError):
-    """Bad input; the command line exits with status 2.
+    """An error in the input. The command line exits with status 2.
 
     Args:
         *args: The message.
-        keys: For an error in a study, the way to the key that it is about, such as ("factors", "alpha", "when").
+        keys: For an error in a study, the path to the key that it is about, such as ("factors", "alpha", "when").
 
     Attributes:
-        keys: As given, or empty. With it, the reader of a study file names the line.
+        keys: That path, or an empty tuple. It lets calib name the line of the study file.
     """
 
     def __init__(self, *args: object, keys: Sequence[str | int] = ()) -> None:
@@ -29,11 +29,11 @@ class InputError(CalibError, ValueError):
 
 
 class JobError(CalibError):
-    """A job that could not finish; the command line exits with status 1."""
+    """A job could not finish. The command line exits with status 1."""
 
 
 class CalibWarning(UserWarning):
-    """Input was usable, but not quite as given."""
+    """A warning that the input was usable, but that calib did not use it quite as given."""
 
 
 def warn(message: str) -> None:

@@ -21,11 +21,12 @@ class Item:
     """One row of a BOM.
 
     Attributes:
-        name: Unique within the BOM.
+        name: The item's name, which is unique within the BOM.
         parent: The assembly that it goes into, or None for the finished product.
-        holding_cost: For one unit to wait one period.
-        lead_time: From its order, or from the arrival of its last part, until it is there. By default 0.
-        quantity: Units for one unit of the parent. For the product, the size of the order.
+        holding_cost: The cost of holding one unit for one period.
+        lead_time: The time from its order, or from the arrival of its last part, until it is available. The default is
+            0.
+        quantity: The units needed for one unit of the parent. For the product, it is the size of the order.
     """
 
     name: str
@@ -53,8 +54,8 @@ class Bom:
     """A bill of materials, for one order.
 
     Attributes:
-        items: In any order. They form a tree under the one item without a parent.
-        backlog_cost: For one unit of the product to be one period late.
+        items: The items, in any order. They form a tree under the one item without a parent.
+        backlog_cost: The cost of delivering one unit of the product one period late.
         due_date: The period in which the order is due.
         tree: The items as the algorithms read them. It is derived from the others.
 
@@ -78,7 +79,7 @@ class Bom:
             message = f"the backlog cost cannot be negative or above {MAX_COST:g}, got {self.backlog_cost:g}"
             raise BomError(message, order[0], "backlog_cost")
         if not abs(self.due_date) <= MAX_DATE or self.due_date != int(self.due_date):
-            message = f"the due date is a whole number of periods up to {MAX_DATE:,}, got {self.due_date}"
+            message = f"the due date must be a whole number of periods up to {MAX_DATE:,}, got {self.due_date}"
             raise BomError(message, order[0], "due_date")
         object.__setattr__(self, "due_date", int(self.due_date))
         object.__setattr__(self, "tree", _as_tree(self, order, parent))
@@ -120,7 +121,7 @@ def to_offsets(bom: Bom, release_dates: Mapping[str, int]) -> np.ndarray:
         raise SolverError(f"no release date for {', '.join(missing[:10])}{' ...' if len(missing) > 10 else ''}")
     for leaf, date in release_dates.items():
         if not abs(date) <= 2 * MAX_DATE or date != int(date):
-            raise SolverError(f"a release date is a whole number up to {2 * MAX_DATE:,}, got {date} for {leaf!r}")
+            raise SolverError(f"a release date must be a whole number up to {2 * MAX_DATE:,}, got {date} for {leaf!r}")
     return np.array([int(release_dates[leaf]) - bom.due_date for leaf in leaves], dtype=np.int64)
 
 
@@ -133,7 +134,8 @@ def check_total_span(periods: float) -> None:
     """Refuse a BOM whose lead times span too many periods, summed over its items."""
     if periods > MAX_TOTAL_SPAN:
         raise BomError(
-            f"the items times the spans of their lead times are limited to {MAX_TOTAL_SPAN:,}; use longer periods"
+            f"the number of items multiplied by the spans of their lead times is limited to {MAX_TOTAL_SPAN:,}; use "
+            "longer periods"
         )
 
 

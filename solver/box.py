@@ -25,7 +25,7 @@ def newsboy_box(bom: Bom) -> dict[str, tuple[int, int]]:
     """The release dates that the paper considers (its Definition 2).
 
     Args:
-        bom: What is ordered.
+        bom: The bill of materials.
 
     Returns:
         The earliest and the latest period, for each purchased item.

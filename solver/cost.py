@@ -53,10 +53,10 @@ class Evaluation:
 
 
 def evaluate(bom: Bom, release_dates: Mapping[str, int]) -> Evaluation:
-    """Price a plan exactly.
+    """Compute the expected cost of a plan exactly.
 
     Args:
-        bom: What is ordered.
+        bom: The bill of materials.
         release_dates: A period for every purchased item.
 
     Returns:

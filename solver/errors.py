@@ -6,14 +6,14 @@ class SolverError(ValueError):
 
 
 class BomError(SolverError):
-    """A broken bill of materials.
+    """An error in a bill of materials.
 
     Args:
         message: What is wrong.
 
     Attributes:
-        index: The position of the item at fault, where one is.
-        field: What is wrong with it, such as "parent".
+        index: The position of the item at fault, if the error concerns one item.
+        field: The field of that item that is wrong, such as "parent".
     """
 
     def __init__(self, message: str, index: int | None = None, field: str | None = None) -> None:

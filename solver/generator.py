@@ -37,8 +37,8 @@ def generate(
 
     Args:
         levels: The number of components at each level, or a shape of Table 2 such as "C4".
-        seed: Of all that is random.
-        ratio: The backlog cost over the product's holding cost, b/r.
+        seed: The seed for all random numbers.
+        ratio: The backlog cost divided by the product's holding cost, b/r.
         lead_times: Each lead time is uniform between two limits drawn from this range.
         holding_costs: The range of the purchased items' holding costs.
         markup: An assembly's holding cost is that of its parts times a factor from this range.
@@ -54,7 +54,7 @@ def generate(
         if not 0 <= low <= high < 1e9:
             raise SolverError(f"the {name} range needs 0 <= low <= high, got {(low, high)}")
     if not 0 < ratio < 1e9:
-        raise SolverError(f"the ratio b/r must be above 0, got {ratio}")
+        raise SolverError(f"the ratio b/r of backlog cost to holding cost must be above 0, got {ratio}")
     check_total_span(sum(sizes) * (lead_times[1] - lead_times[0]) / 4)  # an item's own span averages a third
     rng = np.random.default_rng(seed)
     parent = _parents(sizes, rng)

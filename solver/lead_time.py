@@ -23,7 +23,7 @@ def _check_periods(value: float) -> None:
     if value > MAX_LEAD_TIME:
         raise SolverError(f"a lead time is limited to {MAX_LEAD_TIME} periods, got {value}; use longer periods")
     if not math.isfinite(value) or value != int(value):
-        raise SolverError(f"a lead time is a whole number of periods, got {value}")
+        raise SolverError(f"a lead time must be a whole number of periods, got {value}")
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,8 +116,9 @@ class LeadTime:
         """A gamma distribution on whole periods that has this mean and standard deviation.
 
         Args:
-            mean: In periods; above 0.
-            sd: In periods. If whole periods cannot vary so little, the result is the two periods beside the mean.
+            mean: The mean in periods, which must be above 0.
+            sd: The standard deviation in periods. If whole periods cannot vary so little, the result is the two periods
+                beside the mean.
 
         Returns:
             The lead time.
@@ -165,7 +166,7 @@ class LeadTime:
 
     @cached_property
     def brief(self) -> str:
-        """As `str` gives it, or its range and mean where that would be long."""
+        """The lead time as `str` gives it, or only its range and mean if that text would be long."""
         if self.is_uniform or (len(self.values) < _BRIEF_CHARACTERS and len(str(self)) <= _BRIEF_CHARACTERS):
             return str(self)
         return f"{self.shortest} to {self.longest}, mean {self.mean:.4g}"

@@ -11,7 +11,7 @@ def mean_lead_times(bom: Bom) -> dict[str, float]:
     """The mean time from each order to the finished product.
 
     Args:
-        bom: What is ordered.
+        bom: The bill of materials.
 
     Returns:
         For each purchased item, its mean lead time plus those of the assemblies above it.
@@ -26,9 +26,10 @@ def mean_plan(bom: Bom) -> dict[str, int]:
     """The plan that takes no account of uncertainty.
 
     Args:
-        bom: What is ordered.
+        bom: The bill of materials.
 
     Returns:
-        For each purchased item, the due date less its mean total lead time, to the nearest period (a half: earlier).
+        For each purchased item, the due date minus its mean total lead time, rounded to the nearest period. A tie goes
+            to the earlier period.
     """
     return {leaf: bom.due_date - math.floor(mean + 0.5) for leaf, mean in mean_lead_times(bom).items()}

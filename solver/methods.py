@@ -57,12 +57,12 @@ def solve(
     """Find release dates for a BOM.
 
     Args:
-        bom: What is ordered.
+        bom: The bill of materials.
         method: "auto", "exact", or the paper's "hga" or "heuristic".
-        seed: Of all that is random.
-        parameters: For "hga". By default, the paper's.
-        service_level: The least on-time probability, for "auto" and "exact".
-        time_limit: In seconds, for "auto" (by default 240) and "exact" (60).
+        seed: The seed for all random numbers.
+        parameters: The parameters of the method "hga". The default is the paper's.
+        service_level: The lowest acceptable probability of finishing on time, for "auto" and "exact".
+        time_limit: The time limit in seconds, for "auto" (by default 240) and "exact" (60).
         today: The first period in which an order can be released, for "auto" and "exact".
 
     Returns:
@@ -138,7 +138,7 @@ def _check(
     if method not in _TIME_LIMITS and today is not None:
         raise SolverError(f"planning from today needs the method auto or exact, not {method}")
     if today is not None and (not abs(today) <= MAX_DATE or today != int(today)):
-        raise SolverError(f"today is a whole number of periods up to {MAX_DATE:,}, got {today}")
+        raise SolverError(f"today must be a whole number of periods up to {MAX_DATE:,}, got {today}")
     if service_level is not None and not 0 < service_level <= 1:
         raise SolverError(f"a service level is a probability above 0 and up to 1, such as 0.95; got {service_level:g}")
     if time_limit is not None and not time_limit > 0:

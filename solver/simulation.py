@@ -20,7 +20,7 @@ class Simulation:
     """What simulated orders cost.
 
     Attributes:
-        samples: How many were drawn.
+        samples: The number of simulated orders.
         mean_cost: Their mean cost.
         std_error: The standard error of that mean.
         on_time_share: The share that finished by the due date.
@@ -36,7 +36,7 @@ def simulate(bom: Bom, release_dates: Mapping[str, int], samples: int, seed: int
     """Draw every lead time, and add up what the waiting costs.
 
     Args:
-        bom: What is ordered.
+        bom: The bill of materials.
         release_dates: A period for every purchased item.
         samples: How many orders to draw.
         seed: Of the draws.
@@ -84,7 +84,7 @@ def check_samples(bom: Bom, samples: int) -> None:
     """Refuse too few simulated orders for a standard error, or more than the limit."""
     most = MAX_DRAWS // len(bom.items)
     if not 2 <= samples <= most:
-        raise SolverError(f"this BOM can be simulated from 2 to {most:,} times, got {samples:,}")
+        raise SolverError(f"the number of simulated orders must be from 2 to {most:,} for this BOM, got {samples:,}")
 
 
 class _Orders(NamedTuple):

@@ -29,7 +29,7 @@ _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\x00-\x08\x0e-\x1b\x7f]")
 
 @dataclass(frozen=True)
 class Format:
-    """What to assume where a file cannot say. By default, each is detected.
+    """How to read a file whose format is ambiguous. By default, each of these is detected.
 
     Attributes:
         decimal: The decimal mark, "." or ",".
@@ -46,9 +46,9 @@ class Format:
     def __post_init__(self) -> None:
         """Refuse an unknown decimal mark or order of dates."""
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"the decimal mark is '.' or ',', got {self.decimal!r}")
+            raise InputError(f"the decimal mark must be '.' or ',', got {self.decimal!r}")
         if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"the order of a date is 'dmy' or 'mdy', got {self.date_order!r}")
+            raise InputError(f"the order of a date must be 'dmy' or 'mdy', got {self.date_order!r}")
 
 
 def plain_name(name: str) -> str:
@@ -378,7 +378,10 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
         _check_size(source, len(rows), 0)
     warnings = []
     if possible_data_rows:
-        warnings.append(f"{source}: taken for a comment, as it starts with '# ': row {some(possible_data_rows)}.")
+        warnings.append(
+            f"{source}: a row that starts with '# ' was taken for a comment and skipped: row "
+            f"{some(possible_data_rows)}."
+        )
     if later := sorted(ignored - {1}):
         warnings.append(f"{source}: column {some(later)} has values but no name, and was left out.")
     header = [cell if isinstance(cell, str) else f"{cell:g}" for cell in (top[1][index] for index in named)]

@@ -76,7 +76,7 @@ def _detect(data: bytes, source: str) -> str:
         encoding = guess.encoding if guess else encoding
     if b"\0" not in data:
         warn(
-            f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8, or "
-            "see --encoding."
+            f"{source} is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8, or name its "
+            "encoding with --encoding."
         )
     return encoding
