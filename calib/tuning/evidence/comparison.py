@@ -20,6 +20,7 @@ from calib.tuning.study.limits import Limit
 
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
 _FAILING_CHANCE = 0.01  # that a setting is ruled out for failures that were only bad luck
+_SIGNIFICANCE = 0.05
 _RESAMPLES = 400  # they give a standard error to within 4%
 _NEVER_PLANNED = -1
 
@@ -199,9 +200,18 @@ class Comparison:
             found |= (chance < _FAILING_CHANCE) & (rate - rate.min() > self._settings.max_failure_rate)
         return found
 
-    def best(self, reference: int) -> int:
-        """The best sound setting by these runs alone; among equals, the reference or else the first."""
+    def best(self, reference: int, preferred: int | None = None) -> int:
+        """The best sound setting by these runs alone; among equals, the reference or else the first.
+
+        A `preferred` setting that is sound gives way only to those that are significantly better. Each test is
+        two-sided and has Bonferroni's correction, so equal rivals displace it in about 2.5% of studies, which leaves
+        room for skewed costs.
+        """
         rows = sorted(self.sound(), key=lambda row: row != reference)
+        if preferred is not None and preferred in rows:
+            rivals = [row for row in rows if row != preferred]
+            better = [row for row in rivals if self.lead(row, preferred, _SIGNIFICANCE / len(rivals)).ci_low > 0]
+            rows = better or [preferred]
         best = rows[0]
         for row in rows[1:]:
             if self.lead(row, best).mean > 0:

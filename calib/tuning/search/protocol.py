@@ -108,8 +108,12 @@ class Protocol:
 
     def _choices(self, evidence: Evidence) -> dict[str, Point]:
         surface, best = design_surface(evidence), best_design_point(evidence)
-        optimum = {"optimum": surface.optimum(evidence)} if surface else {}
-        return optimum | ({} if best is None else {"best design point": best})
+        chosen = {} if best is None else {"best design point": best}
+        if not surface:
+            return chosen
+        short, exact = ({"optimum": point} | chosen for point in surface.optima(evidence))
+        # Earlier releases ran the optimum with all its digits, and a folder that has such runs keeps them.
+        return exact if exact != short and evidence.history.holds(self._check(evidence, exact)) else short
 
     def _released_choices(self, evidence: Evidence) -> dict[str, Point]:
         """A folder of format 1 keeps the candidates that it has begun to run."""

@@ -40,6 +40,7 @@ from calib.tuning.study.settings import (
     Budget,
     Settings,
 )
+from calib.tuning.surrogate.rounding import rounded
 from calib.tuning.surrogate.surface import whole_surface
 from calib.tuning.surrogate.surrogate import has_costs
 
@@ -259,6 +260,7 @@ class Planner:
 
     def _finalists(self, count: int) -> list[Point]:
         points = self._decoded(self.acquisition.finalists(count)) or [self.decision.incumbent()]
+        points = [rounded(point, self.settings, self.decision.obstacles) for point in points]
         return distinct({str(k): point for k, point in enumerate(points)})[1]
 
     def _best_finalist(self) -> Point:
@@ -296,7 +298,7 @@ class Planner:
 
     def _candidates(self) -> dict[str, Point]:
         surface = whole_surface(self.evidence)
-        optimum = {"optimum": surface.optimum(self.evidence)} if surface else {}
+        optimum = {"optimum": surface.optima(self.evidence)[0]} if surface else {}
         return {FINALIST: self._best_finalist()} | optimum | {self.settings.reference_name: self.settings.reference}
 
     def _longer_confirmation(self) -> Calls | None:

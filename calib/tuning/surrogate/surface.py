@@ -17,6 +17,7 @@ from calib.tuning.runs.records import mean_by
 from calib.tuning.runs.target import Point
 from calib.tuning.study.settings import BASELINE, DESIGN, RACE, ROUND
 from calib.tuning.surrogate.effort import best_within_limit, excess_over_limits
+from calib.tuning.surrogate.rounding import rounded
 from calib.tuning.surrogate.sample import Sample
 from designs import DesignError
 from designs.model import MODELS, Model
@@ -40,8 +41,8 @@ class StudySurface:
     whole: bool
     choices: list[str]
 
-    def optimum(self, evidence: Evidence) -> Point:
-        """Of a whole surface: its best point that is allowed, and keeps the limits on measures and on failures."""
+    def optima(self, evidence: Evidence) -> tuple[Point, Point]:
+        """The best allowed point of a whole surface that keeps all limits: first rounded, then with all its digits."""
         settings, space = evidence.settings, evidence.settings.space
         over_limit = excess_over_limits(evidence, self.sample.runs)
 
@@ -58,7 +59,8 @@ class StudySurface:
             start=start[0],
             seed=settings.seed,
         )
-        return space.decode(coded[None])[0]
+        exact = space.decode(coded[None])[0]
+        return rounded(exact, settings, excess), exact
 
 
 def design_costs(evidence: Evidence) -> Costs:
