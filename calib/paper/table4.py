@@ -17,6 +17,7 @@ from calib.paper.effects import correlation, effects_picture
 from calib.paper.reading import Reading, described, label
 from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, p_value, settings
+from calib.tuning.report.table4 import PUBLISHED_R2
 from calib.tuning.result import Calibration
 from calib.tuning.study.study import Study
 from calib.tuning.targets.hga_factors import PAPER_FACTORS
@@ -25,7 +26,6 @@ from designs.factors import code
 from designs.model import Model
 from solver import SHAPES
 
-PUBLISHED_R2 = 0.98216
 PUBLISHED_OPTIMUM = ("150", "80", "0.9057", "0.0141", "1.20", "11.87", "10.93")
 _POINTS = 79
 _ALPHA = 0.05

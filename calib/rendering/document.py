@@ -50,7 +50,15 @@ class Picture:
     svg: bytes
 
 
-Part = str | Heading | ReportTable | Warnings | Code | Picture  # a string is a paragraph
+@dataclass(frozen=True)
+class Folded:
+    """A section that a page hides until its title is clicked. Plain text and Markdown leave it out."""
+
+    title: str
+    parts: Sequence[Part]
+
+
+Part = str | Heading | ReportTable | Warnings | Code | Picture | Folded  # a string is a paragraph
 
 
 def _lines(table: ReportTable) -> list[list[str]]:

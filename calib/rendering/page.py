@@ -26,5 +26,5 @@ def _render(template: str, parts: Iterable[Part], **values: object) -> str:
         loader=jinja2.PackageLoader("calib.rendering"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
-    kinds = [(type(part).__name__, part) for part in parts]
-    return environment.get_template(template).render(parts=kinds, **values)
+    environment.filters["kind"] = lambda part: type(part).__name__
+    return environment.get_template(template).render(parts=parts, **values)

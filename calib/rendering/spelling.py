@@ -8,6 +8,8 @@ from typing import Any
 
 from designs import Factor
 
+MEAN_DIGITS = 5  # significant digits of every mean in a study's report
+PERCENT_DIGITS = 3  # and of every gain in percent
 _LEAST_P = 1e-5
 
 

@@ -153,7 +153,7 @@ class Calibration:
         return run_figures(self.findings) | (self.fit.figures() if self.fit else {})
 
     def __repr__(self) -> str:
-        from calib.tuning.report.parts import brief
+        from calib.tuning.report.wording import brief
 
         gain = "" if math.isnan(self.gain_percent) else f"; gain {self.gain_percent:.3g}%"
         setting = brief(self.findings.settings.factors, self.recommended, most=_MOST_FACTORS_IN_REPR)
@@ -171,7 +171,8 @@ class Calibration:
 
     def _answer(self) -> list[Part]:
         from calib.rendering.document import Warnings
-        from calib.tuning.report.parts import answer, confirmation
+        from calib.tuning.report.answer import answer
+        from calib.tuning.report.checks import confirmation
 
         front = confirmation(self.findings) if self.findings.verdict.front else []
         return [*front, *answer(self.findings), Warnings(self.warnings)]

@@ -5,17 +5,20 @@ from __future__ import annotations
 import json
 import platform
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from calib.analysis.report import fit_parts
 from calib.rendering.canvas import drawing, picture
-from calib.rendering.document import Code, Heading, Part, ReportTable, Warnings
+from calib.rendering.document import Code, Folded, Heading, Part, ReportTable, Warnings
 from calib.rendering.page import as_html
 from calib.rendering.spelling import span
-from calib.tuning.report import parts as run_parts
+from calib.tuning.report import checks, details
+from calib.tuning.report.answer import answer
 from calib.tuning.report.plots import run_plots
+from calib.tuning.report.table4 import beside_table4
 from calib.tuning.report.validation import validation_section
 from calib.tuning.runs.folder import MANIFEST
 from calib.tuning.study.settings import Budget
@@ -36,20 +39,53 @@ def run_page(
             name: [picture(plot.draw(findings), name, plot.caption, out / "figures")]
             for name, plot in run_plots(findings).items()
         }
-    journal = verdict.evidence.history.journal.path
-    parts = [*run_parts.answer(findings), Warnings(verdict.warnings), *run_parts.decisions(findings)]
+    journal, searched = verdict.evidence.history.journal.path, isinstance(findings.settings.method, Budget)
+    parts = [*answer(findings), Warnings(verdict.warnings)]
     parts += validation_section(journal and journal.parent, verdict.recommended)
-    parts += [*run_parts.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
-    parts += [*run_parts.ablation(findings), *run_parts.importance(findings)]
-    if "convergence" in drawn:
-        parts += [Heading("How the search went"), *drawn["convergence"]]
-    if verdict.surface:
-        parts += fit_parts.optimum(verdict.surface.fit, known, "Optimum of the surface")
-        parts += [Warnings(verdict.surface_warnings), *explanation()]
-    if "effort" in drawn:
-        parts += [Heading("Quality against effort"), *drawn["effort"]]
-    parts += [*run_parts.subfamilies(findings), *run_parts.failures(findings), *_how_to_repeat(findings, command)]
-    return as_html("Calibration report", parts)
+    parts += [*checks.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
+    parts += [] if searched else checks.prediction(findings)
+    parts += beside_table4(findings)
+    sections: list[list[Part]] = [
+        [Heading("What calib decided, and how to change it"), *verdict.notes],
+        checks.candidate_settings(findings),
+        details.failures(findings),
+        details.ablation(findings),
+        details.importance(findings),
+        [Heading("How the search went"), *drawn.get("convergence", ())],
+        _surface(findings, known, explanation),
+        [Heading("Quality against effort"), *drawn.get("effort", ())],
+        details.subfamilies(findings),
+        _how_to_repeat(findings, command),
+    ]
+    folded = [_folded(*section) for section in sections if len(section) > 1]
+    return as_html("Calibration report", [*parts, Heading("Details"), *folded])
+
+
+def _folded(heading: Part, *parts: Part) -> Folded:
+    """A section behind its heading. A table that is folded under the same title needs no second click."""
+    assert isinstance(heading, Heading)
+    opened = [
+        replace(part, folded="") if isinstance(part, ReportTable) and part.folded == heading.text else part
+        for part in parts
+    ]
+    return Folded(heading.text, opened)
+
+
+def _surface(findings: Findings, known: dict[str, Any], explanation: Callable[[], list[Part]]) -> list[Part]:
+    """After a search, the surface's own best points are left out, since they could be mistaken for the answer."""
+    verdict = findings.verdict
+    if not verdict.surface:
+        return []
+    fit, heading = verdict.surface.fit, Heading("The response surface: effects, plots, coefficients and ANOVA")
+    if not isinstance(findings.settings.method, Budget):
+        return [heading, *fit_parts.optimum(fit, known, "Optimum of the surface"), *explanation()]
+    text = (
+        "This polynomial was fitted to the runs of the search to show how the factors act. The search did not rely on "
+        "it, so publish the tuned parameters at the top of this page."
+    )
+    best_points = fit_parts.shape(fit, known)
+    kept = [part for part in explanation() if part not in best_points]
+    return [heading, text, Warnings(verdict.surface_warnings), *kept]
 
 
 def _how_to_repeat(findings: Findings, command: str) -> list[Part]:
@@ -60,15 +96,15 @@ def _how_to_repeat(findings: Findings, command: str) -> list[Part]:
         else f"{len(settings.method.points)} design points"
     )
     sentences = [
-        f"{calls:,} runs: {method}, and the confirmation.",
-        f"{MANIFEST} lists each instance with a hash of its content, and runs.csv each run with its seed.",
+        f"The study made {calls:,} runs, for {method} and the confirmation.",
+        f"The file {MANIFEST} lists each instance with a hash of its content, and runs.csv lists each run's seed.",
     ]
     if settings.relative:
         sentences.append(
             f"In the surface, a relative {settings.response_name} is the percentage above the same instance's mean."
         )
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES)
-    sentences.append(f"Made with {versions} on Python {platform.python_version()}.")
+    sentences.append(f"This report was made with {versions} on Python {platform.python_version()}.")
     study = [
         [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
         for key, value in findings.study.items()
@@ -76,7 +112,7 @@ def _how_to_repeat(findings: Findings, command: str) -> list[Part]:
     ]
     factors = [[factor.name, span(factor), _kind(factor)] for factor in settings.factors]
     return [
-        Heading("To repeat this"),
+        Heading("How to repeat this study"),
         *([Code(command)] if command else []),
         " ".join(sentences),
         ReportTable(["factor", "range", "type"], factors, left=3),

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, label_room, panels, short
 from calib.tuning.evidence.measures import limits_of
+from calib.tuning.report.wording import candidate_names
 from calib.tuning.runs.records import mean_by
 from calib.tuning.search.front import CANDIDATE
 from calib.tuning.study.settings import Budget
@@ -30,7 +31,7 @@ class StudyPlot(NamedTuple):
 def _confirmation(findings: Findings) -> Figure:
     settings, found = findings.settings, findings.verdict.confirmation
     assert found
-    names = [candidate.title for candidate in found.candidates]
+    names = candidate_names(findings)
     figure, (axes,) = panels(1, 1, 5.2, 0.32 * len(names) + 0.3, left=label_room(names))
     in_percent = not any(own.gain and own.gain.withheld for own in found.candidates)
     for place, candidate in enumerate(found.candidates):
@@ -85,7 +86,7 @@ def _effort(findings: Findings) -> Figure:
         axes.axvline(verdict.confirmation.candidates[0].effort, color=ORANGE, linewidth=1, label="recommended")
     if settings.effort_limit:
         axes.axvline(settings.effort_limit, color="black", linestyle="--", linewidth=1, label="limit")
-    axes.set(xlabel=f"mean {settings.effort} a run", ylabel=short(sample.name))
+    axes.set(xlabel=f"mean {settings.effort} per run", ylabel=short(sample.name))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return figure
 
@@ -131,19 +132,19 @@ def _pareto(findings: Findings) -> Figure:
 PLOTS = {
     "pareto": StudyPlot(
         _pareto,
-        "The confirmed means of the two objectives, with the number of each candidate. The thin lines are 95% "
+        "Each dot shows a candidate's confirmed means in the two objectives, with its number. The thin lines are 95% "
         "intervals, which may reach beyond the plot.",
     ),
-    "confirmation": StudyPlot(_confirmation, "Paired gains, with 95% intervals. The recommended setting is the first."),
+    "confirmation": StudyPlot(_confirmation, "Each dot is a candidate's gain, and each bar is its 95% interval."),
     "convergence": StudyPlot(
         _convergence,
-        "The best setting that had been run after each stage, as the final model estimates it on the tuning "
-        "instances. If the line still moves at the end, a larger budget may pay.",
+        "The line follows the best setting that had been run after each stage, as the final surrogate model estimates "
+        "it on the tuning instances. If it still moves at the end, a larger budget may find a better setting.",
     ),
     "effort": StudyPlot(
         _effort,
-        "Each setting's mean response against its mean effort. The line follows observed means, so it is a "
-        "little optimistic.",
+        "Each dot shows a setting's mean response against its mean effort. The line joins the best observed means, so "
+        "it is a little optimistic.",
     ),
 }
 

@@ -94,7 +94,7 @@ def _gain(document: Document) -> list[str]:
     elif gain["percent_at_least"] is not None:
         sentences.append(f"The gain is at least {number(gain['percent_at_least'], 3)}%, since {gain['withheld']}.")
     elif gain["amount"]["mean"] is not None:
-        sentences.append(f"The gain is {_estimate(gain['amount'], 4)}. It has no percentage, since {gain['withheld']}.")
+        sentences.append(f"The gain is {_estimate(gain['amount'], 5)}. It has no percentage, since {gain['withheld']}.")
     else:
         sentences.append(f"No gain is given for the recommended setting, since {gain['withheld']}.")
     if gain["mean"] is not None and gain["reference_mean"] is not None:
@@ -153,7 +153,7 @@ def _failures(counts: Mapping[str, int]) -> str:
 
 def _measures(document: Document) -> ReportTable:
     rows = [
-        [name, number(own["recommended"]["mean"], 4), number(own["reference"]["mean"], 4)]
+        [name, number(own["recommended"]["mean"], 5), number(own["reference"]["mean"], 5)]
         for name, own in document["measures"].items()
     ]
     return ReportTable(["mean of", "recommended", document["reference"]], rows)

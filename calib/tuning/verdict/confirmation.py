@@ -36,6 +36,7 @@ class Candidate:
         cost: Its mean cost, in the user's own units, on the runs that its gain is measured on.
         gain: Its gain over the baseline, or else the centre.
         typical: Its geometric mean, median or mean rank, if that is the objective; otherwise its mean cost.
+        ruled_out: Whether its failures or a limit kept it from being recommended, whatever its cost.
     """
 
     labels: tuple[str, ...]
@@ -49,6 +50,7 @@ class Candidate:
     cost: Estimate = UNKNOWN
     gain: Gain | None = field(default=None, repr=False)
     typical: float = math.nan
+    ruled_out: bool = False
 
     @property
     def name(self) -> str:
@@ -116,7 +118,7 @@ def confirm(
         raise JobError(f"every confirmation run failed, so nothing can be recommended. The first:\n{detail}")
     row_of = {label: row for row, own in enumerate(labels) for label in own}
     reference = row_of[settings.reference_name]
-    response = _responses(comparison, settings.relative)
+    response, sound = _responses(comparison, settings.relative), comparison.sound()
 
     def mean(values: np.ndarray, *rows: int) -> Estimate:
         return UNKNOWN if comparison.censored[list(rows)].any() else comparison.estimate(values)
@@ -147,6 +149,7 @@ def confirm(
             cost=_mean_cost(comparison, row, paired(row), allowances),
             gain=gain_of(comparison, row, reference, settings, allowances),
             typical=comparison.typical(row),
+            ruled_out=row != winner and row not in sound,
         )
         for row in sorted(range(len(points)), key=behind)
     )

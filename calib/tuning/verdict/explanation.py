@@ -21,6 +21,7 @@ from calib.tuning.surrogate.sample import Sample
 from calib.tuning.surrogate.surrogate import Surrogate
 from calib.tuning.verdict.gain import Allowances, gain_of
 
+_SHARE_SLACK = 0.1  # noise may put a share this far outside 0 to 1; a rule of thumb
 _FALSE_ALARM = 0.05  # at most, that any harmless step of an ablation is called harmful
 
 
@@ -33,8 +34,8 @@ class AblationStep:
         changes: The new values, with those of any factors that became active.
         parameters: The setting after this step.
         measured: Whether it was run. With a design it is not, and `share` is the surface's prediction.
-        share: The share of the whole gain that the steps so far give, from 0 to about 1; not a number if
-            that gain is within noise on these runs.
+        share: The share of the whole gain that the steps so far give, from about 0 to about 1. It is not a number
+            if that gain is within noise on these runs, or if the steps do not divide it into parts.
         cost: The mean cost of its runs.
         gain_percent: Their gain over the reference's runs on the same instances and seeds.
         harmful: Whether the setting is significantly worse after this step than before it.
@@ -89,7 +90,7 @@ def measured_ablation(
         step = _step(path[before], path[after], size.mean / whole, gain.mean, gain.percent)
         harmful = comparison.lead(before, after, _FALSE_ALARM / len(gains)).ci_low > 0
         steps.append(replace(step, harmful=bool(harmful)))
-    return steps
+    return _with_meaningful_shares(steps)
 
 
 def predicted_ablation(evidence: Evidence, loss: Predictor, recommended: Point) -> list[AblationStep]:
@@ -100,7 +101,15 @@ def predicted_ablation(evidence: Evidence, loss: Predictor, recommended: Point) 
     if not losses[0] > losses[-1]:
         return []
     shares = (losses[0] - losses[1:]) / (losses[0] - losses[-1])
-    return [_step(*ends, float(share)) for ends, share in zip(pairwise(path), shares, strict=True)]
+    steps = [_step(*ends, float(share)) for ends, share in zip(pairwise(path), shares, strict=True)]
+    return _with_meaningful_shares(steps)
+
+
+def _with_meaningful_shares(steps: list[AblationStep]) -> list[AblationStep]:
+    """A step that gains far more than the whole path, or loses, is no part of a whole, so no step keeps its share."""
+    if all(-_SHARE_SLACK <= step.share <= 1 + _SHARE_SLACK for step in steps):
+        return steps
+    return [replace(step, share=math.nan) for step in steps]
 
 
 def _step(

@@ -1,0 +1,137 @@
+"""The sections of a study's page that explain its answer, and that are folded until the reader asks for them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from calib.errors import some
+from calib.rendering.document import Code, Heading, Part, ReportTable
+from calib.rendering.spelling import PERCENT_DIGITS, setting
+from calib.tuning.evidence.objective import seeks_front
+from calib.tuning.report.wording import brief, estimate, mean, table_of
+from calib.tuning.runs.target import STATUSES
+from calib.tuning.study.settings import Budget
+from calib.tuning.verdict.explanation import AblationStep
+from calib.tuning.verdict.failures import failure_counts
+from calib.tuning.verdict.findings import Findings
+from designs import Factor
+
+_MOST_SHARES = 12
+
+
+def ablation(findings: Findings) -> list[Part]:
+    """Which changes give the gain. Shares are shown only if each lies between 0% and 100% of a confirmed gain."""
+    steps, settings = findings.verdict.ablation, findings.settings
+    if len(steps) < 2:
+        return []
+    heading, divisible = Heading("Which changes give the gain"), all(0 <= round(own.share, 2) <= 1 for own in steps)
+    text = (
+        f"The rows lead from the {settings.reference_name} to the recommended setting, and each adds its change to "
+        "those above it. "
+    )
+    columns = {"change": [_change(settings.factors, step) for step in steps]}
+    if steps[0].measured:
+        text += "The surrogate model chose the order. Each row ran on the confirmation's instances and seeds."
+        columns[f"mean {settings.response_name}"] = [mean(step.cost) for step in steps]
+        columns["gain so far (%)"] = [estimate(step.gain_percent, PERCENT_DIGITS) for step in steps]
+    elif not _gain_is_confirmed(findings):
+        return [heading, "The runs do not show a significant gain, so there is none to divide among the changes."]
+    elif not divisible:
+        reason = "on the fitted surface some of them lose what others gain"
+        return [heading, f"The gain is not divided among the changes, because {reason}."]
+    else:
+        text += "The shares are predictions of the fitted surface. A study with a budget measures them by runs."
+    if divisible:
+        columns["share of the gain so far"] = [f"{abs(step.share):.0%}" for step in steps]
+    else:
+        text += " These runs cannot divide the gain into shares, so compare the rows by their intervals."
+    for step in steps:
+        if step.harmful:
+            change = _change(settings.factors, step)
+            text += f" In these runs, the step to {change} made the result significantly worse."
+    return [heading, text, table_of(columns)]
+
+
+def _gain_is_confirmed(findings: Findings) -> bool:
+    found = findings.verdict.confirmation
+    if not found or not (gain := found.candidates[0].gain):
+        return False
+    return (gain.amount if gain.withheld else gain.percent).ci_low > 0 or gain.percent_at_least > 0
+
+
+def _change(factors: Sequence[Factor], step: AblationStep) -> str:
+    if step.factor is None:
+        return f"the other {len(step.changes)} changes"
+    first = sorted(factors, key=lambda factor: factor.name != step.factor)
+    return brief(first, step.changes, most=3)
+
+
+def importance(findings: Findings) -> list[Part]:
+    """Each factor's share of the variance."""
+    shares = findings.verdict.total_effects
+    if len(shares) < 2:
+        return []
+    source = "the search's surrogate model" if isinstance(findings.settings.method, Budget) else "the fitted surface"
+    text = f"The table gives each factor's share of the variance of {source} over the ranges, with its interactions."
+    if seeks_front(findings.settings):
+        text += f" It is about {findings.settings.response_name} alone."
+    rows = [[name, f"{own.mean:.1%}", f"{own.ci_low:.1%} to {own.ci_high:.1%}"] for name, own in shares.items()]
+    if rest := list(shares.values())[_MOST_SHARES:]:
+        rows[_MOST_SHARES:] = [[f"the other {len(rest)}", f"{sum(own.mean for own in rest):.1%}", ""]]
+    table = ReportTable(["factor", "share of the variance", "95% interval"], rows)
+    return [Heading("Which factors matter"), text, table]
+
+
+def subfamilies(findings: Findings) -> list[Part]:
+    """Whether families of instances do better with settings of their own. Single instances are no families."""
+    families, surface = findings.verdict.subfamilies, findings.verdict.surface
+    if not surface or all(family.instances == 1 and not family.gain for family in families):
+        return []
+    judged, factors = [family for family in families if family.gain], surface.fit.factors
+    sentences = []
+    if differing := [family.name for family in judged if family.differs]:
+        sentences.append(f"These families do significantly better with parameters of their own: {some(differing)}.")
+    elif judged:
+        sentences.append(f"None of {len(judged)} families does significantly better with parameters of its own.")
+    if unjudged := len(families) - len(judged):
+        sentences.append(
+            f"For {unjudged} of the {len(families)} families, there are too few runs to tell whether other parameters "
+            "would suit them better."
+        )
+    rows = [
+        [
+            family.name,
+            str(family.instances),
+            *(setting(factor, family.optimum[factor.name]) for factor in factors),
+            estimate(family.gain, PERCENT_DIGITS),
+        ]
+        for family in judged
+        if family.optimum and family.gain
+    ]
+    if not rows:
+        return [Heading("Subfamilies"), " ".join(sentences)]
+    sentences.append(
+        "Each family's setting was chosen on half of its runs, and its gain over a common setting was estimated on the "
+        "other half. The intervals hold for all families together. These settings were not confirmed by new runs."
+    )
+    header = ["family", "instances", *(factor.name for factor in factors), "gain (95% interval)"]
+    return [Heading("Subfamilies"), " ".join(sentences), ReportTable(header, rows)]
+
+
+def failures(findings: Findings) -> list[Part]:
+    """An example of each kind of failure."""
+    evidence = findings.verdict.evidence
+    if not (counts := failure_counts(evidence)):
+        return []
+    examples = {
+        STATUSES[runs.status[index]]: detail
+        for runs in evidence.history.everything
+        for index, detail in runs.details.items()
+    }
+    text = "The file runs.csv gives the status of each failed run and the end of its error output."
+    parts: list[Part] = [Heading("Failed runs"), text]
+    for status, count in counts.items():
+        if status in examples:  # a penalty is a cost in runs.csv, and has no error output
+            parts += [f'The status "{status}" occurred {count:,} times, retries included. Here is an example.']
+            parts += [Code(examples[status])]
+    return parts

@@ -1,0 +1,70 @@
+"""How the report of a study writes its numbers and names, so that each is written one way throughout."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from calib.errors import some
+from calib.rendering.document import ReportTable
+from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, interval, number
+from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.study.settings import FINALIST, Budget
+from calib.tuning.verdict.findings import Findings
+from designs import Factor
+
+TYPICAL = {"geometric-mean": "geometric mean", "median": "median", "rank": "mean rank (%)"}
+_ALTERNATIVES = {FINALIST: "alternative from the search", "optimum": "alternative from the polynomial fit"}
+
+
+def value_at(factor: Factor, point: Mapping[str, Any]) -> str:
+    """A factor's value exactly as it was run, and so as the command line has it."""
+    if factor.name not in point:
+        return "inactive"
+    value = point[factor.name]
+    return str(value) if factor.categorical else str(value).removesuffix(".0")
+
+
+def brief(factors: Sequence[Factor], point: Mapping[str, Any], most: int = 12) -> str:
+    """A setting in a line, such as "a = 0.3, mode = fast"."""
+    return some([f"{f.name} = {value_at(f, point)}" for f in factors if f.name in point], most)
+
+
+def mean(value: float) -> str:
+    """The mean of a cost or of another measure."""
+    return number(value, MEAN_DIGITS)
+
+
+def estimate(value: Estimate, digits: int = MEAN_DIGITS) -> str:
+    """An estimate with its interval in brackets, if it has one."""
+    if math.isnan(value.mean) or not value.ci_low < value.ci_high:
+        return number(value.mean, digits)
+    return f"{number(value.mean, digits)} ({interval(value.ci_low, value.ci_high, digits)})"
+
+
+def percentage(value: Estimate) -> str:
+    """A percentage in a sentence, with its interval if it has one."""
+    text = f"{number(value.mean, PERCENT_DIGITS)}%"
+    if not value.ci_low < value.ci_high:
+        return text
+    return f"{text} (95% interval {interval(value.ci_low, value.ci_high, PERCENT_DIGITS)})"
+
+
+def table_of(columns: Mapping[str, Sequence[str]], left: int = 1) -> ReportTable:
+    """A table from its columns, by their titles."""
+    return ReportTable(list(columns), list(zip(*columns.values(), strict=True)), left=left)
+
+
+def candidate_names(findings: Findings) -> list[str]:
+    """The names of the confirmation's candidates. After a search, none is called an optimum or the best."""
+    assert findings.verdict.confirmation
+    best, *others = findings.verdict.confirmation.candidates
+    if not isinstance(findings.settings.method, Budget):
+        return [f"{best.title} (recommended)", *(own.title for own in others)]
+
+    def given(labels: Sequence[str]) -> list[str]:
+        return [label for label in labels if label not in _ALTERNATIVES]
+
+    names = [" = ".join(given(own.labels)) or _ALTERNATIVES[own.labels[0]] for own in others]
+    return [" = ".join(["recommended", *given(best.labels)]), *names]
