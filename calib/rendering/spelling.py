@@ -44,6 +44,11 @@ def setting(factor: Factor, value: Any) -> str:
     return number(value, min(17, 4 + int(math.log10(offset))) if 1 < offset < math.inf else 4)
 
 
+def as_run(factor: Factor, value: Any) -> str:
+    """A value with all the digits that it was run with, and so as a command line has it."""
+    return str(value) if factor.categorical else str(value).removesuffix(".0")
+
+
 def settings(factors: Sequence[Factor], point: Mapping[str, Any]) -> list[str]:
     """Each factor's value at a point."""
     return [setting(factor, point[factor.name]) for factor in factors]

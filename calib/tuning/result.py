@@ -33,9 +33,9 @@ class Calibration:
 
     Attributes:
         findings: What the other members are read from. It is internal, and may change in any release.
-        fit: The polynomial surface; None if too few settings have a cost.
-        confirmation: The candidates side by side on new runs; None until those are made.
-        prediction: The surface's prediction beside new runs; None where the runs cannot check it.
+        fit: The polynomial response surface. It is None if too few settings have a cost.
+        confirmation: The candidates side by side on new runs. It is None until those are made.
+        prediction: The surface's prediction beside new runs. It is None where the runs cannot check it.
         subfamilies: For each family of instances, whether it does better with a setting of its own.
     """
 
@@ -71,32 +71,32 @@ class Calibration:
 
     @property
     def baseline(self) -> Point | None:
-        """The settings in use today, as they were run; None if the study gives none."""
+        """The settings in use today, as they were run, or None if the study gives none."""
         return self.findings.settings.baseline
 
     @property
     def gain(self) -> Gain | None:
-        """Over the baseline, or else the centre, with both means and intervals; None until it is confirmed."""
+        """The gain over the baseline, or else the centre, with means and intervals. It is None until confirmed."""
         return self.confirmation.candidates[0].gain if self.confirmation else None
 
     @property
     def gain_percent(self) -> float:
-        """That gain in percent, by the study's objective; not a number where it was not measured."""
+        """The gain in percent, by the study's objective. It is NaN if it was not measured."""
         return float(self.gain.percent.mean) if self.gain else math.nan
 
     @property
     def pareto(self) -> list[FrontPoint]:
-        """The confirmed Pareto front, each point with `parameters` and `means`; empty without two objectives."""
+        """The confirmed Pareto front, each point with `parameters` and `means`. It is empty with one objective."""
         return on_front(self.findings.verdict.front)
 
     @property
     def limits(self) -> list[LimitCheck]:
-        """Each limit with the confirmed means of its measure, and whether they keep it; empty until then."""
+        """Each limit with the confirmed means of its measure, and whether they keep it. It is empty until confirmed."""
         return list(self.findings.verdict.limits)
 
     @property
     def importance(self) -> Mapping[str, float]:
-        """Each factor's share of the variance over the space, the largest first; empty if all is noise."""
+        """Each factor's share of the variance over the space, largest first. It is empty if no factor has an effect."""
         return self.findings.verdict.importance
 
     @property
@@ -126,7 +126,7 @@ class Calibration:
 
     @property
     def warnings(self) -> list[str]:
-        """What to beware of."""
+        """The report's warnings, each as one or more sentences."""
         return list(self.findings.verdict.warnings)
 
     @property
@@ -138,7 +138,7 @@ class Calibration:
         """Give the result as plain values.
 
         Returns:
-            What result.json holds. docs/formats.md lists the keys.
+            What result.json holds. docs/reference/formats.md lists the keys.
         """
         return findings_to_dict(self.findings)
 

@@ -79,11 +79,15 @@ class Session:
             raise InputError(f"{out} is not the folder of a calib run: it has no {folder.MANIFEST}")
         manifest = folder.read_manifest(out)
         if "factors" not in manifest["study"]:
-            raise InputError(f"{out} holds the runs of calib paper, not of calib run; give that command again")
+            raise InputError(
+                f"{out} holds the runs of calib paper, not of calib run. Run calib paper again to see them"
+            )
         try:
             settings = with_stored_choices(stored_settings(manifest, out), out)
         except (KeyError, TypeError, AttributeError):
-            raise InputError(f"{out / folder.MANIFEST} is damaged, so its study is unknown") from None
+            raise InputError(
+                f"{out / folder.MANIFEST} is damaged. Restore it, or run the study again in a new folder"
+            ) from None
         warm = WarmStart.load(out, manifest)
         history = _history(Journal(out / folder.JOURNAL), settings, _first_format_budget(manifest), warm)
         return cls(settings, history, manifest["study"], warm_start=warm)

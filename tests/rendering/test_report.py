@@ -70,8 +70,9 @@ def test_a_run_opens_offline(browser, tmp_path):
     calib.calibrate(calib.load_study(DATA / "hga_families.toml"), tmp_path, progress=False)
     figures = {path.stem for path in (tmp_path / "figures").glob("*.svg")}
     assert {"confirmation", "effort", "effects", "main_effects", "contours", "residuals"} <= figures
-    headings = opened(browser, tmp_path / "report.html", len(figures)).locator("h2").all_inner_texts()
-    assert headings[0] == "Tuned parameters" and {"Quality against effort", "Subfamilies"} <= set(headings)
+    page = opened(browser, tmp_path / "report.html", len(figures))
+    assert page.locator("h2").first.inner_text() == "Tuned parameters"
+    assert {"Quality against effort", "Subfamilies"} <= set(page.locator("summary").all_inner_texts())
 
 
 @pytest.mark.slow

@@ -53,12 +53,12 @@ def stated(settings: Settings) -> str:
         )
     elif settings.relative and settings.objective == "median":
         text += " relative to each instance's own level. " + 'Set response = "cost" for the plain median'
-    return f"{text}. The options objective and direction choose another aim."
+    return f"{text}. To aim for something else, set objective or direction in the study file."
 
 
 def _stated_front(settings: Settings) -> str:
     aims = [f"{'high' if direction == 'maximize' else 'low'} mean {name}" for name, direction in settings.objectives]
-    text = f"calib looked for the best trade-offs between a {aims[0]} and a {aims[1]}, as the option objectives asks."
+    text = f"calib looked for the best trade-offs between a {aims[0]} and a {aims[1]}, as the study's objectives ask."
     if settings.relative:
         text += (
             " In the search, a change of 1% counted the same on every instance, but the front shows plain means. "

@@ -105,9 +105,10 @@ def _choice_in_design(found: Confirmation) -> str:
     best = found.candidates[0]
     optimum = next((own for own in found.candidates if "optimum" in own.labels), None)
     if best is optimum:
+        kept = "that is reliable and keeps the limits " if any(own.ruled_out for own in found.candidates) else ""
         return (
-            "These values are the optimum of the fitted response surface, and no usable candidate did significantly "
-            "better in new runs."
+            "These values are the optimum of the fitted response surface. They are recommended because no other "
+            f"candidate {kept}did significantly better in new runs."
         )
     text = f"These values are the {best.title}"
     if not optimum:

@@ -22,8 +22,10 @@ def write_run(findings: Findings, out: Path, command: str = "") -> None:
     # These load matplotlib, which takes about as long as a painter needs for the explanation.
     from calib.analysis.report.fit_files import write_tables
     from calib.analysis.report.fit_views import FIGURES
+    from calib.tuning.publication.files import write_publication
     from calib.tuning.report.page import run_page
     from calib.tuning.report.plots import PLOTS
+    from calib.tuning.report.validation import stored_validation
 
     rows = run_rows(findings)
     write_csv(out / "runs.csv", next(rows), rows)
@@ -42,6 +44,7 @@ def write_run(findings: Findings, out: Path, command: str = "") -> None:
         _remove_figures(out, FIGURES)
         for name in _OF_THE_SURFACE:
             (out / name).unlink(missing_ok=True)
+    write_publication(findings, out, stored_validation(out))
     write_text(out / "report.html", run_page(findings, known, out, command, explanation))
 
 

@@ -27,6 +27,10 @@ from designs import Factor
 
 _PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
 _LISTED_ELSEWHERE = ("factors", "instance", "held-out instance", "warm_start")
+_FOR_A_PAPER = (
+    "For a paper, this folder has a methods paragraph in methods.md, and the tables parameters.tex and "
+    "comparison.tex, also as CSV files."
+)
 
 
 def run_page(
@@ -58,7 +62,8 @@ def run_page(
         _how_to_repeat(findings, command),
     ]
     folded = [_folded(*section) for section in sections if len(section) > 1]
-    return as_html("Calibration report", [*parts, Heading("Details"), *folded])
+    files = [_FOR_A_PAPER] if (out / "methods.md").is_file() else []
+    return as_html("Calibration report", [*parts, Heading("Details"), *files, *folded])
 
 
 def _folded(heading: Part, *parts: Part) -> Folded:

@@ -81,7 +81,7 @@ def _plan(document: Document) -> str:
     return (
         f"The recommended setting and the {document['reference']} each ran {'once' if runs == 1 else f'{runs:,} times'}"
         f"{where if document['instances'][0]['instance'] else ''}, with new seeds that they share and outside the "
-        "study's budget. The option --runs changes how often."
+        "study's budget. Use --runs to change the number of runs."
     )
 
 

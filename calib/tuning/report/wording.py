@@ -8,7 +8,7 @@ from typing import Any
 
 from calib.errors import some
 from calib.rendering.document import ReportTable
-from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, interval, number
+from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, as_run, interval, number
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.study.settings import FINALIST, Budget
 from calib.tuning.verdict.findings import Findings
@@ -20,10 +20,7 @@ _ALTERNATIVES = {FINALIST: "alternative from the search", "optimum": "alternativ
 
 def value_at(factor: Factor, point: Mapping[str, Any]) -> str:
     """A factor's value exactly as it was run, and so as the command line has it."""
-    if factor.name not in point:
-        return "inactive"
-    value = point[factor.name]
-    return str(value) if factor.categorical else str(value).removesuffix(".0")
+    return as_run(factor, point[factor.name]) if factor.name in point else "inactive"
 
 
 def brief(factors: Sequence[Factor], point: Mapping[str, Any], most: int = 12) -> str:

@@ -133,8 +133,8 @@ def branch_surface(evidence: Evidence, recommended: Point, importance: dict[str,
                 notes.append(f"The surface is fitted within the recommended branch{f' ({branch})' if held else ''}.")
             if left_out := [names[column] for column in by_importance if column not in columns]:
                 notes.append(
-                    f"The runs cannot estimate a {model} surface in every factor, so it has the {len(columns)} that "
-                    f"matter most, and lacks {some(left_out)}. The search used them all."
+                    f"The runs cannot estimate a {model} surface in every factor, so it uses the {len(columns)} that "
+                    f"matter most and leaves out {some(left_out)}. The search itself used every factor."
                 )
             return _fitted(evidence, sample.in_columns(columns), model, whole=False, notes=notes)
     return None

@@ -115,7 +115,7 @@ def confirm(
     labels, points = distinct(stages[0].calls.labels)
     if np.isnan(comparison.measured[winner]).all():
         detail = next((detail for runs in stages for detail in runs.details.values()), "")
-        raise JobError(f"every confirmation run failed, so nothing can be recommended. The first:\n{detail}")
+        raise JobError(f"every confirmation run failed, so nothing can be recommended. The first error was:\n{detail}")
     row_of = {label: row for row, own in enumerate(labels) for label in own}
     reference = row_of[settings.reference_name]
     response, sound = _responses(comparison, settings.relative), comparison.sound()

@@ -27,11 +27,17 @@ def failure_warnings(evidence: Evidence, recommended: Point) -> list[str]:
     if not counts:
         return []
     kinds = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    found = [f"{sum(counts.values()):,} of {history.calls_made:,} runs failed ({kinds}). None is given a cost."]
+    found = [f"{sum(counts.values()):,} of {history.calls_made:,} runs failed ({kinds}), and were given no cost."]
+    if again := sum(int(runs.failed.sum()) for runs in history.of_kind(RETRY)):
+        first = sum(counts.values()) - again
+        found[0] += (
+            f" Of these, {first:,} were first tries and {again:,} were retries. The causes count first tries only."
+        )
     if evidence.penalty is not None:
         found.append(
-            f"The target returned {evidence.penalty:g} far beyond all its other costs, so calib took that value for a "
-            "penalty and counted those runs as failures. Set max_failure_rate = 1 to count it as a cost."
+            f"The target returned {evidence.penalty:g}, which is far beyond all its other costs, so calib "
+            "took that value for a penalty and counted those runs as failures. Set max_failure_rate = 1 to count it "
+            "as a cost."
         )
     found += [_explained(evidence, cause) for cause in evidence.failures.causes]
     if evidence.failures.causes:
@@ -50,7 +56,7 @@ def _names(evidence: Evidence, instances: list[int]) -> str:
 
 def _explained(evidence: Evidence, cause: Cause) -> str:
     where = f" on {_names(evidence, cause.instances.tolist())}" if len(cause.instances) else ""
-    text = f"Runs fail{where} in the region {cause.region}: {cause.failures:,} of {cause.runs:,} such runs failed."
+    text = f"Runs fail{where} in the region {cause.region}: {cause.failures:,} of {cause.runs:,} first tries failed."
     return f"{text} The chance of a failure grows gradually as {cause.trend}." if cause.trend else text
 
 
@@ -58,10 +64,11 @@ def _outlook(evidence: Evidence, recommended: Point) -> str:
     limit = evidence.settings.max_failure_rate
     excess = evidence.failures.excess(evidence.settings.space.code([recommended]))[0]
     text = (
-        f"The recommended setting is expected to fail in {excess:.1%} more of its calls than the most reliable setting"
+        f"The recommended setting's estimated failure rate is {100 * excess:.1f} percentage points above that of the "
+        "most reliable setting"
     )
     if excess > limit:
-        return f"{text}, so it may not keep max_failure_rate = {limit:g}. A larger budget would tell more."
+        return f"{text}, so it may exceed max_failure_rate = {limit:g}. A larger budget would settle that."
     return f"{text}, which is within max_failure_rate = {limit:g}."
 
 
@@ -73,12 +80,13 @@ def _unexplained(evidence: Evidence) -> list[str]:
         return []
     retries = evidence.history.of_kind(RETRY)
     text = (
-        f"For {count:,} of the failures, calib found no pattern in the settings. They are left out of the surface and "
-        f"the comparisons. Of {sum(int(runs.made.sum()) for runs in retries):,} retries "
-        f"(retries = {evidence.settings.retries}), {sum(int(runs.ok.sum()) for runs in retries):,} succeeded."
+        f"For {count:,} of the failed first tries, calib found no pattern in the settings. They are left out of the "
+        f"surface and the comparisons. With retries = {evidence.settings.retries}, calib made "
+        f"{sum(int(runs.made.sum()) for runs in retries):,} retries, of which "
+        f"{sum(int(runs.ok.sum()) for runs in retries):,} succeeded."
     )
     if retries_are_vain(evidence):
-        text += " As the failures repeat with their seeds, the later ones were not retried."
+        text += " Later failures were not retried, because the same seed kept failing again."
     return [text]
 
 
@@ -86,14 +94,15 @@ def _timeouts(evidence: Evidence) -> list[str]:
     costs = evidence.costs()
     if not (count := int((costs.censored & (costs.runs.status == TIMEOUT)).sum())):
         return []
-    known = "only that its cost is at least the timeout" if evidence.timed else "nothing of its cost"
+    known = "only that its cost is at least the timeout" if evidence.timed else "nothing about its cost"
     return [
-        f"{count:,} runs timed out. Such a run tells {known}, so it counts as worse than those that finished, and is "
-        "in no mean. The surface lacks those runs, so it is too optimistic near them; raise timeout to measure them."
+        f"{count:,} runs timed out. Such a run shows {known}, so it counts as worse than those that finished and is "
+        "left out of the means. The surface also leaves these runs out, so it is too optimistic near them. Raise "
+        "timeout to measure them."
     ]
 
 
 def _rejections(evidence: Evidence) -> list[str]:
     if not (evidence.runs.status == REJECTED).any():
         return []
-    return [f"The target rejected {len(evidence.rejected):,} settings by answering Inf; none of them is recommended."]
+    return [f"The target rejected {len(evidence.rejected):,} settings by returning Inf, so none is recommended."]

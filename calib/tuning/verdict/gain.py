@@ -59,10 +59,12 @@ def gain_of(comparison: Comparison, row: int, reference: int, settings: Settings
     """On the blocks that the two share."""
     over, rows, paired = settings.reference_name, [row, reference], comparison.shared(row)
     if not paired.any():
-        return Gain(over, withheld=f"it and the {over} have no run in common that gave a cost")
+        return Gain(over, withheld=f"the setting and the {over} never both gave a cost on the same instance and seed")
     censored, reference_censored = comparison.censored[rows][:, paired].sum(axis=1)
     if censored:
-        return Gain(over, withheld=f"{censored} of its {paired.sum()} runs were cut short, so its mean is not known")
+        return Gain(
+            over, withheld=f"{censored} of the setting's {paired.sum()} runs were cut short, so its mean is unknown"
+        )
     own = comparison.units(np.where(paired, comparison.measured[row], np.nan))
     theirs = np.where(comparison.censored[reference], comparison.at_least[reference], comparison.measured[reference])
     if reference_censored:

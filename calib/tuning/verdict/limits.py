@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from calib.rendering.spelling import MEAN_DIGITS, number
 from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.measures import excess, limits_of
@@ -68,7 +69,7 @@ def limit_warnings(checks: Sequence[LimitCheck]) -> list[str]:
             continue
         text = (
             f"The recommended setting breaks the limit {check.limit}: its mean {check.measure} in the confirmation is "
-            f"{check.recommended.mean:.4g}."
+            f"{number(check.recommended.mean, MEAN_DIGITS)}."
         )
         if check.within_noise:
             text += " That is within noise of the limit. To be safe, tune again with a stricter limit."

@@ -32,9 +32,9 @@ class Prediction:
     Attributes:
         of: What was predicted.
         predicted: The surface's figure.
-        measured: That of the new runs.
+        measured: The figure that the new runs gave.
         met: False if they fall short by more than noise, and the choice of an optimum, explain.
-        doubt: How far those two could put the surface's figure out.
+        doubt: The margin by which noise and that choice could make the surface's figure wrong.
     """
 
     of: str

@@ -204,10 +204,10 @@ def _standing(verdict: Verdict) -> list[str]:
     """Why the recommendation is not final, or not confirmed."""
     calls = verdict.evidence.history.calls_made
     if not verdict.finished:
-        what = "confirmed, but may still change" if verdict.confirmation else "the best so far, and not confirmed"
-        return [f"The study is not finished: after {calls:,} runs, this setting is {what}."]
+        what = "confirmed, but may still change" if verdict.confirmation else "the best so far, but is not confirmed"
+        return [f"The study is not finished. After {calls:,} runs, this setting is {what}."]
     if not verdict.confirmation:
-        return ["The budget ended before the confirmation, so no gain was measured. Raise it to go on."]
+        return ["The budget ended before the confirmation, so no gain was measured. Raise the budget to continue."]
     return []
 
 
@@ -217,29 +217,36 @@ def _notes(verdict: Verdict) -> list[str]:
     notes, budgeted = [stated(settings)], isinstance(settings.method, Budget)
     if evidence.study_settings.relative and not evidence.has_ratios and budgeted:
         notes.append(
-            "Relative costs were not used: some costs are 0, nearly 0 or of either sign, so ratios mean nothing."
+            "Relative costs were not used, because ratios mean nothing where costs are 0, nearly 0 or of both signs."
         )
     elif evidence.study_settings.relative and not settings.relative:
         notes.append(
-            'With max_bound, costly instances count in full. Set response = "relative" to weigh all instances alike.'
+            "Because max_bound is set, calib compared plain means, in which costly instances count more. Set "
+            'response = "relative" to weigh all instances alike.'
         )
     if budgeted and settings.baseline and settings.simplify and not seeks_front(settings):
         notes.append(
-            "A parameter keeps its baseline value unless changing it is likely to gain. Set simplify = false to allow "
-            "any change."
+            "A parameter keeps its baseline value unless a change is likely to improve the result. Set "
+            "simplify = false to allow any change."
         )
     if not verdict.total_effects and len(settings.factors) > 1 and (budgeted or verdict.surface):
         notes.append("The factors are not ranked by importance, because none of them explains more than noise.")
     if settings.baseline is None:
-        notes.append("Gains are over the centre of the ranges; give the settings in use today under [baseline].")
+        notes.append(
+            "Gains are measured against the centre of the ranges. To compare with the settings that you use today, "
+            "give them under [baseline] in the study file."
+        )
     if verdict.surface:
         notes += verdict.surface.choices
     planned = {text for runs in evidence.history.of_kind(BASELINE) for text in runs.calls.texts}
     if skipped := sum(point_text(point) not in planned for point in settings.initial):
-        notes.append(f"{skipped} of the initial settings were not run: they get at most a quarter of the first budget.")
+        notes.append(
+            f"{skipped} of the initial settings were not run, because initial settings may use at most a quarter of "
+            "the first budget."
+        )
     if capped := int((evidence.costs().censored & (evidence.runs.status == CAPPED)).sum()):
         notes.append(
-            f"{capped:,} runs were stopped once they could no longer win (capping). The search takes each as a bound; "
-            "the surface lacks them, so it is too optimistic about slow settings."
+            f"Capping stopped {capped:,} runs once they could no longer win. The search used each as a lower bound on "
+            "the cost. The response surface leaves them out, so it is too optimistic about slow settings."
         )
     return notes

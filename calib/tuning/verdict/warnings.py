@@ -33,8 +33,9 @@ def penalties(evidence: Evidence) -> list[str]:
     if not count or not settings.max_bound:
         return []
     return [
-        f"{count:,} runs reached max_bound. Each counts as {settings.bound_penalty * settings.max_bound:g} "
-        f"(bound_penalty = {settings.bound_penalty:g}), so the means are penalised ones, and not measured times."
+        f"{count:,} runs reached max_bound. Each counts as {settings.bound_penalty * settings.max_bound:g}, "
+        f"because bound_penalty is {settings.bound_penalty:g}. The means are therefore penalised, and are not the "
+        "measured times."
     ]
 
 
@@ -52,13 +53,13 @@ def determinism(evidence: Evidence, surface: StudySurface | None) -> list[str]:
     if evidence.settings.deterministic is None:
         found.append(
             f"The target is taken to be deterministic: {len(evidence.repeats[0])} runs gave the same cost with a new "
-            "seed. So each setting counts once on each instance; set deterministic = false to repeat them."
+            "seed. Each setting therefore counts once on each instance. Set deterministic = false to repeat the runs."
         )
     designed = not isinstance(evidence.settings.method, Budget)
     if designed and surface and surface.fit.df_resid and surface.fit.r2 < _GOOD_FIT:
         found.append(
-            f"Lack of fit: the target has no noise, so all {100 * (1 - surface.fit.r2):.2g}% of the variance that the "
-            "surface misses is its own error, and its intervals and p-values mean little."
+            f"Lack of fit: the surface leaves {100 * (1 - surface.fit.r2):.2g}% of the variance unexplained. The "
+            "target has no noise, so that is an error of the model, and its intervals and p-values mean little."
         )
     return found
 
@@ -90,9 +91,9 @@ def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:
     if not found:
         return []
     counted = (
-        'They count in full, and make means uncertain; objective = "median" or "geometric-mean" gives them less say.'
+        'They make the means uncertain. Set objective = "median" or "geometric-mean" to give them less weight.'
         if settings.objective == "mean"
-        else f'objective = "{settings.objective}" gives them little say, and "mean" would count them in full.'
+        else f'The objective "{settings.objective}" gives them little weight, and "mean" would count them in full.'
     )
     return [f"A few runs dominate the means: {found}. {counted}"]
 
@@ -121,11 +122,12 @@ def few_instances(evidence: Evidence, confirmation: Confirmation | None) -> list
     if confirmation.held_out and confirmation.instances >= INSTANCES_AS_UNITS:
         return []
     if not confirmation.held_out:
-        cause = "No instance was held out, so the gain was measured on instances that were tuned on, and may not hold"
+        cause = "No instance was held out, so the gain was measured on the tuning instances and may not hold"
     else:
         count = f"{confirmation.instances} held-out instance{'s' if confirmation.instances > 1 else ''}"
-        cause = f"The gain was measured on only {count}: too few to speak"
-    return [f"{cause} for new instances. Give at least {INSTANCES_AS_UNITS} under test_instances, or raise holdout."]
+        cause = f"The gain was measured on only {count}, so it may not hold"
+    advice = f"List at least {INSTANCES_AS_UNITS} instances under test_instances, or raise holdout."
+    return [f"{cause} for new instances. {advice}"]
 
 
 def boundary(evidence: Evidence, recommended: Point, importance: Mapping[str, Estimate]) -> list[str]:
@@ -141,7 +143,10 @@ def boundary(evidence: Evidence, recommended: Point, importance: Mapping[str, Es
     ]
     if not edges:
         return []
-    return [f"The recommended setting is on the boundary for {some(edges)}: a better one may lie beyond it."]
+    return [
+        f"The recommended setting is on the boundary for {some(edges)}. A better one may lie outside the ranges, so "
+        "widen them if you can."
+    ]
 
 
 def constant_costs(evidence: Evidence) -> list[str]:
@@ -176,4 +181,7 @@ def drowned_instances(evidence: Evidence) -> list[str]:
     chosen = settings.relative or settings.objective != "mean" or not evidence.has_ratios or settings.max_bound
     if chosen or not np.nanmax(scale) > _DROWNED * np.nanmin(scale):
         return []
-    return [f'Some instances cost over {_DROWNED} times as much as others, and drown them: set response = "relative".']
+    return [
+        f"Some instances cost over {_DROWNED} times as much as others, so they drown out the others in the mean. "
+        'Set response = "relative" to weigh all instances alike.'
+    ]
