@@ -215,6 +215,7 @@ def test_an_item_master_gives_the_bom_that_one_file_would(read, master):
     assert "different values" not in said(bom)
 
 
+@pytest.mark.slow
 def test_a_description_stands_beside_its_item_as_text(read, tmp_path):
     schedule = calib.plan(read(STRUCTURE, parts=MASTER.replace("Seal", "Seal <b>& ring")), method="heuristic")
     lines = [" ".join(line.split()) for line in str(schedule).splitlines()]
