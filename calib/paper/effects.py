@@ -34,7 +34,7 @@ def coded(fit: Fit) -> pd.DataFrame:
 def effects_picture(paper: Fit, ours: Mapping[str, Fit], name: str, out: Path) -> Picture:
     """A panel for each of our fits, saved as SVG and PDF."""
     caption = (
-        "The coded effects that are largest in Table 4 or in ours, with 95% intervals. They are in "
+        "The plot shows the coded effects that are largest in Table 4 or in ours, with 95% intervals. They are in "
         "units of cost, not rescaled, and their intervals do not allow for the choice of instances."
     )
     with drawing():

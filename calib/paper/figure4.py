@@ -95,16 +95,16 @@ def figure4(measured: pd.DataFrame, count: int, seed: int, out: Path) -> tuple[l
     ]
     difference = measured.cost_difference.max()
     with drawing():
-        caption = "Our reconstruction of Figure 4: the time of one evaluation, on a log scale."
+        caption = "Our reconstruction of Figure 4 shows the time of one evaluation, on a log scale."
         figure = picture(_figure(means), "figure4", caption, out)
     parts: list[Part] = [
         Heading("Figure 4, our reconstruction: the recursive and the iterative form of the cost"),
-        f"Paper: {CITATION}. It times a whole genetic algorithm with each form, and gives no table of the times. It "
-        "does not spell out its older form V, so ours is a reconstruction: Definition 1 as a plain recursion, without "
-        "tables. The authors' may well be faster. V* is Propositions 1 and 2, as the HGA computes them.",
-        f"Both are compiled. Each time is for one random plan, as the geometric mean over {count} synthetic "
-        f"{'instance' if count == 1 else 'instances'} of the shape, with seed {seed}. One pass of V* has room for "
-        "eight plans, and is counted here as one evaluation.",
+        f"The paper is {CITATION}. It times a whole genetic algorithm with each form, but tabulates no times. It "
+        "does not spell out its older form V, so we reconstructed V from Definition 1 as a plain recursion, without "
+        "tables. The authors' version may well be faster. V* follows Propositions 1 and 2, as the HGA computes them.",
+        f"Both forms are compiled. Each time is for one random plan, as the geometric mean over {count} synthetic "
+        f"{'instance' if count == 1 else 'instances'} of the shape, with seed {seed}. One pass of V* can price "
+        "eight plans at once, but is counted here as one evaluation.",
         ReportTable(["BOM", "V, microseconds", "V*, microseconds", "ratio"], rows),
         f"The two forms' costs differ by at most {difference:.0e} of the cost.",
         figure,
@@ -117,7 +117,7 @@ def _figure(means: pd.DataFrame) -> Figure:
     for column, (form, colour) in _FORMS.items():
         for bom, style in (("B", "o-"), ("C", "s--")):
             axes.plot(1e6 * means.loc[bom, column], style, color=colour, markersize=4, label=f"{form}: shapes {bom}")
-    axes.set(yscale="log", xlabel="levels, m", ylabel="microseconds an evaluation", title="Our reconstruction")
+    axes.set(yscale="log", xlabel="levels, m", ylabel="microseconds per evaluation", title="Our reconstruction")
     axes.set_xticks(means.loc["B"].index)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.minorticks_off()

@@ -37,4 +37,4 @@ def departures(reading: Reading) -> Reading:
 
 def described(reading: Reading) -> str:
     """For the line that says how a table was made."""
-    return f"under the reading {label(reading)} (--reading changes it)"
+    return f"under the reading {label(reading)} of Algorithm 1, which --reading can change"

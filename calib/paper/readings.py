@@ -27,7 +27,7 @@ from designs import design
 _EFFECTS = ("x1", "x2", "x4", "x5", "x7", "x4:x5", "x5^2")
 _MEANS = {"iterations": "Table 5", "gap_percent": "Table 6", "gap_star_percent": "Table 7"}
 _PAPERS_TESTS = 100
-_FEWER_TESTS = f"Table 7 grows with the number of tests, and the paper made {_PAPERS_TESTS}; --tests sets ours."
+_FEWER_TESTS = f"Table 7's gap grows with the number of tests. Use --tests {_PAPERS_TESTS} to match the paper."
 _FAR = 1.5  # a figure counts as unexplained if every reading's is more than so many times as large, or as small
 
 
@@ -84,28 +84,30 @@ def compare_readings(ours: list[Row], sizes: Sizes, seed: int, out: Path) -> tup
     unexplained = _unexplained(paper, ours)
     parts: list[Part] = [
         Heading("Tables 4 to 7 under the eight readings of Algorithm 1"),
-        f"Paper: {CITATION}. Ours, under each reading: the 79 points {sizes.replicates} times on {14 * sizes.count} "
-        f"instances, and {sizes.tests} tests at the paper's x* on each of 140 more, with seed {seed}. The instances "
-        "are synthetic, and were not used to find or to choose the readings.",
+        f"The paper's figures are from {CITATION}. Under each reading, we ran the 79 design points {sizes.replicates} "
+        f"times on {14 * sizes.count} instances, and made {sizes.tests} tests at the paper's x* on each of 140 more, "
+        f"with seed {seed}. The instances are synthetic, and were not used to find or to choose the readings.",
         ReportTable(
             ["reading", "r", *_EFFECTS, "optimum, x1 to x7", *_MEANS.values()],
             [_cells(row, paper) for row in (paper, *ours)],
         ),
         "A reading says where the initial descents start (at random plans, or at the ends of the Newsboy box), what x4 "
-        "applies to (a gene or an individual), and when x6 and x7 fire (periodic: at each multiple of so many stalled "
-        f"iterations; continuous: at every iteration from then on). The default is {label(DEFAULT)}.",
-        "r is the correlation with Table 4's surface over the 79 points. The columns x1 to x5^2 are coded effects. The "
-        "optimum is the surface's continuous minimum. Tables 5 to 7 are means of all cells: the iteration that finds "
-        "the best plan, the gap in % from the best initial plan, and the gap in % to the best of the tests.",
+        "applies to (a gene or an individual), and when the steps that x6 and x7 control are taken. Under the "
+        "periodic rule they are taken at each multiple of that many iterations without improvement, and under the "
+        f"continuous rule at every iteration from then on. The default is {label(DEFAULT)}.",
+        "The column r is the correlation with Table 4's surface over the 79 points, and x1 to x5^2 are coded effects. "
+        "The optimum is the surface's continuous minimum. Tables 5 to 7 are means of all cells: the iteration that "
+        "finds the best plan, the gap in % from the best initial plan, and the gap in % to the best of the tests.",
         Warnings([_FEWER_TESTS] if sizes.tests < _PAPERS_TESTS else []),
         Heading("What the text supports"),
         "Section 5.1 draws the initial population at random, so the text supports random, and not ends. It does not "
-        "say what x4 applies to. Sections 5.1 and 5.2 fire once so many iterations have passed without improvement; "
-        "they do not say whether the count then starts again, nor what 0 means, so they admit both rules.",
+        "say what x4 applies to. In sections 5.1 and 5.2, perturbation and local search begin after a given number "
+        "of iterations without improvement. The text does not say whether the count then starts again, nor what 0 "
+        "means, so it admits both rules.",
         Heading("What was chosen by agreement"),
-        "The default's gene and periodic were chosen for their agreement with Table 4. The start at the ends was "
+        "The defaults gene and periodic were chosen for their agreement with Table 4. The start at the ends was "
         "picked from nine variants, for its agreement with Tables 4, 5 and 7. Fresh instances show whether that "
-        "agreement repeats; they cannot show that a reading is the authors' algorithm.",
+        "agreement repeats, but they cannot show that a reading is the authors' algorithm.",
         _nearest(paper, ours),
         Heading("What no reading explains"),
         _unexplained_text(unexplained),
@@ -155,8 +157,8 @@ def _nearest(paper: Row, ours: list[Row]) -> str:
     for column, table in _MEANS.items():
         distance = pd.Series({row.name: abs(row.means[column] - paper.means[column]) for row in ours})
         nearest[f"in {table}"] = distance.idxmin()
-    listed = "; ".join(f"{measure}, {name}" for measure, name in nearest.items())
-    return f"Nearest to the paper in this run, in some cases by little: {listed}."
+    listed = " ".join(f"The reading {name} is nearest to the paper {measure}." for measure, name in nearest.items())
+    return f"{listed} Some of these leads are small, and may not repeat with another seed."
 
 
 def _unexplained(paper: Row, ours: list[Row]) -> list[dict[str, Any]]:
@@ -178,6 +180,6 @@ def _unexplained_text(unexplained: list[dict[str, Any]]) -> str:
         paper, lowest, highest = (format(miss[key], spelling) for key in ("paper", "lowest", "highest"))
         listed.append(f"{miss['figure']} (paper {paper}, ours {lowest} to {highest})")
     return (
-        f"Of {checked}, no reading comes within a factor of {_FAR} of the paper in: {'; '.join(listed)}. "
+        f"We compared {checked}. No reading comes within a factor of {_FAR} of the paper in {' or in '.join(listed)}. "
         "The cause is unknown, and nothing is rescaled."
     )

@@ -16,7 +16,7 @@ from calib.paper import CITATION, published
 from calib.paper.effects import correlation, effects_picture
 from calib.paper.reading import Reading, described, label
 from calib.rendering.document import Heading, Part, ReportTable
-from calib.rendering.spelling import interval, number, p_value, settings
+from calib.rendering.spelling import as_run, interval, number, p_value, settings
 from calib.tuning.report.table4 import PUBLISHED_R2
 from calib.tuning.result import Calibration
 from calib.tuning.study.study import Study
@@ -106,7 +106,7 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
     parts: list[Part] = [
         Heading("1. Derived from the published coefficients, with no HGA run"),
         f"The paper's figures are from {CITATION}. Under our 79-point design with 5 replicates, its 36 intervals all "
-        f"imply one residual SD: {implied_sds.mean():.4f} (their standard deviation is {implied_sds.std():.4f}). "
+        f"imply one residual standard deviation (SD): {implied_sds.mean():.4f} (give or take {implied_sds.std():.4f}). "
         "The derived columns follow from that SD and the published coefficients alone.",
         ReportTable(
             [
@@ -123,9 +123,9 @@ def _reproduced(paper: pd.DataFrame, exact: Fit, implied_sds: pd.Series) -> tupl
         f'"= 0" is the paper\'s mark for a coefficient whose p-value is above {_ALPHA}. It does not mean that the '
         "factor has no effect: in natural units, a linear coefficient is the slope where all factors are 0, far "
         "outside the ranges. The coded effects below are the ones to compare. The marked terms stay in the model, "
-        "and x* is the minimum of the whole of it.",
+        "and x* is the minimum of the whole model.",
         f"The p-values differ by at most {abs(paper.p_value - derived.p_value).max():.5f}. "
-        f"R² is {PUBLISHED_R2} in the paper, and {exact.r2:.5f} derived.",
+        f"R² is {PUBLISHED_R2} in the paper, and the derived value is {exact.r2:.5f}.",
         ReportTable(["point", *_NAMES, "predicted"], optima),
     ]
     keys = ("coefficients", "r2", "residual_sd", "df_resid", "optimum_continuous", "optimum_rounded", "optimum")
@@ -139,7 +139,7 @@ def _compared(paper: Fit, result: Calibration, study: Study, reading: Reading) -
     opposite = own.term[clear & (theirs.estimate * own.estimate < 0)].tolist()
     signs = f"the signs differ in {', '.join(opposite)}" if opposite else "all have the same sign"
     widest = abs(theirs.estimate - own.estimate)[1:].nlargest(4).index
-    gaps = ", ".join(f"{own.term[k]} (paper {theirs.estimate[k]:.0f}, ours {own.estimate[k]:.0f})" for k in widest)
+    gaps = ", ".join(f"{own.term[k]} (paper {theirs.estimate[k]:.1f}, ours {own.estimate[k]:.1f})" for k in widest)
     columns = (paper.coefficients, ours.coefficients, theirs, own)
     rows = [
         [
@@ -155,17 +155,18 @@ def _compared(paper: Fit, result: Calibration, study: Study, reading: Reading) -
     ]
     parts: list[Part] = [
         Heading("2. Our own run, beside the paper's"),
-        f"{_POINTS * study.replicates * instances:,} HGA runs on {instances} synthetic instances, with seed "
+        f"We made {_POINTS * study.replicates * instances:,} HGA runs on {instances} synthetic instances, with seed "
         f"{study.seed}, {described(reading)}. The paper published neither its instances nor its seeds, so no run can "
-        "give its digits.",
+        "give its exact figures.",
         ReportTable(["term", "paper: natural", "", "ours: natural", "", "paper: coded", "ours: coded"], rows),
         f"The two surfaces have a correlation of r = {r:.3f} over the {_POINTS} points. R² is {PUBLISHED_R2} in the "
         f"paper and {ours.r2:.5f} in ours. Of the {clear.sum()} coded effects that are significant in both, {signs}. "
-        "The readings were found by their agreement with Table 4, so this agreement is not independent evidence; "
-        "calib paper readings compares all eight.",
-        f"They differ most in {gaps}. They also differ in level: {theirs.estimate[0]:,.0f} at the centre in the paper, "
-        f"{own.estimate[0]:,.0f} in ours, from the recipe of its section 6.1. The cause is unknown, and nothing is "
-        "rescaled.",
+        "A reading is one way to settle the details that Algorithm 1 leaves open. The readings were found by their "
+        "agreement with Table 4, so this agreement is not independent evidence. Run calib paper readings to compare "
+        "all eight.",
+        f"The surfaces differ most in {gaps}. They also differ in level. The cost at the centre is "
+        f"{theirs.estimate[0]:.1f} in the paper and {own.estimate[0]:.1f} in ours, although our instances follow the "
+        "recipe of its section 6.1. The cause is unknown, and nothing is rescaled.",
     ]
     return parts, result.to_dict() | {"correlation": r, "opposite_signs": opposite}
 
@@ -177,7 +178,7 @@ def _optima(paper: Fit, result: Calibration) -> list[Part]:
     spelled = [
         ["paper: x*", *PUBLISHED_OPTIMUM],
         ["ours: continuous minimum", *settings(PAPER_FACTORS, ours.optimum_continuous)],
-        ["ours: recommended", *settings(PAPER_FACTORS, result.recommended)],
+        ["ours: recommended", *(as_run(factor, result.recommended[factor.name]) for factor in PAPER_FACTORS)],
     ]
     rows = [[*cells, f"{a:.1f}", f"{b:.1f}"] for cells, a, b in zip(spelled, on_paper, on_ours, strict=True)]
     apart = [
@@ -191,6 +192,7 @@ def _optima(paper: Fit, result: Calibration) -> list[Part]:
         ReportTable(["point", *_NAMES, "paper's surface", "our surface"], rows),
         f"The two minima lie more than a quarter of a range apart {where}. On our surface, the paper's x* costs "
         f"{100 * (on_ours[0] / on_ours[1] - 1):.2f}% more than our minimum. On the paper's surface, our minimum costs "
-        f"{100 * (on_paper[1] / on_paper[0] - 1):.2f}% more than x*. These are predictions of the two fits; the "
-        "recommended point is the one that did best when run on fresh instances.",
+        f"{100 * (on_paper[1] / on_paper[0] - 1):.2f}% more than x*. These are predictions of the two fits. "
+        "The recommended point is our best whole-number point, unless another candidate did significantly better on "
+        "new instances.",
     ]

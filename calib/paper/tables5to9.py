@@ -35,7 +35,10 @@ def _cell(value: float) -> str:
 
 def compare(name: str, ours: pd.DataFrame, setup: str, out: Path) -> tuple[list[Part], dict[str, Any]]:
     """One table's page, and what `--json` prints. `setup` says how ours was made."""
-    origin = f"Paper: {CITATION}. Ours: {setup}. The instances differ, so compare trends and not cells."
+    origin = (
+        f"The paper's figures are from {CITATION}. Ours come from {setup}. The instances differ, so compare the "
+        "trends and not single cells."
+    )
     if name == "table9":
         return _table9(ours, origin, out)
     title, column, factor = _GRIDS[name]
@@ -49,8 +52,9 @@ def compare(name: str, ours: pd.DataFrame, setup: str, out: Path) -> tuple[list[
     ]
     trend = both.groupby("b_over_r")[["paper", "ours"]].mean().corr("spearman").iloc[0, 1]
     summary = (
-        f"Mean of all cells: paper {_cell(factor * both.paper.mean())}, ours {_cell(factor * both.ours.mean())}. "
-        f"Rank correlation of the means by b/r: {trend:.2f}."
+        f"The mean of all cells is {_cell(factor * both.paper.mean())} in the paper and "
+        f"{_cell(factor * both.ours.mean())} in ours. Across the cost ratios b/r, the two sets of means have a rank "
+        f"correlation of {trend:.2f}."
     )
     table = ReportTable(["BOM", "b/r", "source", *(f"m = {levels}" for levels in range(2, 9)), "mean"], rows, left=3)
     return [Heading(title), origin, table, summary], {
@@ -73,11 +77,13 @@ def _table9(ours: pd.DataFrame, origin: str, out: Path) -> tuple[list[Part], dic
     ]
     gap = ours.auto_gap_percent
     summary = (
-        f"Gaps are to the best of the HGA's tests, so a negative one beats it. Of {len(gap)} cells, auto is better in "
+        "Each gap is measured from the best of the HGA's tests, so a negative gap means a cheaper plan. The method "
+        "auto is calib's own default for calib solve, and is not in the paper. "
+        f"Of {len(gap)} cells, auto is better than the HGA's best in "
         f"{(gap < -1e-7).sum()}, equal in {(gap.abs() <= 1e-7).sum()}, and worse in {(gap > 1e-7).sum()}."
     )
     with drawing():
-        figure = picture(_figure5(sides), "figure5", "Figure 5: the mean gap to the best of the HGA's tests.", out)
+        figure = picture(_figure5(sides), "figure5", "Figure 5 shows the mean gap to the best of the HGA's tests.", out)
     table = ReportTable(["b/r", "source", *(f"{ratio:g}" for ratio in sides["ours"].index)], rows, left=2)
     contents = {"source": CITATION} | {side: means.reset_index().to_dict("records") for side, means in sides.items()}
     return [Heading("Table 9: the HGA, the heuristic and auto"), origin, table, summary, figure], contents

@@ -9,6 +9,8 @@ from driving import XY, bowl, chance, drive, noisy_bowl
 
 import calib
 from calib import Factor, Study
+from calib.tuning.evidence.comparison import candidates_of
+from calib.tuning.study.settings import CONFIRMATION
 from calib.tuning.study.study import Family
 
 pytestmark = pytest.mark.slow
@@ -105,3 +107,27 @@ def test_failures_tell_first_tries_from_retries_and_single_instances_are_no_fami
     first, again = len(set(failed)), len(failed) - len(set(failed))
     assert again and f"{first} were first tries and {again} were retries" in " ".join(result.warnings)
     assert len(result.subfamilies) > 5 and "families" not in text_of((tmp_path / "report.html").read_text("utf-8"))
+
+
+NOISES = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "Student's t with 2 degrees of freedom": lambda rng, shape: rng.standard_t(2, shape),
+    "log-normal": lambda rng, shape: rng.lognormal(0, 1.5, shape),
+    "rare disasters": lambda rng, shape: rng.normal(size=shape) + 100 * (rng.random(shape) < 0.05),
+}
+
+
+@pytest.fixture(scope="module")
+def four_candidates():
+    evidence = drive(Study(XY, None, baseline={"x": 0.9, "y": 0.1}), noisy_bowl).findings.verdict.evidence
+    return candidates_of(evidence, evidence.history.of_kind(CONFIRMATION))
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_equal_rivals_seldom_displace_the_optimum(four_candidates, monkeypatch, noise):
+    """All four have the same distribution of costs. Choosing by the mean would displace it three times in four."""
+    (comparison, reference), rng, displaced = four_candidates, np.random.default_rng(0), []
+    for _ in range(400):
+        monkeypatch.setattr(comparison, "_loss", NOISES[noise](rng, (4, 10)))
+        displaced.append(comparison.best(reference, preferred=0) != 0)
+    assert len(comparison.points) == 4 and np.mean(displaced) <= 0.05

@@ -204,8 +204,8 @@ class Comparison:
         """The best sound setting by these runs alone; among equals, the reference or else the first.
 
         A `preferred` setting that is sound gives way only to those that are significantly better. Each test is
-        two-sided and has Bonferroni's correction, so equal rivals displace it in about 2.5% of studies, which leaves
-        room for skewed costs.
+        two-sided and has Bonferroni's correction, so equal rivals displace it in at most 2.5% of studies. A rival with
+        the same mean but far more skewed costs does so more often, since a few runs may miss its bad ones.
         """
         rows = sorted(self.sound(), key=lambda row: row != reference)
         if preferred is not None and preferred in rows:
