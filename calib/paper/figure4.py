@@ -117,7 +117,7 @@ def _figure(means: pd.DataFrame) -> Figure:
     for column, (form, colour) in _FORMS.items():
         for bom, style in (("B", "o-"), ("C", "s--")):
             axes.plot(1e6 * means.loc[bom, column], style, color=colour, markersize=4, label=f"{form}: shapes {bom}")
-    axes.set(yscale="log", xlabel="levels, m", ylabel="microseconds per evaluation", title="Our reconstruction")
+    axes.set(yscale="log", xlabel="levels, m", ylabel="microseconds an evaluation", title="Our reconstruction")
     axes.set_xticks(means.loc["B"].index)
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.minorticks_off()

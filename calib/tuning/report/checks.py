@@ -9,6 +9,7 @@ from typing import Any
 from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import PERCENT_DIGITS, number
 from calib.tuning.report.wording import TYPICAL, candidate_names, estimate, mean, table_of, value_at
+from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
@@ -27,6 +28,8 @@ def confirmation(findings: Findings) -> list[Part]:
     if found.runs_each > 1:
         text += f" Gains are paired by {found.paired_by}, and their 95% intervals allow for choosing among candidates."
     names, candidates = candidate_names(findings), found.candidates
+    if isinstance(settings.method, Budget) and _alternative_looks_better(found):
+        text += " An alternative looks better in these runs, but the recommendation also weighs all the search's runs."
     columns = {
         "candidate": [
             name if own.within_limit else f"{name} (breaks a limit)"
@@ -71,11 +74,17 @@ def _how_run(findings: Findings, found: Confirmation) -> str:
     if found.held_out:
         instances += " that the tuning did not use"
     if not findings.verdict.evidence.deterministic:
-        where = f" on {instances}," if found.held_out else ""
+        where = f" in all, on {instances}," if found.held_out else ""
         return f"Each candidate ran {found.runs_each} times{where} with the same new seeds."
     if findings.settings.instances[0].name:
         return f"The target is deterministic, so each candidate has one run on each of {instances}."
     return "The target is deterministic, so one run of each candidate gives its exact cost."
+
+
+def _alternative_looks_better(found: Confirmation) -> bool:
+    best, *others = found.candidates
+    gains = [own.gain.percent.mean for own in others if own.gain and own.gain.over not in own.labels]
+    return bool(best.gain and any(gain > best.gain.percent.mean for gain in gains))
 
 
 def _front(findings: Findings, found: Confirmation, how_run: str) -> list[Part]:

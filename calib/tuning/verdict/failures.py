@@ -86,7 +86,7 @@ def _unexplained(evidence: Evidence) -> list[str]:
         f"{sum(int(runs.ok.sum()) for runs in retries):,} succeeded."
     )
     if retries_are_vain(evidence):
-        text += " Later failures were not retried, because the same seed kept failing again."
+        text += " Later failures were not retried, because the same seed always failed again."
     return [text]
 
 
