@@ -16,11 +16,16 @@ _NEEDLESS_ESCAPE = re.compile(r"(?<= )\\(?=[<>&]=? )")  # as in "p < 0.01", whic
 class Reference(Enum):
     """A source. In an f-string it gives its citation, such as "Holm, 1979"."""
 
+    BELL_MCCAFFREY = (
+        "Bell and McCaffrey, 2002",
+        "Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear regression with "
+        "multi-stage samples. Survey Methodology 28(2), 169-181.",
+    )
     BEN_AMMAR = (
         "Ben-Ammar et al., 2020",
-        "Ben-Ammar, O., Castagliola, P., Dolgui, A. and Hnaien, F. (2020). A hybrid genetic algorithm for a multilevel "
-        "assembly replenishment planning problem with stochastic lead times. Computers & Industrial Engineering 149, "
-        "106794.",
+        "Ben-Ammar, O., Castagliola, P., Dolgui, A. and Hnaien, F. (2020). A hybrid genetic algorithm for a "
+        "multilevel assembly replenishment planning problem with stochastic lead times. Computers & Industrial "
+        "Engineering 149, 106794.",
     )
     BOX_BEHNKEN = (
         "Box and Behnken, 1960",
@@ -37,7 +42,30 @@ class Reference(Enum):
         "Daulton, S., Balandat, M. and Bakshy, E. (2021). Parallel Bayesian optimization of multiple noisy objectives "
         "with expected hypervolume improvement. Advances in Neural Information Processing Systems 34.",
     )
-    FEDOROV = ("Fedorov, 1972", "Fedorov, V. V. (1972). Theory of Optimal Experiments. Academic Press.")
+    DERRINGER_SUICH = (
+        "Derringer and Suich, 1980",
+        "Derringer, G. and Suich, R. (1980). Simultaneous optimization of several response variables. Journal of "
+        "Quality Technology 12(4), 214-219.",
+    )
+    FEDOROV = (
+        "Fedorov, 1972",
+        "Fedorov, V. V. (1972). Theory of Optimal Experiments. Academic Press.",
+    )
+    FRIEDMAN = (
+        "Friedman, 1937",
+        "Friedman, M. (1937). The use of ranks to avoid the assumption of normality implicit in the analysis of "
+        "variance. Journal of the American Statistical Association 32(200), 675-701.",
+    )
+    HODGES_LEHMANN = (
+        "Hodges and Lehmann, 1963",
+        "Hodges, J. L. and Lehmann, E. L. (1963). Estimates of location based on rank tests. Annals of Mathematical "
+        "Statistics 34(2), 598-611.",
+    )
+    HOLM = (
+        "Holm, 1979",
+        "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of Statistics "
+        "6(2), 65-70.",
+    )
     JONES_NACHTSHEIM = (
         "Jones and Nachtsheim, 2011",
         "Jones, B. and Nachtsheim, C. J. (2011). A class of three-level designs for definitive screening in the "
@@ -48,25 +76,57 @@ class Reference(Enum):
         "Kennedy, M. C. and O'Hagan, A. (2000). Predicting the output from a complex computer code when fast "
         "approximations are available. Biometrika 87(1), 1-13.",
     )
+    KRAMER = (
+        "Kramer, 1956",
+        "Kramer, C. Y. (1956). Extension of multiple range tests to group means with unequal numbers of replications. "
+        "Biometrics 12(3), 307-310.",
+    )
+    LENTH = (
+        "Lenth, 1989",
+        "Lenth, R. V. (1989). Quick and easy analysis of unreplicated factorials. Technometrics 31(4), 469-473.",
+    )
+    MACKINNON_WHITE = (
+        "MacKinnon and White, 1985",
+        "MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent covariance matrix estimators with "
+        "improved finite sample properties. Journal of Econometrics 29(3), 305-325.",
+    )
     MCKAY = (
         "McKay et al., 1979",
-        "McKay, M. D., Beckman, R. J. and Conover, W. J. (1979). A comparison of three methods for selecting values of "
-        "input variables in the analysis of output from a computer code. Technometrics 21(2), 239-245.",
+        "McKay, M. D., Beckman, R. J. and Conover, W. J. (1979). A comparison of three methods for selecting values "
+        "of input variables in the analysis of output from a computer code. Technometrics 21(2), 239-245.",
     )
     MEYER_NACHTSHEIM = (
         "Meyer and Nachtsheim, 1995",
         "Meyer, R. K. and Nachtsheim, C. J. (1995). The coordinate-exchange algorithm for constructing exact optimal "
         "experimental designs. Technometrics 37(1), 60-69.",
     )
-    MONTGOMERY = ("Montgomery, 2017", "Montgomery, D. C. (2017). Design and Analysis of Experiments, 9th ed. Wiley.")
+    MONTGOMERY = (
+        "Montgomery, 2017",
+        "Montgomery, D. C. (2017). Design and Analysis of Experiments, 9th ed. Wiley.",
+    )
+    PATTERSON_THOMPSON = (
+        "Patterson and Thompson, 1971",
+        "Patterson, H. D. and Thompson, R. (1971). Recovery of inter-block information when block sizes are unequal. "
+        "Biometrika 58(3), 545-554.",
+    )
     PLACKETT_BURMAN = (
         "Plackett and Burman, 1946",
-        "Plackett, R. L. and Burman, J. P. (1946). The design of optimum multifactorial experiments. Biometrika 33(4), "
-        "305-325.",
+        "Plackett, R. L. and Burman, J. P. (1946). The design of optimum multifactorial experiments. Biometrika "
+        "33(4), 305-325.",
     )
     RASMUSSEN_WILLIAMS = (
         "Rasmussen and Williams, 2006",
         "Rasmussen, C. E. and Williams, C. K. I. (2006). Gaussian Processes for Machine Learning. MIT Press.",
+    )
+    SATTERTHWAITE = (
+        "Satterthwaite, 1946",
+        "Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components. Biometrics "
+        "Bulletin 2(6), 110-114.",
+    )
+    SCOTT_BERGER = (
+        "Scott and Berger, 2010",
+        "Scott, J. G. and Berger, J. O. (2010). Bayes and empirical-Bayes multiplicity adjustment in the "
+        "variable-selection problem. Annals of Statistics 38(5), 2587-2619.",
     )
     SOBOL = (
         "Sobol, 1967",
@@ -76,6 +136,11 @@ class Reference(Enum):
     TAGUCHI = (
         "Taguchi, 1986",
         "Taguchi, G. (1986). Introduction to Quality Engineering. Asian Productivity Organization.",
+    )
+    TAMHANE = (
+        "Tamhane, 1979",
+        "Tamhane, A. C. (1979). A comparison of procedures for multiple comparisons of means with unequal variances. "
+        "Journal of the American Statistical Association 74(366), 471-480.",
     )
     THOMPSON = (
         "Thompson, 1933",

@@ -9,11 +9,13 @@ from pathlib import Path
 
 from calib.analysis.comparison import parts
 from calib.analysis.comparison.findings import Findings
+from calib.analysis.comparison.methods import comparison_methods
 from calib.analysis.comparison.plots import plots
 from calib.analysis.report.folder import check_folder
 from calib.errors import InputError
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture
+from calib.rendering.citations import METHODS_FILE, methods_text
 from calib.rendering.document import Code, Heading, Part, Warnings
 from calib.rendering.latex import as_latex
 from calib.rendering.page import as_html
@@ -30,6 +32,7 @@ def write_files(found: Findings, out: Path, command: str) -> Path:
     write_text(out / "result.json", json_text(found.to_dict() | {"calib_version": version}))
     for name, frame in tables.items():
         write_csv(out / name, list(frame), frame.to_numpy().tolist())
+    write_text(out / METHODS_FILE, methods_text(comparison_methods(found)))
     stamp = f"% Made by calib {version}\n"
     write_text(out / "algorithms.tex", stamp + as_latex(parts.ranking_table(found)))
     pairs = parts.shown_pairs(found, parts.MOST_PAIRS_ON_PAGE)

@@ -40,6 +40,8 @@ class ResultTable:
         study_maximizes: Whether the results come from the folder of a study in which higher is better.
         notes: How the table was understood.
         warnings: What may make the comparison misleading.
+        runs: How many runs a mean rests on, such as "5" or "3 to 5".
+        runs_without_result: How many runs were left out of a mean.
     """
 
     source: str
@@ -49,6 +51,8 @@ class ResultTable:
     study_maximizes: bool
     notes: Sequence[str]
     warnings: Sequence[str]
+    runs: str
+    runs_without_result: int
 
     @property
     def response(self) -> str:
@@ -73,15 +77,18 @@ def read_results(source: pd.DataFrame | str | Path, request: CompareRequest, for
     _check_size(table.source, len(order["index"]), len(order["columns"]))
     cells = runs.sort_values("value").groupby(["instance", "algorithm"])["value"]  # sorted, so that equal sums tie
     means, counts = cells.mean().unstack().reindex(**order), cells.count()
-    warnings = [*_empty_runs(table, runs), *_mixed_runs(layout, runs), *_spellings(means)]
+    empty, averaged = _empty_runs(runs), _run_counts(counts[counts > 0])
+    warnings = [*_empty_warning(table, empty), *_mixed_runs(layout, runs), *_spellings(means)]
     return ResultTable(
         table.source,
         means,
         _best_known(table, layout.best_known, instances),
         layout,
         _study_maximizes(source),
-        [*layout.describe(), *notes, *left_out, *not_compared, *_averaging(counts[counts > 0])],
+        [*layout.describe(), *notes, *left_out, *not_compared, *_averaging(averaged)],
         [*warnings, *_unnamed_summary(layout, means)],
+        averaged,
+        len(empty),
     )
 
 
@@ -235,20 +242,28 @@ def _best_known(table: Table, column: Column | None, instances: list[str]) -> pd
     return by_instance.first()
 
 
-def _averaging(counts: pd.Series) -> list[str]:
-    if counts.empty or counts.max() == 1:
+def _run_counts(counts: pd.Series) -> str:
+    if counts.empty:
+        return "1"
+    return f"{counts.min()}" if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
+
+
+def _averaging(runs: str) -> list[str]:
+    if runs == "1":
         return []
-    runs = f"{counts.min()}" if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
     return [
         f"The {runs} runs of each algorithm on each instance were averaged. "
         "The tests count instances, not runs, since runs on one instance say nothing about other instances."
     ]
 
 
-def _empty_runs(table: Table, runs: pd.DataFrame) -> list[str]:
-    """A warning about runs without a result whose algorithm has other results on the same instance."""
+def _empty_runs(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs without a result whose algorithm has other results on the same instance."""
     has_others = runs.groupby(["instance", "algorithm"])["value"].transform("count").to_numpy() > 0
-    empty = runs[runs["value"].isna().to_numpy() & has_others]
+    return runs[runs["value"].isna().to_numpy() & has_others]
+
+
+def _empty_warning(table: Table, empty: pd.DataFrame) -> list[str]:
     if empty.empty:
         return []
     listed = some([f"{name} in row {table.row_numbers[row]}" for row, name in empty["algorithm"].items()])

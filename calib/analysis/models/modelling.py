@@ -36,6 +36,7 @@ class Modelling:
         impossible: Those that the data cannot have.
         notes: What was decided.
         warnings: What could not be done as asked.
+        selection: How terms were picked, if they were: `bayes`, `backward` or `lenth`.
     """
 
     surface: Surface
@@ -45,6 +46,7 @@ class Modelling:
     impossible: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    selection: str = ""
 
 
 def build_model(data: Observations, request: FitRequest) -> Modelling:
@@ -58,14 +60,16 @@ def build_model(data: Observations, request: FitRequest) -> Modelling:
         raise refusal(model, kind, data, confounded)
     unpruned = None if confounded else fit_surface(model, data, y)
     warnings: list[str] = []
-    kept = model
+    kept, selection = model, ""
     if request.select:
         empty = fit_surface(model.with_terms(model.fixed_terms), data, y)
         kind, kept = "selected", select_model(model, without_curvature(empty))
+        selection = "backward" if empty.strata else "bayes"
         if kept == empty.model and unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED and unpruned.overall_p < 0.05:
             kept = reduce_model(unpruned)  # no small model is likely, yet together the terms are more than noise
+            selection = "backward"
     elif request.reduce and unpruned:
-        kept = _reduced(unpruned, notes, warnings)
+        kept, selection = _reduced(unpruned, notes, warnings), "backward" if unpruned.df_resid else "lenth"
     if unpruned and kept is model and not request.robust:
         surface = unpruned
     else:
@@ -95,6 +99,7 @@ def build_model(data: Observations, request: FitRequest) -> Modelling:
         impossible=tuple(map(model.term_name, impossible)),
         notes=notes,
         warnings=warnings,
+        selection=selection,
     )
 
 

@@ -10,19 +10,21 @@ from calib.analysis.report import fit_parts, level_parts
 from calib.analysis.report.fit_views import FIGURES, plots
 from calib.analysis.report.folder import check_folder
 from calib.analysis.report.joint_files import write_joint_report
+from calib.analysis.report.methods import fit_methods
 from calib.analysis.report.provenance import how_to_repeat
 from calib.analysis.report.surface_plots import MOST_EFFECTS
 from calib.analysis.results.fit_results import FitResults
 from calib.analysis.results.joint_results import JointResults
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture
+from calib.rendering.citations import METHODS_FILE, methods_text
 from calib.rendering.document import Heading, Part, Warnings, as_markdown
 from calib.rendering.latex import as_latex
 from calib.rendering.page import as_html
 
 
 def write_report(fit: FitResults | JointResults, out: str | Path, command: str = "") -> Path:
-    """Write a fit's page, tables and figures into a folder.
+    """Write a fit's page, tables, figures and methods paragraph into a folder.
 
     Args:
         fit: What `calib.fit` returned, for one response or for several.
@@ -37,6 +39,7 @@ def write_report(fit: FitResults | JointResults, out: str | Path, command: str =
     out, as_dict, data = Path(out), fit.to_dict(), fit.surface.data
     check_folder(out, data.source)
     write_tables(fit, as_dict, out)
+    write_text(out / METHODS_FILE, methods_text(fit_methods(fit)))
     origin = f"{len(data.rows):,} observations from {data.source}"
     if Path(data.source).is_file():
         origin += f" (SHA-256 {hashlib.sha256(Path(data.source).read_bytes()).hexdigest()[:16]}…)"

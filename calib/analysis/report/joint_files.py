@@ -9,10 +9,12 @@ from matplotlib.figure import Figure
 
 from calib.analysis.report import fit_parts, joint_parts, joint_plots, surface_plots
 from calib.analysis.report.folder import check_folder
+from calib.analysis.report.methods import joint_methods
 from calib.analysis.report.provenance import how_to_repeat
 from calib.analysis.results.joint_results import JointResults
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture
+from calib.rendering.citations import METHODS_FILE, methods_text
 from calib.rendering.document import Heading, Part, Warnings
 from calib.rendering.page import as_fragment, as_html
 
@@ -66,7 +68,7 @@ def notebook_view(joint: JointResults) -> str:
 
 
 def write_joint_report(joint: JointResults, out: str | Path, command: str = "") -> Path:
-    """Write the page, the tables and the figures of several responses into a folder.
+    """Write the page, tables, figures and methods paragraph of several responses into a folder.
 
     Args:
         joint: What `calib.fit` returned.
@@ -79,6 +81,7 @@ def write_joint_report(joint: JointResults, out: str | Path, command: str = "") 
     out, source = Path(out), joint.fullest.surface.data.source
     check_folder(out, source)
     write_text(out / "result.json", json_text(joint.to_dict()))
+    write_text(out / METHODS_FILE, methods_text(joint_methods(joint)))
     rows = [[name, *row] for name, fit in joint.responses.items() for row in fit.coefficients.to_numpy().tolist()]
     write_csv(out / "coefficients.csv", ["response", *joint.fullest.coefficients], rows)
 

@@ -72,6 +72,7 @@ class Observations:
             For a signal-to-noise ratio, it is the mean of the repeats.
         ranged: The factors whose range the user gave.
         best_known: The best known value of each observation's instance, if the table has one.
+        scale_of_repeats: For a signal-to-noise ratio, the scale of the values that it summarises.
     """
 
     factors: tuple[Factor, ...]
@@ -97,6 +98,7 @@ class Observations:
     raw: np.ndarray | None = None
     ranged: frozenset[int] = frozenset()
     best_known: np.ndarray | None = None
+    scale_of_repeats: str = "none"
 
     @property
     def seeded_blocks(self) -> bool:

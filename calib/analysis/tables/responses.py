@@ -53,7 +53,8 @@ def on_scale(data: Observations, request: FitRequest, joint: bool = False) -> tu
         data = _normalized(data, scale, reason, request.maximize)
         request = replace(request, log_response=request.log_response or scale == "log")
     if request.sn:
-        data = _signal_to_noise(data, request.sn, by_row=bool(request.roles.repeats) and not data.instances)
+        by_row = bool(request.roles.repeats) and not data.instances
+        data = replace(_signal_to_noise(data, request.sn, by_row), scale_of_repeats=data.scale)
     return data, directed(request, data.scale)
 
 

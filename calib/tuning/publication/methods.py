@@ -177,7 +177,10 @@ def _rule(settings: Settings, found: Confirmation) -> str:
             f"of the runs ({Reference.RASMUSSEN_WILLIAMS}){kept}"
         )
     if any("optimum" in own.labels for own in found.candidates):
-        return f"{among} recommended setting was to be the optimum unless another was significantly better"
+        return (
+            f"{among} recommended setting was to be the optimum, unless another candidate was significantly better "
+            "in a paired test at the 5% level with Bonferroni's correction"
+        )
     return f"{among} recommended setting was the one with the best result in these runs"
 
 

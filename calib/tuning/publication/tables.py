@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calib.rendering.document import ReportTable
-from calib.rendering.spelling import interval, number, setting, significance, span
+from calib.rendering.spelling import interval, number, significance, span
 from calib.tuning.publication.outcome import Outcome
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
@@ -33,7 +33,7 @@ def parameters(findings: Findings) -> ReportTable:
 
 
 def _value(factor: Factor, point: Mapping[str, Any]) -> str:
-    return setting(factor, point[factor.name]) if factor.name in point else "inactive"
+    return str(point[factor.name]) if factor.name in point else "inactive"
 
 
 def gain_measure(findings: Findings) -> str:
