@@ -120,7 +120,7 @@ def augment(
         new = augmentation.optimal(runs, centre_points, rng)
         spans = [f"{f.name} {f.low:g} to {f.high:g}" for f in augmentation.limits.factors if not f.categorical]
         if spans:
-            augmentation.notes.append(f"The new runs lie within {some(spans)} (--range).")
+            augmentation.notes.append(f"The new runs lie within {some(spans)}. Use --range to change a range.")
     quality = augmentation.check(new, signal)
     extended, columns = experiment.extended(rng.permutation(new) if shuffle else new)
     limits = augmentation.limits
@@ -188,4 +188,4 @@ def _scale_notes(experiment: Experiment) -> list[str]:
                 names.append(factor.name)
     if not names:
         return []
-    return [f"The middle value of {some(names)} is a geometric mean, but a plain scale was used; see --log."]
+    return [f"The middle value of {some(names)} is a geometric mean. If you want a log scale, give --log."]

@@ -232,7 +232,7 @@ def _pointer_to_compare(data: Observations, request: FitRequest) -> list[str]:
         return []
     words = ["calib", "compare", request.table, "--algorithm", data.factors[0].name]
     words += ["--instance", data.instances.name, "--response", data.response_name, *["--maximize"] * request.maximize]
-    return [f"For ranks, Friedman's test and pairwise tests over the instances, use `{shell(words)}`."]
+    return [f"To get ranks, Friedman's test and pairwise tests over the instances, use `{shell(words)}`."]
 
 
 def _region(data: Observations, request: FitRequest) -> tuple[Region, str]:
@@ -250,16 +250,19 @@ def _region(data: Observations, request: FitRequest) -> tuple[Region, str]:
         sphere = design_sphere(data.coded, graded(data.factors, data.coded, but={*data.ranged, *data.components}))
     region = Region(data.factors, sphere, data.components, data.total, constraints)
     region.middle  # noqa: B018  An empty region is refused now, not when the optimum is first asked for.
+    advice = "Use --range to change a range."
     if sphere:
         names = some([data.factors[index].name for index in sphere.axes])
-        where = f"within the sphere of the runs in {names}: no further from their centre than any run"
-        where += ", since the corners were never tried (--region box, --range)" if request.region is None else ""
+        where = f"within the sphere of the runs in {names}, which reaches as far as the furthest run"
+        where += ", since the corners were never tried" if request.region is None else ""
+        advice = "Use --region box to include the corners, or --range to set the ranges."
     elif data.components:
-        where = "among blends that keep each proportion within its range (--range)"
+        where = "among blends that keep each proportion within its range"
     elif len(data.ranged) == len(data.factors):
         where = "in the box of the given ranges"
     else:
-        where = "in the box of the ranges that were run or given (--range, --region)"
+        where = "in the box of the ranges that were run or given"
+        advice = "Use --range to change a range, or --region sphere to leave out the corners."
     if constraints:
         where += f", subject to {' and '.join(constraint.text for constraint in constraints)}"
-    return region, f"The optimum is sought {where}."
+    return region, f"The optimum is sought {where}. {advice}"

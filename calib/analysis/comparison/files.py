@@ -50,5 +50,6 @@ def write_files(found: Findings, out: Path, command: str) -> Path:
 def _provenance(source: Path, command: str) -> list[Part]:
     checksum = f" (SHA-256 {hashlib.sha256(source.read_bytes()).hexdigest()[:16]}…)" if source.is_file() else ""
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("hga-calib", "numpy", "scipy", "statsmodels"))
-    made = f"The results were read from {source}{checksum}. Made with {versions} on Python {platform.python_version()}."
+    made = f"The results were read from {source}{checksum}. "
+    made += f"This report was made with {versions} on Python {platform.python_version()}."
     return [Heading("To repeat this"), *([Code(command)] if command else []), made]

@@ -85,7 +85,7 @@ def findings_of(table: ResultTable, request: CompareRequest) -> Findings:
     if not estimated:
         notes.append(
             f"With more than {MOST_FULLY_ESTIMATED} algorithms, the size of the difference is estimated only for the "
-            f"pairs with {leader} (--control names another algorithm)."
+            f"pairs with {leader}. Use --control to choose another algorithm."
         )
     warnings = [*table.warnings, *scores.warnings, *_warnings(pairs, friedman["p_value"], order, len(losses))]
     best = [name for name in order if name not in behind]
@@ -167,8 +167,8 @@ def _with_effects(tests: pd.DataFrame, losses: pd.DataFrame, only_first: str | N
 
 def _family_note(tests: int, control: str | None, leader: str) -> str:
     if control is None:
-        return f"Holm's correction covers all pairs, {tests:,} in number (--control NAME tests against one algorithm)."
-    note = f"Holm's correction covers the pairs with {control}, {tests:,} in number (--control)."
+        return f"Holm's correction covers all pairs ({tests:,}). Use --control NAME to test against one algorithm only."
+    note = f"Holm's correction covers the pairs with {control} ({tests:,}). Leave out --control to test all pairs."
     if control != leader:
         note += f" Which algorithms are behind {leader} was decided separately, with the correction for all pairs."
     return note
@@ -186,8 +186,8 @@ def _warnings(pairs: pd.DataFrame, friedman_p: float, order: list[str], instance
     warnings = []
     if pairs["significant"].any() and friedman_p > ALPHA:
         warnings.append(
-            "A pair differs significantly although Friedman's test finds no difference. Holm's correction holds by "
-            "itself, and Wilcoxon's test also uses the sizes of the differences, which ranks ignore."
+            "A pair differs significantly although Friedman's test finds no difference. Holm's correction is valid "
+            "without it, and Wilcoxon's test also uses the sizes of the differences, which ranks ignore."
         )
     place = {name: index for index, name in enumerate(order)}
     found = pairs[pairs["significant"]]

@@ -36,16 +36,20 @@ class Layout:
     def describe(self) -> list[str]:
         """How the table was understood, with the options that change it."""
         if self.instance:
-            instances = f"{self.instance.name!r} names the instances (--instance)"
+            instances = f"{self.instance.name!r} names the instances"
         else:
-            instances = "each row is an instance (--instance names a column of them)"
+            instances = "each row is an instance"
         if self.algorithm:
             sentence = (
-                f"The column {self.algorithm.name!r} names the algorithms (--algorithm), {instances}, "
-                f"and {self.results[0].name!r} holds the results (--response)."
+                f"The column {self.algorithm.name!r} names the algorithms, {instances}, "
+                f"and {self.results[0].name!r} holds the results. "
+                "Use --algorithm, --instance or --response to choose other columns."
             )
         else:
-            sentence = f"The columns {_listed(self.results)} are the algorithms (--only, --ignore), and {instances}."
+            sentence = (
+                f"The columns {_listed(self.results)} are the algorithms, and {instances}. "
+                "Use --only or --ignore to choose the algorithms, and --instance to name the column of the instances."
+            )
         return [sentence, f"These columns were not used: {_listed(self.unused)}."] if self.unused else [sentence]
 
 

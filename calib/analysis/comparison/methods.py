@@ -49,7 +49,9 @@ def _data(found: Findings) -> list[str]:
 
 def _tests(found: Findings) -> list[str]:
     count, leader = len(found.pairs), found.best[0]
-    family = f"The others were compared with the control, {found.control}," if found.control else "Each pair was compared"
+    family = (
+        f"The others were compared with the control, {found.control}," if found.control else "Each pair was compared"
+    )
     corrected = f", with Holm's correction ({Reference.HOLM}) for the {count:,} tests" if count > 1 else ""
     sentences = [
         f"The algorithms were ranked on each instance, and Friedman's test ({Reference.FRIEDMAN}), corrected for ties, "

@@ -19,7 +19,7 @@ _EFFECT_DIGITS = 3
 
 
 def answer(found: Findings) -> list[Part]:
-    """Who leads, who cannot be told from the leader, and the ranking."""
+    """Who leads, who is not significantly behind, and the ranking."""
     leader, *level = found.best
     direction = f"{'higher' if found.scores.maximize else 'lower'} {found.table.response or 'result'}"
     scope = f"{len(found.algorithms)} algorithms were compared on {len(found.scores.values):,} instances"
@@ -104,7 +104,7 @@ def pairwise(found: Findings, most: int) -> list[Part]:
         text += " A limit is inf (infinite) where there are too few instances, or too many missing results, to set one."
     if len(pairs) < len(found.pairs):
         text += (
-            f" Only the pairs with the first algorithm are shown; --json and pairs.csv have all {len(found.pairs):,}."
+            f" Only the pairs with the first algorithm are shown. pairs.csv and --json list all {len(found.pairs):,}."
         )
     return [Heading("Pairs"), pairs_table(pairs), text]
 

@@ -176,7 +176,7 @@ def _labels(column: Column, notes: list[str]) -> list[str]:
     usual = {folded(label): label for label, _ in reversed(counts.most_common())}
     slips = {label: usual[folded(label)] for label in counts if 2 * counts[label] < counts[usual[folded(label)]]}
     if slips:
-        notes.append(f"These spellings were mended: {some([f'{slip} to {name}' for slip, name in slips.items()])}.")
+        notes.append(f"These spellings were corrected: {some([f'{slip} to {name}' for slip, name in slips.items()])}.")
     return [slips.get(label, label) for label in labels]
 
 
@@ -267,7 +267,7 @@ def _empty_warning(table: Table, empty: pd.DataFrame) -> list[str]:
     if empty.empty:
         return []
     listed = some([f"{name} in row {table.row_numbers[row]}" for row, name in empty["algorithm"].items()])
-    return [f"Runs without a result were left out of the means, which flatters an algorithm that failed: {listed}."]
+    return [f"Runs without a result were left out of the means, which favours an algorithm that failed: {listed}."]
 
 
 def _mixed_runs(layout: Layout, runs: pd.DataFrame) -> list[str]:

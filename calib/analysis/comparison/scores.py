@@ -78,7 +78,7 @@ def scores_of(table: ResultTable, request: CompareRequest) -> Scores:
     if losses is None:
         losses = (np.log(values) if scale == "log" else values) * (-1 if maximize else 1)
     notes = [direction, f"No RPD is given, since {obstacle}." if obstacle else _rpd_note(table), _scale_note(scale)]
-    warnings += [*remarks, *_doubts(table, values, request)]
+    warnings += [*remarks, *_reading_warnings(table, values, request)]
     return Scores(values, ranks, rpd, losses, scale, maximize, missing, [*notes, *_ties(values)], warnings)
 
 
@@ -86,13 +86,13 @@ def _direction(table: ResultTable, request: CompareRequest) -> tuple[bool, str]:
     if request.maximize is not None:
         return request.maximize, f"{'Higher' if request.maximize else 'Lower'} results are better, as you said."
     if table.study_maximizes:
-        return True, "Higher results were taken to be better, as in the study (--minimize says that lower ones are)."
+        return True, "Higher results were taken to be better, as in the study. Give --minimize if lower ones are."
     if names.names_gain(table.response):
         raise InputError(
             f"{table.source}: the name {table.response!r} suggests that higher is better; "
             "give --maximize if it is, or --minimize if it is not"
         )
-    return False, "Lower results were taken to be better (--maximize says that higher ones are)."
+    return False, "Lower results were taken to be better. Give --maximize if higher ones are."
 
 
 def _usable(table: ResultTable, missing: dict[str, list[str]], rule: str) -> tuple[pd.DataFrame, list[str]]:
@@ -110,11 +110,11 @@ def _usable(table: ResultTable, missing: dict[str, list[str]], rule: str) -> tup
     if rule == "drop":
         treatment = (
             f"Only the {len(used):,} of {len(table.means):,} instances on which every algorithm has a result are "
-            "used. If a missing result means a failure, this flatters the algorithm: give --missing worst."
+            "used. If a missing result means a failure, this favours the algorithm, so give --missing worst."
         )
     else:
         treatment = (
-            "Each counts as worse than any result on its instance (--missing worst). The mean results and the mean "
+            "Each counts as worse than any result on its instance, as --missing worst asks. The mean results and mean "
             f"RPD cover only the {len(used.dropna()):,} instances on which every algorithm has a result."
         )
         if len(used) < len(table.means):
@@ -150,13 +150,16 @@ def _obstacle_to_rpd(table: ResultTable, values: pd.DataFrame, reference: pd.Ser
 def _rpd_note(table: ResultTable) -> str:
     start = "RPD, the relative percentage deviation, is the percentage by which a result is worse than"
     if table.layout.best_known:
-        return f"{start} the value in the column {table.layout.best_known.name!r} (--best-known)."
-    return f"{start} the best algorithm's result on its instance (--best-known names a column to use instead)."
+        return f"{start} the value in the column {table.layout.best_known.name!r}. Use --best-known to choose another."
+    return f"{start} the best algorithm's result on its instance. Use --best-known to name a column of best values."
 
 
 def _scale_note(scale: str) -> str:
     weight = "instances with larger results may weigh more" if scale == "none" else "large instances do not weigh more"
-    return f"The pairwise tests take differences in {UNITS[scale]}, so {weight} (--normalize rpd, log, rank or none)."
+    return (
+        f"The pairwise tests take differences in {UNITS[scale]}, so {weight}. "
+        "Use --normalize to choose another scale: rpd, log, rank or none."
+    )
 
 
 def _ties(values: pd.DataFrame) -> list[str]:
@@ -169,19 +172,19 @@ def _ties(values: pd.DataFrame) -> list[str]:
     ]
 
 
-def _doubts(table: ResultTable, values: pd.DataFrame, request: CompareRequest) -> list[str]:
+def _reading_warnings(table: ResultTable, values: pd.DataFrame, request: CompareRequest) -> list[str]:
     """Warnings about what a table does not say: the direction of its results, and what its columns measure."""
     warnings = []
     if request.maximize is None and not table.response:
         warnings.append(
-            "A wide table does not say which way is better, so lower was assumed; give --maximize or --minimize."
+            "A wide table does not say which way is better, so lower was assumed. Give --maximize or --minimize."
         )
     if not table.response and not request.only:
         sizes = values.abs().median()
         far = sizes[(sizes > _SUSPECT_RATIO * sizes.median()) | (sizes * _SUSPECT_RATIO < sizes.median())]
         if len(far):
             warnings.append(
-                f"The values of {some(list(far.index))} are of quite another size than the rest. "
+                f"The values of {some(list(far.index))} are far larger or smaller than the rest. "
                 "If they are not an algorithm's results, leave them out with --ignore."
             )
     return warnings

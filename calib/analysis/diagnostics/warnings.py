@@ -58,7 +58,7 @@ def _no_noise(checks: Checks) -> str | None:
 def _identical(surface: Surface) -> str | None:
     if not surface.identical:
         return None
-    shifted = ", but for a shift between blocks" if len(surface.data.block_labels) > 1 else ""
+    shifted = ", apart from a shift between blocks" if len(surface.data.block_labels) > 1 else ""
     return (
         f"Repeats of a point are identical{shifted}, so each point counts once. Intervals and p-values measure the "
         "surface's lack of fit, since there is no noise."
@@ -82,9 +82,9 @@ def _curvature(checks: Checks, tuned: bool) -> str | None:
         return None
     remedy = "A composite design would show" if tuned else "Add axial points to learn"
     return (
-        f"Curvature (F = {test.f:.4g}): the centre points lie {abs(test.difference):.3g} "
+        f"Curvature is significant (F = {test.f:.4g}). The centre points lie {abs(test.difference):.3g} "
         f"{'above' if test.difference > 0 else 'below'} the mean of the corners, so the optimum may lie inside. "
-        f"{remedy} which factors bend."
+        f"{remedy} which factors cause it."
     )
 
 
@@ -92,14 +92,18 @@ def _lack_of_fit(checks: Checks, tuned: bool) -> str | None:
     if not (checks.lacks_fit and (test := checks.lack_of_fit)):
         return None
     if checks.surface.identical:
-        finding = f"Lack of fit: the surface misses the runs by {checks.relative_rmse:.0%} of the response's spread"
+        finding = (
+            f"Lack of fit is large: the surface misses the runs by {checks.relative_rmse:.0%} of the response's spread"
+        )
     else:
-        finding = f"Lack of fit (F = {test['f']:.4g}): the surface misses the runs by more than their repeats differ"
+        finding = (
+            f"Lack of fit is significant (F = {test['f']:.4g}): the surface misses runs by more than repeats differ"
+        )
     if tuned:
-        return f"{finding}. Its plots and effects are a rough guide; the recommendation rests on runs of its own."
+        return f"{finding}. Its plots and effects are only a rough guide, but the recommendation rests on its own runs."
     if checks.curved or checks.omitted:
         return f"{finding}."
-    return f"{finding}, so its intervals may miss. Confirm its optimum by running it, or narrow the ranges."
+    return f"{finding}, so its intervals may be wrong. Confirm its optimum by running it, or narrow the ranges."
 
 
 def _omitted(checks: Checks) -> str | None:
@@ -136,8 +140,8 @@ def _unequal_variance(checks: Checks, tuned: bool) -> str | None:
     if not (p := het_breuschpagan(scaled, drivers)[1]) < 0.01:
         return None
     finding = (
-        f"Unequal variance (Breusch-Pagan p = {max(p, 1e-300):.2g}): some settings are noisier than others, so the "
-        "surface's intervals and p-values may be off."
+        f"Unequal variance was found (Breusch-Pagan p = {max(p, 1e-300):.2g}). Some settings are noisier than others, "
+        "so the surface's intervals and p-values may be wrong."
     )
     if tuned:
         return finding
@@ -166,8 +170,8 @@ def _outliers(surface: Surface) -> str | None:
     if not len(far):
         return None
     return (
-        f"Possible outliers in {surface.data.source}, far from what the other runs predict: row "
-        f"{some([surface.data.rows[k] for k in far.tolist()])}. They were kept in the fit; check them."
+        f"Possible outliers in {surface.data.source} lie far from what the other runs predict: row "
+        f"{some([surface.data.rows[k] for k in far.tolist()])}. They were kept in the fit, so check them."
     )
 
 
@@ -184,7 +188,7 @@ def _power(checks: Checks) -> str | None:
         return None
     ways = {0.0: "Try --log-response", 1.0: "Try it without --log-response"}
     return (
-        f"Box-Cox: the model suits {power_name(found.suggested)} better than {power_name(float(not checks.logged))}. "
+        f"Box-Cox analysis favours {power_name(found.suggested)} over {power_name(float(not checks.logged))}. "
         f"{ways.get(found.suggested, 'Add that as a column, and fit it')}."
     )
 
@@ -208,7 +212,7 @@ def _groupings(surface: Surface) -> list[str]:
         if stats.f.sf(between / df / (rest / (surface.df_resid - df)), df, surface.df_resid - df) < 0.005:
             found.append(
                 f"The column {name!r} was ignored, but explains {between / surface.residual_ss:.0%} of what the model "
-                "leaves, and may hide a lack of fit. If its runs share a seed or a day, name it with --block; if it "
+                "misses, and may hide a lack of fit. If its runs share a seed or a day, name it with --block. If it "
                 "is a factor, name the factors with --factors."
             )
     return found
@@ -221,9 +225,9 @@ def boundary(surface: Surface, region: Region, point: np.ndarray, subject: str, 
         for index in pressed_edges(surface, region, point, among)
     ]
     if edges:
-        return f"{subject} is on the boundary for {some(edges)}: a better one may lie beyond it."
+        return f"{subject} is on the boundary for {some(edges)}, so a better one may lie beyond it."
     if on_sphere(surface, region, point):
-        return f"{subject} is on the boundary of the sphere that was run: a better one may lie beyond it."
+        return f"{subject} is on the boundary of the sphere that was run, so a better one may lie beyond it."
     return None
 
 
@@ -251,5 +255,5 @@ def extrapolation(surface: Surface, point: np.ndarray, subject: str) -> str | No
         return None
     return (
         f"{subject} lies beyond the runs, {distance:.2f} times as far from their centre as any of them, so its "
-        "prediction extrapolates. --region sphere keeps the optimum among them."
+        "prediction extrapolates. Use --region sphere to keep the optimum among them."
     )

@@ -14,7 +14,7 @@ from calib.analysis.tables.observations import Observations
 from designs import DesignError
 from designs.model import MAX_COEFFICIENTS, Model, Term
 
-_OPTIONS = "(--model, --terms, --select)"
+_OPTIONS = "Use --model or --terms to choose another model, or --select to let the data choose the terms."
 
 
 class Offer(NamedTuple):
@@ -35,19 +35,19 @@ def default_model(data: Observations) -> Offer:
     two_level = bool(numeric) and max(numeric) <= 2
     kind = "interactions" if two_level else "quadratic"
     whose = "Scheffé's" if data.components else "The"
-    reason = "every factor has two levels, which cannot show curvature" if two_level else "it is the default"
+    why = ", since every factor has two levels, which cannot show curvature" if two_level else " by default"
     try:
         full = model_of(data, kind)
     except DesignError:  # it has too many coefficients
         full = None
     if full and _estimable(possible(full, data), data, spare=0):
-        meaning = "" if numeric else ", which for categories is the main effects and any two-factor interactions,"
-        return Offer(kind, full, [f"{whose} {kind} model{meaning} was fitted, since {reason} {_OPTIONS}."])
+        meaning = "" if numeric else ", which for categorical factors has main effects and two-factor interactions,"
+        return Offer(kind, full, [f"{whose} {kind} model{meaning} was fitted{why}. {_OPTIONS}"])
 
     linear = model_of(data, "linear")
     if two_level or data.components:
         reason = f"these runs cannot estimate the {kind} model"
-        return Offer("linear", linear, [f"{whose} linear model was fitted, since {reason} {_OPTIONS}."])
+        return Offer("linear", linear, [f"{whose} linear model was fitted, since {reason}. {_OPTIONS}"])
     mains = _with_squares(linear, data)
     model = _with_interactions(mains, data) if full else mains
     return _described(linear, mains, model, data)
@@ -96,9 +96,9 @@ def _described(linear: Model, mains: Model, model: Model, data: Observations) ->
         kind, held = "interactions", f"{held} and the two-factor interactions"
     numeric = any(not factor.categorical for factor in data.factors)
     wanted = "the quadratic model" if numeric else "every two-factor interaction"
-    note = f"These runs cannot estimate {wanted}, so the model holds {held} {_OPTIONS}."
+    note = f"These runs cannot estimate {wanted}, so the model holds {held}."
     if model.terms == mains.terms:
-        note += " It assumes that the factors do not interact; an interaction would distort the effects."
+        note += " It assumes that the factors do not interact, and an interaction would distort the effects."
     elif len(model.terms) - len(mains.terms) < math.comb(len(data.factors), 2):
-        note += " Where interactions are aliased, that of the factors with the largest effects stands for them all."
-    return Offer(kind, model, [note])
+        note += " Of interactions that are aliased, it holds the one whose factors have the largest main effects."
+    return Offer(kind, model, [f"{note} {_OPTIONS}"])

@@ -77,11 +77,13 @@ def build_model(data: Observations, request: FitRequest) -> Modelling:
     if request.select and not (unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED):
         unpruned = _wider(model, kept, data, y)
     if request.robust and not surface.robust:
-        warnings.append("--robust was not used: the repeats are identical, so there is no noise to be unequal.")
+        warnings.append("--robust was not used, because the repeats are identical and so there is no noise.")
     if impossible:
         whose, was = ("its factor", "was") if len(impossible) == 1 else ("their factors", "were")
         cause = f"{whose} {was} run at too few values"
-        left_out = f"{some([*map(model.term_name, impossible)])} cannot exist, since {cause}, and {was} left out."
+        left_out = (
+            f"{some([*map(model.term_name, impossible)])} cannot be estimated, since {cause}, and {was} left out."
+        )
         if request.terms:
             warnings.append(left_out)
         elif request.model or not request.select or len(impossible) < len(data.factors):
@@ -133,7 +135,7 @@ def _offered(data: Observations, request: FitRequest) -> Offer:
     if request.select:
         model = _candidates(data)
         three_way = " and the three-way interactions" if model.degree > 2 else ""
-        note = f"Terms were selected from the quadratic model{three_way} (--model or --terms offer others)."
+        note = f"Terms were selected from the quadratic model{three_way}. Use --model or --terms to offer others."
         return Offer("", model, [note])
     return default_model(data)
 
@@ -165,5 +167,5 @@ def _reduced(whole: Surface, notes: list[str], warnings: list[str]) -> Model:
     if effects := lenth(whole):
         notes.append("No degree of freedom was left, so --reduce kept the effects beyond Lenth's margin.")
         return keeping(whole.model, effects.beyond(effects.margin))
-    warnings.append("--reduce dropped nothing: no degree of freedom is left to judge by. Try --select.")
+    warnings.append("--reduce dropped nothing, because no degree of freedom is left for a test. Try --select.")
     return whole.model

@@ -125,19 +125,20 @@ def refusal(model: Model, kind: str, data: Observations, confounded: dict[str, l
         confounded = {name: others for name, others in confounded.items() if name in mains}  # the rest follows
         mend = "Leave out one of the columns that move together, with --ignore, or add runs that vary them apart"
     elif kind == "given":
-        mend = "Keep one term of each such group in --terms, let --select choose, or add runs (calib design --augment)"
+        mend = "Keep one term of each group in --terms, let --select choose, or add runs with calib design --augment"
     elif all(len(set(term)) < len(term) for term in lost):
-        mend = "Add axial points (calib design --augment) so that each factor has three levels of its own, or use "
+        mend = "Add axial points with calib design --augment, so that each factor has three levels, or use "
         mend += "--model interactions"
     elif kind == "linear":
-        mend = "Add runs (calib design --augment), use fewer factors, or let --select choose among them"
+        mend = "Add runs with calib design --augment, use fewer factors, or let --select choose among them"
     else:
-        mend = "Use --select to choose the terms from the data, or --model linear, or add runs (calib design --augment)"
+        mend = "Use --select to choose the terms, or --model linear, or add runs with calib design --augment"
     if kind == "quadratic" and (centre := centre_runs(data)) is not None and centre.any():
         mend += ". The simpler model tests the centre points for curvature"
     few = f" It has {size} coefficients, and there are only {distinct} distinct points." if distinct < size else ""
     factors = some([factor.name for factor in data.factors], MAX_FACTORS)
-    roles = f" The factors were taken to be {factors} (--factors, --ignore, --block)." if data.columns else ""
+    roles = f" The factors were taken to be {factors}. Use --factors, --ignore or --block to change that."
+    roles = roles if data.columns else ""
     named = describe_confounding(dict(itertools.islice(confounded.items(), _MOST_CONFOUNDED_SHOWN)))
     if (more := len(confounded) - _MOST_CONFOUNDED_SHOWN) > 0:
         named += f"; and {more} more"

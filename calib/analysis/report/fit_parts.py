@@ -16,7 +16,7 @@ from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, significance, span
 
-ROLE_OPTIONS = "--factors, --ignore, --block, --instance, --whole-plot and --response change the roles."
+ROLE_OPTIONS = "Use --factors, --ignore, --block, --instance, --whole-plot or --response to change the roles."
 _MOST_BLOCKS_SHOWN = 12
 _MOST_ALIASES_SHOWN = 6
 _ALIASES_WIDTH = 50  # characters
@@ -76,51 +76,63 @@ def coefficients(fit: FitResults, folded: bool = False) -> list[Part]:
     """The equation in natural units, and how well it fits."""
     table = shown(fit, fit.coefficients)
     response = f"the logarithm of {fit.response}" if fit.log_response else fit.response_label
-    notes = [f"The {fit.model} model for {response}, in natural units."]
+    only_levels = all(factor.categorical for factor in fit.factors)
+    notes = [f"This is the {fit.model} model for {response}{'' if only_levels else ', in natural units'}."]
     if fit.region.components:
         notes.append(
             "Proportions count from 0 to 1, so a component's own coefficient is the response of its pure blend."
         )
-    notes.append(
-        'Here a term is tested where the other factors are 0, which may be far from any run, and "= 0" marks a '
-        "p-value above 0.05. To see what matters, read the coded effects instead."
-    )
+    if only_levels:
+        notes.append("The coefficient of a level, in brackets, is its difference from the mean of its factor's levels.")
+    else:
+        notes.append(
+            "Here a term is tested where the other numeric factors are 0, which may be far from any run. To see which "
+            "factors matter, read the coded effects instead."
+        )
+    if fit.df_resid:
+        notes.append('The mark "= 0" means that the p-value is above 0.05.')
     if nested := [fit.factors[own.child].name for own in fit.surface.model.nested]:
         notes.append(
             f"Where {some(nested)} is inactive, the equation holds with it at the middle of its range, or at the mean "
             "of its levels."
         )
     if fit.surface.robust:
-        notes.append("Errors are robust (HC3).")
+        notes.append(f"The standard errors are robust ({'CR2' if fit.surface.strata else 'HC3'}).")
     if fit.dropped_terms:
-        left_out = "Not selected" if fit.request.select else "Dropped as not significant"
-        notes.append(f"{left_out}: {some(fit.dropped_terms, 30)}. The p-values do not allow for that choice.")
+        left_out = "not selected" if fit.request.select else "dropped as not significant"
+        notes.append(f"These terms were {left_out}: {some(fit.dropped_terms, 30)}.")
+        notes.append("The p-values do not allow for that choice.")
     if hidden := len(fit.coefficients) - len(table):
-        notes.append(f"{hidden} block terms are in coefficients.csv only.")
-    title = "The equation in natural units" if folded else ""
+        notes.append(f"The {hidden} block terms are listed only in coefficients.csv.")
+    title = ("The equation" if only_levels else "The equation in natural units") if folded else ""
     return [Heading("Coefficients"), " ".join(notes), coefficient_table(table, title), _quality(fit)]
 
 
 def _quality(fit: FitResults) -> str:
-    tested = "not testable (it needs repeated points that differ)"
+    tested = "cannot be tested, since that needs repeated runs whose results differ"
     if fit.surface.identical:
-        tested = "all of the residual, since the repeats are identical"
+        tested = "makes up all of the residual, since the repeats are identical"
     elif lack := fit.lack_of_fit:
-        tested = _f_test(lack)
+        tested = f"was tested against the repeated runs ({_f_test(lack)})"
     degrees = "degree" if fit.df_resid == 1 else "degrees"
     sentences = [
         f"R² = {number(fit.r2, 5)} (adjusted {number(fit.adjusted_r2, 5)}, predicted {number(fit.predicted_r2, 5)}).",
-        f"Residual SD {number(fit.residual_sd)} on {fit.df_resid:,} {degrees} of freedom.",
-        f"Lack of fit: {tested}.",
+        f"The residual standard deviation is {number(fit.residual_sd)} on {fit.df_resid:,} {degrees} of freedom."
+        if fit.df_resid
+        else "No degree of freedom is left to estimate the noise.",
+        f"Lack of fit {tested}.",
     ]
     if bend := fit.curvature:
         against = "pure error" if bend["error"] == "pure error" else "the residuals"
         difference = number(bend["difference"], 4)
-        sentences.append(f"Curvature: the centre less the corners is {difference}; against {against}, {_f_test(bend)}.")
+        sentences.append(
+            f"Curvature, which is the mean at the centre minus that at the corners, is {difference}. "
+            f"It was tested against {against} ({_f_test(bend)})."
+        )
     if not fit.recommended and fit.surface.data.scale == "none" and (power := fit.box_cox):  # else no option for one
         advice = "no change" if power["suggested"] == float(not fit.log_response) else power_name(power["suggested"])
-        likely = f"powers from {power['ci_low']:g} to {power['ci_high']:g} suit the response (95%; -3 to 3 were tried)"
-        sentences.append(f"Box-Cox suggests {advice}: {likely}.")
+        likely = f"{power['ci_low']:g} to {power['ci_high']:g}, of the powers from -3 to 3 that were tried"
+        sentences.append(f"Box-Cox suggests {advice}. The 95% interval of the best power is {likely}.")
     return " ".join(sentences)
 
 
@@ -164,7 +176,7 @@ def effect_remarks(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
     """What a reader of the effects must know besides."""
     remarks = []
     if fit.checks.judge is not fit.surface:
-        remarks.append("These intervals and p-values set the curvature apart from the noise.")
+        remarks.append("These intervals and p-values do not count the curvature as noise.")
     if (leak := as_dict["largest_partial_alias"]) > 0.1:
         remarks.append(
             f"Effects are partly aliased: up to {leak:.0%} of a left-out interaction leaks into a main effect."
@@ -223,7 +235,7 @@ def variance_components(fit: FitResults) -> list[Part]:
         for source, variance in components.items()
         if variance or len(components) <= _FEW_COMPONENTS
     ]
-    text = f"How much each random source adds to the variance of {fit.fitted_label}."
+    text = f"The table shows how much each random source adds to the variance of {fit.fitted_label}."
     if instances := fit.surface.data.instances:
         text += f" A row such as {instances.name}:A says how much the effect of A differs between the instances."
     if len(rows) < len(components):
@@ -235,14 +247,14 @@ def anova(fit: FitResults) -> list[Part]:
     """By kind of term, and term by term."""
     parts: list[Part] = [
         Heading("Analysis of variance"),
-        "Each kind of term, given those above it:",
+        "Each kind of term is tested after allowing for the kinds above it.",
         _anova_table(fit.anova),
     ]
     if fit.variance_components:
         parts.insert(1, "Each test has the error of its own stratum, so F need not be a ratio of these mean squares.")
     if len(fit.anova_by_term) > _MOST_TERMS_ON_SCREEN:
         return [*parts, _anova_table(fit.anova_by_term, folded="Each term, given all the others")]
-    return [*parts, "Each term, given all the others:", _anova_table(fit.anova_by_term)]
+    return [*parts, "Each term is tested after allowing for all the others.", _anova_table(fit.anova_by_term)]
 
 
 def optimum(fit: FitResults, as_dict: dict[str, Any], heading: str) -> list[Part]:
@@ -287,14 +299,14 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
     text = f"The {extreme} {fit.response_label} {place} is predicted to be {number(fit.predicted)}"
     if fit.df_resid:
         text += (
-            f" (95% interval {_span(fit.confidence_interval)}; for one new observation{_where(fit)}, "
-            f"{_span(fit.prediction_interval)}). The intervals allow for the choice of this point"
+            f" (95% interval {_span(fit.confidence_interval)}). For one new observation{_where(fit)}, the interval is "
+            f"{_span(fit.prediction_interval)}. The intervals allow for the choice of this point"
         )
         if not fit.allows_for_terms:
-            text += ", but not fully for that of the terms"
+            text += ", but not fully for the choice of the terms"
     sentences = [f"{text}."]
     if fit.checks.curved:
-        sentences.append("Do not rely on it: the centre points show curvature, which this model lacks.")
+        sentences.append("Do not rely on it, because the centre points show curvature, which this model lacks.")
     elif fit.checks.screening and fit.region.numeric:
         sentences.append("Without squares a model can only favour a corner, so take this as a direction.")
     used = {index for term in fit.surface.model.terms for index in term}
@@ -302,7 +314,7 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
         sentences.append(f"No term of the model holds {some(unused)}, so it favours no value there.")
     if not as_dict["optimum_proven"]:
         sentences.append("It is the best that a search from many starts found.")
-    others = "the other components making way in proportion" if fit.region.components else "the others held"
+    others = "the other components changing in proportion" if fit.region.components else "the others held fixed"
     scale = " on the log scale" if fit.log_response else ""
     if not (fit.df_resid or fit.tolerance):
         return " ".join([*sentences, 'Without a measure of the noise, "practically the same" needs --tolerance.'])
@@ -363,10 +375,10 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
         text = f"The surface {'is' if found['shape'] in ('saddle', 'ridge') else 'has'} a {found['shape']}"
         if point := found["stationary_point"]:
             where = ", ".join(f"{name} = {value}" for name, value in zip(names, settings(numeric, point), strict=True))
-            text += f"; its stationary point lies {'inside' if found['inside_box'] else 'outside'} the box, at {where}"
-        text += f". Eigenvalues, in coded units: {', '.join(number(value, 4) for value in found['eigenvalues'])}."
+            text += f". Its stationary point lies {'inside' if found['inside_box'] else 'outside'} the box, at {where}"
+        text += f". Its coded eigenvalues are {', '.join(number(value, 4) for value in found['eigenvalues'])}."
         if found["ridge_point_coded"]:
-            text += " One below a tenth of the largest means a ridge: the surface is nearly straight along it."
+            text += " One is below a tenth of the largest, so the surface is nearly straight in that direction."
         vectors = zip(found["eigenvalues"], found["eigenvectors"], strict=True)
         rows = [[number(value, 4), *(f"{vector[name]:.3f}" for name in names)] for value, vector in vectors]
         parts += [
@@ -380,8 +392,8 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
             for step in path["steps"]
         ]
         text = (
-            "The best point at each distance from the centre, where 1 is half of a factor's range. Beyond the runs it "
-            "suggests where to go; it predicts nothing reliably."
+            "Each row is the best point at one distance from the centre, where 1 is half of a factor's range. Beyond "
+            "the runs, the path suggests where to go, but its predictions are not reliable."
         )
         parts += [Heading(f"Path of steepest {'ascent' if fit.request.seeks_highest else 'descent'}"), text]
         parts.append(ReportTable(["distance", *names, _predicted(fit)], rows, left=0))

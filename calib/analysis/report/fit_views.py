@@ -33,32 +33,35 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
         found["effects"] = FitPlot(surface_plots.effects, _effects_caption(fit))
     if fit.lenth:
         caption = (
-            "Each effect's size against what noise alone would give at its rank. Mere noise follows the grey line; "
-            "the named effects, in blue, pass Lenth's margin (dashed)."
+            "Each effect's size is plotted against what noise alone would give at its rank. Noise follows the grey line, "
+            "and the named effects, in blue, exceed Lenth's margin, which is the dashed line."
         )
         found["half_normal"] = FitPlot(surface_plots.half_normal, caption)
     if not fit.recommended:
         found |= _level_plots(fit)
-    caption = f"Each factor varied alone through {star}, with 95% intervals for the mean at each value."
+    caption = f"Each panel varies one factor and holds the others at {star}. The means have 95% intervals."
     if fit.region.components:
-        caption += " As one component grows, the others make way in proportion."
+        caption += " As one component grows, the others shrink in proportion."
     found["main_effects"] = FitPlot(surface_plots.main_effects, caption)
-    legend = "Lighter is better. Dots are the runs, whatever their other factors."
+    legend = "Lighter colours are better. Dots mark the runs, whatever the values of their other factors."
     if not fit.region.is_box:
         legend += " Any grey part lies outside the region in which the optimum is sought."
     if surface_plots.contour_pairs(fit):
-        caption = f"The predicted {fit.response_label} for the pairs that interact most, with the others at {star}."
+        caption = (
+            f"The predicted {fit.response_label} is shown for the pairs that interact most, with the rest at {star}."
+        )
         found["contours"] = FitPlot(surface_plots.contours, f"{caption} {legend}")
     if len(fit.region.components) >= 3:
         caption = (
-            f"The predicted {fit.response_label} of each blend, through {star}. A corner holds the most of its "
+            f"The predicted {fit.response_label} of each blend is shown, through {star}. A corner has most of its "
             "component."
         )
         found["triangle"] = FitPlot(triangle, f"{caption} {legend}")
     if fit.df_resid:
         caption = (
-            "What the model misses in each run. Left: a curve means lack of fit, and a funnel unequal variance. "
-            "Middle: normal noise follows the line. Right: a trend means drift in the order of the rows."
+            "A residual is what the model misses in one run. On the left, a curve means lack of fit and a funnel "
+            "means unequal variance. In the middle, normal noise follows the line. On the right, a trend means "
+            "that the results drift in the order of the rows."
         )
         if fit.surface.data.instances:
             caption += " Here residuals include how an instance departs from the mean effects. Tests allow for that."
@@ -70,34 +73,36 @@ def _level_plots(fit: FitResults) -> dict[str, FitPlot]:
     found = {}
     for kind, rows in fit.response_table.items():
         caption = (
-            f"The mean of {level_parts.response_subject(fit, kind)} at each level. The dashed line is the overall mean"
+            f"Each point is the mean of {level_parts.response_subject(fit, kind)} at one level. "
+            "The dashed line is the overall mean"
         )
         caption += "." if rows[0].best is None else ", and a star marks the best level."
         found[f"response_{kind}"] = FitPlot(partial(level_plots.response_table, kind=kind), caption)
     if fit.level_means and not fit.response_table:
         caption = (
-            "The adjusted mean at each level, with its 95% interval. Intervals may overlap although the levels differ, "
+            "Each level's adjusted mean is shown with its 95% interval. Intervals may overlap although levels differ, "
             "so judge a difference by its test."
         )
         found["level_means"] = FitPlot(level_plots.level_means, caption)
     if level_plots.interaction_pairs(fit):
-        caption = "Adjusted means for pairs of factors. Lines that are not parallel suggest an interaction."
+        caption = "These are adjusted means for pairs of factors. Lines that are not parallel suggest an interaction."
         found["interactions"] = FitPlot(level_plots.interactions, caption)
     return found
 
 
 def _effects_caption(fit: FitResults) -> str:
     count, most = len(fit.effects), surface_plots.MOST_EFFECTS
-    caption = f"The {most} largest of {count} coded coefficients" if count > most else "The coded coefficients"
+    caption = "The bars are the " + (f"{most} largest of {count} " if count > most else "") + "coded coefficients"
     if fit.df_resid:
         caption += ", with 95% intervals. Blue ones have a p-value of at most 0.05 in the table below."
     else:
-        caption += ". Blue ones pass Lenth's margin." if fit.lenth else ". No run is left to tell them from noise."
+        caption += ". Blue ones exceed Lenth's margin." if fit.lenth else ". No run is left to test them."
     if fit.region.components:
         return f"{caption} A component's bar is the response of its pure blend, less the mean of the other pure blends."
-    caption += " Every range counts as -1 to 1, so a factor's own coefficient is its slope over half its range."
+    if not all(factor.categorical for factor in fit.factors):
+        caption += " Every range counts as -1 to 1, so a factor's own coefficient is its slope over half its range."
     if any(factor.categorical for factor in fit.factors):
-        caption += " That of a level, in brackets, is its difference from the mean of the levels."
+        caption += " The coefficient of a level, in brackets, is its difference from the mean of the levels."
     return caption
 
 

@@ -26,27 +26,27 @@ def _plots(joint: JointResults) -> dict[str, tuple[Callable[[JointResults], Figu
     found: dict[str, tuple[Callable[[JointResults], Figure], str]] = {}
     legend = (
         "Each line is a contour of one response, and a thick one is a limit of what is acceptable. In the "
-        "yellow part every response is acceptable. Dots are the runs, whatever their other factors."
+        "yellow part every response is acceptable. Dots mark the runs, whatever their other factors."
     )
     if not joint.region.is_box:
         legend += " The grey part lies outside the region in which the optimum is sought."
     if joint_plots.overlay_pairs(joint):
-        caption = "The goals over pairs of factors, with the other factors at the optimum (star)."
+        caption = "The goals are drawn over pairs of factors, with the other factors at the optimum (star)."
         found["overlay"] = joint_plots.overlay, f"{caption} {legend}"
     if len(joint.region.components) >= 3:
-        caption = "The goals over the blends, through the optimum (star). A corner holds the most of its component."
+        caption = "The goals are drawn over the blends, through the optimum (star). A corner has most of its component."
         found["triangle"] = joint_plots.triangle, f"{caption} {legend}"
     if joint.first_trade_off:
-        caption = "The rows of the table above, and the joint optimum (star). In the yellow part both are acceptable."
+        caption = "The line joins the table's rows, and the star is the joint optimum. Yellow is acceptable for both."
         if len(joint.goals) > 2:
             caption += " The star may lie off the line, since it serves the other goals too."
         found["trade_off"] = joint_plots.trade_off, caption
     caption = (
-        "Each factor varied alone through the optimum (star), with 95% intervals for the mean. Yellow is acceptable, "
-        "and a dashed line marks where the goal is just fully met."
+        "Each panel varies one factor and holds the others at the optimum (star). The means have 95% intervals. "
+        "Yellow is acceptable, and a dashed line marks where the goal is just fully met."
     )
     if joint.region.components:
-        caption += " As one component grows, the others make way in proportion."
+        caption += " As one component grows, the others shrink in proportion."
     if len(joint.factors) > joint_plots.MOST_PROFILED:
         caption += f" These are the {joint_plots.MOST_PROFILED} factors that matter most."
     found["profiles"] = joint_plots.profiles, caption
@@ -115,8 +115,8 @@ def _surfaces(joint: JointResults, folder: Path) -> list[Part]:
         parts.append(fit_parts.coefficient_table(coefficients, f"The equation for {fitted}, in natural units"))
         if fit.df_resid:
             caption = (
-                f"What the model for {name} misses in each run. Left: a curve means lack of fit. Middle: normal noise "
-                "follows the line. Right: a trend means drift in the order of the rows."
+                f"These are the residuals of {name}. On the left, a curve means lack of fit. In the middle, normal "
+                "noise follows the line. On the right, a trend means that the results drift in the order of the rows."
             )
             parts.append(picture(surface_plots.residuals(fit), f"residuals_{position}", caption, folder))
     return parts

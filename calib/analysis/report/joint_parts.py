@@ -51,8 +51,8 @@ def models(joint: JointResults) -> list[Part]:
         )
     header = ["response", "clear terms, largest first", "runs", "R²", "residual SD", "lack of fit, p"]
     text = (
-        "Each response has its own surface. For its coefficients and tests, fit it alone and --ignore the others, or "
-        "see --json."
+        "Each response has its own surface. For its coefficients and tests, use --json, or fit it alone and leave "
+        "the others out with --ignore."
     )
     return [Heading("Models"), text, ReportTable(header, rows, left=2)]
 
@@ -79,16 +79,16 @@ def _goal_cells(goal: Goal) -> list[str]:
 
 def optimum(joint: JointResults, heading: str) -> list[Part]:
     """The most desirable settings, and each response there."""
-    text = f"The overall desirability is highest at these settings: {number(joint.desirability, 4)}."
+    text = f"The overall desirability is highest at these settings, where it is {number(joint.desirability, 4)}."
     if not joint.desirability:
         text = "No setting was found that is acceptable for every response. These come closest."
     text += " They are the best that a search from many starts found."
     if any(joint.responses[name].checks.screening for name in joint.goals):
-        text += " The models have no squares, so they hold between the corners only if nothing bends there."
+        text += " The models have no squares, so they hold between the corners only if there is no curvature."
     rows = [[factor.name, span(factor), setting(factor, joint.optimum[factor.name])] for factor in joint.factors]
     remark = "Each interval holds at 95% by itself, and allows for the choice of this point"
     if not all(fit.allows_for_terms for fit in joint.responses.values()):
-        remark += ", but not fully for that of the terms"
+        remark += ", but not fully for the choice of the terms"
     if not any(fit.df_resid for fit in joint.responses.values()):
         remark = "No run is left over to measure the noise, so there are no intervals"
     return [
@@ -138,7 +138,7 @@ def trade_off(joint: JointResults) -> list[Part]:
         text = "The two do not conflict: these settings are the best for both."
     if len(joint.goals) > 2:
         text += " The other responses stay acceptable." if joint.desirability else " The other responses are left free."
-        text += " For another pair, name it first with --response."
+        text += " To see another pair, name it first with --response."
     rows = [
         [number(step["predicted"][first]), number(step["predicted"][second]), *settings(joint.factors, step["point"])]
         for step in found["points"]

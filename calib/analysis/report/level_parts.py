@@ -16,7 +16,7 @@ _MOST_PAIRS_UNFOLDED = 30
 
 
 def level_means(fit: FitResults) -> list[Part]:
-    """Each level's adjusted mean, and which levels it cannot be told from."""
+    """Each level's adjusted mean, and the levels that do not differ significantly from it."""
     if not fit.level_means or (fit.response_table and not fit.df_resid):
         return []
     rows = []
@@ -25,7 +25,7 @@ def level_means(fit: FitResults) -> list[Part]:
             alike = _alike(fit.comparisons[name], own.level) if name in fit.comparisons else "n/a"
             estimate = [number(own.mean, 5), interval(own.ci_low, own.ci_high), f"{own.runs:,}"]
             rows.append([name if own.Index == 0 else "", level_name(own.level), alike, *estimate])
-    text = f"The mean of {fit.response_label} at each level, averaged over the other factors"
+    text = f"The table gives the mean of {fit.response_label} at each level, averaged over the other factors"
     text += " and the instances." if fit.surface.data.instances else " and any blocks."
     if fit.log_response:
         text += " These are geometric means, since the logarithm was fitted."
@@ -65,16 +65,16 @@ def comparisons(fit: FitResults) -> list[Part]:
         for pair in pairs.itertuples()
     ]
     text = (
-        f"The differences in {fit.fitted_label} between the levels. The intervals and p-values allow for comparing "
-        "all the pairs of one factor."
+        f"These are the differences in {fit.fitted_label} between the levels. The intervals and p-values allow for "
+        "comparing all the pairs of one factor."
     )
     title = "Tukey's comparisons"
     if not AdjustedMeans(fit.surface).pooled:
         title = "Pairwise comparisons"
-        text += " Each pair has its own estimate of the noise, so Tamhane's T2 stands in for Tukey's test."
+        text += " Each pair has its own estimate of the noise, so Tamhane's T2 is used instead of Tukey's test."
     folded = f"All {len(rows):,} pairs" if len(rows) > _MOST_PAIRS_UNFOLDED else ""
     if folded:
-        text += " The report (--out) and --json list every pair."
+        text += " Use --out or --json to see every pair."
     header = ["factor", "levels", "difference", "95% interval", "df", "adjusted p-value"]
     return [Heading(title), text, ReportTable(header, rows, left=2, folded=folded)]
 
@@ -88,9 +88,9 @@ def response_tables(fit: FitResults) -> list[Part]:
     """Taguchi's tables, of means and of signal-to-noise ratios."""
     parts: list[Part] = []
     for kind, rows in fit.response_table.items():
-        text = f"The mean of {response_subject(fit, kind)} at each level."
+        text = f"The table gives the mean of {response_subject(fit, kind)} at each level."
         if not parts:
-            text += " Delta is a factor's largest mean less its smallest, and rank 1 has the largest delta."
+            text += " Delta is a factor's largest mean minus its smallest, and rank 1 has the largest delta."
         if rows[0].best is not None:
             text += f" The best levels are {', '.join(f'{row.factor} = {level_name(row.best)}' for row in rows)}."
         title = "signal-to-noise ratios" if kind == "sn" else "means"

@@ -20,7 +20,7 @@ def how_to_repeat(fit: FitResults, command: str, text: str) -> list[Part]:
     if command:
         parts.append(Code(command))
     rows = [[factor.name, span(factor), _kind(factor)] for factor in fit.factors]
-    made = f"{text} Made with {versions} on Python {platform.python_version()}."
+    made = f"{text} This report was made with {versions} on Python {platform.python_version()}."
     return [*parts, made, ReportTable(["factor", "range", "type"], rows, left=3)]
 
 

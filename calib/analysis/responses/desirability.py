@@ -114,7 +114,7 @@ def read_goals(texts: Sequence[str], observed: Mapping[str, np.ndarray], maximiz
         name = written if written in observed else names.get(plain_name(written))
         if name is None:
             hint = nearest(written, list(observed))
-            raise InputError(f"--goal {text!r}: {written!r} is not among the responses (--response); {hint}")
+            raise InputError(f"--goal {text!r}: {written!r} is not among the responses that --response names; {hint}")
         if name in given:
             raise InputError(f"--goal: {name} has two goals, {given[name]!r} and {text!r}; give one")
         given[name] = text

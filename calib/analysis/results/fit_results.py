@@ -174,7 +174,7 @@ class FitResults(FittedModel):
         if self.surface.error_note:
             notes.append(self.surface.error_note)
         if not self.maximize and self.surface.data.scale != "sn":
-            notes.append("The lowest response is sought (--maximize).")
+            notes.append("The lowest response is sought. Give --maximize if higher is better.")
         return notes
 
     @cached_property

@@ -285,7 +285,7 @@ class FittedModel:
             "predicted": float(self.predict_coded(coded[None])[0]),
             "confidence_interval": tuple(self.unlog(interval(self.surface, coded)).tolist()),
             "prediction_interval": tuple(self.unlog(interval(self.surface, coded, runs=1)).tolist()),
-            "warning": warning and warning.partition(" --region")[0],
+            "warning": warning and warning.partition(" Use --region")[0],
         }
 
     def unlog(self, values: Any) -> Any:

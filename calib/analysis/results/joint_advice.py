@@ -29,13 +29,13 @@ def notes(joint: JointModel) -> list[str]:
     if unstated := [name for name, goal in joint.goals.items() if "kind" in goal.from_data]:
         way = "highest" if joint.request.maximize else "lowest"
         found.append(
-            f"No goal was given for {some(unstated)}, so the {way} is sought (--goal NAME=max, min, target:BEST, or "
-            "none to only predict it)."
+            f"No goal was given for {some(unstated)}, so the {way} is sought. Use --goal NAME=max, NAME=min or "
+            "NAME=target:BEST to set a goal, or NAME=none to only predict a response."
         )
     if unlimited := [name for name, goal in joint.goals.items() if goal.from_data]:
         found.append(
             f"For {some(unlimited)}, the least or greatest value observed stands in for a limit that was not given. "
-            "The limits weigh the goals against each other, so give your own (--goal NAME=max:LOW:HIGH)."
+            "The limits weigh the goals against each other, so give your own, as in --goal NAME=max:LOW:HIGH."
         )
     if joint.request.maximize and not unstated:
         found.append("--maximize was not used, since every response has a goal.")
@@ -88,7 +88,7 @@ def _unmet(joint: JointModel) -> str | None:
 def _fully_met(joint: JointModel) -> str | None:
     if joint.desirability < _FULLY_MET:
         return None
-    return "Every goal is fully met, and other settings may do as well. Ask for more with --goal to tell them apart."
+    return "Every goal is fully met, and other settings may do as well. Set stricter limits with --goal to choose one."
 
 
 def _crossing_limits(joint: JointModel) -> str | None:
@@ -121,9 +121,9 @@ def _boundary(joint: JointModel) -> str | None:
         end = "high" if joint.optimum_coded[index] > 0 else "low"
         edges.append(f"{joint.factors[index].name} ({end})")
     if edges:
-        return f"{_SUBJECT} is on the boundary for {some(edges)}: a better one may lie beyond it."
+        return f"{_SUBJECT} is on the boundary for {some(edges)}, so a better one may lie beyond it."
     if on_boundary:
-        return f"{_SUBJECT} is on the boundary of the sphere that was run: a better one may lie beyond it."
+        return f"{_SUBJECT} is on the boundary of the sphere that was run, so a better one may lie beyond it."
     return None
 
 

@@ -80,8 +80,8 @@ class Adviser:
             text += " If the runs must also separate aliased effects, D-optimal ones are planned instead."
         if idle := self._idle():
             text += (
-                f" Adding --ignore {shell([listed(idle)])} saves runs: no effect of theirs stands out, though a factor "
-                "that is best at its centre shows none."
+                f" Adding --ignore {shell([listed(idle)])} saves runs. Those factors show no clear effect, but a factor "
+                "that is best at its centre would show none either."
             )
         return NextStep("axial", text, self._design("--augment"))
 
@@ -93,7 +93,7 @@ class Adviser:
     def _replicate(self) -> NextStep | None:
         surface = self.checks.surface
         if self.checks.only_noise or np.isnan(surface.total_ss):
-            text = "Nothing stands out from the noise. Add runs, or plan anew with wider ranges."
+            text = "Nothing stands out from the noise. Add runs, or plan a new design with wider ranges."
             if surface.data.instances:
                 text += " Where effects differ between instances, more instances help more than more seeds do."
         elif not surface.df_resid and not self.checks.lenth:
@@ -135,7 +135,7 @@ class Adviser:
         finding = some([f"{name(term)} could be {name(other)}" for term, other in confusions], 4)
         can_fold = not self.region.constraints and all(len(factor.levels) <= 2 for factor in self.region.factors)
         if can_fold and any(len(term) == 1 for term, _ in confusions):
-            text = f"Fold the design over, which frees the main effects from two-way terms: {finding}."
+            text = f"Fold the design over, which separates main effects from two-factor interactions: {finding}."
             return NextStep("fold-over", text, self._design("--foldover"))
         text = f"Add runs that tell these effects apart: {finding}."
         return NextStep("separate", text, self._design("--augment", "--model", "interactions"))
@@ -173,7 +173,7 @@ class Adviser:
         held = " It holds the other factors as in these runs." if len(varied) < len(factors) else ""
         text = (
             f"The response still improves towards the edge in {some([factors[index].name for index in moving])}. "
-            f"If there is no going further, confirm the optimum: {self._how_to_confirm()} Otherwise follow the path of "
+            f"If you cannot go any further, confirm the optimum: {self._how_to_confirm()} Otherwise follow the path of "
             f"steepest {way} from these runs, until the response stops improving. Then plan a design there, like "
             f"this.{held}"
         )
@@ -192,7 +192,7 @@ class Adviser:
         if data.scale == "sn":
             text, mean = f"{text[:-1]}, with as many repeats each time as before.", f"their mean {self.label}"
         if low < high and not self.checks.surface.exact:
-            text += f" If the model holds, {mean} lies between {low:.6g} and {high:.6g} (95%)."
+            text += f" If the model holds, {mean} lies between {low:.6g} and {high:.6g} with 95% confidence."
             text += self._block_shift()
         return text
 

@@ -113,15 +113,15 @@ def read_experiment(source: pd.DataFrame | str | Path, roles: Roles, form: Forma
         done[:] = True
     elif not done.all():
         rows = some([table.row_numbers[row] for row in np.flatnonzero(~done).tolist()])
-        notes.append(f"Kept, but not counted on, since it has no response: row {rows}.")
+        notes.append(f"Rows without a response stay in the table, but the new runs do not rely on them: row {rows}.")
     role_of = {column.name: column.role for column in runs.columns if column.name != _STAND_IN}
     for grouping, what in ((runs.instances, "instance"), (runs.whole_plots, "whole plot")):
         if grouping:
-            notes.append(f"The new runs have no {what} yet; enter it in the column {grouping.name!r}.")
+            notes.append(f"The new runs have no {what} yet. Enter it in the column {grouping.name!r}.")
     held = _held(table, roles, role_of)
     if held:
         values = some([f"{table.header[index]} = {value}" for index, value in held.items()])
-        notes.append(f"Columns that are no factors here are held at {values}; change that if it cannot be run.")
+        notes.append(f"Columns that are not factors are held at {values}. Change that if it cannot be run.")
     frame = source if isinstance(source, pd.DataFrame) else None
     return Experiment(table, runs, role_of, done, held, [*notes, *runs.remarks], frame)
 

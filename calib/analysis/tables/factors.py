@@ -56,7 +56,7 @@ def read_factors(casting: Casting, said: Messages) -> tuple[tuple[Factor, ...], 
             else:
                 factor, values = _numeric(column, casting, kinds[column.index], proportions.get(column.index))
         except DesignError as error:
-            raise InputError(f"{casting.table.source}: {error}; --factors chooses the columns to use") from None
+            raise InputError(f"{casting.table.source}: {error}. Use --factors to choose the columns") from None
         factors.append(factor)
         coded[active[column.index], place] = values
     nested = []
@@ -95,7 +95,7 @@ def _point_out_slips(column: Column, grouping: Grouping, said: Messages) -> None
         label, row = grouping.labels[grouping.codes[place]], table.row_numbers[column.rows[place]]
         alone = f"{table.source}, column {column.name!r}: {label!r} occurs only in row {row}"
         if near := difflib.get_close_matches(label, common, 1, 0.75):
-            said.warn(f"{alone}; is it a slip for {near[0]!r}?")
+            said.warn(f"{alone}. Check whether it is a misspelling of {near[0]!r}.")
         elif len(single) < len(common):
             said.warn(f"{alone}, and was taken for a level of its own.")
 
@@ -103,7 +103,9 @@ def _point_out_slips(column: Column, grouping: Grouping, said: Messages) -> None
 def _nesting_remark(nesting: Nesting, factors: Sequence[Factor]) -> str:
     child, parent = factors[nesting.child], factors[nesting.parent]
     where = f"{parent.name} is {' or '.join(str(parent.levels[level]) for level in nesting.levels)}"
-    return f"{child.name} has a value only where {where}, so it is nested in {parent.name} (--ignore)."
+    return (
+        f"{child.name} has a value only where {where}, so it is nested in {parent.name}. Use --ignore to leave it out."
+    )
 
 
 def _given(column: Column, casting: Casting) -> Factor | None:
@@ -149,8 +151,8 @@ def _proportions(casting: Casting, said: Messages) -> dict[int, np.ndarray]:
     rounded = abs(ratio - 1) > _EXACT_SUM
     remark = f"{some([column.name for column in columns])} add up to {mixture.total:g}, so they are a mixture"
     if rounded.any():
-        remark += f"; rounded proportions were rescaled to that in {rounded.sum()} of the rows"
-    said.remarks.append(f"{remark} (--mixture).")
+        remark += f". Rounded proportions were rescaled to that in {rounded.sum()} of the rows"
+    said.remarks.append(f"{remark}. Give --mixture none if they are not a mixture.")
     return dict(zip(mixture.columns, amounts / np.where(rounded, ratio, 1), strict=True))
 
 
@@ -187,7 +189,7 @@ def _order_remarks(factors: Sequence[Factor], columns: Sequence[Column], casting
         if factor.categorical and not chosen and by_meaning(factor.levels):
             orders.setdefault(" < ".join(factor.levels), []).append(factor.name)
     listing = "; ".join(f"{order} for {some(own)}" for order, own in orders.items())
-    return [f"Levels are in the order of their meaning: {listing} (--levels)."] if orders else []
+    return [f"Levels are in the order of their meaning: {listing}. Use --levels to change it."] if orders else []
 
 
 def _numeric(
@@ -207,7 +209,7 @@ def _numeric(
 
 def _numbers(column: Column, integer: bool, log: bool) -> np.ndarray:
     table = column.table
-    advice = "(If the column is no numeric factor, see --ignore and --categorical.)"
+    advice = "If the column is not a numeric factor, name it with --ignore or --categorical."
     if not column.complete and 0 < 2 * (meant := column.mapped(looks_numeric)).sum() < len(meant) - column.gaps:
         stray = int(meant.argmax())
         raise table.error(

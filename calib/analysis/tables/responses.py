@@ -78,7 +78,9 @@ def _with_direction(data: Observations, request: FitRequest) -> tuple[Observatio
     kind = names.kind_of_score(_word(data))
     if not kind or request.maximize or request.minimize:
         return data, request
-    text = f"The highest response is sought, since {data.response_name!r} is {kind} (--minimize)."
+    text = (
+        f"The highest response is sought, since {data.response_name!r} is {kind}. Give --minimize if lower is better."
+    )
     return _remark(data, text), replace(request, maximize=True)
 
 
@@ -131,9 +133,9 @@ def _normalized(data: Observations, scale: str, reason: str, maximize: bool) -> 
         how = "as its logarithm" if scale == "log" else "as it stands"
     how += f", since {reason}" if reason else ""
     if data.best_known is not None and scale != "rpd":
-        how += "; the best known values were not used"
-    option = "--normalize, --best-known" if scale == "rpd" else "--normalize"
-    return _remark(data, f"{name} is analysed {how} ({option}).")
+        how += ". The best known values were not used"
+    best_known = ", or --best-known to name a column of best values" if scale == "rpd" else ""
+    return _remark(data, f"{name} is analysed {how}. Use --normalize to choose another scale{best_known}.")
 
 
 def _signal_to_noise(data: Observations, kind: str, by_row: bool) -> Observations:
@@ -161,7 +163,7 @@ def _signal_to_noise(data: Observations, kind: str, by_row: bool) -> Observation
     text = (
         f"The response is the {kind}-the-better signal-to-noise ratio, {SN_FORMULAS[kind]}, over {size} "
         f"value{'s' * (size != '1')} at each setting{' on all instances' * bool(data.instances)}. "
-        "A higher ratio is better (--sn)."
+        "A higher ratio is better. Leave out --sn to analyse the values themselves."
     ).replace("nominal-the-better", "nominal-the-best")
 
     def kept(grouping: Grouping) -> Grouping:

@@ -49,14 +49,14 @@ def observations(table: Table, response: str, roles: Roles) -> Observations:
         ignored = [f"{own.name} ({own.reason})" for own in casting.roles.values() if own.role == "ignored"]
         raise InputError(
             f"{table.source}: there is no factor column beside the response; name them with --factors"
-            + (f". Left out: {some(ignored)}" if ignored else "")
+            + (f". These columns were left out: {some(ignored)}" if ignored else "")
         )
     factors, coded, nested = read_factors(casting, said)
     rows: list[Any] = [table.row_numbers[row] for row in runs[run].tolist()]
     if roles.repeats:
         rows = [f"{row} ({table.header[targets[own]]})" for row, own in zip(rows, repeat, strict=True)]
         repeats = some([table.header[index] for index in targets])
-        said.remarks.append(f"{repeats} were taken for independent repeats of each row's run (--repeats).")
+        said.remarks.append(f"{repeats} were taken for independent repeats of each row's run, as --repeats asks.")
     ranged = casting.named([*roles.ranges, *(own.name for own in roles.factors or () if isinstance(own, Factor))])
     components = casting.mixture.columns if casting.mixture else ()
     data = Observations(
@@ -130,7 +130,7 @@ def _left_out(table: Table, target: int, missing: np.ndarray, several: bool) -> 
         stray = len(filled) == 1 and not looks_numeric(filled[0])
         dropped.append(f"{table.row_numbers[row]} ({filled[0][:40]!r})" if stray else table.row_numbers[row])
     what = repr(table.header[target]) if several else "response"
-    return f"{table.source}: left out for a missing {what}: row {some(dropped, _MOST_ROWS_NAMED)}."
+    return f"{table.source}: rows were left out for a missing {what}: row {some(dropped, _MOST_ROWS_NAMED)}."
 
 
 def _with_groups(data: Observations, casting: Casting, run: np.ndarray, said: Messages) -> Observations:

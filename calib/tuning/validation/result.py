@@ -29,13 +29,13 @@ class Validation:
 
     @property
     def gain_percent_interval(self) -> tuple[float, float]:
-        """Its 95% interval."""
+        """The 95% interval of that gain."""
         low, high = map(_number, self._document["gain_percent_interval"])
         return low, high
 
     @property
     def p_value(self) -> float:
-        """Of Wilcoxon's two-sided signed-rank test over the instances."""
+        """The p-value of Wilcoxon's two-sided signed-rank test over the instances."""
         return _number(self._document["test"]["p_value"])
 
     @property
@@ -45,14 +45,14 @@ class Validation:
 
     @property
     def warnings(self) -> list[str]:
-        """What to beware of."""
+        """The warnings, each of which names a reason to treat the result with care."""
         return list(self._document["warnings"])
 
     def to_dict(self) -> dict[str, Any]:
         """Give the result as plain values.
 
         Returns:
-            What validation.json holds. docs/validation.md lists the keys.
+            What validation.json holds. The manual lists the keys.
         """
         return copy.deepcopy(self._document)
 

@@ -25,7 +25,7 @@ from calib.tuning.study.study import Family, Study
 from calib.tuning.study.study_file import load_study
 from designs import Factor
 
-_GIVE_THE_STUDY = "Give the study that it was run with: --study FILE, or study= in Python"
+_GIVE_THE_STUDY = "Give the study that it was run with, using --study FILE or, in Python, study="
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _checked(study: Study, session: Session, entries: Sequence[Any]) -> Source:
     now = json.loads(json_text({key: prepared.identity[key] for key in ("target", "fixed")}))
     warnings = []
     if "caller" in stored["target"]:
-        warnings.append("A Tuner's caller made the study's runs, so calib cannot check that this is the same target.")
+        warnings.append("The study was run through calib.Tuner, so calib cannot check that this is the same target.")
     elif stored["target"] not in [now["target"], *(own["target"] for own in prepared.first_format_identities)]:
         raise InputError(
             f"the target has changed since the study ran, in its {_changed(stored['target'], now['target'])}"

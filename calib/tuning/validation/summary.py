@@ -156,7 +156,7 @@ def _failure_warnings(instances: list[dict[str, Any]], reference: str) -> list[s
             place = f", on {some(where, 5)}" if where[0] else ""
             found.append(f"{count:,} of the {name}'s runs gave no cost{place}.")
     if found:
-        found[-1] += " The gain rests on the seeds on which both settings gave a cost, so it does not count failures."
+        found[-1] += " The gain uses only the seeds on which both settings gave a cost, so it does not count failures."
     return found
 
 
@@ -175,8 +175,8 @@ def _size_warnings(test: dict[str, Any], instances: list[dict[str, Any]]) -> lis
     found, count, needed = [], test["wins"] + test["losses"] + test["ties"], instances_needed(1)
     if test["paired_by"] == "run" and instances[0]["instance"]:
         found.append(
-            f"With fewer than {INSTANCES_AS_UNITS} instances, the interval and the test compare runs, and speak only "
-            "for these instances. Give more with --instances."
+            f"With fewer than {INSTANCES_AS_UNITS} instances, the interval and the test compare runs, and hold only "
+            "for these instances. Give more instances with --instances."
         )
     if count < needed:
         option = "--runs" if test["paired_by"] == "run" else "--instances"

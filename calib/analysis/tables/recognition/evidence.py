@@ -37,8 +37,8 @@ class Evidence:
     warning: str = ""
 
 
-_PLOTS = "{name} marks the whole plots of a split plot (--whole-plot none)."
-_EXPORT = "The table was read as {export}, so its parameters are the factors (--factors)."
+_PLOTS = "{name} marks the whole plots of a split plot. Give --whole-plot none if it does not."
+_EXPORT = "The table was read as {export}, so its parameters are the factors. Use --factors to choose others."
 _IF_MEASURED = "but was taken for a factor. If it was measured, give --ignore or add --response"
 
 # A column takes the role of the first sign that it shows. These signs are names and layouts, or a column's own values.
@@ -52,13 +52,14 @@ BY_ITSELF = (
         "instance",
         "by its name",
         signs.names_instances,
-        remark="{name} holds the problem instances, which are taken for a random sample of them (--instance none).",
+        remark="{name} holds the problem instances, which are treated as a random sample. "
+        "Give --instance none if it does not.",
     ),
     Evidence(
         "best_known",
         "by its name",
         lambda c, t: c.word in names.BEST_KNOWN and c.complete and signs.describes_instances(c, t),
-        remark="{name} holds each instance's best known value (--best-known none).",
+        remark="{name} holds each instance's best known value. Give --best-known none if it does not.",
     ),
     Evidence("whole_plot", "by its name", lambda c, t: c.word in names.WHOLE_PLOTS and signs.groups_runs(c), _PLOTS),
     Evidence(
@@ -79,7 +80,7 @@ BY_ITSELF = (
         "ignored",
         "it may repeat the response",
         lambda c, t: c in t.repeats,
-        warning="was left out, but looks like a repeat of the response. If it is one, give {repeats}; if it is "
+        warning="was left out, but looks like a repeat of the response. If it is one, give {repeats}. If it is "
         "another response, add --response",
     ),
     Evidence(
@@ -95,14 +96,14 @@ BY_ITSELF = (
         "ignored",
         "dates or times",
         lambda c, t: c.dates,
-        warning="holds dates or times, and was left out; if they mark blocks, name it with --block",
+        warning="holds dates or times, and was left out. If they mark blocks, name it with --block",
     ),
     Evidence("ignored", "a different label in each row", signs.labels_the_rows),
     Evidence(
         "ignored",
         "it numbers the rows",
         signs.numbers_the_rows,
-        warning="numbers the rows, and was left out; if it is a factor, name the factors with --factors",
+        warning="numbers the rows, and was left out. If it is a factor, name the factors with --factors",
     ),
 )
 
@@ -113,22 +114,22 @@ BESIDE_OTHERS = (
         "factor",
         "its values look designed",
         signs.is_label_that_looks_designed,
-        warning="was taken for a factor, since its values look designed. If it only labels runs, give --ignore; if "
-        "it marks common seeds, --block",
+        warning="was taken for a factor, since its values look designed. If it only labels runs, give --ignore. If "
+        "it marks common seeds, give --block",
     ),
     Evidence("ignored", "bookkeeping", lambda c, t: c.word in names.LABELS or signs.counts_settings(c, t)),
     Evidence(
         "ignored",
         "the type of each point",
         lambda c, t: marks_point_types(c, t.rivals(c)),
-        warning="only tells centre points from others, and was left out; if it marks blocks, name it with --block",
+        warning="only marks the centre points, and was left out. If it marks blocks, name it with --block",
     ),
     Evidence(
         "ignored",
         "it looks measured",
         signs.looks_measured,
         warning="looks measured rather than set ({levels} different values), and was left out. If it is a response, "
-        "add --response; if it is a factor, name the factors with --factors",
+        "add --response. If it is a factor, name the factors with --factors",
     ),
     Evidence(
         "factor",
@@ -254,6 +255,6 @@ def _stray_labels(casting: Casting) -> list[str]:
             if column.counts_rows and text:
                 found.append(
                     f"{table.source}: row {table.row_numbers[row]} has the label {text!r} among the numbers "
-                    f"of {column.name!r}. It was taken for a run; delete it if it is none."
+                    f"of {column.name!r}. It was taken for a run. Delete it if it is not one."
                 )
     return found

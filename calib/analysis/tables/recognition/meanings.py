@@ -73,19 +73,29 @@ MEANINGS = (
     Meaning(
         "categorical",
         lambda c, t: names.names_choices(c.word) and c.consecutive,
-        "The numbers in {names} were taken for names of levels, to judge by the column's title (--linear).",
+        "The numbers in {names} were taken for names of levels, to judge by the column's title. "
+        "Use --linear to treat them as amounts.",
     ),
     Meaning(
         "categorical",
         _is_level_code,
-        "The numbers in {names} were taken for names of levels, since they form an orthogonal array (--linear).",
+        "The numbers in {names} were taken for names of levels, since they form an orthogonal array. "
+        "Use --linear to treat them as amounts.",
     ),
-    Meaning("log", _is_logarithmic, "A log scale was used for {names}, whose values are spread by ratios (--linear)."),
-    Meaning("integer", lambda c, t: t.export and c.whole, "Only whole numbers are proposed for {names} (--linear)."),
+    Meaning(
+        "log",
+        _is_logarithmic,
+        "A log scale was used for {names}, whose values are spread by ratios. Use --linear for a linear scale.",
+    ),
+    Meaning(
+        "integer",
+        lambda c, t: t.export and c.whole,
+        "Only whole numbers are proposed for {names}. Use --linear to allow any number.",
+    ),
     Meaning(
         "",
         lambda c, t: c.counts_up and c.values[0] == 1 and 2 < c.levels < len(c.rows) and not (t.export or t.planned),
-        "The numbers 1, 2, 3 and so on in {names} were taken for amounts; if they are only names, give --categorical.",
+        "The numbers 1, 2, 3 and so on in {names} were taken for amounts. If they are only names, give --categorical.",
     ),
 )
 
