@@ -24,7 +24,7 @@ _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "≥": r"$\geq$",
     "\N{MINUS SIGN}": "$-$",
 }
-# The characters beyond ASCII that pdflatex sets with its default fonts: Latin letters with the usual accents, and these.
+# Beyond ASCII, pdflatex's default fonts have Latin letters with these accents, and these symbols.
 _ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _LAST_LATIN_LETTER = "\u017f"
 _SYMBOLS = "ßæÆøØœŒłŁ±²³µ·£€§©…\N{MULTIPLICATION SIGN}\N{EN DASH}\N{EM DASH}\u2018\u2019\u201c\u201d\u0131"

@@ -73,7 +73,7 @@ def test_axial_points_go_around_the_centre_that_was_run():
     first = measured(design([Factor("rate", 1, 100, log=True), Factor("B", 0, 2)], "factorial", centre_points=2).table)
     plan = augment(first, centre_points=0)
     assert new_runs(plan, ["rate", "B"]) == [[1, 1], [10, 0], [10, 2], [100, 1]]
-    assert "see --log" in plan.summary()
+    assert "give --log" in plan.summary()
 
 
 def test_d_optimal_runs_are_the_best_that_enumeration_finds():

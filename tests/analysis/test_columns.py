@@ -219,7 +219,7 @@ def test_a_unit_may_be_1(tmp_path):
 
 
 def test_a_refusal_names_the_factors_and_only_the_cause():
-    with pytest.raises(InputError, match=r"heat is aliased with a\. .*factors were taken to be a, b, heat "):
+    with pytest.raises(InputError, match=r"heat is aliased with a\. .*factors were taken to be a, b, heat\. "):
         calib.fit(composite().assign(heat=lambda own: 150 + 10 * own.a), "y")
 
 
@@ -229,7 +229,7 @@ def test_one_remark_throughout_is_no_factor():
 
 def test_an_unclear_label_reaches_the_report():
     table = pd.DataFrame({"Primer": ["epoxy"] * 4 + ["zinc"] * 4 + ["zinnc"], "y": [1, 2, 1, 2, 5, 6, 5, 6, 5.5]})
-    assert "row 8; is it a slip for 'zinc'?" in calib.fit(table, "y").warnings[0]
+    assert "row 8. Check whether it is a misspelling of 'zinc'." in calib.fit(table, "y").warnings[0]
 
 
 def test_a_star_among_labels_is_a_level_and_among_numbers_a_gap(tmp_path):

@@ -46,8 +46,8 @@ def noise(table, sd=0.1, seed=0):
 
 def test_the_square_of_a_two_level_factor_is_left_out_and_named():
     result = fit("two_level_numeric", "Gloss")
-    assert round(result.r2, 3) == 0.988 and "Fan^2 cannot exist" in " ".join(result.notes)
-    assert "Fan^2 cannot exist" in said(fit("two_level_numeric", "Gloss", terms=["Heat", "Fan", "Fan^2"]))
+    assert round(result.r2, 3) == 0.988 and "Fan^2 cannot be estimated" in " ".join(result.notes)
+    assert "Fan^2 cannot be estimated" in said(fit("two_level_numeric", "Gloss", terms=["Heat", "Fan", "Fan^2"]))
 
 
 def test_curvature_is_the_textbook_test_and_never_called_noise():

@@ -39,7 +39,7 @@ class Findings:
     scores: Scores
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, with the keys that docs/compare.md lists."""
+        """Plain data, with the keys that the manual lists."""
         layout = self.table.layout
         roles = {"algorithm": layout.algorithm, "instance": layout.instance, "best_known": layout.best_known}
         columns = {role: column.name if column else None for role, column in roles.items()}

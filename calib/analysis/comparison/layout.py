@@ -35,10 +35,7 @@ class Layout:
 
     def describe(self) -> list[str]:
         """How the table was understood, with the options that change it."""
-        if self.instance:
-            instances = f"{self.instance.name!r} names the instances"
-        else:
-            instances = "each row is an instance"
+        instances = f"{self.instance.name!r} names the instances" if self.instance else "each row is an instance"
         if self.algorithm:
             sentence = (
                 f"The column {self.algorithm.name!r} names the algorithms, {instances}, "

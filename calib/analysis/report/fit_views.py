@@ -33,8 +33,8 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
         found["effects"] = FitPlot(surface_plots.effects, _effects_caption(fit))
     if fit.lenth:
         caption = (
-            "Each effect's size is plotted against what noise alone would give at its rank. Noise follows the grey line, "
-            "and the named effects, in blue, exceed Lenth's margin, which is the dashed line."
+            "Each effect's size is plotted against what noise alone would give at its rank. Noise follows the grey "
+            "line, and the named effects, in blue, exceed Lenth's margin, which is the dashed line."
         )
         found["half_normal"] = FitPlot(surface_plots.half_normal, caption)
     if not fit.recommended:

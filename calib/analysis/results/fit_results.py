@@ -223,7 +223,7 @@ class FitResults(FittedModel):
         """Everything, as plain values.
 
         Returns:
-            What `--json` prints. docs/formats.md and docs/analysis.md list the keys.
+            What `--json` prints. The manual lists the keys.
         """
         surface, optimum = self.surface, self._optimum
         continuous, rounded = self.predict_coded(np.array([optimum.continuous, optimum.rounded])).tolist()

@@ -36,7 +36,7 @@ class JointResults(JointModel):
         """Everything, as plain values.
 
         Returns:
-            What `--json` prints. docs/responses.md lists the keys.
+            What `--json` prints. The manual lists the keys.
         """
         return {
             "format_version": FORMAT_VERSION,

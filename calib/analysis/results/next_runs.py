@@ -80,7 +80,7 @@ class Adviser:
             text += " If the runs must also separate aliased effects, D-optimal ones are planned instead."
         if idle := self._idle():
             text += (
-                f" Adding --ignore {shell([listed(idle)])} saves runs. Those factors show no clear effect, but a factor "
+                f" Adding --ignore {shell([listed(idle)])} saves runs. They show no clear effect, but a factor "
                 "that is best at its centre would show none either."
             )
         return NextStep("axial", text, self._design("--augment"))

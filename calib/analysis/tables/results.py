@@ -56,7 +56,9 @@ def observations(table: Table, response: str, roles: Roles) -> Observations:
     if roles.repeats:
         rows = [f"{row} ({table.header[targets[own]]})" for row, own in zip(rows, repeat, strict=True)]
         repeats = some([table.header[index] for index in targets])
-        said.remarks.append(f"{repeats} were taken for independent repeats of each row's run, as --repeats asks.")
+        said.remarks.append(
+            f"{repeats} were taken for independent repeats of each row's run. Use --repeats to name other columns."
+        )
     ranged = casting.named([*roles.ranges, *(own.name for own in roles.factors or () if isinstance(own, Factor))])
     components = casting.mixture.columns if casting.mixture else ()
     data = Observations(

@@ -1,1 +1,1 @@
-"""Error strata: the linear mixed model for problem instances and whole plots. docs/errors.md describes it."""
+"""Error strata: the linear mixed model for problem instances and whole plots."""
