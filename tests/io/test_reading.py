@@ -127,7 +127,7 @@ def test_order_is_a_factor_unless_it_counts_the_rows(tmp_path):
 
 
 def test_a_level_that_looks_like_a_slip_is_pointed_out(tmp_path):
-    with pytest.warns(CalibWarning, match="'fsat' occurs only in row 6; is it a slip for 'fast'"):
+    with pytest.warns(CalibWarning, match="'fsat' occurs only in row 6. Check whether it is a misspelling of 'fast'"):
         load(tmp_path, CLEAN + "81,fast,1\n82,fsat,2\n")
 
 
