@@ -27,6 +27,7 @@ autodoc_default_options = {"members": True}
 autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 python_maximum_signature_line_length = 88
+python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -34,10 +35,23 @@ html_title = f"calib {release}"
 html_show_copyright = False
 
 
-def add_missing_title(app: Sphinx, name: str, source: list[str]) -> None:
-    """Gives a title to the pages in reports/ that are a command's output, since they start with a section."""
-    if name.startswith("reports/") and not source[0].startswith("# "):
+def complete_reports(app: Sphinx, name: str, source: list[str]) -> None:
+    """Lists the pages of reports/ under their README, and gives a title to those that are a command's output."""
+    if name == "reports/README":
+        source[0] += "\n```{toctree}\n:glob:\n:hidden:\n\n*\n```\n"
+    elif name.startswith("reports/") and not source[0].startswith("# "):
         source[0] = f"# The output of `calib paper {name.removeprefix('reports/')}`\n\n{source[0]}"
+
+
+def keep_colons(app: Sphinx, kind: str, name: str, value: object, options: object, lines: list[str]) -> None:
+    """Puts an empty type before the description of a property or a result.
+
+    Otherwise napoleon would take the words before a colon in the sentence for the type.
+    """
+    for number, line in enumerate(lines):
+        starts_description = lines[number - 1] in ("Returns:", "Yields:") if number else kind == "property"
+        if starts_description:
+            lines[number] = line.replace(line.lstrip(), f": {line.lstrip()}", 1)
 
 
 def check_public_names(app: Sphinx, environment: BuildEnvironment) -> None:
@@ -56,5 +70,6 @@ def check_public_names(app: Sphinx, environment: BuildEnvironment) -> None:
 def setup(app: Sphinx) -> None:
     """Registers the hooks above, and shows CSV examples as plain text."""
     app.add_lexer("csv", TextLexer)
-    app.connect("source-read", add_missing_title)
+    app.connect("source-read", complete_reports)
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)  # napoleon has the default priority, 500
     app.connect("env-check-consistency", check_public_names)
