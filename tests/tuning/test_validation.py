@@ -101,6 +101,15 @@ def test_every_test_instance_runs_and_the_study_stays_as_it_was(out):
     assert calib.compare(out).to_dict()["best"] == ["recommended"]
 
 
+def test_the_files_for_a_paper_gain_the_validation(out):
+    assert "validation" not in (out / "methods.md").read_text("utf-8")
+    result = calib.validate(out, study=study_with(), **QUIET)
+    text = (out / "methods.md").read_text("utf-8")
+    assert "72 further calls" in text and "3 times on each of 12 held-out instances" in text and "Wilcoxon, F." in text
+    column = pd.read_csv(out / "comparison.csv", index_col=0)["validation"]
+    assert column["p-value"] == f"{2 / 2**12:.5f}" and column["95% interval (%)"] in str(result)
+
+
 def test_it_resumes_and_reuses_runs(out):
     def interrupted(*call):
         if len(first.target.calls) > 10:

@@ -8,11 +8,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calib.rendering.citations import Reference, counted, listed, software
-from calib.rendering.spelling import interval, number, significance
+from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, interval, number, significance
 from calib.tuning.evidence.objective import seeks_front
 from calib.tuning.publication.outcome import Outcome, validated
 from calib.tuning.publication.procedure import by_first_release, procedure
-from calib.tuning.publication.tables import AMOUNT_DIGITS, GAIN_DIGITS, gain_measure
+from calib.tuning.publication.tables import gain_measure
 from calib.tuning.runs.target import PAPER_POINT, Instance
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import FINALIST, Design, Settings
@@ -168,7 +168,7 @@ def _choice(findings: Findings, found: Confirmation) -> list[str]:
 
 
 def _rule(settings: Settings, found: Confirmation) -> str:
-    restricted = any(own.failures or not own.within_limit for own in found.candidates)
+    restricted = any(own.ruled_out for own in found.candidates)
     among = "Among the candidates that were not ruled out by failures or limits, the" if restricted else "The"
     if not isinstance(settings.method, Design):
         kept = ", unless it was unlikely to beat the baseline" if settings.baseline and settings.simplify else ""
@@ -189,7 +189,7 @@ def _result(findings: Findings, found: Confirmation, outcome: Outcome) -> list[s
         return [f"No gain over {_CANDIDATES[outcome.gain.over]} is claimed."]
     sentences = [_gain(findings, outcome, "In the confirmation")]
     if not math.isnan(outcome.p_value):
-        error = " with a bootstrap standard error" if findings.settings.objective == "median" else ""
+        error = _standard_error(findings, outcome)
         rivals = len(found.candidates) - 1
         corrected = f", with Bonferroni's correction for the choice among {rivals} candidates" if rivals > 1 else ""
         sentences.append(
@@ -197,6 +197,17 @@ def _result(findings: Findings, found: Confirmation, outcome: Outcome) -> list[s
             f"({_p(outcome)})."
         )
     return sentences
+
+
+def _standard_error(findings: Findings, outcome: Outcome) -> str:
+    """How it was estimated, where the gain is not a mean of paired differences."""
+    settings = findings.settings
+    if math.isnan(outcome.gain.percent.mean):
+        return ""
+    if settings.objective == "median":
+        return " with a bootstrap standard error"
+    by_instance = settings.relative and findings.verdict.evidence.has_ratios
+    return " with a jackknife standard error" if settings.objective == "mean" and not by_instance else ""
 
 
 def _pairs(outcome: Outcome) -> str:
@@ -212,11 +223,11 @@ def _gain(findings: Findings, outcome: Outcome, where: str) -> str:
     gain = outcome.gain
     opening = f"{where}, the recommended setting's gain over {_CANDIDATES[gain.over]}"
     if not math.isnan(gain.percent_at_least):
-        return f"{opening} was at least {number(gain.percent_at_least, GAIN_DIGITS)}%, because {gain.withheld}."
+        return f"{opening} was at least {number(gain.percent_at_least, PERCENT_DIGITS)}%, because {gain.withheld}."
     if not math.isnan(gain.percent.mean):
-        estimate, digits, unit, measure = gain.percent, GAIN_DIGITS, "%", gain_measure(findings)
+        estimate, digits, unit, measure = gain.percent, PERCENT_DIGITS, "%", gain_measure(findings)
     elif not math.isnan(gain.amount.mean):
-        estimate, digits, unit, measure = gain.amount, AMOUNT_DIGITS, "", f"mean {findings.settings.response_name}"
+        estimate, digits, unit, measure = gain.amount, MEAN_DIGITS, "", f"mean {findings.settings.response_name}"
     else:
         return f"{opening} could not be measured, because {gain.withheld}."
     ends = f" (95% confidence interval {interval(estimate.ci_low, estimate.ci_high, digits)})"

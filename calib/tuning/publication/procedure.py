@@ -27,7 +27,7 @@ _DESIGNS = {
     "sobol": f"Sobol sample ({Reference.SOBOL})",
     "taguchi": f"Taguchi orthogonal array ({Reference.TAGUCHI})",
     "d-optimal": f"D-optimal design ({Reference.FEDOROV})",
-    "i-optimal": f"design for the I-optimality criterion ({Reference.MEYER_NACHTSHEIM})",
+    "i-optimal": f"I-optimal design ({Reference.MEYER_NACHTSHEIM})",
 }
 _ALPHAS = {"face": "face-centred", "rotatable": "rotatable", "orthogonal": "orthogonal", "inscribed": "inscribed"}
 _MODELS = {"linear": "linear model", "interactions": "model with two-factor interactions"}
@@ -73,7 +73,7 @@ def _design_name(study: Mapping[str, Any], factors: Sequence[Factor]) -> str:
     request = DesignRequest((), **study["design"], constraints=study.get("constraints", ()))
     request, kind = request.with_kind(Limits.of(factors, (), (), 1.0))
     if kind != "composite":
-        return f"a {_DESIGNS[kind]}"
+        return f"{'an' if kind == 'i-optimal' else 'a'} {_DESIGNS[kind]}"
     if all(factor.categorical for factor in factors):  # a composite is then every combination of the levels
         return f"a {_DESIGNS['factorial']}"
     alpha = request.alpha or "face"

@@ -7,15 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calib.rendering.document import ReportTable
-from calib.rendering.spelling import interval, number, significance, span
+from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, as_run, interval, number, significance, span
 from calib.tuning.publication.outcome import Outcome
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
-# Significant digits, as in the report.
-MEAN_DIGITS = 5
-GAIN_DIGITS = 3
-AMOUNT_DIGITS = 4
 _TYPICAL = {"geometric-mean": "geometric mean", "median": "median"}
 
 
@@ -33,7 +29,7 @@ def parameters(findings: Findings) -> ReportTable:
 
 
 def _value(factor: Factor, point: Mapping[str, Any]) -> str:
-    return str(point[factor.name]) if factor.name in point else "inactive"
+    return as_run(factor, point[factor.name]) if factor.name in point else "inactive"
 
 
 def gain_measure(findings: Findings) -> str:
@@ -77,12 +73,12 @@ def _gain_cells(findings: Findings, outcome: Outcome) -> dict[str, str]:
     gain, settings = outcome.gain, findings.settings
     if math.isnan(gain.percent.mean) and not math.isnan(gain.amount.mean):
         return {
-            f"gain in mean {settings.response_name}": number(gain.amount.mean, AMOUNT_DIGITS),
-            "95% interval": _interval(gain.amount.ci_low, gain.amount.ci_high, AMOUNT_DIGITS),
+            f"gain in mean {settings.response_name}": number(gain.amount.mean, MEAN_DIGITS),
+            "95% interval": _interval(gain.amount.ci_low, gain.amount.ci_high, MEAN_DIGITS),
         }
     return {
-        f"gain in {gain_measure(findings)} (%)": _or_bound(gain.percent.mean, gain.percent_at_least, GAIN_DIGITS),
-        "95% interval (%)": _interval(gain.percent.ci_low, gain.percent.ci_high, GAIN_DIGITS),
+        f"gain in {gain_measure(findings)} (%)": _or_bound(gain.percent.mean, gain.percent_at_least, PERCENT_DIGITS),
+        "95% interval (%)": _interval(gain.percent.ci_low, gain.percent.ci_high, PERCENT_DIGITS),
     }
 
 
