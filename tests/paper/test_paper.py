@@ -77,7 +77,9 @@ def test_fit_returns_table_4_from_synthetic_observations(tmp_path):
 @pytest.mark.slow
 def test_the_full_protocol_agrees_with_table_4(tmp_path):
     screen = calib("run").stdout
-    assert "population size" in screen[-900:] and os.path.join("runs", "paper") in screen.splitlines()[-1]
+    assert "Table 4 beside ours" in screen and "-638.405" in screen and len(screen.split()) <= 900
+    assert "population size" in screen.rpartition("Tuned parameters")[2] and "x1=72,x2=72," in screen
+    assert os.path.join("runs", "paper") in screen.splitlines()[-1]
     runs, observed = (pd.read_csv(tmp_path / "runs" / "paper" / f"{name}.csv") for name in ("runs", "observations"))
     design = runs[runs.stage == "design"]
     assert len(design) == 16_590 and not set(design.instance) & set(runs[runs.stage == "confirmation"].instance)

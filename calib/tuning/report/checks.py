@@ -59,7 +59,8 @@ def prediction(findings: Findings) -> list[Part]:
     """Whether new runs bore out the surface's prediction, and what follows if they did not."""
     if not (check := findings.verdict.prediction):
         return []
-    text = f"The surface predicted {mean(check.predicted)} for the {check.of}, and new runs gave "
+    # The prediction has the digits that the section on the surface gives it.
+    text = f"The surface predicted {number(check.predicted)} for the {check.of}, and new runs gave "
     text += f"{estimate(check.measured)}."
     if check.met:
         return [f"{text} The prediction holds, within noise."]
