@@ -258,11 +258,13 @@ def _region(data: Observations, request: FitRequest) -> tuple[Region, str]:
         advice = "Use --region box to include the corners, or --range to set the ranges."
     elif data.components:
         where = "among blends that keep each proportion within its range"
+    elif not region.numeric and not constraints:
+        return region, "The optimum is sought among all combinations of the levels."
     elif len(data.ranged) == len(data.factors):
         where = "in the box of the given ranges"
     else:
         where = "in the box of the ranges that were run or given"
-        advice = "Use --range to change a range, or --region sphere to leave out the corners."
+        advice = "Use --range or --region to change that."
     if constraints:
         where += f", subject to {' and '.join(constraint.text for constraint in constraints)}"
     return region, f"The optimum is sought {where}. {advice}"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from enum import Enum
 from importlib import metadata
 
-from calib.rendering.document import Heading, as_markdown
+from calib.rendering.document import Heading, Part, as_markdown
 
 METHODS_FILE = "methods.md"
 _NEEDLESS_ESCAPE = re.compile(r"(?<= )\\(?=[<>&]=? )")  # as in "p < 0.01", which people copy from the plain text
@@ -178,5 +178,5 @@ def methods_text(sentences: Iterable[str]) -> str:
     """The sentences as one paragraph of Markdown, followed by the sources that they cite."""
     paragraph = " ".join(" ".join(sentences).split())  # a line break in a user's name must not begin a new block
     entries = sorted(reference.entry for reference in Reference if reference.citation in paragraph)
-    text = as_markdown([Heading("Methods"), paragraph, *([Heading("References"), *entries] if entries else [])])
-    return _NEEDLESS_ESCAPE.sub("", text)
+    references: list[Part] = [Heading("References"), *entries] if entries else []
+    return _NEEDLESS_ESCAPE.sub("", as_markdown([Heading("Methods"), paragraph, *references]))

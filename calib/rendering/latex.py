@@ -31,7 +31,7 @@ _SYMBOLS = "ßæÆøØœŒłŁ±²³µ·£€§©…\N{MULTIPLICATION SIGN}\N{EN
 
 
 def _is_available(character: str) -> bool:
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     accented = character <= _LAST_LATIN_LETTER and letter.isascii() and all(mark in _ACCENTS for mark in accents)
     return accented or character in _SYMBOLS
 
@@ -72,7 +72,7 @@ def as_latex(table: ReportTable) -> str:
     rows = [[(_words if k < table.left else _figure)(cell) for k, cell in enumerate(row)] for row in table.rows]
     return "\n".join(
         [
-            r"% Needs \usepackage{booktabs,longtable}",
+            r"% Needs \usepackage{booktabs,longtable}. Compile twice, so that the header lines up with the rows.",
             f"\\begin{{longtable}}{{{'l' * table.left}{'r' * (len(table.header) - table.left)}}}",
             r"\toprule",
             " & ".join(map(_words, table.header)) + r" \\",

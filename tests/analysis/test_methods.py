@@ -45,8 +45,10 @@ def test_several_responses_share_what_is_common():
 
 
 def test_levels_are_not_said_to_be_0():
-    note = coefficients(calib.fit(table(), "cost", ignore=["time"], categorical=["a"]))[1]
-    assert "are 0" not in note and "difference from the mean" in note
+    fit = calib.fit(table(), "cost", ignore=["time", "instance"], categorical=["a"])
+    note, means = coefficients(fit)[1], table().groupby(["a", "mode"])["cost"].mean()
+    assert "are 0" not in note and "difference from the factor's first level" in note
+    assert fit.coefficients.set_index("term")["estimate"]["a[3]"] == pytest.approx(means[3, "x"] - means[1, "x"])
 
 
 @pytest.mark.slow

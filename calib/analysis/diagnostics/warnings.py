@@ -100,7 +100,7 @@ def _lack_of_fit(checks: Checks, tuned: bool) -> str | None:
             f"Lack of fit is significant (F = {test['f']:.4g}): the surface misses runs by more than repeats differ"
         )
     if tuned:
-        return f"{finding}. Its plots and effects are only a rough guide, but the recommendation rests on its own runs."
+        return f"{finding}. Its plots and effects are only a rough guide, but the gain was measured by separate runs."
     if checks.curved or checks.omitted:
         return f"{finding}."
     return f"{finding}, so its intervals may be wrong. Confirm its optimum by running it, or narrow the ranges."

@@ -83,7 +83,10 @@ def coefficients(fit: FitResults, folded: bool = False) -> list[Part]:
             "Proportions count from 0 to 1, so a component's own coefficient is the response of its pure blend."
         )
     if only_levels:
-        notes.append("The coefficient of a level, in brackets, is its difference from the mean of its factor's levels.")
+        notes.append(
+            "The coefficient of a level, in brackets, is its difference from the factor's first level, with any other "
+            "factors at their first levels."
+        )
     else:
         notes.append(
             "Here a term is tested where the other numeric factors are 0, which may be far from any run. To see which "

@@ -116,8 +116,9 @@ def _search(findings: Findings) -> list[str]:
     if settings.capping:
         capped = int((evidence.costs().censored & (evidence.runs.status == CAPPED)).sum())
         sentences.append(
-            f"Adaptive capping stopped {counted(capped, 'run')} that could no longer be competitive"
-            f"{', and the search treated those as censored' if capped else ''}."
+            f"Adaptive capping stopped {counted(capped, 'run')} early, which the search treated as censored."
+            if capped
+            else "Adaptive capping was enabled, but it stopped no run early."
         )
     return sentences
 
