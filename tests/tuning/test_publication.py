@@ -75,7 +75,8 @@ def test_two_objectives_and_a_limit_are_named(tmp_path):
     assert "Daulton, S." in text and "Thompson" not in text
 
 
-def test_generated_instances_are_called_synthetic(tmp_path):
+def test_generated_instances_are_called_synthetic(tmp_path, monkeypatch):
+    monkeypatch.setattr("calib.tuning.targets.hga.auto_cost", lambda _: 1.0)  # it would compile the solver
     study = calib.Study([calib.Factor("x3", 0.1, 0.9)], families=[calib.Family(levels=[2, 2], count=2)], replicates=1)
     text = methods(drive(study, lambda *call: 1 + chance(call[0], call[2]).random()), tmp_path)
     assert "used 2 synthetic instances" in text and "2 synthetic held-out instances" in text and "Ben-Ammar, O." in text
