@@ -25,6 +25,7 @@ smartquotes = False  # It would turn the two hyphens of an option into a dash.
 default_role = "code"  # Docstrings put code between single backticks, as Markdown does.
 autodoc_default_options = {"members": True}
 autodoc_preserve_defaults = True
+napoleon_numpy_docstring = False
 napoleon_use_ivar = True
 python_maximum_signature_line_length = 88
 python_use_unqualified_type_names = True
