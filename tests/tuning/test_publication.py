@@ -135,9 +135,6 @@ def test_the_p_value_agrees_with_the_interval(spread):
     assert all((p < 0.05) == (not gain.ci_low <= 0 <= gain.ci_high) for p, gain in null_tests(spread))
 
 
-HEAVY = pytest.mark.xfail(strict=True, reason="the jackknife interval of a ratio of means excludes 0 in 8.5% of these")
-
-
-@pytest.mark.parametrize("spread", [0.2, pytest.param(1.5, marks=HEAVY)])
+@pytest.mark.parametrize("spread", [0.2, 1.5])
 def test_the_p_value_keeps_its_size(spread):
     assert 0.02 < np.mean([p < 0.05 for p, _ in null_tests(spread)]) < 0.075

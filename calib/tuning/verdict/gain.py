@@ -122,14 +122,24 @@ def _of_means(
         return amount, UNKNOWN
     without_own, without_theirs = own.sum() - own, theirs.sum() - theirs
     if (without_own > 0).all() and (without_theirs > 0).all():
-        margin = max(quantile * _jackknife_error(np.log(without_own / without_theirs)), least_margin)
+        margin = max(_jackknife_margin(np.log(without_own / without_theirs), chance), least_margin)
         with np.errstate(over="ignore"):
             ends = 100 * sign * (1 - own.mean() / theirs.mean() * np.exp([-margin, margin]))
         return amount, Estimate(percent, float(ends.min()), float(ends.max()))
     with np.errstate(divide="ignore", invalid="ignore"):
         left_out = (without_theirs - without_own) / abs(without_theirs)
-    return amount, Estimate.around(percent, 100 * quantile * _jackknife_error(left_out))
+    return amount, Estimate.around(percent, 100 * _jackknife_margin(left_out, chance))
 
 
-def _jackknife_error(left_out: np.ndarray) -> float:
-    return float(np.sqrt((len(left_out) - 1) * left_out.var()))
+def _jackknife_margin(left_out: np.ndarray, chance: float) -> float:
+    """Half the interval, from the estimates that leave out one pair each.
+
+    Where a few pairs make most of the variance, it is itself uncertain. Satterthwaite's degrees of freedom allow for
+    that, and are the usual ones for normal noise.
+    """
+    count, squares = len(left_out), (left_out - left_out.mean()) ** 2
+    if not squares.mean() > 0:
+        return float(squares.mean())
+    unevenness = float((squares / squares.mean()).var(ddof=1))
+    df = min(count - 1, 2 * count / unevenness) if unevenness else count - 1
+    return float(stats.t.isf(chance / 2, df) * np.sqrt((count - 1) * squares.mean()))
