@@ -1,1 +1,1 @@
-"""Measurements of speed, of tuning quality and of statistical claims. docs/benchmarks.md has the results."""
+"""Measurements of speed, of tuning quality and of statistical claims. docs/reference/benchmarks.md has the results."""

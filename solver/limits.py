@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. docs/planning.md lists them."""
+"""Sizes past which input is refused. docs/reference/plans.md lists them."""
 
 MAX_ITEMS = 50_000
 MAX_DEPTH = 200

@@ -296,7 +296,7 @@ class PricedPlan:
         """What `--json` prints.
 
         Returns:
-            Plain values, under the keys that docs/planning.md lists.
+            Plain values, under the keys that docs/reference/plans.md lists.
         """
         plan, solved, simulation = self.plan, {}, None
         if isinstance(plan, solver.Solution):

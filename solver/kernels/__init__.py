@@ -1,1 +1,1 @@
-"""Compiled inner loops. docs/architecture.md explains how they fit together."""
+"""Compiled inner loops. docs/reference/architecture.md explains how they fit together."""

@@ -1,4 +1,4 @@
-"""Algorithm 1. docs/paper.md gives our reading of its operators."""
+"""Algorithm 1. docs/reference/paper.md gives our reading of its operators."""
 
 from __future__ import annotations
 

@@ -22,7 +22,7 @@ _ANYWHERE = 60
 _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
 _STEPS = (0.03, 0.7)  # the least and the greatest size of a step, in coded units
 
-# Heuristics. docs/search.md has what each earns on the development set.
+# Heuristics. docs/methods.md has what each earns on the development set.
 _EXPLORATION = (2.2, 1.2)  # times the posterior standard deviation, at the start of the search and at its end
 _BRANCH_SHARE = 0.5  # of a round, for other levels than the incumbent's; the other half goes on improving that
 _BRANCHES_UNTIL = 0.7  # of the search; a branch that takes the lead later could not be tuned in time

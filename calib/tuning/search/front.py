@@ -1,4 +1,4 @@
-"""The search for the Pareto front of two objectives. docs/objectives.md says how it works.
+"""The search for the Pareto front of two objectives. docs/methods.md says how it works.
 
     baseline -> rounds -> confirmation
 

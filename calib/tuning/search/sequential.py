@@ -1,4 +1,4 @@
-"""The search within a budget. Each stage is chosen from the history and from what is left; docs/search.md says how.
+"""The search within a budget. Each stage is chosen from the history and from what is left; docs/methods.md says how.
 
     baseline -> rounds -> race -> confirmation -> ablation
 
