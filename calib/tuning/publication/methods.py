@@ -207,7 +207,11 @@ def _standard_error(findings: Findings, outcome: Outcome) -> str:
     if settings.objective == "median":
         return " with a bootstrap standard error"
     by_instance = settings.relative and findings.verdict.evidence.has_ratios
-    return " with a jackknife standard error" if settings.objective == "mean" and not by_instance else ""
+    return (
+        " with a jackknife standard error and Satterthwaite's degrees of freedom"
+        if settings.objective == "mean" and not by_instance
+        else ""
+    )
 
 
 def _pairs(outcome: Outcome) -> str:

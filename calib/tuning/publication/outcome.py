@@ -69,8 +69,9 @@ def p_value_of(gain: Gain, sign: float, pairs: int, rivals: int) -> float:
     with np.errstate(invalid="ignore"):
         low, middle, high = min(scales, key=lambda ends: abs((ends[0] + ends[2] - 2 * ends[1]) / (ends[2] - ends[0])))
     margin = abs(middle - min(low, high, key=lambda end: end * np.sign(middle)))  # towards 0
-    statistic = abs(middle) / margin * stats.t.isf(_LEVEL / rivals / 2, pairs - 1)
-    return min(1.0, rivals * 2 * float(stats.t.sf(statistic, pairs - 1)))
+    df = pairs - 1 if math.isnan(gain.df) else gain.df
+    statistic = abs(middle) / margin * stats.t.isf(_LEVEL / rivals / 2, df)
+    return min(1.0, rivals * 2 * float(stats.t.sf(statistic, df)))
 
 
 def validated(document: Mapping[str, Any]) -> Outcome:

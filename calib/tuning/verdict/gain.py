@@ -29,6 +29,7 @@ class Gain:
         withheld: Why there is no percentage, or "".
         percent_of_mean: `amount` as a percentage of the reference's mean. With a plain mean as the objective, it is
             `percent`.
+        df: The degrees of freedom of the interval of `percent`, where that is a ratio of means.
     """
 
     over: str
@@ -40,6 +41,7 @@ class Gain:
     percent_at_least: float = math.nan
     withheld: str = ""
     percent_of_mean: Estimate = UNKNOWN
+    df: float = math.nan
 
 
 class Allowances(NamedTuple):
@@ -89,7 +91,8 @@ def gain_of(comparison: Comparison, row: int, reference: int, settings: Settings
         percent = _as_percent(lead, comparison, theirs, settings)
     reason = f"the {over}'s {settings.response_name} is 0, or within noise of it" if math.isnan(percent.mean) else ""
     means = float(theirs.mean()), float(own.mean())
-    return Gain(over, *means, amount, percent, withheld=reason, percent_of_mean=of_mean)
+    df = jackknife_df(own, theirs) if percent is of_mean and not reason else math.nan
+    return Gain(over, *means, amount, percent, withheld=reason, percent_of_mean=of_mean, df=df)
 
 
 def _as_percent(lead: Estimate, comparison: Comparison, theirs: np.ndarray, settings: Settings) -> Estimate:
@@ -120,26 +123,29 @@ def _of_means(
     same_sign = (theirs > 0).all() or (theirs < 0).all()
     if not size or (not same_sign and size <= quantile * stats.sem(theirs)):
         return amount, UNKNOWN
+    left_out, is_logarithm = _left_out(own, theirs)
+    margin = float(stats.t.isf(chance / 2, jackknife_df(own, theirs)) * np.sqrt((count - 1) * left_out.var()))
+    if not is_logarithm:
+        return amount, Estimate.around(percent, 100 * margin)
+    margin = max(margin, least_margin)
+    with np.errstate(over="ignore"):
+        ends = 100 * sign * (1 - own.mean() / theirs.mean() * np.exp([-margin, margin]))
+    return amount, Estimate(percent, float(ends.min()), float(ends.max()))
+
+
+def _left_out(own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The ratio of the means without each pair in turn, and whether that is its logarithm."""
     without_own, without_theirs = own.sum() - own, theirs.sum() - theirs
     if (without_own > 0).all() and (without_theirs > 0).all():
-        margin = max(_jackknife_margin(np.log(without_own / without_theirs), chance), least_margin)
-        with np.errstate(over="ignore"):
-            ends = 100 * sign * (1 - own.mean() / theirs.mean() * np.exp([-margin, margin]))
-        return amount, Estimate(percent, float(ends.min()), float(ends.max()))
+        return np.log(without_own / without_theirs), True
     with np.errstate(divide="ignore", invalid="ignore"):
-        left_out = (without_theirs - without_own) / abs(without_theirs)
-    return amount, Estimate.around(percent, 100 * _jackknife_margin(left_out, chance))
+        return (without_theirs - without_own) / abs(without_theirs), False
 
 
-def _jackknife_margin(left_out: np.ndarray, chance: float) -> float:
-    """Half the interval, from the estimates that leave out one pair each.
-
-    Where a few pairs make most of the variance, it is itself uncertain. Satterthwaite's degrees of freedom allow for
-    that, and are the usual ones for normal noise.
-    """
-    count, squares = len(left_out), (left_out - left_out.mean()) ** 2
-    if not squares.mean() > 0:
-        return float(squares.mean())
-    unevenness = float((squares / squares.mean()).var(ddof=1))
-    df = min(count - 1, 2 * count / unevenness) if unevenness else count - 1
-    return float(stats.t.isf(chance / 2, df) * np.sqrt((count - 1) * squares.mean()))
+def jackknife_df(own: np.ndarray, theirs: np.ndarray) -> float:
+    """Satterthwaite's degrees of freedom for a ratio of means. They are few where a few pairs make its variance."""
+    count, left_out = len(own), _left_out(own, theirs)[0]
+    if count < 2 or not np.isfinite(left_out).all() or not left_out.var():
+        return count - 1
+    unevenness = float(((left_out - left_out.mean()) ** 2 / left_out.var()).var(ddof=1))
+    return min(count - 1, 2 * count / unevenness) if unevenness else count - 1
