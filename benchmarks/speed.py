@@ -2,7 +2,7 @@
 
 python -m benchmarks.speed                 # with all that the processor offers
 python -m benchmarks.speed --no-avx512     # as on most laptops: both programs are compiled without AVX-512
-python -m benchmarks.speed --ratio-only    # in a minute: the C++ makes one replicate of five, and counts five times
+python -m benchmarks.speed --ratio-only    # quicker: the C++ makes every fifth run, and counts five times
 """
 
 import argparse
@@ -21,6 +21,7 @@ from scipy import stats
 
 from benchmarks.common import HERE, header, machine, measure, measure_python, row
 
+SAMPLED = 5  # with --ratio-only, the C++ makes one run in so many
 NAMES = [f"x{k}" for k in range(1, 8)]
 PAINTER = "import calib.analysis.report.fit_files, calib.rendering.canvas as canvas; canvas.warm_up()"
 
@@ -39,10 +40,8 @@ def switch_off_avx512() -> None:
     os.environ["NUMBA_CPU_FEATURES"] = features.flatten()
 
 
-def baseline(folder: Path, runs: pd.DataFrame, flags: list[str]) -> tuple[float, np.ndarray]:
-    """Seconds, and each run's cost and evaluations."""
-    subprocess.run(["g++", *flags, "-o", folder / "plain", HERE / "plain_hga.cpp"], check=True)
-    measure("generate", "--out", folder / "boms")
+def baseline(folder: Path, runs: pd.DataFrame) -> tuple[float, np.ndarray]:
+    """The C++ program's seconds, and each run's cost and evaluations."""
     plan = runs.assign(instance=runs.instance + ".csv")[["instance", "seed", *NAMES]].to_csv(
         sep=" ", index=False, header=False
     )
@@ -50,7 +49,7 @@ def baseline(folder: Path, runs: pd.DataFrame, flags: list[str]) -> tuple[float,
     done = subprocess.run(
         [folder / "plain"], input=plan, capture_output=True, text=True, check=True, cwd=folder / "boms"
     )
-    return time.perf_counter() - started, np.loadtxt(done.stdout.splitlines())
+    return time.perf_counter() - started, np.loadtxt(done.stdout.splitlines(), ndmin=2)
 
 
 def whole_run(out: Path, jobs: int, size: list[str]) -> tuple[float, float, float]:
@@ -104,8 +103,8 @@ def main() -> None:
     """Print the tables of the benchmarks page."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--no-avx512", action="store_true", help="switch it off, where the processor has it")
-    parser.add_argument("--ratio-only", action="store_true", help="time one replicate of the C++, and skip the details")
-    parser.add_argument("--repeats", type=int, default=5, help="of calib run with two workers")
+    parser.add_argument("--ratio-only", action="store_true", help="time a fifth of the C++ runs, and skip the details")
+    parser.add_argument("--repeats", type=int, default=5, help="rounds, each of one calib run and a share of the C++")
     parser.add_argument("--quick", action="store_true", help="few runs, to check the script; its figures mean little")
     options = parser.parse_args()
     flags, size = ["-O3", "-march=native"], ["--quick"] if options.quick else []
@@ -121,24 +120,32 @@ def main() -> None:
         os.environ["NUMBA_CACHE_DIR"] = str(folder / "cache")
         cold, cold_megabytes, errors = measure("run", "--out", folder / "cold", "--jobs", 2, *size)
         assert "Compiling" in errors
-        two = np.array([whole_run(folder / f"warm-{k}", 2, size) for k in range(options.repeats)])
-        seconds, megabytes, running = np.median(two, axis=0)
-        every = pd.read_csv(folder / "warm-0" / "runs.csv")
+        every = pd.read_csv(folder / "cold" / "runs.csv")
         runs = every.query("stage == 'design'")
-        timed = runs.query("replicate == 1") if options.ratio_only else runs
-        plain, outputs = baseline(folder, timed, flags)
-        plain *= len(runs) / len(timed)
+        timed = runs.sample(frac=1 / SAMPLED if options.ratio_only else 1, random_state=0)
+        subprocess.run(["g++", *flags, "-o", folder / "plain", HERE / "plain_hga.cpp"], check=True)
+        measure("generate", "--out", folder / "boms")
+        rounds, plains, shares = [], [], []
+        for turn in range(options.repeats):  # the programs take turns, so that drift in the machine's speed hits both
+            rounds.append(whole_run(folder / f"warm-{turn}", 2, size))
+            share = timed.iloc[turn :: options.repeats].sort_index()
+            taken, outputs = baseline(folder, share)
+            plains.append(taken * len(runs) / len(share))
+            shares.append(share.assign(plain=outputs[:, 0], plain_evaluations=outputs[:, 1]))
+        two, plain = np.array(rounds), float(np.mean(plains))
+        seconds, megabytes, running = np.median(two, axis=0)
+        ratios = np.array(plains) / two[:, 0]
         scaled = f", scaled up from {len(timed):,}" if options.ratio_only else ""
         header("measure", "value")
         row(f"plain C++, {len(runs):,} runs{scaled}, one core", f"{plain:.1f} s")
         row("`calib run`, two workers", f"{seconds:.1f} s ({two[:, 0].min():.1f} to {two[:, 0].max():.1f})")
         row("of which the runs", f"{running:.1f} s")
-        row("ratio", f"{plain / seconds:.1f}")
+        row("ratio", f"{plain / seconds:.1f} (in single rounds, {ratios.min():.1f} to {ratios.max():.1f})")
         row("compilation in the first run", f"{cold - seconds:.1f} s")
         row("peak memory of the main process: warm, first run", f"{megabytes:.0f} MB, {cold_megabytes:.0f} MB")
         if not options.ratio_only:
             details(folder, size, np.median(two, axis=0), every.evaluations.sum())
-            agreement(runs.assign(plain=outputs[:, 0], plain_evaluations=outputs[:, 1]))
+            agreement(pd.concat(shares).sort_index())
 
 
 if __name__ == "__main__":
