@@ -138,7 +138,7 @@ class Calibration:
         """Give the result as plain values.
 
         Returns:
-            What result.json holds. docs/reference/formats.md lists the keys.
+            What result.json holds. docs/reference/json.md lists the keys.
         """
         return findings_to_dict(self.findings)
 

@@ -163,7 +163,7 @@ def _asides(findings: Findings, found: Confirmation) -> list[str]:
 def _limit_sentences(check: LimitCheck, reference: str, best: Candidate) -> list[str]:
     if check.kept is None:
         return [f"No run measured their {check.measure}, so the limit {check.limit} was not checked."]
-    text = f"Their mean {check.measure} is {estimate(check.recommended)}, which "
+    text = f"With these values, the mean of {check.measure} is {estimate(check.recommended)}, which "
     text += f"{'keeps' if check.kept else 'BREAKS'} the limit {check.limit}"
     sentences = [f"{text}, though the limit is within noise of it." if check.within_noise else f"{text}."]
     if check.kept_by_reference is False and reference not in best.labels:
