@@ -65,7 +65,7 @@ def test_an_upper_and_a_lower_limit_are_kept(method):
     memory, slack = result.to_dict()["limits"]
     assert (memory["kept"], memory["kept_by_reference"], slack["kept_by_reference"]) == (True, False, True)
     assert memory["reference"]["ci_low"] < 820 < memory["reference"]["ci_high"]
-    assert "The baseline breaks that limit" in str(result)
+    assert "The baseline breaks that limit" in " ".join(str(result).split())
     assert result.pareto == result.to_dict()["pareto"] == []
 
 
