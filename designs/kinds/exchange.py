@@ -163,12 +163,17 @@ def _change_factors(criterion: Criterion, limits: Limits, points: np.ndarray, ch
                 gain[~limits.allows(trials)] = 0
             if gain[best := gain.argmax()] > _LEAST_GAIN:
                 points[run], improved = trials[best], True
-                for row, sign in ((rows[best], 1), (old, -1)):
-                    along = inverse @ row
-                    inverse -= sign * np.outer(along, along) / (1 + sign * row @ along)
+                swap_in_inverse(inverse, old, rows[best])
         if not improved:
             break
     return points
+
+
+def swap_in_inverse(inverse: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
+    """Update the inverse of X'X in place when the row `old` of X becomes `new`, by Sherman and Morrison's formula."""
+    for row, sign in ((new, 1), (old, -1)):
+        along = inverse @ row
+        inverse -= sign * np.outer(along, along) / (1 + sign * row @ along)
 
 
 def _swap_candidates(criterion: Criterion, rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:

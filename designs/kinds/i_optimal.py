@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from designs.factors import Factor, runnable
-from designs.kinds.exchange import d_optimal
+from designs.kinds.exchange import d_optimal, swap_in_inverse
 from designs.limits import Limits
 from designs.model import Model
 
@@ -75,9 +75,7 @@ class _Exchange:
                 gain = _gains(inverse, rows, old)
                 if gain[best := gain.argmax()] > _LEAST_GAIN * np.trace(inverse):
                     points[run], changed = trials[best], True
-                    for row, sign in ((rows[best], 1), (old, -1)):
-                        along = inverse @ row
-                        inverse -= sign * np.outer(along, along) / (1 + sign * row @ along)
+                    swap_in_inverse(inverse, old, rows[best])
             if not changed:
                 break
         return points

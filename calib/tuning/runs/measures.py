@@ -19,7 +19,8 @@ def outcome_of_measures(values: Mapping[Any, Any], seconds: float) -> Outcome:
 
     It has no cost until `WantedMeasures.applied` picks one. A measure named `seconds` replaces the measured time.
     """
-    measures = {str(name): number for name, value in values.items() if (number := _finite(value)) is not None}
+    numbers = [(str(name), finite_number(value)) for name, value in values.items()]
+    measures = {name: number for name, number in numbers if not math.isnan(number)}
     if not 0 < len(measures) <= MOST_MEASURES:
         cause = (
             f"it returned {len(measures)} measures that are finite numbers, but it must return from 1 to "
@@ -31,12 +32,13 @@ def outcome_of_measures(values: Mapping[Any, Any], seconds: float) -> Outcome:
     return Outcome("ok", math.nan, seconds, measures)
 
 
-def _finite(value: Any) -> float | None:
+def finite_number(value: Any) -> float:
+    """What a target returned, as a number; NaN for all that is not a finite one."""
     try:
         number = math.nan if isinstance(value, str | bytes) else float(value)
     except (TypeError, ValueError, OverflowError):
-        return None
-    return number if abs(number) <= LARGEST_COST else None
+        return math.nan
+    return number if abs(number) <= LARGEST_COST else math.nan
 
 
 @dataclass(frozen=True)

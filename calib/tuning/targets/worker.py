@@ -20,8 +20,8 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from calib.tuning.runs.measures import outcome_of_measures
-from calib.tuning.runs.target import LARGEST_COST, Outcome
+from calib.tuning.runs.measures import finite_number, outcome_of_measures
+from calib.tuning.runs.target import Outcome
 from calib.tuning.targets.loading import load
 
 _ARGUMENTS = 3  # params, instance and seed
@@ -45,15 +45,6 @@ def _bound_parameter(function: Callable[..., Any]) -> inspect.Parameter | None:
     return None
 
 
-def _number(value: Any) -> float:
-    """NaN for all that is not a finite number."""
-    try:
-        number = math.nan if isinstance(value, str | bytes) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-    return number if abs(number) <= LARGEST_COST else math.nan
-
-
 def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> Outcome:
     started = time.perf_counter()
     try:
@@ -70,7 +61,7 @@ def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str
         print(outcome.detail, end="", file=sys.stderr)
         return outcome
     is_pair = isinstance(value, tuple | list) and len(value) == 2
-    cost, own_seconds = map(_number, value if is_pair else (value, seconds))
+    cost, own_seconds = map(finite_number, value if is_pair else (value, seconds))
     if math.isnan(cost) or not own_seconds >= 0:
         expected = "a finite cost and its seconds" if is_pair else "a finite number"
         print(f"it returned {value!r:.200}, not {expected}", file=sys.stderr)
