@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from calib.tuning.runs.measures import WantedMeasures
 from calib.tuning.runs.target import PAPER_POINT, Instance, Point
 from calib.tuning.study.limits import Limit
+from calib.tuning.study.method import Budget, Design
 from designs import Factor
 from designs.space import Space
 
@@ -27,31 +28,6 @@ INCUMBENT = "leader"
 FINALIST = "race winner"
 _PAPER_NAMES = {f"x{number}" for number in range(1, 8)}
 DEFAULT_MAX_FAILURE_RATE = 0.02
-
-
-@dataclass(frozen=True)
-class Design:
-    """A fixed design.
-
-    Attributes:
-        first_format: Whether its folder is of format 1, which keeps the runs that format made.
-        choices: The candidates that its folder has confirmed already, by label.
-    """
-
-    points: Sequence[Point]
-    replicates: int
-    common_seeds: bool
-    first_format: bool = False
-    choices: Mapping[str, Point] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Budget:
-    """The most calls, the most seconds of the target's own time, or both."""
-
-    calls: int | None
-    seconds: float | None
-    asynchronous: bool = False
 
 
 @dataclass(frozen=True)
