@@ -29,7 +29,7 @@ from benchmarks.common import HERE, machine
 from benchmarks.tuning.development import DEVELOPMENT
 from benchmarks.tuning.judging import JUDGING
 from benchmarks.tuning.peers import ANYTIME, PEERS, TUNERS, irace_version
-from benchmarks.tuning.tables import REFERENCE, print_tables
+from benchmarks.tuning.tables import OURS, REFERENCE, print_tables
 from designs.space import Space
 
 SETS = {"judging": JUDGING, "development": DEVELOPMENT}
@@ -72,7 +72,7 @@ def tune(name: str, tuner: str, budgets: tuple[int, ...], seed: int, deadline: f
         before = time.perf_counter()
         cost = problem.run(point, instance, seed)
         spent.append(time.perf_counter() - before)
-        return cost
+        return problem.failure_cost if cost is None and tuner != OURS else cost
 
     try:
         with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
@@ -117,7 +117,7 @@ def stored(folder: Path) -> dict[tuple, dict]:
 def _record_machine(options, folder: Path) -> None:
     installed = {package.name.lower(): package.version for package in metadata.distributions()}
     versions = {name: installed.get(name) for name in (*TUNER_PACKAGES, *PACKAGES[options.set])}
-    if "irace" in options.tuners:
+    if any(tuner.startswith("irace") for tuner in options.tuners):
         versions["irace"] = irace_version()
     text = "; ".join([machine(), *(f"{name} {version}" for name, version in versions.items() if version)])
     path = folder / "machines.txt"

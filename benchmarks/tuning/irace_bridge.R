@@ -1,8 +1,9 @@
 # Runs irace 4 with its default settings. Each call is written to standard output, and its cost read from standard input.
-# Arguments: the number of instances, the budget, the seed. The working folder holds parameters.txt, and may hold
-# defaults.txt.
+# Arguments: the number of instances, the budget, the seed, the race's test. The working folder holds parameters.txt,
+# and may hold defaults.txt.
 suppressMessages(library(irace))
-given <- as.integer(commandArgs(trailingOnly = TRUE))
+arguments <- commandArgs(trailingOnly = TRUE)
+given <- as.integer(arguments[1:3])
 replies <- file("stdin", "r")
 
 spell <- function(configuration) {
@@ -19,7 +20,7 @@ runner <- function(experiment, scenario) {
 }
 
 scenario <- list(targetRunner = runner, instances = seq_len(given[1]) - 1, maxExperiments = given[2], seed = given[3],
-                 logFile = "", parameters = readParameters("parameters.txt", digits = 6))
+                 testType = arguments[4], logFile = "", parameters = readParameters("parameters.txt", digits = 6))
 if (file.exists("defaults.txt")) scenario$configurationsFile <- "./defaults.txt"
 
 # irace refuses, before any call, a budget that is too small for its default number of iterations. It then gets the most

@@ -177,13 +177,13 @@ def why_irace_cannot_run() -> str | None:
     return f"The benchmark needs Rscript on PATH with irace {IRACE_MAJOR_VERSION}, and found {version or 'none'}."
 
 
-def irace(problem, budgets, seed):
-    """With its default settings, in one R process that sends its calls through a pipe."""
+def irace(problem, budgets, seed, test):
+    """irace with one of its tests and otherwise its defaults, in an R process that sends its calls through a pipe."""
     if reason := why_irace_cannot_run():
         raise RuntimeError(reason)
     (budget,) = budgets
     factors = {factor.name: factor for factor in problem.factors}
-    command = ["Rscript", HERE / "tuning" / "irace_bridge.R", *map(str, (len(problem.instances), budget, seed))]
+    command = ["Rscript", HERE / "tuning" / "irace_bridge.R", *map(str, (len(problem.instances), budget, seed)), test]
     with tempfile.TemporaryDirectory() as folder:
         for name, text in _irace_files(problem).items():
             Path(folder, name).write_text(text)
@@ -209,11 +209,13 @@ def smac(problem, budgets, seed):
 
 TUNERS = {
     "calib": with_calib,
-    "irace": irace,
+    "irace-F": functools.partial(irace, test="F-test"),
+    "irace-t": functools.partial(irace, test="t-test"),
     "Optuna-3": functools.partial(optuna_tpe, instances=3),
     "Optuna-10": functools.partial(optuna_tpe, instances=10),
+    "Optuna-30": functools.partial(optuna_tpe, instances=30),
     "SMAC3": smac,
     "random": random_search,
 }
-PEERS = ("irace", "Optuna-3", "Optuna-10", "SMAC3")
-ANYTIME = ("Optuna-3", "Optuna-10", "SMAC3")
+ANYTIME = ("Optuna-3", "Optuna-10", "Optuna-30", "SMAC3")
+PEERS = ("irace-F", "irace-t", *ANYTIME)

@@ -3,6 +3,7 @@
 Every problem's seed draws where its optimum lies. Each instance has its own scale, and moves the optimum a little.
 """
 
+import dataclasses
 import math
 import zlib
 from collections.abc import Callable, Sequence
@@ -283,5 +284,82 @@ def signed(seed: int) -> Problem:
     return Problem(numbers + modules, [f"instance-{k}" for k in range(TUNING_INSTANCES)], run, score, defaults)
 
 
-_ALL = (methods, nested, tails, plateaus, valley, levels, idle, ragged, faint, cutoff, signed)
+def momentum(seed: int) -> Problem:
+    """Noisy gradient descent with momentum on a quadratic, which diverges ever faster as its rate grows."""
+    factors = [Factor("rate", 1e-4, 1, log=True), Factor("beta", 0, 0.9)]
+    steps, gradient_noise, floor = 40, 0.1, 0.01
+    steepest = np.random.default_rng([seed, 1]).uniform(5, 15, TUNING_INSTANCES + FRESH_INSTANCES)
+    curvatures = np.column_stack([steepest, np.full(len(steepest), 0.2)])
+
+    def descend(point, curvature, start, errors):
+        place, velocity = start + 0 * curvature, 0.0
+        for error in errors:
+            velocity = point["beta"] * velocity - point["rate"] * (curvature * place + error)
+            place = place + velocity
+        return (curvature * place**2).sum(axis=-1) / 2
+
+    def run(point, label, seed):
+        errors = np.random.default_rng(seed).normal(0, gradient_noise, (steps, 2))
+        return floor + float(descend(point, curvatures[int(label.removeprefix("instance-"))], 1.0, errors))
+
+    def score(point):
+        """The descent is linear, so the start and each step's error add their own shares to the expected cost."""
+        fresh = curvatures[TUNING_INSTANCES:]
+        from_errors = sum(descend(point, fresh, 0.0, errors) for errors in gradient_noise * np.eye(steps))
+        return floor + float(np.mean(descend(point, fresh, 1.0, np.zeros(steps)) + from_errors))
+
+    return Problem(factors, [f"instance-{k}" for k in range(TUNING_INSTANCES)], run, score)
+
+
+def diverging(seed: int) -> Problem:
+    """A bowl whose bottom lies near a cliff in two factors. Beyond it, a run costs anything up to 1e30."""
+    factors = [Factor(name, 0, 1) for name in ("step", "gain", "a", "b", "c")]
+    optimum = _optimum("abc", seed) | {"step": 0.65, "gain": 0.6}
+    exponents = (3, 30)
+
+    def cost(shares):
+        return 1 + 3 * _distance(shares, optimum, optimum)
+
+    def diverges(point):
+        return point["step"] + 0.5 * point["gain"] > 1.05
+
+    bowl = _problem(factors, cost, seed)
+
+    def run(point, label, seed):
+        own = np.random.default_rng([seed, zlib.crc32(repr(sorted(point.items())).encode())])
+        return float(10 ** own.uniform(*exponents)) if diverges(point) else bowl.run(point, label, seed)
+
+    def score(point):
+        return 10.0 ** exponents[0] if diverges(point) else bowl.score(point)  # the least that such a run costs
+
+    return dataclasses.replace(bowl, run=run, score=score)
+
+
+def failing(seed: int) -> Problem:
+    """A larger table is quicker, but a sixth of the instances run out of memory once it is above a threshold."""
+    factors = [Factor("table", 0, 1), Factor("method", levels=["a", "b", "c"]), Factor("a", 0, 1), Factor("b", 0, 1)]
+    optimum, threshold, large_share, failure_cost = _optimum("ab", seed), 0.45, 1 / 6, 20.0
+
+    def cost(shares):
+        method = {"a": 0.2, "b": 0.0, "c": 0.4}[shares["method"]]
+        return 2 - shares["table"] + method + 2 * _distance(shares, optimum, optimum)
+
+    defaults = {"table": 0.1, "method": "a", "a": 0.5, "b": 0.5}
+    bowl = _problem(factors, cost, seed, defaults=defaults, failure_cost=failure_cost)
+
+    def run(point, label, seed):
+        is_large = int(label.removeprefix("instance-")) < large_share * TUNING_INSTANCES
+        return None if is_large and point["table"] > threshold else bowl.run(point, label, seed)
+
+    def score(point):
+        failures = large_share * (point["table"] > threshold)
+        return (1 - failures) * bowl.score(point) + failures * failure_cost
+
+    return dataclasses.replace(bowl, run=run, score=score)
+
+
+_ALL = (
+    *(methods, nested, tails, plateaus, valley, levels, idle, ragged, faint, cutoff, signed),
+    *(momentum, diverging, failing),
+)
 SYNTHETIC = {problem.__name__: problem for problem in _ALL}

@@ -38,9 +38,9 @@ def test_tunings_are_made_seed_by_seed_and_an_anytime_run_serves_both_budgets():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("tuner", "budget"), [("irace", 150), ("Optuna-3", 90), ("Optuna-10", 120), ("SMAC3", 20)])
+@pytest.mark.parametrize(("tuner", "budget"), [("irace-t", 150), ("Optuna-3", 90), ("Optuna-10", 120), ("SMAC3", 20)])
 def test_a_peer_spends_its_budget_within_the_conditions(tuner, budget):
-    if tuner != "irace":
+    if tuner != "irace-t":
         pytest.importorskip("smac" if tuner == "SMAC3" else "optuna")
     elif reason := peers.why_irace_cannot_run():
         pytest.skip(reason)
