@@ -15,7 +15,7 @@ from calib.tuning.targets.fingerprint import Fingerprint
 
 RELEASES = {
     version: json.loads((ROOT / f"tests/stored/{version}_interface/interface.json").read_text(encoding="utf-8"))
-    for version in ("v1", "v2")
+    for version in ("v1", "v2", "v3")
 }
 BY_POSITION = ("positional_only", "positional_or_keyword")
 # These defaults became None, so that other options can decide them. A test below holds what they mean by themselves.
@@ -92,8 +92,9 @@ def test_a_calibration_can_be_copied_with_changes():
         assert copy.fit is second.fit and repr(copy.to_dict()) == repr(second.to_dict())
 
 
-def test_a_target_that_refers_to_calib_keeps_its_stored_fingerprint():
-    stored = json.loads((ROOT / "tests/stored/v2_interface/fingerprints.json").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_a_target_that_refers_to_calib_keeps_its_stored_fingerprint(version):
+    stored = json.loads((ROOT / f"tests/stored/{version}_interface/fingerprints.json").read_text(encoding="utf-8"))
     values = {f"{own.__name__}.{name}": getattr(own, name) for own in (calib, designs, solver) for name in own.__all__}
     values |= {
         "a BOM": solver.generate([2, 3]),
