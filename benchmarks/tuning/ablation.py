@@ -19,6 +19,7 @@ from scipy import stats
 from benchmarks.common import HERE, header, row
 from benchmarks.tuning.development import DEVELOPMENT
 from benchmarks.tuning.peers import with_calib
+from calib.tuning.search.acquisition import EVOLUTION
 from calib.tuning.search.allowance import _Share
 from calib.tuning.verdict import verdict
 from designs.space import Space
@@ -34,7 +35,10 @@ REMOVALS = {
     "the widening of Thompson sampling": ({"search.acquisition._EXPLORATION": (1.0, 1.0)}, PROBLEMS),
     "the model of dispersion": ({"surrogate.surrogate._MEANS": ()}, ("tails", "ragged", "cutoff")),
     "clipping of outliers": ({"surrogate.surrogate._CLIP": math.inf}, ("tails", "cutoff", "signed")),
-    "steps along valleys": ({"search.acquisition._ALONG": 0}, ("methods", "valley", "ragged")),
+    "steps along valleys": (
+        {"search.acquisition.EVOLUTION": EVOLUTION._replace(along=0)},
+        ("methods", "valley", "ragged"),
+    ),
     "the trend with the distance from the baseline": (
         {"surrogate.gaussian_process._DEPARTURE_VARIANCE": 0},
         WITH_DEFAULTS,

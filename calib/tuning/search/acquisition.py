@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.search.decision import Decision
-from calib.tuning.surrogate.features import row_keys
-from calib.tuning.surrogate.sampling import along, nearby, scattered
+from calib.tuning.surrogate.evolution import Evolution, Selection, evolve
+from calib.tuning.surrogate.features import distinct_rows, row_keys
+from calib.tuning.surrogate.sampling import scattered
 
 # The evolution of candidates. These sizes bound calib's own time.
+EVOLUTION = Evolution([(0.03, 0.7)] * 3, offspring=150, along=60)
+ANYWHERE = 60  # points that are spread over the space
 _ELITE = 6
-_GENERATIONS = 3
-_OFFSPRING = 150
-_ALONG = 60  # more offspring, in the directions in which the _GOOD best points differ
-_GOOD = 30
-_ANYWHERE = 60
+_GOOD = 30  # points whose differences show the directions of valleys
 _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
-_STEPS = (0.03, 0.7)  # the least and the greatest size of a step, in coded units
 
 # Heuristics. docs/methods.md has what each earns on the development set.
 _EXPLORATION = (2.2, 1.2)  # times the posterior standard deviation, at the start of the search and at its end
@@ -41,6 +39,15 @@ def spread_out(evidence: Evidence, count: int, rng: np.random.Generator) -> np.n
         points = np.vstack([points, scattered(evidence.settings.space, 10 * count, rng)])
         points = points[np.argsort(evidence.suspect(points), kind="stable")]
     return points[:count]
+
+
+def best_of_draws(draws: np.ndarray, taken: Sequence[int] = ()) -> list[int]:
+    """The columns that are taken, and then the one with the least score in each row, without repeats."""
+    chosen = list(taken)
+    for scores in draws:
+        scores[chosen] = np.inf
+        chosen.append(int(scores.argmin()))
+    return chosen
 
 
 class Acquisition:
@@ -86,47 +93,37 @@ class Acquisition:
         candidates = self._candidates(trial=False)
         if len(candidates) > count:
             first = int(self._decision.order(candidates)[0])
-            candidates = candidates[self._best_of_draws(candidates, count - 1, _EXPLORATION[-1], taken=[first])]
+            draws = self._surrogate.draws(candidates, count - 1, _EXPLORATION[-1], self._rng)
+            candidates = candidates[best_of_draws(draws, taken=[first])]
         return np.array([self._decision.simplified(point) for point in candidates]).reshape(candidates.shape)
 
     def _sampled(self, count: int, exploration: float, within: Filter | None = None) -> np.ndarray:
         candidates = self._candidates(trial=True, within=within)
         if len(candidates) > count:
-            candidates = candidates[self._best_of_draws(candidates, count, exploration, taken=[])]
+            candidates = candidates[best_of_draws(self._surrogate.draws(candidates, count, exploration, self._rng))]
         self._spent |= set(row_keys(candidates))
         return candidates
-
-    def _best_of_draws(self, candidates: np.ndarray, count: int, exploration: float, taken: list[int]) -> list[int]:
-        """Those that are taken, and then the best other candidate in each of so many draws."""
-        chosen = list(taken)
-        for scores in self._surrogate.draws(candidates, count, exploration, self._rng) if count else ():
-            scores[chosen] = np.inf
-            chosen.append(int(scores.argmin()))
-        return chosen
 
     def _candidates(self, *, trial: bool, within: Filter | None = None) -> np.ndarray:
         """Points that may be run, the best first: some generations of steps from the best, and a few anywhere."""
 
         def ranked(points: np.ndarray) -> np.ndarray:
-            points = _distinct(points[within(points)] if within else points)
+            points = distinct_rows(points[within(points)] if within else points)
             if not len(points):
                 return points
             obstacle = self._decision.obstacles(points, trial)
             order = np.lexsort((self._surrogate.score(points), obstacle))
             return points[order[: int((obstacle == 0).sum()) or _ELITE]]
 
-        anywhere = scattered(self._space, _ANYWHERE, self._rng)
+        def select(points: np.ndarray) -> Selection:
+            points = ranked(points)
+            return Selection(points[:_ELITE], guides=good, fill=_best_values(points))
+
+        anywhere = scattered(self._space, ANYWHERE, self._rng)
         points = ranked(np.vstack([self._tried, anywhere]))
         good = points[:_GOOD]
-        for generation in range(_GENERATIONS):
-            if not len(points):
-                break
-            elite = points[:_ELITE]
-            steps = np.exp(self._rng.uniform(math.log(_STEPS[0]), math.log(_STEPS[1]), size=_OFFSPRING))
-            offspring = nearby(self._space, elite, steps, self._rng, fill=_best_values(points))
-            offspring = np.vstack([offspring, along(self._space, elite, good, _ALONG, self._rng)])
-            last = generation == _GENERATIONS - 1
-            points = ranked(np.vstack([elite, offspring, good, anywhere] if last else [elite, offspring]))
+        if len(points):
+            points = ranked(np.vstack([*evolve(self._space, points, select, EVOLUTION, self._rng), good, anywhere]))
         return points[[key not in self._spent for key in row_keys(points)]]
 
     def _promising_branches(self) -> list[Filter]:
@@ -160,7 +157,3 @@ def _at_level(column: int, level: int) -> Filter:
 def _best_values(ranked: np.ndarray) -> np.ndarray:
     """For each factor, its value at the best point where it is active; NaN if there is none."""
     return ranked[(~np.isnan(ranked)).argmax(axis=0), np.arange(ranked.shape[1])]
-
-
-def _distinct(coded: np.ndarray) -> np.ndarray:
-    return coded[list({key: index for index, key in enumerate(row_keys(coded))}.values())]

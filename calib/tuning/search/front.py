@@ -8,7 +8,6 @@ Each objective has a surrogate. A setting to try is the one that adds most hyper
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,13 +21,14 @@ from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, distinct
 from calib.tuning.runs.target import Point
 from calib.tuning.search import hypervolume
-from calib.tuning.search.acquisition import Acquisition, Filter
+from calib.tuning.search.acquisition import ANYWHERE, EVOLUTION, Acquisition, Filter
 from calib.tuning.search.allowance import Allowance
 from calib.tuning.search.decision import Decision
 from calib.tuning.search.sequential import Planner, Sequential, last_confirmation
 from calib.tuning.study.settings import Budget
-from calib.tuning.surrogate.features import row_keys
-from calib.tuning.surrogate.sampling import along, nearby, scattered
+from calib.tuning.surrogate.evolution import Evolution, Selection, evolve
+from calib.tuning.surrogate.features import distinct_rows, row_keys
+from calib.tuning.surrogate.sampling import scattered
 from calib.tuning.surrogate.surrogate import NOTE, Surrogate, has_costs
 
 CANDIDATE = "candidate"  # with a number, the label of each setting that is confirmed
@@ -40,11 +40,9 @@ _PILOT_BLOCKS = 2  # the fewest that give an interval
 _CAUTION = 0.5  # posterior standard deviations that count against a candidate
 
 # The evolution of settings along the predicted front. These sizes bound calib's own time.
-_GENERATIONS, _FINAL_GENERATIONS = 3, 8
+_FINAL_EVOLUTION = EVOLUTION._replace(steps=[EVOLUTION.steps[0]] * 8)
 _PARENTS = 20
 _POPULATION = 80
-_OFFSPRING, _ALONG, _ANYWHERE = 150, 60, 60
-_STEPS = (0.03, 0.7)  # the least and the greatest size of a step, in coded units
 
 
 class FrontDecision(Decision):
@@ -113,7 +111,7 @@ class FrontAcquisition(Acquisition):
         if only_tried and len(self._tried):
             points = self._within_limits(self._tried, trial=False)
         else:
-            points = self._evolved(_FINAL_GENERATIONS, trial=False)[0]
+            points = self._evolved(_FINAL_EVOLUTION, trial=False)[0]
         points = points[[key not in rejected for key in row_keys(points)]]
         if not len(points):
             return points
@@ -131,7 +129,7 @@ class FrontAcquisition(Acquisition):
 
     def _sampled(self, count: int, exploration: float, within: Filter | None = None) -> np.ndarray:
         """In each draw, the point that adds most to the settings that are planned or chosen already."""
-        points = _distinct(np.vstack(self._evolved(_GENERATIONS, trial=True)))
+        points = distinct_rows(np.vstack(self._evolved(EVOLUTION, trial=True)))
         planned = self._within_limits(self._evidence.coded, trial=True)
         planned = planned[hypervolume.best_layers(self._decision.losses(planned), _POPULATION)]
         points = self._within_limits(points, trial=True)
@@ -157,21 +155,21 @@ class FrontAcquisition(Acquisition):
         gains = hypervolume.improvements(losses[free], known, hypervolume.reference_point(losses))
         return int(free[gains.argmax() if gains.any() else self._rng.choice(hypervolume.non_dominated(losses[free]))])
 
-    def _evolved(self, generations: int, *, trial: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The points nearest the predicted front after so many generations, and other points to give a chance."""
-        space, rng = self._space, self._rng
-        anywhere = offspring = scattered(space, _ANYWHERE, rng)
-        points, losses = self._fittest(np.vstack([self._tried, anywhere]), trial)
-        for _ in range(generations):
+    def _evolved(self, plan: Evolution, *, trial: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The points nearest the predicted front after an evolution, and other points to give a chance."""
+
+        def select(points: np.ndarray) -> Selection:
+            points, losses = self._fittest(points, trial)
             parents = points[np.union1d(hypervolume.best_subset(losses, _PARENTS), range(min(len(points), _PARENTS)))]
-            steps = np.exp(rng.uniform(math.log(_STEPS[0]), math.log(_STEPS[1]), size=_OFFSPRING))
-            offspring = np.vstack([nearby(space, parents, steps, rng), along(space, parents, points, _ALONG, rng)])
-            points, losses = self._fittest(np.vstack([points, offspring]), trial)
-        return points, np.vstack([offspring, anywhere])
+            return Selection(parents, survivors=points, guides=points)
+
+        anywhere = scattered(self._space, ANYWHERE, self._rng)
+        survivors, offspring = evolve(self._space, np.vstack([self._tried, anywhere]), select, plan, self._rng)
+        return self._fittest(np.vstack([survivors, offspring]), trial)[0], np.vstack([offspring, anywhere])
 
     def _fittest(self, points: np.ndarray, trial: bool) -> tuple[np.ndarray, np.ndarray]:
         """In random order, with their losses."""
-        points = self._within_limits(_distinct(points), trial)
+        points = self._within_limits(distinct_rows(points), trial)
         losses = self._decision.losses(points, 0.0 if trial else _CAUTION)
         best = hypervolume.best_subset(losses, _POPULATION)
         best = self._rng.permutation(best if len(best) >= _PARENTS else hypervolume.best_layers(losses, _PARENTS))
@@ -182,10 +180,6 @@ class FrontAcquisition(Acquisition):
         obstacles = self._decision.obstacles(points, trial)
         accepted = np.sort(obstacles)[:_PARENTS][-1] if obstacles.min() else 0
         return points[obstacles <= accepted]
-
-
-def _distinct(coded: np.ndarray) -> np.ndarray:
-    return coded[list(dict(zip(row_keys(coded), range(len(coded)), strict=True)).values())]
 
 
 class _FrontAllowance(Allowance):

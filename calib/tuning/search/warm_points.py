@@ -7,15 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.tuning.runs.history import EarlierModel
-from calib.tuning.surrogate.features import row_keys
-from calib.tuning.surrogate.sampling import nearby, scattered
+from calib.tuning.search.acquisition import best_of_draws
+from calib.tuning.surrogate.evolution import Evolution, Selection, evolve
+from calib.tuning.surrogate.features import distinct_rows
+from calib.tuning.surrogate.sampling import scattered
 from designs.space import Space
 
 # The evolution of candidates. These sizes bound calib's own time.
 _ANYWHERE = 100
 _ELITE = 10
-_OFFSPRING = 200
-_STEPS = (0.4, 0.2, 0.1)  # in coded units, one for each generation
+_EVOLUTION = Evolution([(0.4, 0.4), (0.2, 0.2), (0.1, 0.1)], offspring=200)
 
 
 def promising(models: Sequence[EarlierModel], space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -29,12 +30,9 @@ def _best_of(model: EarlierModel, space: Space, count: int, rng: np.random.Gener
     filling = space.from_unit(rng.random(model.tried.shape))
     tried = space.settle(np.where(np.isnan(model.tried), filling, model.tried))
     points = np.vstack([tried[space.allowed(tried)], scattered(space, _ANYWHERE, rng)])
-    for step in _STEPS:
-        elite = points[np.argsort(model.score(points), kind="stable")[:_ELITE]]
-        points = np.vstack([elite, nearby(space, elite, np.full(_OFFSPRING, step), rng)])
-    points = points[list({key: index for index, key in enumerate(row_keys(points))}.values())]
-    chosen: list[int] = []
-    for scores in model.draws(points, min(count, len(points)), 1.0, rng):
-        scores[chosen] = np.inf
-        chosen.append(int(scores.argmin()))
-    return points[chosen]
+
+    def select(own: np.ndarray) -> Selection:
+        return Selection(own[np.argsort(model.score(own), kind="stable")[:_ELITE]])
+
+    points = distinct_rows(np.vstack(evolve(space, points, select, _EVOLUTION, rng)))
+    return points[best_of_draws(model.draws(points, min(count, len(points)), 1.0, rng))]

@@ -12,7 +12,8 @@ from calib.tuning.evidence.objective import column_of
 from calib.tuning.runs.records import Runs, mean_by
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import Settings
-from calib.tuning.surrogate.sampling import nearby, stretched
+from calib.tuning.surrogate.evolution import Evolution, Selection, evolve
+from calib.tuning.surrogate.sampling import stretched
 from designs.model import Model
 from designs.space import Space
 
@@ -22,8 +23,9 @@ _RIDGE = 0.1  # slight; it only lets the fit begin before the runs outnumber the
 _POISSON_STEPS = 3  # of iteratively reweighted least squares, from a start that is close already
 _LONGEST_STEP = 3.0  # in logarithms; it keeps one freak run from throwing the fit
 _MOST_FOR_INTERACTIONS = 20  # factors and levels
-_FIRST_POINTS, _LATER_POINTS, _ELITE = 4000, 1000, 20  # stored designs derive calls from these and _STEPS
-_STEPS = 0.5 * 0.75 ** np.arange(20)
+# Stored designs derive calls from these sizes.
+_FIRST_POINTS, _ELITE = 4000, 20
+_EVOLUTION = Evolution([(step, step) for step in 0.5 * 0.75 ** np.arange(20)], offspring=1000)
 
 
 def excess_effort(evidence: Evidence, runs: Runs, *, by_mean: bool = False) -> Predictor:
@@ -118,9 +120,11 @@ def best_within_limit(space: Space, loss: Predictor, excess: Predictor, start: n
     """`start` if it has no excess. Otherwise a shrinking random search, which proves nothing."""
     if not excess(start[None])[0]:
         return start
+
+    def ranked(points: np.ndarray) -> np.ndarray:
+        return points[np.lexsort((loss(points), excess(points)))]
+
     rng = np.random.default_rng(seed)
     points = space.settle(stretched(space, rng.random((_FIRST_POINTS, len(space.factors)))))
-    for step in _STEPS:
-        elite = points[np.lexsort((loss(points), excess(points)))[:_ELITE]]
-        points = np.vstack([elite, nearby(space, elite, np.full(_LATER_POINTS, step), rng)])
-    return points[np.lexsort((loss(points), excess(points)))[0]]
+    last = evolve(space, points, lambda own: Selection(ranked(own)[:_ELITE]), _EVOLUTION, rng)
+    return ranked(np.vstack(last))[0]

@@ -72,6 +72,11 @@ def row_keys(coded: np.ndarray) -> list[bytes]:
     return [row.tobytes() for row in np.nan_to_num(coded, nan=-9.0).round(9) + 0.0]
 
 
+def distinct_rows(coded: np.ndarray) -> np.ndarray:
+    """The coded points without repeats, in the order in which they first come."""
+    return coded[list({key: index for index, key in enumerate(row_keys(coded))}.values())]
+
+
 def _has_order(factor: Factor) -> bool:
     return not factor.categorical or (factor.ordered and len(factor.levels) > 2)
 
