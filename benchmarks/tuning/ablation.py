@@ -33,8 +33,11 @@ WITH_DEFAULTS = ("ragged", "cutoff", "signed")
 REMOVALS = {
     WHOLE: ({}, PROBLEMS),
     "the widening of Thompson sampling": ({"search.acquisition._EXPLORATION": (1.0, 1.0)}, PROBLEMS),
-    "the model of dispersion": ({"surrogate.surrogate._MEANS": ()}, ("tails", "ragged", "cutoff")),
-    "clipping of outliers": ({"surrogate.surrogate._CLIP": math.inf}, ("tails", "cutoff", "signed")),
+    "the model of dispersion": (
+        {"surrogate.surrogate.Surrogate._fit_gaps": lambda *_: None},
+        ("tails", "ragged", "cutoff"),
+    ),
+    "clipping of outliers": ({"evidence.objective.Objective.clip": math.inf}, ("tails", "cutoff", "signed")),
     "steps along valleys": (
         {"search.acquisition.EVOLUTION": EVOLUTION._replace(along=0)},
         ("methods", "valley", "ragged"),

@@ -9,7 +9,7 @@ from dataclasses import astuple
 import numpy as np
 from scipy import stats
 
-from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
+from calib.tuning.evidence.costs import Costs, blocks_of
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.measures import effort_limit, excess, limits_of, measured
@@ -29,6 +29,7 @@ class Comparison:
     """A row for each setting and a column for each block. A run that failed leaves a gap, and its pair is left out.
 
     Attributes:
+        objective: The study's.
         measured: The costs.
         at_least: The bounds of runs that were cut short, where they are known.
         censored: Which runs were cut short.
@@ -44,7 +45,7 @@ class Comparison:
 
     def __init__(self, evidence: Evidence, stages: Sequence[Runs], points: Sequence[Point]) -> None:
         self._evidence, self._settings = evidence, evidence.settings
-        self.points = list(points)
+        self.points, self.objective = list(points), evidence.objective
         places = [evidence.history.place(point) for point in points]
         self._places = [_NEVER_PLANNED if place is None else place for place in places]
         costs, block = self._own_costs(stages)
@@ -79,9 +80,7 @@ class Comparison:
     @property
     def logarithmic(self) -> bool:
         """Whether the objective compares costs by their ratio."""
-        objective = self._settings.objective
-        by_ratio = objective == "median" or (objective == "mean" and self._settings.relative)
-        return objective == "geometric-mean" or (by_ratio and self._evidence.has_ratios)
+        return self.objective.by_ratio(self._evidence.has_ratios)
 
     @property
     def exact(self) -> bool:
@@ -90,14 +89,10 @@ class Comparison:
 
     def typical(self, row: int) -> float:
         """A setting's mean, geometric mean or median cost, or its mean rank in percent, as the objective is."""
-        objective, cost = self._settings.objective, self.measured[row]
-        if objective == "rank":
-            return 100 * self.estimate(self._loss[row]).mean
-        if self.censored[row].any() or np.isnan(cost).all():
+        cost = self.measured[row]
+        if not self.objective.ranked and (self.censored[row].any() or np.isnan(cost).all()):
             return math.nan
-        if objective == "geometric-mean":
-            return math.exp(self.estimate(np.log(cost)).mean)
-        return float(np.nanmedian(cost)) if objective == "median" else self.estimate(cost).mean
+        return self.objective.typical(cost, self._loss[row], lambda values: self.estimate(values).mean)
 
     def shared(self, row: int) -> np.ndarray:
         """The blocks on which both this setting and the reference have a cost or a bound."""
@@ -147,14 +142,11 @@ class Comparison:
         It is a difference of log costs where the objective is `logarithmic`, of ranks for the rank, and else of costs.
         """
         own, theirs = np.where(np.isnan(self._loss[[first, second]]).any(axis=0), np.nan, self._loss[[first, second]])
-        if self._settings.objective == "median":
+        if self.objective.resampled:
             return self._lead_in_median(own, theirs, chance)
-        if self._settings.objective == "rank":
-            differences = np.sign(theirs - own)
-        elif self._settings.objective == "mean" and self.logarithmic:
-            differences = self._log_means(theirs) - self._log_means(own)
-        else:
-            differences = theirs - own
+        if self.objective.is_mean and self.logarithmic:
+            own, theirs = self._log_means(own), self._log_means(theirs)
+        differences = self.objective.advantages(own, theirs)
         return Estimate.of(self.units(differences), self.exact, chance)
 
     def _log_means(self, loss: np.ndarray) -> np.ndarray:
@@ -231,12 +223,8 @@ class Comparison:
 
     def _objective_losses(self, costs: Costs, block: np.ndarray) -> np.ndarray:
         settings, instance = self._settings, costs.runs.calls.instance
-        loss = costs.losses(settings.sign)
-        if settings.objective == "geometric-mean":
-            return logarithms(loss, settings.sign)
-        if settings.objective == "rank":
-            return ranks_within(block, loss)
-        if settings.objective == "median" and self.logarithmic:
+        loss = self.objective.losses(costs.losses(settings.sign), block)
+        if self.objective.resampled and self.logarithmic:
             logged = np.sign(loss) * np.log(abs(loss))
             return logged - mean_by(instance, logged)[instance] if settings.relative else logged
         return loss

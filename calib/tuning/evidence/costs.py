@@ -9,7 +9,8 @@ from scipy import stats
 
 from calib.errors import JobError
 from calib.tuning.runs.capping import cost_is_not_time
-from calib.tuning.runs.records import Runs, mean_by, numbered
+from calib.tuning.runs.measures import COST, SECONDS
+from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
 from calib.tuning.runs.target import CAPPED, TIMEOUT
 from calib.tuning.study.settings import Settings
 
@@ -18,6 +19,8 @@ _LEAST_TIMED_RUNS = 3  # one or two might agree by chance
 _PENALTY_RATIO = 200  # clear of PAR100, the largest penalty that is in use as a cost in its own right
 _LEAST_ORDINARY_COSTS = 3  # so that a target with only two outcomes, such as 0 and 1, has no penalty
 _BEYOND_BOUND = 2.0  # in a choice, a run that was cut short stands at this multiple of its bound
+# A cost this far below its instance's median is 0 for all purposes, as an error or a gap is once the optimum is found.
+_NEARLY_ZERO = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +88,25 @@ def are_times(runs: Runs, settings: Settings) -> bool:
         return False
     cost, seconds = runs.cost[runs.ok], runs.seconds[runs.ok]
     return bool(np.mean(abs(cost - seconds) < _AGREEMENT * seconds) > 0.5)
+
+
+def have_ratios(cost: np.ndarray, instance: np.ndarray) -> bool:
+    """Whether ratios of these costs mean something: all have one sign, and none is 0 or nearly so."""
+    known = ~np.isnan(cost)
+    cost, instance = cost[known], instance[known]
+    if not ((cost > 0).all() or (cost < 0).all()):
+        return False
+    return bool((abs(cost) > _NEARLY_ZERO * quantile_by(instance, abs(cost), 0.5)[instance]).all())
+
+
+def column_of(runs: Runs, name: str, settings: Settings) -> np.ndarray:
+    """The values of a measure, which may be the cost under any of its names."""
+    if name == SECONDS:
+        return runs.seconds
+    if name in runs.measures and not np.isnan(runs.measures[name]).all():
+        return runs.measures[name]
+    cost_names = [settings.objectives[0][0]] if settings.objectives else [settings.response_name, COST]
+    return runs.cost if name in cost_names else np.full(len(runs), np.nan)
 
 
 def logarithms(loss: np.ndarray, sign: float) -> np.ndarray:

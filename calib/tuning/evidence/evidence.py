@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.tuning.evidence.costs import Costs, are_times, penalised
+from calib.tuning.evidence.costs import Costs, are_times, column_of, have_ratios, penalised
 from calib.tuning.evidence.failures import FailureModel, FailureModels, Tally
-from calib.tuning.evidence.objective import column_of, have_ratios
+from calib.tuning.evidence.objective import Objective, objective_of
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, numbered
 from calib.tuning.runs.target import PENALTY, REJECTED
@@ -52,6 +52,11 @@ class Evidence:
             return settings
         plain_by_custom = bool(settings.max_bound) and not settings.relative_asked
         return replace(settings, relative=self.has_ratios and not plain_by_custom)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """What the study optimises."""
+        return objective_of(self.settings)
 
     @cached_property
     def has_ratios(self) -> bool:

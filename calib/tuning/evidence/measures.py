@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from calib.tuning.evidence.costs import Costs
+from calib.tuning.evidence.costs import Costs, column_of
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.evidence.objective import column_of
 from calib.tuning.runs.measures import SECONDS
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import TIMEOUT

@@ -64,14 +64,8 @@ def _objective(findings: Findings) -> list[str]:
     if seeks_front(settings):
         aims = [f"{direction.replace('ize', 'ise')} the mean {name}" for name, direction in settings.objectives]
         sentences = [f"The two objectives were to {aims[0]} and to {aims[1]}."]
-    elif settings.objective == "rank":
-        order = f"{'higher' if settings.maximize else 'lower'} {settings.response_name}"
-        sentences = [f"The objective was the best mean rank on the same instance and seed, where {order} ranks first."]
     else:
-        aim = f"{'maximise' if settings.maximize else 'minimise'} the {settings.objective.replace('-', ' ')}"
-        relative = settings.relative and settings.objective != "geometric-mean"
-        scale = ", relative to each instance's own level" if relative else ""
-        sentences = [f"The objective was to {aim} {settings.response_name}{scale}."]
+        sentences = [findings.objective.stated()]
     limits = [f"mean {Limit.parse(text)}" for text in settings.limits]
     limits += [f"mean {settings.effort} <= {number(settings.effort_limit)}"] if settings.effort_limit else []
     if limits:
@@ -201,17 +195,14 @@ def _result(findings: Findings, found: Confirmation, outcome: Outcome) -> list[s
 
 def _standard_error(findings: Findings, outcome: Outcome) -> str:
     """How it was estimated, where the gain is not a mean of paired differences."""
-    settings = findings.settings
+    objective = findings.objective
     if math.isnan(outcome.gain.percent.mean):
         return ""
-    if settings.objective == "median":
+    if objective.resampled:
         return " with a bootstrap standard error"
-    by_instance = settings.relative and findings.verdict.evidence.has_ratios
-    return (
-        " with a jackknife standard error and Satterthwaite's degrees of freedom"
-        if settings.objective == "mean" and not by_instance
-        else ""
-    )
+    if objective.is_mean and not objective.by_ratio(findings.verdict.evidence.has_ratios):
+        return " with a jackknife standard error and Satterthwaite's degrees of freedom"
+    return ""
 
 
 def _pairs(outcome: Outcome) -> str:

@@ -12,8 +12,6 @@ from calib.tuning.publication.outcome import Outcome
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
-_TYPICAL = {"geometric-mean": "geometric mean", "median": "median"}
-
 
 def parameters(findings: Findings) -> ReportTable:
     """A row for each factor, and then one for each fixed parameter."""
@@ -34,13 +32,7 @@ def _value(factor: Factor, point: Mapping[str, Any]) -> str:
 
 def gain_measure(findings: Findings) -> str:
     """What the gain in percent is a gain in."""
-    settings = findings.settings
-    name = settings.response_name
-    if settings.objective == "rank":
-        return "share of paired runs won less the share lost"
-    if settings.relative and findings.verdict.evidence.has_ratios and settings.objective != "geometric-mean":
-        return f"{settings.objective} {name} on a typical instance"
-    return f"{_TYPICAL.get(settings.objective, 'mean')} {name}"
+    return findings.objective.gain_measure(findings.verdict.evidence.has_ratios)
 
 
 def comparison(findings: Findings, outcomes: Sequence[Outcome]) -> ReportTable:

@@ -6,7 +6,7 @@ import math
 
 from calib.rendering.document import Code, Heading, Part
 from calib.rendering.spelling import PERCENT_DIGITS, number, span
-from calib.tuning.report.wording import TYPICAL, estimate, mean, percentage, table_of, value_at
+from calib.tuning.report.wording import estimate, mean, percentage, table_of, value_at
 from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
@@ -82,7 +82,7 @@ def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
         means = [] if math.isnan(best.cost.mean) else [f"The mean {name} is {estimate(best.cost)}."]
         return [kept if searched else _choice_in_design(found), *means]
     sentences = ["These values are the best that the search found." if searched else _choice_in_design(found)]
-    sentences += _means(gain, name, _measure(findings))
+    sentences += _means(gain, name, findings.objective.gain_qualifier(findings.verdict.evidence.has_ratios))
     if gain.over == "centre":
         sentences.append("The centre is the setting in the middle of every range.")
     if gain.percent.mean < 0 and not reference.within_limit:
@@ -117,16 +117,6 @@ def _choice_in_design(found: Confirmation) -> str:
         return f"{text}, which did significantly better in new runs than the optimum of the fitted response surface."
     cause = "failed too often" if optimum.within_limit else "breaks a limit"
     return f"{text}. The optimum of the fitted response surface is not recommended, because it {cause}."
-
-
-def _measure(findings: Findings) -> str:
-    """How the gain is measured, where that is not by the plain mean."""
-    settings = findings.settings
-    if settings.objective == "mean":
-        return "on a typical instance" if settings.relative and findings.verdict.evidence.has_ratios else ""
-    if settings.objective == "rank":
-        return "in the share of paired runs won, less the share lost,"
-    return f"in the {TYPICAL[settings.objective]}"
 
 
 def _means(gain: Gain, name: str, measure: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import PERCENT_DIGITS, number
-from calib.tuning.report.wording import TYPICAL, candidate_names, estimate, mean, table_of, value_at
+from calib.tuning.report.wording import candidate_names, estimate, mean, table_of, value_at
 from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
@@ -37,8 +37,8 @@ def confirmation(findings: Findings) -> list[Part]:
         ],
         f"mean {settings.response_name}": [_mean_or_bound(own, found) for own in candidates],
     }
-    if settings.objective in TYPICAL:
-        columns[TYPICAL[settings.objective]] = [mean(own.typical) for own in candidates]
+    if not findings.objective.is_mean:
+        columns[findings.objective.statistic] = [mean(own.typical) for own in candidates]
     columns[f"gain over the {settings.reference_name} (%)"] = [_gain_cell(own) for own in candidates]
     columns[f"{found.effort_measure} per run"] = [mean(own.effort) for own in candidates]
     if any(own.failures for own in candidates):

@@ -56,8 +56,7 @@ def _convergence(findings: Findings) -> Figure:
     if estimates.min() > 0 and estimates.max() > _WIDE_RANGE * estimates.min():
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
-    name = short(settings.response_name, 20)
-    label = "estimated rank (0 is best)" if settings.objective == "rank" else f"estimated {name}"
+    label = findings.objective.estimate_label(short(settings.response_name, 20))
     axes.set(xlabel="runs", ylabel=label, xlim=(0, 1.02 * end))
     return figure
 

@@ -33,7 +33,7 @@ def beside_table4(findings: Findings) -> list[Part]:
         return []
     fit, paper = surface.fit, published_table4()
     model = fit.surface.model
-    if settings.relative or settings.objective != "mean" or list(model.names) != paper.term.tolist():
+    if settings.relative or not findings.objective.is_mean or list(model.names) != paper.term.tolist():
         return []
     ours, our_coded = fit.coefficients.head(len(paper)), fit.coded_coefficients.estimate.to_numpy()[: len(paper)]
     paper_coded = np.linalg.solve(model.to_natural(), paper.coefficient)

@@ -14,7 +14,6 @@ from calib.tuning.study.settings import FINALIST, Budget
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
-TYPICAL = {"geometric-mean": "geometric mean", "median": "median", "rank": "mean rank (%)"}
 _ALTERNATIVES = {FINALIST: "alternative from the search", "optimum": "alternative from the polynomial fit"}
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.tuning.evidence.costs import column_of
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
 from calib.tuning.evidence.measures import excess, limits_of
-from calib.tuning.evidence.objective import column_of
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, distinct, mean_by
 from calib.tuning.runs.target import Point

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from calib.tuning.evidence.costs import column_of
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.measures import effort_limit, excess, limits_of, measured
-from calib.tuning.evidence.objective import column_of
 from calib.tuning.runs.records import Runs, mean_by
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import Settings

@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.analysis.tables.observations import Grouping, Observations
 from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
+from calib.tuning.evidence.objective import objective_of
 from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
 from calib.tuning.study.settings import Design, Settings
 from designs import Factor
@@ -40,7 +41,7 @@ class Sample:
         runs, designed = costs.runs, isinstance(settings.method, Design)
         blocked = settings.method.common_seeds if isinstance(settings.method, Design) else True
         name, values = response_name(settings), responses(costs, settings)
-        if settings.objective == "median" and designed:
+        if objective_of(settings).resampled and designed:
             pooled = replace(runs, calls=replace(runs.calls, replicate=np.zeros(len(runs), np.int32)))
             return cls(pooled, values, f"median {name}", settings.factors, coded, blocked=False, median=True)
         return cls(runs, values, name, settings.factors, coded, blocked)
@@ -110,14 +111,15 @@ class Sample:
 
 def _ranked(settings: Settings) -> bool:
     """Within a budget a setting has too few runs for a median, so the surface shows ranks."""
-    return settings.objective == "rank" or (settings.objective == "median" and not isinstance(settings.method, Design))
+    objective = objective_of(settings)
+    return objective.ranked or (objective.of_order and not isinstance(settings.method, Design))
 
 
 def response_name(settings: Settings) -> str:
     """What `responses` gives, in the user's word for the cost."""
     if _ranked(settings):
         return f"rank of {settings.response_name} (%)"
-    if settings.objective == "geometric-mean":
+    if not objective_of(settings).keeps_costs:
         return f"log {settings.response_name}"
     return f"relative {settings.response_name} (%)" if settings.relative else settings.response_name
 
@@ -129,7 +131,7 @@ def responses(costs: Costs, settings: Settings, reference: Costs | None = None) 
         designed = isinstance(settings.method, Design)
         block = numbered(calls.instance, calls.replicate) if designed else blocks_of(costs.runs)
         return 100 * ranks_within(block, settings.sign * costs.losses(settings.sign))
-    if settings.objective == "geometric-mean":
+    if not objective_of(settings).keeps_costs:
         return logarithms(costs.measured, 1.0)
     if not settings.relative:
         return costs.measured

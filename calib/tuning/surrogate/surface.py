@@ -178,7 +178,7 @@ def _fitted(evidence: Evidence, sample: Sample, model: str, *, whole: bool, note
     settings, choices = evidence.settings, notes
     if model != settings.model:
         notes = [*notes, f"The runs cannot estimate the {settings.model} model, so the {model} one is shown."]
-    if settings.relative and settings.objective == "mean" and not evidence.history.of_kind(DESIGN):
+    if settings.relative and evidence.objective.is_mean and not evidence.history.of_kind(DESIGN):
         sample = _rescaled(sample, Model.of(sample.factors, model), evidence)
     fit = fit_observations(replace(sample.observations(), notes=notes), model, maximize=settings.maximize)
     return StudySurface(fit, sample, whole, choices)

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
+from calib.tuning.evidence.costs import Costs, blocks_of
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
-from calib.tuning.study.settings import CONFIRMATION, INCUMBENT, ROUND, SEARCHING, Settings
+from calib.tuning.study.settings import CONFIRMATION, INCUMBENT, ROUND, SEARCHING
 from calib.tuning.surrogate.dispersion import Dispersion, TailEvents
 from calib.tuning.surrogate.features import Features
 from calib.tuning.surrogate.gaussian_process import GaussianProcess, ObservationLayout, Weights, cholesky, prior
@@ -29,12 +29,9 @@ MOST_OBSERVATIONS = 500
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 25, 8
 _GROWTH_TO_REFIT = 1.35  # the hyperparameters are fitted again when the runs have grown by this factor
 _OFFSET_VARIANCE = 0.3  # what is left to an instance's level, since its offset was fitted to the same runs
-_CLIP = 2.5  # standard deviations above its prediction at which a run is clipped for the process, as Huber (1964) does
-_CLIP_FOR_MEDIAN = 0.5  # Huber's estimate tends to the median as the clip tightens
 _RUNS_TO_SPEAK = 4  # an observation of so many runs is its own reference for clipping
 _LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all costs are equal
 _KEPT_DIGITS = 3  # of the log hyperparameters in the journal; they are only a start for the next fit
-_MEANS = ("mean", "geometric-mean")  # the objectives in which rare bad runs count in full
 
 
 def has_costs(evidence: Evidence) -> bool:
@@ -62,9 +59,10 @@ class Surrogate:
 
     def __init__(self, evidence: Evidence) -> None:
         self._settings = settings = evidence.settings
+        self._objective = evidence.objective
         stages = evidence.history.of_kind(*SEARCHING, CONFIRMATION)
         costs = evidence.costs(stages)
-        loss = _objective_losses(costs, settings)
+        loss = self._objective.losses(costs.losses(settings.sign, beyond=1.0), blocks_of(costs.runs))
         self.costs, loss = costs.subset(~np.isnan(loss)), loss[~np.isnan(loss)]
         cell = numbered(_groups(self.costs, stages), self.costs.runs.calls.point)
         self._seen = np.isin(cell, _chosen_cells(int(cell.max()) + 1))
@@ -84,7 +82,7 @@ class Surrogate:
         self._outliers = self._warping.warped(self._loss) > cleaned.warped
         self._dispersion: Dispersion | None = None
         self._tail: TailEvents | None = None
-        if settings.objective in _MEANS:
+        if not self._objective.of_order:
             self._fit_gaps(cleaned)
 
     def score(self, coded: np.ndarray) -> np.ndarray:
@@ -192,7 +190,7 @@ class Surrogate:
 
     def _run_weights(self) -> np.ndarray:
         """The share of each run in the objective. In a plain mean, runs on costly instances count more."""
-        plain_mean = self._settings.objective == "mean" and not self._settings.relative
+        plain_mean = self._objective.is_mean and not self._settings.relative
         size = self._warping.sizes()[self._warping.group] if plain_mean else np.ones(len(self._cell))
         return size / size.sum()
 
@@ -205,8 +203,7 @@ class Surrogate:
         sd = self._spread * np.sqrt(sd**2 + noise * (1 - 1 / runs))[self._cell]
         own = quantile_by(self._cell, warped, 0.5)[self._cell]
         predicted = np.where((runs[self._cell] >= _RUNS_TO_SPEAK) & ~censored, own, predicted)
-        clip = _CLIP_FOR_MEDIAN if self._settings.objective == "median" else _CLIP
-        cleaned = np.minimum(warped, predicted + clip * sd)
+        cleaned = np.minimum(warped, predicted + self._objective.clip * sd)
         beyond = _mean_beyond((warped - predicted)[censored] / sd[censored])
         cleaned[censored] = predicted[censored] + sd[censored] * beyond
         self._observe(cleaned)
@@ -230,7 +227,7 @@ def _first_warping(evidence: Evidence, costs: Costs, loss: np.ndarray) -> Warpin
     unguided = [runs.calls for runs in evidence.history.of_kind(ROUND) if INCUMBENT not in runs.calls.labels]
     first = calls.replicate <= max((int(own.replicate.max(initial=-1)) for own in unguided), default=-1)
     by_block = seeds_shift_levels(loss[first], calls.instance[first], block[first])
-    logarithm = evidence.settings.objective in ("mean", "median") and evidence.has_ratios
+    logarithm = evidence.objective.keeps_costs and evidence.has_ratios
     return Warping.of(loss, block if by_block else calls.instance, logarithm)
 
 
@@ -241,15 +238,6 @@ def _groups(costs: Costs, stages: Sequence[Runs]) -> np.ndarray:
         if runs.calls.kind == CONFIRMATION and len(runs):
             group[np.isin(group, runs.calls.replicate)] = runs.calls.replicate.min()
     return group
-
-
-def _objective_losses(costs: Costs, settings: Settings) -> np.ndarray:
-    loss = costs.losses(settings.sign, beyond=1.0)
-    if settings.objective == "geometric-mean":
-        return logarithms(loss, settings.sign)
-    if settings.objective == "rank":
-        return ranks_within(blocks_of(costs.runs), loss)
-    return loss
 
 
 def _chosen_cells(count: int) -> np.ndarray:

@@ -130,12 +130,9 @@ def _step(
 
 def search_history(evidence: Evidence, model: Surrogate) -> list[Milestone]:
     """A milestone for each searching stage."""
-    settings, history = evidence.settings, evidence.history
+    history = evidence.history
     loss = model.expected_loss(evidence.coded)
-    if settings.objective == "geometric-mean":
-        estimate = np.exp(settings.sign * loss)
-    else:
-        estimate = loss if settings.objective == "rank" else settings.sign * loss
+    estimate = evidence.objective.from_losses(loss)
     unwanted = (evidence.unreliable(evidence.coded) > 0) | np.isin(np.arange(len(loss)), evidence.rejected)
     milestones, calls, tried = [], 0, np.zeros(len(loss), bool)
     for runs in history.stages:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from calib.io.output import FORMAT_VERSION
+from calib.tuning.evidence.objective import Objective
 from calib.tuning.study.settings import Settings
 from calib.tuning.surrogate.sample import response_name
 from calib.tuning.verdict.failures import failure_counts
@@ -35,6 +36,11 @@ class Findings:
     def settings(self) -> Settings:
         """Those of the study."""
         return self.verdict.evidence.settings
+
+    @property
+    def objective(self) -> Objective:
+        """What the study optimises."""
+        return self.verdict.evidence.objective
 
 
 def findings_to_dict(findings: Findings) -> dict[str, Any]:

@@ -83,9 +83,9 @@ def gain_of(comparison: Comparison, row: int, reference: int, settings: Settings
     if len(own) == 1 and comparison.exact:
         amount, of_mean = Estimate.around(amount.mean, 0.0), Estimate.around(of_mean.mean, 0.0)
     percent = of_mean
-    if settings.objective != "mean" or comparison.logarithmic:
+    if not comparison.objective.is_mean or comparison.logarithmic:
         lead = comparison.lead(row, reference, chance)
-        if settings.objective == "mean" and len(own) > 1:
+        if comparison.objective.is_mean and len(own) > 1:
             least_margin = float(stats.norm.isf(chance / 2)) * least_error
             lead = Estimate.around(lead.mean, max(lead.ci_high - lead.mean, least_margin))
         percent = _as_percent(lead, comparison, theirs, settings)
@@ -101,7 +101,7 @@ def _as_percent(lead: Estimate, comparison: Comparison, theirs: np.ndarray, sett
         side = settings.sign * np.sign(theirs.mean())
         with np.errstate(over="ignore"):
             ends = -side * np.expm1(-side * ends)
-    elif settings.objective == "median":
+    elif comparison.objective.resampled:
         ends = ends / (abs(np.median(theirs)) or math.nan)
     return Estimate(*(100 * ends + 0.0).tolist())
 

@@ -47,7 +47,7 @@ class Prediction:
 def checked_by_design(evidence: Evidence, study_surface: StudySurface) -> Prediction | None:
     """The response at the optimum, on the tuning instances. Ranks and medians have no such check."""
     settings, stages = evidence.settings, evidence.history.of_kind(PREDICTION_CHECK)
-    if not stages or not stages[0].made.all() or settings.objective in ("rank", "median"):
+    if not stages or not stages[0].made.all() or evidence.objective.of_order:
         return None
     optimum, costs = stages[0].calls.points[0], evidence.costs(stages)
     if evidence.deterministic:  # the design may have run this point already
@@ -80,7 +80,7 @@ def checked_by_confirmation(
     """Within a budget: the gain of the optimum over the reference, in the user's own costs."""
     settings, surface = evidence.settings, study_surface.fit.surface
     optimum = next((own for own in confirmation.candidates if "optimum" in own.labels), None)
-    if settings.objective != "mean" or not study_surface.whole or not optimum or not optimum.gain:
+    if not evidence.objective.is_mean or not study_surface.whole or not optimum or not optimum.gain:
         return None
     gain, coded = optimum.gain, settings.space.code([settings.reference, optimum.parameters])
     if math.isnan(gain.amount.mean) or settings.space.beyond_ranges(coded)[0]:

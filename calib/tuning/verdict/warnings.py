@@ -82,7 +82,7 @@ def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:
     repeated = np.bincount(calls.point)[calls.point] >= _LEAST_RUNS_FOR_USUAL
     usual = quantile_by(calls.point, share, 0.5)[calls.point]
     found = _dominance(share[repeated], usual[repeated])
-    if not found and model and settings.objective != "geometric-mean" and settings.objective != "rank":
+    if not found and model and evidence.objective.keeps_costs:
         # Most settings of a search run once, so the model stands in for their repeats, where it is surest.
         own, instance = model.costs.measured, model.costs.runs.calls.instance
         level = quantile_by(instance, own, 0.5)[instance]
@@ -92,7 +92,7 @@ def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:
         return []
     counted = (
         'They make the means uncertain. Set objective = "median" or "geometric-mean" to give them less weight.'
-        if settings.objective == "mean"
+        if evidence.objective.is_mean
         else f'The objective "{settings.objective}" gives them little weight, and "mean" would count them in full.'
     )
     return [f"A few runs dominate the means: {found}. {counted}"]
@@ -164,9 +164,7 @@ def two_measures(evidence: Evidence, confirmation: Confirmation | None) -> list[
     gain, name = confirmation.candidates[0].gain if confirmation else None, evidence.settings.response_name
     if not gain or not (gain.percent.mean > 0 > gain.percent_of_mean.mean):
         return []
-    options = (
-        'response = "cost"' if evidence.settings.objective == "mean" else 'objective = "mean" and response = "cost"'
-    )
+    options = 'response = "cost"' if evidence.objective.is_mean else 'objective = "mean" and response = "cost"'
     return [
         f"Two measures disagree. The recommended setting gains {gain.percent.mean:.3g}% by the study's objective, but "
         f"its plain mean {name} is {-gain.percent_of_mean.mean:.3g}% worse than the {gain.over}'s. If the plain mean "
@@ -178,7 +176,7 @@ def drowned_instances(evidence: Evidence) -> list[str]:
     """Whether the costly instances decide alone."""
     settings, runs = evidence.settings, evidence.runs.subset(evidence.runs.ok)
     scale = mean_by(runs.calls.instance, abs(runs.cost))
-    chosen = settings.relative or settings.objective != "mean" or not evidence.has_ratios or settings.max_bound
+    chosen = settings.relative or not evidence.objective.is_mean or not evidence.has_ratios or settings.max_bound
     if chosen or not np.nanmax(scale) > _DROWNED * np.nanmin(scale):
         return []
     return [
