@@ -21,7 +21,7 @@ from benchmarks.tuning.development import DEVELOPMENT
 from benchmarks.tuning.peers import with_calib
 from calib.tuning.search.acquisition import EVOLUTION
 from calib.tuning.search.allowance import _Share
-from calib.tuning.verdict import verdict
+from calib.tuning.verdict.by_search import SearchJudge
 from designs.space import Space
 
 RESULTS = HERE / "tuning" / "results" / "ablation.jsonl"
@@ -57,7 +57,7 @@ def tune(removed: str, name: str, seed: int) -> dict:
     """One tuning without one heuristic. Its explanation is not needed, and is skipped."""
     problem = DEVELOPMENT[name](1)
     with contextlib.ExitStack() as patches:
-        patches.enter_context(mock.patch.object(verdict, "_explained_by_search", lambda found, *_: found))
+        patches.enter_context(mock.patch.object(SearchJudge, "explained", lambda _, found, *__: found))
         for constant, value in REMOVALS[removed][0].items():
             patches.enter_context(mock.patch(f"calib.tuning.{constant}", value))
         [(_, point)] = with_calib(problem, (BUDGET,), seed)

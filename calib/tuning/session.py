@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import shlex
 from dataclasses import dataclass, field, replace
 from importlib import metadata
@@ -14,21 +13,22 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.preparation import Prepared, aim
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
-from calib.tuning.runs.campaign import Campaign, CampaignLimits, Search
+from calib.tuning.runs.campaign import Campaign, CampaignLimits
 from calib.tuning.runs.history import History
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.records import point_text
 from calib.tuning.runs.target import Point
-from calib.tuning.search.allowance import MAX_BUDGET
 from calib.tuning.search.choice import search_for
 from calib.tuning.search.first_format import adopt_search
 from calib.tuning.search.protocol import Protocol
+from calib.tuning.search.sequential import Sequential
 from calib.tuning.stored import described, stored_design, stored_settings, with_stored_choices
+from calib.tuning.study.method import Design
 from calib.tuning.study.origin import origin_of
-from calib.tuning.study.settings import CONFIRMATION, Budget, Design, Settings
+from calib.tuning.study.settings import CONFIRMATION, Settings
 from calib.tuning.targets import hga
 from calib.tuning.verdict.findings import Findings
-from calib.tuning.verdict.verdict import judge
+from calib.tuning.verdict.judging import judge
 from calib.tuning.warm_start.sources import WarmStart
 
 # What a report needs of the target is journalled too, since `calib report` has no target.
@@ -93,24 +93,19 @@ class Session:
         return cls(settings, history, manifest["study"], warm_start=warm)
 
     @property
-    def search(self) -> Search:
+    def search(self) -> Protocol | Sequential:
         """What chooses the calls."""
         return search_for(replace(self.settings, seed=self.warm_start.search_seed(self.settings.seed)))
 
     @property
     def rules(self) -> CampaignLimits:
         """The limits that hold whatever the search plans."""
-        method, measures = self.settings.method, self.settings.wanted_measures
-        if isinstance(method, Design):
-            return CampaignLimits(first_settings=len(set(map(point_text, method.points))), measures=measures)
-        calls, seconds = method.calls or MAX_BUDGET, method.seconds or math.inf
-        return CampaignLimits(calls, seconds, method.asynchronous, measures=measures)
+        return self.search.rules
 
     @property
     def most_calls(self) -> int | None:
         """None if only time limits them."""
-        method = self.settings.method
-        return Protocol(self.settings, method).most_calls if isinstance(method, Design) else method.calls
+        return self.search.most_calls
 
     def is_finished(self) -> bool:
         """Follow the search through the journal, to its end or to the first call that is not there."""
@@ -119,8 +114,7 @@ class Session:
     def result(self, finished: bool) -> Calibration:
         """The verdict on the history as it stands."""
         verdict = judge(self.history, self.settings, finished=finished, auto_costs=self._auto_costs())
-        method = self.settings.method
-        replicates = None if isinstance(method, Budget) else method.replicates
+        replicates = self.settings.method.replicates
         study = {"calib": metadata.version("hga-calib"), "replicates": replicates} | self.identity | aim(self.settings)
         study |= {"simplify": self.settings.simplify, "max_failure_rate": self.settings.max_failure_rate}
         if self.warm_start.sources:
@@ -169,7 +163,7 @@ def _first_format_budget(manifest: folder.Manifest) -> int | None:
 def _old_runs(source: Path) -> tuple[Evidence, dict[str, Any], WarmStart]:
     """A folder's runs, its study's identity and its own warm start, for a study that starts from it."""
     session = Session.read(source)
-    if isinstance(session.settings.method, Design):
+    if session.settings.method.crossed:
         session.is_finished()  # a design's stages are not journalled, and enter the history as it is followed
     return Evidence(session.history, session.settings), session.identity, session.warm_start
 

@@ -14,7 +14,7 @@ from calib.tuning.evidence.objective import Objective, objective_of
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, numbered
 from calib.tuning.runs.target import PENALTY, REJECTED
-from calib.tuning.study.settings import Design, Settings
+from calib.tuning.study.settings import Settings
 
 REPEATS_TO_BELIEVE = 6  # runs that give the same cost with a new seed, before a target counts as deterministic
 _LEAST_DISTINCT_COSTS = 3  # among those; a target with few possible costs repeats itself by chance
@@ -48,7 +48,7 @@ class Evidence:
         Penalised run times are compared by their plain mean, as is usual, unless the user asks for relative costs.
         """
         settings = self.study_settings
-        if not settings.relative or isinstance(settings.method, Design):
+        if not settings.relative or settings.method.crossed:
             return settings
         plain_by_custom = bool(settings.max_bound) and not settings.relative_asked
         return replace(settings, relative=self.has_ratios and not plain_by_custom)

@@ -15,7 +15,7 @@ from calib.tuning.publication.procedure import by_first_release, procedure
 from calib.tuning.publication.tables import gain_measure
 from calib.tuning.runs.target import PAPER_POINT, Instance
 from calib.tuning.study.limits import Limit
-from calib.tuning.study.settings import FINALIST, Design, Settings
+from calib.tuning.study.settings import FINALIST
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.front import on_front
@@ -155,27 +155,16 @@ def _choice(findings: Findings, found: Confirmation) -> list[str]:
         picked = ", and a compromise between the objectives was picked from it" if size > 1 else ""
         sentences = [f"The confirmed Pareto front had {counted(size, 'setting')}{picked}."]
     else:
-        sentences = [f"{_rule(settings, found)}.", f"This gave {_title(best)}."]
+        sentences = [f"{_rule(findings, found)}.", f"This gave {_title(best)}."]
     if not best.within_limit:
         sentences.append("In the confirmation, the recommended setting did not meet the required limits.")
     return sentences
 
 
-def _rule(settings: Settings, found: Confirmation) -> str:
+def _rule(findings: Findings, found: Confirmation) -> str:
     restricted = any(own.ruled_out for own in found.candidates)
     among = "Among the candidates that were not ruled out by failures or limits, the" if restricted else "The"
-    if not isinstance(settings.method, Design):
-        kept = ", unless it was unlikely to beat the baseline" if settings.baseline and settings.simplify else ""
-        return (
-            f"{among} recommended setting was the one with the best expected objective under a Gaussian process model "
-            f"of the runs ({Reference.RASMUSSEN_WILLIAMS}){kept}"
-        )
-    if any("optimum" in own.labels for own in found.candidates):
-        return (
-            f"{among} recommended setting was to be the optimum, unless another candidate was significantly better "
-            "in a paired test at the 5% level with Bonferroni's correction"
-        )
-    return f"{among} recommended setting was the one with the best result in these runs"
+    return f"{among} recommended setting was {findings.verdict.judge.rule(found)}"
 
 
 def _result(findings: Findings, found: Confirmation, outcome: Outcome) -> list[str]:

@@ -10,7 +10,8 @@ from calib.rendering.spelling import number
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.objective import seeks_front
 from calib.tuning.runs.target import CAPPED
-from calib.tuning.study.settings import BASELINE, RACE, ROUND, Budget, Design
+from calib.tuning.study.method import Budget, Design
+from calib.tuning.study.settings import BASELINE, RACE, ROUND
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 from designs.limits import Limits

@@ -7,7 +7,6 @@ import math
 from calib.rendering.document import Code, Heading, Part
 from calib.rendering.spelling import PERCENT_DIGITS, number, span
 from calib.tuning.report.wording import estimate, mean, percentage, table_of, value_at
-from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.front import DOMINATED, ON_FRONT, FrontPoint, on_front
@@ -74,14 +73,13 @@ def _rule(findings: Findings, best: FrontPoint, reference: FrontPoint, size: int
 
 def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
     settings, best = findings.settings, found.candidates[0]
-    name, gain, searched = settings.response_name, best.gain, isinstance(settings.method, Budget)
+    name, gain, judge = settings.response_name, best.gain, findings.verdict.judge
     assert gain
     reference = found.find(gain.over)
     if best is reference:
-        kept = f"No other candidate is likely to be better than the {gain.over}, so that is recommended."
         means = [] if math.isnan(best.cost.mean) else [f"The mean {name} is {estimate(best.cost)}."]
-        return [kept if searched else _choice_in_design(found), *means]
-    sentences = ["These values are the best that the search found." if searched else _choice_in_design(found)]
+        return [judge.reasons(found), *means]
+    sentences = [judge.reasons(found)]
     sentences += _means(gain, name, findings.objective.gain_qualifier(findings.verdict.evidence.has_ratios))
     if gain.over == "centre":
         sentences.append("The centre is the setting in the middle of every range.")
@@ -89,7 +87,7 @@ def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
         sentences.append(f"The {gain.over} is not recommended, because it breaks a limit.")
     elif gain.percent.mean < 0 and reference.failures:
         sentences.append(f"However, {reference.failures} of the {gain.over}'s runs failed.")
-    elif gain.percent.mean < 0 and searched:
+    elif gain.percent.mean < 0 and not judge.rests_on_surface:
         sentences.append(
             f"These values are still recommended, because the search's many runs outweigh the {found.runs_each} "
             "confirmation runs."
@@ -98,25 +96,6 @@ def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
     if size.ci_low <= 0 <= size.ci_high:
         sentences.append(f"The difference from the {gain.over} is within noise, so these runs do not show a gain.")
     return sentences
-
-
-def _choice_in_design(found: Confirmation) -> str:
-    """Why a design recommends its surface's optimum, or another candidate."""
-    best = found.candidates[0]
-    optimum = next((own for own in found.candidates if "optimum" in own.labels), None)
-    if best is optimum:
-        kept = "that is reliable and keeps the limits " if any(own.ruled_out for own in found.candidates) else ""
-        return (
-            "These values are the optimum of the fitted response surface. They are recommended because no other "
-            f"candidate {kept}did significantly better in new runs."
-        )
-    text = f"These values are the {best.title}"
-    if not optimum:
-        return f"{text}, which did best in new runs."
-    if not optimum.ruled_out:
-        return f"{text}, which did significantly better in new runs than the optimum of the fitted response surface."
-    cause = "failed too often" if optimum.within_limit else "breaks a limit"
-    return f"{text}. The optimum of the fitted response surface is not recommended, because it {cause}."
 
 
 def _means(gain: Gain, name: str, measure: str) -> list[str]:

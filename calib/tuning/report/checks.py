@@ -9,7 +9,6 @@ from typing import Any
 from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import PERCENT_DIGITS, number
 from calib.tuning.report.wording import candidate_names, estimate, mean, table_of, value_at
-from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
@@ -28,7 +27,7 @@ def confirmation(findings: Findings) -> list[Part]:
     if found.runs_each > 1:
         text += f" Gains are paired by {found.paired_by}, and their 95% intervals allow for choosing among candidates."
     names, candidates = candidate_names(findings), found.candidates
-    if isinstance(settings.method, Budget) and _alternative_looks_better(found):
+    if not findings.verdict.judge.rests_on_surface and _alternative_looks_better(found):
         text += " An alternative looks better in these runs, but the recommendation also weighs all the search's runs."
     columns = {
         "candidate": [
@@ -57,7 +56,7 @@ def candidate_settings(findings: Findings) -> list[Part]:
 
 def prediction(findings: Findings) -> list[Part]:
     """Whether new runs bore out the surface's prediction, and what follows if they did not."""
-    if not (check := findings.verdict.prediction):
+    if not (check := findings.verdict.prediction) or not findings.verdict.judge.rests_on_surface:
         return []
     # The prediction has the digits that the section on the surface gives it.
     text = f"The surface predicted {number(check.predicted)} for the {check.of}, and new runs gave "

@@ -10,7 +10,6 @@ from calib.rendering.spelling import PERCENT_DIGITS, setting
 from calib.tuning.evidence.objective import seeks_front
 from calib.tuning.report.wording import brief, estimate, mean, table_of
 from calib.tuning.runs.target import STATUSES
-from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.explanation import AblationStep
 from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.findings import Findings
@@ -71,7 +70,7 @@ def importance(findings: Findings) -> list[Part]:
     shares = findings.verdict.total_effects
     if len(shares) < 2:
         return []
-    source = "the search's surrogate model" if isinstance(findings.settings.method, Budget) else "the fitted surface"
+    source = findings.verdict.judge.model_name
     text = f"The table gives each factor's share of the variance of {source} over the ranges, with its interactions."
     if seeks_front(findings.settings):
         text += f" It is about {findings.settings.response_name} alone."

@@ -21,7 +21,6 @@ from calib.tuning.report.plots import run_plots
 from calib.tuning.report.table4 import beside_table4
 from calib.tuning.report.validation import validation_section
 from calib.tuning.runs.folder import MANIFEST
-from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
@@ -43,11 +42,11 @@ def run_page(
             name: [picture(plot.draw(findings), name, plot.caption, out / "figures")]
             for name, plot in run_plots(findings).items()
         }
-    journal, searched = verdict.evidence.history.journal.path, isinstance(findings.settings.method, Budget)
+    journal = verdict.evidence.history.journal.path
     parts = [*answer(findings), Warnings(verdict.warnings)]
     parts += validation_section(journal and journal.parent, verdict.recommended)
     parts += [*checks.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
-    parts += [] if searched else checks.prediction(findings)
+    parts += checks.prediction(findings)
     parts += beside_table4(findings)
     sections: list[list[Part]] = [
         [Heading("What calib decided, and how to change it"), *verdict.notes],
@@ -82,7 +81,7 @@ def _surface(findings: Findings, known: dict[str, Any], explanation: Callable[[]
     if not verdict.surface:
         return []
     fit, heading = verdict.surface.fit, Heading("The response surface: effects, plots, coefficients and ANOVA")
-    if not isinstance(findings.settings.method, Budget):
+    if verdict.judge.rests_on_surface:
         return [heading, *fit_parts.optimum(fit, known, "Optimum of the surface"), *explanation()]
     text = (
         "This polynomial was fitted to the runs of the search to show how the factors act. The search did not rely on "
@@ -95,13 +94,8 @@ def _surface(findings: Findings, known: dict[str, Any], explanation: Callable[[]
 
 def _how_to_repeat(findings: Findings, command: str) -> list[Part]:
     settings, calls = findings.settings, findings.verdict.evidence.history.calls_made
-    method = (
-        "a search within a budget"
-        if isinstance(settings.method, Budget)
-        else f"{len(settings.method.points)} design points"
-    )
     sentences = [
-        f"The study made {calls:,} runs, for {method} and the confirmation.",
+        f"The study made {calls:,} runs, for {settings.method} and the confirmation.",
         f"The file {MANIFEST} lists each instance with a hash of its content, and runs.csv lists each run's seed.",
     ]
     if settings.relative:

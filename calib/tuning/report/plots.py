@@ -13,7 +13,6 @@ from calib.tuning.evidence.measures import limits_of
 from calib.tuning.report.wording import candidate_names
 from calib.tuning.runs.records import mean_by
 from calib.tuning.search.front import CANDIDATE
-from calib.tuning.study.settings import Budget
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.front import ON_FRONT, FrontPoint, on_front
 
@@ -68,7 +67,7 @@ def _effort(findings: Findings) -> Figure:
     sample, surface = verdict.surface.sample, verdict.surface.fit.surface
     calls, spent = sample.runs.calls, sample.runs.measure(settings.effort)
     point, _, response = sample.cells()
-    if isinstance(settings.method, Budget):
+    if not settings.method.crossed:
         offsets = np.concatenate([[0], surface.estimates[len(surface.terms) :]])
         response = response - (offsets - offsets.mean())[surface.data.block]
         usual = mean_by(calls.instance, spent)
@@ -157,7 +156,7 @@ def run_plots(findings: Findings) -> dict[str, StudyPlot]:
     applies = {
         "pareto": any(np.isfinite([own.mean for own in point.means.values()][:2]).all() for point in verdict.front),
         "confirmation": np.isfinite(gains).sum() > 1 and not verdict.front,
-        "convergence": isinstance(findings.settings.method, Budget) and bool(verdict.milestones),
+        "convergence": bool(verdict.judge.surrogate) and bool(verdict.milestones),
         "effort": bool(verdict.surface) and not verdict.front,
     }
     return {name: plot for name, plot in PLOTS.items() if applies[name]}

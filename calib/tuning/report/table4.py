@@ -14,7 +14,7 @@ import pandas as pd
 from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import number, significance
 from calib.tuning.runs.folder import read_manifest
-from calib.tuning.study.settings import Design
+from calib.tuning.study.method import Design
 from calib.tuning.verdict.findings import Findings
 
 PUBLISHED_R2 = 0.98216

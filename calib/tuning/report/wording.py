@@ -10,11 +10,8 @@ from calib.errors import some
 from calib.rendering.document import ReportTable
 from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, as_run, interval, number
 from calib.tuning.evidence.estimate import Estimate
-from calib.tuning.study.settings import FINALIST, Budget
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
-
-_ALTERNATIVES = {FINALIST: "alternative from the search", "optimum": "alternative from the polynomial fit"}
 
 
 def value_at(factor: Factor, point: Mapping[str, Any]) -> str:
@@ -53,14 +50,6 @@ def table_of(columns: Mapping[str, Sequence[str]], left: int = 1) -> ReportTable
 
 
 def candidate_names(findings: Findings) -> list[str]:
-    """The names of the confirmation's candidates. After a search, none is called an optimum or the best."""
+    """The names of the confirmation's candidates."""
     assert findings.verdict.confirmation
-    best, *others = findings.verdict.confirmation.candidates
-    if not isinstance(findings.settings.method, Budget):
-        return [f"{best.title} (recommended)", *(own.title for own in others)]
-
-    def given(labels: Sequence[str]) -> list[str]:
-        return [label for label in labels if label not in _ALTERNATIVES]
-
-    names = [" = ".join(given(own.labels)) or _ALTERNATIVES[own.labels[0]] for own in others]
-    return [" = ".join(["recommended", *given(best.labels)]), *names]
+    return findings.verdict.judge.candidate_names(findings.verdict.confirmation)

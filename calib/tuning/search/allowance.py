@@ -15,7 +15,7 @@ import numpy as np
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
-from calib.tuning.study.settings import Budget
+from calib.tuning.study.method import Budget
 
 MAX_BUDGET = 30_000  # the largest that is tested
 _PROBES = 2  # calls that are reserved for checking whether the target is down; after any failure, a share more

@@ -6,7 +6,8 @@ from calib.tuning.evidence.objective import seeks_front
 from calib.tuning.search.front import FrontSearch
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.search.sequential import Sequential
-from calib.tuning.study.settings import Design, Settings
+from calib.tuning.study.method import Design
+from calib.tuning.study.settings import Settings
 
 
 def search_for(settings: Settings) -> Protocol | Sequential:

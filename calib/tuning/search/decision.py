@@ -11,7 +11,7 @@ from scipy import stats
 
 from calib.tuning.evidence.comparison import Comparison, candidates_of
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.runs.records import Runs, distinct
+from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
 from calib.tuning.surrogate.effort import excess_effort
 from calib.tuning.surrogate.limits import limit_models
@@ -132,16 +132,3 @@ class Decision:
         mean, covariance = self.surrogate.posterior(np.vstack([point, others]))
         variance = covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:]
         return stats.norm.cdf((mean[1:] - mean[0]) / np.sqrt(variance.clip(np.finfo(float).tiny)))
-
-
-def recommendation(evidence: Evidence, decision: Decision | None, stages: Sequence[Runs]) -> tuple[Comparison, int]:
-    """A confirmation's comparison and its winner.
-
-    Without a surrogate, as in a design, the surface's optimum wins unless another candidate is significantly better.
-    """
-    if decision:
-        return decision.winner(stages)
-    comparison, reference = candidates_of(evidence, stages)
-    labels = distinct(stages[0].calls.labels)[0]
-    optimum = next((row for row, own in enumerate(labels) if "optimum" in own), None)
-    return comparison, comparison.best(reference, preferred=optimum)

@@ -20,7 +20,8 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, Runs, distinct, mean_by, seeds
 from calib.tuning.runs.target import Point
-from calib.tuning.study.settings import CONFIRMATION, DESIGN, RACE, ROUND, Design, Settings
+from calib.tuning.study.method import Design
+from calib.tuning.study.settings import CONFIRMATION, DESIGN, RACE, ROUND, Settings
 from calib.tuning.surrogate.effort import excess_effort
 from calib.tuning.surrogate.sample import Sample
 from calib.tuning.surrogate.sampling import stretched

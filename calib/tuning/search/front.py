@@ -25,7 +25,7 @@ from calib.tuning.search.acquisition import ANYWHERE, EVOLUTION, Acquisition, Fi
 from calib.tuning.search.allowance import Allowance
 from calib.tuning.search.decision import Decision
 from calib.tuning.search.sequential import Planner, Sequential, last_confirmation
-from calib.tuning.study.settings import Budget
+from calib.tuning.study.method import Budget
 from calib.tuning.surrogate.evolution import Evolution, Selection, evolve
 from calib.tuning.surrogate.features import distinct_rows, row_keys
 from calib.tuning.surrogate.sampling import scattered

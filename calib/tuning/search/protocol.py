@@ -10,13 +10,15 @@ import numpy as np
 from calib.tuning.evidence.costs import column_of
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
 from calib.tuning.evidence.measures import excess, limits_of
+from calib.tuning.runs.campaign import CampaignLimits
 from calib.tuning.runs.history import History
-from calib.tuning.runs.records import Calls, distinct, mean_by
+from calib.tuning.runs.records import Calls, distinct, mean_by, point_text
 from calib.tuning.runs.target import Point
 from calib.tuning.search.first_format import released_choices
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
-from calib.tuning.study.settings import BASELINE, CONFIRMATION, DESIGN, PREDICTION_CHECK, Design, Settings
+from calib.tuning.study.method import Design
+from calib.tuning.study.settings import BASELINE, CONFIRMATION, DESIGN, PREDICTION_CHECK, Settings
 from calib.tuning.surrogate.sample import Sample
 from calib.tuning.surrogate.surface import design_costs, design_surface
 
@@ -35,12 +37,18 @@ class Protocol:
 
     @property
     def most_calls(self) -> int:
-        """Without retries."""
+        """The most calls that it plans, without retries."""
         settings = self.settings
         tuning = (len(self.design.points) * self.design.replicates + self._check_replicates) * len(settings.instances)
         baseline = 0 if settings.baseline is None else min(len(settings.instances), _MOST_BASELINE_RUNS)
         each = self._confirmation_replicates * len(settings.confirmation_instances)
         return baseline + tuning + (_CHOSEN + len(self._references)) * each
+
+    @property
+    def rules(self) -> CampaignLimits:
+        """The limits that hold whatever is planned."""
+        settings = len(set(map(point_text, self.design.points)))
+        return CampaignLimits(first_settings=settings, measures=self.settings.wanted_measures)
 
     def next_calls(self, history: History, workers: int) -> Calls | None:
         """The baseline, the design, the check of the surface's prediction, and the confirmation."""

@@ -14,18 +14,20 @@ from functools import cached_property
 import numpy as np
 
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
+from calib.tuning.runs.campaign import CampaignLimits
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, Runs, distinct
 from calib.tuning.runs.target import Point
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.search.acquisition import Acquisition, spread_out
-from calib.tuning.search.allowance import Allowance, leg_name
+from calib.tuning.search.allowance import MAX_BUDGET, Allowance, leg_name
 from calib.tuning.search.blocks import Blocks
-from calib.tuning.search.decision import Decision, recommendation
+from calib.tuning.search.decision import Decision
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
 from calib.tuning.search.warm_points import promising
 from calib.tuning.study.least_budget import LEAST_BUDGET
+from calib.tuning.study.method import Budget
 from calib.tuning.study.settings import (
     ABLATION,
     BASELINE,
@@ -37,7 +39,6 @@ from calib.tuning.study.settings import (
     REPEAT_CHECK,
     ROUND,
     SEARCHING,
-    Budget,
     Settings,
 )
 from calib.tuning.surrogate.rounding import rounded
@@ -70,6 +71,18 @@ class Sequential:
 
     settings: Settings
     budget: Budget
+
+    @property
+    def most_calls(self) -> int | None:
+        """The budget of calls; None if only time limits them."""
+        return self.budget.calls
+
+    @property
+    def rules(self) -> CampaignLimits:
+        """The limits that hold whatever is planned."""
+        budget = self.budget
+        calls, seconds = budget.calls or MAX_BUDGET, budget.seconds or math.inf
+        return CampaignLimits(calls, seconds, budget.asynchronous, measures=self.settings.wanted_measures)
 
     def next_calls(self, history: History, workers: int) -> Calls | None:
         """The next stage; None at the end, or while outcomes that it needs are still to come."""
@@ -323,7 +336,7 @@ class Planner:
             return None
         if not all(runs.made.all() for runs in stages) or self.allowance.left < _blocks_in(stages):
             return None
-        comparison, winner = recommendation(self.evidence, self.decision, stages)
+        comparison, winner = self.decision.winner(stages)
         recommended, shared = comparison.points[winner], comparison.shared(winner)
         if not shared.any():
             return None

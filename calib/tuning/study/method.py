@@ -1,9 +1,20 @@
-"""How a study chooses its runs: by a fixed design, or by a search within a budget."""
+"""How a study chooses its runs: by a fixed design, or by a search within a budget.
+
+Both have the members that the readers of runs need:
+
+    crossed      whether every setting runs on every instance, equally often
+    blocked      whether the settings of one replicate share their seeds
+    replicates   how often each setting runs on each instance; None if that varies
+    seconds      the most that the target may run in all; None if that is not limited
+
+`search.choice` gives each method its planner, and `verdict.judging` its judge.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from calib.tuning.runs.target import Point
 
@@ -22,6 +33,16 @@ class Design:
     common_seeds: bool
     first_format: bool = False
     choices: Mapping[str, Point] = field(default_factory=dict)
+    crossed: ClassVar[bool] = True
+    seconds: ClassVar[None] = None
+
+    @property
+    def blocked(self) -> bool:
+        """Whether the points have common seeds."""
+        return self.common_seeds
+
+    def __str__(self) -> str:
+        return f"{len(self.points)} design points"
 
 
 @dataclass(frozen=True)
@@ -31,3 +52,9 @@ class Budget:
     calls: int | None
     seconds: float | None
     asynchronous: bool = False
+    crossed: ClassVar[bool] = False
+    blocked: ClassVar[bool] = True
+    replicates: ClassVar[None] = None
+
+    def __str__(self) -> str:
+        return "a search within a budget"

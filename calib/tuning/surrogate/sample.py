@@ -10,7 +10,7 @@ from calib.analysis.tables.observations import Grouping, Observations
 from calib.tuning.evidence.costs import Costs, blocks_of, logarithms, ranks_within
 from calib.tuning.evidence.objective import objective_of
 from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
-from calib.tuning.study.settings import Design, Settings
+from calib.tuning.study.settings import Settings
 from designs import Factor
 
 _LEVELLING_PASSES = 20  # of alternating means, which converge quickly
@@ -38,13 +38,12 @@ class Sample:
     @classmethod
     def of(cls, costs: Costs, coded: np.ndarray, settings: Settings) -> Sample:
         """The response that suits the study's objective."""
-        runs, designed = costs.runs, isinstance(settings.method, Design)
-        blocked = settings.method.common_seeds if isinstance(settings.method, Design) else True
+        runs, method = costs.runs, settings.method
         name, values = response_name(settings), responses(costs, settings)
-        if objective_of(settings).resampled and designed:
+        if objective_of(settings).resampled and method.crossed:
             pooled = replace(runs, calls=replace(runs.calls, replicate=np.zeros(len(runs), np.int32)))
             return cls(pooled, values, f"median {name}", settings.factors, coded, blocked=False, median=True)
-        return cls(runs, values, name, settings.factors, coded, blocked)
+        return cls(runs, values, name, settings.factors, coded, method.blocked)
 
     def subset(self, chosen: np.ndarray) -> Sample:
         """Some of the runs."""
@@ -112,7 +111,7 @@ class Sample:
 def _ranked(settings: Settings) -> bool:
     """Within a budget a setting has too few runs for a median, so the surface shows ranks."""
     objective = objective_of(settings)
-    return objective.ranked or (objective.of_order and not isinstance(settings.method, Design))
+    return objective.ranked or (objective.of_order and not settings.method.crossed)
 
 
 def response_name(settings: Settings) -> str:
@@ -128,8 +127,7 @@ def responses(costs: Costs, settings: Settings, reference: Costs | None = None) 
     """Each run's cost, its logarithm, its rank, or its percentage above its instance's mean in `reference`."""
     calls = costs.runs.calls
     if _ranked(settings):
-        designed = isinstance(settings.method, Design)
-        block = numbered(calls.instance, calls.replicate) if designed else blocks_of(costs.runs)
+        block = numbered(calls.instance, calls.replicate) if settings.method.crossed else blocks_of(costs.runs)
         return 100 * ranks_within(block, settings.sign * costs.losses(settings.sign))
     if not objective_of(settings).keeps_costs:
         return logarithms(costs.measured, 1.0)

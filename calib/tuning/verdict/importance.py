@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import stats
@@ -11,6 +11,7 @@ from calib.analysis.models.surface import Surface
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.failures import CONVINCING
+from calib.tuning.study.settings import Settings
 from calib.tuning.surrogate.surrogate import Surrogate
 
 _PREDICTIONS = 4000  # for all the factors together; it bounds the time
@@ -54,6 +55,13 @@ def of_surface(evidence: Evidence, surface: Surface) -> dict[str, Estimate]:
         return predicted, predicted + errors @ surface.rows(coded)[:, terms].T
 
     return _total_effects(evidence, model)
+
+
+def notes(effects: Mapping[str, Estimate], settings: Settings) -> list[str]:
+    """A note on why the factors are not ranked, if they are not."""
+    if effects or len(settings.factors) < 2:
+        return []
+    return ["The factors are not ranked by importance, because none of them explains more than noise."]
 
 
 def _total_effects(evidence: Evidence, model: Model, tail: float = 0.025) -> dict[str, Estimate]:

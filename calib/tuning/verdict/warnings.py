@@ -14,7 +14,6 @@ from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.records import mean_by, quantile_by
 from calib.tuning.runs.runner import FIRST_READING
 from calib.tuning.runs.target import CAPPED, TEXT_AFTER_THE_COST, TIMEOUT, Point
-from calib.tuning.study.settings import Budget
 from calib.tuning.surrogate.surface import StudySurface
 from calib.tuning.surrogate.surrogate import Surrogate
 from calib.tuning.verdict.confirmation import Confirmation
@@ -45,30 +44,29 @@ def doubtful_reading(evidence: Evidence) -> list[str]:
     return [own["text"] for own in journal.records(FIRST_READING) if TEXT_AFTER_THE_COST in own["text"]][:1]
 
 
-def determinism(evidence: Evidence, surface: StudySurface | None) -> list[str]:
-    """That calib took the target for deterministic, and what that means for the surface."""
-    if not evidence.deterministic:
+def determinism(evidence: Evidence) -> list[str]:
+    """A warning that calib took the target for deterministic."""
+    if not evidence.deterministic or evidence.settings.deterministic is not None:
         return []
-    found = []
-    if evidence.settings.deterministic is None:
-        found.append(
-            f"The target is taken to be deterministic: {len(evidence.repeats[0])} runs gave the same cost with a new "
-            "seed. Each setting therefore counts once on each instance. Set deterministic = false to repeat the runs."
-        )
-    designed = not isinstance(evidence.settings.method, Budget)
-    if designed and surface and surface.fit.df_resid and surface.fit.r2 < _GOOD_FIT:
-        found.append(
-            f"Lack of fit: the surface leaves {100 * (1 - surface.fit.r2):.2g}% of the variance unexplained. The "
-            "target has no noise, so that is an error of the model, and its intervals and p-values mean little."
-        )
-    return found
+    return [
+        f"The target is taken to be deterministic: {len(evidence.repeats[0])} runs gave the same cost with a new "
+        "seed. Each setting therefore counts once on each instance. Set deterministic = false to repeat the runs."
+    ]
 
 
-def of_surface_alone(evidence: Evidence, surface: StudySurface | None) -> list[str]:
-    """A search does not rest on its surface, so that surface's warnings stand with its plots and nowhere else."""
-    if not surface or not isinstance(evidence.settings.method, Budget):
+def lack_of_fit(evidence: Evidence, surface: StudySurface) -> list[str]:
+    """A warning that a surface misses the costs of a deterministic target, which has no noise to test it against."""
+    if not (evidence.deterministic and surface.fit.df_resid and surface.fit.r2 < _GOOD_FIT):
         return []
-    return [warning for warning in surface.fit.warnings if warning not in surface.choices]
+    return [
+        f"Lack of fit: the surface leaves {100 * (1 - surface.fit.r2):.2g}% of the variance unexplained. The "
+        "target has no noise, so that is an error of the model, and its intervals and p-values mean little."
+    ]
+
+
+def of_surface_alone(surface: StudySurface | None) -> list[str]:
+    """The warnings of a surface that a search does not rest on. They stand with its plots and nowhere else."""
+    return [warning for warning in surface.fit.warnings if warning not in surface.choices] if surface else []
 
 
 def dominant_runs(evidence: Evidence, model: Surrogate | None) -> list[str]:
