@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from calib.errors import InputError
@@ -15,7 +15,7 @@ from calib.tuning.search.protocol import Protocol
 from calib.tuning.study.instances import file_digest, study_instances
 from calib.tuning.study.least_budget import least_budget
 from calib.tuning.study.limits import Limit
-from calib.tuning.study.settings import Budget, Design, Settings
+from calib.tuning.study.settings import Budget, Design, Settings, SharedOptions
 from calib.tuning.study.study import Study
 from calib.tuning.targets import hga
 from calib.tuning.targets.command import CommandTarget
@@ -81,34 +81,29 @@ def _settings(study: Study) -> Settings:
         # Axial points and the user's own settings may lie outside the ranges.
         for point in [*getattr(method, "points", ()), *initial, *([baseline] if baseline else [])]:
             hga.parameters(dict(study.fixed) | point)
+    shared: dict[str, Any] = {own.name: getattr(study, own.name) for own in fields(SharedOptions)} | {
+        "deterministic": bool(study.deterministic) if built_in else study.deterministic,
+        "notes": notes,
+        "simplify": bool(study.simplify),
+        "max_failure_rate": float(study.max_failure_rate),
+        "limits": [str(Limit.parse(text)) for text in study.limits],
+    }
     settings = Settings(
         space,
         instances,
         held_out,
         method,
-        seed=study.seed,
         maximize=study.direction == "maximize",
         relative=study.response == "relative" if study.response else study.budgeted and len(instances) > 1,
         relative_asked=study.response == "relative",
-        objective=study.objective,
-        response_name=study.response_name,
         model=model,
         effort="evaluations" if built_in and not study.max_seconds else "seconds",
         effort_limit=study.max_seconds or study.max_evaluations,
         references=references,
         baseline=baseline,
         initial=initial,
-        retries=study.retries,
-        deterministic=bool(study.deterministic) if built_in else study.deterministic,
-        timeout=study.timeout,
-        capping=study.capping,
-        max_bound=study.max_bound,
-        bound_penalty=study.bound_penalty,
-        notes=notes,
-        simplify=bool(study.simplify),
-        max_failure_rate=float(study.max_failure_rate),
         objectives=[[name, direction] for name, direction in study.objectives.items()],
-        limits=[str(Limit.parse(text)) for text in study.limits],
+        **shared,
     )
     if isinstance(method, Design):
         check_size(Protocol(settings, method).most_calls)

@@ -9,6 +9,7 @@ from calib.tuning.runs.measures import WantedMeasures
 from calib.tuning.runs.target import PAPER_POINT, Instance, Point
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.method import Budget, Design
+from calib.tuning.study.options import FLAG, NAME, listed, number, one_of, option, positive
 from designs import Factor
 from designs.space import Space
 
@@ -28,10 +29,50 @@ INCUMBENT = "leader"
 FINALIST = "race winner"
 _PAPER_NAMES = {f"x{number}" for number in range(1, 8)}
 DEFAULT_MAX_FAILURE_RATE = 0.02
+_LARGEST_SEED = 2**63 - 1
+_MOST_RETRIES = 100
+_LONGEST_WAIT = 1e9  # seconds; timers take no more
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedOptions:
+    """The options that a `Study` passes on to its `Settings`.
+
+    Attributes:
+        seed: The random seed for generating instances, for choosing the held-out ones, and for every run.
+        objective: What is optimised over instances and seeds: "mean", "geometric-mean", "median" or "rank".
+        response_name: What reports call the cost.
+        retries: How often a failed call is made again.
+        deterministic: Whether the target ignores its seed. With None, calib detects this from the runs.
+        timeout: The seconds after which a call is stopped.
+        capping: Whether a run is stopped once it can no longer win. The cost must be a run time, unless an
+            irace runner prints a time beside it.
+        max_bound: The most seconds that any run is given, with or without capping. As with capping, the cost must be a
+            run time.
+        bound_penalty: A run that reaches `max_bound` counts as this multiple of `max_bound`.
+        notes: Warnings from reading the study, which its result repeats.
+        simplify: Whether a search keeps a factor at its baseline value unless changing it is likely to gain.
+        max_failure_rate: How much more often than the most reliable setting the recommended one may fail, from 0 to 1.
+        limits: Bounds on the means of measures, such as `"memory <= 512"`.
+    """
+
+    seed: int = option(1, number(0, _LARGEST_SEED))
+    objective: str = option("mean", one_of("mean", "geometric-mean", "median", "rank"))
+    response_name: str = option("cost", NAME)
+    retries: int = option(1, number(0, _MOST_RETRIES, whole=True))
+    deterministic: bool | None = option(None, FLAG)
+    timeout: float | None = option(None, positive(_LONGEST_WAIT), section="target")
+    capping: bool = option(False, FLAG)
+    max_bound: float | None = option(None, positive(_LONGEST_WAIT))
+    bound_penalty: float = option(1, number(1))
+    notes: Sequence[str] = option((), listed)
+    simplify: bool = option(True, FLAG)
+    max_failure_rate: float = option(DEFAULT_MAX_FAILURE_RATE, number(0, 1))
+    limits: Sequence[str] = option((), listed)
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(SharedOptions):
     """A study without its target. Fields that are not listed are the study's own.
 
     Attributes:
@@ -49,29 +90,16 @@ class Settings:
     held_out: Sequence[Instance]
     method: Design | Budget
     _: KW_ONLY
-    seed: int
     maximize: bool = False
     relative: bool = False
     relative_asked: bool = False
-    objective: str = "mean"
-    response_name: str = "cost"
     model: str = "quadratic"
     effort: str = "seconds"
     effort_limit: float | None = None
     references: Mapping[str, Point] = field(default_factory=dict)
     baseline: Point | None = None
     initial: Sequence[Point] = ()
-    retries: int = 1
-    deterministic: bool | None = None
-    timeout: float | None = None
-    capping: bool = False
-    max_bound: float | None = None
-    bound_penalty: float = 1
-    notes: Sequence[str] = ()
-    simplify: bool = True
-    max_failure_rate: float = DEFAULT_MAX_FAILURE_RATE
     objectives: Sequence[Sequence[str]] = ()
-    limits: Sequence[str] = ()
 
     @property
     def wanted_measures(self) -> WantedMeasures:

@@ -2,60 +2,36 @@
 
 from __future__ import annotations
 
-import math
+import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from numbers import Integral, Real
+from dataclasses import KW_ONLY, dataclass, fields
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from calib.errors import InputError, nearest, some
 from calib.tuning.study.configspace import import_space, is_configspace
 from calib.tuning.study.limits import Limit
-from calib.tuning.study.settings import DEFAULT_MAX_FAILURE_RATE
+from calib.tuning.study.options import FLAG, checked, listed, number, one_of, option, positive
+from calib.tuning.study.settings import SharedOptions
+from calib.tuning.study.space_check import check_points, checked_space
 from calib.tuning.targets.printed import CostPattern
-from designs import DesignError, Factor
-from designs.space import Space
+from designs import Factor
 
 DEFAULT_HOLDOUT = 0.25
-_DESIGN_KEYS = ("kind", "model", "alpha", "resolution", "levels", "runs", "centre_points", "criterion")
-_CHOICES: dict[str, tuple[str | None, ...]] = {
-    "direction": ("minimize", "maximize"),
-    "response": ("cost", "relative", None),
-    "objective": ("mean", "geometric-mean", "median", "rank"),
+DESIGN_KEYS = {
+    "kind": str,
+    "model": str,
+    "alpha": str | float,
+    "resolution": int,
+    "levels": int,
+    "runs": int,
+    "centre_points": int,
+    "criterion": str,
 }
-_LONGEST_WAIT = 1e9  # seconds; timers take no more
-_LIMITS = {
-    "max_seconds": math.inf,
-    "max_evaluations": math.inf,
-    "time_budget": math.inf,
-    "timeout": _LONGEST_WAIT,
-    "max_bound": _LONGEST_WAIT,
-}
-_MOST_RETRIES = 100
-_LISTS = (
-    *("instances", "instance_labels", "test_instances", "forbidden", "depends", "initial", "notes"),
-    *("limits", "constraints", "warm_start"),
-)
-
-
-class SpaceError(InputError, DesignError):
-    """A fault in a study's space. It tells where it lies both by `keys`, and by `factor` or `rule`."""
-
-    @classmethod
-    def of(cls, cause: DesignError, within: Sequence[str | int] = ("factors",)) -> SpaceError:
-        """From an error of `designs`. `within` leads to the table in which its factor is a key."""
-        keys = [*within, *filter(None, (cause.factor, cause.key))]
-        if cause.rule is not None and tuple(within) == ("factors",):
-            keys = ["forbidden", cause.rule]
-        if cause.constraint is not None and tuple(within) in (("factors",), ("forbidden",)):
-            keys = ["constraints", cause.constraint]
-        error = cls(*cause.args, keys=keys)
-        error.factor, error.key, error.rule = cause.factor, cause.key, cause.rule
-        error.constraint = cause.constraint
-        return error
+FileValue = bool | int | float | str | list[Any]  # what a study file can give a parameter
+_DIRECTIONS = ("minimize", "maximize")
+_LARGEST_HOLDOUT = 0.9
+_MOST_REPLICATES = 1000
 
 
 @dataclass(frozen=True)
@@ -84,8 +60,11 @@ class Family:
 
 
 @dataclass(frozen=True, repr=False)
-class Study:
+class Study(SharedOptions):
     """What to tune, on which instances, and how. The default is the paper's protocol. A study file has these keys.
+
+    Raises:
+        InputError: If a value makes no sense, or contradicts another.
 
     Attributes:
         factors: A list of `Factor`. A `ConfigurationSpace`, or the path of a PCS or ConfigSpace JSON file, is turned
@@ -98,7 +77,6 @@ class Study:
         holdout: The share of the instances that is held out from tuning to confirm the result, unless there are
             `test_instances`.
         fixed: Values that are passed to the target unchanged.
-        seed: The random seed for generating instances, for choosing the held-out ones, and for every run.
         replicates: How many times each point of a design is run on each instance. A search within a budget ignores it.
         budget: The most calls of the target in all. Giving it selects a sequential search in place of a fixed design.
         design: Keywords of `designs.design`: kind, model, alpha, resolution, levels, runs, centre_points and
@@ -108,90 +86,59 @@ class Study:
         common_seeds: Whether all points of a design get the same seeds.
         max_seconds: A limit on the mean seconds of a run with the recommended setting.
         max_evaluations: A limit on the HGA's mean evaluations, in place of `max_seconds`.
-        timeout: The seconds after which a call is stopped.
         switches: The text that a command's {switches} puts before each factor's value, in place of "--name ".
         depends: Other files that the target uses. A run's folder is not continued once they have changed.
         folder: Where the target runs, and where relative paths start.
         time_budget: The most seconds that the target may run in all. Giving it selects a sequential search.
-        objective: What is optimised over instances and seeds: "mean", "geometric-mean", "median" or "rank".
-        retries: How often a failed call is made again.
         asynchronous: Whether workers go on without waiting for each other. A seed then no longer fixes the search.
         test_instances: The confirmation's instances: files, folders or patterns; or labels, if the study tunes on
             labels alone.
         forbidden: Expressions in the factors. A setting for which one is true is never run.
-        capping: Whether a run is stopped once it can no longer win. The cost must be a run time, unless an
-            irace runner prints a time beside it.
-        max_bound: The most seconds that any run is given, with or without capping. As with capping, the cost must be a
-            run time.
-        bound_penalty: A run that reaches `max_bound` counts as this multiple of `max_bound`.
         baseline: The settings in use today, against which gains are measured. Numbers may lie outside the ranges.
         initial: More settings to try first.
-        deterministic: Whether the target ignores its seed. With None, calib detects this from the runs.
-        response_name: What reports call the cost.
         jobs: The number of workers, if the caller gives none.
-        notes: Warnings from reading the study, which its result repeats.
-        simplify: Whether a search keeps a factor at its baseline value unless changing it is likely to gain.
-        max_failure_rate: How much more often than the most reliable setting the recommended one may fail, from 0 to 1.
         objectives: One or two measures with their directions, such as `{"cost": "minimize", "seconds": "minimize"}`.
             The target then returns a mapping of measures. With two, the result is a Pareto front.
-        limits: Bounds on the means of measures, such as `"memory <= 512"`.
         constraints: Linear inequalities or equations in the factors, such as `"a + b + c <= 1"`.
         pattern: A regular expression whose group finds the cost in a command's output. The last match counts.
         warm_start: Folders of earlier studies, or CSV files of trials, whose runs inform the search.
-
-    Raises:
-        InputError: If a value makes no sense, or contradicts another.
     """
 
     factors: Sequence[Factor] = ()
     target: str | Callable[..., Any] | Sequence[str] | Any = "hga"
     _: KW_ONLY
-    instances: Sequence[Any] = ()
-    instance_labels: Sequence[Any] = ()
+    instances: Sequence[Any] = option((), listed, in_file=list[str])
+    instance_labels: Sequence[Any] = option((), listed, in_file=list[str | int])
     families: Sequence[Family] = ()
-    holdout: float = DEFAULT_HOLDOUT
-    fixed: Mapping[str, Any] = field(default_factory=dict)
-    seed: int = 1
-    replicates: int = 5
+    holdout: float = option(DEFAULT_HOLDOUT, number(0, _LARGEST_HOLDOUT))
+    fixed: Mapping[str, Any] = option({}, in_file=dict[str, FileValue])
+    replicates: int = option(5, number(1, _MOST_REPLICATES))
     budget: int | None = None
-    design: Mapping[str, Any] = field(default_factory=dict)
-    direction: str = "minimize"
-    response: str | None = None
+    design: Mapping[str, Any] = option({})
+    direction: str = option("minimize", one_of(*_DIRECTIONS))
+    response: str | None = option(None, one_of("cost", "relative"))
     common_seeds: bool = False
-    max_seconds: float | None = None
-    max_evaluations: float | None = None
-    timeout: float | None = None
-    switches: Mapping[str, str] = field(default_factory=dict)
-    depends: Sequence[str] = ()
+    max_seconds: float | None = option(None, positive())
+    max_evaluations: float | None = option(None, positive())
+    switches: Mapping[str, str] = option({})
+    depends: Sequence[str] = option((), listed, section="target")
     folder: Path = Path()
-    time_budget: float | None = None
-    objective: str = "mean"
-    retries: int = 1
-    asynchronous: bool = False
-    test_instances: Sequence[Any] = ()
-    forbidden: Sequence[str] = ()
-    capping: bool = False
-    max_bound: float | None = None
-    bound_penalty: float = 1
-    baseline: Mapping[str, Any] = field(default_factory=dict)
-    initial: Sequence[Mapping[str, Any]] = ()
-    deterministic: bool | None = None
-    response_name: str = "cost"
-    jobs: int | None = None
-    notes: Sequence[str] = ()
-    simplify: bool = True
-    max_failure_rate: float = DEFAULT_MAX_FAILURE_RATE
-    objectives: Mapping[str, str] = field(default_factory=dict)
-    limits: Sequence[str] = ()
-    constraints: Sequence[str] = ()
-    pattern: str | None = None
-    warm_start: Sequence[str | Path] = ()
+    time_budget: float | None = option(None, positive())
+    asynchronous: bool = option(False, FLAG)
+    test_instances: Sequence[Any] = option((), listed, in_file=list[str | int])
+    forbidden: Sequence[str] = option((), listed)
+    baseline: Mapping[str, Any] = option({}, in_file=dict[str, FileValue])
+    initial: Sequence[Mapping[str, Any]] = option((), listed, in_file=list[dict[str, FileValue]])
+    jobs: int | None = option(None, number(1, whole=True))
+    objectives: Mapping[str, str] = option({}, in_file=dict[str, str])
+    constraints: Sequence[str] = option((), listed)
+    pattern: str | None = option(None, section="target")
+    warm_start: Sequence[str | Path] = option((), listed, in_file=list[str])
 
     def __post_init__(self) -> None:
-        """Read what stands for a list or a space, refuse faults, and note what is suspect or unused."""
+        """Check each option, read what stands for a space, refuse contradictions, and note what is suspect."""
+        self._set(**{own.name: checked(own, getattr(self, own.name)) for own in fields(Study)})
         self._set(folder=Path(self.folder))
-        for name in _LISTS:
-            self._set(**{name: _listed(getattr(self, name))})
         if not all(isinstance(point, Mapping) for point in (self.baseline, *self.initial)):
             raise InputError("the baseline and each initial setting are dicts, such as {'cooling': 0.9}")
         if isinstance(self.factors, str | Path) or is_configspace(self.factors):
@@ -199,7 +146,6 @@ class Study:
         if not isinstance(self.factors, Iterable) or not all(isinstance(factor, Factor) for factor in self.factors):
             raise InputError("factors are a list of Factor objects, such as Factor('cooling', 0.8, 0.999)")
         self._read_objectives()
-        self._check_values()
         for key, holds, message in (*self._rules_for_names(), *self._rules_for_target(), *self._rules_for_tuning()):
             if not holds:
                 raise InputError(message, keys=key.split(".", 1))
@@ -256,14 +202,14 @@ class Study:
                 Limit.parse(text)
             except InputError as error:
                 raise InputError(str(error), keys=["limits", position]) from None
-        objectives, directions = self.objectives, _CHOICES["direction"]
+        objectives = self.objectives
         if not isinstance(objectives, Mapping) or len(objectives) > 2:
             example = '{ cost = "minimize", seconds = "minimize" }'
             raise InputError(
                 f"objectives are one or two measures with directions, as in {example}", keys=["objectives"]
             )
         for name, direction in objectives.items():
-            if not isinstance(name, str) or direction not in directions:
+            if not isinstance(name, str) or direction not in _DIRECTIONS:
                 cause = f'the objective {name!r} must be "minimize" or "maximize", got {direction!r}'
                 raise InputError(cause, keys=["objectives"])
         if first := next(iter(objectives), None):
@@ -274,40 +220,10 @@ class Study:
             name = first if self.response_name == "cost" else self.response_name
             self._set(direction=objectives[first], response_name=name)
 
-    def _check_values(self) -> None:
-        for name, choices in _CHOICES.items():
-            if (value := getattr(self, name)) not in choices:
-                hint = nearest(str(value), [choice for choice in choices if choice])
-                raise InputError(f"{name} cannot be {value!r}; {hint}", keys=[name])
-        for key in self.design:
-            if key not in _DESIGN_KEYS:
-                raise InputError(f"the design has no option {key!r}; {nearest(key, _DESIGN_KEYS)}")
-        for name, limit in _LIMITS.items():
-            if (value := getattr(self, name)) is not None and not (
-                isinstance(value, Real) and 0 < float(value) < limit
-            ):
-                keys = ["target", name] if name == "timeout" else [name]
-                raise InputError(f"{name} must be above 0 and finite, got {value!r}", keys=keys)
-        for name in ("asynchronous", "capping", "deterministic", "simplify"):
-            if (value := getattr(self, name)) not in (True, False, None):
-                raise InputError(f"{name} must be true or false, got {value!r}", keys=[name])
-        penalty_is_fine = isinstance(self.bound_penalty, Real) and 1 <= self.bound_penalty < math.inf
-        rate_is_fine = isinstance(self.max_failure_rate, Real) and 0 <= self.max_failure_rate <= 1
-        for name, holds, expected in (
-            ("max_failure_rate", rate_is_fine, "must be from 0 to 1"),
-            ("seed", 0 <= self.seed < 2**63, "must be from 0 to 2^63 - 1"),
-            ("replicates", 1 <= self.replicates <= 1000, "must be from 1 to 1,000"),
-            ("holdout", 0 <= self.holdout <= 0.9, "must be a share from 0 to 0.9"),
-            ("retries", _whole(self.retries, 0, _MOST_RETRIES), f"must be a whole number from 0 to {_MOST_RETRIES}"),
-            ("jobs", self.jobs is None or _whole(self.jobs, 1, math.inf), "must be a whole number, at least 1"),
-            ("bound_penalty", penalty_is_fine, "must be at least 1, and finite"),
-            ("response_name", isinstance(self.response_name, str) and self.response_name.strip(), "must be a name"),
-        ):
-            if not holds:
-                raise InputError(f"{name} {expected}, got {getattr(self, name)!r}", keys=[name])
-
     def _rules_for_names(self) -> Iterable[tuple[str, Any, str]]:
         """Each rule is the key that it is about, what must hold, and the message if that does not."""
+        for key in self.design:
+            yield "design", key in DESIGN_KEYS, f"the design has no option {key!r}; {nearest(key, DESIGN_KEYS)}"
         names = [factor.name for factor in self.factors]
         for name in names:
             yield f"factors.{name}", name not in self.fixed, f"{name} is both a factor and fixed"
@@ -365,24 +281,8 @@ class Study:
 
     def _check_space(self) -> list[str]:
         """Refuses a faulty space or starting point, and returns what is merely suspect."""
-        try:
-            space = Space(self.factors, self.forbidden, self.fixed, self.constraints)
-        except DesignError as error:
-            raise SpaceError.of(error) from None
-        if space.restricted:
-            try:
-                space.sample(1, np.random.default_rng(0))
-            except DesignError as error:
-                raise SpaceError.of(error, ["forbidden"]) from None
-        points: list[tuple[tuple[str | int, ...], str, Mapping[str, Any]]] = []
-        if self.baseline:
-            points.append((("baseline",), "the baseline", self.baseline))
-        points += [(("initial", k), f"initial setting {k + 1}", point) for k, point in enumerate(self.initial)]
-        for keys, what, point in points:
-            try:
-                space.complete(point, what)
-            except DesignError as error:
-                raise SpaceError.of(error, keys) from None
+        space = checked_space(self.factors, self.forbidden, self.fixed, self.constraints)
+        check_points(space, self.baseline, self.initial)
         unsaid = [warning for warning in space.warnings if not any(str(warning) in note for note in self.notes)]
         return [*(f"In the study, {warning}." for warning in unsaid), *space.notes]
 
@@ -411,14 +311,7 @@ class Study:
         return notes
 
 
-def _listed(value: Any) -> Sequence[Any]:
-    """One item stands for a list of it; a range, an array or a generator is read once."""
-    if isinstance(value, list | tuple):
-        return value
-    if value is None:
-        return ()
-    return (value,) if isinstance(value, str | Mapping) or not isinstance(value, Iterable) else tuple(value)
-
-
-def _whole(value: Any, least: int, most: float) -> bool:
-    return isinstance(value, Integral) and least <= int(value) <= most
+# help() and the API page list the inherited options after the study's own.
+Study.__doc__ = (
+    inspect.cleandoc(Study.__doc__ or "") + (inspect.getdoc(SharedOptions) or "").partition("Attributes:")[2]
+)

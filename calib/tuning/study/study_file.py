@@ -5,21 +5,25 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from types import GenericAlias
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, conlist, create_model
 
 from calib.errors import InputError, nearest
 from calib.io.output import FORMAT_VERSION
 from calib.io.text import read_text
 from calib.io.toml_lines import line_of
 from calib.tuning.study.irace import is_scenario, load_scenario
-from calib.tuning.study.study import Family, SpaceError, Study
+from calib.tuning.study.space_check import SpaceError, checked_space
+from calib.tuning.study.study import DESIGN_KEYS, Family, FileValue, Study
 from designs import DesignError, Factor
-from designs.space import Space
 
-_Value = bool | int | float | str | list[Any]
+_EMPTY: dict[Any, Any] = {list: [], dict: {}}  # what stands for a key that is left out, if not None
+_TARGET_KINDS = ("builtin", "python", "command")
+_NOT_KEYS = ("switches", "folder")  # they follow from the factors, and from where the file is
 _UNION_TAGS = ("bool", "int", "float", "str", "list[any]")  # pydantic puts the type that it tried after the keys
 _TO_THE_TOP = "it belongs at the top of the file, above every [section]"
 _ONE_FOR_A_LIST = ("instances", "test_instances", "forbidden", "limits", "constraints", "warm_start")
@@ -34,21 +38,12 @@ class _TomlSection(BaseModel):
         return {name: getattr(self, name) for name in self.model_fields_set if name not in but}
 
 
-class _Target(_TomlSection):
-    builtin: Literal["hga"] | None = None
-    python: str | None = None
-    command: list[str] | None = None
-    timeout: float | None = None
-    depends: list[str] = []
-    pattern: str | None = None
-
-
 class _Factor(_TomlSection):
     low: float | None = None
     high: float | None = None
     type: Literal["real", "float", "int", "integer", "categorical"] = "real"
     log: bool = False
-    levels: list[_Value] = []
+    levels: list[FileValue] = []
     meaning: str = ""
     switch: str | None = None
     when: str = ""
@@ -58,75 +53,33 @@ class _Factor(_TomlSection):
     bounds: Annotated[list[str | int | float], Field(min_length=2, max_length=2)] = []
 
 
-class _Family(_TomlSection):
-    name: str = ""
-    shapes: list[str] = []
-    levels: list[int] = []
-    count: int | None = None
-    ratio: float | None = None
-    lead_times: Annotated[list[int], Field(min_length=2, max_length=2)] = []
-    holding_costs: Annotated[list[int], Field(min_length=2, max_length=2)] = []
-    markup: Annotated[list[float], Field(min_length=2, max_length=2)] = []
+def _section(name: str, /, **types: Any) -> Any:
+    """The model of a table whose keys have these types, and may each be left out."""
+    keys: dict[str, Any] = {key: (kind, _EMPTY.get(get_origin(kind))) for key, kind in types.items()}
+    return create_model(name, __base__=_TomlSection, **keys)
 
 
-class _Design(_TomlSection):
-    kind: str | None = None
-    model: str | None = None
-    alpha: str | float | None = None
-    resolution: int | None = None
-    levels: int | None = None
-    runs: int | None = None
-    centre_points: int | None = None
-    criterion: str | None = None
+def _keys_of(declaring: type, section: str | None = None) -> dict[str, Any]:
+    """The options of a dataclass that stand in a section, or at the top, with their types in a file."""
+    hints = get_type_hints(declaring)
+    keys = [own for own in fields(declaring) if own.metadata.get("section") == section and own.name not in _NOT_KEYS]
+    return {own.name: own.metadata.get("in_file") or _as_toml(hints[own.name]) for own in keys}
 
 
-class _File(_TomlSection):
-    format_version: int = FORMAT_VERSION
-    seed: int | None = None
-    replicates: int | None = None
-    budget: int | None = None
-    instances: list[str] = []
-    time_budget: float | None = None
-    objective: str | None = None
-    retries: int | None = None
-    asynchronous: bool = False
-    instance_labels: list[str | int] = []
-    test_instances: list[str | int] = []
-    forbidden: list[str] = []
-    capping: bool = False
-    max_bound: float | None = None
-    bound_penalty: float | None = None
-    deterministic: bool | None = None
-    response_name: str | None = None
-    jobs: int | None = None
-    notes: list[str] = []
-    simplify: bool = True
-    max_failure_rate: float | None = None
-    objectives: dict[str, str] = {}
-    limits: list[str] = []
-    constraints: list[str] = []
-    warm_start: list[str] = []
-    holdout: float | None = None
-    direction: str | None = None
-    response: str | None = None
-    common_seeds: bool = False
-    max_seconds: float | None = None
-    max_evaluations: float | None = None
-    target: _Target | None = None
-    factors: dict[str, _Factor] = {}
-    fixed: dict[str, _Value] = {}
-    baseline: dict[str, _Value] = {}
-    initial: list[dict[str, _Value]] = []
-    design: _Design = _Design()
-    families: list[_Family] = []
+def _as_toml(hint: Any) -> Any:
+    """The type that TOML has for a field's: a sequence and a pair are both lists."""
+    if get_origin(hint) is tuple:
+        return conlist(get_args(hint)[0], min_length=2, max_length=2)
+    return GenericAlias(list, get_args(hint)) if get_origin(hint) is Sequence else hint
 
 
-_SECTIONS: dict[str, type[_TomlSection]] = {
-    "target": _Target,
-    "factors": _Factor,
-    "design": _Design,
-    "families": _Family,
-}
+_Target = _section("_Target", builtin=Literal["hga"], python=str, command=list[str], **_keys_of(Study, "target"))
+_Design = _section("_Design", **DESIGN_KEYS)
+_Family = _section("_Family", **_keys_of(Family))
+_Families = GenericAlias(list, _Family)
+_TABLES = {"target": _Target, "factors": dict[str, _Factor], "design": _Design, "families": _Families}
+_File = _section("_File", **_keys_of(Study) | _TABLES, format_version=int)
+_SECTIONS = {"target": _Target, "factors": _Factor, "design": _Design, "families": _Family}
 
 
 def load_study(path: str | Path) -> Study:
@@ -162,29 +115,28 @@ def _study(document: dict[str, Any], folder: Path) -> Study:
     space_file = document["factors"] if isinstance(document.get("factors"), str) else None
     file = _validated(document | {"factors": {}} if space_file is not None else document)
     section = file.target or _Target(builtin="hga")
-    kinds = [kind for kind in (section.builtin, section.python, section.command) if kind is not None]
+    kinds = [value for key, value in section.given().items() if key in _TARGET_KINDS]
     if len(kinds) != 1:
         raise InputError("[target] needs exactly one of builtin, python and command", keys=["target"])
     if file.test_instances and file.holdout:
         raise InputError("give test_instances or holdout, not both", keys=["holdout"])
     factors: Any = [_factor(name, spec) for name, spec in file.factors.items()]
-    if factors:
-        _refuse_unknown_levels(factors, file)
+    # In a file of calib's own, a comparison with a level that does not exist is a slip of the pen.
+    if factors and (slips := checked_space(factors, file.forbidden, file.fixed, file.constraints).warnings):
+        raise SpaceError.of(slips[0])
     return Study(
         factors if space_file is None else space_file,
         kinds[0],
         families=[Family(**family.given()) for family in file.families],
-        design=file.design.given(),
+        design=file.design.given() if file.design else {},
         switches={name: spec.switch for name, spec in file.factors.items() if spec.switch is not None},
-        timeout=section.timeout,
-        depends=section.depends,
-        pattern=section.pattern,
         folder=folder,
-        **file.given("format_version", *_SECTIONS),
+        **section.model_dump(exclude=set(_TARGET_KINDS)),
+        **file.given("format_version", *_TABLES),
     )
 
 
-def _validated(document: dict[str, Any]) -> _File:
+def _validated(document: dict[str, Any]) -> Any:
     if not document:
         raise InputError("the file is empty. Run calib init to get a study to start from")
     if isinstance(version := document.get("format_version"), int) and version > FORMAT_VERSION:
@@ -220,16 +172,6 @@ def _factor(name: str, spec: _Factor) -> Factor:
         return Factor(name, integer=spec.type.startswith("int"), **spec.given("type", "switch"))
     except DesignError as error:
         raise SpaceError.of(error) from None
-
-
-def _refuse_unknown_levels(factors: Sequence[Factor], file: _File) -> None:
-    """In a file of calib's own, a comparison with a level that does not exist is a slip of the pen."""
-    try:
-        errors = Space(factors, file.forbidden, file.fixed, file.constraints).warnings
-    except DesignError as error:
-        errors = [error]
-    if errors:
-        raise SpaceError.of(errors[0])
 
 
 def _explained(failure: ValidationError) -> InputError:
