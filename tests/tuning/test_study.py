@@ -156,7 +156,7 @@ def test_a_fault_in_the_space_is_both_kinds_of_error():
     [
         ({"target": 3}, "the target is"),
         ({"baseline": [0.5]}, "are dicts"),
-        ({"time_budget": "1h"}, "above 0"),
+        ({"time_budget": "soon"}, "a number of seconds"),
         ({"asynchronous": "no"}, "true or false"),
         ({"test_instances": ["a"], "holdout": 0.5}, "not both"),
         ({"capping": True, "bound_penalty": 10}, "needs a max_bound"),

@@ -9,6 +9,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from calib.errors import InputError, nearest
+from calib.tuning.study.durations import seconds_of
 
 Check = Callable[[Any, str], Any]  # takes a value and its option's name; returns what to keep, or raises an InputError
 
@@ -26,6 +27,18 @@ def option(default: Any, check: Check | None = None, *, in_file: Any = None, sec
     if isinstance(default, dict):
         return field(default_factory=default.copy, metadata=metadata)
     return field(default=default, metadata=metadata)
+
+
+def duration(*, below: float = math.inf, section: str | None = None) -> Any:
+    """A field for an optional length of time. Text becomes seconds, and a number stays as it is given."""
+
+    def check(value: Any, name: str) -> Any:
+        seconds = seconds_of(value, name)
+        if seconds >= below:
+            raise InputError(f"{name} must be below {below:,.0f} seconds, got {value!r}")
+        return seconds if isinstance(value, str) else value
+
+    return option(None, check, in_file=float | str, section=section)
 
 
 def checked(declared: Field[Any], value: Any) -> Any:
@@ -58,11 +71,6 @@ def number(least: float, most: float = math.inf, *, whole: bool = False) -> Chec
     return must_be(expected, lambda value: isinstance(value, kind) and least <= value <= most and value < math.inf)
 
 
-def positive(below: float = math.inf) -> Check:
-    """The check of a number above 0."""
-    return must_be("above 0 and finite", lambda value: isinstance(value, Real) and 0 < float(value) < below)
-
-
 def one_of(*choices: str) -> Check:
     """The check of a word, which suggests the nearest choice."""
 
@@ -85,3 +93,4 @@ def listed(value: Any, name: str) -> Sequence[Any]:
 
 FLAG = must_be("true or false", lambda value: value in (True, False, None))
 NAME = must_be("a name", lambda value: isinstance(value, str) and value.strip())
+POSITIVE = must_be("above 0 and finite", lambda value: isinstance(value, Real) and 0 < float(value) < math.inf)

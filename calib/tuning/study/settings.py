@@ -9,7 +9,7 @@ from calib.tuning.runs.measures import WantedMeasures
 from calib.tuning.runs.target import PAPER_POINT, Instance, Point
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.method import Budget, Design
-from calib.tuning.study.options import FLAG, NAME, listed, number, one_of, option, positive
+from calib.tuning.study.options import FLAG, NAME, duration, listed, number, one_of, option
 from designs import Factor
 from designs.space import Space
 
@@ -61,9 +61,9 @@ class SharedOptions:
     response_name: str = option("cost", NAME)
     retries: int = option(1, number(0, _MOST_RETRIES, whole=True))
     deterministic: bool | None = option(None, FLAG)
-    timeout: float | None = option(None, positive(_LONGEST_WAIT), section="target")
+    timeout: float | None = duration(below=_LONGEST_WAIT, section="target")
     capping: bool = option(False, FLAG)
-    max_bound: float | None = option(None, positive(_LONGEST_WAIT))
+    max_bound: float | None = duration(below=_LONGEST_WAIT)
     bound_penalty: float = option(1, number(1))
     notes: Sequence[str] = option((), listed)
     simplify: bool = option(True, FLAG)

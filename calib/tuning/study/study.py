@@ -11,7 +11,7 @@ from typing import Any
 from calib.errors import InputError, nearest, some
 from calib.tuning.study.configspace import import_space, is_configspace
 from calib.tuning.study.limits import Limit
-from calib.tuning.study.options import FLAG, checked, listed, number, one_of, option, positive
+from calib.tuning.study.options import FLAG, POSITIVE, checked, duration, listed, number, one_of, option
 from calib.tuning.study.settings import SharedOptions
 from calib.tuning.study.space_check import check_points, checked_space
 from calib.tuning.targets.printed import CostPattern
@@ -63,6 +63,9 @@ class Family:
 class Study(SharedOptions):
     """What to tune, on which instances, and how. The default is the paper's protocol. A study file has these keys.
 
+    `time_budget`, `timeout`, `max_bound`, `max_seconds` and `deadline` take a number of seconds, or text such as "45s",
+    "90m", "1h30m" or "1.5d". The study holds them as seconds.
+
     Raises:
         InputError: If a value makes no sense, or contradicts another.
 
@@ -102,28 +105,29 @@ class Study(SharedOptions):
         constraints: Linear inequalities or equations in the factors, such as `"a + b + c <= 1"`.
         pattern: A regular expression whose group finds the cost in a command's output. The last match counts.
         warm_start: Folders of earlier studies, or CSV files of trials, whose runs inform the search.
+        deadline: The most wall-clock time for one whole command, confirmation included. It may differ on resuming.
     """
 
     factors: Sequence[Factor] = ()
     target: str | Callable[..., Any] | Sequence[str] | Any = "hga"
     _: KW_ONLY
+    budget: int | None = None
     instances: Sequence[Any] = option((), listed, in_file=list[str])
     instance_labels: Sequence[Any] = option((), listed, in_file=list[str | int])
     families: Sequence[Family] = ()
     holdout: float = option(DEFAULT_HOLDOUT, number(0, _LARGEST_HOLDOUT))
     fixed: Mapping[str, Any] = option({}, in_file=dict[str, FileValue])
     replicates: int = option(5, number(1, _MOST_REPLICATES))
-    budget: int | None = None
     design: Mapping[str, Any] = option({})
     direction: str = option("minimize", one_of(*_DIRECTIONS))
     response: str | None = option(None, one_of("cost", "relative"))
     common_seeds: bool = False
-    max_seconds: float | None = option(None, positive())
-    max_evaluations: float | None = option(None, positive())
+    max_seconds: float | None = duration()
+    max_evaluations: float | None = option(None, POSITIVE)
     switches: Mapping[str, str] = option({})
     depends: Sequence[str] = option((), listed, section="target")
     folder: Path = Path()
-    time_budget: float | None = option(None, positive())
+    time_budget: float | None = duration()
     asynchronous: bool = option(False, FLAG)
     test_instances: Sequence[Any] = option((), listed, in_file=list[str | int])
     forbidden: Sequence[str] = option((), listed)
@@ -134,6 +138,7 @@ class Study(SharedOptions):
     constraints: Sequence[str] = option((), listed)
     pattern: str | None = option(None, section="target")
     warm_start: Sequence[str | Path] = option((), listed, in_file=list[str])
+    deadline: float | None = duration()
 
     def __post_init__(self) -> None:
         """Check each option, read what stands for a space, refuse contradictions, and note what is suspect."""

@@ -153,10 +153,16 @@ def _validated(document: dict[str, Any]) -> Any:
     # A key of the study that was written below one of these sections would pass for a parameter of the target.
     for section, values in (("fixed", file.fixed), ("baseline", file.baseline)):
         for key in values:
-            is_parameter = key in file.factors or not isinstance(file.fixed.get(key, []), list)
+            is_parameter = key in file.factors or (key in file.fixed and not _is_list_option(key, file.fixed[key]))
             if key in _File.model_fields and not is_parameter and file.factors:
                 raise InputError(f"{key} is under [{section}]; {_TO_THE_TOP}", keys=[section, key])
     return file
+
+
+def _is_list_option(key: str, value: Any) -> bool:
+    """Whether the value is a list, and the study has a key of this name that takes one."""
+    declared = _File.model_fields.get(key)
+    return isinstance(value, list) and declared is not None and get_origin(declared.annotation) is list
 
 
 def _factor(name: str, spec: _Factor) -> Factor:
