@@ -15,11 +15,12 @@ from calib.analysis.tables.recognition import column_names as names
 from calib.analysis.tables.recognition.casting import Casting
 from calib.analysis.tables.recognition.columns import Column, joint_groups
 from calib.analysis.tables.recognition.evidence import cast_columns
-from calib.analysis.tables.recognition.exports import CAPPED, FINISHED, find_export
+from calib.analysis.tables.recognition.exports import find_export
 from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, some
 from calib.io.numbers import looks_numeric
-from calib.io.tables import Table, folded
+from calib.io.statuses import CAPPED, FINISHED, ending_of
+from calib.io.tables import Table
 from designs import Factor
 
 _MOST_ROWS_NAMED = 30
@@ -85,14 +86,14 @@ def _finished(table: Table, said: Messages) -> Table:
         return table
     status = Column(table, export.status, range(len(table.rows)))
     for text in status.distinct:
-        if folded(text) not in FINISHED:
+        if ending_of(text) != FINISHED:
             rows = [number for number, own in zip(table.row_numbers, status.texts, strict=True) if own == text]
             which = f"{table.source}: {status.name} is {text!r} in row {some(rows, _MOST_ROWS_NAMED)}."
-            if folded(text) == CAPPED:
+            if ending_of(text) == CAPPED:
                 said.warn(f"{which} These runs were kept, but they were stopped early, so their true cost is higher.")
             else:
                 said.warn(f"{which} These runs were left out, so settings like theirs may look better than they are.")
-    return table.in_rows(np.flatnonzero(status.mapped(lambda text: folded(text) in (*FINISHED, CAPPED))).tolist())
+    return table.in_rows(np.flatnonzero(status.mapped(lambda text: ending_of(text) in (FINISHED, CAPPED))).tolist())
 
 
 def _targets(table: Table, response: str, roles: Roles) -> list[int]:

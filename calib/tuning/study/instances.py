@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, some, warn
+from calib.io.digests import file_digest as file_digest
 from calib.planning.readers.boms import bom_text, read_bom
 from calib.tuning.runs.target import Instance
 from calib.tuning.study.study import Family, Study
@@ -24,15 +25,6 @@ from solver import SHAPES, Bom, generate
 MAX_INSTANCES = 10_000
 MAX_GENERATED_ITEMS = 2_000_000
 _TABLES = {".csv", ".tsv", ".xlsx"}
-
-
-def file_digest(path: Path) -> str:
-    """A short hash of a file's contents."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
 def bom_instance(name: str, bom: Bom, family: str) -> Instance:

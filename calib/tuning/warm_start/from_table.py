@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from calib.analysis.tables.recognition.exports import CAPPED, FINISHED, Export, find_export
+from calib.analysis.comparison.names import names_gain
+from calib.analysis.tables.recognition.exports import Export, find_export
 from calib.errors import InputError, some
+from calib.io.statuses import CAPPED, FINISHED, STATUS_NAMES, ending_of
 from calib.io.tables import Table, folded, plain_name, read_table
 from calib.tuning.runs.measures import COST
 from calib.tuning.study.settings import Settings
@@ -23,7 +25,8 @@ from designs.factors import plain_level
 
 _USUAL_COSTS = (COST, "value", "mean_test_score")  # as calib, Optuna and scikit-learn name them
 _PREFIXES = ("params_", "param_")  # of a parameter's column, in the tables of Optuna and scikit-learn
-_ENDED_WELL = {*FINISHED, "completed", "finished", "success", "done"}
+_SCORES = "mean_test_"  # scikit-learn makes all its scores such that more is better
+_METRICS = ("value_", "values_", _SCORES)  # what stands before the name of a metric in those tables
 _INFINITE = {"inf", "+inf", "-inf", "infinity", "-infinity"}
 _DECIMAL = re.compile(r"-?[0-9]{1,20}\.[0-9]+")
 _OPTION_OF_OTHER_COMMANDS = ", or give the decimal mark with --decimal"
@@ -42,8 +45,8 @@ def table_trials(path: Path, settings: Settings) -> Trials:
     export = find_export(table)
     parameters = _parameter_columns(table, export, settings)
     others = [column for column in range(len(table.header)) if column not in parameters.values()]
-    cost = _cost_column(table, others, cost_names)
-    status = _named(table, others, ("status", "state"))
+    cost = _cost_column(table, others, cost_names, export)
+    status = _named(table, others, STATUS_NAMES)
     instance = _named(table, others, ("instance", "user_attrs_instance"))
     seed = _named(table, others, ("seed", "user_attrs_seed"))
     bound = _named(table, others, ("bound", "calib_bound"))
@@ -51,15 +54,18 @@ def table_trials(path: Path, settings: Settings) -> Trials:
         table = table.using([*parameters.values(), cost])
     rows = range(len(table.rows))
 
-    states = [FINISHED[0] if status is None else folded(table.text(row, status)) for row in rows]
-    costs = np.array([_cost(table, row, cost) if states[row] in _ENDED_WELL else math.nan for row in rows])
+    states = [FINISHED if status is None else folded(table.text(row, status)) for row in rows]
+    endings = {state: ending_of(state) for state in set(states)}
+    ended_well = np.array([endings[state] == FINISHED for state in states], bool)
+    costs = np.array([_cost(table, row, cost) if ended_well[row] else math.nan for row in rows])
     censored = np.zeros(len(rows), bool)
     if bound is not None and table.header[cost] == COST:
-        censored = np.array([state == CAPPED for state in states])
+        censored = np.array([endings[state] == CAPPED for state in states])
         costs[censored] = [_cost(table, row, bound) for row in np.flatnonzero(censored).tolist()]
-    finished = censored | np.array([state in _ENDED_WELL for state in states])
+    finished = censored | ended_well
 
-    notes = [f"The cost was read from its column {table.header[cost]!r}."]
+    sign, direction_notes = _direction(table.header[cost], settings)
+    notes = [f"The cost was read from its column {table.header[cost]!r}.", *direction_notes]
     if bad_states := sorted({repr(state) for state, well in zip(states, finished, strict=True) if not well}):
         notes.append(f"A run did not count as finished where its status was {some(bad_states, 6)}.")
     unused = [table.header[column] for column in others if column not in (cost, status, instance, seed, bound)]
@@ -73,7 +79,7 @@ def table_trials(path: Path, settings: Settings) -> Trials:
 
     return Trials(
         _points(table, parameters, np.flatnonzero(~np.isnan(costs)).tolist(), settings),
-        costs,
+        sign * costs,
         censored,
         finished,
         instance=["" if instance is None else table.shown(row, instance) for row in rows],
@@ -85,9 +91,31 @@ def table_trials(path: Path, settings: Settings) -> Trials:
 
 def _cost_names(settings: Settings) -> list[str]:
     """The titles that the cost's column may have, the likeliest first."""
-    own = settings.response_name
     first_of_two = ["values_0"] if len(settings.objectives) > 1 else []
-    return list(dict.fromkeys([own, f"values_{own}", *_USUAL_COSTS, *first_of_two]))
+    return list(dict.fromkeys([*_own_titles(settings), *_USUAL_COSTS, *first_of_two]))
+
+
+def _own_titles(settings: Settings) -> list[str]:
+    """The titles that name the study's own objective."""
+    return [prefix + settings.response_name for prefix in ("", *_METRICS)]
+
+
+def _direction(title: str, settings: Settings) -> tuple[int, list[str]]:
+    """The sign that makes a column run in the study's direction, and what must be said of that."""
+    name, own = plain_name(title), settings.response_name
+    is_own = name in map(plain_name, _own_titles(settings))
+    is_gain = name != plain_name(own) if name.startswith(_SCORES) else names_gain(title) and not is_own
+    if is_gain and not settings.maximize:
+        return -1, [
+            "Higher values there were taken to be better, and this study minimises, so they were turned round. If "
+            f"lower values are better, give that column the title {own!r}."
+        ]
+    if is_gain or is_own:
+        return 1, []
+    return 1, [
+        f"The table does not say which way is better, so {'higher' if settings.maximize else 'lower'} values were "
+        "taken to be, as in this study, until the new runs show otherwise. If that is wrong, change their signs."
+    ]
 
 
 def _unprefixed(title: str) -> str:
@@ -105,8 +133,12 @@ def _named(table: Table, columns: Sequence[int], names: Sequence[str]) -> int | 
     return None
 
 
-def _cost_column(table: Table, columns: Sequence[int], names: Sequence[str]) -> int:
+def _cost_column(table: Table, columns: Sequence[int], names: Sequence[str], export: Export | None) -> int:
+    """The column with one of the `names`, or else the only metric in a tuner's table."""
     if (found := _named(table, columns, names)) is None:
+        metrics = [column for column in columns if plain_name(table.header[column]).startswith(_METRICS)]
+        if export and len(metrics) == 1:
+            return metrics[0]
         titles = some([table.header[column] for column in columns]) or "none"
         raise InputError(
             f"{table.source}: no column holds the cost of the old runs. Give that column the title {names[0]!r}; "

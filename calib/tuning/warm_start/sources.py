@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from calib.errors import InputError, warn
+from calib.io.digests import file_digest
 from calib.io.output import MANIFEST, write_text
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.folder import JOURNAL, WARM_START, Manifest, OtherStudyError
-from calib.tuning.study.instances import file_digest
 from calib.tuning.study.settings import Settings
 from calib.tuning.study.study import Study
 from calib.tuning.warm_start.from_history import history_trials

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from calib.io.tables import Table, plain_name
 
 _RUN_COLUMNS = ["replicate", "instance", "seed", "cost", "seconds", "status"]  # those after the factors in runs.csv
-FINISHED = ("complete", "trialstate.complete", "ok")
-CAPPED = "capped"
 
 
 @dataclass(frozen=True)
