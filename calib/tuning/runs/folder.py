@@ -17,6 +17,7 @@ import filelock
 
 from calib.errors import InputError, some
 from calib.io.output import MANIFEST, json_text, write_text
+from calib.tuning.runs.instance_changes import INSTANCE_KINDS, instance_changes
 from calib.tuning.runs.journal import Journal
 
 FOLDER_VERSION = 4
@@ -162,9 +163,9 @@ def _is_budgeted(identity: dict[str, Any]) -> bool:
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    if _is_budgeted(old) and _is_budgeted(new):
-        old, new = ({key: value for key, value in own.items() if key not in _BUDGETS} for own in (old, new))
-    return _changes(old, new)
+    apart = (*INSTANCE_KINDS, *(_BUDGETS if _is_budgeted(old) and _is_budgeted(new) else ()))
+    before, after = ({key: value for key, value in own.items() if key not in apart} for own in (old, new))
+    return _changes(before, after) + instance_changes(old, new)
 
 
 def _changes(old: dict[str, Any], new: dict[str, Any], within: tuple[str, ...] = ()) -> list[str]:
@@ -185,8 +186,6 @@ def _name_of(keys: tuple[str, ...]) -> str:
             return f"the factor {factor!r}"
         case ("factors", factor, key):
             return f"the key {key!r} of the factor {factor!r}"
-        case ("instance" | "held-out instance" as kind, instance):
-            return f"the {kind} {instance}"
         case ("target", "file", file):
             return f"the target's file {file}"
         case ("target", part):
