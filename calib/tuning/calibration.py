@@ -13,6 +13,7 @@ from calib.errors import InputError
 from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder, runner
+from calib.tuning.runs.changes import FileWatch
 from calib.tuning.session import Session
 from calib.tuning.study.study import Study
 from calib.tuning.warm_start.sources import WarmStart
@@ -43,13 +44,15 @@ def calibrate(
 
     Raises:
         InputError: If the study cannot be run, or the folder belongs to another.
-        JobError: If the target is broken or down, or a file cannot be written. Call it again with the same arguments to
-            resume.
+        JobError: If the target is broken or down, a file of the target or an instance changes, or a file cannot be
+            written. Call it again with the same arguments to resume.
     """
     study = study or Study()
     if study.target is None:
         raise InputError("the study has no target; give it one, or make its calls yourself with calib.Tuner")
     prepared, out = prepare(study), None if out is None else Path(out)
+    instances = [*prepared.settings.instances, *prepared.settings.held_out]
+    files = FileWatch(prepared.target, instances, [study.folder.resolve() / name for name in study.depends])
     jobs = study.jobs if jobs is None else jobs
     with contextlib.nullcontext() if out is None else folder.locked(out), threadpool_limits(1):
         session = Session.begin(prepared, out)
@@ -57,7 +60,7 @@ def calibrate(
             print(session.warm_start.summary(), file=sys.stderr)
         journal = session.history.journal
         with runner.start(session.target, journal, session.most_calls, jobs, scheduler, progress) as running:
-            running.complete(session.history, session.search, session.rules)
+            running.complete(session.history, session.search, session.rules, files)
         result = session.result(finished=True)
         if out is not None:
             from calib.tuning.report.files import write_run

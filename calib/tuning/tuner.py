@@ -18,6 +18,7 @@ from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
 from calib.tuning.runs.campaign import Campaign, TargetCall, Ticket
+from calib.tuning.runs.changes import FileWatch
 from calib.tuning.runs.ledger import LEDGER, Ledger
 from calib.tuning.runs.measures import SECONDS, outcome_of_measures
 from calib.tuning.runs.records import point_text
@@ -74,12 +75,15 @@ class Tuner:
             study = replace(study, target=None)  # "hga" is only the default
         self._fixed, self._out = dict(study.fixed), None if out is None else Path(out)
         self._prepared = prepare(study)
+        instances = [*self._prepared.settings.instances, *self._prepared.settings.held_out]
+        depends = [study.folder.resolve() / name for name in study.depends]
+        self._files = FileWatch(self._prepared.target, instances, depends)
         self._threads = ThreadpoolController()
         self._sizes_seen: list[int] = []
         with self._lock():
             self._load()
         self._inherited = dict.fromkeys(self._ledger.open)  # the calls to hand out again, in order
-        self._asked_here: set[str] = set()
+        self._asked_here: dict[str, float] = {}  # when, by a clock that stops while the computer sleeps
 
     def __repr__(self) -> str:
         return f"<Tuner: {self._campaign.calls_made:,} calls told, {len(self._ledger.open):,} open>"
@@ -116,7 +120,7 @@ class Tuner:
                 tickets.append(ticket)
             self._ledger.hand_out(tickets)
         calls = [self._call(ticket.requests[0], self._ledger.id_of(ticket)) for ticket in tickets]
-        self._asked_here.update(call.id for call in calls)
+        self._asked_here |= {call.id: time.monotonic() for call in calls}
         return calls
 
     def tell(
@@ -133,7 +137,7 @@ class Tuner:
             call: As `ask` gave it, a copy of that, its fields as a mapping, or its `id`. With a folder, it may come
                 from another process.
             cost: What the run gave: a number, or a mapping of named measures. None, or a number that is not finite,
-                says that it failed.
+                says that it failed. So does an entry such as `"status": "failed"` or `"success": False`.
             seconds: How long it took, for `time_budget` and `max_seconds`. The default is the time since it was asked
                 for or, with capping, its cost. If the study limits or optimises time, a call that another tuner asked
                 for has no such default, since it may have waited in a queue.
@@ -141,7 +145,8 @@ class Tuner:
 
         Raises:
             InputError: If the call is unknown or was told already, the cost is not a number, or `seconds` is needed.
-            JobError: If the first calls have all failed. They are then asked for again.
+            JobError: If the first calls have all failed. They are then asked for again. Also if the call's instance
+                file or a file of the target has changed; the outcome is then not recorded.
         """
         if isinstance(cost, str | bytes) or not (
             cost is None or isinstance(cost, Mapping) or hasattr(cost, "__float__")
@@ -154,12 +159,13 @@ class Tuner:
         with self._in_folder():
             call_id = self._open_id(call)
             ticket, asked_at = self._ledger.open[call_id]
+            self._files.check_after_call(ticket.requests[0].instance)
             bound = ticket.requests[0].bound
             outcome = _outcome(bound, cost, timed_out, math.nan if seconds is None else float(seconds))
             if math.isnan(outcome.seconds):
                 outcome = outcome._replace(seconds=self._default_seconds(call_id, outcome, bound, asked_at))
             self._ledger.tell(call_id, outcome)
-        self._asked_here.discard(call_id)
+        self._asked_here.pop(call_id, None)
 
     def result(self) -> Calibration:
         """Compute the result from the runs so far. If the tuner has a folder, write the report there.
@@ -227,6 +233,8 @@ class Tuner:
                 f"give seconds for the call {call_id!r}. The study limits or optimises time, and the time since "
                 "another tuner asked for the call may include a wait in a queue"
             )
+        if call_id in self._asked_here:
+            return round(time.monotonic() - self._asked_here[call_id], 6)
         return round(max(0.0, time.time() - asked_at), 6)
 
     def _call(self, request: TargetCall, call_id: str = "") -> Call:

@@ -82,3 +82,12 @@ def test_a_call_that_kills_its_workers_is_recorded_and_another_version_is_refuse
         monkeypatch.setattr(cluster_module, "_own_version", lambda: "99.0")
         with pytest.raises(library.JobError, match=r"this is 99\.0"):
             library.calibrate(study, scheduler=own.scheduler_address, progress=False)
+
+
+def test_each_thread_of_the_cluster_has_its_own_number(tmp_path, cluster):
+    script = "set -e; [ $2 = $CALIB_WORKER ]; mkdir busy$2; sleep 0.02; rmdir busy$2; touch used$2; echo $1"
+    (tmp_path / "t.sh").write_text(script)
+    study = library.Study([library.Factor("x", 0, 1)], ["sh", "t.sh", "{x}", "{worker}"], folder=tmp_path, budget=50)
+    library.calibrate(study, tmp_path / "out", scheduler=cluster[0], progress=False)
+    assert set(costs(tmp_path / "out").status) == {"ok"}
+    assert {path.name for path in tmp_path.glob("used*")} == {"used0", "used1"}

@@ -10,13 +10,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from calib.errors import JobError
+from calib.errors import JobError, warn
 from calib.tuning.runs.capping import within_bound
 from calib.tuning.runs.history import PROBE, History
 from calib.tuning.runs.measures import WantedMeasures
 from calib.tuning.runs.outage import MOST_FIRST_SETTINGS, Watch
 from calib.tuning.runs.records import Calls, Runs, numbered
-from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.runs.target import BAD_OUTPUT, Instance, Outcome, Point
 
 _TASKS_PER_WORKER = 4  # at least, so that the workers end a stage together
 
@@ -87,6 +87,7 @@ class Campaign:
         self._stages_queued = 0
         self._out: set[Ticket] = set()
         self._calls_out = 0
+        self._has_warned = False  # of a status that is not known
         self.calls_made, self._seconds = history.calls_made, history.seconds
         self.reused = self.calls_made
 
@@ -115,6 +116,9 @@ class Campaign:
         for index, outcome in zip(ticket.indices, outcomes, strict=True):
             self.store(ticket.runs, index, outcome)
             self._seconds += outcome.seconds
+            if outcome.alarms and ticket.runs.status[index] == BAD_OUTPUT and not self._has_warned:
+                self._has_warned = True
+                warn(f"A call counts as failed, because {ticket.runs.details[index]}.")
         self.calls_made += len(outcomes)
         try:
             self.watch.see(ticket.runs, ticket.indices, ticket.stamp)
@@ -124,8 +128,10 @@ class Campaign:
 
     def store(self, runs: Runs, index: int, outcome: Outcome) -> None:
         """Put an outcome into its stage as the study reads it, without journalling it."""
-        outcome = self.rules.measures.applied(outcome)
-        runs.store(index, within_bound(outcome, _bound(runs.calls, index), self.history.stages))
+        outcome, bound = self.rules.measures.applied(outcome), _bound(runs.calls, index)
+        if outcome.status == "timeout" and bound is not None and outcome.cost >= bound:  # it stopped itself there
+            outcome = outcome._replace(status="capped")
+        runs.store(index, within_bound(outcome, bound, self.history.stages))
 
     def resume(self, calls: Sequence[tuple[Runs, int, int]]) -> list[Ticket]:
         """Take over the calls that another process handed out, each given by its stage, index and stamp."""

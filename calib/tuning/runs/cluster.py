@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import itertools
 import math
 import queue
+import threading
 import time
 from collections.abc import Callable, Iterator
 from importlib import metadata
@@ -13,6 +15,7 @@ from typing import Any
 
 from calib.errors import CalibError, InputError, JobError
 from calib.tuning.runs.campaign import Ticket
+from calib.tuning.runs.pauses import Pauses
 from calib.tuning.runs.target import Outcome, Target
 from calib.tuning.runs.workers import Task, Workers, next_in
 
@@ -20,6 +23,7 @@ _DISTRIBUTION = "hga-calib"
 _LEAST_ROOM = 64  # tasks kept ready, for workers that join later
 _SECONDS_BETWEEN_COUNTS = 2
 _CRASHED = Outcome("crashed", math.nan, 0.0, detail="every Dask worker that was given this call died")
+_NUMBERS: dict[tuple[str, int], int] = {}  # on the scheduler: the number of each thread of each Dask worker
 
 
 @functools.cache
@@ -35,7 +39,25 @@ def _check_version(theirs: str, ours: str) -> None:
 def _checked(task: Task, version: str) -> list[Outcome]:
     """Runs on a worker, which may have joined after the others were checked."""
     _check_version(_own_version(), version)
-    return task()
+    from distributed import get_worker
+
+    with contextlib.closing(Pauses()) as pauses:
+        return task(_own_number(get_worker().id, threading.get_ident()), pauses)
+
+
+@functools.cache
+def _own_number(worker: str, thread: int) -> int:
+    """Runs on a worker, whose thread asks the scheduler once for its number."""
+    from distributed import get_client
+
+    return int(get_client().run_on_scheduler(_free_number, worker, thread))
+
+
+def _free_number(worker: str, thread: int, dask_scheduler: Any) -> int:
+    """Runs on the scheduler, and gives a thread the lowest number that no thread of a living worker has."""
+    living = {own.server_id for own in dask_scheduler.workers.values()}
+    taken = {number for (owner, _), number in _NUMBERS.items() if owner in living}
+    return _NUMBERS.setdefault((worker, thread), next(number for number in itertools.count() if number not in taken))
 
 
 class _Cluster:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from calib.errors import some
+from calib.tuning.runs.alarms import alarms_in
 from calib.tuning.runs.target import LARGEST_COST, Outcome
 
 COST, SECONDS = "cost", "seconds"
@@ -17,11 +18,15 @@ MOST_MEASURES = 50
 def outcome_of_measures(values: Mapping[Any, Any], seconds: float) -> Outcome:
     """A call that returned named measures. Entries that are not finite numbers are left out.
 
-    It has no cost until `WantedMeasures.applied` picks one. A measure named `seconds` replaces the measured time.
+    It has no cost until `WantedMeasures.applied` picks one, and heeds its alarms. A measure named `seconds` replaces
+    the measured time.
     """
     numbers = [(str(name), finite_number(value)) for name, value in values.items()]
     measures = {name: number for name, number in numbers if not math.isnan(number)}
+    alarms = alarms_in(values)
     if not 0 < len(measures) <= MOST_MEASURES:
+        if alarms:
+            return Outcome(alarms[0].status, math.nan, seconds, detail=alarms[0].cause)
         cause = (
             f"it returned {len(measures)} measures that are finite numbers, but it must return from 1 to "
             f"{MOST_MEASURES}"
@@ -29,7 +34,7 @@ def outcome_of_measures(values: Mapping[Any, Any], seconds: float) -> Outcome:
         return Outcome("bad_output", math.nan, seconds, detail=f"{cause}: {values!r:.200}")
     if (seconds := measures.pop(SECONDS, seconds)) < 0:
         return Outcome("bad_output", math.nan, 0.0, detail=f"it returned {seconds:g} seconds, which is negative")
-    return Outcome("ok", math.nan, seconds, measures)
+    return Outcome("ok", math.nan, seconds, measures, alarms=alarms)
 
 
 def finite_number(value: Any) -> float:
@@ -56,9 +61,10 @@ class WantedMeasures:
     others: tuple[str, ...] = ()
 
     def applied(self, outcome: Outcome) -> Outcome:
-        """The outcome with the wanted measure as its cost; a failure if it lacks one that is needed.
+        """The outcome with the wanted measure as its cost; a failure if it lacks one, or says that it failed.
 
         A target that returns a plain number returns the first objective, unless that names a measure of its own.
+        A study that limits or optimises an entry such as `feasible` judges the runs by that entry itself.
         """
         if outcome.status != "ok":
             return outcome
@@ -70,6 +76,10 @@ class WantedMeasures:
         else:
             values |= {COST: outcome.cost} if plain else {}
             cost_name = self.first_objective or (self.response_name if self.response_name in values else COST)
+        used = values.keys() & {cost_name, *self.others}
+        if outcome.alarms and not any(name in used for name, _, _ in outcome.alarms):
+            _, status, cause = outcome.alarms[0]
+            return Outcome(status, values.get(cost_name, math.nan), outcome.seconds, detail=cause)
         if missing := [name for name in (cost_name, *self.others) if name not in values]:
             cause = f"it returned no finite value for the measure {missing[0]!r}, only for {some(list(values), 10)}"
             advice = "The study's objectives and limits must name measures that the target returns"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from calib.errors import InputError, warn
 from calib.tuning.runs.campaign import Campaign, CampaignLimits, Search, TargetCall
+from calib.tuning.runs.changes import FileWatch
 from calib.tuning.runs.cluster import cluster_workers
 from calib.tuning.runs.history import History
 from calib.tuning.runs.journal import Journal
@@ -67,8 +68,12 @@ class Runner:
         self.complete(history, _OneStage(calls), CampaignLimits())
         return history.stages[0]
 
-    def complete(self, history: History, search: Search, rules: CampaignLimits) -> None:
-        """Make the calls that a search asks for, to its end."""
+    def complete(self, history: History, search: Search, rules: CampaignLimits, files: FileWatch | None = None) -> None:
+        """Make the calls that a search asks for, to its end, or until one of the `files` changes.
+
+        By default, those are the files of the target and of the history's instances, as they are now.
+        """
+        files = files or FileWatch(self._target, history.instances)
         campaign = Campaign(history, search, rules, self._describe, self._target.batch_size)
         workers, running, reused = self._workers, 0, 0
         self._progress.incumbent = lambda: search.incumbent(history)
@@ -78,6 +83,7 @@ class Runner:
             self._progress.reuse(campaign.reused - reused)
             reused = campaign.reused
             if ticket:
+                files.check(ticket.requests[0].instance)
                 self._prepare()
                 self._progress.begin(ticket.runs.calls.stage)
                 workers.submit(ticket, Task(self._target, ticket.requests))
@@ -85,6 +91,7 @@ class Runner:
             elif running:
                 ticket, outcomes = workers.next_finished()
                 running -= 1
+                files.check_after_call(ticket.requests[0].instance)
                 campaign.tell(ticket, outcomes)
                 self._show_reading(outcomes)
                 if self._unrecorded_reading and ticket.runs.ok.any():  # a folder without a success stays free to change

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -13,6 +14,8 @@ OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED, PENALTY = range(len(S
 PENDING = -1
 TEXT_AFTER_THE_COST = "The rest of that line was not used."  # marks a reading of a cost that may be mistaken
 LARGEST_COST = 1e100  # beyond it, sums of squares would overflow
+WORKER = ContextVar("worker", default=0)  # the number of the worker that makes the current call, from 0
+WORKER_VARIABLE = "CALIB_WORKER"  # holds that number in a target's environment
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,14 @@ class Instance:
     number: int = 1
 
 
+class Alarm(NamedTuple):
+    """An entry by which a target says that its run failed, with the status and the cause that follow from it."""
+
+    name: str
+    status: str
+    cause: str
+
+
 class Outcome(NamedTuple):
     """How one call ended. The cost means something only if the status is "ok"."""
 
@@ -34,6 +45,7 @@ class Outcome(NamedTuple):
     seconds: float
     measures: Mapping[str, float] = {}
     detail: str = ""  # of a failure, the end of its error output; of a first success, how its cost was read
+    alarms: tuple[Alarm, ...] = ()  # they make it a failure, unless the study uses one of them as a measure
 
 
 class Target(Protocol):

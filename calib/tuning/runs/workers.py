@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,10 +15,14 @@ import joblib
 
 from calib.errors import InputError
 from calib.tuning.runs.campaign import TargetCall, Ticket
-from calib.tuning.runs.target import Outcome, Target
+from calib.tuning.runs.pauses import Pauses
+from calib.tuning.runs.target import WORKER, Outcome, Target
 
 MAX_JOBS = 1024
 _SECONDS_BETWEEN_LOOKS = 0.5  # on Windows, Ctrl-C does not interrupt a wait without an end
+_HARMLESS_PAUSE = 0.01  # as a share of a call's duration; a run of hours is not made again for a few seconds
+_MOST_TRIES = 5
+_ALWAYS_PAUSED = f"the computer slept, or calib was suspended, in each of {_MOST_TRIES} tries of this call"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +32,21 @@ class Task:
     target: Target
     requests: list[TargetCall]
 
-    def __call__(self) -> list[Outcome]:
-        """Make the calls, one after another."""
-        outcomes = []
-        for point, point_id, instance, seed, bound in self.requests:
-            capping: dict[str, Any] = {} if bound is None else {"bound": bound}
-            outcomes.append(self.target.run(point, point_id, instance, seed, **capping))
-        return outcomes
+    def __call__(self, worker: int, pauses: Pauses) -> list[Outcome]:
+        """Make the calls, one after another, as the worker with this number."""
+        WORKER.set(worker)
+        return [self._undisturbed(request, pauses) for request in self.requests]
+
+    def _undisturbed(self, request: TargetCall, pauses: Pauses) -> Outcome:
+        """A call that met a pause is made again, since its time, its timeout and even its cost may include that."""
+        point, point_id, instance, seed, bound = request
+        capping: dict[str, Any] = {} if bound is None else {"bound": bound}
+        for _ in range(_MOST_TRIES):
+            paused, started = pauses.seconds(), time.time()
+            outcome = self.target.run(point, point_id, instance, seed, **capping)
+            if pauses.seconds() - paused <= _HARMLESS_PAUSE * abs(time.time() - started):
+                return outcome
+        return Outcome("error", math.nan, 0.0, detail=_ALWAYS_PAUSED)
 
 
 class Workers(Protocol):
@@ -79,6 +93,8 @@ class _JoblibWorkers:
         self._waiting: queue.SimpleQueue[tuple[Ticket, Task] | None] = queue.SimpleQueue()
         self._finished: queue.SimpleQueue[tuple[Ticket, list[Outcome]] | BaseException] = queue.SimpleQueue()
         self._closed = False
+        self._free_numbers = list(reversed(range(count)))
+        self._pauses = Pauses()
         # With one worker, joblib runs the jobs in the thread that calls it. The main thread must stay free to ask.
         threading.Thread(target=self._run_jobs, name="calib").start()
 
@@ -97,6 +113,7 @@ class _JoblibWorkers:
     def close(self) -> None:
         """Drop the tasks that have not started, and wake the jobs that wait for one."""
         self._closed = True
+        self._pauses.close()
         self._waiting.put(None)
 
     def _run_jobs(self) -> None:
@@ -117,10 +134,14 @@ class _JoblibWorkers:
             self._waiting.put(None)  # for the next job
             return
         ticket, task = waiting
+        number = self._free_numbers.pop()
+        finished: tuple[Ticket, list[Outcome]] | BaseException
         try:
-            self._finished.put((ticket, task()))
+            finished = ticket, task(number, self._pauses)
         except BaseException as error:
-            self._finished.put(error)
+            finished = error
+        self._free_numbers.append(number)
+        self._finished.put(finished)
 
 
 def job_count(jobs: int | None) -> int:

@@ -8,14 +8,16 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import psutil
 
+from calib.tuning.runs.target import WORKER, WORKER_VARIABLE
+
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA", "RAYON")
-_TAIL_BYTES = 1500
 _WINDOWS_FAULTS = 0xC0000000  # exit statuses from here up are the system's, such as an access violation
 
 if sys.platform == "win32":
@@ -25,11 +27,11 @@ else:
 
 
 class Children:
-    """The processes of one target in this process. `idle` holds Python workers between calls."""
+    """The processes of one target in this process. `idle` holds Python workers between calls, by their number."""
 
     def __init__(self) -> None:
         """With no process yet."""
-        self.idle: list[Any] = []
+        self.idle: defaultdict[int, list[Any]] = defaultdict(list)
         self._live: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
         self._stopped = False
@@ -37,10 +39,11 @@ class Children:
     def spawn(self, command: Sequence[str], folder: Path, threads: int, **streams: Any) -> subprocess.Popen[bytes]:
         """In a group of its own, so that Ctrl-C reaches calib alone and is not recorded as a failure."""
         limits = {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES}
+        environment = limits | dict(os.environ) | {WORKER_VARIABLE: str(WORKER.get())}
         with self._lock:
             if self._stopped:
                 raise OSError("the study was stopped")
-            process = subprocess.Popen(command, cwd=folder, env=limits | dict(os.environ), **_OWN_GROUP, **streams)
+            process = subprocess.Popen(command, cwd=folder, env=environment, **_OWN_GROUP, **streams)
             self._live.add(process)
         return process
 
@@ -58,7 +61,8 @@ class Children:
         for process in live:
             self.end(process)
         while self.idle:
-            self.idle.pop().close()
+            for worker in self.idle.popitem()[1]:
+                worker.close()
 
 
 _BY_TOKEN: dict[str, Children] = {}
@@ -102,13 +106,6 @@ def time_limit(process: subprocess.Popen[bytes], seconds: float | None) -> Itera
     finally:
         timer.cancel()
         timer.join()
-
-
-def tail(file: IO[bytes], size: int = _TAIL_BYTES) -> str:
-    """The printable text in the last bytes of a file."""
-    file.seek(max(0, file.seek(0, os.SEEK_END) - size))
-    text = file.read(size).decode(errors="replace").strip().replace("\r\n", "\n").replace("\r", "\n")
-    return "".join(character for character in text if character.isprintable() or character in "\n\t")
 
 
 def how_it_ended(code: int) -> str:

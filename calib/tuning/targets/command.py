@@ -7,17 +7,18 @@ import re
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from calib.errors import InputError, nearest
-from calib.tuning.runs.target import Instance, Outcome, Point
+from calib.tuning.runs.target import WORKER, Instance, Outcome, Point
 from calib.tuning.targets.printed import CostPattern, outcome_of_last_line
-from calib.tuning.targets.program import Ended, Program, find_program, leading_numbers, shell_line
+from calib.tuning.targets.program import Ended, Program, find_program, leading_numbers
 
 NO_BOUND = 2**31 - 1  # {bound}, in a call that has neither a bound nor a timeout
-_OF_A_CALL = ("instance", "seed", "config_id", "instance_id", "bound")
+_OF_A_CALL = ("instance", "seed", "config_id", "instance_id", "bound", "worker")
+_YIELDING = ("bound", "worker")  # a parameter of such a name always has the placeholder
 _BUILT_IN = (*_OF_A_CALL, "switches", "python")
 _OWN = "calib_"  # {calib_seed} is always the seed of the call, even beside a parameter named seed
 _SCRIPTS = {".py", ".sh", ".r", ".jl", ".jar", ".js", ".pl", ".rb", ".m", ".lua", ".bat", ".ps1"}
@@ -78,11 +79,10 @@ class CommandTarget(Program):
             raise InputError(f"the command never uses the factor {unused[0]!r}; add {{{unused[0]}}} or {{switches}}")
         if not template or not template[0]:
             raise InputError("the command is empty")
-        if not self._pattern.search(template[0]):
-            self._program()
+        self._path = Path(template[0]) if self._pattern.search(template[0]) else self._program()
         # Where {switches} passes a parameter, a placeholder of its name keeps calib's meaning.
         shared = sorted(used & set(self._parameters) & set(_BUILT_IN))
-        self._not_placed = {name for name in shared if "switches" in used and name != "bound"}
+        self._not_placed = {name for name in shared if "switches" in used and name not in _YIELDING}
         self._names = [names - self._not_placed for names in self._names]
         own = {name.removeprefix(_OWN) for name in used if name not in self._parameters} | self._not_placed
         self.uses_instance = "instance" in own
@@ -98,11 +98,11 @@ class CommandTarget(Program):
         scripts = {name: path for name, path in named.items() if path.is_file()}
         if self._pattern.search(program) or (scripts and not program.startswith(".")):
             return scripts
-        return {program: self._program(), **scripts}
+        return {program: self._path, **scripts}
 
     def command_line(self, point: Point) -> str:
         """The command with this setting, quoted for a shell. {instance}, {seed} and the like stay as they are."""
-        return shell_line(self._arguments(point, {name: f"{{{name}}}" for name in _OF_A_CALL}))
+        return self._line(self._arguments(point, {name: f"{{{name}}}" for name in _OF_A_CALL} | {"worker": "0"}))
 
     def describe(self, point: Point, point_id: int, instance: Instance, seed: int, bound: float | None = None) -> str:
         """How a person would repeat the call."""
@@ -113,7 +113,8 @@ class CommandTarget(Program):
         arguments = self._arguments(point, self._call(point_id, instance, seed, bound))
         cap = math.inf if bound is None else bound + self._allowance()
         capping = cap < (self.timeout or math.inf)
-        ended = self._start(arguments, cap if capping else self.timeout)
+        pattern = self._cost_pattern.regex if self._cost_pattern else None
+        ended = self._start(arguments, cap if capping else self.timeout, pattern)
         if ended.expired and capping:
             return Outcome("capped", math.nan, ended.seconds, detail=f"stopped at its bound of {bound:g}")
         outcome = self._failure(ended) or self._read(ended)
@@ -125,9 +126,6 @@ class CommandTarget(Program):
         """The time that a program reports leaves out its start, so a stop right at the bound could cut a winner."""
         allowance = _FIRST_ALLOWANCE if self._overhead is None else _ALLOWANCE_MARGIN * self._overhead
         return allowance + _SECONDS_TO_STOP_ITSELF if self._gets_bound else allowance
-
-    def _find(self, file: IO[bytes]) -> re.Match[str] | None:
-        return self._cost_pattern.last_match(file) if self._cost_pattern else None
 
     def _read(self, ended: Ended) -> Outcome:
         """Only the first success keeps the `detail` that says what was read."""
@@ -160,6 +158,7 @@ class CommandTarget(Program):
             "seed": str(seed),
             "config_id": str(point_id),
             "bound": _spell((self.timeout or NO_BOUND) if bound is None else bound),
+            "worker": str(WORKER.get()),
         }
 
     def _arguments(self, point: Point, call: Mapping[str, str]) -> list[str]:

@@ -61,12 +61,14 @@ class Fingerprint:
         digest: The hash.
         unknown: The things whose changes the hash cannot show, in words.
         module_values: The data that it uses from the user's importable modules, by module and name.
+        modules: The names of the user's importable modules that it uses.
     """
 
     def __init__(self, value: Any) -> None:
         """Walk `value` at once."""
         self.unknown: dict[str, None] = {}
         self.module_values: dict[tuple[str, str], Any] = {}
+        self.modules: set[str] = set()
         self._seen: dict[int, tuple[Any, str]] = {}  # holds each value too, so that its id is not used again
         self.digest = self._hash(value, "the target")[:_LENGTH]
 
@@ -197,6 +199,7 @@ class Fingerprint:
 
     def _keep(self, module: str | None, values: dict[str, Any]) -> None:
         if module and module != "__main__":
+            self.modules.add(module)
             for name, value in values.items():
                 if not callable(value) and not isinstance(value, types.ModuleType):
                     self.module_values[module, name] = value
@@ -254,9 +257,14 @@ def _source_digest(module_name: str) -> str:
 
 
 def imports_digest(file: Path) -> str:
-    """Of the files in and below its folder that a Python file imports, directly or not; "" if there are none."""
-    imported = _with_imports([file], file.parent)[1:]
+    """A hash of a Python file's `imported_files`; "" if there are none."""
+    imported = imported_files(file)
     return _files_digest(imported) if imported else ""
+
+
+def imported_files(file: Path) -> list[Path]:
+    """The files in and below its folder that a Python file imports, directly or not."""
+    return _with_imports([file], file.parent)[1:]
 
 
 def _files_digest(files: list[Path]) -> str:

@@ -12,7 +12,6 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import time
 import uuid
 from collections.abc import Callable
@@ -22,9 +21,11 @@ from typing import Any
 import cloudpickle
 
 from calib.errors import InputError, some
-from calib.tuning.runs.target import Instance, Outcome, Point
-from calib.tuning.targets.children import children_of, how_it_ended, tail, time_limit
-from calib.tuning.targets.fingerprint import Fingerprint, imports_digest
+from calib.tuning.runs.changes import WatchedFile
+from calib.tuning.runs.target import WORKER, Instance, Outcome, Point
+from calib.tuning.targets.capture import Capture
+from calib.tuning.targets.children import children_of, how_it_ended, time_limit
+from calib.tuning.targets.fingerprint import Fingerprint, imported_files, imports_digest
 from calib.tuning.targets.loading import Source, cached
 
 _CACHED: Any = type(functools.cache(len))
@@ -36,9 +37,9 @@ class _Worker:
     def __init__(self, target: FunctionTarget) -> None:
         self.children = children_of(target.token)
         self.takes_bound = False
-        self.errors = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115  (it lives until `close`)
+        self.errors = Capture()
         command = [sys.executable, "-P", "-c", f"from calib.tuning.targets.worker import main; main({os.getpid()})"]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": self.errors.pipe}
         try:
             self.process = self.children.spawn(command, target.folder, target.threads, **pipes)
         except OSError:
@@ -48,8 +49,6 @@ class _Worker:
     def ask(self, request: bytes, timeout: float | None) -> Any:
         """The reply to a pickled request; or, having ended the worker, a failed Outcome."""
         assert self.process.stdin and self.process.stdout
-        self.errors.seek(0)  # on Windows the worker writes where this points, not at the end
-        self.errors.truncate()
         started, reply = time.perf_counter(), None
         with (
             time_limit(self.process, timeout) as expired,
@@ -65,7 +64,7 @@ class _Worker:
             self.process.wait(1)
         self.children.end(self.process)
         cause = f"stopped after {timeout:g} s" if expired.is_set() else how_it_ended(self.process.returncode)
-        detail = f"{tail(self.errors)}\n{cause}".strip()
+        detail = f"{self.errors.take().tail()}\n{cause}".strip()
         self.close()
         return Outcome("timeout" if expired.is_set() else "crashed", math.nan, seconds, detail=detail)
 
@@ -97,6 +96,7 @@ class FunctionTarget:
         self.threads, self.token = 1, uuid.uuid4().hex
         self.notes: list[str] = []
         self.digests: tuple[str, ...]
+        self._modules: list[WatchedFile] = []  # those that each new worker imports for a pickled function
         self._source = Source(path=[os.path.abspath(entry) for entry in sys.path])
         if isinstance(function, str):
             self.name = function
@@ -126,6 +126,8 @@ class FunctionTarget:
                 values[key] = (Fingerprint(value).digest, _pickled(value, key[1]))
         self._source = self._source._replace(pickled=pickled, module_values=values)
         self.digests = (fingerprint.digest, first_digest)
+        files = [getattr(sys.modules.get(name), "__file__", None) for name in sorted(fingerprint.modules)]
+        self._modules = [WatchedFile(Path(file)) for file in files if file and os.path.isfile(file)]
         if fingerprint.unknown:
             self.notes.append(
                 f"A change in {some(list(fingerprint.unknown), 5)} would alter {self.name} without calib noticing. "
@@ -136,20 +138,31 @@ class FunctionTarget:
         """The function's file, if it was named by one."""
         return {self.name.rpartition(":")[0]: Path(self._source.file)} if self._source.file else {}
 
+    def imported_files(self) -> list[Path]:
+        """The files beside the function's file that it imports."""
+        return imported_files(Path(self._source.file)) if self._source.file else []
+
     def prepare(self, threads: int) -> None:
         """Starts one worker, so that a function that cannot be loaded is refused before any run."""
         self.threads = threads
         if isinstance(worker := self._worker(), Outcome):
             raise InputError(f"the target {self.name} cannot be loaded:\n{worker.detail}")
-        children_of(self.token).idle.append(worker)
+        self._idle().append(worker)
 
     def batch_size(self, instance: Instance) -> int:
         """One call to a task, since its length is unknown."""
         return 1
 
+    def _idle(self) -> list[_Worker]:
+        """A process keeps its worker's number, since it may have taken a GPU by it."""
+        return children_of(self.token).idle[WORKER.get()]
+
     def _worker(self) -> _Worker | Outcome:
         with contextlib.suppress(IndexError):
-            return children_of(self.token).idle.pop()
+            return self._idle().pop()
+        for module in self._modules:
+            if module.path.exists():  # a cluster's machine may have it elsewhere
+                module.check()
         try:
             worker = _Worker(self)
         except OSError as error:
@@ -173,10 +186,10 @@ class FunctionTarget:
             cap = max(bound, _SHORTEST_BOUND)
         if isinstance(reply := worker.ask(request, cap or self.timeout), Outcome):
             return Outcome("capped", cap, reply.seconds) if cap and reply.status == "timeout" else reply
-        status, cost, seconds, measures = reply
-        detail = "" if status == "ok" else tail(worker.errors)
-        children_of(self.token).idle.append(worker)
-        return Outcome(status, cost, round(seconds, 6), measures, detail)
+        outcome, errors = Outcome(*reply), worker.errors.take().tail()
+        self._idle().append(worker)
+        detail = "" if outcome.status == "ok" else f"{errors}\n{outcome.detail}".strip()
+        return outcome._replace(seconds=round(outcome.seconds, 6), detail=detail)
 
     def stop(self) -> None:
         """Ends the workers, and all that they started."""

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import re
-from typing import IO
+from typing import Any
 
 from calib.errors import InputError
+from calib.tuning.runs.alarms import alarms_in, tells_ending
 from calib.tuning.runs.measures import outcome_of_measures
 from calib.tuning.runs.target import LARGEST_COST, TEXT_AFTER_THE_COST, Outcome
+from calib.tuning.targets.cut_numbers import cut_number
 from calib.tuning.targets.program import Ended, leading_numbers
 
-_BLOCK_BYTES = 1 << 20  # output is searched from its end, in blocks that overlap by `_LONGEST_MATCH`
-_LONGEST_MATCH = 1 << 16
-_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 _SHOWN = 200  # characters of a line in a message
 _USE_A_PATTERN = "If the cost is printed elsewhere, set pattern under [target], such as pattern = 'Best cost: (\\S+)'"
 
@@ -37,35 +35,32 @@ class CostPattern:
                 keys=["target", "pattern"],
             )
 
-    def last_match(self, file: IO[bytes]) -> re.Match[str] | None:
-        """In a program's whole output, however long it is."""
-        end = file.seek(0, os.SEEK_END)
-        while end > 0:
-            start = file.seek(max(0, end - _BLOCK_BYTES))
-            block = file.read(end - start)
-            if start:  # its first line is cut, and the next block has it whole
-                block = block.partition(b"\n")[2]
-            text = _COLOURS.sub("", block.decode(errors="replace")).replace("\r\n", "\n").replace("\r", "\n")
-            if matches := list(self.regex.finditer(text)):
-                return matches[-1]
-            end = start and start + _LONGEST_MATCH
-        return None
-
     def outcome(self, ended: Ended) -> Outcome:
-        """Of a program that ended well. The `detail` of a success says what was read."""
+        """Of a program that ended well. The `detail` of a success says what was read.
+
+        Raises:
+            InputError: If the pattern cuts a number. As a failed run, that would keep the search from a sound setting.
+        """
         if not (match := ended.match):
             cause = f"the pattern '{self.regex.pattern}' matches nothing that it printed"
             return ended.failed("bad_output", f"{cause}. Its last line is {ended.last_line[:_SHOWN]!r}")
         line = _line_around(match)
-        texts = match.groupdict() if len(self.regex.groupindex) > 1 else {"": match[_only_group(self.regex)]}
-        values = {name: _number(text) for name, text in texts.items()}
-        for name, value in values.items():
-            if not abs(value) <= LARGEST_COST:
-                cause = f"the pattern found {texts[name]!r} in the line {line!r}, which is not a finite number"
-                return ended.failed("bad_output", cause)
-        if "" in values:
-            return Outcome("ok", values[""], ended.seconds, detail=_reading(f"the cost {values['']:.15g}", line))
-        return _with_measures(values, line, ended)
+        groups: list[Any] = list(self.regex.groupindex) or [1]
+        values = {group: _number(match[group]) for group in groups}
+        endings = [name for name in groups if len(groups) > 1 and tells_ending(name)]
+        words = {name: match[name] for name in endings if math.isnan(values[name])}
+        for group in (group for group in groups if group not in words):
+            found = f"the pattern found {match[group]!r} in the line {line!r}"
+            if not abs(values[group]) <= LARGEST_COST:
+                if alarms := alarms_in(words):  # a run that failed may print anything in place of a number
+                    return ended.failed(alarms[0].status, alarms[0].cause)
+                return ended.failed("bad_output", f"{found}, which is not a finite number")
+            if advice := cut_number(match, group):
+                raise InputError(f"{found}, which is only a part of a number, so the study stopped. {advice}")
+        if len(groups) > 1:
+            return _with_measures(values | words, line, ended)
+        cost = values[groups[0]]
+        return Outcome("ok", cost, ended.seconds, detail=_reading(f"the cost {cost:.15g}", line))
 
 
 def outcome_of_last_line(ended: Ended) -> Outcome:
@@ -88,7 +83,7 @@ def outcome_of_last_line(ended: Ended) -> Outcome:
     return Outcome("ok", numbers[0], ended.seconds, detail=_reading(cost, line) + unused)
 
 
-def _with_measures(values: dict[str, float], line: str, ended: Ended) -> Outcome:
+def _with_measures(values: dict[str, Any], line: str, ended: Ended) -> Outcome:
     outcome = outcome_of_measures(values, ended.seconds)
     if outcome.status != "ok":
         return ended.failed(outcome.status, outcome.detail)
@@ -98,10 +93,6 @@ def _with_measures(values: dict[str, float], line: str, ended: Ended) -> Outcome
 
 def _reading(what: str, line: str) -> str:
     return f"In the first call, calib read {what} from the line {line[:_SHOWN]!r}."
-
-
-def _only_group(regex: re.Pattern[str]) -> int:
-    return next(iter(regex.groupindex.values()), 1)
 
 
 def _line_around(match: re.Match[str]) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import math
 import os
@@ -10,17 +11,18 @@ import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
 import time
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from calib.tuning.runs.target import Instance, Outcome
-from calib.tuning.targets.children import children_of, how_it_ended, tail, time_limit
+from calib.tuning.runs.target import WORKER_VARIABLE, Instance, Outcome
+from calib.tuning.targets.capture import Capture
+from calib.tuning.targets.children import children_of, how_it_ended, time_limit
 
-_OUTPUT_BYTES = 100_000
+_OUTPUT_CHARACTERS = 100_000
+_SCRIPT_BYTES = 1 << 20
 _FIRST_BYTES = 256
 _WINDOWS_ENDINGS = ".COM;.EXE;.BAT;.CMD"
 _PLAIN = re.compile(r"(?:[\w@%+=:,./-]|\{\w+\})+", re.ASCII)  # needs no quoting; a placeholder counts as plain
@@ -60,6 +62,10 @@ class Program:
         """Each call may use so many threads."""
         self.threads = threads
 
+    def files(self) -> dict[str, Path]:
+        """The files whose change is a change of the target, by name. The first is the one that is run."""
+        return {}
+
     def batch_size(self, instance: Instance) -> int:
         """A call starts a process, and so is worth a task of its own."""
         return 1
@@ -74,15 +80,16 @@ class Program:
         fresh.token = uuid.uuid4().hex
         return fresh
 
-    def _start(self, arguments: Sequence[str], limit: float | None) -> Ended:
+    def _start(self, arguments: Sequence[str], limit: float | None, pattern: re.Pattern[str] | None = None) -> Ended:
+        """Run the program to its end. A `pattern` is sought in all that it prints."""
         children = children_of(self.token)
         # Windows would look for ./runner in calib's own folder, not in the one in which the program is to run.
         command = [str(find_program(arguments[0], self.folder) or arguments[0]), *arguments[1:]]
-        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:  # a stray child could hold a pipe open
+        with contextlib.closing(Capture(pattern)) as out, contextlib.closing(Capture(pattern)) as err:
             started = time.perf_counter()
             try:
                 process = children.spawn(
-                    command, self.folder, self.threads, stdin=subprocess.DEVNULL, stdout=out, stderr=err
+                    command, self.folder, self.threads, stdin=subprocess.DEVNULL, stdout=out.pipe, stderr=err.pipe
                 )
             except (OSError, ValueError) as error:
                 cause = f"{error}{_advice(Path(command[0]))}"
@@ -93,12 +100,9 @@ class Program:
                 seconds = round(time.perf_counter() - started, 6)
             finally:
                 children.end(process)
-            match = self._find(out) or self._find(err)
-            return Ended(code, expired.is_set(), seconds, tail(out, _OUTPUT_BYTES), tail(err), match)
-
-    def _find(self, file: IO[bytes]) -> re.Match[str] | None:
-        """For a target that looks for its cost anywhere in the output, and not only at its end."""
-        return None
+            output, errors = out.take(), err.take()
+        match = output.match or errors.match
+        return Ended(code, expired.is_set(), seconds, output.tail(_OUTPUT_CHARACTERS), errors.tail(), match)
 
     def _failure(self, ended: Ended) -> Outcome | None:
         """The outcome of a program that did not end by itself with status 0."""
@@ -112,7 +116,15 @@ class Program:
 
     def _in_folder(self, arguments: Sequence[str]) -> str:
         change = "cd /d" if sys.platform == "win32" else "cd"  # without /d, cmd stays on its drive
-        return f"{change} {shell_line([str(self.folder)])} && {shell_line(arguments)}"
+        return f"{change} {shell_line([str(self.folder)])} && {self._line(arguments)}"
+
+    def _line(self, arguments: Sequence[str]) -> str:
+        """The command for a person to give. It sets the worker's number if the target is seen to read that."""
+        texts = [*map(os.fsencode, arguments), *(first_bytes(path, _SCRIPT_BYTES) for path in self.files().values())]
+        if not any(WORKER_VARIABLE.encode() in text for text in texts):
+            return shell_line(arguments)
+        setting = f'set "{WORKER_VARIABLE}=0" &&' if sys.platform == "win32" else f"env {WORKER_VARIABLE}=0"
+        return f"{setting} {shell_line(arguments)}"
 
 
 def find_program(name: str, folder: Path) -> Path | None:
@@ -130,11 +142,11 @@ def find_program(name: str, folder: Path) -> Path | None:
     return None
 
 
-def first_bytes(program: Path) -> bytes:
+def first_bytes(program: Path, count: int = _FIRST_BYTES) -> bytes:
     """The start of a file, by which the system tells how to run it. Empty if it cannot be read."""
     try:
         with program.open("rb") as file:
-            return file.read(_FIRST_BYTES)
+            return file.read(count)
     except (OSError, ValueError):
         return b""
 

@@ -1,7 +1,7 @@
 """The process in which a Python target runs. Requests and replies are pickled on standard input and output.
 
 The first request is the target's Source, and its reply says whether the function takes a bound. Each later request is
-(params, instance, seed, bound), and its reply is (status, cost, seconds, measures).
+(params, instance, seed, bound), and its reply is the fields of an Outcome.
 """
 
 from __future__ import annotations
@@ -57,9 +57,7 @@ def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str
         return Outcome("error", math.nan, seconds)
     seconds = time.perf_counter() - started
     if isinstance(value, Mapping):
-        outcome = outcome_of_measures(value, seconds)
-        print(outcome.detail, end="", file=sys.stderr)
-        return outcome
+        return outcome_of_measures(value, seconds)
     is_pair = isinstance(value, tuple | list) and len(value) == 2
     cost, own_seconds = map(finite_number, value if is_pair else (value, seconds))
     if math.isnan(cost) or not own_seconds >= 0:
@@ -114,4 +112,4 @@ def main(parent: int) -> None:
         except EOFError:
             return
         passes_bound = parameter is not None and (bound is not None or parameter.default is parameter.empty)
-        reply = _call(function, arguments, {"bound": bound} if passes_bound else {})[:4]
+        reply = tuple(_call(function, arguments, {"bound": bound} if passes_bound else {}))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -15,7 +16,7 @@ from calib.tuning.runs.capping import REPORTED_TIME
 from calib.tuning.runs.target import LARGEST_COST, Instance, Outcome, Point
 from calib.tuning.study.irace.instances import Case
 from calib.tuning.study.irace.shell import split
-from calib.tuning.targets.program import Ended, Program, leading_numbers, shell_line
+from calib.tuning.targets.program import Ended, Program, leading_numbers
 
 DEFAULT_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 PLACEHOLDER = re.compile(r"\{(configurationID|instanceID|seed|instance|bound|targetRunnerArgs|targetRunner)\}")
@@ -87,10 +88,16 @@ class TargetRunner(Program):
         """The runner. calib cannot know what that starts."""
         return {self.runner.name: self.runner}
 
+    def files_of(self, instance: Instance) -> list[Path]:
+        """The files that an instance names."""
+        first, *others = split(instance.data.text) or [""]
+        paths = [self.folder / word for word in (instance.data.path + first, *others)]
+        return [path for path in paths if os.path.isfile(path)]
+
     def command_line(self, point: Point) -> str:
         """The call with this setting, quoted for a shell. {instance}, {seed} and the two ids stay as placeholders."""
         case = Case(id="{instance_id}", path="{instance}", text="")
-        return shell_line(self._arguments(point, "{config_id}", case, "{seed}", bound=None))
+        return self._line(self._arguments(point, "{config_id}", case, "{seed}", bound=None))
 
     def describe(self, point: Point, point_id: int, instance: Instance, seed: int, bound: float | None = None) -> str:
         """How a person would repeat the call."""
