@@ -11,6 +11,7 @@ from benchmarks.common import header, row
 
 REFERENCE = "defaults"  # or the centre, for a problem that has none
 OURS = "calib"
+IRACE, IRACE_TESTS = "irace", ("irace-F", "irace-t")
 SIGNIFICANCE = 0.05
 
 
@@ -27,7 +28,8 @@ def _places(value: float) -> int:
     return max(0, 3 - math.floor(math.log10(abs(value) or 1)))
 
 
-def _cell(scores, wanted: int, ours=()) -> str:
+def cell(scores, wanted: int, ours=()) -> str:
+    """The mean with its 95% interval, Welch's p against `ours`, and the count if tunings are missing."""
     if len(scores) < 2:
         return f"not run ({len(scores)} of {wanted})"
     mean = np.mean(scores)
@@ -57,6 +59,15 @@ class _Results:
         for line in lines:
             if line["seed"] <= wanted.get(line["tuner"], 1):
                 self.cells[line["problem"], line["tuner"], line["budget"]].append(line)
+        if set(IRACE_TESTS) <= set(wanted):
+            self._keep_the_better_irace()
+
+    def _keep_the_better_irace(self) -> None:
+        """In each cell, irace gets the better mean of its two tests. The choice favours it a little."""
+        for problem, budget in {(problem, budget) for problem, _, budget in self.cells}:
+            if made := {test: own for test in IRACE_TESTS if (own := self.scores(problem, test, budget))}:
+                self.cells[problem, IRACE, budget] = self.cells[problem, _best(made), budget]
+        self.wanted = {IRACE if tuner in IRACE_TESTS else tuner: count for tuner, count in self.wanted.items()}
 
     def scores(self, problem: str, tuner: str, budget: int) -> list[float]:
         return [line["score"] for line in self.cells[problem, tuner, budget]]
@@ -82,7 +93,7 @@ def _print_scores(results: _Results, problems, budgets) -> None:
         for budget in budgets:
             ours = results.scores(problem, OURS, budget)
             cells = [
-                _cell(results.scores(problem, tuner, budget), wanted, () if tuner == OURS else ours)
+                cell(results.scores(problem, tuner, budget), wanted, () if tuner == OURS else ours)
                 for tuner, wanted in results.wanted.items()
             ]
             row(problem, f"{budget:,}", shown, *cells, results.standing(problem, budget))
@@ -95,14 +106,10 @@ def _print_verdict(results: _Results, problems, budget: int) -> None:
         for tuner, wanted in results.wanted.items()
         if any(len(results.scores(problem, tuner, budget)) < wanted for problem in problems)
     ]
-    verdict = "met" if not counts["behind"] and 2 * counts["ahead"] >= len(problems) else "missed"
-    if counts["unknown"]:
-        verdict = "not judged"
-    elif short:
-        verdict += f" by the tunings that were made; some of {', '.join(short)} are missing"
+    missing = f" Some tunings of {', '.join(short)} are missing." if short else ""
     print(
         f"\nAt {budget:,} calls, {OURS} is significantly ahead of all peers on {counts['ahead']} of {len(problems)} "
-        f"problems, and behind the best on {counts['behind']}. The target (ahead on half, never behind) is {verdict}."
+        f"problems, and behind the best on {counts['behind']}.{missing}"
     )
 
 
@@ -117,8 +124,8 @@ def _print_nearness(results: _Results, problems, small: int, large: int) -> None
         best, reference = _best(peers), results.reference(problem)
         their_gain = reference - np.mean(peers[best])
         share = f"{(reference - np.mean(ours)) / their_gain:.0%}" if their_gain > 0 else "it has none"
-        theirs = _cell(peers[best], results.wanted[best], ours)
-        row(problem, _cell(ours, results.wanted[OURS]), best, theirs, share, standing(ours, peers))
+        theirs = cell(peers[best], results.wanted[best], ours)
+        row(problem, cell(ours, results.wanted[OURS]), best, theirs, share, standing(ours, peers))
 
 
 def _print_effort(results: _Results, problems, budgets) -> None:

@@ -27,8 +27,19 @@ def test_a_table_names_the_tunings_that_are_missing(capsys):
     tables.print_tables(lines, ["p"], [300, 1000], {"calib": 3, "irace": 4, "SMAC3": 3})
     printed = capsys.readouterr().out
     assert "| 2.000 ± 2.484 | 12.00 ± 2.48 (0.00026), 3 of 4 | not run (0 of 3) | ahead |" in printed  # 4.303 / √3
-    assert "some of irace, SMAC3 are missing" in printed
-    assert "not judged" in printed
+    assert "Some tunings of irace, SMAC3 are missing" in printed
+
+
+def test_irace_is_shown_with_the_better_of_its_two_tests(capsys):
+    means = {("irace-F", 300): 10, ("irace-t", 300): 20, ("irace-F", 1000): 40, ("irace-t", 1000): 30}
+    lines = [
+        {"problem": "p", "tuner": tuner, "budget": budget, "seed": k, "score": mean + k, "calls": 1, "overhead": 1}
+        for (tuner, budget), mean in means.items()
+        for k in (1, 2, 3)
+    ]
+    tables.print_tables(lines, ["p"], [300, 1000], {"calib": 3, "irace-F": 3, "irace-t": 3})
+    printed = capsys.readouterr().out
+    assert "12.00" in printed and "32.00" in printed and "22.00" not in printed and "42.00" not in printed
 
 
 def test_tunings_are_made_seed_by_seed_and_an_anytime_run_serves_both_budgets():
