@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from calib.planning.schedule import Schedule
     from calib.tuning.calibration import calibrate, read_run
     from calib.tuning.result import Calibration
+    from calib.tuning.stage_progress import StageProgress
     from calib.tuning.study.study import Family, Study
     from calib.tuning.study.study_file import load_study
     from calib.tuning.tuner import Call, Tuner
@@ -41,6 +42,7 @@ __all__ = [
     "JobError",
     "JointFit",
     "Schedule",
+    "StageProgress",
     "Study",
     "Tuner",
     "Validation",
@@ -74,6 +76,7 @@ _HOMES = {
     "calib.tuning.study.study": ("Family", "Study"),
     "calib.tuning.study.study_file": ("load_study",),
     "calib.tuning.result": ("Calibration",),
+    "calib.tuning.stage_progress": ("StageProgress",),
     "calib.tuning.tuner": ("Call", "Tuner"),
     "calib.tuning.validation.result": ("Validation",),
     "calib.tuning.validation.validating": ("validate",),

@@ -56,15 +56,15 @@ def run(
         ),
     ] = None,
     time_budget: Annotated[
-        float | None,
+        str | None,
         Option(
-            metavar="SECONDS",
-            help="Tune by a sequential search that uses at most this much of the target's running time.",
+            metavar="TIME",
+            help="Tune by a sequential search that uses at most this much of the target's running time, such as 90m.",
         ),
     ] = None,
     max_seconds: Annotated[
-        float | None,
-        Option(metavar="T", help="Recommend only a setting whose runs take at most this many seconds on average."),
+        str | None,
+        Option(metavar="TIME", help="Recommend only a setting whose runs take at most this many seconds on average."),
     ] = None,
     max_evaluations: Annotated[
         float | None,
@@ -86,16 +86,24 @@ def run(
             "several.",
         ),
     ] = None,
+    deadline: Annotated[
+        str | None,
+        Option(metavar="TIME", help="Have the confirmed result ready within this wall-clock time, such as 2h."),
+    ] = None,
+    finish: Annotated[
+        bool, Option("--finish", help="End the search of an interrupted study now, and confirm what it has found.")
+    ] = False,
 ) -> None:
     """Tune an algorithm's parameters. It runs a designed experiment or a search, and then confirms the result."""
     from calib.tuning.calibration import calibrate, continue_from
     from calib.tuning.runs.folder import OtherStudyError
 
     study_path, files = _study_and_instances(paths or [], instances or [])
-    given = {"seed": seed, "replicates": replicates, "budget": budget, "time_budget": time_budget}
+    given: dict[str, float | None] = {"seed": seed, "replicates": replicates, "budget": budget}
+    given |= {"time_budget": _seconds(time_budget, "--time-budget"), "deadline": _seconds(deadline, "--deadline")}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if max_seconds is not None or max_evaluations is not None:  # either replaces the study's limit
-        changes |= {"max_seconds": max_seconds, "max_evaluations": max_evaluations}
+        changes |= {"max_seconds": _seconds(max_seconds, "--max-seconds"), "max_evaluations": max_evaluations}
     study = _study(study_path, files, quick, changes)
     if study.budgeted and replicates is not None:
         raise InputError(
@@ -109,9 +117,9 @@ def run(
     name = study_path.stem if study_path else "instances" if files else "paper"
     if out is None:
         out, smaller = default_folders(f"{name}-quick" if quick else name, study.budget, seed)
-        if source := continue_from(study, smaller, out):
+        if not finish and (source := continue_from(study, smaller, out)):
             note(f"Going on from the runs in {source}. To start afresh, give a new folder with --out.")
-    if neighbour := unused_neighbour(study, name, out):
+    if not finish and (neighbour := unused_neighbour(study, name, out)):
         command = warm_command(study, study_path, options, neighbour)
         note(
             f"Starting from nothing, though {neighbour} holds earlier runs. To reuse them, stop and give:\n  {command}"
@@ -120,8 +128,8 @@ def run(
         logging.disable(logging.ERROR)
     show_warnings(study.notes)  # while there is still time to act on them
     try:
-        with resumable(out):
-            result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line())
+        with resumable(out, can_finish=True):
+            result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line(), finish=finish)
     except OtherStudyError as error:
         command = warm_command(study, study_path, options, out)
         raise InputError(error.advising(f"To reuse its runs in a new folder, give:\n  {command}")) from None
@@ -159,6 +167,12 @@ def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = (
     else:
         print(as_text(run_summary(result.findings)))
         print(f"The files are in {out}. Open {out / 'report.html'} for the plots.")
+
+
+def _seconds(duration: str | None, option: str) -> float | None:
+    from calib.tuning.study.durations import seconds_of
+
+    return None if duration is None else seconds_of(duration, option)
 
 
 def _seen_from(folder: Path, path: Path) -> Path:

@@ -75,10 +75,12 @@ def named_range(text: str, option: str) -> tuple[str, float, float, list[str]]:
 
 
 @contextlib.contextmanager
-def resumable(out: Path) -> Iterator[None]:
+def resumable(out: Path, can_finish: bool = False) -> Iterator[None]:
     """On Ctrl-C, say that the work in this folder can be resumed."""
     try:
         yield
     except KeyboardInterrupt:
         note(f"Interrupted. The finished runs are in {out}; the same command resumes.")
+        if can_finish:
+            note("To confirm and report what it has found so far instead, add --finish.")
         raise

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -14,7 +15,10 @@ from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder, runner
 from calib.tuning.runs.changes import FileWatch
+from calib.tuning.runs.deadline import Deadline
+from calib.tuning.runs.stopping import CALLBACK, REQUEST, Stopping
 from calib.tuning.session import Session
+from calib.tuning.stage_progress import StageProgress
 from calib.tuning.study.study import Study
 from calib.tuning.warm_start.sources import WarmStart
 
@@ -27,6 +31,8 @@ def calibrate(
     scheduler: str | None = None,
     progress: bool = True,
     command: str = "",
+    callback: Callable[[StageProgress], object] | None = None,
+    finish: bool = False,
 ) -> Calibration:
     """Run a study to its end.
 
@@ -38,19 +44,28 @@ def calibrate(
         scheduler: The address of a Dask scheduler, on whose workers to make the calls instead.
         progress: Whether to show progress on standard error.
         command: Shown in the report as the way to repeat the study.
+        callback: A function that gets a `StageProgress` after each stage. If it returns true, the study finishes.
+        finish: Whether to finish the study in `out` now. Its search ends, and what it has found is confirmed with runs
+            in proportion to those so far. It then stays finished, until its budget or its replicates are raised.
 
     Returns:
         The recommendation, with its evidence.
 
     Raises:
-        InputError: If the study cannot be run, or the folder belongs to another.
+        InputError: If the study cannot be run, the folder belongs to another, or there is nothing to finish.
         JobError: If the target is broken or down, a file of the target or an instance changes, or a file cannot be
             written. Call it again with the same arguments to resume.
     """
-    study = study or Study()
+    study, started = study or Study(), time.monotonic()
+    deadline = Deadline(study.deadline, writes_files=out is not None) if study.deadline else None
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one argument, got {callback!r:.80}")
     if study.target is None:
         raise InputError("the study has no target; give it one, or make its calls yourself with calib.Tuner")
     prepared, out = prepare(study), None if out is None else Path(out)
+    if finish and (out is None or not (out / folder.JOURNAL).exists()):
+        where = "no folder was given" if out is None else f"{out} holds no runs"
+        raise InputError(f"there is nothing to finish, because {where}. Give the folder of the study with --out")
     instances = [*prepared.settings.instances, *prepared.settings.held_out]
     files = FileWatch(prepared.target, instances, [study.folder.resolve() / name for name in study.depends])
     jobs = study.jobs if jobs is None else jobs
@@ -58,10 +73,17 @@ def calibrate(
         session = Session.begin(prepared, out)
         if progress and session.warm_start.sources:
             print(session.warm_start.summary(), file=sys.stderr)
-        journal = session.history.journal
+        journal, stopping = session.history.journal, Stopping(session.history, session.search, deadline)
+        if finish:
+            stopping.request(REQUEST)
+
+        def after_stage(stage: str) -> None:
+            if callback and callback(session.progress(stage, time.monotonic() - started)):
+                stopping.request(CALLBACK)
+
         with runner.start(session.target, journal, session.most_calls, jobs, scheduler, progress) as running:
-            running.complete(session.history, session.search, session.rules, files)
-        result = session.result(finished=True)
+            running.complete(session.history, session.search, session.rules, files, stopping, after_stage)
+        result = session.result(finished=not stopping.interrupted)
         if out is not None:
             from calib.tuning.report.files import write_run
 

@@ -10,12 +10,11 @@ from calib.errors import InputError
 from calib.tuning.runs.records import plain_point, point_text
 from calib.tuning.runs.runner import check_size
 from calib.tuning.runs.target import Point
-from calib.tuning.search.allowance import MAX_BUDGET
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.study.instances import file_digest, study_instances
-from calib.tuning.study.least_budget import least_budget
 from calib.tuning.study.limits import Limit
-from calib.tuning.study.settings import Budget, Design, Settings, SharedOptions
+from calib.tuning.study.method import LEAST_BUDGET, MAX_BUDGET, Budget, Design
+from calib.tuning.study.settings import Settings, SharedOptions
 from calib.tuning.study.study import Study
 from calib.tuning.targets import hga
 from calib.tuning.targets.command import CommandTarget
@@ -75,7 +74,7 @@ def _settings(study: Study) -> Settings:
     notes = list(study.notes)
     baseline = _completed(space, study.baseline, "the baseline", notes) if study.baseline else None
     initial = [_completed(space, point, f"initial setting {k}", notes) for k, point in enumerate(study.initial, 1)]
-    method, model = _budget(study, space) if study.budgeted else _design(study, space, notes)
+    method, model = _budget(study) if study.budgeted else _design(study, space, notes)
     references = hga.paper_point(factors) if built_in and not study.fixed and not space.restricted else {}
     if built_in:
         # Axial points and the user's own settings may lie outside the ranges.
@@ -116,14 +115,13 @@ def _completed(space: Space, given: Mapping[str, Any], what: str, notes: list[st
     return point
 
 
-def _budget(study: Study, space: Space) -> tuple[Budget, str]:
-    least = least_budget(len(space.factors))
+def _budget(study: Study) -> tuple[Budget, str]:
     if study.budget is not None and study.budget > MAX_BUDGET:
         raise InputError(f"a budget is limited to {MAX_BUDGET:,} runs, got {study.budget:,}")
-    if study.budget is not None and study.budget < least:
+    if study.budget is not None and study.budget < LEAST_BUDGET:
         raise InputError(
-            f"a budget of {study.budget} runs is too small to search {len(space.factors)} factors and confirm the "
-            f"result. Raise the budget: the least that would do is {least}"
+            f"a budget of {study.budget} runs is too small to search and to confirm the result. "
+            f"Raise the budget: the least that would do is {LEAST_BUDGET}"
         )
     if (model := study.design.get("model", "quadratic")) not in MODELS:
         raise InputError(f"unknown model {model!r}; choose from {', '.join(MODELS)}")

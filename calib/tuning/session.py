@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from calib.errors import InputError, warn
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.preparation import Prepared, aim
@@ -22,13 +24,14 @@ from calib.tuning.search.choice import search_for
 from calib.tuning.search.first_format import adopt_search
 from calib.tuning.search.protocol import Protocol
 from calib.tuning.search.sequential import Sequential
+from calib.tuning.stage_progress import StageProgress
 from calib.tuning.stored import described, stored_design, stored_settings, with_stored_choices
 from calib.tuning.study.method import Design
 from calib.tuning.study.origin import origin_of
 from calib.tuning.study.settings import CONFIRMATION, Settings
 from calib.tuning.targets import hga
 from calib.tuning.verdict.findings import Findings
-from calib.tuning.verdict.judging import judge
+from calib.tuning.verdict.judging import judge, judge_for
 from calib.tuning.warm_start.sources import WarmStart
 
 # What a report needs of the target is journalled too, since `calib report` has no target.
@@ -111,6 +114,14 @@ class Session:
         """Follow the search through the journal, to its end or to the first call that is not there."""
         return Campaign(self.history, self.search, self.rules).finished
 
+    def progress(self, stage: str, seconds: float) -> StageProgress:
+        """How far the study has come after a stage."""
+        evidence = Evidence(self.history, self.settings)
+        best, costs = judge_for(evidence).best_so_far(), evidence.costs()
+        own = costs.measured[costs.runs.calls.point == self.history.place(best)] if best else np.empty(0)
+        cost = None if np.isnan(own).all() else float(np.nanmean(own))
+        return StageProgress(stage, self.history.calls_made, self.most_calls, seconds, best and dict(best), cost)
+
     def result(self, finished: bool) -> Calibration:
         """The verdict on the history as it stands."""
         verdict = judge(self.history, self.settings, finished=finished, auto_costs=self._auto_costs())
@@ -169,7 +180,7 @@ def _old_runs(source: Path) -> tuple[Evidence, dict[str, Any], WarmStart]:
 
 
 def _history(journal: Journal, settings: Settings, first_format_budget: int | None, warm: WarmStart) -> History:
-    history = History(journal, settings.factors, settings.instances, settings.held_out)
+    history = History(journal, settings.factors, settings.instances, settings.held_out, settings.method.extent)
     history.earlier = warm.models(settings)
     if first_format_budget:
         adopt_search(history, settings, first_format_budget)

@@ -13,18 +13,20 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from calib.errors import InputError
+from calib.errors import InputError, warn
 from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder
 from calib.tuning.runs.campaign import Campaign, TargetCall, Ticket
 from calib.tuning.runs.changes import FileWatch
+from calib.tuning.runs.deadline import Deadline
 from calib.tuning.runs.ledger import LEDGER, Ledger
-from calib.tuning.runs.measures import SECONDS, outcome_of_measures
+from calib.tuning.runs.measures import SECONDS, finite_number, outcome_of_measures
 from calib.tuning.runs.records import point_text
-from calib.tuning.runs.target import LARGEST_COST, Outcome
+from calib.tuning.runs.stopping import REQUEST, Stopping
+from calib.tuning.runs.target import Outcome
 from calib.tuning.session import Session
-from calib.tuning.study.settings import Budget, Settings
+from calib.tuning.study.settings import Settings
 from calib.tuning.study.study import Study
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from solver.algorithms.genetic import RANGES
@@ -62,7 +64,7 @@ class Tuner:
     """An ask-and-tell tuner: it chooses the runs, and you make them. Given the same costs, it matches `calibrate`.
 
     Args:
-        study: What to tune. It needs no target.
+        study: What to tune. It needs no target. Its `deadline` counts from when this tuner is made.
         out: A folder in which to keep the runs. A new tuner on the same folder goes on from them, and can be told the
             calls that another has asked for. Several tuners may use one folder at a time.
 
@@ -74,6 +76,7 @@ class Tuner:
         if study.target == "hga" and not {factor.name for factor in study.factors} <= _HGA_PARAMETERS:
             study = replace(study, target=None)  # "hga" is only the default
         self._fixed, self._out = dict(study.fixed), None if out is None else Path(out)
+        self._deadline = Deadline(study.deadline, writes_files=out is not None) if study.deadline else None
         self._prepared = prepare(study)
         instances = [*self._prepared.settings.instances, *self._prepared.settings.held_out]
         depends = [study.folder.resolve() / name for name in study.depends]
@@ -118,8 +121,8 @@ class Tuner:
             self._campaign.workers = len(self._ledger.open) - len(tickets) + count
             while len(tickets) < count and (ticket := self._campaign.ask()):
                 tickets.append(ticket)
-            self._ledger.hand_out(tickets)
-        calls = [self._call(ticket.requests[0], self._ledger.id_of(ticket)) for ticket in tickets]
+            ids = self._ledger.hand_out(tickets)
+        calls = [self._call(ticket.requests[0], call_id) for ticket, call_id in zip(tickets, ids, strict=True)]
         self._asked_here |= {call.id: time.monotonic() for call in calls}
         return calls
 
@@ -157,7 +160,10 @@ class Tuner:
         if seconds is not None and not 0 <= seconds < math.inf:
             raise InputError(f"seconds must be 0 or more and finite, got {seconds!r}")
         with self._in_folder():
-            call_id = self._open_id(call)
+            call_id = self._id_of(call)
+            if call_id not in self._ledger.open:
+                self._refuse(call_id)
+                return
             ticket, asked_at = self._ledger.open[call_id]
             self._files.check_after_call(ticket.requests[0].instance)
             bound = ticket.requests[0].bound
@@ -166,6 +172,23 @@ class Tuner:
                 outcome = outcome._replace(seconds=self._default_seconds(call_id, outcome, bound, asked_at))
             self._ledger.tell(call_id, outcome)
         self._asked_here.pop(call_id, None)
+
+    def finish(self) -> None:
+        """End the search now, and confirm what it has found with runs in proportion to those so far.
+
+        Go on with `ask` and `tell` until the tuner is `finished`: the calls that remain are the confirmation. Calls of
+        the search that are still open are withdrawn, so tell those that have ended first. If the confirmation has
+        begun already, nothing changes.
+
+        Raises:
+            InputError: If no call has given a cost yet.
+        """
+        with self._working():
+            if not any(runs.ok.any() for runs in self._session.history.stages):
+                raise InputError("there is nothing to finish, because no call has given a cost yet")
+            self._stopping.request(REQUEST)
+            if not self._campaign.finished and self._campaign.end_if_due():
+                self._ledger.open.clear()
 
     def result(self) -> Calibration:
         """Compute the result from the runs so far. If the tuner has a folder, write the report there.
@@ -178,7 +201,7 @@ class Tuner:
         """
         finished = self.finished
         with self._working():
-            result = self._session.result(finished)
+            result = self._session.result(finished and not self._stopping.interrupted)
             if self._out is not None:
                 from calib.tuning.report.files import write_run
 
@@ -191,7 +214,7 @@ class Tuner:
         self._inherited = dict.fromkeys(ids[count:])
         return [self._ledger.open[call_id].ticket for call_id in ids[:count]]
 
-    def _open_id(self, call: Any) -> str:
+    def _id_of(self, call: Any) -> str:
         call_id: Any
         if isinstance(call, Call):
             call_id = call.id or self._id_by_content(call)
@@ -199,9 +222,13 @@ class Tuner:
             call_id = call.get("id") if isinstance(call, Mapping) else call
         if not isinstance(call_id, str):
             raise InputError(f"tell takes a call, or its id, which is text; got {call!r:.80}")
-        call_id = call_id.strip()
-        if call_id in self._ledger.open:
-            return call_id
+        return call_id.strip()
+
+    def _refuse(self, call_id: str) -> None:
+        """Say why a call is not open. One that was withdrawn is no fault of its caller, and draws only a warning."""
+        if self._ledger.was_withdrawn(call_id):
+            warn(f"The outcome of the call {call_id!r} is not used, because the search was finished while it ran.")
+            return
         if self._ledger.has_ended(call_id):
             raise InputError(
                 f"the call {call_id!r} is not open, because it was told already. Its first outcome is kept"
@@ -265,7 +292,10 @@ class Tuner:
 
     def _load(self) -> None:
         self._session = session = Session.begin(self._prepared, self._out)
-        self._campaign = Campaign(session.history, session.search, session.rules, describe=self._describe)
+        self._stopping = Stopping(session.history, session.search, self._deadline)
+        self._campaign = Campaign(
+            session.history, session.search, session.rules, describe=self._describe, stopping=self._stopping
+        )
         self._campaign.watch.keeps_probes = True
         with self._threads.limit(limits=1):
             self._ledger = Ledger(self._campaign, session.identity, self._out)
@@ -280,7 +310,7 @@ class Tuner:
 def _uses_seconds(settings: Settings) -> bool:
     """Whether the seconds of a call decide anything."""
     wanted = settings.wanted_measures
-    budgeted = isinstance(settings.method, Budget) and settings.method.seconds is not None
+    budgeted = settings.method.seconds is not None
     limited = settings.effort == SECONDS and settings.effort_limit is not None
     return budgeted or limited or SECONDS in (wanted.first_objective, *wanted.others)
 
@@ -292,6 +322,6 @@ def _outcome(bound: float | None, cost: Any, timed_out: bool, seconds: float) ->
         return Outcome("error", math.nan, seconds, detail="the caller told no cost")
     if isinstance(cost, Mapping):
         return outcome_of_measures(cost, seconds)
-    if not abs(float(cost)) <= LARGEST_COST:
+    if math.isnan(finite_number(cost)):
         return Outcome("bad_output", math.nan, seconds, detail=f"the caller told {cost}, not a finite number")
     return Outcome("ok", float(cost), seconds)

@@ -92,6 +92,6 @@ def test_the_plain_mean_that_max_bound_implies_is_named():
 
 
 def test_the_model_expects_capped_settings_to_take_longer_than_their_bounds():
-    model = Surrogate(timed_study(5000, capping=True).findings.verdict.evidence)
+    model = Surrogate(timed_study(100, capping=True).findings.verdict.evidence)
     cut = model.costs.censored
     assert cut.sum() > 2 and np.median(model.usual[cut] / model.costs.at_least[cut]) > 1.1

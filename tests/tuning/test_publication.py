@@ -13,9 +13,10 @@ from typesetting import HOSTILE, compile_tables
 
 import calib
 from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.evidence.ratios import gain_in_mean
 from calib.tuning.publication.files import write_publication
 from calib.tuning.publication.outcome import p_value_of
-from calib.tuning.verdict.gain import Gain, _of_means
+from calib.tuning.verdict.gain import Gain
 
 pytestmark = pytest.mark.slow
 BASELINE = {"x": 0.9, "y": 0.1}
@@ -125,7 +126,7 @@ def null_tests(spread):
     rng, found = np.random.default_rng(0), []
     for _ in range(600):
         own, theirs = rng.lognormal(0, spread, (2, 10))
-        amount, percent = _of_means(own, theirs, 1, 0.05, 0.0)
+        amount, percent = gain_in_mean(own, theirs, 1, 0.05, 0.0)
         found.append((p_value_of(Gain("baseline", theirs.mean(), own.mean(), amount, percent), 1, 10, 1), percent))
     return found
 

@@ -23,9 +23,9 @@ def gamble(params, instance, seed):
 
 def test_rare_tail_events_count_in_full_unless_the_median_is_asked_for():
     study = Study(XY, None, budget=400)
-    result = drive(study, gamble)
-    x, y = result.recommended.values()
-    assert (2 - x) * (1 + (y - 0.8) ** 2) * (1 + 24 * 0.6 * max(0, x - 0.6)) < 1.6  # the centre's mean is 1.635
+    x, y = np.array([list(drive(replace(study, seed=seed), gamble).recommended.values()) for seed in (1, 2, 3)]).T
+    means = (2 - x) * (1 + (y - 0.8) ** 2) * (1 + 24 * 0.6 * (x - 0.6).clip(0))
+    assert np.median(means) < 1.55 and means.max() < 1.8  # the best is 1.4, the centre 1.635, and the boldest 6.8
     bold = drive(replace(study, objective="median", budget=200), gamble)
     assert bold.recommended["x"] > 0.85 and any("A few runs dominate" in warning for warning in bold.warnings)
 

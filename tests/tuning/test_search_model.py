@@ -35,11 +35,12 @@ def test_the_gradient_matches_finite_differences():
     assert model.negative_log_posterior(weights)[1] == pytest.approx(expected, abs=1e-4)
 
 
-def test_fitting_raises_the_posterior():
+def test_fitting_reaches_a_mode_of_the_posterior():
     model = process()
     before = model.negative_log_posterior(model.weights.vector())[0]
     model.fit(20)
-    assert model.negative_log_posterior(model.weights.vector())[0] < before - 1
+    after, gradient = model.negative_log_posterior(model.weights.vector())
+    assert after < before and abs(gradient).max() < 0.1
 
 
 def test_a_matrix_that_rounding_has_spoilt_is_still_factorised():
@@ -90,7 +91,26 @@ def test_the_dispersion_follows_a_factor_that_causes_bad_runs_and_invents_none()
 
     def fitted(chance):
         gap = rng.exponential(0.1, 3000) + 10 * (rng.random(3000) < chance)
-        return Dispersion(features, coded, gap, np.ones(3000), gap**2).gap(ends)
+        return Dispersion(features, coded, np.zeros(3000), gap, np.ones(3000), gap**2).gap(ends, np.zeros(2))
 
     assert fitted(0.3 * coded[:, 0].clip(0)) == pytest.approx([0.1, 2.5], rel=0.35)
     assert fitted(0.04) == pytest.approx([0.5, 0.5], rel=0.2)
+
+
+def test_gaps_that_rise_with_the_usual_cost_are_not_blamed_on_a_factor():
+    """Only one corner is bad, so the points beside it share a value of each factor with it, but not its gaps."""
+    rng, features = np.random.default_rng(0), Features([Factor("x", 0, 1), Factor("y", 0, 1)])
+    coded = rng.uniform(-1, 1, (3000, 2))
+    usual = 3.0 * (coded > 0.3).all(axis=1)
+    gap = rng.exponential(0.1 * np.exp(usual))
+    model = Dispersion(features, coded, usual, gap, np.ones(3000), gap**2)
+    found = model.gap(np.array([[0.8, 0.0], [0.8, 0.8]]), np.array([0.0, 3.0]))
+    assert found == pytest.approx([0.1, 0.1 * np.exp(3)], rel=0.25)
+
+
+def test_a_setting_that_is_rated_as_new_gets_no_credit_for_its_own_luck():
+    model = process()
+    tried = Space(FACTORS).sample(25, np.random.default_rng(1))
+    beside = tried + np.array([0, 0, 0, 1e-4])
+    assert model.mean(tried[1:], as_new=True) == pytest.approx(model.mean(beside[1:]), abs=1e-3)
+    assert abs(model.mean(tried[1:]) - model.mean(beside[1:])).max() > 0.01

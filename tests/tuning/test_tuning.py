@@ -87,7 +87,7 @@ def test_the_largest_budget_still_ends_with_a_surface():
 
 def test_the_least_budget_that_is_named_works():
     with pytest.raises(InputError, match="the least that would do") as refusal:
-        calibrate(Study(budget=20))
+        calibrate(Study(budget=5))
     least = int(str(refusal.value).split()[-1])
     result = calibrate(Study(budget=least))
     assert result.confirmation and result.target_calls <= least

@@ -13,6 +13,7 @@ from calib.tuning.evidence.costs import Costs, blocks_of
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.measures import effort_limit, excess, limits_of, measured
+from calib.tuning.evidence.ratios import gain_in_mean
 from calib.tuning.runs.measures import SECONDS
 from calib.tuning.runs.records import Runs, distinct, mean_by, numbered
 from calib.tuning.runs.target import REJECTED, Point
@@ -141,13 +142,37 @@ class Comparison:
 
         It is a difference of log costs where the objective is `logarithmic`, of ranks for the rank, and else of costs.
         """
-        own, theirs = np.where(np.isnan(self._loss[[first, second]]).any(axis=0), np.nan, self._loss[[first, second]])
+        own, theirs = self._paired(first, second)
         if self.objective.resampled:
             return self._lead_in_median(own, theirs, chance)
         if self.objective.is_mean and self.logarithmic:
             own, theirs = self._log_means(own), self._log_means(theirs)
         differences = self.objective.advantages(own, theirs)
         return Estimate.of(self.units(differences), self.exact, chance)
+
+    def beats(self, first: int, second: int, chance: float) -> bool:
+        """Whether these runs show the first setting to be better than the second.
+
+        The two-sided interval of its lead must exclude 0, where `chance` is that of missing the truth. In a plain
+        mean, the interval of the ratio counts too, as it is the one that reports give. One huge cost widens both, so
+        a loss also counts if it would double the first setting's mean even when spread over all the study's runs.
+        """
+        lead = self.lead(first, second, chance)
+        if lead.ci_low > 0 or not lead.mean > 0:
+            return lead.ci_low > 0
+        if self.exact and len(self.instances_run) == len(self._evidence.history.instances):
+            return True  # there is nothing left to sample
+        if not self.objective.is_mean:
+            return False
+        own, theirs = self._paired(first, second)
+        if np.nansum(theirs - own) > len(self._evidence.runs) * np.nanmean(abs(own)):
+            return True
+        return not self.logarithmic and gain_in_mean(self.units(own), self.units(theirs), 1.0, chance)[1].ci_low > 0
+
+    def _paired(self, first: int, second: int) -> np.ndarray:
+        """The losses of two settings, with a gap wherever either has one."""
+        both = self._loss[[first, second]]
+        return np.where(np.isnan(both).any(axis=0), np.nan, both)
 
     def _log_means(self, loss: np.ndarray) -> np.ndarray:
         """The logarithm of each instance's mean loss, plus each block's first-order influence on it."""
@@ -192,6 +217,22 @@ class Comparison:
             found |= (chance < _FAILING_CHANCE) & (rate - rate.min() > self._settings.max_failure_rate)
         return found
 
+    def unrefuted(self, rows: Sequence[int]) -> list[int]:
+        """Those of some settings that these runs do not show to be worse than another of them.
+
+        Against the reference the test is one-sided at 5%. Against other settings it is two-sided, with Bonferroni's
+        correction, since a false finding there would discard the best of many.
+        """
+        is_reference = [point == self._settings.reference for point in self.points]
+        leader = self.leader(rows)
+
+        def refuted(row: int) -> bool:
+            if any(is_reference[other] and self.beats(other, row, 2 * _SIGNIFICANCE) for other in rows):
+                return True
+            return row != leader and self.beats(leader, row, _SIGNIFICANCE / (len(rows) - 1))
+
+        return [row for row in rows if not refuted(row)] or [leader]
+
     def best(self, reference: int, preferred: int | None = None) -> int:
         """The best sound setting by these runs alone; among equals, the reference or else the first.
 
@@ -202,8 +243,14 @@ class Comparison:
         rows = sorted(self.sound(), key=lambda row: row != reference)
         if preferred is not None and preferred in rows:
             rivals = [row for row in rows if row != preferred]
-            better = [row for row in rivals if self.lead(row, preferred, _SIGNIFICANCE / len(rivals)).ci_low > 0]
-            rows = better or [preferred]
+            chance = _SIGNIFICANCE / max(1, len(rivals))
+            better = [row for row in rivals if self.lead(row, preferred, chance).ci_low > 0]
+            refuted = reference in rivals and self.beats(reference, preferred, chance)
+            rows = better or [reference if refuted else preferred]
+        return self.leader(rows)
+
+    def leader(self, rows: Sequence[int]) -> int:
+        """The setting with the best result in these runs; among equals, the first."""
         best = rows[0]
         for row in rows[1:]:
             if self.lead(row, best).mean > 0:

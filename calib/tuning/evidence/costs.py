@@ -18,6 +18,8 @@ _AGREEMENT = 0.2  # costs within this share of the runs' seconds are run times
 _LEAST_TIMED_RUNS = 3  # one or two might agree by chance
 _PENALTY_RATIO = 200  # clear of PAR100, the largest penalty that is in use as a cost in its own right
 _LEAST_ORDINARY_COSTS = 3  # so that a target with only two outcomes, such as 0 and 1, has no penalty
+_GOOD = 0.25  # a quantile of an instance's losses
+_CEILING = 100.0  # times a good cost
 _BEYOND_BOUND = 2.0  # in a choice, a run that was cut short stands at this multiple of its bound
 # A cost this far below its instance's median is 0 for all purposes, as an error or a gap is once the optimum is found.
 _NEARLY_ZERO = 1e-4
@@ -96,7 +98,7 @@ def have_ratios(cost: np.ndarray, instance: np.ndarray) -> bool:
     cost, instance = cost[known], instance[known]
     if not ((cost > 0).all() or (cost < 0).all()):
         return False
-    return bool((abs(cost) > _NEARLY_ZERO * quantile_by(instance, abs(cost), 0.5)[instance]).all())
+    return bool((abs(cost) > _NEARLY_ZERO * quantile_by(instance, abs(cost), _GOOD)[instance]).all())
 
 
 def column_of(runs: Runs, name: str, settings: Settings) -> np.ndarray:
@@ -118,6 +120,18 @@ def logarithms(loss: np.ndarray, sign: float) -> np.ndarray:
             "Choose another objective; the runs so far are kept"
         )
     return sign * np.log(cost)
+
+
+def ceilings(loss: np.ndarray, instance: np.ndarray) -> np.ndarray:
+    """For each run, the loss beyond which a model need not know how bad it was.
+
+    It is read off the better runs alone, so it stays where it is if the worst get worse still.
+    """
+    good, best = quantile_by(instance, loss, _GOOD), quantile_by(instance, loss, 0.0)
+    above_best = loss - best[instance]
+    spread = np.quantile(above_best[above_best > 0], _GOOD, method="lower") if (above_best > 0).any() else 0.0
+    usual_size = np.nanquantile(abs(good), 0.5, method="lower")
+    return (good + _CEILING * np.fmax(abs(good), max(usual_size, spread)))[instance]
 
 
 def ranks_within(group: np.ndarray, loss: np.ndarray) -> np.ndarray:
@@ -149,4 +163,4 @@ def penalised(runs: Runs, sign: float) -> np.ndarray:
     if worst <= 0 or at_worst.sum() < 2 or len(np.unique(loss[ordinary])) < _LEAST_ORDINARY_COSTS:
         return none
     mixed = np.isin(runs.calls.instance[at_worst], runs.calls.instance[ordinary]).any()
-    return at_worst if mixed and worst >= _PENALTY_RATIO * abs(loss[ordinary]).max() else none
+    return at_worst if mixed and worst / _PENALTY_RATIO >= abs(loss[ordinary]).max() else none

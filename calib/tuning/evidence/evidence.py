@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from calib.tuning.evidence.costs import Costs, are_times, column_of, have_ratios, penalised
-from calib.tuning.evidence.failures import FailureModel, FailureModels, Tally
+from calib.tuning.evidence.failures import Cause, FailureModel, FailureModels, Tally
 from calib.tuning.evidence.objective import Objective, objective_of
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Runs, numbered
-from calib.tuning.runs.target import PENALTY, REJECTED
+from calib.tuning.runs.target import LARGEST_COST, PENALTY, REJECTED
 from calib.tuning.study.settings import Settings
 
 REPEATS_TO_BELIEVE = 6  # runs that give the same cost with a new seed, before a target counts as deterministic
@@ -79,18 +79,23 @@ class Evidence:
     @cached_property
     def runs(self) -> Runs:
         """Every finished call, with the outcome of its last try."""
-        return self._with_penalties(self._as_returned)
+        return self._as_counted(self._as_returned)
 
     @cached_property
     def first_tries(self) -> Runs:
         """The same calls, with the outcome of their first try."""
-        return self._with_penalties(self.history.runs(retried=False))
+        return self._as_counted(self.history.runs(retried=False))
 
-    def _with_penalties(self, runs: Runs) -> Runs:
-        if self.penalty is None:
+    def _as_counted(self, runs: Runs) -> Runs:
+        """Runs with their penalties as failures, and with no number too large to compute with."""
+        if self.penalty is not None:
+            sign = self.study_settings.sign
+            found = sign * runs.cost >= sign * self.penalty
+            runs = replace(runs, status=np.where(found, PENALTY, runs.status), cost=np.where(found, np.nan, runs.cost))
+        if not any((abs(values) > LARGEST_COST).any() for values in (runs.cost, *runs.measures.values())):
             return runs
-        found = self.study_settings.sign * (runs.cost - self.penalty) >= 0
-        return replace(runs, status=np.where(found, PENALTY, runs.status), cost=np.where(found, np.nan, runs.cost))
+        measures = {name: values.clip(-LARGEST_COST, LARGEST_COST) for name, values in runs.measures.items()}
+        return replace(runs, cost=runs.cost.clip(-LARGEST_COST, LARGEST_COST), measures=measures)
 
     @cached_property
     def coded(self) -> np.ndarray:
@@ -104,7 +109,7 @@ class Evidence:
 
     def costs(self, stages: Sequence[Runs] | None = None) -> Costs:
         """Of some stages; by default, of all."""
-        runs = self.runs if stages is None else self._with_penalties(self.history.runs(stages))
+        runs = self.runs if stages is None else self._as_counted(self.history.runs(stages))
         return Costs.of(runs, self.settings, self.timed)
 
     @cached_property
@@ -155,6 +160,11 @@ class Evidence:
     def failures(self) -> FailureModel:
         """The chance that a first try fails, by the causes that are established."""
         return self._failure_models.established
+
+    @property
+    def suspected_causes(self) -> list[Cause]:
+        """The causes of failures that depend on the setting, with those that are only probable."""
+        return self._failure_models.suspected.causes
 
     @cached_property
     def _live_first_tries(self) -> Costs:

@@ -171,7 +171,7 @@ class _Fitter:
 
     def probable_causes(self) -> list[list[FittedCondition]]:
         found: list[list[FittedCondition]] = []
-        while len(found) < _MOST_CAUSES and (cause := self._pruned(self._grown(found), found, least=0.0)):
+        while len(found) < _MOST_CAUSES and (cause := self._pruned(self._next_cause(found), found, least=0.0)):
             found.append(cause)
         # The first causes were fitted while the later ones still passed for the base.
         return self.refitted(found, least=0.0) if len(found) > 1 else found
@@ -190,19 +190,31 @@ class _Fitter:
         """
         found = list(causes)
         for index, cause in enumerate(causes):
-            kept = [part for part in cause if getattr(part.condition, "unit", "") != "block"]
+            kept = [part for part in cause if not _is_about_blocks(part.condition)]
             if 0 < len(kept) < len(cause):
                 found[index] = self._pruned(kept, causes[:index] + causes[index + 1 :], least=-math.inf)
         return found
 
-    def _grown(self, others: list[list[FittedCondition]]) -> list[FittedCondition]:
+    def _next_cause(self, others: list[list[FittedCondition]]) -> list[FittedCondition]:
+        """The better of a cause that is grown freely, and one without blocks.
+
+        Where the settings of each block are alike, a subset of the blocks explains any failures at the first step. It
+        would then hide a factor and a few instances, which explain them better but only together.
+        """
+        free = self._grown(others, self._conditions)
+        if not any(_is_about_blocks(part.condition) for part in free):
+            return free
+        without_blocks = self._grown(others, [own for own in self._conditions if not _is_about_blocks(own)])
+        return max(free, without_blocks, key=_whole_evidence)
+
+    def _grown(self, others: list[list[FittedCondition]], conditions: list[Condition]) -> list[FittedCondition]:
         """Adds the best condition for as long as it raises the evidence at all. The first is always added."""
         cause: list[FittedCondition] = []
         rest = self._hazard(others)
         while len(cause) < _MOST_CONDITIONS:
             used = [part.condition for part in cause]
             used += self._units if set(used) & set(self._units) else []  # a cause has one kind of unit
-            unused = [own for own in self._conditions if own not in used]
+            unused = [own for own in conditions if own not in used]
             options = [self._fit(own, cause, rest, fine=False) for own in unused]
             best = max(options, key=lambda option: option.evidence, default=None)
             if best is None or (cause and best.evidence < self._evidence_without(cause, rest)):
@@ -223,7 +235,7 @@ class _Fitter:
                 options = [self._fit(own, context, rest, fine=True) for own in kinds]
                 cause[index] = max(options, key=lambda option: option.evidence)
                 support.append(cause[index].evidence - self._evidence_without(context, rest))
-            whole = cause[-1].evidence - sum(part.complexity for part in cause[:-1]) - self._evidence_without([], rest)
+            whole = _whole_evidence(cause) - self._evidence_without([], rest)
             if min(*support, whole) > least:
                 break
             del cause[int(np.argmin(support))]
@@ -276,6 +288,15 @@ class _Fitter:
             total = at_failures[first : first + size, None, None] * hazards + other
             found[first : first + size] += np.log(1 - np.exp(-total)) @ counts
         return logsumexp(found, axis=2) - math.log(len(_BASES) * len(_HAZARDS))
+
+
+def _is_about_blocks(condition: Condition) -> bool:
+    return isinstance(condition, UnitCondition) and condition.unit == "block"
+
+
+def _whole_evidence(cause: list[FittedCondition]) -> float:
+    """The log marginal likelihood, with the Occam factors of all its conditions."""
+    return cause[-1].evidence - sum(part.complexity for part in cause[:-1])
 
 
 def _drawn(conditions: list[FittedCondition], tally: Tally, rng: np.random.Generator) -> Cause:

@@ -156,6 +156,8 @@ def _choice(findings: Findings, found: Confirmation) -> list[str]:
         sentences = [f"The confirmed Pareto front had {counted(size, 'setting')}{picked}."]
     else:
         sentences = [f"{_rule(findings, found)}.", f"This gave {_title(best)}."]
+        if loser := verdict.overruled_candidate:
+            sentences.append(f"The confirmation refuted {_title(loser)}, which the model had preferred.")
     if not best.within_limit:
         sentences.append("In the confirmation, the recommended setting did not meet the required limits.")
     return sentences

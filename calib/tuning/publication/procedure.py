@@ -9,10 +9,13 @@ from calib.rendering.citations import Reference, counted, listed
 from calib.rendering.spelling import number
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.objective import seeks_front
+from calib.tuning.runs.records import Runs
+from calib.tuning.runs.stopping import DEADLINE
 from calib.tuning.runs.target import CAPPED
 from calib.tuning.study.method import Budget, Design
-from calib.tuning.study.settings import BASELINE, RACE, ROUND
+from calib.tuning.study.settings import BASELINE, EDGE, RACE, ROUND
 from calib.tuning.verdict.findings import Findings
+from calib.tuning.verdict.standing import CAUSES, ended_by
 from designs import Factor
 from designs.limits import Limits
 from designs.plans.request import DesignRequest
@@ -38,8 +41,8 @@ def procedure(findings: Findings) -> list[str]:
     """The design or the search, with its budget and the calls that were made."""
     method, evidence = findings.settings.method, findings.verdict.evidence
     if isinstance(method, Design):
-        return [*_design(findings, method), f"In all, the study made {_calls(evidence)}."]
-    return [*_search(findings), *_budget(evidence, method)]
+        return [*_design(findings, method), *_ending(evidence), f"In all, the study made {_calls(evidence)}."]
+    return [*_search(findings), *_ending(evidence), *_budget(evidence, method)]
 
 
 def by_first_release(evidence: Evidence) -> bool:
@@ -52,6 +55,15 @@ def _calls(evidence: Evidence) -> str:
     return f"{counted(evidence.history.calls_made, 'call')} to the algorithm"
 
 
+def _ending(evidence: Evidence) -> list[str]:
+    if not (cause := ended_by(evidence)):
+        return []
+    if not (endings := evidence.history.endings) or not endings[0].further_calls:
+        return ["The study was shortened to meet a deadline, so a repetition may differ."] if cause == DEADLINE else []
+    what = "design" if evidence.settings.method.crossed else "search"
+    return [f"The {what} was ended early {CAUSES[cause]}, after {counted(endings[0].calls_made, 'call')}."]
+
+
 def _design(findings: Findings, design: Design) -> list[str]:
     verdict, settings = findings.verdict, findings.settings
     once = verdict.evidence.deterministic and not design.first_format
@@ -60,7 +72,8 @@ def _design(findings: Findings, design: Design) -> list[str]:
     name = _design_name(findings.study, settings.factors)
     points = counted(len(design.points), "point")
     allowed = " after any forbidden ones were left out" if settings.space.forbidden else ""
-    sentences = [f"The settings came from {name}, which had {points}{allowed}. Each point was run {times}{where}."]
+    was = "was to be" if any(own.further_calls for own in verdict.evidence.history.endings) else "was"
+    sentences = [f"The settings came from {name}, which had {points}{allowed}. Each point {was} run {times}{where}."]
     if not verdict.evidence.deterministic:
         shared = "the same seeds (common random numbers)" if design.common_seeds else "independent seeds"
         sentences.append(f"The points were run with {shared}.")
@@ -85,8 +98,8 @@ def _design_name(study: Mapping[str, Any], factors: Sequence[Factor]) -> str:
 
 def _search(findings: Findings) -> list[str]:
     evidence, settings = findings.verdict.evidence, findings.settings
-    rounds = evidence.history.of_kind(ROUND)
-    tried = len({text for runs in rounds for text in runs.calls.texts})
+    rounds = [runs for runs in evidence.history.of_kind(ROUND) if len(runs)]
+    tried = len({text for runs in rounds for text in _texts_run(runs)})
     start = "a space-filling sample" if settings.space.restricted else f"a Latin hypercube sample ({Reference.MCKAY})"
     size = f"{counted(tried, 'setting')} in {counted(len(rounds), 'round')}"
     sentences = [f"The search tried {size}, starting with {start}."]
@@ -111,6 +124,8 @@ def _search(findings: Findings) -> list[str]:
             f"The search was warm-started from {counted(warm['used'], 'earlier run')}, which did not count against the "
             f"budget and whose predictions entered the surrogate as a regressor ({Reference.KENNEDY_OHAGAN})."
         )
+    if aimed := sum(map(len, evidence.history.of_kind(EDGE))):
+        sentences.append(f"The search aimed {counted(aimed, 'call')} at instances that failed, to find where they did.")
     if heats := evidence.history.of_kind(RACE):
         finalists = len({text for runs in heats for text in runs.calls.texts})
         sentences.append(f"A race then compared {finalists} finalists." if finalists > 1 else "")
@@ -122,6 +137,11 @@ def _search(findings: Findings) -> list[str]:
             else "Adaptive capping was enabled, but it stopped no run early."
         )
     return sentences
+
+
+def _texts_run(runs: Runs) -> list[str]:
+    """The settings of a stage, without any that an ending withdrew."""
+    return [runs.calls.texts[place] for place in set(runs.calls.point.tolist())]
 
 
 def _budget(evidence: Evidence, budget: Budget) -> list[str]:

@@ -75,11 +75,11 @@ def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
     settings, best = findings.settings, found.candidates[0]
     name, gain, judge = settings.response_name, best.gain, findings.verdict.judge
     assert gain
-    reference = found.find(gain.over)
+    reference, reasons = found.find(gain.over), judge.reasons(found, findings.verdict.overruled is not None)
     if best is reference:
         means = [] if math.isnan(best.cost.mean) else [f"The mean {name} is {estimate(best.cost)}."]
-        return [judge.reasons(found), *means]
-    sentences = [judge.reasons(found)]
+        return [reasons, *means]
+    sentences = [reasons]
     sentences += _means(gain, name, findings.objective.gain_qualifier(findings.verdict.evidence.has_ratios))
     if gain.over == "centre":
         sentences.append("The centre is the setting in the middle of every range.")
@@ -89,8 +89,8 @@ def _gain_sentences(findings: Findings, found: Confirmation) -> list[str]:
         sentences.append(f"However, {reference.failures} of the {gain.over}'s runs failed.")
     elif gain.percent.mean < 0 and not judge.rests_on_surface:
         sentences.append(
-            f"These values are still recommended, because the search's many runs outweigh the {found.runs_each} "
-            "confirmation runs."
+            f"These values are still recommended, because the search's runs favour them, and {found.runs_each} "
+            "confirmation runs do not show them to be worse."
         )
     size = gain.amount if gain.withheld else gain.percent
     if size.ci_low <= 0 <= size.ci_high:

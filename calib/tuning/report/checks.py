@@ -28,7 +28,7 @@ def confirmation(findings: Findings) -> list[Part]:
         text += f" Gains are paired by {found.paired_by}, and their 95% intervals allow for choosing among candidates."
     names, candidates = candidate_names(findings), found.candidates
     if not findings.verdict.judge.rests_on_surface and _alternative_looks_better(found):
-        text += " An alternative looks better in these runs, but the recommendation also weighs all the search's runs."
+        text += " An alternative looks better in these runs, but not significantly, so the search's runs decide."
     columns = {
         "candidate": [
             name if own.within_limit else f"{name} (breaks a limit)"

@@ -16,6 +16,7 @@ from calib.tuning.runs.history import PROBE, History
 from calib.tuning.runs.measures import WantedMeasures
 from calib.tuning.runs.outage import MOST_FIRST_SETTINGS, Watch
 from calib.tuning.runs.records import Calls, Runs, numbered
+from calib.tuning.runs.stopping import Stopping
 from calib.tuning.runs.target import BAD_OUTPUT, Instance, Outcome, Point
 
 _TASKS_PER_WORKER = 4  # at least, so that the workers end a stage together
@@ -78,10 +79,11 @@ class Campaign:
         rules: CampaignLimits,
         describe: Callable[[TargetCall], str] = repr,
         batch_size: Callable[[Instance], int] = lambda _: 1,
+        stopping: Stopping | None = None,
     ) -> None:
         self.history, self.search, self.rules = history, search, rules
         self.workers = 1
-        self._batch_size = batch_size
+        self._batch_size, self._stopping = batch_size, stopping
         self.watch = Watch(history, lambda *call: describe(self._request(*call)), rules.first_settings, rules.searching)
         self._waiting: deque[tuple[Runs, np.ndarray]] = deque()
         self._stages_queued = 0
@@ -120,6 +122,8 @@ class Campaign:
                 self._has_warned = True
                 warn(f"A call counts as failed, because {ticket.runs.details[index]}.")
         self.calls_made += len(outcomes)
+        if self._stopping and self._stopping.deadline:
+            self._stopping.deadline.note_outcome(self.calls_made)
         try:
             self.watch.see(ticket.runs, ticket.indices, ticket.stamp)
         except JobError:
@@ -145,6 +149,25 @@ class Campaign:
 
     def close(self) -> None:
         """Journal what a finished study still holds back."""
+        if self._stopping and self._stopping.out_of_time:
+            self.history.drop_unbegun()
+        self._close_watch()
+        if self._stopping:
+            self._stopping.close(self.workers)
+            self._recount()
+
+    def end_if_due(self) -> bool:
+        """End the search if that is due, without waiting for the calls that are out. Returns whether it was."""
+        if not self._stopping or not (cause := self._stopping.due(self.workers)):
+            return False
+        self._out, self._calls_out = set(), 0
+        self.history.drop_unbegun()
+        self._close_watch()
+        self._stopping.end_search(cause)
+        self._recount()
+        return True
+
+    def _close_watch(self) -> None:
         try:
             self.watch.close()
         except JobError:
@@ -166,13 +189,29 @@ class Campaign:
         self._stages_queued = 0
 
     def _has_calls(self) -> bool:
+        stopping = self._stopping
+        if not self._has_queued():
+            return False
+        if stopping and stopping.due(self.workers):
+            if self._out:
+                return False
+            if self.end_if_due() and not self._has_queued():
+                return False
+        return not (stopping and stopping.out_of_time)
+
+    def _next_stage(self) -> Calls | None:
+        if self._stopping:
+            return self._stopping.next_calls(self.workers)
+        return self.search.next_calls(self.history, self.workers)
+
+    def _has_queued(self) -> bool:
         if not self._affordable():
             return False
         while not self._waiting:
             if self._out and not self.rules.asynchronous:
                 return False
             if self._stages_queued == len(self.history.stages):
-                calls = self.search.next_calls(self.history, self.workers)
+                calls = self._next_stage()
                 if calls is None:
                     return False
                 recalled = self.history.calls_made

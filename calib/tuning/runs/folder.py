@@ -20,7 +20,7 @@ from calib.io.output import MANIFEST, json_text, write_text
 from calib.tuning.runs.instance_changes import INSTANCE_KINDS, instance_changes
 from calib.tuning.runs.journal import Journal
 
-FOLDER_VERSION = 4
+FOLDER_VERSION = 5
 JOURNAL = "journal.jsonl"
 WARM_START = "warm_start.json"
 _LOCK = ".lock"

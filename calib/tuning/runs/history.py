@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,7 +15,26 @@ from designs import Factor
 
 RETRY = "retry"  # a stage that makes failed calls again; each has the key of the call that it repeats
 PROBE = "probe"  # a stage that repeats a call which worked, to tell an outage from bad settings
-_PLAN = "plan"
+_PLAN, _ENDING = "plan", "ending"
+
+Extent = Sequence[float | None]  # how large a study is meant to be: its budgets, or its replicates
+
+
+class Ending(NamedTuple):
+    """The decision to end a study before it has reached its extent. It holds until the extent is raised.
+
+    Attributes:
+        cause: Why, as one of the words in `stopping`.
+        stages: How many stages came before. Their calls that were not made are withdrawn.
+        calls_made: How many calls had been made.
+        further_calls: How many more may confirm the result.
+    """
+
+    cause: str
+    extent: Extent
+    stages: int
+    calls_made: int
+    further_calls: int
 
 
 class EarlierModel(Protocol):
@@ -41,6 +60,7 @@ class History:
         points: Every setting that was planned. `runs` refers to a setting by its place here.
         instances: Those for tuning, and then the held-out ones.
         earlier: The models of a warm start. Their runs are in no stage, so nothing counts or averages them.
+        withdrawn: The calls that were planned, and that an ending has made needless.
     """
 
     def __init__(
@@ -49,8 +69,11 @@ class History:
         factors: Sequence[Factor] = (),
         instances: Sequence[Instance] = (),
         held_out: Sequence[Instance] = (),
+        extent: Extent = (),
     ) -> None:
-        self.journal = journal
+        self.journal, self._extent = journal, list(extent)
+        self._endings = [Ending(*(own[name] for name in Ending._fields)) for own in journal.records(_ENDING)]
+        self.withdrawn: list[Calls] = []
         self.earlier: Sequence[EarlierModel] = ()
         self.stages: list[Runs] = []
         self.probes: list[Runs] = []
@@ -94,6 +117,28 @@ class History:
         for _ in range(count):
             self.journal.append(_PLAN, self._record_of(self._unwritten[0]))
             del self._unwritten[0]
+
+    @property
+    def endings(self) -> list[Ending]:
+        """The endings that hold. A deadline may add a second to one that the user asked for."""
+        return [ending for ending in self._endings if ending.extent == self._extent]
+
+    def end(self, cause: str, further_calls: int) -> None:
+        """Journal an ending, and withdraw the calls that are not made. None of them may be under way."""
+        self.write_plans()
+        ending = Ending(cause, self._extent, len(self.stages), self.calls_made, further_calls)
+        self.journal.append(_ENDING, ending._asdict())
+        self._endings.append(ending)
+        stages, self.stages, self._retries = self.stages, [], {}
+        for runs in stages:
+            self._register(runs)
+
+    def drop_unbegun(self) -> None:
+        """Forget the last stage if it has calls, and has left no trace in the journal."""
+        last = self.stages[-1]
+        if len(last) and not last.made.any() and (last in self._unwritten or not last.calls.notes):
+            self._unwritten = [runs for runs in self._unwritten if runs is not last]
+            self.stages.pop()
 
     def drop_probe(self, probe: Runs) -> None:
         """Forget a probe that met an outage."""
@@ -168,6 +213,13 @@ class History:
         runs = Runs.pending(calls)
         for index, outcome in self._journalled(calls):
             runs.store(index, outcome)
+        return self._register(runs)
+
+    def _register(self, runs: Runs) -> Runs:
+        if self._is_cut_short(runs):
+            self.withdrawn.append(runs.calls.subset(~runs.made))
+            runs = runs.as_made()
+        calls = runs.calls
         seen: Counter[str] = Counter()  # a design may list its centre several times, and each counts as a point
         places = []
         for text, point in zip(calls.texts, calls.points, strict=True):
@@ -181,6 +233,11 @@ class History:
                 self._retries.setdefault(key, []).append((runs, index))
         (self.probes if calls.kind == PROBE else self.stages).append(runs)
         return runs
+
+    def _is_cut_short(self, runs: Runs) -> bool:
+        """Whether the next stage lost calls to an ending. A design that is extended plans its stages afresh."""
+        endings = self._endings if runs.calls.notes else self.endings
+        return runs.calls.kind != PROBE and not runs.made.all() and any(len(self.stages) < e.stages for e in endings)
 
     def _restore(self) -> None:
         """Enter the journalled plans that come next. One whose line is damaged is left for the search to make again."""

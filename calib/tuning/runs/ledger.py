@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from calib.tuning.runs.campaign import Campaign, Ticket
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.outage import WatchState
-from calib.tuning.runs.records import Runs, mix
+from calib.tuning.runs.records import Calls, Runs, mix
 from calib.tuning.runs.target import Outcome
 
 LEDGER = "calls.jsonl"
@@ -44,26 +44,28 @@ class Ledger:
         self.open: dict[str, OpenCall] = {}
         self._restore()
 
-    def id_of(self, ticket: Ticket) -> str:
-        """The same in every process, and different in another study."""
-        return self._ids(ticket.runs, ticket.indices)[0]
-
     def has_ended(self, call_id: str) -> bool:
         """Whether the history holds the outcome of the call with this id."""
         stages = self._campaign.history.everything
-        return any(call_id in self._ids(runs, runs.made.nonzero()[0].tolist()) for runs in stages)
+        return any(call_id in self._ids(runs.calls, runs.made.nonzero()[0].tolist()) for runs in stages)
 
-    def hand_out(self, tickets: Sequence[Ticket]) -> None:
-        """Note calls that are given to the user now, for the first time or again."""
+    def was_withdrawn(self, call_id: str) -> bool:
+        """Whether an ending has withdrawn the call with this id."""
+        return any(call_id in self._ids(calls, range(len(calls))) for calls in self._campaign.history.withdrawn)
+
+    def hand_out(self, tickets: Sequence[Ticket]) -> list[str]:
+        """Note calls that are given to the user now, for the first time or again. Returns their ids."""
         if not tickets:
-            return
+            return []
         history, now = self._campaign.history, time.time()
         # A first stage follows from the study alone, unless it is asynchronous. Leaving it out keeps a folder in
         # which nothing has worked yet free for a corrected study.
         if self._campaign.rules.asynchronous or (history.journal.path and history.journal.path.exists()):
             history.write_plans()
-        self.open |= {self.id_of(ticket): OpenCall(ticket, now) for ticket in tickets}
-        self._append({"asked": {self.id_of(ticket): ticket.stamp for ticket in tickets}, "at": now})
+        by_id = {self._ids(ticket.runs.calls, ticket.indices)[0]: ticket for ticket in tickets}
+        self.open |= {call_id: OpenCall(ticket, now) for call_id, ticket in by_id.items()}
+        self._append({"asked": {call_id: ticket.stamp for call_id, ticket in by_id.items()}, "at": now})
+        return list(by_id)
 
     def tell(self, call_id: str, outcome: Outcome) -> None:
         """Enter an open call's outcome in the campaign, and keep it here if it is a failure."""
@@ -84,8 +86,9 @@ class Ledger:
         self._state = self._campaign.watch.state
         self._file.append(self._study, record | {"watch": self._state})
 
-    def _ids(self, runs: Runs, indices: Sequence[int]) -> list[str]:
-        keys = mix(int(self._study, 16), runs.calls.stage, runs.calls.keys[list(indices)])
+    def _ids(self, calls: Calls, indices: Sequence[int]) -> list[str]:
+        """The ids of some calls: the same in every process, and different in another study."""
+        keys = mix(int(self._study, 16), calls.stage, calls.keys[list(indices)])
         return [f"call-{key:016x}" for key in keys.tolist()]
 
     def _restore(self) -> None:
@@ -119,7 +122,7 @@ class Ledger:
             for runs in history.everything:
                 if runs not in searched:
                     searched.add(runs)
-                    made, ids = runs.made, self._ids(runs, range(len(runs)))
+                    made, ids = runs.made, self._ids(runs.calls, range(len(runs)))
                     yield from ((own, runs, k) for k, own in enumerate(ids) if own in wanted and not made[k])
                     wanted.difference_update(ids)
             if not wanted or not all(runs.made.all() for runs in history.stages):

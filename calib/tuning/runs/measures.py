@@ -32,8 +32,9 @@ def outcome_of_measures(values: Mapping[Any, Any], seconds: float) -> Outcome:
             f"{MOST_MEASURES}"
         )
         return Outcome("bad_output", math.nan, seconds, detail=f"{cause}: {values!r:.200}")
-    if (seconds := measures.pop(SECONDS, seconds)) < 0:
-        return Outcome("bad_output", math.nan, 0.0, detail=f"it returned {seconds:g} seconds, which is negative")
+    if (seconds := measures.pop(SECONDS, seconds)) < 0 or seconds > LARGEST_COST:
+        cause = "negative" if seconds < 0 else "impossible"
+        return Outcome("bad_output", math.nan, 0.0, detail=f"it returned {seconds:g} seconds, which is {cause}")
     return Outcome("ok", math.nan, seconds, measures, alarms=alarms)
 
 
@@ -43,7 +44,7 @@ def finite_number(value: Any) -> float:
         number = math.nan if isinstance(value, str | bytes) else float(value)
     except (TypeError, ValueError, OverflowError):
         return math.nan
-    return number if abs(number) <= LARGEST_COST else math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 @dataclass(frozen=True)

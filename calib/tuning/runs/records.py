@@ -213,6 +213,12 @@ class Runs:
         else:
             self.details[index] = outcome.detail
 
+    def as_made(self) -> Runs:
+        """A copy without the calls that have not ended."""
+        kept = np.flatnonzero(self.made).tolist()
+        details = {place: self.details[index] for place, index in enumerate(kept) if index in self.details}
+        return replace(self.subset(self.made), details=details)
+
     def subset(self, chosen: np.ndarray) -> Runs:
         """A copy of some of the runs, without their error output."""
         measures = {name: values[chosen] for name, values in self.measures.items()}

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from calib.errors import InputError, warn
 from calib.tuning.runs.campaign import Campaign, CampaignLimits, Search, TargetCall
 from calib.tuning.runs.changes import FileWatch
 from calib.tuning.runs.cluster import cluster_workers
-from calib.tuning.runs.history import History
+from calib.tuning.runs.history import PROBE, History
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.progress import Progress
 from calib.tuning.runs.records import Calls, Runs
+from calib.tuning.runs.stopping import Stopping
 from calib.tuning.runs.target import TEXT_AFTER_THE_COST, Outcome, Point, Target
 from calib.tuning.runs.workers import Task, Workers, job_count, local_workers
 
@@ -68,13 +69,22 @@ class Runner:
         self.complete(history, _OneStage(calls), CampaignLimits())
         return history.stages[0]
 
-    def complete(self, history: History, search: Search, rules: CampaignLimits, files: FileWatch | None = None) -> None:
+    def complete(
+        self,
+        history: History,
+        search: Search,
+        rules: CampaignLimits,
+        files: FileWatch | None = None,
+        stopping: Stopping | None = None,
+        after_stage: Callable[[str], None] = lambda _: None,
+    ) -> None:
         """Make the calls that a search asks for, to its end, or until one of the `files` changes.
 
-        By default, those are the files of the target and of the history's instances, as they are now.
+        By default, those are the files of the target and of the history's instances, as they are now. `after_stage`
+        gets the name of each stage whose last call has ended.
         """
         files = files or FileWatch(self._target, history.instances)
-        campaign = Campaign(history, search, rules, self._describe, self._target.batch_size)
+        campaign = Campaign(history, search, rules, self._describe, self._target.batch_size, stopping)
         workers, running, reused = self._workers, 0, 0
         self._progress.incumbent = lambda: search.incumbent(history)
         while True:
@@ -98,6 +108,8 @@ class Runner:
                     self._journal.append(FIRST_READING, {"text": self._unrecorded_reading})
                     self._unrecorded_reading = ""
                 self._progress.advance(len(outcomes))
+                if ticket.runs.made.all() and ticket.runs.calls.kind != PROBE:
+                    after_stage(ticket.runs.calls.stage)
             else:
                 break
         campaign.close()

@@ -13,7 +13,7 @@ STATUSES = ("ok", "error", "bad_output", "timeout", "crashed", "capped", "reject
 OK, ERROR, BAD_OUTPUT, TIMEOUT, CRASHED, CAPPED, REJECTED, PENALTY = range(len(STATUSES))  # no PENALTY is journalled
 PENDING = -1
 TEXT_AFTER_THE_COST = "The rest of that line was not used."  # marks a reading of a cost that may be mistaken
-LARGEST_COST = 1e100  # beyond it, sums of squares would overflow
+LARGEST_COST = 1e100  # a larger one is stored as it is, and computed with as this, since its square would overflow
 WORKER = ContextVar("worker", default=0)  # the number of the worker that makes the current call, from 0
 WORKER_VARIABLE = "CALIB_WORKER"  # holds that number in a target's environment
 

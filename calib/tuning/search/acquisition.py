@@ -22,6 +22,8 @@ _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
 
 # Heuristics. docs/methods.md has what each earns on the development set.
 _EXPLORATION = (2.2, 1.2)  # times the posterior standard deviation, at the start of the search and at its end
+_FURTHER_EXPLORATION = 1.3  # is added to both where the budget is ample
+_EARNED_SHARE = 0.1  # of a round, where the budget is ample, for further runs of settings that may be the best
 _BRANCH_SHARE = 0.5  # of a round, for other levels than the incumbent's; the other half goes on improving that
 _BRANCHES_UNTIL = 0.7  # of the search; a branch that takes the lead later could not be tuned in time
 _MOST_BRANCHES_AT_ONCE = 2  # so that each gets a few settings in the smallest round
@@ -55,7 +57,7 @@ class Acquisition:
 
     def __init__(self, decision: Decision, rng: np.random.Generator) -> None:
         self._decision, self._rng = decision, rng
-        self._evidence, self._surrogate = evidence, surrogate = decision.evidence, decision.surrogate
+        self._evidence, self._surrogate = evidence, surrogate = decision.evidence, decision.proposer
         self._space = evidence.settings.space
         tried = evidence.coded[np.setdiff1d(surrogate.costs.runs.calls.point, evidence.rejected)]
         self._tried = tried[self._space.allowed(tried) & ~self._space.beyond_ranges(tried)]
@@ -63,18 +65,23 @@ class Acquisition:
         exhausted = evidence.deterministic and len(evidence.settings.instances) == 1
         self._spent = set(row_keys(evidence.coded if exhausted else evidence.coded[evidence.rejected]))
 
-    def next_points(self, count: int, progress: float) -> np.ndarray:
+    def next_points(self, count: int, progress: float, ampleness: float) -> np.ndarray:
         """Each point is the best of one posterior draw.
 
         Early on, some go to other levels than the incumbent's, since a method may be poor only until it is tuned.
         And while calls fail for no known cause, some are spread over the space, since runs near one setting cannot
         show whether others are more reliable.
+
+        `progress` is the share of the rounds that is done. The greater the budget's `ampleness`, from 0 to 1, the
+        wider are the draws, and the more runs go to settings that have done well.
         """
         branches = self._promising_branches() if progress < _BRANCHES_UNTIL else []
         each = round(_BRANCH_SHARE * count / len(branches)) if branches else 0
-        exploration = float(np.interp(progress, [0, 1], _EXPLORATION))
+        exploration = float(np.interp(progress, [0, 1], _EXPLORATION)) + _FURTHER_EXPLORATION * ampleness
         scouts = round(min(_MOST_SCOUTS, _SCOUTS_PER_FAILURE * self._unexplained_failures()) * count)
         chosen = [self._sampled(each, exploration, within) for within in branches if each]
+        if earned := min(round(_EARNED_SHARE * ampleness * count), count - sum(map(len, chosen))):
+            chosen.append(self._best_tried(earned))
         if scouts := min(scouts, count - sum(map(len, chosen))):
             chosen.append(spread_out(self._evidence, scouts, self._rng))
         while (wanted := count - sum(map(len, chosen))) > 0:
@@ -83,19 +90,37 @@ class Acquisition:
                 break
         return np.vstack(chosen)
 
+    def _best_tried(self, count: int) -> np.ndarray:
+        """Settings that have run and may be the best, each the best of one draw in which its own runs count."""
+        surrogate = self._decision.surrogate
+        tried = self._tried[[key not in self._spent for key in row_keys(self._tried)]]
+        if len(tried):
+            tried = tried[self._decision.obstacles(tried, trial=True) == 0]
+        if len(tried) > count:
+            tried = tried[np.argsort(surrogate.score(tried), kind="stable")[: _GOOD + count]]
+            tried = tried[best_of_draws(surrogate.draws(tried, count, 1.0, self._rng))]
+        self._spent |= set(row_keys(tried))
+        return tried
+
     def _unexplained_failures(self) -> float:
         rate = self._evidence.unexplained_failure_rate
         return rate if rate > self._evidence.settings.max_failure_rate else 0.0
 
     def finalists(self, count: int) -> np.ndarray:
-        """The point with the best expected objective, and then rivals that may well be better; all simplified."""
+        """The point with the best expected objective, and then rivals that may well be better, all simplified.
+
+        Among three or more, the last is the setting that its own runs speak for most.
+        """
         self._spent = set(row_keys(self._evidence.coded[self._evidence.rejected]))
-        candidates = self._candidates(trial=False)
+        candidates, proven = self._candidates(trial=False), self._space.code([self._decision.incumbent()])
+        with_proven = count > 2 and not self._decision.obstacles(proven)[0]
+        count -= with_proven
         if len(candidates) > count:
             first = int(self._decision.order(candidates)[0])
             draws = self._surrogate.draws(candidates, count - 1, _EXPLORATION[-1], self._rng)
             candidates = candidates[best_of_draws(draws, taken=[first])]
-        return np.array([self._decision.simplified(point) for point in candidates]).reshape(candidates.shape)
+        simplified = np.array([self._decision.simplified(point) for point in candidates]).reshape(candidates.shape)
+        return np.vstack([simplified, proven]) if with_proven else simplified
 
     def _sampled(self, count: int, exploration: float, within: Filter | None = None) -> np.ndarray:
         candidates = self._candidates(trial=True, within=within)

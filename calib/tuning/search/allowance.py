@@ -8,19 +8,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
-from calib.tuning.study.method import Budget
+from calib.tuning.study.method import MAX_BUDGET, USUAL_BUDGET, Budget
 
-MAX_BUDGET = 30_000  # the largest that is tested
 _PROBES = 2  # calls that are reserved for checking whether the target is down; after any failure, a share more
 _PROBE_SHARE = 0.005
 _RECENT_RUNS = 100  # from which the time of a call is predicted, since the search moves to quicker or slower settings
+_MOST_SHARE_FOR_LEAST = 0.4  # a stage's least size gives way where it would take more of a small budget
+_FEWEST_PAIRS = 2  # that give an interval
 _TIME_MARGIN = 0.97  # of a budget of time is planned for, since that prediction errs
 
 
@@ -31,18 +32,21 @@ class _Share:
     most: int
 
     def of(self, total: float) -> int:
-        return int(min(max(self.share * total, self.least), self.most))
+        least = min(self.least, max(_MOST_SHARE_FOR_LEAST * total, 2 * _FEWEST_PAIRS))
+        return int(min(max(self.share * total, least), self.most))
 
 
-# Four fifths of a budget go to the rounds. The least sizes give each of two finalists three runs, and each of five
-# confirmed settings four; beyond the largest, further runs would barely narrow an interval.
-_RACE = _Share(0.06, least=6, most=1500)
+# The least sizes give each of two finalists three runs, and each of five confirmed settings four; beyond the largest,
+# further runs would barely narrow an interval.
+_RACE = _Share(0.06, least=6, most=3000)
+_FURTHER_RACE = 0.14  # is added to the race's share where the budget is ample
 _CONFIRMATION = _Share(0.14, least=20, most=900)  # with the ablation, which runs on the same blocks
+_AMPLE = (300, 3000)  # the calls at which a budget begins to be ample, and at which it is fully so
 
 
-def leg_name(budget: Budget) -> list[float | None]:
-    """What a stage's notes call the budget under which it was planned."""
-    return [budget.calls, budget.seconds]
+def confirmation_after(searched: int) -> int:
+    """The calls that are in proportion to a search which ended after so many."""
+    return _CONFIRMATION.of(max(searched / (1 - _CONFIRMATION.share), searched + _FEWEST_PAIRS * 2))
 
 
 class Allowance:
@@ -52,31 +56,51 @@ class Allowance:
         leg: The stages of the present leg.
         left: The calls that may still be planned.
         total: The size of the leg.
+        hurried: Whether the deadline leaves fewer calls than the budget does.
     """
 
-    def __init__(self, evidence: Evidence, budget: Budget) -> None:
+    def __init__(self, evidence: Evidence, budget: Budget, in_time: float = math.inf) -> None:
         self._evidence, self._budget = evidence, budget
         history = evidence.history
-        self.leg = [runs for runs in history.stages if runs.calls.notes["budget"] == leg_name(budget)]
+        self.leg = [runs for runs in history.stages if runs.calls.notes["budget"] == budget.extent]
         planned, in_leg = sum(map(len, history.stages)), sum(map(len, self.leg))
         calls = MAX_BUDGET if budget.calls is None else budget.calls
         # The probes depend on the order in which calls end, so a fixed number is set aside for them.
         any_failed = any(runs.failed.any() for runs in history.stages)
-        probes = max(_PROBES + any_failed * math.ceil(_PROBE_SHARE * calls), len(history.probes))
-        self._calls_left = calls - probes - planned
+        reserved = _PROBES + any_failed * math.ceil(_PROBE_SHARE * calls) if calls >= USUAL_BUDGET else 0
+        self._calls_left = calls - max(reserved, len(history.probes)) - planned
+        for ending in history.endings:
+            since = sum(map(len, history.stages[ending.stages :]))
+            self._calls_left = min(self._calls_left, ending.further_calls - since)
         self.left, self.total = self._calls_left, self._calls_left + in_leg
         if budget.seconds is not None and len(evidence.runs):
             affordable = self._seconds_left / self._usual_seconds
             leg_seconds = self._seconds_left + sum(self._seconds_of(runs) for runs in self.leg)
             self.left = min(self.left, int(affordable))
             self.total = min(self.total, int(leg_seconds / self._usual_seconds))
+        in_time -= sum(int((~runs.made).sum()) for runs in history.stages)
+        self.hurried = in_time < self.left
+        if self.hurried:
+            self.left = self._calls_left = int(in_time)
+            self.total = min(self.total, self.left + in_leg)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the leg has calls only for the reference, some rounds and a short confirmation."""
+        return self.total < USUAL_BUDGET - 2 * _PROBES
+
+    @property
+    def ampleness(self) -> float:
+        """How far the leg is beyond the size that a quick descent needs: from 0 to 1, on a logarithmic scale."""
+        return float(np.interp(math.log(max(self.total, 1)), np.log(_AMPLE), [0, 1]))
 
     @property
     def race(self) -> int:
         """The calls set aside for the race."""
-        return self._at_most(
-            _RACE.of(self.total), each_instance=4, instances=len(self._evidence.settings.instances) - 1
-        )
+        if self.is_small:
+            return 0
+        share = replace(_RACE, share=_RACE.share + _FURTHER_RACE * self.ampleness).of(self.total)
+        return self._at_most(share, each_instance=4, instances=len(self._evidence.settings.instances) - 1)
 
     @property
     def confirmation(self) -> int:

@@ -34,7 +34,8 @@ class Blocks:
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._settings = evidence, evidence.settings
         # The first round meets the baseline on its blocks, so those do not count as used.
-        used = [runs.calls for runs in evidence.history.stages if runs.calls.kind != BASELINE and len(runs)]
+        planned = [*(runs.calls for runs in evidence.history.stages), *evidence.history.withdrawn]
+        used = [calls for calls in planned if calls.kind != BASELINE and len(calls)]
         self._first_block = len(np.unique(np.concatenate([calls.seed for calls in used]))) if used else 0
         self._first_group = max((int(calls.replicate.max()) + 1 for calls in used), default=0)
 
@@ -43,6 +44,13 @@ class Blocks:
         point, repeat = np.indices((len(points), repeats), np.int32).reshape(2, -1)
         group = point % groups
         return self._calls(stage, points, point, group, block=group * repeats + repeat)
+
+    def heat(self, points: list[Point], blocks: int, first: np.ndarray) -> Calls:
+        """One group for a race, whose first blocks are on some instances that must not be missed."""
+        calls = self.in_groups(RACE, points, groups=1, repeats=blocks)
+        instance = calls.instance.reshape(len(points), blocks).copy()
+        instance[:, : len(first)] = first[:blocks]
+        return replace(calls, instance=instance.ravel())
 
     def one_by_one(self, stage: str, points: list[Point], blocks: int) -> Calls:
         """Every setting on every block, and each block a group of its own."""

@@ -1,18 +1,18 @@
-"""The one decision rule of a search: the setting with the best expected objective, given all the runs."""
+"""The decision rule of a search: the surrogate ranks the settings, and paired runs can overrule it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
 
 from calib.tuning.evidence.comparison import Comparison, candidates_of
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
+from calib.tuning.study.settings import FINALIST
 from calib.tuning.surrogate.effort import excess_effort
 from calib.tuning.surrogate.limits import limit_models
 from calib.tuning.surrogate.surrogate import NOTE, Surrogate
@@ -20,17 +20,32 @@ from calib.tuning.surrogate.surrogate import NOTE, Surrogate
 # The posterior probability of a gain at which a change from the baseline is kept. A change without effect stays near
 # 0.5. On the development set, 0.6 and 0.7 took back changes that truly gained.
 LIKELY = 0.55
+# The same, at which the baseline is left at all. It is higher, since the candidate was chosen for looking good.
+TO_LEAVE_BASELINE = 0.75
 _STILL_IN_RACE = 0.1  # a finalist drops out once it is less likely than this to beat the best
 _FAILURES_FIRST = 1e3  # breaking the limit on failures outweighs any excess over another limit
 _UNSURE = 1e-9  # a setting that may break a limit comes just after those that surely keep it
 
 
+class Ruling(NamedTuple):
+    """A confirmation's comparison, the row to recommend, and any row that the surrogate preferred in vain."""
+
+    comparison: Comparison
+    winner: int
+    overruled: int | None
+
+
 class Decision:
-    """Ranks settings by a surrogate that has seen the search, the race and the confirmation."""
+    """Ranks settings by a surrogate that has seen the search, the race and the confirmation.
+
+    Attributes:
+        surrogate: It chooses among settings that have been raced or confirmed, whose own runs count.
+        proposer: Its view for choosing which settings to run.
+    """
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, self.surrogate = evidence, Surrogate(evidence)
-        self._space = evidence.settings.space
+        self.proposer, self._space = self.surrogate.for_proposals(), evidence.settings.space
         settings = evidence.settings
         self._baseline = self._space.code([settings.baseline])[0] if settings.baseline and settings.simplify else None
         self._excess_effort = excess_effort(evidence, self.surrogate.costs.runs, by_mean=True)
@@ -52,7 +67,7 @@ class Decision:
 
     def order(self, coded: np.ndarray) -> np.ndarray:
         """Of some points, from the one to recommend first."""
-        return np.lexsort((self._expected(coded), self.obstacles(coded)))
+        return np.lexsort((self.proposer.expected_score(coded), self.obstacles(coded)))
 
     def incumbent(self) -> Point:
         """The best of the settings that have a cost."""
@@ -68,22 +83,30 @@ class Decision:
         """The finalists of the last heat that may still be the best, the best first. Empty if they all fail."""
         comparison = Comparison(self.evidence, race, race[-1].calls.points)
         failing = comparison.failing()
-        points = [comparison.points[row] for row in self._sound(comparison) if not failing[row]]
-        if not points:
+        rows = [row for row in self._sound(comparison) if not failing[row]]
+        if not rows:
             return []
+        points = [comparison.points[row] for row in comparison.unrefuted(rows)]
         coded = self._space.code(points)
-        order = np.argsort(self._expected(coded), kind="stable")
-        chances = 1 - self._chance_of_gain(coded[order[0]], coded[order[1:]])
+        order = np.argsort(self.surrogate.expected_score(coded), kind="stable")
+        chances = 1 - self.surrogate.chance_of_gain(coded[order[0]], coded[order[1:]])
         return [points[order[0]], *(points[row] for row in order[1:][chances > _STILL_IN_RACE])]
 
-    def winner(self, confirmation: Sequence[Runs]) -> tuple[Comparison, int]:
-        """A confirmation's comparison, and the row of the candidate to recommend."""
+    def ruling(self, confirmation: Sequence[Runs]) -> Ruling:
+        """The surrogate's favourite, unless the confirmation's runs refute it. Then they alone decide."""
         comparison, reference = candidates_of(self.evidence, confirmation)
         rows, coded = self._sound(comparison), self._space.code(comparison.points)
-        best = rows[int(self._expected(coded[rows]).argmin())]
-        if self._baseline is not None and reference in rows and best != reference:
-            return comparison, best if self._chance_of_gain(coded[best], coded[[reference]])[0] > LIKELY else reference
-        return comparison, best
+        favourite = rows[int(self.surrogate.expected_score(coded[rows]).argmin())]
+        if self._baseline is not None and reference in rows and favourite != reference:
+            likely = self.surrogate.chance_of_gain(coded[favourite], coded[[reference]])[0] > TO_LEAVE_BASELINE
+            favourite = favourite if likely else reference
+        standing = comparison.unrefuted(sorted(rows, key=lambda row: row != reference))
+        if favourite not in standing:
+            return Ruling(comparison, comparison.leader(standing), overruled=favourite)
+        # The surrogate has seen the confirmation too, and may have given up its finalist because of those runs.
+        finalist = comparison.points.index(confirmation[0].calls.labels[FINALIST])
+        given_up = favourite == reference and finalist in rows and finalist not in standing
+        return Ruling(comparison, favourite, overruled=finalist if given_up else None)
 
     def _sound(self, comparison: Comparison) -> list[int]:
         coded = self._space.code(comparison.points)
@@ -98,14 +121,14 @@ class Decision:
             usable = self._usable(point, options)
             if not usable.any():
                 break
-            columns, chances = columns[usable], self._chance_of_gain(point, options[usable])
+            columns, chances = columns[usable], self.proposer.chance_of_gain(point, options[usable])
             unlikely = columns[np.argsort(chances)][: int((chances < LIKELY).sum())]
             if not len(unlikely):
                 break
             # Half of them go at once, which spares most of the passes where there are many factors.
             half, one = self._taken_back(point, baseline, [unlikely[: math.ceil(len(unlikely) / 2)], unlikely[:1]])
-            harmless = self._usable(point, half[None])[0] and self._chance_of_gain(point, half[None])[0] < LIKELY
-            point = half if harmless else one
+            harmless = self.proposer.chance_of_gain(point, half[None])[0] < LIKELY
+            point = half if harmless and self._usable(point, half[None])[0] else one
         return point
 
     def _taken_back(self, point: np.ndarray, baseline: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:
@@ -121,14 +144,3 @@ class Decision:
         fewer = (abs(options - baseline) > 0).sum(axis=1) < (abs(point - baseline) > 0).sum()
         inside = self._space.allowed(options) & ~self._space.beyond_ranges(options)
         return fewer & inside & (self.obstacles(options) <= self.obstacles(point[None]))
-
-    def _expected(self, coded: np.ndarray) -> np.ndarray:
-        """The loss is exponential in the score, so the score of the expected loss has half the variance added."""
-        mean, covariance = self.surrogate.posterior(coded)
-        return mean + covariance.diagonal() / 2
-
-    def _chance_of_gain(self, point: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """The posterior probability that a point is better than each of some others."""
-        mean, covariance = self.surrogate.posterior(np.vstack([point, others]))
-        variance = covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:]
-        return stats.norm.cdf((mean[1:] - mean[0]) / np.sqrt(variance.clip(np.finfo(float).tiny)))

@@ -8,6 +8,7 @@ Each objective has a surrogate. A setting to try is the one that adds most hyper
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -195,9 +196,9 @@ class _FrontAllowance(Allowance):
 class _FrontPlanner(Planner):
     """Plans one stage."""
 
-    def __init__(self, evidence: Evidence, budget: Budget, workers: int) -> None:
-        super().__init__(evidence, budget, workers)
-        self.allowance = _FrontAllowance(evidence, budget)
+    def __init__(self, evidence: Evidence, budget: Budget, workers: int, in_time: float) -> None:
+        super().__init__(evidence, budget, workers, in_time)
+        self.allowance = _FrontAllowance(evidence, budget, in_time)
 
     @cached_property
     def decision(self) -> FrontDecision:
@@ -216,7 +217,7 @@ class _FrontPlanner(Planner):
     def _confirmation(self) -> Calls | None:
         """Within a budget of time it is only a pilot, which the longer confirmation continues."""
         evidence = self.evidence
-        if last_confirmation(self.history) or not evidence.runs.ok.any() or (self._waiting and not has_costs(evidence)):
+        if last_confirmation(self.history) or not self._has_something_to_confirm:
             return None
         named = self._candidates()
         blocks = self.allowance.blocks(distinct(named)[1], keeping=0)
@@ -246,6 +247,6 @@ class _FrontPlanner(Planner):
 class FrontSearch(Sequential):
     """A search for the Pareto front, within a budget."""
 
-    def next_calls(self, history: History, workers: int) -> Calls | None:
+    def next_calls(self, history: History, workers: int, in_time: float = math.inf) -> Calls | None:
         """The next stage; None at the end, or while outcomes that it needs are still to come."""
-        return _FrontPlanner(Evidence(history, self.settings), self.budget, workers).next_calls()
+        return _FrontPlanner(Evidence(history, self.settings), self.budget, workers, in_time).next_calls()

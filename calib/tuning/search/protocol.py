@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from calib.tuning.runs.target import Point
 from calib.tuning.search.first_format import released_choices
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
+from calib.tuning.search.sequential import has_confirmed
 from calib.tuning.study.method import Design
 from calib.tuning.study.settings import BASELINE, CONFIRMATION, DESIGN, PREDICTION_CHECK, Settings
 from calib.tuning.surrogate.sample import Sample
@@ -24,8 +26,16 @@ from calib.tuning.surrogate.surface import design_costs, design_surface
 
 _LEAST_CONFIRMATION_RUNS = 10  # of each candidate; with fewer, Student's interval is too wide to use
 _LEAST_CHECKS = 5  # replicates of the optimum, as many as the paper's design has
+_LEAST_CHECKS_IF_ENDED = 2  # the fewest that give an interval
 _MOST_BASELINE_RUNS = 10  # they only show early whether the baseline works
 _CHOSEN = 2  # the optimum and the best design point
+
+
+class _Replicates(NamedTuple):
+    """How often the two stages after the design run each setting on each instance."""
+
+    check: int
+    confirmation: int
 
 
 @dataclass(frozen=True)
@@ -39,10 +49,9 @@ class Protocol:
     def most_calls(self) -> int:
         """The most calls that it plans, without retries."""
         settings = self.settings
-        tuning = (len(self.design.points) * self.design.replicates + self._check_replicates) * len(settings.instances)
+        tuning = len(self.design.points) * self.design.replicates * len(settings.instances)
         baseline = 0 if settings.baseline is None else min(len(settings.instances), _MOST_BASELINE_RUNS)
-        each = self._confirmation_replicates * len(settings.confirmation_instances)
-        return baseline + tuning + (_CHOSEN + len(self._references)) * each
+        return baseline + tuning + self._closing_calls(self._in_full)
 
     @property
     def rules(self) -> CampaignLimits:
@@ -50,13 +59,16 @@ class Protocol:
         settings = len(set(map(point_text, self.design.points)))
         return CampaignLimits(first_settings=settings, measures=self.settings.wanted_measures)
 
-    def next_calls(self, history: History, workers: int) -> Calls | None:
+    def next_calls(self, history: History, workers: int, in_time: float = math.inf) -> Calls | None:
         """The baseline, the design, the check of the surface's prediction, and the confirmation."""
         evidence, settings = Evidence(history, self.settings), self.settings
+        endings = [ending for ending in history.endings if ending.stages <= len(history.stages)]
+        if endings and not endings[-1].further_calls:
+            return None
         if settings.baseline is not None and not history.stages:
             grid = Calls.grid(BASELINE, [settings.baseline], 1, settings.instances, settings.seed, paired=False)
             return grid.subset(np.arange(min(len(grid), _MOST_BASELINE_RUNS)))
-        if calls := self._design_calls(evidence):
+        if not endings and (calls := self._design_calls(evidence)):
             return calls
         if not evidence.runs.ok.any():
             return None
@@ -74,6 +86,16 @@ class Protocol:
             return self._check(evidence, chosen)
         return self._confirmation(evidence, chosen)
 
+    def calls_to_finish(self, history: History) -> int | None:
+        """The most calls that would check and confirm the runs so far; None if those have begun."""
+        if history.of_kind(PREDICTION_CHECK, CONFIRMATION):
+            return None
+        return self._closing_calls(self._as_far_as_run(history))
+
+    def has_confirmed(self, history: History) -> bool:
+        """Whether enough of the confirmation has run to measure a gain."""
+        return has_confirmed(history)
+
     def incumbent(self, history: History) -> Point | None:
         """The design point with the best mean so far."""
         return best_design_point(Evidence(history, self.settings))
@@ -83,14 +105,25 @@ class Protocol:
         baseline = {} if self.settings.baseline is None else {"baseline": self.settings.baseline}
         return baseline | {"centre": self.settings.space.centre} | dict(self.settings.references)
 
-    @property
-    def _check_replicates(self) -> int:
-        return max(self.design.replicates, _LEAST_CHECKS)
+    def _replicates(self, history: History) -> _Replicates:
+        return self._as_far_as_run(history) if history.endings else self._in_full
 
     @property
-    def _confirmation_replicates(self) -> int:
+    def _in_full(self) -> _Replicates:
+        return self._after(self.design.replicates, _LEAST_CHECKS)
+
+    def _as_far_as_run(self, history: History) -> _Replicates:
+        made = sum(int(runs.made.sum()) for runs in history.of_kind(DESIGN))
+        begun = math.ceil(made / (len(self.design.points) * len(self.settings.instances)))
+        return self._after(begun, _LEAST_CHECKS_IF_ENDED)
+
+    def _after(self, design_replicates: int, least_checks: int) -> _Replicates:
         enough = math.ceil(_LEAST_CONFIRMATION_RUNS / len(self.settings.confirmation_instances))
-        return max(self.design.replicates, enough)
+        return _Replicates(max(design_replicates, least_checks), max(design_replicates, enough))
+
+    def _closing_calls(self, replicates: _Replicates) -> int:
+        each = replicates.confirmation * len(self.settings.confirmation_instances)
+        return replicates.check * len(self.settings.instances) + (_CHOSEN + len(self._references)) * each
 
     def _once_will_do(self, evidence: Evidence) -> bool:
         return evidence.deterministic and not self.design.first_format
@@ -133,13 +166,13 @@ class Protocol:
     def _check(self, evidence: Evidence, chosen: dict[str, Point]) -> Calls:
         """The prediction is about the tuning instances, so it is tested on them, with new seeds."""
         settings = self.settings
-        replicates = 1 if self._once_will_do(evidence) else self._check_replicates
+        replicates = 1 if self._once_will_do(evidence) else self._replicates(evidence.history).check
         calls = Calls.grid(PREDICTION_CHECK, [chosen["optimum"]], replicates, settings.instances, settings.seed, False)
         return replace(self._without_repeats(evidence, calls), labels=chosen)
 
     def _confirmation(self, evidence: Evidence, chosen: dict[str, Point]) -> Calls:
         settings, named = self.settings, chosen | self._references
-        replicates = 1 if self._once_will_do(evidence) else self._confirmation_replicates
+        replicates = 1 if self._once_will_do(evidence) else self._replicates(evidence.history).confirmation
         calls = Calls.grid(
             CONFIRMATION, distinct(named)[1], replicates, settings.confirmation_instances, settings.seed, paired=True
         )

@@ -9,6 +9,7 @@ import numpy as np
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.history import RETRY
 from calib.tuning.runs.records import Calls
+from calib.tuning.study.settings import EDGE
 
 RETRIES_IN_VAIN = 12  # if so many retries all fail, the target's failures repeat, and retrying ends
 
@@ -22,10 +23,11 @@ def retries_are_vain(evidence: Evidence) -> bool:
 def next_retries(evidence: Evidence, most: float = np.inf, *, new: bool = True) -> Calls | None:
     """The failed calls of the first finished stage that has any to repeat, with their own instances and seeds.
 
-    Retries that the journal holds are always among them, and without `new` they are the only ones.
+    Retries that the journal holds are always among them, and without `new` they are the only ones. Calls
+    that were aimed at an edge are meant to fail at times, and are not repeated.
     """
     history = evidence.history
-    broken = [runs for runs in history.stages if runs.made.all() and runs.broke.any()]
+    broken = [runs for runs in history.stages if runs.made.all() and runs.broke.any() and runs.calls.kind != EDGE]
     if not broken or most < 1 or not evidence.runs.ok.any():
         return None
     new = new and not retries_are_vain(evidence)

@@ -10,29 +10,31 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
 from calib.tuning.runs.campaign import CampaignLimits
 from calib.tuning.runs.history import History
-from calib.tuning.runs.records import Calls, Runs, distinct
+from calib.tuning.runs.records import Calls, Runs, distinct, numbered
 from calib.tuning.runs.target import Point
+from calib.tuning.search import edges
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.search.acquisition import Acquisition, spread_out
-from calib.tuning.search.allowance import MAX_BUDGET, Allowance, leg_name
+from calib.tuning.search.allowance import Allowance, confirmation_after
 from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.decision import Decision
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
 from calib.tuning.search.warm_points import promising
-from calib.tuning.study.least_budget import LEAST_BUDGET
-from calib.tuning.study.method import Budget
+from calib.tuning.study.method import MAX_BUDGET, Budget
 from calib.tuning.study.settings import (
     ABLATION,
     BASELINE,
     BOUNDS,
     CONFIRMATION,
+    EDGE,
     FINALIST,
     INCUMBENT,
     RACE,
@@ -45,6 +47,7 @@ from calib.tuning.surrogate.rounding import rounded
 from calib.tuning.surrogate.surface import whole_surface
 from calib.tuning.surrogate.surrogate import has_costs
 
+HURRIED = "hurried"  # in the notes of a stage that was planned for a deadline
 _GROUP = 5  # settings that share a block; small groups meet more instances
 _BASELINE_BLOCKS = 2  # enough to show at once whether the baseline works
 _INITIAL_SHARE = 0.25  # of the budget, at most, for the user's own first settings
@@ -52,16 +55,23 @@ _START_SHARE = 0.15  # of the budget, at most, for the first round, which fills 
 _START_SIZE = (30, 5)  # that round has at most so many settings, and so many more for each factor
 _WARM_SHARE = 0.4  # of that round follows the old runs of a warm start; the rest shows whether they can be believed
 _LEAST_ROUND = 2 * _GROUP  # settings
+_MOST_ROUND_SHARE = 0.1  # of the budget; a small one gets smaller rounds than that, so that it has several
+_MOST_FIRST_SHARE = 0.3  # the same for the first round
 # The next two bound calib's own time: the surrogate is fitted ever more rarely, to ever larger observations.
 _ROUND_GROWTH = 0.16  # a round adds this share to the runs so far
 _RUNS_PER_REPEAT = 160  # for each so many runs so far, a setting gets one more block
-_RUNS_PER_FINALIST = 6  # at least; with fewer, the race would tell the surrogate nothing new of each
-_FINALISTS = (2, 6)  # the fewest and the most
-_HEATS = 2  # and up to _MOST_HEATS where finalists fail, or time is short
-_MOST_HEATS = 6
+_FINALISTS_PER_ROOT = 0.8  # times the square root of the race's calls, so that their number and their runs grow alike
+_FINALISTS = (2, 24)  # the fewest and the most
+_LEAST_HEATS = 2  # there is one for each halving of the finalists (Karnin, Koren and Somekh 2013)
+_MOST_HEATS = 8  # further heats are needed where finalists fail, or time is short
+_LEAST_SURVIVORS = 3  # halving stops here
+_SURELY_BEATEN = 0.99  # the reference races too, unless the best finalist is this likely to beat it
+_EDGE_SHARE = 0.15  # of the budget, at most, for calls that are aimed at instances which fail
 _FIRST_REPEATS = 1  # one repeat with another cost proves that a target is random
 _CONFIRMED_SETTINGS = 5  # the candidates and the ablation's steps, which share the confirmation's calls
+_LEAST_RAISE = 25  # calls; fewer would hardly pay for the new confirmation that a longer search needs
 _PILOT_BLOCKS = 2  # the fewest that give an interval
+_LEAST_BLOCKS = 4  # where each of those would get fewer runs, there are fewer of them
 _AMPLE_BLOCKS = 30  # once each of those has so many runs, further calls buy further steps
 
 
@@ -84,9 +94,20 @@ class Sequential:
         calls, seconds = budget.calls or MAX_BUDGET, budget.seconds or math.inf
         return CampaignLimits(calls, seconds, budget.asynchronous, measures=self.settings.wanted_measures)
 
-    def next_calls(self, history: History, workers: int) -> Calls | None:
+    def next_calls(self, history: History, workers: int, in_time: float = math.inf) -> Calls | None:
         """The next stage; None at the end, or while outcomes that it needs are still to come."""
-        return Planner(Evidence(history, self.settings), self.budget, workers).next_calls()
+        return Planner(Evidence(history, self.settings), self.budget, workers, in_time).next_calls()
+
+    def calls_to_finish(self, history: History) -> int | None:
+        """The calls that would confirm the runs so far; None if their confirmation has begun."""
+        stages = [runs for runs in history.stages if runs.made.any() or runs.calls.kind not in SEARCHING]
+        if confirming := _after_search(stages):
+            return None if confirming[-1].calls.notes["budget"] == self.budget.extent else 0
+        return confirmation_after(history.calls_made)
+
+    def has_confirmed(self, history: History) -> bool:
+        """Whether enough of the confirmation has run to measure a gain."""
+        return has_confirmed(history)
 
     def incumbent(self, history: History) -> Point | None:
         """The best setting when the last stage was planned."""
@@ -98,13 +119,30 @@ class Sequential:
 
 def last_confirmation(history: History) -> list[Runs]:
     """The stages of the confirmation that follows the last searching stage, if there is one."""
+    return _after_search(history.stages)
+
+
+def has_confirmed(history: History) -> bool:
+    """Whether the last confirmation's first stage is complete, or has enough complete blocks for an interval."""
+    if not (stages := last_confirmation(history)):
+        return False
+    first = stages[0]
+    unmade_in_block = np.bincount(numbered(first.calls.instance, first.calls.seed), ~first.made)
+    return bool(first.made.all() or (unmade_in_block == 0).sum() >= _PILOT_BLOCKS)
+
+
+def _after_search(stages: list[Runs]) -> list[Runs]:
     found: list[Runs] = []
-    for runs in history.stages:
+    for runs in stages:
         if runs.calls.kind in SEARCHING:
             found = []
         elif runs.calls.kind == CONFIRMATION:
             found.append(runs)
     return found
+
+
+def _distinct(points: list[Point]) -> list[Point]:
+    return distinct({str(k): point for k, point in enumerate(points)})[1]
 
 
 def _blocks_in(stages: list[Runs]) -> int:
@@ -114,22 +152,25 @@ def _blocks_in(stages: list[Runs]) -> int:
 class Planner:
     """Plans one stage."""
 
-    def __init__(self, evidence: Evidence, budget: Budget, workers: int) -> None:
+    def __init__(self, evidence: Evidence, budget: Budget, workers: int, in_time: float) -> None:
         self.evidence, self.budget = evidence, budget
         self.history, self.settings = evidence.history, evidence.settings
-        self.allowance, self.blocks = Allowance(evidence, budget), Blocks(evidence)
+        self.allowance, self.blocks = Allowance(evidence, budget, in_time), Blocks(evidence)
         self.workers = workers if budget.asynchronous else 1  # otherwise they must not change the search
         self.rng = np.random.default_rng([self.settings.seed, len(self.history.stages)])
 
     def next_calls(self) -> Calls | None:
         """Retries come first, and then the first kind of stage that has any calls to make."""
-        if retries := next_retries(self.evidence, most=self.allowance.left):
-            return replace(retries, notes={"budget": leg_name(self.budget)})
-        searching = (self._baseline, self._repeat_check, self._round, self._race)
+        unconfirmed = not last_confirmation(self.history)
+        spare = self.allowance.left - (self.allowance.confirmation if unconfirmed else 0)
+        if retries := next_retries(self.evidence, most=spare):
+            return replace(retries, notes={"budget": self.budget.extent})
+        searching = (self._baseline, self._repeat_check, self._edge, self._round, self._race)
         for plan in (*searching, self._confirmation, self._ablation, self._longer_confirmation):
             calls = plan()
             if calls is not None:
-                notes = {**calls.notes, "budget": leg_name(self.budget)}
+                notes = {**calls.notes, "budget": self.budget.extent}
+                notes |= {HURRIED: True} if self.allowance.hurried else {}
                 weights = self.decision.notes if "decision" in vars(self) else {}
                 return replace(self.blocks.bounded(calls), notes=notes | weights)
         return None
@@ -149,13 +190,20 @@ class Planner:
 
     @property
     def _searching(self) -> bool:
-        """A budget that was raised too little for a new search goes to the confirmation."""
-        small = self.allowance.total < LEAST_BUDGET / 2 and bool(last_confirmation(self.history))
-        return not small and not self._in_leg(CONFIRMATION)
+        """Whether the search goes on. A budget that was raised too little for that goes to the confirmation."""
+        too_little = self.allowance.total < _LEAST_RAISE and bool(last_confirmation(self.history))
+        return not (too_little or self._in_leg(CONFIRMATION) or self.history.endings)
 
     @property
     def _waiting(self) -> bool:
         return not all(runs.made.all() for runs in self.history.stages)
+
+    @property
+    def _has_something_to_confirm(self) -> bool:
+        """One setting with a cost will do, unless others may still get one, now or after a deadline."""
+        if self._waiting or self.allowance.hurried:
+            return has_costs(self.evidence)
+        return bool(self.evidence.runs.ok.any())
 
     def _new(self, calls: Calls) -> Calls:
         return without_repeats(self.evidence, calls) if self.evidence.deterministic else calls
@@ -165,9 +213,8 @@ class Planner:
         if self.history.stages:
             return None
         room = max(1, int(_INITIAL_SHARE * self.allowance.left))
-        named = {str(k): point for k, point in enumerate([self.settings.reference, *self.settings.initial])}
-        points = distinct(named)[1][:room]
-        blocks = _BASELINE_BLOCKS if _BASELINE_BLOCKS * len(points) <= room else 1
+        points = _distinct([self.settings.reference, *self.settings.initial])[:room]
+        blocks = _BASELINE_BLOCKS if _BASELINE_BLOCKS * len(points) <= room and not self.allowance.is_small else 1
         return self._new(self.blocks.one_by_one(BASELINE, points, blocks))
 
     def _repeat_check(self) -> Calls | None:
@@ -175,7 +222,9 @@ class Planner:
         checks, evidence = self.history.of_kind(REPEAT_CHECK), self.evidence
         if len(checks) > 1 or not evidence.may_be_deterministic or not self.history.of_kind(ROUND):
             return None
-        if not self._searching or self._in_leg(RACE) or not all(runs.made.all() for runs in checks):
+        if not self._searching or self.allowance.is_small or self._in_leg(RACE):
+            return None
+        if not all(runs.made.all() for runs in checks):
             return None
         wanted = REPEATS_TO_BELIEVE - len(evidence.repeats[0]) if checks else _FIRST_REPEATS
         again = worth_repeating(evidence.runs, max(0, min(wanted, self.allowance.for_search)))
@@ -186,9 +235,32 @@ class Planner:
         places, point = np.unique(calls.point, return_inverse=True)
         return self.blocks.on_instances(REPEAT_CHECK, [calls.points[place] for place in places], point, calls.instance)
 
+    def _edge(self) -> Calls | None:
+        """Calls aimed at instances that fail. After each round, there is one bisection and any examinations."""
+        evidence, allowance = self.evidence, self.allowance
+        if not self._searching or self._in_leg(RACE) or not evidence.first_tries.failed.any():
+            return None
+        since_round = list(takewhile(lambda runs: runs.calls.kind != ROUND, reversed(self.history.stages)))
+        aimed_before = [runs for runs in since_round if runs.calls.kind == EDGE]
+        if not has_costs(evidence) or not all(runs.made.all() for runs in aimed_before):
+            return None
+        aimed, labels = edges.examination(evidence, self.rng), {}
+        if aimed is None and len(edges.most_prone(evidence)) and not any(runs.calls.labels for runs in aimed_before):
+            aimed, labels = edges.bisection(self.decision), {INCUMBENT: self.decision.incumbent()}
+        room = min(allowance.for_search, _EDGE_SHARE * allowance.total - sum(map(len, self._in_leg(EDGE))))
+        if aimed is None or len(aimed.coded) > room:
+            return None
+        wanted = self._decoded(aimed.coded)
+        points = _distinct(wanted)
+        point = np.array([points.index(own) for own in wanted], np.int32)
+        calls = self._new(self.blocks.on_instances(EDGE, points, point, aimed.instance))
+        return replace(calls, labels=labels) if len(calls) else None
+
     def _round(self) -> Calls | None:
         allowance, rounds = self.allowance, self.history.of_kind(ROUND)
         room = allowance.for_search
+        if allowance.hurried and not rounds:
+            room = max(room, min(allowance.left, _GROUP))  # a confirmation needs something to confirm
         if self.budget.seconds is not None:
             if not len(self.evidence.runs):
                 return None  # nothing is known yet of how long a run takes
@@ -201,21 +273,24 @@ class Planner:
         labels, repeats = {}, 1
         start_goes_on = self.budget.seconds is not None and so_far < start
         if not rounds or start_goes_on or not has_costs(self.evidence):
-            count = min(room, max(_LEAST_ROUND, int(start), self.workers))
+            count = min(room, max(self._least_round(_MOST_FIRST_SHARE), int(start), self.workers))
             coded = self._first_points(count)
         else:
             repeats = self._repeats(so_far, room)
-            size = max(_LEAST_ROUND * repeats, int(_ROUND_GROWTH * so_far), self.workers)
+            size = max(self._least_round(_MOST_ROUND_SHARE) * repeats, int(_ROUND_GROWTH * so_far), self.workers)
             count = (room if room < 1.5 * size else size) // repeats
-            coded = self.acquisition.next_points(count, allowance.progress)
+            coded = self.acquisition.next_points(count, allowance.progress, allowance.ampleness)
             labels = {INCUMBENT: self.decision.incumbent()}
-        points = distinct({str(k): point for k, point in enumerate(self._decoded(coded))})[1]
+        points = _distinct(self._decoded(coded))
         if not points:
             return None
         calls = self._new(self.blocks.in_groups(stage, points, math.ceil(len(points) / _GROUP), repeats))
         if not len(calls):
             return None
         return self._bounds_for(calls) or replace(calls, labels=labels)
+
+    def _least_round(self, most_share: float) -> int:
+        return int(np.clip(round(most_share * self.allowance.total), 2, _LEAST_ROUND))
 
     def _first_points(self, count: int) -> np.ndarray:
         """They fill the space. After a warm start, some are those that the old runs favour."""
@@ -251,30 +326,43 @@ class Planner:
     def _race(self) -> Calls | None:
         """A heat of the finalists that are left. What an early decision saves goes to the confirmation."""
         allowance, heats = self.allowance, self._in_leg(RACE)
-        if not self._searching or len(heats) >= _MOST_HEATS or not has_costs(self.evidence):
+        if not self._searching or allowance.is_small or len(heats) >= _MOST_HEATS or not has_costs(self.evidence):
             return None
         if heats and not allowance.blocks(heats[-1].calls.points[:1], keeping=allowance.confirmation):
             return None
-        points = self.decision.survivors(heats) if heats else []
+        count = int(np.clip(_FINALISTS_PER_ROOT * math.sqrt(allowance.race), *_FINALISTS))
+        points = self._survivors(heats)
         if not points:
-            count = min(max(allowance.race // _RUNS_PER_FINALIST, _FINALISTS[0]), _FINALISTS[1])
-            points = self._finalists(count)
+            points = self._with_reference(self._finalists(count))
         elif len(points) == 1 and not heats[-1].failed.any():  # where others failed, the last must show it does not
             return None
         affordable = allowance.blocks(points, keeping=allowance.confirmation)
-        blocks = math.ceil(affordable / max(1, _HEATS - len(heats)))
+        blocks = math.ceil(affordable / max(1, max(_LEAST_HEATS, int(math.log2(count))) - len(heats)))
         blocks = min(affordable, max(blocks, math.ceil(self.workers / len(points))))
         if self.evidence.deterministic:
             blocks = min(max(blocks, 1), len(self.settings.instances))
-        calls = self._new(self.blocks.in_groups(RACE, points, groups=1, repeats=blocks))
+        calls = self._new(self.blocks.heat(points, blocks, first=edges.most_prone(self.evidence)))
         if len(calls) > allowance.left or (not len(calls) and (heats or not self.evidence.deterministic)):
             return None
         return replace(calls, labels={INCUMBENT: points[0]})
 
+    def _survivors(self, heats: list[Runs]) -> list[Point]:
+        """The better half of the last heat, without those that can hardly be the best."""
+        if not heats:
+            return []
+        return self.decision.survivors(heats)[: max(_LEAST_SURVIVORS, len(heats[-1].calls.points) // 2)]
+
+    def _with_reference(self, finalists: list[Point]) -> list[Point]:
+        """The finalists, and the reference if it may be better, since the rounds have hardly run it."""
+        reference = self.settings.reference
+        best, theirs = self.settings.space.code([finalists[0], reference])
+        if reference in finalists or self.decision.surrogate.chance_of_gain(best, theirs[None])[0] >= _SURELY_BEATEN:
+            return finalists
+        return [*finalists, reference]
+
     def _finalists(self, count: int) -> list[Point]:
         points = self._decoded(self.acquisition.finalists(count)) or [self.decision.incumbent()]
-        points = [rounded(point, self.settings, self.decision.obstacles) for point in points]
-        return distinct({str(k): point for k, point in enumerate(points)})[1]
+        return _distinct([rounded(point, self.settings, self.decision.obstacles) for point in points])
 
     def _best_finalist(self) -> Point:
         """It is not the reference, which is a candidate anyway, unless no other finalist is left."""
@@ -282,7 +370,7 @@ class Planner:
             worked = self.evidence.runs.calls.point[self.evidence.runs.ok]
             return self.history.points[worked[0]]
         heats = self._in_leg(RACE)
-        points = (self.decision.survivors(heats) if heats else []) or self._finalists(1)
+        points = self._survivors(heats) or self._finalists(1)
         return next((point for point in points if changed(self.settings.reference, point)), points[0])
 
     def _confirmation(self) -> Calls | None:
@@ -292,13 +380,12 @@ class Planner:
         """
         earlier, timed = last_confirmation(self.history), self.budget.seconds is not None
         after_pilot = timed and len(earlier) == 1 and earlier[0].made.all() and not self._in_leg(ABLATION)
-        if (earlier and (self.evidence.deterministic or not after_pilot)) or not self.evidence.runs.ok.any():
-            return None
-        if self._waiting and not has_costs(self.evidence):
+        if (earlier and (self.evidence.deterministic or not after_pilot)) or not self._has_something_to_confirm:
             return None
         named = dict(earlier[0].calls.labels) if earlier else self._candidates()
         points, finalist = distinct(named)[1], named[FINALIST]
-        affordable = max(_CONFIRMED_SETTINGS, self.allowance.left // _AMPLE_BLOCKS) - len(points)
+        few = min(_CONFIRMED_SETTINGS, self.allowance.left // _LEAST_BLOCKS)
+        affordable = max(few, self.allowance.left // _AMPLE_BLOCKS) - len(points)
         steps = max(0, min(len(changed(self.settings.reference, finalist)) - 1, MOST_STEPS, affordable))
         done = _blocks_in(earlier)
         blocks = self.allowance.blocks([*points, *[finalist] * steps], keeping=steps * done)
@@ -310,7 +397,10 @@ class Planner:
         return self._confirming(named, blocks, skipped=done)
 
     def _candidates(self) -> dict[str, Point]:
-        surface = whole_surface(self.evidence)
+        has_room = self.allowance.left >= 3 * _LEAST_BLOCKS  # for a third candidate
+        # The surface's optimum is not raced, so it could lie beyond an edge that the confirmation never meets.
+        is_safe = not self.evidence.suspected_causes
+        surface = whole_surface(self.evidence) if has_room and is_safe else None
         optimum = {"optimum": surface.optima(self.evidence)[0]} if surface else {}
         return {FINALIST: self._best_finalist()} | optimum | {self.settings.reference_name: self.settings.reference}
 
@@ -336,12 +426,12 @@ class Planner:
             return None
         if not all(runs.made.all() for runs in stages) or self.allowance.left < _blocks_in(stages):
             return None
-        comparison, winner = self.decision.winner(stages)
+        comparison, winner, _ = self.decision.ruling(stages)
         recommended, shared = comparison.points[winner], comparison.shared(winner)
         if not shared.any():
             return None
         steps = min(MOST_STEPS, self.allowance.blocks([recommended], keeping=0) // int(shared.sum()))
-        path = ablation_path(self.evidence, self.decision.surrogate.score, recommended, steps)
+        path = ablation_path(self.evidence, self.decision.proposer.score, recommended, steps)
         if not path:
             return None
         calls = self.blocks.held_out(ABLATION, path, int(shared.sum()), skipped=0)

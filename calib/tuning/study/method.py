@@ -6,6 +6,7 @@ Both have the members that the readers of runs need:
     blocked      whether the settings of one replicate share their seeds
     replicates   how often each setting runs on each instance; None if that varies
     seconds      the most that the target may run in all; None if that is not limited
+    extent       the numbers that a user raises to go on, as the journal notes them
 
 `search.choice` gives each method its planner, and `verdict.judging` its judge.
 """
@@ -17,6 +18,10 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from calib.tuning.runs.target import Point
+
+LEAST_BUDGET = 15  # calls: the reference, a few rounds, and two pairs to confirm with
+USUAL_BUDGET = 50  # with fewer calls, a search has no race, and checks neither repeats nor outages
+MAX_BUDGET = 30_000  # the largest that is tested
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,11 @@ class Design:
         """Whether the points have common seeds."""
         return self.common_seeds
 
+    @property
+    def extent(self) -> list[float | None]:
+        """The replicates."""
+        return [self.replicates]
+
     def __str__(self) -> str:
         return f"{len(self.points)} design points"
 
@@ -55,6 +65,11 @@ class Budget:
     crossed: ClassVar[bool] = False
     blocked: ClassVar[bool] = True
     replicates: ClassVar[None] = None
+
+    @property
+    def extent(self) -> list[float | None]:
+        """The calls and the seconds."""
+        return [self.calls, self.seconds]
 
     def __str__(self) -> str:
         return "a search within a budget"

@@ -20,10 +20,11 @@ PREDICTION_CHECK = "prediction check"
 ROUND = "round"
 REPEAT_CHECK = "repeat check"
 BOUNDS = "bounds"
+EDGE = "edge"
 RACE = "race"
 CONFIRMATION = "confirmation"
 ABLATION = "ablation"
-SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, RACE)  # those that a search within a budget learns from
+SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, EDGE, RACE)  # those that a search within a budget learns from
 # The labels of settings in a stage's plan. Stored folders and released JSON hold these words.
 INCUMBENT = "leader"
 FINALIST = "race winner"

@@ -11,7 +11,7 @@ from designs import Factor
 _GRID = np.linspace(-1, 1, 41)  # curves are interpolated between these points, 2.5% of a range apart
 _SMOOTH_LENGTH, _ROUGH_LENGTH = 1.0, 0.4  # in coded units
 _SMOOTH_SHAPES, _ROUGH_SHAPES = 4, 10  # the leading eigenfunctions, which hold most of a curve's variance
-_SAME = 1e-9  # coded values that differ by less
+_POINTS_AT_ONCE = 1000
 _FARTHEST = 1.5  # a baseline far outside the ranges is treated as lying here
 
 
@@ -27,6 +27,7 @@ _GAPS = abs(_GRID[:, None] - _GRID)
 _SMOOTH = _shapes(np.exp(-0.5 * (_GAPS / _SMOOTH_LENGTH) ** 2), _SMOOTH_SHAPES)
 _ROUGH = _shapes(np.exp(-_GAPS / _ROUGH_LENGTH), _ROUGH_SHAPES)
 _CURVES = np.hstack([_SMOOTH, _ROUGH])
+_RISES = np.diff(_CURVES, axis=0)
 
 
 class Features:
@@ -43,28 +44,40 @@ class Features:
 
     def __init__(self, factors: Sequence[Factor], baseline: np.ndarray | None = None) -> None:
         self.factors, self._baseline = factors, baseline
+        self._curved = np.flatnonzero([_has_order(factor) for factor in factors])
+        levels = [(k, level) for k, f in enumerate(factors) if not _has_order(f) for level in range(len(f.levels))]
+        self._level_owner, self._level = np.array(levels, int).reshape(-1, 2).T
+        self._level_share = 1 / np.bincount(self._level_owner)[self._level_owner]
+        self.effect_owner = np.append(self._curved.repeat(_CURVES.shape[1]), self._level_owner)
+        is_rough = np.tile(np.arange(_CURVES.shape[1]) >= _SMOOTH_SHAPES, len(self._curved))
+        self.effect_is_rough = np.append(is_rough, np.zeros(len(levels), bool))
         nothing = np.full(1, np.nan)
-        widths = [_effects(factor, nothing).shape[1] for factor in factors]
-        self.effect_owner = np.repeat(np.arange(len(factors)), widths)
-        self.effect_is_rough = np.concatenate(
-            [(np.arange(width) >= _SMOOTH_SHAPES) & _has_order(f) for f, width in zip(factors, widths, strict=True)]
-        )
         self.input_owner = np.repeat(np.arange(len(factors)), [_inputs(f, nothing).shape[1] for f in factors])
 
     def effects(self, coded: np.ndarray) -> np.ndarray:
-        """A row for each point; 0 in the columns of an inactive factor."""
-        return np.hstack([_effects(factor, column) for factor, column in zip(self.factors, coded.T, strict=True)])
+        """The shapes of all the curves and then the steps, with a row for each point; 0 for an inactive factor."""
+        on_lines = np.empty((len(coded), len(self._curved)))
+        for place, column in enumerate(self._curved.tolist()):
+            on_lines[:, place] = _on_line(self.factors[column], coded[:, column])
+        chosen = coded[:, self._level_owner]
+        steps = ~np.isnan(chosen) * ((chosen == self._level) - self._level_share)
+        return np.hstack([_curves(on_lines), steps])
 
     def inputs(self, coded: np.ndarray) -> np.ndarray:
         """A row for each point. Two points at which a factor is inactive do not differ in it."""
         return np.hstack([_inputs(factor, column) for factor, column in zip(self.factors, coded.T, strict=True)])
 
     def departure(self, coded: np.ndarray) -> np.ndarray:
-        """Two columns from 0 to 1: the share of the factors that differ from the baseline, and how far they do."""
+        """A column from 0 to 1 for how far the factors are from the baseline; no column if there is no baseline."""
         if self._baseline is None:
             return np.zeros((len(coded), 0))
         gaps = np.minimum(np.nan_to_num(coded - self._baseline) ** 2, 1)
-        return np.column_stack([(gaps > _SAME**2).mean(axis=1), gaps.mean(axis=1)])
+        return gaps.mean(axis=1, keepdims=True)
+
+
+def parts(coded: np.ndarray) -> list[np.ndarray]:
+    """Coded points in runs of rows, so that the features of very many need not be in memory at once."""
+    return np.array_split(coded, 1 + len(coded) // _POINTS_AT_ONCE)
 
 
 def row_keys(coded: np.ndarray) -> list[bytes]:
@@ -85,15 +98,15 @@ def _on_line(factor: Factor, column: np.ndarray) -> np.ndarray:
     return 2 * column / (len(factor.levels) - 1) - 1 if factor.categorical else column
 
 
-def _effects(factor: Factor, column: np.ndarray) -> np.ndarray:
-    active = ~np.isnan(column)[:, None]
-    if not _has_order(factor):
-        count = len(factor.levels)
-        return active * ((column[:, None] == np.arange(count)) - 1 / count)
-    position = (np.nan_to_num(_on_line(factor, column)).clip(-1, 1) + 1) / 2 * (len(_GRID) - 1)
+def _curves(on_lines: np.ndarray) -> np.ndarray:
+    """The shapes at some coded values, interpolated on the grid, with those of each row side by side."""
+    position = (np.nan_to_num(on_lines).clip(-1, 1) + 1) / 2 * (len(_GRID) - 1)
     left = np.minimum(position.astype(int), len(_GRID) - 2)
-    beyond = (position - left)[:, None]
-    return active * ((1 - beyond) * _CURVES[left] + beyond * _CURVES[left + 1])
+    shapes = _RISES[left]
+    shapes *= (position - left)[..., None]
+    shapes += _CURVES[left]
+    shapes[np.isnan(on_lines)] = 0
+    return shapes.reshape(len(on_lines), on_lines.shape[1] * _CURVES.shape[1])
 
 
 def _inputs(factor: Factor, column: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ What is predicted is the instances' weighted mean: level + f, plus the weighted 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ from scipy import linalg
 from scipy.optimize import minimize
 
 from calib.errors import JobError
-from calib.tuning.surrogate.features import Features
+from calib.tuning.surrogate.features import Features, parts
 from calib.tuning.surrogate.transfer import Transfer
 
 # These two are large beside the observations' unit variance, so that the runs alone decide the level and the trend.
@@ -47,6 +48,7 @@ _LEAST_NOISE = 1e-5  # keeps C invertible for a deterministic target
 _JITTERS = (0.0, 1e-6, 1e-4, 1e-2, 1.0)  # added in turn, as shares of the diagonal, until a matrix factorises
 _PRIOR_REACH = 4.0  # weights stay within so many prior standard deviations
 _SAME_SETTING = 1e-10  # a squared distance that is only rounding
+_ROWS_IN_CACHE = 64  # of K are computed at once, so that its many passes stay within the processor's cache
 _RANDOM_FEATURES = 200  # for drawing whole surfaces
 
 
@@ -155,6 +157,7 @@ class GaussianProcess:
         self._effects, self._inputs = features.effects(layout.coded), features.inputs(layout.coded)
         self._departure = self._trends(layout.coded)
         self._free = _free(self._departure, self._departure)
+        self._at_one_level: np.ndarray | None = None
         self.y = y
         self._use(weights)
 
@@ -192,16 +195,19 @@ class GaussianProcess:
 
     def precision_at_one_level(self) -> np.ndarray:
         """The inverse of C as it would be if all instances had one level."""
-        return _inverse(cholesky(self._observed - self._own_level(self.weights) * self._layout.same_instance))
+        if self._at_one_level is None:
+            own_levels = self._own_level(self.weights) * self._layout.same_instance
+            self._at_one_level = _inverse(cholesky(self._observed - own_levels))
+        return self._at_one_level
 
-    def mean(self, coded: np.ndarray) -> np.ndarray:
-        """The posterior mean at some points."""
-        return self._with_observed(coded) @ self._solved
+    def mean(self, coded: np.ndarray, as_new: bool = False) -> np.ndarray:
+        """The posterior mean at some points. `as_new` leaves out the nugget that a point's own runs show."""
+        return np.concatenate([self._with_observed(part, as_new) @ self._solved for part in parts(coded)])
 
-    def posterior(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def posterior(self, coded: np.ndarray, as_new: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The posterior means and their covariance."""
         effects, inputs = self._features.effects(coded), self._features.inputs(coded)
-        cross, departure = self._with_observed(coded), self._trends(coded)
+        cross, departure = self._with_observed(coded, as_new), self._trends(coded)
         own = self._shared(self.weights, effects, inputs, effects, inputs).whole
         own *= 1 + math.exp(self.weights.disagreement) * self._layout.influence.max()
         own += _free(departure, departure)
@@ -212,22 +218,30 @@ class GaussianProcess:
 
         A draw from the prior, by random features, is moved to agree with the observations (Wilson et al. 2020).
         """
-        weights, size = self.weights, _RANDOM_FEATURES
-        both = np.vstack([self._layout.coded, coded])
-        inputs = self._features.inputs(both) * np.sqrt(self._w(weights))
-        first, second, normal = (inputs @ rng.normal(size=(inputs.shape[1], size)) for _ in range(3))
-        angles = normal * np.sqrt(5 / rng.chisquare(5, size)) + rng.uniform(0, 2 * math.pi, size)
-        basis = [
-            self._features.effects(both) * np.sqrt(self._a(weights)),
-            math.sqrt(_DEPARTURE_VARIANCE) * self._trends(both),
-            math.sqrt(math.exp(weights.pairs) / size) * first * second,
-            math.sqrt(2 * math.exp(weights.joint) / size) * np.cos(angles),
-        ]
-        drawn = sum(own @ rng.normal(size=(own.shape[1], count)) for own in basis)
-        at_observed, at_points = np.split(drawn, [len(self.y)])
+        prior_at = self._prior_draws(count, rng)
+        at_observed = prior_at(self._layout.coded)
         errors = cholesky(self._errors()) @ rng.normal(size=at_observed.shape)
         moves = self._inverse @ (self.y[:, None] - at_observed - errors)
-        return (at_points + self._with_observed(coded) @ moves).T
+        return np.vstack([prior_at(part) + self._with_observed(part, as_new=True) @ moves for part in parts(coded)]).T
+
+    def _prior_draws(self, count: int, rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]:
+        """Random surfaces, as a function from coded points to a column for each surface."""
+        weights, size = self.weights, _RANDOM_FEATURES
+        projections = rng.normal(size=(3, self._inputs.shape[1], size))
+        frequencies, phases = np.sqrt(5 / rng.chisquare(5, size)), rng.uniform(0, 2 * math.pi, size)
+        coefficients = rng.normal(size=(self._effects.shape[1] + self._departure.shape[1] + 2 * size, count))
+
+        def at(coded: np.ndarray) -> np.ndarray:
+            first, second, normal = (self._features.inputs(coded) * np.sqrt(self._w(weights))) @ projections
+            basis = [
+                self._features.effects(coded) * np.sqrt(self._a(weights)),
+                math.sqrt(_DEPARTURE_VARIANCE) * self._trends(coded),
+                math.sqrt(math.exp(weights.pairs) / size) * first * second,
+                math.sqrt(2 * math.exp(weights.joint) / size) * np.cos(normal * frequencies + phases),
+            ]
+            return np.hstack(basis) @ coefficients
+
+        return at
 
     def log_bayes_factor(self) -> float:
         """For the factors having any effect, against none. Each side has the scale that suits it best."""
@@ -254,6 +268,7 @@ class GaussianProcess:
 
     def _use(self, weights: Weights) -> None:
         self.weights = weights
+        self._at_one_level = None
         self._observed = self._covariance(weights).observed
         self._inverse = _inverse(cholesky(self._observed))
         self.observe(self.y)
@@ -307,11 +322,16 @@ class GaussianProcess:
         whole[same_setting] += math.exp(weights.nugget)
         return _Shared(whole, product, joint, joint_slope, same_setting)
 
-    def _with_observed(self, coded: np.ndarray) -> np.ndarray:
+    def _with_observed(self, coded: np.ndarray, as_new: bool) -> np.ndarray:
         effects, inputs = self._features.effects(coded), self._features.inputs(coded)
-        cross = self._shared(self.weights, effects, inputs, self._effects, self._inputs).whole
-        cross *= 1 + math.exp(self.weights.disagreement) * self._layout.influence
-        cross += _free(self._trends(coded), self._departure)
+        weights = self.weights._replace(nugget=-math.inf) if as_new else self.weights
+        cross = _free(self._trends(coded), self._departure)
+        own_surfaces = 1 + math.exp(weights.disagreement) * self._layout.influence
+        for first in range(0, len(coded), _ROWS_IN_CACHE):
+            rows = slice(first, first + _ROWS_IN_CACHE)
+            shared = self._shared(weights, effects[rows], inputs[rows], self._effects, self._inputs).whole
+            shared *= own_surfaces
+            cross[rows] += shared
         return cross
 
     def _covariance(self, weights: Weights) -> _Covariance:
@@ -356,7 +376,8 @@ class GaussianProcess:
 
 def _free(departure: np.ndarray, others: np.ndarray) -> np.ndarray:
     """L between two sets of points."""
-    return _LEVEL_VARIANCE + _DEPARTURE_VARIANCE * departure @ others.T
+    level, other_level = (np.full((len(own), 1), math.sqrt(_LEVEL_VARIANCE)) for own in (departure, others))
+    return np.hstack([level, _DEPARTURE_VARIANCE * departure]) @ np.hstack([other_level, others]).T
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray:
@@ -365,7 +386,8 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
     for jitter in _JITTERS:
         try:
             raised = matrix + jitter * size * np.eye(len(matrix)) if jitter else matrix
-            return linalg.cholesky(raised, lower=True, check_finite=False)
+            # The transpose is the same matrix, in the order that LAPACK takes without a slow copy.
+            return linalg.cholesky(raised.T, lower=True, check_finite=False)
         except linalg.LinAlgError:
             continue
     raise JobError("the search's model cannot be fitted to these costs; the runs so far are kept")
@@ -373,6 +395,6 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
 
 def _inverse(root: np.ndarray) -> np.ndarray:
     lower = linalg.lapack.dpotri(root, lower=True)[0]  # the upper triangle stays 0, as in `root`
-    inverse = lower + lower.T
+    inverse = np.add(lower, lower.T, order="C")
     inverse[np.diag_indices_from(inverse)] /= 2
     return inverse

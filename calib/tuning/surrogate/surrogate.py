@@ -6,6 +6,7 @@ bad runs contribute to it. The result is the *score*, which rises with the expec
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
-from calib.tuning.evidence.costs import Costs, blocks_of
+from calib.tuning.evidence.costs import Costs, blocks_of, ceilings
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs, mean_by, numbered, quantile_by
 from calib.tuning.study.settings import CONFIRMATION, INCUMBENT, ROUND, SEARCHING
@@ -31,6 +32,7 @@ _GROWTH_TO_REFIT = 1.35  # the hyperparameters are fitted again when the runs ha
 _OFFSET_VARIANCE = 0.3  # what is left to an instance's level, since its offset was fitted to the same runs
 _RUNS_TO_SPEAK = 4  # an observation of so many runs is its own reference for clipping
 _LEAST_SQUARE = 1e-12  # keeps a logarithm finite where all costs are equal
+_LARGEST_GAP = 100.0  # beyond it, one diverging run would outweigh all others in the model of the gaps
 _KEPT_DIGITS = 3  # of the log hyperparameters in the journal; they are only a start for the next fit
 
 
@@ -55,14 +57,17 @@ class Surrogate:
         costs: The runs that it learnt from.
         usual: For each of them, the loss that the other runs predict; NaN for those that the process did not see.
         note: What to keep in a plan, for the next fit to start from.
+        as_new: Whether this is the view `for_proposals`.
     """
 
     def __init__(self, evidence: Evidence) -> None:
         self._settings = settings = evidence.settings
-        self._objective = evidence.objective
+        self._objective, self.as_new = evidence.objective, False
         stages = evidence.history.of_kind(*SEARCHING, CONFIRMATION)
         costs = evidence.costs(stages)
-        loss = self._objective.losses(costs.losses(settings.sign, beyond=1.0), blocks_of(costs.runs))
+        loss = costs.losses(settings.sign, beyond=1.0)
+        loss = np.minimum(loss, ceilings(loss, costs.runs.calls.instance))
+        loss = self._objective.losses(loss, blocks_of(costs.runs))
         self.costs, loss = costs.subset(~np.isnan(loss)), loss[~np.isnan(loss)]
         cell = numbered(_groups(self.costs, stages), self.costs.runs.calls.point)
         self._seen = np.isin(cell, _chosen_cells(int(cell.max()) + 1))
@@ -85,14 +90,35 @@ class Surrogate:
         if not self._objective.of_order:
             self._fit_gaps(cleaned)
 
+    def for_proposals(self) -> Surrogate:
+        """The same model, but rating each setting as if it had not run: without what is peculiar to it.
+
+        Among hundreds of settings with a few runs each, the one that looks most peculiar is merely the luckiest. A
+        search that believed it would stay there, since every step away would seem to lose.
+        """
+        view = copy.copy(self)
+        view.as_new = True
+        return view
+
     def score(self, coded: np.ndarray) -> np.ndarray:
         """At the posterior mean. Lower is better."""
-        return self._scores(self._process.mean(coded), coded)
+        return self._scores(self._process.mean(coded, self.as_new), coded)
 
     def posterior(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The scores of some points, and their covariance."""
-        mean, covariance = self._process.posterior(coded)
+        mean, covariance = self._process.posterior(coded, self.as_new)
         return self._scores(mean, coded), self._spread**2 * covariance
+
+    def expected_score(self, coded: np.ndarray) -> np.ndarray:
+        """The score of the expected loss. The loss is exponential in the score, so it has half the variance added."""
+        mean, covariance = self.posterior(coded)
+        return mean + covariance.diagonal() / 2
+
+    def chance_of_gain(self, point: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The posterior probability that a point is better than each of some others."""
+        mean, covariance = self.posterior(np.vstack([point, others]))
+        variance = covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:]
+        return stats.norm.cdf((mean[1:] - mean[0]) / np.sqrt(variance.clip(np.finfo(float).tiny)))
 
     def draws(self, coded: np.ndarray, count: int, exploration: float, rng: np.random.Generator) -> np.ndarray:
         """A row of scores for each of so many draws. `exploration` scales the posterior standard deviation."""
@@ -127,7 +153,7 @@ class Surrogate:
         usual = self._middle + self._spread * standardised
         if self._dispersion is None:
             return usual
-        gap = self._dispersion.gap(coded)
+        gap = self._dispersion.gap(coded, standardised)
         return self._warping.with_gaps(usual, np.maximum(gap, self._tail.gap(coded)) if self._tail else gap)
 
     def _fit(self, noted: dict[str, Any]) -> dict[str, Any]:
@@ -212,13 +238,14 @@ class Surrogate:
     def _fit_gaps(self, cleaned: _Cleaned) -> None:
         warped = np.where(self.costs.censored[self._seen], cleaned.warped, self._warping.warped(self._loss))
         layout = self._layout
-        usual = (self._middle + self._spread * self._process.mean(layout.coded))[self._cell]
+        standardised = self._process.mean(layout.coded)
+        usual = (self._middle + self._spread * standardised)[self._cell]
         # The part of a run's loss that is linear in its warped cost is in the process already.
-        gaps = (self._warping.gaps(warped, usual) - (cleaned.warped - usual)).clip(_LEAST_SQUARE)
+        gaps = (self._warping.gaps(warped, usual) - (cleaned.warped - usual)).clip(_LEAST_SQUARE, _LARGEST_GAP)
         weight = self._run_weights()
         weight *= weight.sum() / (weight @ weight)  # so that they add up to Kish's effective number of runs
         runs, sums, squares = (np.bincount(self._cell, weight * gaps**power) for power in range(3))
-        self._dispersion = Dispersion(self._features, layout.coded, sums / runs, runs, squares)
+        self._dispersion = Dispersion(self._features, layout.coded, standardised, sums / runs, runs, squares)
         self._tail = TailEvents.of(self._settings.factors, layout.coded, self._cell, gaps * self._outliers)
 
 

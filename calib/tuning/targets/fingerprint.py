@@ -51,7 +51,7 @@ _RELEASED_MODULES = {
 # They know a public list by what it held then. That calib has added to it is no change to the user's target.
 _LATER_ADDITIONS = {("designs.plans.plan", "KINDS"): ("sobol", "taguchi", "i-optimal")}
 # They know an object without the attributes that its class has gained since. Those count only once they are set.
-_LATER_ATTRIBUTES = {("designs.factors", "Factor"): ("step",)}
+_LATER_ATTRIBUTES = {("designs.factors", "Factor"): ("step",), ("calib.tuning.study.study", "Study"): ("deadline",)}
 
 
 class Fingerprint:

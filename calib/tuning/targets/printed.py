@@ -51,7 +51,7 @@ class CostPattern:
         words = {name: match[name] for name in endings if math.isnan(values[name])}
         for group in (group for group in groups if group not in words):
             found = f"the pattern found {match[group]!r} in the line {line!r}"
-            if not abs(values[group]) <= LARGEST_COST:
+            if not math.isfinite(values[group]):
                 if alarms := alarms_in(words):  # a run that failed may print anything in place of a number
                     return ended.failed(alarms[0].status, alarms[0].cause)
                 return ended.failed("bad_output", f"{found}, which is not a finite number")
@@ -73,7 +73,7 @@ def outcome_of_last_line(ended: Ended) -> Outcome:
             return ended.failed("bad_output", f"its last line is not valid JSON ({error}): {line[:_SHOWN]!r}")
     words = line.split()
     numbers = leading_numbers(words[:2])
-    if not numbers or not abs(numbers[0]) <= LARGEST_COST:
+    if not numbers or not math.isfinite(numbers[0]):
         cause = f"its last line does not start with a finite cost: {line[:_SHOWN]!r}"
         return ended.failed("bad_output", cause if numbers or not line else f"{cause}. {_USE_A_PATTERN}")
     cost = f"the cost {numbers[0]:.15g}"

@@ -15,11 +15,11 @@ from calib.tuning.preparation import prepare
 from calib.tuning.runs.folder import read_manifest
 from calib.tuning.runs.records import point_text
 from calib.tuning.runs.target import Instance, Point
-from calib.tuning.search.allowance import MAX_BUDGET
 from calib.tuning.session import Session
 from calib.tuning.study.instances import new_instances
 from calib.tuning.study.irace import is_scenario, load_scenario
 from calib.tuning.study.irace.instances import Case
+from calib.tuning.study.method import MAX_BUDGET
 from calib.tuning.study.origin import places
 from calib.tuning.study.study import Family, Study
 from calib.tuning.study.study_file import load_study

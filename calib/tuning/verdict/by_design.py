@@ -34,7 +34,9 @@ class DesignJudge(Judge):
         comparison, reference = candidates_of(self.evidence, confirmation)
         labels = distinct(confirmation[0].calls.labels)[0]
         optimum = next((row for row, own in enumerate(labels) if "optimum" in own), None)
-        return Choice(comparison, comparison.best(reference, preferred=optimum))
+        winner = comparison.best(reference, preferred=optimum)
+        refuted = winner != optimum and optimum in comparison.sound()
+        return Choice(comparison, winner, overruled=optimum if refuted else None)
 
     def best_so_far(self) -> Point | None:
         """The best design point."""
@@ -65,7 +67,7 @@ class DesignJudge(Judge):
             notes=importance.notes(effects, settings),
         )
 
-    def reasons(self, confirmation: Confirmation) -> str:
+    def reasons(self, confirmation: Confirmation, overruled: bool) -> str:
         """Why the surface's optimum is recommended, or another candidate."""
         best = confirmation.candidates[0]
         optimum = next((own for own in confirmation.candidates if "optimum" in own.labels), None)

@@ -10,7 +10,7 @@ from calib.tuning.evidence.comparison import candidates_of
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
-from calib.tuning.search.decision import Decision
+from calib.tuning.search.decision import TO_LEAVE_BASELINE, Decision
 from calib.tuning.search.front import FrontDecision
 from calib.tuning.study.settings import FINALIST
 from calib.tuning.surrogate.surface import (
@@ -29,7 +29,7 @@ _ALTERNATIVES = {FINALIST: "alternative from the search", "optimum": "alternativ
 
 
 class SearchJudge(Judge):
-    """Recommends the candidate that the search's `Decision` prefers."""
+    """Recommends the candidate that the surrogate prefers, unless the confirmation's runs refute it."""
 
     rests_on_surface, model_name = False, "the search's surrogate model"
     _decides_by: type[Decision] = Decision
@@ -42,7 +42,8 @@ class SearchJudge(Judge):
     def choice(self, confirmation: Sequence[Runs]) -> Choice:
         """The candidate to recommend. Without a surrogate, it is the best in these runs."""
         if self._decision:
-            return Choice(*self._decision.winner(confirmation))
+            comparison, winner, overruled = self._decision.ruling(confirmation)
+            return Choice(comparison, winner, overruled=overruled)
         comparison, reference = candidates_of(self.evidence, confirmation)
         return Choice(comparison, comparison.best(reference))
 
@@ -71,9 +72,12 @@ class SearchJudge(Judge):
             ],
         )
 
-    def reasons(self, confirmation: Confirmation) -> str:
+    def reasons(self, confirmation: Confirmation, overruled: bool) -> str:
         """Why the first candidate is recommended."""
         over = self.settings.reference_name
+        if overruled:
+            which = f"are the {over}, which" if over in confirmation.candidates[0].labels else "are those that"
+            return f"These values {which} did best in new runs. The search's own choice did clearly worse."
         if over in confirmation.candidates[0].labels:
             return f"No other candidate is likely to be better than the {over}, so that is recommended."
         return "These values are the best that the search found."
@@ -81,10 +85,13 @@ class SearchJudge(Judge):
     def rule(self, confirmation: Confirmation) -> str:
         """The rule of choice."""
         settings = self.settings
-        kept = ", unless it was unlikely to beat the baseline" if settings.baseline and settings.simplify else ""
+        kept = ""
+        if settings.baseline and settings.simplify:
+            kept = f" The baseline was kept unless that one's chance of beating it exceeded {TO_LEAVE_BASELINE:.0%}."
         return (
             "the one with the best expected objective under a Gaussian process model of the runs "
-            f"({Reference.RASMUSSEN_WILLIAMS}){kept}"
+            f"({Reference.RASMUSSEN_WILLIAMS}).{kept} If the confirmation's paired runs showed that choice to be "
+            "significantly worse than another candidate, the best candidate in those runs was taken instead"
         )
 
     def candidate_names(self, confirmation: Confirmation) -> list[str]:

@@ -13,6 +13,7 @@ from calib.tuning.study.settings import Settings
 from calib.tuning.surrogate.sample import response_name
 from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.front import on_front
+from calib.tuning.verdict.standing import ended_by
 from calib.tuning.verdict.verdict import Verdict
 from designs.factors import describe_factor
 
@@ -50,7 +51,9 @@ def findings_to_dict(findings: Findings) -> dict[str, Any]:
     confirmation = _plain(verdict.confirmation)
     return (verdict.surface.fit.to_dict() if verdict.surface else _without_surface(settings)) | {
         "finished": verdict.finished,
+        "ended_early": ended_by(verdict.evidence) if verdict.finished else None,
         "recommended": dict(verdict.recommended),
+        "overruled": verdict.overruled and dict(verdict.overruled),
         "command_line": findings.command_line,
         "fixed": findings.study.get("fixed", {}),
         "objective": settings.objective,

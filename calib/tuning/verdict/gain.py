@@ -11,6 +11,7 @@ from scipy import stats
 
 from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
+from calib.tuning.evidence.ratios import gain_in_mean, jackknife_df
 from calib.tuning.study.settings import Settings
 
 
@@ -79,7 +80,7 @@ def gain_of(comparison: Comparison, row: int, reference: int, settings: Settings
     theirs = comparison.units(np.where(paired, theirs, np.nan))
     chance = 0.05 / max(1, allowances.chosen_from)
     least_error = math.sqrt(2 * allowances.outliers / paired.sum()) if row != reference else 0.0
-    amount, of_mean = _of_means(own, theirs, settings.sign, chance, least_error)
+    amount, of_mean = gain_in_mean(own, theirs, settings.sign, chance, least_error)
     if len(own) == 1 and comparison.exact:
         amount, of_mean = Estimate.around(amount.mean, 0.0), Estimate.around(of_mean.mean, 0.0)
     percent = of_mean
@@ -104,48 +105,3 @@ def _as_percent(lead: Estimate, comparison: Comparison, theirs: np.ndarray, sett
     elif comparison.objective.resampled:
         ends = ends / (abs(np.median(theirs)) or math.nan)
     return Estimate(*(100 * ends + 0.0).tolist())
-
-
-def _of_means(
-    own: np.ndarray, theirs: np.ndarray, sign: float, chance: float, least_error: float
-) -> tuple[Estimate, Estimate]:
-    """The difference by Student's interval, and the ratio by the jackknife: on its logarithm, where it has one."""
-    count, size = len(own), abs(theirs.mean())
-    difference = sign * (theirs - own)
-    percent = float(100 * difference.mean() / size) if size else math.nan
-    if not difference.any():
-        return Estimate(0.0, 0.0, 0.0), Estimate(0.0, 0.0, 0.0)
-    if count < 2:
-        return Estimate.around(float(difference.mean()), math.nan), Estimate.around(percent, math.nan)
-    quantile, least_margin = float(stats.t.isf(chance / 2, count - 1)), float(stats.norm.isf(chance / 2)) * least_error
-    margin = max(quantile * float(stats.sem(difference)), least_margin * math.sqrt((own.mean() ** 2 + size**2) / 2))
-    amount = Estimate.around(float(difference.mean()), margin)
-    same_sign = (theirs > 0).all() or (theirs < 0).all()
-    if not size or (not same_sign and size <= quantile * stats.sem(theirs)):
-        return amount, UNKNOWN
-    left_out, is_logarithm = _left_out(own, theirs)
-    margin = float(stats.t.isf(chance / 2, jackknife_df(own, theirs)) * np.sqrt((count - 1) * left_out.var()))
-    if not is_logarithm:
-        return amount, Estimate.around(percent, 100 * margin)
-    margin = max(margin, least_margin)
-    with np.errstate(over="ignore"):
-        ends = 100 * sign * (1 - own.mean() / theirs.mean() * np.exp([-margin, margin]))
-    return amount, Estimate(percent, float(ends.min()), float(ends.max()))
-
-
-def _left_out(own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The ratio of the means without each pair in turn, and whether that is its logarithm."""
-    without_own, without_theirs = own.sum() - own, theirs.sum() - theirs
-    if (without_own > 0).all() and (without_theirs > 0).all():
-        return np.log(without_own / without_theirs), True
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return (without_theirs - without_own) / abs(without_theirs), False
-
-
-def jackknife_df(own: np.ndarray, theirs: np.ndarray) -> float:
-    """Satterthwaite's degrees of freedom for a ratio of means. They are few where a few pairs make its variance."""
-    count, left_out = len(own), _left_out(own, theirs)[0]
-    if count < 2 or not np.isfinite(left_out).all() or not left_out.var():
-        return count - 1
-    unevenness = float(((left_out - left_out.mean()) ** 2 / left_out.var()).var(ddof=1))
-    return min(count - 1, 2 * count / unevenness) if unevenness else count - 1

@@ -25,6 +25,7 @@ from calib.tuning.verdict.confirmation import confirm
 from calib.tuning.verdict.failures import failure_warnings
 from calib.tuning.verdict.gain import Allowances
 from calib.tuning.verdict.limits import check_limits, limit_warnings
+from calib.tuning.verdict.standing import ending_notes, standing_warnings
 from calib.tuning.verdict.subfamilies import subfamilies
 from calib.tuning.verdict.verdict import Judge, Verdict
 
@@ -35,14 +36,15 @@ def judge(history: History, settings: Settings, *, finished: bool, auto_costs: M
     measured = ~np.isnan(evidence.costs().measured)
     if not measured.any():
         raise JobError("no run has given a cost yet, so there is nothing to report")
-    own, stages, allowances = _judge_for(evidence), _finished_confirmation(history), Allowances()
+    own, stages, allowances = judge_for(evidence), _finished_confirmation(history), Allowances()
     if stages:
-        comparison, winner, front = own.choice(stages)
+        comparison, winner, front, overruled = own.choice(stages)
         allowances = Allowances(len(comparison.points) - 1, _outliers(evidence, own.surrogate))
         confirmation = confirm(evidence, stages, comparison, winner, allowances)
         above = _above_auto(comparison, winner, history, auto_costs)
         limits = check_limits(comparison, winner, evidence.settings)
         verdict = Verdict(own, finished, comparison.points[winner], confirmation, above, limits=limits, front=front)
+        verdict = replace(verdict, overruled=None if overruled is None else comparison.points[overruled])
     else:
         first_with_cost = history.points[evidence.runs.calls.point[measured][0]]
         verdict = Verdict(own, finished, own.best_so_far() or first_with_cost, None, None)
@@ -54,7 +56,8 @@ def judge(history: History, settings: Settings, *, finished: bool, auto_costs: M
     return replace(verdict, warnings=_warnings(verdict), notes=_notes(verdict))
 
 
-def _judge_for(evidence: Evidence) -> Judge:
+def judge_for(evidence: Evidence) -> Judge:
+    """The judge of a study's method."""
     if evidence.settings.method.crossed:
         return DesignJudge(evidence)
     return FrontJudge(evidence) if seeks_front(evidence.settings) else SearchJudge(evidence)
@@ -84,11 +87,13 @@ def _warnings(verdict: Verdict) -> list[str]:
     evidence = verdict.evidence
     return [
         *warnings.doubtful_reading(evidence),
-        *_standing(verdict),
+        *standing_warnings(verdict),
+        *_overruling(verdict),
         *evidence.settings.notes,
         *failure_warnings(evidence, verdict.recommended),
         *limit_warnings(verdict.limits),
         *warnings.penalties(evidence),
+        *warnings.enormous_costs(evidence),
         *verdict.warnings,
         *warnings.two_measures(evidence, verdict.confirmation),
         *warnings.determinism(evidence),
@@ -98,21 +103,23 @@ def _warnings(verdict: Verdict) -> list[str]:
     ]
 
 
-def _standing(verdict: Verdict) -> list[str]:
-    """Why the recommendation is not final, or not confirmed."""
-    calls = verdict.evidence.history.calls_made
-    if not verdict.finished:
-        what = "confirmed, but may still change" if verdict.confirmation else "the best so far, but is not confirmed"
-        return [f"The study is not finished. After {calls:,} runs, this setting is {what}."]
-    if not verdict.confirmation:
-        return ["The budget ended before the confirmation, so no gain was measured. Raise the budget to continue."]
-    return []
+def _overruling(verdict: Verdict) -> list[str]:
+    """That the confirmation's runs have contradicted the model."""
+    if not (loser := verdict.overruled_candidate) or not verdict.confirmation:
+        return []
+    best, settings = verdict.confirmation.candidates[0], verdict.evidence.settings
+    instead = f"the {settings.reference_name}" if settings.reference_name in best.labels else "another candidate"
+    return [
+        f"The runs contradict {verdict.judge.model_name}. It preferred the {loser.title}, but that did clearly worse "
+        f"in the confirmation's {verdict.confirmation.runs_each} paired runs. calib therefore recommends {instead}, "
+        "which did best in those runs."
+    ]
 
 
 def _notes(verdict: Verdict) -> list[str]:
     """What calib decided, with the option that changes it."""
     evidence, settings = verdict.evidence, verdict.evidence.settings
-    notes = [stated(settings), *verdict.notes]
+    notes = [stated(settings), *ending_notes(verdict), *verdict.notes]
     if settings.baseline is None:
         notes.append(
             "Gains are measured against the centre of the ranges. To compare with the settings that you use today, "

@@ -16,7 +16,7 @@ from calib.tuning.surrogate.surface import (
     StudySurface,
 )
 from calib.tuning.surrogate.surrogate import Surrogate
-from calib.tuning.verdict.confirmation import Confirmation
+from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.explanation import AblationStep, Milestone
 from calib.tuning.verdict.front import FrontPoint
 from calib.tuning.verdict.gain import Allowances
@@ -45,11 +45,18 @@ class Verdict:
     surface_warnings: Sequence[str] = ()
     limits: Sequence[LimitCheck] = ()
     front: Sequence[FrontPoint] = ()  # with two objectives: every confirmed setting, on the front or not
+    overruled: Point | None = None  # the candidate that the model preferred, if the confirmation's runs refuted it
 
     @property
     def evidence(self) -> Evidence:
         """The runs that it rests on."""
         return self.judge.evidence
+
+    @property
+    def overruled_candidate(self) -> Candidate | None:
+        """The confirmation's figures for `overruled`."""
+        candidates = self.confirmation.candidates if self.confirmation else ()
+        return next((own for own in candidates if own.parameters == self.overruled), None)
 
     @property
     def importance(self) -> dict[str, float]:
@@ -70,11 +77,17 @@ def centred(surface: StudySurface, verdict: Verdict) -> StudySurface:
 
 
 class Choice(NamedTuple):
-    """A confirmation's comparison, the row to recommend and, with two objectives, every confirmed setting."""
+    """A confirmation's comparison, and the row to recommend.
+
+    Attributes:
+        front: With two objectives, every confirmed setting.
+        overruled: The row that the model preferred, if these runs refute it.
+    """
 
     comparison: Comparison
     winner: int
     front: Sequence[FrontPoint] = ()
+    overruled: int | None = None
 
 
 class Judge(ABC):
@@ -106,7 +119,7 @@ class Judge(ABC):
         """The verdict with its surface, its effects and its history, and with the method's own warnings and notes."""
 
     @abstractmethod
-    def reasons(self, confirmation: Confirmation) -> str:
+    def reasons(self, confirmation: Confirmation, overruled: bool) -> str:
         """The report's sentences on why the first candidate is recommended."""
 
     @abstractmethod

@@ -13,7 +13,7 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.records import mean_by, quantile_by
 from calib.tuning.runs.runner import FIRST_READING
-from calib.tuning.runs.target import CAPPED, TEXT_AFTER_THE_COST, TIMEOUT, Point
+from calib.tuning.runs.target import CAPPED, LARGEST_COST, TEXT_AFTER_THE_COST, TIMEOUT, Point
 from calib.tuning.surrogate.surface import StudySurface
 from calib.tuning.surrogate.surrogate import Surrogate
 from calib.tuning.verdict.confirmation import Confirmation
@@ -35,6 +35,16 @@ def penalties(evidence: Evidence) -> list[str]:
         f"{count:,} runs reached max_bound. Each counts as {settings.bound_penalty * settings.max_bound:g}, "
         f"because bound_penalty is {settings.bound_penalty:g}. The means are therefore penalised, and are not the "
         "measured times."
+    ]
+
+
+def enormous_costs(evidence: Evidence) -> list[str]:
+    """Costs that are too large to compute with."""
+    if not (count := int((abs(evidence.runs.cost) >= LARGEST_COST).sum())):
+        return []
+    return [
+        f"{count:,} runs gave a {evidence.settings.response_name} of {LARGEST_COST:g} or more in size. Each counts as "
+        f"{LARGEST_COST:g}, so a mean that includes one is only a bound. runs.csv has the values as they were returned."
     ]
 
 

@@ -151,7 +151,7 @@ class TargetRunner(Program):
         seconds = max(time[0], self.convention.least_time) if has_time else ended.seconds
         if math.isinf(cost):
             return Outcome("rejected", math.nan, seconds, detail=f"{ended.errors}\nit answered {words[0]}".strip())
-        if not abs(cost) <= LARGEST_COST:
+        if math.isnan(cost):
             return ended.failed("bad_output", f"its cost must be a number, got {words[0]}")
         if self.convention.needs_time and not time:
             return ended.failed("bad_output", "with maxTime, it must print two numbers: the cost and the time")

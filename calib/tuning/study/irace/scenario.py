@@ -17,7 +17,7 @@ from calib.tuning.study.irace.options import Options
 from calib.tuning.study.irace.parameters import read_parameters, read_rules
 from calib.tuning.study.irace.runner import DEFAULT_LINE, PLACEHOLDER, Convention, TargetRunner
 from calib.tuning.study.irace.shell import check_plain
-from calib.tuning.study.least_budget import least_budget
+from calib.tuning.study.method import USUAL_BUDGET
 from calib.tuning.study.study import Study
 from calib.tuning.targets.program import find_program, first_bytes
 from designs import DesignError
@@ -28,6 +28,8 @@ _DEFAULT_LEAST_TIME = 0.01
 _T_TESTS = ("t-test", "t-test-holm", "t-test-bonferroni", "t.none", "t.holm", "t.bonferroni")
 _RANK_TESTS = ("f-test", "friedman")
 _ONLY_BEFORE_4 = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
+
+_CALLS_BEYOND_FACTORS = 40  # for minExperiments: the least race and confirmation, and a first round
 
 
 def load_scenario(path: str | Path, *, budget: int | None = None, time_budget: float | None = None) -> Study:
@@ -110,10 +112,10 @@ def _calls(options: Options, factors: int) -> int | None:
     if options.number("maxTime"):
         options.notes.append("minExperiments is not used, since maxTime is the budget.")
         return most
-    calls = max(floor, least_budget(factors))
+    calls = max(floor, USUAL_BUDGET, factors + _CALLS_BEYOND_FACTORS)
     if calls > floor:
         options.notes.append(
-            f"minExperiments is raised to {calls} calls, the smallest budget that works. Use --budget to set another."
+            f"minExperiments is raised to {calls} calls, the least for a full search. Use --budget to set another."
         )
     if most:
         options.notes.append("maxExperiments is not used when minExperiments is given, as in irace.")

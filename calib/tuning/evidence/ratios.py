@@ -1,0 +1,59 @@
+"""The difference and the ratio of two paired means, with their intervals."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import stats
+
+from calib.tuning.evidence.estimate import UNKNOWN, Estimate
+
+
+def gain_in_mean(
+    own: np.ndarray, theirs: np.ndarray, sign: float, chance: float, least_error: float = 0.0
+) -> tuple[Estimate, Estimate]:
+    """The gain of some costs over their pairs, as an amount and in percent.
+
+    The amount has Student's interval. The percentage has the jackknife's, on the ratio's logarithm where it has one.
+    `least_error` is the least relative standard error, for rare bad runs that these pairs may lack.
+    """
+    count, size = len(own), abs(theirs.mean())
+    difference = sign * (theirs - own)
+    percent = float(100 * difference.mean() / size) if size else math.nan
+    if not difference.any():
+        return Estimate(0.0, 0.0, 0.0), Estimate(0.0, 0.0, 0.0)
+    if count < 2:
+        return Estimate.around(float(difference.mean()), math.nan), Estimate.around(percent, math.nan)
+    quantile, least_margin = float(stats.t.isf(chance / 2, count - 1)), float(stats.norm.isf(chance / 2)) * least_error
+    margin = max(quantile * float(stats.sem(difference)), least_margin * math.sqrt((own.mean() ** 2 + size**2) / 2))
+    amount = Estimate.around(float(difference.mean()), margin)
+    same_sign = (theirs > 0).all() or (theirs < 0).all()
+    if not size or (not same_sign and size <= quantile * stats.sem(theirs)):
+        return amount, UNKNOWN
+    left_out, is_logarithm = _left_out(own, theirs)
+    margin = float(stats.t.isf(chance / 2, jackknife_df(own, theirs)) * np.sqrt((count - 1) * left_out.var()))
+    if not is_logarithm:
+        return amount, Estimate.around(percent, 100 * margin)
+    margin = max(margin, least_margin)
+    with np.errstate(over="ignore"):
+        ends = 100 * sign * (1 - own.mean() / theirs.mean() * np.exp([-margin, margin]))
+    return amount, Estimate(percent, float(ends.min()), float(ends.max()))
+
+
+def _left_out(own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The ratio of the means without each pair in turn, and whether that is its logarithm."""
+    without_own, without_theirs = own.sum() - own, theirs.sum() - theirs
+    if (without_own > 0).all() and (without_theirs > 0).all():
+        return np.log(without_own / without_theirs), True
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (without_theirs - without_own) / abs(without_theirs), False
+
+
+def jackknife_df(own: np.ndarray, theirs: np.ndarray) -> float:
+    """Satterthwaite's degrees of freedom for a ratio of means. They are few where a few pairs make its variance."""
+    count, left_out = len(own), _left_out(own, theirs)[0]
+    if count < 2 or not np.isfinite(left_out).all() or not left_out.var():
+        return count - 1
+    unevenness = float(((left_out - left_out.mean()) ** 2 / left_out.var()).var(ddof=1))
+    return min(count - 1, 2 * count / unevenness) if unevenness else count - 1
