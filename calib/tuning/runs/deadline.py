@@ -40,6 +40,10 @@ class Deadline:
                 pace = max(pace, (now - since) / timed)
         return max(0, math.floor(_MARGIN * (self._last_call_ends - now) / pace)) if pace else math.inf
 
+    def seconds_left(self) -> float:
+        """The time until the last call must end."""
+        return max(0.0, self._last_call_ends - time.monotonic())
+
     def is_up(self, history: History) -> bool:
         """Whether a call that started now would be expected to end too late."""
         return time.monotonic() + _usual_seconds(history) > self._last_call_ends

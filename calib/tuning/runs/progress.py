@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -23,12 +24,14 @@ class Progress:
 
     Attributes:
         incumbent: Gives that setting, or None while there is none.
+        seconds_left: Gives the time until the deadline.
     """
 
     def __init__(self, total: int | None, shown: bool) -> None:
         self.total, self.shown = total, shown
         self.made = self.reused = 0
         self.incumbent: Callable[[], Point | None] = lambda: None
+        self.seconds_left: Callable[[], float] = lambda: math.inf
         self._start = self._last_line = 0.0
         self._stage = self._last_best = ""
         self._bar: rich.Progress | None = None
@@ -84,7 +87,8 @@ class Progress:
     def _counted(self, done: int, now: float) -> str:
         if self.total is None:
             return f"{done:,} runs"
-        left = datetime.timedelta(seconds=round((now - self._start) / self.made * max(0, self.total - done)))
+        seconds = (now - self._start) / self.made * max(0, self.total - done)
+        left = datetime.timedelta(seconds=round(min(seconds, self.seconds_left())))
         return f"{done:,}/{self.total:,} runs, {left} remaining"
 
     def _best(self) -> str:

@@ -87,6 +87,8 @@ class Runner:
         campaign = Campaign(history, search, rules, self._describe, self._target.batch_size, stopping)
         workers, running, reused = self._workers, 0, 0
         self._progress.incumbent = lambda: search.incumbent(history)
+        if stopping and stopping.deadline:
+            self._progress.seconds_left = stopping.deadline.seconds_left
         while True:
             campaign.workers = workers.count
             ticket = campaign.ask() if running < workers.room(rules.asynchronous) else None

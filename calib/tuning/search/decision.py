@@ -69,14 +69,15 @@ class Decision:
         """Of some points, from the one to recommend first."""
         return np.lexsort((self.proposer.expected_score(coded), self.obstacles(coded)))
 
-    def incumbent(self) -> Point:
-        """The best of the settings that have a cost."""
+    def incumbent(self, but: Point | None = None) -> Point:
+        """The best of the settings that have a cost; `but` is passed over if there is another."""
         costs, evidence = self.surrogate.costs, self.evidence
         tried = np.setdiff1d(costs.runs.calls.point[~np.isnan(costs.measured)], evidence.rejected)
         tried = tried if len(tried) else np.unique(costs.runs.calls.point)
         coded, baseline = evidence.coded[tried], evidence.history.place(evidence.settings.reference)
         outside = self._space.beyond_ranges(coded) & (tried != baseline)
-        best = np.lexsort((self.surrogate.score(coded), self.obstacles(coded), outside))[0]
+        passed_over = np.array([evidence.history.points[place] == but for place in tried])
+        best = np.lexsort((self.surrogate.score(coded), passed_over, self.obstacles(coded), outside))[0]
         return evidence.history.points[tried[best]]
 
     def survivors(self, race: Sequence[Runs]) -> list[Point]:

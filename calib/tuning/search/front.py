@@ -85,8 +85,8 @@ class FrontDecision(Decision):
             for view, own in zip((self.evidence, self._second), self.surrogates, strict=True)
         ]
 
-    def incumbent(self) -> Point:
-        """The best compromise among the settings that have a cost."""
+    def incumbent(self, but: Point | None = None) -> Point:
+        """The best compromise among the settings that have a cost. A front has no use for `but`."""
         evidence, runs = self.evidence, self.surrogate.costs.runs
         tried = np.unique(runs.calls.point[runs.ok])
         obstacles = self.obstacles(evidence.coded[tried])

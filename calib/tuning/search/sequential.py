@@ -365,12 +365,14 @@ class Planner:
         return _distinct([rounded(point, self.settings, self.decision.obstacles) for point in points])
 
     def _best_finalist(self) -> Point:
-        """It is not the reference, which is a candidate anyway, unless no other finalist is left."""
+        """The best setting other than the reference, which is a candidate anyway, if there is any other."""
         if not has_costs(self.evidence):
             worked = self.evidence.runs.calls.point[self.evidence.runs.ok]
             return self.history.points[worked[0]]
         heats = self._in_leg(RACE)
         points = self._survivors(heats) or self._finalists(1)
+        if not heats:  # no rival has been run beside the reference yet, so one gets that chance now
+            points.append(self.decision.incumbent(but=self.settings.reference))
         return next((point for point in points if changed(self.settings.reference, point)), points[0])
 
     def _confirmation(self) -> Calls | None:
