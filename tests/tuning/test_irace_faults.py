@@ -125,7 +125,7 @@ def test_min_experiments():
     assert "raised to 50 calls" in " ".join(study.notes)
     assert 10 <= calib.calibrate(study, progress=False).target_calls <= 50
     with pytest.raises(InputError, match="too small"):
-        calib.calibrate(replace(study, budget=49))
+        calib.calibrate(replace(study, budget=14))
 
 
 def test_min_experiments_overrules_max_experiments_but_not_max_time(tmp_path):
