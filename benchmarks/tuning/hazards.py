@@ -5,6 +5,7 @@
 The targets are the synthetic inputs in tests/faults/tuning, whose best settings are known. Their seeds count from 1.
 """
 
+import functools
 import math
 import random
 import runpy
@@ -18,7 +19,7 @@ from benchmarks.tuning.claims import drive
 from calib import Factor, Study
 from calib.tuning.verdict.by_search import SearchJudge
 
-INPUTS = HERE.parent / "tests" / "faults" / "tuning"
+TARGETS = runpy.run_path(str(HERE.parent / "tests" / "faults" / "tuning" / "targets.py"))
 JOBS = 2
 UNIT_SQUARE = [Factor("rate", 0, 1), Factor("b", 0, 1)]
 STUDIES = 60
@@ -32,23 +33,19 @@ def _result(study, cost):
         return drive(study, cost)
 
 
-def _input(name: str, *arguments) -> dict:
-    with mock.patch.object(sys, "argv", [name, *map(str, arguments)]):
-        return runpy.run_path(str(INPUTS / name))
-
-
 def momentum(seed: int) -> float:
     """The true cost of the recommendation."""
-    own = _input("momentum.py")
     factors = [Factor("rate", 1e-4, 1, log=True), Factor("beta", 0, 0.9)]
-    return own["true"](_result(Study(factors, None, budget=150, seed=seed), own["cost"]).recommended)
+    return TARGETS["mean_of_momentum"](
+        _result(Study(factors, None, budget=150, seed=seed), TARGETS["momentum"]).recommended
+    )
 
 
 def diverging(seed: int, top: int) -> float:
     """The same, where a run that diverges costs up to 10 ** top."""
-    own = _input("diverge.py", top)
-    point = _result(Study(UNIT_SQUARE, None, budget=150, seed=seed), own["cost"]).recommended
-    return own["true"](point) if point["rate"] <= 0.7 else math.inf
+    cost = functools.partial(TARGETS["cliff"], top=top)
+    point = _result(Study(UNIT_SQUARE, None, budget=150, seed=seed), cost).recommended
+    return TARGETS["mean_before_the_cliff"](point) if point["rate"] <= 0.7 else math.inf
 
 
 def large_instances(seed: int) -> int:
@@ -56,7 +53,7 @@ def large_instances(seed: int) -> int:
     factors = [Factor("bits", 1, 14, integer=True), Factor("load", 0, 1)]
     given = {"instance_labels": list(range(20)), "baseline": {"bits": 2, "load": 0.3}}
     study = Study(factors, None, budget=240, seed=seed, **given)
-    return _result(study, _input("large_instances.py")["cost"]).recommended["bits"]
+    return _result(study, TARGETS["large_instances"]).recommended["bits"]
 
 
 def _each(function, count: int, *arguments) -> list:

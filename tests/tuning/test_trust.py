@@ -16,7 +16,7 @@ from calib import Factor, Study
 from calib.tuning.evidence.costs import ceilings
 
 pytestmark = pytest.mark.slow
-INPUTS = ROOT / "tests" / "faults" / "tuning"
+TARGETS = runpy.run_path(ROOT / "tests" / "faults" / "tuning" / "targets.py")
 POOR = {"x": 0.6, "y": 0.4}
 seeds = st.integers(1, 10**6)
 few_studies = settings(max_examples=4, deadline=None, derandomize=True, database=None)
@@ -52,9 +52,8 @@ def test_a_design_whose_optimum_diverges_falls_back_on_what_it_measured():
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_momentum_descent_is_tuned_although_high_rates_diverge(seed):
-    own = runpy.run_path(INPUTS / "momentum.py")
     study = Study([Factor("rate", 1e-4, 1, log=True), Factor("beta", 0, 0.9)], None, budget=150, seed=seed)
-    assert own["true"](drive(study, own["cost"]).recommended) < 0.02  # a grid's best is 0.0124, and the centre 0.085
+    assert TARGETS["mean_of_momentum"](drive(study, TARGETS["momentum"]).recommended) < 0.02
 
 
 def diverging(top):
@@ -120,7 +119,7 @@ def test_a_setting_is_recommended_at_the_edge_where_large_instances_begin_to_fai
     study = Study(
         factors, None, instance_labels=list(range(20)), budget=240, seed=seed, baseline={"bits": 2, "load": 0.3}
     )
-    result = drive(study, runpy.run_path(INPUTS / "large_instances.py")["cost"])
+    result = drive(study, TARGETS["large_instances"])
     assert result.recommended["bits"] == 5 and result.to_dict()["failing_regions"] == ["bits > 5"]
 
 
