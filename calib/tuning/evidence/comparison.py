@@ -22,6 +22,7 @@ from calib.tuning.study.limits import Limit
 INSTANCES_AS_UNITS = 5  # with fewer, runs are the units, and an interval speaks only for those instances
 _FAILING_CHANCE = 0.01  # that a setting is ruled out for failures that were only bad luck
 _SIGNIFICANCE = 0.05
+_LEAST_SPREAD = 1000  # runs; over fewer, one rare bad run of an equal rival would pass for a divergence
 _RESAMPLES = 400  # they give a standard error to within 4%
 _NEVER_PLANNED = -1
 
@@ -155,7 +156,7 @@ class Comparison:
 
         The two-sided interval of its lead must exclude 0, where `chance` is that of missing the truth. In a plain
         mean, the interval of the ratio counts too, as it is the one that reports give. One huge cost widens both, so
-        a loss also counts if it would double the first setting's mean even when spread over all the study's runs.
+        a loss also counts if it would double the first setting's mean even when spread over a study's many runs.
         """
         lead = self.lead(first, second, chance)
         if lead.ci_low > 0 or not lead.mean > 0:
@@ -165,7 +166,7 @@ class Comparison:
         if not self.objective.is_mean:
             return False
         own, theirs = self._paired(first, second)
-        if np.nansum(theirs - own) > len(self._evidence.runs) * np.nanmean(abs(own)):
+        if np.nansum(theirs - own) > max(len(self._evidence.runs), _LEAST_SPREAD) * np.nanmean(abs(own)):
             return True
         return not self.logarithmic and gain_in_mean(self.units(own), self.units(theirs), 1.0, chance)[1].ci_low > 0
 
