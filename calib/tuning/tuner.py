@@ -184,7 +184,7 @@ class Tuner:
             InputError: If no call has given a cost yet.
         """
         with self._working():
-            if not any(runs.ok.any() for runs in self._session.history.stages):
+            if not self._session.history.has_cost:
                 raise InputError("there is nothing to finish, because no call has given a cost yet")
             self._stopping.request(REQUEST)
             if not self._campaign.finished and self._campaign.end_if_due():

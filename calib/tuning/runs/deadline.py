@@ -11,7 +11,8 @@ from calib.tuning.runs.history import History
 
 _RECENT_CALLS = 100  # from which the time of a call is predicted, since a search moves to quicker or slower settings
 _LEAST_TIMED_CALLS = 10  # before the clock is believed, since the first calls wait for workers to start
-_CLOSING_SECONDS = (3.0, 10.0)  # are kept for the result: without its files, and with them
+_SECONDS_FOR_RESULT = 3.0
+_SECONDS_FOR_RESULT_AND_FILES = 10.0
 _MOST_CLOSING_SHARE = 0.35  # of a short deadline
 _MARGIN = 0.9  # of the time that is left is planned for, since the prediction errs
 
@@ -20,7 +21,8 @@ class Deadline:
     """A time by which a study's result must be there. The clock starts when this is made."""
 
     def __init__(self, seconds: float, writes_files: bool) -> None:
-        closing = min(_CLOSING_SECONDS[writes_files], _MOST_CLOSING_SHARE * seconds)
+        needed = _SECONDS_FOR_RESULT_AND_FILES if writes_files else _SECONDS_FOR_RESULT
+        closing = min(needed, _MOST_CLOSING_SHARE * seconds)
         self._last_call_ends = time.monotonic() + seconds - closing
         self._first_outcome: tuple[float, int] | None = None  # its time, and the calls that were made by then
 

@@ -200,6 +200,11 @@ class History:
         return [*self.stages, *self.probes]
 
     @property
+    def has_cost(self) -> bool:
+        """Whether any call has given a cost."""
+        return any(runs.ok.any() for runs in self.stages)
+
+    @property
     def calls_made(self) -> int:
         """How many calls have ended, retries and probes included."""
         return sum(int(runs.made.sum()) for runs in self.everything)

@@ -53,7 +53,7 @@ class Stopping:
     def due(self, workers: int) -> str:
         """The cause for which the search must end now; empty if it may go on, or has ended."""
         history = self._history
-        if not (self._requested or self.deadline) or history.endings or not self._has_cost():
+        if not (self._requested or self.deadline) or history.endings or not history.has_cost:
             return ""
         needed = self._search.calls_to_finish(history)
         if needed is None:
@@ -69,7 +69,7 @@ class Stopping:
     @property
     def out_of_time(self) -> bool:
         """Whether no further call may start. Calls go on until one has a cost, as there is no result without."""
-        return self.deadline is not None and self._has_cost() and self.deadline.is_up(self._history)
+        return self.deadline is not None and self._history.has_cost and self.deadline.is_up(self._history)
 
     def close(self, workers: int) -> None:
         """After the last call, record that the deadline has kept back any others."""
@@ -82,9 +82,6 @@ class Stopping:
         self.interrupted = not self._search.has_confirmed(history)
         if not self.interrupted:
             history.end(DEADLINE, further_calls=0)
-
-    def _has_cost(self) -> bool:
-        return any(runs.ok.any() for runs in self._history.stages)
 
     def _has_a_choice(self) -> bool:
         runs = self._history.runs()

@@ -21,7 +21,7 @@ _PROBES = 2  # calls that are reserved for checking whether the target is down; 
 _PROBE_SHARE = 0.005
 _RECENT_RUNS = 100  # from which the time of a call is predicted, since the search moves to quicker or slower settings
 _MOST_SHARE_FOR_LEAST = 0.4  # a stage's least size gives way where it would take more of a small budget
-_FEWEST_PAIRS = 2  # that give an interval
+FEWEST_BLOCKS = 2  # that give an interval
 _TIME_MARGIN = 0.97  # of a budget of time is planned for, since that prediction errs
 
 
@@ -32,7 +32,7 @@ class _Share:
     most: int
 
     def of(self, total: float) -> int:
-        least = min(self.least, max(_MOST_SHARE_FOR_LEAST * total, 2 * _FEWEST_PAIRS))
+        least = min(self.least, max(_MOST_SHARE_FOR_LEAST * total, 2 * FEWEST_BLOCKS))
         return int(min(max(self.share * total, least), self.most))
 
 
@@ -46,7 +46,7 @@ _AMPLE = (300, 3000)  # the calls at which a budget begins to be ample, and at w
 
 def confirmation_after(searched: int) -> int:
     """The calls that are in proportion to a search which ended after so many."""
-    return _CONFIRMATION.of(max(searched / (1 - _CONFIRMATION.share), searched + _FEWEST_PAIRS * 2))
+    return _CONFIRMATION.of(max(searched / (1 - _CONFIRMATION.share), searched + FEWEST_BLOCKS * 2))
 
 
 class Allowance:

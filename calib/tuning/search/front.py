@@ -23,7 +23,7 @@ from calib.tuning.runs.records import Calls, distinct
 from calib.tuning.runs.target import Point
 from calib.tuning.search import hypervolume
 from calib.tuning.search.acquisition import ANYWHERE, EVOLUTION, Acquisition, Filter
-from calib.tuning.search.allowance import Allowance
+from calib.tuning.search.allowance import FEWEST_BLOCKS, Allowance
 from calib.tuning.search.decision import Decision
 from calib.tuning.search.sequential import Planner, Sequential, last_confirmation
 from calib.tuning.study.method import Budget
@@ -37,7 +37,6 @@ _CANDIDATES = (2, 12)  # the fewest and the most; more would not be read
 _LEAST_RUNS = 4  # of each candidate; with fewer, Student's interval is too wide to use
 _AMPLE_CONFIRMATION = 32  # calls, for eight settings
 _MOST_SHARE = 0.32  # of a small budget is given up for that
-_PILOT_BLOCKS = 2  # the fewest that give an interval
 _CAUTION = 0.5  # posterior standard deviations that count against a candidate
 
 # The evolution of settings along the predicted front. These sizes bound calib's own time.
@@ -224,7 +223,7 @@ class _FrontPlanner(Planner):
         if evidence.deterministic:
             blocks = min(len(self.settings.confirmation_instances), max(blocks, 1))
         elif self.budget.seconds is not None:
-            blocks = min(blocks, _PILOT_BLOCKS)
+            blocks = min(blocks, FEWEST_BLOCKS)
         return self._confirming(named, blocks, skipped=0)
 
     def _candidates(self) -> dict[str, Point]:

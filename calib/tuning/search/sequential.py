@@ -22,7 +22,7 @@ from calib.tuning.runs.target import Point
 from calib.tuning.search import edges
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.search.acquisition import Acquisition, spread_out
-from calib.tuning.search.allowance import Allowance, confirmation_after
+from calib.tuning.search.allowance import FEWEST_BLOCKS, Allowance, confirmation_after
 from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.decision import Decision
 from calib.tuning.search.repeats import without_repeats, worth_repeating
@@ -70,7 +70,6 @@ _EDGE_SHARE = 0.15  # of the budget, at most, for calls that are aimed at instan
 _FIRST_REPEATS = 1  # one repeat with another cost proves that a target is random
 _CONFIRMED_SETTINGS = 5  # the candidates and the ablation's steps, which share the confirmation's calls
 _LEAST_RAISE = 25  # calls; fewer would hardly pay for the new confirmation that a longer search needs
-_PILOT_BLOCKS = 2  # the fewest that give an interval
 _LEAST_BLOCKS = 4  # where each of those would get fewer runs, there are fewer of them
 _AMPLE_BLOCKS = 30  # once each of those has so many runs, further calls buy further steps
 
@@ -128,7 +127,7 @@ def has_confirmed(history: History) -> bool:
         return False
     first = stages[0]
     unmade_in_block = np.bincount(numbered(first.calls.instance, first.calls.seed), ~first.made)
-    return bool(first.made.all() or (unmade_in_block == 0).sum() >= _PILOT_BLOCKS)
+    return bool(first.made.all() or (unmade_in_block == 0).sum() >= FEWEST_BLOCKS)
 
 
 def _after_search(stages: list[Runs]) -> list[Runs]:
@@ -394,7 +393,7 @@ class Planner:
         if self.evidence.deterministic:
             blocks = min(len(self.settings.confirmation_instances), max(blocks, 1))
         elif not earlier:
-            pilot = min(_PILOT_BLOCKS, self.allowance.blocks(points, keeping=0))
+            pilot = min(FEWEST_BLOCKS, self.allowance.blocks(points, keeping=0))
             blocks = pilot if timed else max(blocks, pilot)
         return self._confirming(named, blocks, skipped=done)
 
