@@ -147,3 +147,17 @@ def test_a_larger_budget_races_more_finalists_and_runs_good_settings_again(tmp_p
     assert finalists[1] >= 2 * finalists[0] - 1
     inside = large[large["stage"].str.startswith("round") & large["x"].between(0.001, 0.999)]
     assert (inside.groupby(["x", "y"])["stage"].nunique() > 1).sum() >= 5
+
+
+def test_a_large_budget_balances_levels_with_small_effects_but_not_those_with_large_ones(tmp_path):
+    """Drawing each level anew half of the time gives the worse of two at least a quarter of the runs."""
+    factors = [Factor("x", 0, 1), Factor("slight", levels=["a", "b"]), Factor("grave", levels=["a", "b"])]
+
+    def cost(params, instance, seed):
+        effects = (params["x"] - 0.3) ** 2 + 0.02 * (params["slight"] == "b") + (params["grave"] == "b")
+        return 5 + effects + chance(params, seed).gauss(0, 0.2)
+
+    drive(Study(factors, None, budget=3000, baseline={"x": 0.8, "slight": "a", "grave": "a"}), cost, tmp_path)
+    runs = pd.read_csv(tmp_path / "runs.csv")[400:1300]
+    assert 0.2 < (runs.slight == "b").mean() < 0.8
+    assert (runs.grave == "b").mean() < 0.1

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.search.balancing import balanced
 from calib.tuning.search.decision import Decision
 from calib.tuning.surrogate.evolution import Evolution, Selection, evolve
 from calib.tuning.surrogate.features import distinct_rows, row_keys
@@ -24,6 +25,7 @@ _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
 _EXPLORATION = (2.2, 1.2)  # times the posterior standard deviation, at the start of the search and at its end
 _FURTHER_EXPLORATION = 1.3  # is added to both where the budget is ample
 _EARNED_SHARE = 0.1  # of a round, where the budget is ample, for further runs of settings that may be the best
+_REDRAWN_LEVELS = 0.5  # the chance that a level with a small effect is drawn anew, where the budget is ample
 _BRANCH_SHARE = 0.5  # of a round, for other levels than the incumbent's; the other half goes on improving that
 _BRANCHES_UNTIL = 0.7  # of the search; a branch that takes the lead later could not be tuned in time
 _MOST_BRANCHES_AT_ONCE = 2  # so that each gets a few settings in the smallest round
@@ -73,20 +75,23 @@ class Acquisition:
         show whether others are more reliable.
 
         `progress` is the share of the rounds that is done. The greater the budget's `ampleness`, from 0 to 1, the
-        wider are the draws, and the more runs go to settings that have done well.
+        wider are the draws, the more are the early levels balanced, and the more runs go to settings that did well.
         """
-        branches = self._promising_branches() if progress < _BRANCHES_UNTIL else []
+        is_early = progress < _BRANCHES_UNTIL
+        branches = self._promising_branches() if is_early else []
         each = round(_BRANCH_SHARE * count / len(branches)) if branches else 0
         exploration = float(np.interp(progress, [0, 1], _EXPLORATION)) + _FURTHER_EXPLORATION * ampleness
         scouts = round(min(_MOST_SCOUTS, _SCOUTS_PER_FAILURE * self._unexplained_failures()) * count)
+        redrawn = _REDRAWN_LEVELS * ampleness if is_early and not self._space.numeric.all() else 0.0
         chosen = [self._sampled(each, exploration, within) for within in branches if each]
         if earned := min(round(_EARNED_SHARE * ampleness * count), count - sum(map(len, chosen))):
             chosen.append(self._best_tried(earned))
         if scouts := min(scouts, count - sum(map(len, chosen))):
             chosen.append(spread_out(self._evidence, scouts, self._rng))
         while (wanted := count - sum(map(len, chosen))) > 0:
-            chosen.append(self._sampled(min(wanted, _MOST_AT_ONCE), exploration))
-            if not len(chosen[-1]):
+            sampled = self._sampled(min(wanted, _MOST_AT_ONCE), exploration)
+            chosen.append(balanced(self._decision, sampled, redrawn, self._rng) if redrawn else sampled)
+            if not len(sampled):
                 break
         return np.vstack(chosen)
 

@@ -100,6 +100,11 @@ class Surrogate:
         view.as_new = True
         return view
 
+    @property
+    def noise(self) -> float:
+        """The standard deviation of one run, in the units of the score."""
+        return self._spread * math.exp(self._process.weights.noise / 2)
+
     def score(self, coded: np.ndarray) -> np.ndarray:
         """At the posterior mean. Lower is better."""
         return self._scores(self._process.mean(coded, self.as_new), coded)
