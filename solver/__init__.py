@@ -1,6 +1,6 @@
 """Order release dates for a multi-level assembly with random lead times."""
 
-from solver.algorithms.genetic import Hga, HgaParameters, HgaRun
+from solver.algorithms.genetic import Hga, HgaParameters, HgaRun, HgaTrace
 from solver.bom import Bom, Item
 from solver.box import newsboy_box
 from solver.cost import Evaluation, evaluate
@@ -19,6 +19,7 @@ __all__ = [
     "Hga",
     "HgaParameters",
     "HgaRun",
+    "HgaTrace",
     "Item",
     "LeadTime",
     "Simulation",

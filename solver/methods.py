@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from solver.algorithms.deadline import Deadline
-from solver.algorithms.genetic import Hga, HgaParameters
+from solver.algorithms.genetic import Hga, HgaParameters, run_within
 from solver.bom import Bom, to_dates
 from solver.cost import Evaluation, evaluate
 from solver.errors import SolverError
@@ -62,7 +62,7 @@ def solve(
         seed: The seed for all random numbers.
         parameters: The parameters of the method "hga". The default is the paper's.
         service_level: The lowest acceptable probability of finishing on time, for "auto" and "exact".
-        time_limit: The time limit in seconds, for "auto" (by default 240) and "exact" (60).
+        time_limit: The time limit in seconds, for "auto" (by default 240), "exact" (60) and "hga" (none).
         today: The first period in which an order can be released, for "auto" and "exact".
 
     Returns:
@@ -74,13 +74,16 @@ def solve(
     _check(method, seed, parameters, service_level, time_limit, today)
     if method in _TIME_LIMITS:
         return _search(bom, method, seed, service_level or 0.0, time_limit or _TIME_LIMITS[method], today)
+    timed_out = False
     if method == "hga":
-        dates = Hga(bom).run(parameters, seed).release_dates
+        run, timed_out = run_within(Hga(bom), parameters, seed, time_limit or math.inf)
+        dates = run.release_dates
     else:
         from solver.algorithms.heuristic import heuristic
 
         dates = to_dates(bom, heuristic(bom.tree))
-    return Solution(**vars(evaluate(bom, dates)), method=method, proven_optimal=False, lower_bound=None)
+    priced = evaluate(bom, dates)
+    return Solution(**vars(priced), method=method, proven_optimal=False, lower_bound=None, timed_out=timed_out)
 
 
 def _search(bom: Bom, method: str, seed: int, service_level: float, seconds: float, today: int | None) -> Solution:
@@ -133,8 +136,10 @@ def _check(
         raise SolverError(f"a seed cannot be negative, got {seed}")
     if parameters is not None and method != "hga":
         raise SolverError(f"tuned parameters are for the method hga, not {method}")
-    if method not in _TIME_LIMITS and (service_level is not None or time_limit is not None):
-        raise SolverError(f"a service level or time limit needs the method auto or exact, not {method}")
+    if method not in _TIME_LIMITS and service_level is not None:
+        raise SolverError(f"a service level needs the method auto or exact, not {method}")
+    if method == "heuristic" and time_limit is not None:
+        raise SolverError("a time limit needs the method auto, exact or hga, not heuristic")
     if method not in _TIME_LIMITS and today is not None:
         raise SolverError(f"planning from today needs the method auto or exact, not {method}")
     if today is not None and (not abs(today) <= MAX_DATE or today != int(today)):

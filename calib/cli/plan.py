@@ -189,7 +189,8 @@ def solve(
         float | None,
         Option(
             metavar="SECONDS",
-            help="The time limit of the search, in seconds. Default: 60 for the method exact, and 240 for auto.",
+            help="The time limit of the search, in seconds. Default: 60 for the method exact, 240 for auto, and none "
+            "for hga.",
         ),
     ] = None,
     deliveries: Deliveries = None,

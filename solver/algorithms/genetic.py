@@ -8,11 +8,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from solver.bom import Bom, to_dates
+from solver.algorithms.deadline import Deadline
+from solver.algorithms.plan_costs import PlanCosts
+from solver.bom import Bom, Tree, to_dates
 from solver.box import newsboy
 from solver.errors import SolverError
-from solver.kernels.rules import HgaRules
+from solver.kernels.rules import ONE_POINT, SUBTREE, UNIFORM, HgaRules
 
 MAX_GENES = 50_000_000  # population size times purchased items
 
@@ -32,13 +35,16 @@ OPTIONS = {
     "mutation_unit": ("gene", "individual"),
     "stall_rule": ("periodic", "continuous"),
 }
+_CROSSOVERS = {"one-point": ONE_POINT, "uniform": UNIFORM, "subtree": SUBTREE}
+# The operators to choose from. The first of each is our reading of the paper's, and the default.
+OPERATORS = {"crossover_operator": tuple(_CROSSOVERS), "neighbourhood": ("date", "subtree")}
 _LEAST_ROOM = 100  # a workspace holds a population of this size, so that it is seldom allocated twice
 _last = threading.local()
 
 
 @dataclass(frozen=True)
 class HgaParameters:
-    """The paper's x1 to x7, in that order, and three options for what it leaves open. The defaults are its x*.
+    """The paper's x1 to x7, in that order, and options for what it leaves open. The defaults are its x*.
 
     Attributes:
         iterations: x1.
@@ -54,6 +60,11 @@ class HgaParameters:
             a parent with that probability.
         stall_rule: "periodic" fires x6 and x7 at each multiple of so many stalled iterations, and 0 means never.
             "continuous" fires at every iteration once the stall is that long, and 0 means always.
+        crossover_operator: "one-point" exchanges the parents' dates up to a random cut, and "uniform" exchanges each
+            date with probability one half. "subtree" exchanges the dates under one random sub-assembly, or one date
+            if the BOM has none.
+        neighbourhood: With "date", a step of the descents and of the local search moves one date by a period. With
+            "subtree", it may also shift all the dates under one assembly by a period.
 
     Raises:
         SolverError: If a value is out of range, or is not one of an option's choices.
@@ -70,6 +81,8 @@ class HgaParameters:
     descent_start: str = "random"
     mutation_unit: str = "gene"
     stall_rule: str = "periodic"
+    crossover_operator: str = "one-point"
+    neighbourhood: str = "date"
 
     def __post_init__(self) -> None:
         """Check each value, and give it its plain Python type."""
@@ -79,10 +92,11 @@ class HgaParameters:
                 what = "a whole number" if kind is int else "a number"
                 raise SolverError(f"{name} (x{number}) must be {what} from {low} to {high}, got {value!r}")
             object.__setattr__(self, name, kind(value))
-        for name, choices in OPTIONS.items():
+        for name, choices in (OPTIONS | OPERATORS).items():
             value = getattr(self, name)
             if not isinstance(value, str) or value not in choices:
-                raise SolverError(f"{name} must be {choices[0]!r} or {choices[1]!r}, got {value!r}")
+                *others, last = map(repr, choices)
+                raise SolverError(f"{name} must be {', '.join(others)} or {last}, got {value!r}")
             object.__setattr__(self, name, str(value))
 
 
@@ -111,6 +125,31 @@ class HgaRun(NamedTuple):
         )
 
 
+class HgaTrace(NamedTuple):
+    """The progress of one run. Its arrays have an entry for the initial population, and one for each iteration.
+
+    Attributes:
+        cost: The best expected cost so far. The first entry comes after the initial descents.
+        release_dates: The best plan at the end.
+        initial_cost: The first entry of `cost`.
+        best_iteration: The iteration that found the best plan; 0 if nothing beat the initial population.
+        evaluations: The evaluations so far.
+    """
+
+    cost: np.ndarray
+    release_dates: dict[str, int]
+    initial_cost: float
+    best_iteration: int
+    evaluations: np.ndarray
+
+    def __repr__(self) -> str:
+        """Without the dates and the arrays."""
+        return (
+            f"HgaTrace({len(self.cost) - 1} iterations, cost from {self.cost[0]:.6g} to {self.cost[-1]:.6g}, "
+            f"{self.evaluations[-1]} evaluations)"
+        )
+
+
 class Hga:
     """The HGA, set up for one BOM. Threads may share it.
 
@@ -123,16 +162,17 @@ class Hga:
 
     def __init__(self, bom: Bom) -> None:
         """Find the Newsboy box, and the leaves under each item."""
-        from solver.kernels.layout import lay_out  # numba loads only when something is solved
+        from solver.kernels.genetic import Structure, Watch  # numba loads only when something is solved
+        from solver.kernels.layout import lay_out
 
         self.bom = bom
         tree = bom.tree
         self._layout = lay_out(tree, newsboy(tree))
-        ends = list(range(1, len(tree.names) + 1))
-        for node in reversed(range(len(ends))):
-            if tree.children[node]:
-                ends[node] = ends[tree.children[node][-1]]
-        self._blocks = np.searchsorted(tree.leaves, np.column_stack([np.arange(len(ends)), ends]))
+        under = _leaves_under(tree)
+        self._assemblies = under[[bool(parts) for parts in tree.children]]
+        self._structure = Structure(items=under, subtrees=_exchangeable(self._assemblies, under[tree.leaves]))
+        self._unwatched = Watch(cost=np.empty(0), evaluations=np.empty(0, np.int64), alarm=np.zeros(1, np.bool_))
+        self._plan_costs = PlanCosts(bom, self._layout)
         self._evolve: Any = None
 
     def run(self, parameters: HgaParameters | None = None, seed: int = 0) -> HgaRun:
@@ -145,11 +185,44 @@ class Hga:
         Returns:
             The best plan, and what it took to find it.
         """
-        rules = _rules(parameters or HgaParameters())
-        work, pool, rng = self._workspace(rules.size)
+        return self._watched_run(parameters or HgaParameters(), seed, self._unwatched)
+
+    def trace(self, parameters: HgaParameters | None = None, seed: int = 0) -> HgaTrace:
+        """Make the same run as `run`, and record its progress.
+
+        Args:
+            parameters: By default, the paper's x*.
+            seed: The same seed and parameters give the same run.
+
+        Returns:
+            The best cost and the evaluations after each iteration.
+        """
+        parameters = parameters or HgaParameters()
+        cost, evaluations = np.empty(parameters.iterations + 1), np.empty(parameters.iterations + 1, np.int64)
+        run = self._watched_run(parameters, seed, self._unwatched._replace(cost=cost, evaluations=evaluations))
+        return HgaTrace(cost, run.release_dates, run.initial_cost, run.best_iteration, evaluations)
+
+    def costs(self, plans: ArrayLike) -> np.ndarray:
+        """Compute the expected costs of many plans at once, exactly.
+
+        Args:
+            plans: Release dates, with a row for each plan and a column for each of `bom.leaves`. Any dates are
+                allowed. Those near the Newsboy box are priced fastest.
+
+        Returns:
+            The cost of each plan, as `evaluate` gives it.
+
+        Raises:
+            SolverError: If the array has another shape, or a date is not a whole number.
+        """
+        return self._plan_costs(plans)
+
+    def _watched_run(self, parameters: HgaParameters, seed: int, watch: Any) -> HgaRun:
+        rules = _rules(parameters)
+        work, pool, shifts, rng = self._workspace(rules.size)
         minima = np.empty(rules.size + rules.iterations, np.int64)
         rng[0] = int(seed) % 2**64
-        arguments = (self._layout, work, pool, self._blocks, minima, rng, rules)
+        arguments = (self._layout, work, pool, shifts, self._structure, minima, rng, rules, watch)
         if self._evolve is None:
             from solver.kernels.genetic import evolve
 
@@ -161,11 +234,12 @@ class Hga:
         """A copy is set up anew, since machine code cannot be pickled."""
         return type(self), (self.bom,)
 
-    def _workspace(self, size: int) -> tuple[Any, Any, np.ndarray]:
+    def _workspace(self, size: int) -> tuple[Any, Any, Any, np.ndarray]:
         """Each thread keeps the arrays of its last BOM, since allocating holds the GIL and stalls the others."""
         if getattr(_last, "layout", None) is not self._layout or _last.size < size:
             from solver.kernels.lanes import private
             from solver.kernels.layout import tables
+            from solver.kernels.local_search import Shifts
             from solver.kernels.population import population
 
             leaves = len(self._layout.low)
@@ -173,9 +247,34 @@ class Hga:
                 raise SolverError(f"the population size times the purchased items is limited to {MAX_GENES:,}")
             size = max(size, _LEAST_ROOM)
             slots = size * 3 // 2 + 1  # parents, their children, their mutants, and one plan from the local search
-            _last.arrays = tables(self._layout, slopes=True), population(slots, leaves), private(1, np.uint64)
+            shifts = Shifts(self._assemblies, private(len(self._assemblies), np.int64), private(len(self._assemblies)))
+            _last.arrays = tables(self._layout, slopes=True), population(slots, leaves), shifts, private(1, np.uint64)
             _last.layout, _last.size = self._layout, size
         return _last.arrays
+
+
+def run_within(hga: Hga, parameters: HgaParameters | None, seed: int, seconds: float) -> tuple[HgaRun, bool]:
+    """A run that ends after so many seconds at the latest, and whether that cut it short. Compiling does not count."""
+    hga.run(HgaParameters(iterations=0, population_size=2, initial_descents=0))
+    deadline = Deadline(seconds)
+    with deadline.watched():
+        run = hga._watched_run(parameters or HgaParameters(), seed, hga._unwatched._replace(alarm=deadline.alarm))
+    return run, bool(deadline.alarm[0])
+
+
+def _leaves_under(tree: Tree) -> np.ndarray:
+    """A row for each item, with the first leaf under it and the one after its last."""
+    ends = list(range(1, len(tree.names) + 1))
+    for node in reversed(range(len(ends))):
+        if tree.children[node]:
+            ends[node] = ends[tree.children[node][-1]]
+    return np.searchsorted(tree.leaves, np.column_stack([np.arange(len(ends)), ends]))
+
+
+def _exchangeable(assemblies: np.ndarray, leaves: np.ndarray) -> np.ndarray:
+    """The ranges of the assemblies that hold only some of the leaves or, if there is none, of the single leaves."""
+    partial = assemblies[assemblies[:, 1] - assemblies[:, 0] < len(leaves)]
+    return partial if len(partial) else leaves
 
 
 @functools.lru_cache(maxsize=1024)
@@ -191,4 +290,6 @@ def _rules(parameters: HgaParameters) -> HgaRules:
         from_ends=parameters.descent_start == "ends",
         by_gene=parameters.mutation_unit == "gene",
         periodic=parameters.stall_rule == "periodic",
+        operator=_CROSSOVERS[parameters.crossover_operator],
+        shifting=parameters.neighbourhood == "subtree",
     )

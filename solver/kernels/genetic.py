@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,24 @@ from solver.kernels.chance import below, bits, misses, uniform
 from solver.kernels.compiler import kernel
 from solver.kernels.lanes import LANES
 from solver.kernels.layout import Layout, Tables
-from solver.kernels.local_search import descend
+from solver.kernels.local_search import Shifts, descend, descend_by_subtrees
 from solver.kernels.population import Population, contenders, copy_plan, forget, price_slots, rank, set_gene
-from solver.kernels.rules import HgaRules
+from solver.kernels.rules import ONE_POINT, SUBTREE, HgaRules
+
+
+class Structure(NamedTuple):
+    """The ranges of leaves that the operators work on. Each row has the first leaf, and the one after the last."""
+
+    items: np.ndarray  # under each item, for the perturbation
+    subtrees: np.ndarray  # those that the crossover "subtree" may exchange
+
+
+class Watch(NamedTuple):
+    """How a run is followed from outside, and stopped."""
+
+    cost: np.ndarray  # the best so far, by iteration from 0; empty if no trace is wanted
+    evaluations: np.ndarray
+    alarm: np.ndarray  # once its one entry is set, the run ends
 
 
 @kernel
@@ -21,27 +37,51 @@ def _redraw(layout: Layout, pool: Population, rng: np.ndarray, slot: int, leaf: 
 
 
 @kernel
-def _cross(pool: Population, rng: np.ndarray, parents: int, probability: float) -> int:
-    """One-point crossover of random pairs of parents. Returns the new size of the population."""
-    genes, mates, size, leaves = pool.genes, pool.listed, parents, pool.genes.shape[1]
+def _cross(pool: Population, rng: np.ndarray, subtrees: np.ndarray, rules: HgaRules) -> int:
+    """Cross random pairs of parents. Returns the new size of the population."""
+    mates, leaves = pool.listed, pool.genes.shape[1]
+    parents = size = rules.size // 2
     for position in range(parents):  # Fisher-Yates
         other = below(rng, position + 1)
         mates[position] = mates[other]
         mates[other] = pool.ranked[position]
     for position in range(0, parents - 1, 2):
-        if leaves < 2 or uniform(rng) >= probability:
+        if leaves < 2 or uniform(rng) >= rules.crossover:
             continue
         mother, father = mates[position], mates[position + 1]
         daughter, son = pool.ranked[size], pool.ranked[size + 1]
-        cut, swapped = 1 + below(rng, leaves - 1), 0
-        for leaf in range(leaves):
-            hers, his = genes[mother, leaf], genes[father, leaf]
-            change = (his - hers) * (leaf < cut)
-            genes[daughter, leaf], genes[son, leaf] = hers + change, his - change
-            swapped += change * pool.salt[leaf]
-        pool.key[daughter], pool.key[son] = pool.key[mother] + swapped, pool.key[father] - swapped
+        if rules.operator == ONE_POINT:
+            _exchange(pool, mother, father, daughter, son, 0, 1 + below(rng, leaves - 1))
+        elif rules.operator == SUBTREE:
+            chosen = below(rng, len(subtrees))
+            _exchange(pool, mother, father, daughter, son, subtrees[chosen, 0], subtrees[chosen, 1])
+        else:
+            _exchange_at_random(pool, rng, mother, father, daughter, son)
         size += 2
     return size
+
+
+@kernel
+def _exchange(pool: Population, mother: int, father: int, daughter: int, son: int, first: int, end: int) -> None:
+    """The children are copies of the parents, with the dates of a range of leaves exchanged."""
+    genes, swapped = pool.genes, 0
+    for leaf in range(genes.shape[1]):
+        hers, his = genes[mother, leaf], genes[father, leaf]
+        change = (his - hers) * ((first <= leaf) & (leaf < end))
+        genes[daughter, leaf], genes[son, leaf] = hers + change, his - change
+        swapped += change * pool.salt[leaf]
+    pool.key[daughter], pool.key[son] = pool.key[mother] + swapped, pool.key[father] - swapped
+
+
+@kernel
+def _exchange_at_random(pool: Population, rng: np.ndarray, mother: int, father: int, daughter: int, son: int) -> None:
+    """The same, with each date exchanged at the toss of a coin."""
+    copy_plan(pool, mother, daughter)
+    copy_plan(pool, father, son)
+    for leaf in range(pool.genes.shape[1]):
+        if pool.genes[mother, leaf] != pool.genes[father, leaf] and below(rng, 2):
+            set_gene(pool, daughter, leaf, pool.genes[father, leaf])
+            set_gene(pool, son, leaf, pool.genes[mother, leaf])
 
 
 @kernel
@@ -134,34 +174,66 @@ def _populate(layout: Layout, pool: Population, rng: np.ndarray, rules: HgaRules
 
 
 @kernel
+def _search(
+    layout: Layout,
+    tables: Tables,
+    pool: Population,
+    shifts: Shifts,
+    slots: np.ndarray,
+    whole: bool,
+    rules: HgaRules,
+    alarm: np.ndarray,
+) -> int:
+    """The local search of some plans, in the neighbourhood that the rules name. Returns the number of neighbours."""
+    evaluations = 0
+    if rules.shifting:
+        for slot in slots:
+            evaluations += descend_by_subtrees(layout, tables, pool, shifts, slot, whole, alarm)
+    else:
+        for first in range(0, len(slots), LANES):
+            evaluations += descend(layout, tables, pool, slots[first : first + LANES], whole, alarm)
+    return evaluations
+
+
+@kernel
+def _record(watch: Watch, iteration: int, cost: float, evaluations: int) -> None:
+    if len(watch.cost):
+        watch.cost[iteration], watch.evaluations[iteration] = cost, evaluations
+
+
+@kernel
 def evolve(
     layout: Layout,
     tables: Tables,
     pool: Population,
-    blocks: np.ndarray,
+    shifts: Shifts,
+    structure: Structure,
     minima: np.ndarray,
     rng: np.ndarray,
     rules: HgaRules,
+    watch: Watch,
 ) -> tuple[float, float, int, int]:
     """One run. Returns the best cost, the best initial cost, the iteration that found the best, and the evaluations.
 
-    The best plan is left in the first ranked slot. `blocks` holds each item's range of leaves, and `minima` has
-    room for the key of every local minimum met. Evaluations are counted as a plain program would make them.
+    The best plan is left in the first ranked slot. `minima` has room for the key of every local minimum met.
+    Evaluations are counted as a plain program would make them.
     """
     size, parents, descents, ranked = rules.size, rules.size // 2, rules.descents, pool.ranked
     _populate(layout, pool, rng, rules)
     price_slots(layout, tables, pool, ranked[:size])
     evaluations, known = size, descents
-    for first in range(0, descents, LANES):
-        evaluations += descend(layout, tables, pool, ranked[first : min(first + LANES, descents)], np.bool_(True))
+    evaluations += _search(layout, tables, pool, shifts, ranked[:descents], np.bool_(True), rules, watch.alarm)
     for slot in range(descents):
         minima[slot] = pool.key[slot]
     rank(pool, size)
     initial = best = pool.cost[ranked[0]]
     stalled = found = 0
+    _record(watch, 0, best, evaluations)
 
     for iteration in range(1, rules.iterations + 1):
-        size = _cross(pool, rng, parents, rules.crossover)
+        if watch.alarm[0]:
+            break
+        size = _cross(pool, rng, structure.subtrees, rules)
         if rules.by_gene:
             size = _mutate_genes(layout, pool, rng, parents, size, rules.mutation)
         else:
@@ -174,14 +246,15 @@ def evolve(
             size = contenders(pool, parents, size)
         rank(pool, size)
         if perturbing:
-            count = _perturb(layout, pool, rng, blocks, size)
+            count = _perturb(layout, pool, rng, structure.items, size)
             price_slots(layout, tables, pool, pool.listed[:count])
             evaluations += count
             rank(pool, size)
         slot = _best_unexplored(pool, size, minima[:known]) if searching else -1
         if slot >= 0:
             copy_plan(pool, slot, ranked[size])
-            evaluations += descend(layout, tables, pool, ranked[size : size + 1], np.bool_(False))
+            stepping = ranked[size : size + 1]
+            evaluations += _search(layout, tables, pool, shifts, stepping, np.bool_(False), rules, watch.alarm)
             if pool.key[ranked[size]] == pool.key[slot]:
                 minima[known] = pool.key[slot]
                 known += 1
@@ -192,4 +265,5 @@ def evolve(
         else:
             stalled += 1
         best = min(best, pool.cost[ranked[0]])
+        _record(watch, iteration, best, evaluations)
     return best, initial, found, evaluations

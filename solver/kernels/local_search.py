@@ -1,11 +1,15 @@
 """The HGA's local search: steps to the best neighbour, which differs by one period in one date.
 
+With the neighbourhood "subtree", a neighbour may also differ by one period in all the dates under one assembly.
+
 A pass down and up the tree costs much the same for eight plans as for one. So a descent fills its spare lanes with the
 plans that it expects to reach next, if the slopes stay as they are. Each step is still chosen from the true slopes of
 its own plan: a right guess saves a pass, and a wrong one changes nothing.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +18,22 @@ from solver.kernels.lanes import LANES
 from solver.kernels.layout import COST, Layout, Tables
 from solver.kernels.population import Population, set_gene
 from solver.kernels.pricing import price, touch, touch_all
+from solver.kernels.shifts import price_shifts, set_dates
 from solver.kernels.slopes import delay_cost, differentiate
+
+
+class Shifts(NamedTuple):
+    """The assemblies whose dates a step may shift together."""
+
+    leaves: np.ndarray  # by assembly: its first leaf, and the one after its last
+    movable: np.ndarray  # scratch: those that a shift would change
+    costs: np.ndarray  # scratch: the cost after each of those shifts
+
+
+@subroutine
+def _price_with_slopes(layout: Layout, tables: Tables) -> None:
+    price(layout, tables)
+    differentiate(layout, tables)
 
 
 @kernel
@@ -79,8 +98,13 @@ def _advance(layout: Layout, tables: Tables, pool: Population, slot: int, first:
 
 
 @subroutine
-def descend(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray, whole: bool) -> int:
-    """Take up to eight plans to their local minima, or unless `whole`, one step. Returns the number of neighbours."""
+def descend(
+    layout: Layout, tables: Tables, pool: Population, slots: np.ndarray, whole: bool, alarm: np.ndarray
+) -> int:
+    """Take up to eight plans to their local minima, or unless `whole`, one step. Returns the number of neighbours.
+
+    Once `alarm[0]` is set, the plans stay where they are.
+    """
     width = LANES // len(slots) if whole else 1  # lanes for each plan
     for lane in range(len(slots) * width):
         genes = pool.genes[slots[lane // width]]
@@ -88,9 +112,8 @@ def descend(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray,
             tables.dates[leaf, lane] = genes[leaf]
     touch_all(tables)
     moving, evaluations = (1 << len(slots)) - 1, 0  # one bit for each plan
-    while moving:
-        price(layout, tables)
-        differentiate(layout, tables)
+    while moving and not alarm[0]:
+        _price_with_slopes(layout, tables)
         for plan in range(len(slots)):
             if moving >> plan & 1:
                 arrived, neighbours = _advance(layout, tables, pool, slots[plan], plan * width, (plan + 1) * width)
@@ -98,3 +121,50 @@ def descend(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray,
                 if arrived or not whole:
                     moving ^= 1 << plan
     return evaluations
+
+
+@kernel
+def _list_movable(layout: Layout, shifts: Shifts, genes: np.ndarray, periods: int) -> int:
+    """List the assemblies with a date that can move so within the box. Returns their number."""
+    count = 0
+    for assembly in range(len(shifts.leaves)):
+        for leaf in range(shifts.leaves[assembly, 0], shifts.leaves[assembly, 1]):
+            if layout.low[leaf] <= genes[leaf] + periods <= layout.high[leaf]:
+                shifts.movable[count] = assembly
+                count += 1
+                break
+    return count
+
+
+@subroutine
+def descend_by_subtrees(
+    layout: Layout, tables: Tables, pool: Population, shifts: Shifts, slot: int, whole: bool, alarm: np.ndarray
+) -> int:
+    """As `descend` for one plan, whose neighbours include each assembly's shifts. A shift stops at the box's edge."""
+    genes, evaluations = pool.genes[slot], 0
+    first, end = 0, len(genes)  # the leaves whose dates the lanes do not hold yet
+    touch_all(tables)
+    while True:
+        set_dates(layout, tables, genes, first, end)
+        _price_with_slopes(layout, tables)
+        cost = pool.cost[slot] = tables.totals[COST, 0]
+        change, leaf, date, neighbours = _best_move(layout, tables, 0, 0)
+        first, end, step = leaf, leaf + 1, date - genes[leaf]
+        for periods in range(-1, 2, 2):
+            movable = shifts.movable[: _list_movable(layout, shifts, genes, periods)]
+            price_shifts(layout, tables, genes, shifts.leaves, movable, periods, np.bool_(False), shifts.costs, alarm)
+            neighbours += len(movable)
+            for position in range(len(movable)):
+                if shifts.costs[position] - cost < change - layout.tie:
+                    change, step = shifts.costs[position] - cost, periods
+                    first, end = shifts.leaves[movable[position], 0], shifts.leaves[movable[position], 1]
+        if alarm[0]:
+            return evaluations
+        evaluations += neighbours
+        if first < 0:
+            return evaluations
+        for leaf in range(first, end):
+            set_gene(pool, slot, leaf, min(max(genes[leaf] + step, layout.low[leaf]), layout.high[leaf]))
+        pool.cost[slot] = cost + change
+        if not whole:
+            return evaluations

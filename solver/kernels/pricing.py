@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from solver.kernels.compiler import kernel
 from solver.kernels.lanes import LANES, each, larger, load, smaller, store
 from solver.kernels.layout import (
@@ -220,3 +222,17 @@ def _finish(layout: Layout, tables: Tables) -> None:
     cost = each(layout.constant) + load(tables.subtotal, 0) + load(totals, LATENESS_COST) * overrun
     store(totals, COST, cost + penalty)
     store(totals, ON_TIME, on_time)
+
+
+@kernel
+def price_plans(layout: Layout, tables: Tables, plans: np.ndarray, costs: np.ndarray) -> None:
+    """Set the cost of each row of dates. They must lie inside the layout's box."""
+    for first in range(0, len(plans), LANES):
+        count = min(LANES, len(plans) - first)
+        for lane in range(LANES):
+            plan = plans[first + min(lane, count - 1)]
+            for leaf in range(len(plan)):
+                tables.dates[leaf, lane] = plan[leaf]
+        price_afresh(layout, tables)
+        for lane in range(count):
+            costs[first + lane] = tables.totals[COST, lane]

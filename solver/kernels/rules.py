@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+ONE_POINT, UNIFORM, SUBTREE = range(3)  # the crossover operators
+
 
 class HgaRules(NamedTuple):
     """`HgaParameters`, in the types that a kernel takes."""
@@ -18,3 +20,5 @@ class HgaRules(NamedTuple):
     from_ends: bool
     by_gene: bool
     periodic: bool
+    operator: int
+    shifting: bool  # whether the neighbourhood has the shifts of subtrees

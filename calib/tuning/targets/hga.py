@@ -58,8 +58,8 @@ def hga_factors(given: Sequence[Factor], fixed: Point) -> tuple[Factor, ...]:
         if (name := _long_name(factor.name)) in held:
             raise InputError(f"the HGA's {name} is given twice, as {factor.name!r} and under another name")
         held.append(name)
-        if name in OPTIONS and not factor.categorical:
-            raise InputError(f"the HGA's {name} takes no range; give it levels = {json.dumps(OPTIONS[name])}")
+        if _KNOWN[name].categorical and not factor.categorical:
+            raise InputError(f"the HGA's {name} takes no range; give it levels = {json.dumps(_KNOWN[name].levels)}")
         whole = _KNOWN[name].integer and not factor.categorical
         meaning = _KNOWN[name].meaning
         if not default_reading:

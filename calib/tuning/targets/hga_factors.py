@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from designs import Factor
-from solver.algorithms.genetic import OPTIONS
+from solver.algorithms.genetic import OPERATORS, OPTIONS
 
 PAPER_FACTORS = (
     Factor("x1", 50, 150, integer=True, meaning="iterations"),
@@ -18,4 +18,6 @@ OPTION_FACTORS = (
     Factor("descent_start", levels=OPTIONS["descent_start"], meaning="where the initial descents start"),
     Factor("mutation_unit", levels=OPTIONS["mutation_unit"], meaning="what the mutation probability applies to"),
     Factor("stall_rule", levels=OPTIONS["stall_rule"], meaning="when perturbation and local search fire"),
+    Factor("crossover_operator", levels=OPERATORS["crossover_operator"], meaning="which dates two parents exchange"),
+    Factor("neighbourhood", levels=OPERATORS["neighbourhood"], meaning="what a step of a descent may move"),
 )
