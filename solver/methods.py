@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from solver.algorithms.deadline import Deadline
-from solver.algorithms.genetic import Hga, HgaParameters, run_within
+from solver.algorithms.genetic import Hga, HgaParameters
 from solver.bom import Bom, to_dates
 from solver.cost import Evaluation, evaluate
 from solver.errors import SolverError
@@ -14,6 +14,7 @@ from solver.limits import MAX_DATE
 
 METHODS = ("auto", "hga", "heuristic", "exact")
 _TIME_LIMITS = {"auto": 240.0, "exact": 60.0}
+_NO_SEARCH = HgaParameters(iterations=0, population_size=2, initial_descents=0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,8 +77,10 @@ def solve(
         return _search(bom, method, seed, service_level or 0.0, time_limit or _TIME_LIMITS[method], today)
     timed_out = False
     if method == "hga":
-        run, timed_out = run_within(Hga(bom), parameters, seed, time_limit or math.inf)
-        dates = run.release_dates
+        hga = Hga(bom)
+        hga.run(_NO_SEARCH)  # compiling does not count against the time limit
+        deadline = Deadline(time_limit or math.inf)
+        dates, timed_out = hga.run(parameters, seed, time_limit=time_limit).release_dates, deadline.passed
     else:
         from solver.algorithms.heuristic import heuristic
 

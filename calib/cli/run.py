@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
 import shlex
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from calib.cli.run_folders import default_folders, unused_neighbour, warm_command
-from calib.cli.shared import AsJson, Jobs, command_line, note, resumable, show_warnings
+from calib.cli.shared import STUDY_FILE, AsJson, Jobs, command_line, note, resumable, show_warnings
 from calib.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +27,8 @@ def run(
         list[Path] | None,
         Argument(
             metavar="[STUDY]",
-            help="A study file or an irace scenario. Without one, calib runs the paper's calibration protocol.",
+            help="A study file, the folder that calib init wrote it to, or an irace scenario. Without one, calib "
+            "runs the paper's calibration protocol.",
         ),
     ] = None,
     instances: Annotated[
@@ -64,13 +66,18 @@ def run(
     ] = None,
     max_seconds: Annotated[
         str | None,
-        Option(metavar="TIME", help="Recommend only a setting whose runs take at most this many seconds on average."),
+        Option(
+            metavar="TIME",
+            help="Recommend only a setting whose runs take at most this many seconds on average, or 'baseline' for no "
+            "more than the baseline's.",
+        ),
     ] = None,
     max_evaluations: Annotated[
-        float | None,
+        str | None,
         Option(
             metavar="N",
-            help="Recommend only a setting with which the HGA makes at most this many cost evaluations on average.",
+            help="Recommend only a setting with which the HGA makes at most this many cost evaluations on average, or "
+            "'baseline' for no more than the baseline's.",
         ),
     ] = None,
     scheduler: Annotated[
@@ -98,12 +105,15 @@ def run(
     from calib.tuning.calibration import calibrate, continue_from
     from calib.tuning.runs.folder import OtherStudyError
 
-    study_path, files = _study_and_instances(paths or [], instances or [])
+    paths, name = list(paths or []), ""
+    if paths and not instances and (paths[0] / STUDY_FILE).is_file():
+        name, paths[0] = paths[0].resolve().name, paths[0] / STUDY_FILE
+    study_path, files = _study_and_instances(paths, instances or [])
     given: dict[str, float | None] = {"seed": seed, "replicates": replicates, "budget": budget}
     given |= {"time_budget": _seconds(time_budget, "--time-budget"), "deadline": _seconds(deadline, "--deadline")}
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if max_seconds is not None or max_evaluations is not None:  # either replaces the study's limit
-        changes |= {"max_seconds": _seconds(max_seconds, "--max-seconds"), "max_evaluations": max_evaluations}
+        changes |= _effort_limits(max_seconds, max_evaluations)
     study = _study(study_path, files, quick, changes)
     if study.budgeted and replicates is not None:
         raise InputError(
@@ -114,7 +124,7 @@ def run(
         study = replace(study, warm_start=[*study.warm_start, *(_seen_from(study.folder, own) for own in warm_start)])
     options = changes | {"jobs": jobs, "scheduler": scheduler, "quick": quick, "json": as_json}
     options |= {"instances": files, "warm_start": warm_start or []}
-    name = study_path.stem if study_path else "instances" if files else "paper"
+    name = name or (study_path.stem if study_path else "instances" if files else "paper")
     if out is None:
         out, smaller = default_folders(f"{name}-quick" if quick else name, study.budget, seed)
         if not finish and (source := continue_from(study, smaller, out)):
@@ -159,6 +169,7 @@ def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = (
     from calib.io.output import json_text
     from calib.rendering.document import as_text
     from calib.tuning.report.parts import run_summary
+    from calib.tuning.report.wording import files_for_a_paper
 
     validate = f"calib validate {shlex.quote(str(out))}"
     show_warnings(own.replace("calib validate DIR", validate) for own in result.warnings if own not in said)
@@ -167,12 +178,25 @@ def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = (
     else:
         print(as_text(run_summary(result.findings)))
         print(f"The files are in {out}. Open {out / 'report.html'} for the plots.")
+        if files := files_for_a_paper(result.findings):
+            print(as_text([files]), end="")
 
 
 def _seconds(duration: str | None, option: str) -> float | None:
     from calib.tuning.study.durations import seconds_of
 
     return None if duration is None else seconds_of(duration, option)
+
+
+def _effort_limits(seconds: str | None, evaluations: str | None) -> dict[str, float | str | None]:
+    """The study checks what is not a plain number or a duration."""
+    from calib.tuning.study.limits import names_baseline
+
+    most: float | str | None = evaluations
+    with contextlib.suppress(ValueError):
+        most = float(evaluations or "")
+    longest = seconds if names_baseline(seconds) else _seconds(seconds, "--max-seconds")
+    return {"max_seconds": longest, "max_evaluations": most}
 
 
 def _seen_from(folder: Path, path: Path) -> Path:

@@ -15,6 +15,8 @@ from typer import Option
 
 from calib.errors import InputError
 
+STUDY_FILE = "study.toml"  # what calib init writes into a folder, and calib run looks for there
+
 AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON document instead of text.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="The number of parallel workers. Default: one for each core.")]
 Decimal = Annotated[

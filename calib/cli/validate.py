@@ -42,6 +42,14 @@ def validate(
         Option(metavar="ADDRESS", help="Make the runs on the Dask cluster whose scheduler has this address."),
     ] = None,
     as_json: AsJson = False,
+    against: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="DIR",
+            help="Also run the recommendation of the study in this folder, on the same instances and seeds. Repeat "
+            "the option for several.",
+        ),
+    ] = None,
 ) -> None:
     """Run the recommendation and the baseline on every test instance, or on new ones."""
     from calib.io.output import json_text
@@ -51,12 +59,16 @@ def validate(
 
     out, *more = paths  # `--instances A B C` leaves B and C among the arguments
     if more and not instances:
-        raise InputError("give one study's folder; new instances go after --instances")
+        raise InputError(
+            "give one study's folder; new instances go after --instances, and each other study after its own --against"
+        )
     if scheduler:  # Dask logs a lost scheduler with a traceback; calib's own message says what to do
         logging.disable(logging.ERROR)
     with resumable(Path(out)):
         entries = [*(instances or ()), *more]
-        result = validating.validate(out, instances=entries, runs=runs, study=study, jobs=jobs, scheduler=scheduler)
+        result = validating.validate(
+            out, instances=entries, runs=runs, study=study, jobs=jobs, scheduler=scheduler, against=against or ()
+        )
     show_warnings(result.warnings)
     if as_json:
         print(json_text(result.to_dict()), end="")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, warn
+from calib.tuning import hga_records
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.preparation import Prepared, aim
 from calib.tuning.result import Calibration
@@ -28,15 +29,12 @@ from calib.tuning.stage_progress import StageProgress
 from calib.tuning.stored import described, stored_design, stored_settings, with_stored_choices
 from calib.tuning.study.method import Design
 from calib.tuning.study.origin import origin_of
-from calib.tuning.study.settings import CONFIRMATION, Settings
-from calib.tuning.targets import hga
+from calib.tuning.study.settings import Settings
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.judging import judge, judge_for
 from calib.tuning.warm_start.sources import WarmStart
 
-# What a report needs of the target is journalled too, since `calib report` has no target.
-_AUTO_COSTS = "cost of auto"
-_COMMAND_LINE = "command line"
+_COMMAND_LINE = "command line"  # it is journalled, since `calib report` has no target to ask
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,26 +122,17 @@ class Session:
 
     def result(self, finished: bool) -> Calibration:
         """The verdict on the history as it stands."""
-        verdict = judge(self.history, self.settings, finished=finished, auto_costs=self._auto_costs())
+        auto_costs = hga_records.auto_costs(self.history, self.target)
+        verdict = judge(self.history, self.settings, finished=finished, auto_costs=auto_costs)
         replicates = self.settings.method.replicates
         study = {"calib": metadata.version("hga-calib"), "replicates": replicates} | self.identity | aim(self.settings)
         study |= {"simplify": self.settings.simplify, "max_failure_rate": self.settings.max_failure_rate}
         if self.warm_start.sources:
             study["warm_start"] = self.warm_start.account()
             verdict = replace(verdict, notes=[*verdict.notes, *self.warm_start.notes()])
-        return Calibration(Findings(verdict, study, self._command_line(verdict.recommended)))
-
-    def _auto_costs(self) -> dict[str, float]:
-        """For the HGA: what the plans of `auto` cost on the confirmation's instances."""
-        journal = self.history.journal
-        costs = {name: cost for record in journal.records(_AUTO_COSTS) for name, cost in record["costs"].items()}
-        if isinstance(self.target, hga.HgaTarget):
-            stages = [runs.calls for runs in self.history.of_kind(CONFIRMATION)]
-            instances = {calls.instances[index] for calls in stages for index in set(calls.instance.tolist())}
-            if new := {own.name: hga.auto_cost(own) for own in instances if own.name not in costs}:
-                journal.append(_AUTO_COSTS, {"costs": dict(sorted(new.items()))})
-                costs |= new
-        return costs
+        traces = hga_records.mean_traces(self.history, self.settings, self.target, verdict.recommended)
+        is_papers = hga_records.is_papers_study(self.settings, self.identity)
+        return Calibration(Findings(verdict, study, self._command_line(verdict.recommended), traces, is_papers))
 
     def _command_line(self, point: Point) -> str:
         text, journal = point_text(point), self.history.journal

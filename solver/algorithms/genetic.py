@@ -175,17 +175,26 @@ class Hga:
         self._plan_costs = PlanCosts(bom, self._layout)
         self._evolve: Any = None
 
-    def run(self, parameters: HgaParameters | None = None, seed: int = 0) -> HgaRun:
+    def run(self, parameters: HgaParameters | None = None, seed: int = 0, *, time_limit: float | None = None) -> HgaRun:
         """Search the Newsboy box once.
 
         Args:
             parameters: By default, the paper's x*.
             seed: The same seed and parameters give the same run.
+            time_limit: The seconds after which the run ends with its best plan so far. A first run also spends some
+                of them on loading the compiled code.
 
         Returns:
             The best plan, and what it took to find it.
         """
-        return self._watched_run(parameters or HgaParameters(), seed, self._unwatched)
+        parameters = parameters or HgaParameters()
+        if time_limit is None:
+            return self._watched_run(parameters, seed, self._unwatched)
+        if not time_limit > 0:
+            raise SolverError(f"a time limit must be above 0 seconds, got {time_limit:g}")
+        deadline = Deadline(time_limit)
+        with deadline.watched():
+            return self._watched_run(parameters, seed, self._unwatched._replace(alarm=deadline.alarm))
 
     def trace(self, parameters: HgaParameters | None = None, seed: int = 0) -> HgaTrace:
         """Make the same run as `run`, and record its progress.
@@ -251,15 +260,6 @@ class Hga:
             _last.arrays = tables(self._layout, slopes=True), population(slots, leaves), shifts, private(1, np.uint64)
             _last.layout, _last.size = self._layout, size
         return _last.arrays
-
-
-def run_within(hga: Hga, parameters: HgaParameters | None, seed: int, seconds: float) -> tuple[HgaRun, bool]:
-    """A run that ends after so many seconds at the latest, and whether that cut it short. Compiling does not count."""
-    hga.run(HgaParameters(iterations=0, population_size=2, initial_descents=0))
-    deadline = Deadline(seconds)
-    with deadline.watched():
-        run = hga._watched_run(parameters or HgaParameters(), seed, hga._unwatched._replace(alarm=deadline.alarm))
-    return run, bool(deadline.alarm[0])
 
 
 def _leaves_under(tree: Tree) -> np.ndarray:

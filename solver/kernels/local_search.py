@@ -98,9 +98,7 @@ def _advance(layout: Layout, tables: Tables, pool: Population, slot: int, first:
 
 
 @subroutine
-def descend(
-    layout: Layout, tables: Tables, pool: Population, slots: np.ndarray, whole: bool, alarm: np.ndarray
-) -> int:
+def descend(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray, whole: bool, alarm: np.ndarray) -> int:
     """Take up to eight plans to their local minima, or unless `whole`, one step. Returns the number of neighbours.
 
     Once `alarm[0]` is set, the plans stay where they are.

@@ -21,13 +21,14 @@ from calib.planning.readers.boms import read_bom
 from calib.tuning.study.instances import bom_instance
 from calib.tuning.targets import hga
 from solver import Hga, HgaParameters
-from solver.algorithms.genetic import OPTIONS
+from solver.algorithms.genetic import OPERATORS, OPTIONS
 from solver.box import newsboy
 from solver.kernels.layout import lay_out, tables
 from solver.kernels.local_search import descend
 from solver.kernels.population import population
 
-READINGS = [dict(zip(OPTIONS, choices, strict=True)) for choices in itertools.product(*OPTIONS.values())]
+CHOICES = OPTIONS | OPERATORS
+READINGS = [dict(zip(CHOICES, choices, strict=True)) for choices in itertools.product(*CHOICES.values())]
 
 
 @pytest.mark.slow
@@ -85,7 +86,7 @@ def test_looking_ahead_changes_no_step_of_a_descent(shape):
     for copies in (8, 3, 2, 1):
         pool = population(copies, len(start))
         pool.genes[:] = start
-        evaluations = descend(layout, tables(layout, slopes=True), pool, np.arange(copies), True)
+        evaluations = descend(layout, tables(layout, slopes=True), pool, np.arange(copies), True, np.zeros(1, bool))
         assert abs(pool.genes - start).sum(axis=1).min() > 20
         ends |= {(*genes, cost, evaluations / copies) for genes, cost in zip(pool.genes, pool.cost, strict=True)}
     assert len(ends) == 1
@@ -149,6 +150,6 @@ def test_an_hga_that_has_run_can_be_pickled():
 def test_the_initial_study_holds_every_option_and_starts_from_the_papers_point():
     for path in (ROOT / "calib" / "cli/templates/hga/study.toml", *sorted((ROOT / "data" / "families").glob("*.toml"))):
         study = calib.load_study(path)
-        assert {factor.name: factor.levels for factor in study.factors if factor.categorical} == OPTIONS
+        assert {factor.name: factor.levels for factor in study.factors if factor.categorical} == CHOICES
         assert set(study.baseline) == {factor.name for factor in study.factors}
         assert hga.parameters(dict(study.fixed) | dict(study.baseline)) == HgaParameters()

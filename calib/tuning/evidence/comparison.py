@@ -12,7 +12,7 @@ from scipy import stats
 from calib.tuning.evidence.costs import Costs, blocks_of
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.evidence.measures import effort_limit, excess, limits_of, measured
+from calib.tuning.evidence.measures import excess, measured
 from calib.tuning.evidence.ratios import gain_in_mean
 from calib.tuning.runs.measures import SECONDS
 from calib.tuning.runs.records import Runs, distinct, mean_by, numbered
@@ -30,6 +30,12 @@ _NEVER_PLANNED = -1
 class Comparison:
     """A row for each setting and a column for each block. A run that failed leaves a gap, and its pair is left out.
 
+    Args:
+        evidence: The history.
+        stages: Those of its stages whose runs count.
+        points: The settings.
+        family: If given, only the runs on this family's instances count.
+
     Attributes:
         objective: The study's.
         measured: The costs.
@@ -40,17 +46,18 @@ class Comparison:
         instances_run: The instances, by their place in the history.
         instance: The instance of each block, by its place among those.
         seed: The seed of each block.
-        effort: Each setting's mean effort.
-        excess: How far its means lie beyond the limits, in all.
+        excess: How far each setting's means lie beyond the limits, in all.
         measure_names: The measures that the target returned beside the cost.
     """
 
-    def __init__(self, evidence: Evidence, stages: Sequence[Runs], points: Sequence[Point]) -> None:
+    def __init__(
+        self, evidence: Evidence, stages: Sequence[Runs], points: Sequence[Point], family: str | None = None
+    ) -> None:
         self._evidence, self._settings = evidence, evidence.settings
         self.points, self.objective = list(points), evidence.objective
         places = [evidence.history.place(point) for point in points]
         self._places = [_NEVER_PLANNED if place is None else place for place in places]
-        costs, block = self._own_costs(stages)
+        costs, block = self._own_costs(stages, family)
         runs = costs.runs
         row = np.array([self._places.index(place) for place in runs.calls.point.tolist()], int)
 
@@ -68,8 +75,6 @@ class Comparison:
         self._rejected = table(runs.status == REJECTED, False).any(axis=1)
         self.seed = runs.calls.seed[first_run]
         self._loss = table(self._objective_losses(costs, block), np.nan)
-        effort = np.where(runs.broke, np.nan, runs.measure(self._settings.effort))
-        self.effort = mean_by(row, effort, len(points))
         self._runs, self._table = runs, table
         self.measure_names = [name for name, values in runs.measures.items() if not np.isnan(values).all()]
         self.excess = self._excess({})
@@ -96,9 +101,9 @@ class Comparison:
             return math.nan
         return self.objective.typical(cost, self._loss[row], lambda values: self.estimate(values).mean)
 
-    def shared(self, row: int) -> np.ndarray:
-        """The blocks on which both this setting and the reference have a cost or a bound."""
-        rows = [row, self.points.index(self._settings.reference)]
+    def shared(self, row: int, other: int | None = None) -> np.ndarray:
+        """The blocks on which both this setting and another, by default the reference, have a cost or a bound."""
+        rows = [row, self.points.index(self._settings.reference) if other is None else other]
         return np.asarray((~np.isnan(self.measured[rows]) | self.censored[rows]).all(axis=0))
 
     def units(self, values: np.ndarray) -> np.ndarray:
@@ -119,24 +124,55 @@ class Comparison:
         known to add, though these runs may have met none.
         """
         exact = self.exact and name != SECONDS  # the clock never repeats itself
-        values = np.where(blocks, self._table(measured(self._runs, name, self._settings), np.nan), np.nan)
+        values = np.where(blocks, self._values(name), np.nan)
         least_variances = outliers / (~np.isnan(values)).sum(axis=1).clip(1)
         return [
             skewed_mean(self.units(own), exact, chance, math.sqrt(variance))
             for own, variance in zip(values, least_variances, strict=True)
         ]
 
+    def against(self, limit: Limit, chance: float) -> tuple[Limit, list[Estimate]]:
+        """A limit as a plain number for these runs, and each setting's mean of its measure.
+
+        If the limit is relative, each interval is that of the paired difference from the bound, so instances that are
+        costly for both settings do not widen it. Without the baseline among the settings, nothing is known.
+        """
+        if not limit.relative:
+            return limit, self.means(limit.measure, chance)
+        values, reference = self._values(limit.measure), self._settings.reference
+        if reference not in self.points or np.isnan(theirs := values[self.points.index(reference)]).all():
+            return limit.at(math.nan), [UNKNOWN] * len(self.points)
+        plain, exact = limit.at(float(self.units(theirs).mean())), self.exact and limit.measure != SECONDS
+        beyond = [Estimate.of(self.units(own - limit.value * theirs), exact, chance) for own in values]
+        return plain, [Estimate(*(plain.value + end for end in astuple(own))) for own in beyond]
+
+    def _values(self, name: str) -> np.ndarray:
+        return self._table(measured(self._runs, name, self._settings), np.nan)
+
+    def excess_over(self, limit: Limit, predicted: np.ndarray | None = None) -> np.ndarray:
+        """How far each setting's mean lies beyond a limit.
+
+        Where these runs cannot tell on which side of it a mean lies, a `predicted` excess stands in. The baseline has
+        none then, so that noise never rules it out. Its interval is the wider one that a confirmation reports.
+        """
+
+        def judged(chance: float) -> tuple[np.ndarray, np.ndarray]:
+            plain, means = self.against(limit, chance)
+            mean, low, high = np.array([astuple(own) for own in means]).T
+            return excess(plain, mean), ~np.isnan(low) & ((excess(plain, low) > 0) == (excess(plain, high) > 0))
+
+        found, clear = judged(_SIGNIFICANCE)
+        if predicted is not None:
+            found = np.where(clear, found, predicted)
+        if (baseline := self._settings.baseline) is not None and baseline in self.points:
+            own, clear = judged(_SIGNIFICANCE / len(self.points))
+            row = self.points.index(baseline)
+            found[row] = own[row] if clear[row] else 0.0
+        return found
+
     def _excess(self, predicted: Mapping[Limit, np.ndarray]) -> np.ndarray:
-        """Where these runs cannot tell on which side of a limit a mean lies, a predicted excess stands in."""
-        total = np.zeros(len(self.points))
-        for limit in limits_of(self._settings):
-            if limit == effort_limit(self._settings):
-                total += excess(limit, self.effort)
-                continue
-            mean, low, high = np.array([astuple(own) for own in self.means(limit.measure)]).T
-            clear = ~np.isnan(low) & ((excess(limit, low) > 0) == (excess(limit, high) > 0))
-            total += np.where(clear, excess(limit, mean), predicted.get(limit, excess(limit, mean)))
-        return total
+        parts = (self.excess_over(limit, predicted.get(limit)) for limit in self._settings.all_limits)
+        return sum(parts, np.zeros(len(self.points)))
 
     def lead(self, first: int, second: int, chance: float = 0.05) -> Estimate:
         """How much better the first setting is than the second by the study's objective, on the blocks they share.
@@ -258,7 +294,7 @@ class Comparison:
                 best = row
         return best
 
-    def _own_costs(self, stages: Sequence[Runs]) -> tuple[Costs, np.ndarray]:
+    def _own_costs(self, stages: Sequence[Runs], family: str | None) -> tuple[Costs, np.ndarray]:
         """The settings' runs, and the block of each. A deterministic target's earlier runs are as good as new."""
         evidence = self._evidence
         costs = evidence.costs(None if evidence.deterministic else stages)
@@ -266,6 +302,8 @@ class Comparison:
         held_out = calls.instance >= len(self._settings.instances)
         own = np.isin(calls.point, self._places) & (held_out == stages[0].calls.held_out)
         own &= ~np.isin(calls.instance, evidence.dead_instances)
+        if family is not None:
+            own &= np.array([instance.family == family for instance in evidence.history.instances])[calls.instance]
         costs = costs.subset(own)
         return costs, numbered(costs.runs.calls.instance) if evidence.deterministic else blocks_of(costs.runs)
 

@@ -159,12 +159,12 @@ class Evidence:
     @property
     def failures(self) -> FailureModel:
         """The chance that a first try fails, by the causes that are established."""
-        return self._failure_models.established
+        return self.failure_models.established
 
     @property
     def suspected_causes(self) -> list[Cause]:
         """The causes of failures that depend on the setting, with those that are only probable."""
-        return self._failure_models.suspected.causes
+        return self.failure_models.suspected.causes
 
     @cached_property
     def _live_first_tries(self) -> Costs:
@@ -172,7 +172,8 @@ class Evidence:
         return Costs.of(self.first_tries.subset(alive), self.settings, self.timed)
 
     @cached_property
-    def _failure_models(self) -> FailureModels:
+    def failure_models(self) -> FailureModels:
+        """The models of where first tries fail."""
         calls, failed = self._live_first_tries.runs.calls, self._live_first_tries.failed
         if not failed.any():  # an empty tally gives the same model, and spares sorting every run
             calls, failed = calls.subset(failed), failed[failed]
@@ -203,7 +204,7 @@ class Evidence:
 
     def suspect(self, coded: np.ndarray) -> np.ndarray:
         """As `unreliable`, for points to try: they need only be likelier than not to keep `max_failure_rate`."""
-        return self._failure_models.suspected.obstacle(coded, _RISK_OF_A_TRIAL)
+        return self.failure_models.suspected.obstacle(coded, _RISK_OF_A_TRIAL)
 
     def explains_failure(self, coded: np.ndarray) -> np.ndarray:
         """Whether an established cause probably acts at each point."""

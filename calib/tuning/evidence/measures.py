@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,21 +12,28 @@ import numpy as np
 from calib.tuning.evidence.costs import Costs, column_of
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.measures import SECONDS
-from calib.tuning.runs.records import Runs
+from calib.tuning.runs.records import Runs, mean_by
 from calib.tuning.runs.target import TIMEOUT
 from calib.tuning.study.limits import Limit
-from calib.tuning.study.settings import Settings
+from calib.tuning.study.settings import DESIGN, SEARCHING, Settings
 
 
-def effort_limit(settings: Settings) -> Limit | None:
-    """`max_seconds` or `max_evaluations`, as the limit that it is."""
-    return Limit(settings.effort, settings.effort_limit, upper=True) if settings.effort_limit else None
+def as_number(limit: Limit, evidence: Evidence) -> Limit:
+    """A limit with the baseline's mean on the tuning instances filled in, from the runs before the confirmation.
 
-
-def limits_of(settings: Settings) -> list[Limit]:
-    """Every limit of a study, once."""
-    limits = [effort_limit(settings), *map(Limit.parse, settings.limits)]
-    return list(dict.fromkeys(limit for limit in limits if limit))
+    The baseline may have met only some instances. Its mean there is scaled by how all runs on those compare with all
+    runs on every instance.
+    """
+    if not limit.relative:
+        return limit
+    runs = evidence.costs(evidence.history.of_kind(DESIGN, *SEARCHING)).runs
+    values, instance = measured(runs, limit.measure, evidence.settings), runs.calls.instance
+    own = (runs.calls.point == evidence.history.place(evidence.settings.reference)) & ~np.isnan(values)
+    if not own.any():
+        return limit.at(math.nan)
+    levels = mean_by(instance, values)
+    scale = np.nanmean(levels) / levels[instance[own]].mean() if np.nanmin(levels) > 0 else 1.0
+    return limit.at(float(scale * values[own].mean()))
 
 
 def excess(limit: Limit, means: np.ndarray | float) -> np.ndarray:
@@ -64,7 +72,7 @@ class MeasureEvidence(Evidence):
         """
         runs = self._whole.runs
         values = measured(runs, self._name, self._whole.settings)[runs.ok]
-        if not self._limit or not len(values):
+        if not self._limit or self._limit.relative or not len(values):
             return False
         return bool((values.min() if self._limit.upper else values.max()) == self._limit.value)
 

@@ -14,7 +14,6 @@ from calib.tuning.publication.outcome import Outcome, validated
 from calib.tuning.publication.procedure import by_first_release, procedure
 from calib.tuning.publication.tables import gain_measure
 from calib.tuning.runs.target import PAPER_POINT, Instance
-from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import FINALIST
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
@@ -66,10 +65,10 @@ def _objective(findings: Findings) -> list[str]:
         sentences = [f"The two objectives were to {aims[0]} and to {aims[1]}."]
     else:
         sentences = [findings.objective.stated()]
-    limits = [f"mean {Limit.parse(text)}" for text in settings.limits]
-    limits += [f"mean {settings.effort} <= {number(settings.effort_limit)}"] if settings.effort_limit else []
-    if limits:
+    if limits := [f"mean {limit}" for limit in settings.all_limits]:
         sentences.append(f"A setting was required to have {listed(limits)}.")
+    if settings.has_relative_limit:
+        sentences.append("A limit that names the baseline refers to its mean on the same instances and seeds.")
     if settings.max_bound:
         penalty = number(settings.bound_penalty * settings.max_bound)
         sentences.append(f"A run that reached the bound of {number(settings.max_bound)} was given the cost {penalty}.")

@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
+
+from calib.rendering.citations import listed
 from calib.rendering.document import Code, Heading, Part
 from calib.rendering.spelling import PERCENT_DIGITS, number, span
 from calib.tuning.report.wording import estimate, mean, percentage, table_of, value_at
+from calib.tuning.runs.measures import SECONDS
+from calib.tuning.study.limits import Limit
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.front import DOMINATED, ON_FRONT, FrontPoint, on_front
 from calib.tuning.verdict.gain import Gain
 from calib.tuning.verdict.limits import LimitCheck
+from designs import Factor
+
+_DETERMINED = (
+    0.1  # a parameter counts as determined if its practically equal values span at most this share of its range
+)
 
 
 def answer(findings: Findings) -> list[Part]:
@@ -23,6 +35,8 @@ def answer(findings: Findings) -> list[Part]:
         columns["meaning"] = [factor.meaning for factor in shown]
     words = len(columns)
     columns["value"] = [value_at(factor, verdict.recommended) for factor in shown]
+    if plateaus := _plateaus(findings):
+        columns["practically the same"] = [span(factor, plateaus[factor.name]) for factor in shown]
     if settings.baseline is not None:
         columns["baseline"] = [value_at(factor, settings.baseline) for factor in shown]
     columns["range tried"] = [span(factor) for factor in shown]
@@ -32,7 +46,58 @@ def answer(findings: Findings) -> list[Part]:
         return [Heading("Best parameters so far"), table, text, Code(findings.command_line)]
     sentences = _front_sentences(findings, found) if verdict.front else _gain_sentences(findings, found)
     sentences += _asides(findings, found)
-    return [Heading("Tuned parameters"), table, " ".join(sentences), Code(findings.command_line)]
+    paragraphs = [*([_determined(shown, plateaus)] if plateaus else []), " ".join(sentences)]
+    return [Heading("Tuned parameters"), *_trade(findings, found), table, *paragraphs, Code(findings.command_line)]
+
+
+def _plateaus(findings: Findings) -> Mapping[str, Sequence[Any]]:
+    """For a design with noise: each factor's values that the surface cannot tell from the recommended one."""
+    verdict = findings.verdict
+    if not (verdict.surface and verdict.judge.rests_on_surface and verdict.surface.fit.tolerance):
+        return {}
+    return {} if verdict.evidence.deterministic else verdict.surface.fit.practically_same
+
+
+def _determined(factors: Sequence[Factor], plateaus: Mapping[str, Sequence[Any]]) -> str:
+    """Which parameters the runs fix, and what the column "practically the same" means."""
+
+    def is_narrow(factor: Factor) -> bool:
+        values = plateaus[factor.name]
+        return len(values) == 1 if factor.categorical else np.ptp(factor.code(values)) <= 2 * _DETERMINED
+
+    names = [factor.name for factor in factors if is_narrow(factor)]
+    if len(names) == len(factors):
+        verdict = "The runs determine every parameter."
+    else:
+        verdict = f"The runs determine only {listed(names)}." if names else "The runs determine none of the parameters."
+    return (
+        f'{verdict} Within the column "practically the same", the fitted surface cannot tell a value from the '
+        "recommended one, while the other parameters stay as they are."
+    )
+
+
+def _trade(findings: Findings, found: Confirmation) -> list[str]:
+    """That the baseline is ruled out by a limit, which the reader must know before any value."""
+    settings, gain = findings.settings, found.candidates[0].gain
+    broken = [check for check in findings.verdict.limits if check.kept_by_reference is False]
+    if settings.baseline in (None, findings.verdict.recommended) or not broken or not gain or findings.verdict.front:
+        return []
+    check = broken[0]
+    is_effort = check.measure in (settings.effort, SECONDS)
+    sentences = [
+        f"These values trade {settings.response_name} for {'effort' if is_effort else check.measure}.",
+        f"The baseline breaks the limit {check.limit} with a mean of {mean(check.reference.mean)}, so they are only "
+        "the best that were found under that limit.",
+    ]
+    if gain.percent.mean < 0:
+        sentences.append(
+            f"In new runs, they were {number(-gain.percent.mean, PERCENT_DIGITS)}% worse than the baseline."
+        )
+    elif gain.percent.ci_low > 0:
+        sentences.append("Even so, they were better than the baseline in new runs.")
+    if check.limit == str(settings.limit_on_effort):
+        sentences.append(f'To allow as much effort as the baseline takes, set max_{settings.effort} = "baseline".')
+    return [" ".join(sentences)]
 
 
 def _front_sentences(findings: Findings, found: Confirmation) -> list[str]:
@@ -117,10 +182,13 @@ def _means(gain: Gain, name: str, measure: str) -> list[str]:
 
 def _asides(findings: Findings, found: Confirmation) -> list[str]:
     best, sentences = found.candidates[0], []
+    if (gain := findings.verdict.gain_over_paper) and not gain.withheld:
+        sentences.append(f"The gain over the {gain.over} is {percentage(gain.percent)}, in the same runs.")
     if above := findings.verdict.above_auto:
+        how_much = f"{percentage(above)} more than" if above.ci_high or above.mean else "the same as"
         sentences.append(
-            f"With these values, the HGA's plans cost {percentage(above)} more than those of auto, the method that "
-            "calib solve uses by default."
+            f"With these values, the HGA's plans cost {how_much} those of auto, the method that calib solve uses by "
+            "default."
         )
     for check in findings.verdict.limits:
         sentences += _limit_sentences(check, findings.settings.reference_name, best)
@@ -133,7 +201,14 @@ def _limit_sentences(check: LimitCheck, reference: str, best: Candidate) -> list
     if check.kept is None:
         return [f"No run measured their {check.measure}, so the limit {check.limit} was not checked."]
     text = f"With these values, the mean of {check.measure} is {estimate(check.recommended)}, which "
-    text += f"{'keeps' if check.kept else 'BREAKS'} the limit {check.limit}"
+    limit = f"the limit {check.limit}"
+    if Limit.parse(check.limit).relative:
+        if reference in best.labels and check.kept:
+            return []
+        limit += f" ({mean(check.bound)} in the same runs)"
+    if check.within_noise and reference == "baseline" and reference in best.labels:
+        return [f"{text}is within noise of {limit}. Noise alone never rules the baseline out."]
+    text += f"{'keeps' if check.kept else 'BREAKS'} {limit}"
     sentences = [f"{text}, though the limit is within noise of it." if check.within_noise else f"{text}."]
     if check.kept_by_reference is False and reference not in best.labels:
         sentences.append(f"The {reference} breaks that limit, with {estimate(check.reference)}.")

@@ -9,11 +9,13 @@ from typing import Any
 from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import PERCENT_DIGITS, number
 from calib.tuning.report.wording import candidate_names, estimate, mean, table_of, value_at
+from calib.tuning.runs.measures import SECONDS
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
 _MOST_FACTORS_ACROSS = 8  # with more, a table of settings has a row for each factor
+_TIME_DIGITS = 3
 
 
 def confirmation(findings: Findings) -> list[Part]:
@@ -40,6 +42,8 @@ def confirmation(findings: Findings) -> list[Part]:
         columns[findings.objective.statistic] = [mean(own.typical) for own in candidates]
     columns[f"gain over the {settings.reference_name} (%)"] = [_gain_cell(own) for own in candidates]
     columns[f"{found.effort_measure} per run"] = [mean(own.effort) for own in candidates]
+    for name, efforts in findings.verdict.efforts.items():
+        columns[f"{name} per run"] = [number(own, _TIME_DIGITS) if name == SECONDS else mean(own) for own in efforts]
     if any(own.failures for own in candidates):
         columns["failed"] = [str(own.failures) for own in candidates]
     return [Heading("Confirmation"), text, table_of(columns)]
@@ -83,6 +87,7 @@ def _how_run(findings: Findings, found: Confirmation) -> str:
 
 def _alternative_looks_better(found: Confirmation) -> bool:
     best, *others = found.candidates
+    others = [own for own in others if not own.ruled_out]
     gains = [own.gain.percent.mean for own in others if own.gain and own.gain.over not in own.labels]
     return bool(best.gain and any(gain > best.gain.percent.mean for gain in gains))
 

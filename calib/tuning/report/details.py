@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, ReportTable
-from calib.rendering.spelling import PERCENT_DIGITS, setting
+from calib.rendering.spelling import PERCENT_DIGITS, number
 from calib.tuning.evidence.objective import seeks_front
 from calib.tuning.report.wording import brief, estimate, mean, table_of
 from calib.tuning.runs.target import STATUSES
 from calib.tuning.verdict.explanation import AblationStep
 from calib.tuning.verdict.failures import failure_counts
 from calib.tuning.verdict.findings import Findings
+from calib.tuning.verdict.run_tables import design_rows
 from designs import Factor
 
 _MOST_SHARES = 12
+_MOST_CELLS = 5000
 
 
 def ablation(findings: Findings) -> list[Part]:
@@ -81,40 +82,25 @@ def importance(findings: Findings) -> list[Part]:
     return [Heading("Which factors matter"), text, table]
 
 
-def subfamilies(findings: Findings) -> list[Part]:
-    """Whether families of instances do better with settings of their own. Single instances are no families."""
-    families, surface = findings.verdict.subfamilies, findings.verdict.surface
-    if not surface or all(family.instances == 1 and not family.gain for family in families):
+def design(findings: Findings) -> list[Part]:
+    """A design's points with their responses, as design.csv has them, unless they are very many."""
+    surface = findings.verdict.surface
+    if not surface or not findings.verdict.judge.rests_on_surface:
         return []
-    judged, factors = [family for family in families if family.gain], surface.fit.factors
-    sentences = []
-    if differing := [family.name for family in judged if family.differs]:
-        sentences.append(f"These families do significantly better with parameters of their own: {some(differing)}.")
-    elif judged:
-        sentences.append(f"None of {len(judged)} families does significantly better with parameters of its own.")
-    if unjudged := len(families) - len(judged):
-        sentences.append(
-            f"For {unjudged} of the {len(families)} families, there are too few runs to tell whether other parameters "
-            "would suit them better."
-        )
-    rows = [
-        [
-            family.name,
-            str(family.instances),
-            *(setting(factor, family.optimum[factor.name]) for factor in factors),
-            estimate(family.gain, PERCENT_DIGITS),
+    header, *rows = design_rows(surface.sample)
+    count = len(surface.sample.factors)
+    text = f"Each row is a point of the design, with its {surface.sample.name} in each replicate."
+    if len(rows) * len(header) > _MOST_CELLS:
+        return [
+            Heading("The design with its responses"),
+            f"The table is too large to show, and is in design.csv. {text}",
         ]
-        for family in judged
-        if family.optimum and family.gain
-    ]
-    if not rows:
-        return [Heading("Subfamilies"), " ".join(sentences)]
-    sentences.append(
-        "Each family's setting was chosen on half of its runs, and its gain over a common setting was estimated on the "
-        "other half. The intervals hold for all families together. These settings were not confirmed by new runs."
-    )
-    header = ["family", "instances", *(factor.name for factor in factors), "gain (95% interval)"]
-    return [Heading("Subfamilies"), " ".join(sentences), ReportTable(header, rows)]
+    cells = [[*map(_value, row[:count]), *map(mean, row[count:])] for row in rows]
+    return [Heading("The design with its responses"), text, ReportTable(header, cells, left=0)]
+
+
+def _value(value: object) -> str:
+    return number(value) if isinstance(value, float) else str(value)
 
 
 def failures(findings: Findings) -> list[Part]:

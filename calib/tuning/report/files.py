@@ -9,7 +9,7 @@ from calib.io.output import json_text, write_csv, write_text
 from calib.tuning.report.painter import begin_explanation
 from calib.tuning.verdict.findings import Findings, findings_to_dict
 from calib.tuning.verdict.front import front_rows
-from calib.tuning.verdict.run_tables import observation_rows, run_rows
+from calib.tuning.verdict.run_tables import design_rows, observation_rows, run_rows
 
 _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md", "coefficients.tex")
 
@@ -34,7 +34,12 @@ def write_run(findings: Findings, out: Path, command: str = "") -> None:
         write_csv(out / "pareto.csv", next(rows), rows)
     else:
         (out / "pareto.csv").unlink(missing_ok=True)
-    _remove_figures(out, PLOTS)
+    if surface and findings.verdict.judge.rests_on_surface:
+        rows = design_rows(surface.sample)
+        write_csv(out / "design.csv", next(rows), rows)
+    else:
+        (out / "design.csv").unlink(missing_ok=True)
+    _remove_figures(out, [*PLOTS, "validation"])
     if surface:
         rows = observation_rows(surface.sample)
         write_csv(out / "observations.csv", next(rows), rows)

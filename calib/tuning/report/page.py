@@ -12,24 +12,23 @@ from typing import Any
 
 from calib.analysis.report import fit_parts
 from calib.rendering.canvas import drawing, picture
-from calib.rendering.document import Code, Folded, Heading, Part, ReportTable, Warnings
+from calib.rendering.document import Code, Folded, Heading, Part, Picture, ReportTable, Warnings
 from calib.rendering.page import as_html
 from calib.rendering.spelling import span
 from calib.tuning.report import checks, details
 from calib.tuning.report.answer import answer
+from calib.tuning.report.families import measured_families
 from calib.tuning.report.plots import run_plots
 from calib.tuning.report.table4 import beside_table4
 from calib.tuning.report.validation import validation_section
+from calib.tuning.report.wording import files_for_a_paper
 from calib.tuning.runs.folder import MANIFEST
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
 _PACKAGES = ("hga-calib", "numpy", "scipy", "statsmodels", "pydoe")
 _LISTED_ELSEWHERE = ("factors", "instance", "held-out instance", "warm_start")
-_FOR_A_PAPER = (
-    "For a paper, this folder has a methods paragraph in methods.md, and the tables parameters.tex and "
-    "comparison.tex, also as CSV files."
-)
+_OF_THE_SURFACE = ("contours", "main_effects")  # a design shows the first of these plots beside its answer
 
 
 def run_page(
@@ -43,11 +42,15 @@ def run_page(
             for name, plot in run_plots(findings).items()
         }
     journal = verdict.evidence.history.journal.path
-    parts = [*answer(findings), Warnings(verdict.warnings)]
-    parts += validation_section(journal and journal.parent, verdict.recommended)
+    surface, shown = _surface(findings, known, explanation), []
+    if verdict.judge.rests_on_surface:
+        pictures = {part.name: part for part in surface if isinstance(part, Picture)}
+        shown = [pictures[name] for name in _OF_THE_SURFACE if name in pictures][:1]
+    progress = drawn.pop("progress", []) if findings.settings.limit_on_effort else []
+    parts = [*answer(findings), *drawn.get("table4", ()), *shown, Warnings(verdict.warnings), *progress]
+    parts += validation_section(journal and journal.parent, verdict.recommended, out)
     parts += [*checks.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
-    parts += checks.prediction(findings)
-    parts += beside_table4(findings)
+    parts += [*checks.prediction(findings), *measured_families(findings), *beside_table4(findings)]
     sections: list[list[Part]] = [
         [Heading("What calib decided, and how to change it"), *verdict.notes],
         checks.candidate_settings(findings),
@@ -55,13 +58,13 @@ def run_page(
         details.ablation(findings),
         details.importance(findings),
         [Heading("How the search went"), *drawn.get("convergence", ())],
-        _surface(findings, known, explanation),
-        [Heading("Quality against effort"), *drawn.get("effort", ())],
-        details.subfamilies(findings),
+        details.design(findings),
+        [part for part in surface if part not in shown],
+        [Heading("Quality against effort"), *drawn.get("progress", ()), *drawn.get("effort", ())],
         _how_to_repeat(findings, command),
     ]
     folded = [_folded(*section) for section in sections if len(section) > 1]
-    files = [_FOR_A_PAPER] if (out / "methods.md").is_file() else []
+    files = [files_for_a_paper(findings)] if verdict.finished else []
     return as_html("Calibration report", [*parts, Heading("Details"), *files, *folded])
 
 

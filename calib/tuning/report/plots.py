@@ -9,7 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, label_room, panels, short
-from calib.tuning.evidence.measures import limits_of
+from calib.tuning.evidence.measures import as_number
+from calib.tuning.report.table4 import comparable_fit, published_effects
+from calib.tuning.report.table4_plot import EFFECTS_CAPTION, effects_figure
 from calib.tuning.report.wording import candidate_names
 from calib.tuning.runs.records import mean_by
 from calib.tuning.search.front import CANDIDATE
@@ -82,8 +84,9 @@ def _effort(findings: Findings) -> Figure:
     axes.step(spent[front], quality[front], "o-", where="post", color=BLUE, markersize=4, label="best for its effort")
     if verdict.confirmation:
         axes.axvline(verdict.confirmation.candidates[0].effort, color=ORANGE, linewidth=1, label="recommended")
-    if settings.effort_limit:
-        axes.axvline(settings.effort_limit, color="black", linestyle="--", linewidth=1, label="limit")
+    if limit := settings.limit_on_effort:
+        bound = as_number(limit, verdict.evidence).value
+        axes.axvline(bound, color="black", linestyle="--", linewidth=1, label="limit")
     axes.set(xlabel=f"mean {settings.effort} per run", ylabel=short(sample.name))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     return figure
@@ -119,15 +122,40 @@ def _pareto(findings: Findings) -> Figure:
         better = "higher" if direction == "maximize" else "lower"
         ends = means.min() - margin, means.max() + margin
         axes.set(**{f"{axis}lim": ends, f"{axis}label": f"mean {short(name)} ({better} is better)"})
-        for limit in (own for own in limits_of(settings) if own.measure == name):
+        for limit in (own for own in findings.verdict.limits if own.measure == name):
             line = axes.axhline if column else axes.axvline
-            line(limit.value, color="black", linestyle="--", linewidth=0.8, label="limit")
+            line(limit.bound, color="black", linestyle="--", linewidth=0.8, label="limit")
     handles = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     axes.legend(handles.values(), handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=5, columnspacing=1)
     return figure
 
 
+def _table4(findings: Findings) -> Figure:
+    fit = comparable_fit(findings)
+    assert fit
+    return effects_figure(published_effects(findings, fit), {"": fit.coded_coefficients.set_index("term")})
+
+
+def _progress(findings: Findings) -> Figure:
+    figure, (axes,) = panels(1, 1, 5.8, 2.6, top=0.45)
+    for name, trace in findings.traces.items():
+        colour, style, marker = (ORANGE, "-", "o") if name == "recommended" else (BLUE, "--", "s")
+        line = {"color": colour, "linestyle": style, "marker": marker, "markevery": [0, -1], "markersize": 4}
+        axes.plot(trace.evaluations, trace.percent_above_auto, label=f"{name} ({trace.runs} runs)", **line)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    axes.set(xlabel="mean evaluations so far", ylabel="best cost, % above auto", xlim=(0, None))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    return figure
+
+
 PLOTS = {
+    "table4": StudyPlot(_table4, EFFECTS_CAPTION),
+    "progress": StudyPlot(
+        _progress,
+        "Each line follows the HGA through some of the confirmation's runs, from its initial population, after any "
+        "descents, to its last iteration. It shows the mean effort and the mean excess over the plan of auto, the "
+        "method that calib solve uses by default.",
+    ),
     "pareto": StudyPlot(
         _pareto,
         "Each dot shows a candidate's confirmed means in the two objectives, with its number. The thin lines are 95% "
@@ -154,6 +182,8 @@ def run_plots(findings: Findings) -> dict[str, StudyPlot]:
         [own.gain.amount.mean for own in verdict.confirmation.candidates if own.gain] if verdict.confirmation else []
     )
     applies = {
+        "table4": bool(comparable_fit(findings)),
+        "progress": bool(findings.traces),
         "pareto": any(np.isfinite([own.mean for own in point.means.values()][:2]).all() for point in verdict.front),
         "confirmation": np.isfinite(gains).sum() > 1 and not verdict.front,
         "convergence": bool(verdict.judge.surrogate) and bool(verdict.milestones),

@@ -1,4 +1,4 @@
-"""The paper's Table 4 beside the surface of a study that follows its protocol.
+"""The paper's Table 4 beside the surface of the paper's own study.
 
 table4.csv holds the published figures: Ben-Ammar, Castagliola, Dolgui and Hnaien (2020), Computers & Industrial
 Engineering 149, 106794. None of them is calib's own.
@@ -11,9 +11,9 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
+from calib.analysis.result import Fit
 from calib.rendering.document import Heading, Part, ReportTable
-from calib.rendering.spelling import number, significance
-from calib.tuning.runs.folder import read_manifest
+from calib.rendering.spelling import interval, number, significance
 from calib.tuning.study.method import Design
 from calib.tuning.verdict.findings import Findings
 
@@ -26,43 +26,58 @@ def published_table4() -> pd.DataFrame:
         return pd.read_csv(file)
 
 
+def comparable_fit(findings: Findings) -> Fit | None:
+    """The study's surface, if it fits the paper's model to the paper's response in the paper's own study."""
+    surface = findings.verdict.surface
+    if not surface or not findings.is_papers_study or findings.settings.relative or not findings.objective.is_mean:
+        return None
+    return surface.fit if list(surface.fit.surface.model.names) == published_table4().term.tolist() else None
+
+
+def published_effects(findings: Findings, fit: Fit) -> pd.DataFrame:
+    """Table 4 in coded units, by term: each `estimate`, with the `ci_high` that its published intervals imply.
+
+    The design fixes the covariance of the estimates but for one factor, which is the same in both units.
+    """
+    paper, matrix, to_natural = published_table4(), _design_matrix(findings, fit), fit.surface.model.to_natural()
+    covariance = np.linalg.inv(matrix.T @ matrix)
+    natural_errors = np.sqrt((to_natural @ covariance @ to_natural.T).diagonal())
+    scale = np.mean((paper.ci_high - paper.ci_low) / 2 / natural_errors)
+    coded = np.linalg.solve(to_natural, paper.coefficient)
+    return pd.DataFrame({"estimate": coded, "ci_high": coded + scale * np.sqrt(covariance.diagonal())}, paper.term)
+
+
+def _design_matrix(findings: Findings, fit: Fit) -> np.ndarray:
+    settings = findings.settings
+    assert isinstance(settings.method, Design)
+    return fit.surface.model.matrix(settings.space.code(settings.method.points))
+
+
 def beside_table4(findings: Findings) -> list[Part]:
-    """The two equations side by side. It is empty unless the study fitted the paper's model to the paper's response."""
-    settings, surface = findings.settings, findings.verdict.surface
-    if not surface or not settings.follows_paper or any(factor.log for factor in settings.factors):
+    """The two equations side by side. It is empty unless there is a `comparable_fit`."""
+    if not (fit := comparable_fit(findings)):
         return []
-    fit, paper = surface.fit, published_table4()
-    model = fit.surface.model
-    if settings.relative or not findings.objective.is_mean or list(model.names) != paper.term.tolist():
-        return []
+    paper, paper_coded = published_table4(), published_effects(findings, fit).estimate.to_numpy()
     ours, our_coded = fit.coefficients.head(len(paper)), fit.coded_coefficients.estimate.to_numpy()[: len(paper)]
-    paper_coded = np.linalg.solve(model.to_natural(), paper.coefficient)
     rows = [
         [
             theirs.term,
             *(number(theirs.coefficient), significance(theirs.p_value), f"{their_effect:.1f}"),
-            *(number(own.estimate), significance(own.p_value), f"{own_effect:.1f}"),
+            *(number(own.estimate), interval(own.ci_low, own.ci_high), significance(own.p_value), f"{own_effect:.1f}"),
         ]
         for theirs, their_effect, own, own_effect in zip(
             paper.itertuples(), paper_coded, ours.itertuples(), our_coded, strict=True
         )
     ]
-    assert isinstance(settings.method, Design)
-    matrix = model.matrix(settings.space.code(settings.method.points))
+    matrix = _design_matrix(findings, fit)
     correlation = np.corrcoef(matrix @ paper_coded, matrix @ our_coded)[0, 1]
     text = (
         "Ben-Ammar et al. (2020) did not publish their instances, so no run can give their exact figures. Ours come "
-        f"from {len(settings.instances)} {'synthetic' if _generated(findings) else 'other'} instances. Over the design "
+        f"from {len(findings.settings.instances)} synthetic instances. Over the design "
         f"points, the two surfaces have a correlation of r = {correlation:.3f}. R² is {PUBLISHED_R2} in the paper and "
         f"{number(fit.r2, 5)} in ours. The fitted cost at the centre is {paper_coded[0]:.1f} in the paper and "
         f"{our_coded[0]:.1f} in ours. Compare the coded coefficients, which scale each range to run from -1 to 1."
     )
-    header = [f"{side}: {column}" for side in ("paper", "ours") for column in ("coefficient", "p-value", "coded")]
+    header = [f"paper: {column}" for column in ("coefficient", "p-value", "coded")]
+    header += [f"ours: {column}" for column in ("coefficient", "95% interval", "p-value", "coded")]
     return [Heading("The paper's Table 4 beside ours"), text, ReportTable(["term", *header], rows)]
-
-
-def _generated(findings: Findings) -> bool:
-    """Whether the study's folder records that it was given no instance files."""
-    journal = findings.verdict.evidence.history.journal.path
-    origin = read_manifest(journal.parent).get("origin") if journal else None
-    return bool(origin and origin["keys"].get("instances") == [])

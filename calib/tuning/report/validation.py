@@ -8,14 +8,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from calib.errors import some
 from calib.io.output import write_text
+from calib.rendering.citations import listed
 from calib.rendering.document import Heading, Part, ReportTable, Warnings
 from calib.rendering.page import as_fragment
 from calib.rendering.spelling import number, significance
 from calib.tuning.runs.records import point_text
 from calib.tuning.runs.target import Point
 
-RESULT = "validation.json"
+RESULT, RUNS = "validation.json", "validation.csv"
 _TITLE = "Validation"
 _MOST_ROWS_UNFOLDED = 50
 _SECTION_START = re.compile(r"(?=<h2>|</body>)")  # users' text is escaped, so it cannot hold these
@@ -32,17 +34,24 @@ def stored_validation(folder: Path | None) -> Document | None:
     """A folder's last validation; None if it has none that can be read."""
     try:
         document = json.loads((folder / RESULT).read_text("utf-8")) if folder else None
-        return document if document and _section(document) and point_text(document["recommended"]) else None
+        return (
+            document
+            if document
+            and validation_parts(document)
+            and "warnings" in document
+            and point_text(document["recommended"])
+            else None
+        )
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return None
 
 
-def validation_section(folder: Path | None, recommended: Point) -> list[Part]:
-    """For the page. The figures of a setting that is no longer recommended are left out."""
+def validation_section(folder: Path | None, recommended: Point, out: Path) -> list[Part]:
+    """For the page in `out`. The figures of a setting that is no longer recommended are left out."""
     if not (document := stored_validation(folder)):
         return []
     if point_text(document["recommended"]) == point_text(recommended):
-        return _section(document)
+        return _section(document, out)
     stale = (
         "The last validation is stale: it ran a setting that is no longer the recommended one, and validation.csv and "
         f"{RESULT} still describe that setting. Run calib validate again."
@@ -54,7 +63,7 @@ def add_to_page(path: Path, document: Document) -> None:
     """Put the section after the page's first, in place of any earlier one, and leave the rest as it was written."""
     head, *sections = _SECTION_START.split(path.read_text("utf-8", errors="replace"))
     sections = [section for section in sections if not section.startswith(f"<h2>{_TITLE}</h2>")]
-    sections.insert(1 if len(sections) > 1 else 0, as_fragment(_section(document)))
+    sections.insert(1 if len(sections) > 1 else 0, as_fragment(_section(document, path.parent)))
     write_text(path, "".join([head, *sections]))
 
 
@@ -63,23 +72,70 @@ def validation_parts(document: Document) -> list[Part]:
     answer = " ".join([*_gain(document), _test(document)])
     return [
         Heading(_TITLE),
-        " ".join([_plan(document), *document["notes"]]),
         answer,
-        _rows(document),
+        " ".join([_plan(document), *document["notes"], *_earlier(document)]),
+        *_families(document),
         _measures(document),
+        _rows(document),
     ]
 
 
-def _section(document: Document) -> list[Part]:
+def _section(document: Document, out: Path) -> list[Part]:
+    from calib.tuning.report.validation_plot import gains_picture  # only a page needs matplotlib
+
     parts = validation_parts(document)
-    return [*parts[:3], Warnings(document["warnings"]), *parts[3:]]
+    return [*parts[:3], Warnings(document["warnings"]), *gains_picture(document, out / "figures"), *parts[3:]]
+
+
+def _earlier(document: Document) -> list[str]:
+    if not (names := document.get("earlier")):
+        return []
+    which = "An earlier validation is" if len(names) == 1 else "Earlier validations are"
+    return [f"{which} kept in {some(names, 5)}, with the runs in a CSV file of the same name."]
+
+
+def _families(document: Document) -> list[Part]:
+    """Each setting's gain on each family, and the recommendation's lead over each other study's."""
+    rows, against = document.get("families", []), document.get("against", [])
+    if not against and all(row["instances"] == 1 for row in rows):
+        return []  # the table of instances says the same
+    by_family: dict[tuple[str, int], list[Document]] = {}
+    for row in rows:
+        by_family.setdefault((row["family"] or "without a name", row["instances"]), []).append(row)
+    if len(by_family) != 1:
+        by_family["all families", len(document["instances"])] = [document, *against]
+
+    def table(key: str, names: list[str], first: int) -> ReportTable:
+        cells = [
+            [name, f"{size:,}", *(_cell(own, key) for own in row[first:])] for (name, size), row in by_family.items()
+        ]
+        return ReportTable(["family", "instances", *names], cells)
+
+    others = [row["setting"] for row in against]
+    parts: list[Part] = [
+        f"The table gives the gain over the {document['reference']} on each family, in percent. Each 95% interval "
+        "holds on its own.",
+        table("gain_percent", ["recommended", *others], first=0),
+    ]
+    if others:
+        parts.append("The next table gives the recommended setting's gain over that of each other study, in percent.")
+        parts.append(table("lead_percent", [f"over {name}" for name in others], first=1))
+    return parts
+
+
+def _cell(row: Document, key: str) -> str:
+    low, high = row[f"{key}_interval"]
+    ends = "" if low is None or high is None or low == high else f" ({number(low, 3)} to {number(high, 3)})"
+    return number(row[key], 3) + ends
 
 
 def _plan(document: Document) -> str:
     count, runs = len(document["instances"]), document["runs"]
     where = f" on {'each of ' * (count > 1)}{count:,} {document['instance_kind']} instance{'s' * (count > 1)}"
+    who = ["The recommended setting", f"the {document['reference']}"]
+    who += [f"the recommendation of {row['setting']}" for row in document.get("against", [])]
     return (
-        f"The recommended setting and the {document['reference']} each ran {'once' if runs == 1 else f'{runs:,} times'}"
+        f"{listed(who)} each ran {'once' if runs == 1 else f'{runs:,} times'}"
         f"{where if document['instances'][0]['instance'] else ''}, with new seeds that they share and outside the "
         "study's budget. Use --runs to change the number of runs."
     )
@@ -152,8 +208,8 @@ def _failures(counts: Mapping[str, int]) -> str:
 
 
 def _measures(document: Document) -> ReportTable:
-    rows = [
-        [name, number(own["recommended"]["mean"], 5), number(own["reference"]["mean"], 5)]
-        for name, own in document["measures"].items()
-    ]
-    return ReportTable(["mean of", "recommended", document["reference"]], rows)
+    rows, against = [], document.get("against", [])
+    for name, own in document["measures"].items():
+        means = [own["recommended"]["mean"], own["reference"]["mean"], *(row["measures"].get(name) for row in against)]
+        rows.append([name, *(number(mean, 5) for mean in means)])
+    return ReportTable(["mean of", "recommended", document["reference"], *(row["setting"] for row in against)], rows)

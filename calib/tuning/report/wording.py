@@ -29,11 +29,11 @@ def mean(value: float) -> str:
     return number(value, MEAN_DIGITS)
 
 
-def estimate(value: Estimate, digits: int = MEAN_DIGITS) -> str:
+def estimate(value: Estimate, digits: int = MEAN_DIGITS, unit: str = "") -> str:
     """An estimate with its interval in brackets, if it has one."""
     if math.isnan(value.mean) or not value.ci_low < value.ci_high:
-        return number(value.mean, digits)
-    return f"{number(value.mean, digits)} ({interval(value.ci_low, value.ci_high, digits)})"
+        return number(value.mean, digits) + unit
+    return f"{number(value.mean, digits)}{unit} ({interval(value.ci_low, value.ci_high, digits)})"
 
 
 def percentage(value: Estimate) -> str:
@@ -47,6 +47,17 @@ def percentage(value: Estimate) -> str:
 def table_of(columns: Mapping[str, Sequence[str]], left: int = 1) -> ReportTable:
     """A table from its columns, by their titles."""
     return ReportTable(list(columns), list(zip(*columns.values(), strict=True)), left=left)
+
+
+def files_for_a_paper(findings: Findings) -> str:
+    """A sentence on the files that a finished study has written for publishing it; otherwise it is empty."""
+    verdict = findings.verdict
+    if not verdict.finished:
+        return ""
+    text = "For a paper, methods.md has a methods paragraph, and parameters.tex and comparison.tex have the tables."
+    if verdict.surface and verdict.judge.rests_on_surface:
+        text += " The design with its responses is in design.csv, and the fitted equation is in coefficients.tex."
+    return text
 
 
 def candidate_names(findings: Findings) -> list[str]:

@@ -11,7 +11,7 @@ from calib.errors import some
 from calib.tuning.runs.alarms import alarms_in
 from calib.tuning.runs.target import LARGEST_COST, Outcome
 
-COST, SECONDS = "cost", "seconds"
+COST, SECONDS, EVALUATIONS = "cost", "seconds", "evaluations"
 MOST_MEASURES = 50
 
 

@@ -14,6 +14,7 @@ from calib.tuning.runs.history import PROBE, History
 from calib.tuning.runs.journal import Journal
 from calib.tuning.runs.progress import Progress
 from calib.tuning.runs.records import Calls, Runs
+from calib.tuning.runs.repeats import check_stored_runs
 from calib.tuning.runs.stopping import Stopping
 from calib.tuning.runs.target import TEXT_AFTER_THE_COST, Outcome, Point, Target
 from calib.tuning.runs.workers import Task, Workers, job_count, local_workers
@@ -86,12 +87,17 @@ class Runner:
         files = files or FileWatch(self._target, history.instances)
         campaign = Campaign(history, search, rules, self._describe, self._target.batch_size, stopping)
         workers, running, reused = self._workers, 0, 0
+        unchecked = getattr(self._target, "repeats_exactly", False)
         self._progress.incumbent = lambda: search.incumbent(history)
         if stopping and stopping.deadline:
             self._progress.seconds_left = stopping.deadline.seconds_left
         while True:
             campaign.workers = workers.count
             ticket = campaign.ask() if running < workers.room(rules.asynchronous) else None
+            if unchecked and campaign.reused:  # asking has read the journal up to the first call that it lacks
+                unchecked = False
+                self._prepare()
+                check_stored_runs(self._target, history, rules.measures)
             self._progress.reuse(campaign.reused - reused)
             reused = campaign.reused
             if ticket:

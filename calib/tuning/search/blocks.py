@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.runs.records import Calls, quantile_by, seeds
+from calib.tuning.runs.records import Calls, numbered, quantile_by, seeds
 from calib.tuning.runs.target import Instance, Point
-from calib.tuning.study.settings import ABLATION, BASELINE, BOUNDS, CONFIRMATION, RACE
+from calib.tuning.study.settings import ABLATION, BASELINE, BOUNDS, CONFIRMATION, FAMILIES, RACE
 
 _SLACK = {RACE: 10.0}  # a race leaves room for the slow runs that a mean must count
 _USUAL_SLACK = 3.0  # a run is stopped at this multiple of a good time on its instance
 _GOOD = 0.25  # the quantile that counts as a good time
-_UNCAPPED = (BASELINE, BOUNDS, CONFIRMATION, ABLATION)
+_UNCAPPED = (BASELINE, BOUNDS, CONFIRMATION, ABLATION, FAMILIES)
 
 
 def mixed_order(instances: Sequence[Instance], seed: int) -> np.ndarray:
@@ -60,10 +61,28 @@ class Blocks:
     def held_out(self, stage: str, points: list[Point], blocks: int, skipped: int) -> Calls:
         """The same on the confirmation's instances, going on after the `skipped` blocks that it has had."""
         calls, settings = self.one_by_one(stage, points, blocks), self._settings
-        turn = self._turn(held_out=bool(settings.held_out))
-        instance = turn[(skipped + calls.replicate - self._first_group) % len(turn)]
+        instance = self.confirmation_turns(skipped + calls.replicate - self._first_group)
         return replace(
             calls, instances=settings.confirmation_instances, instance=instance, held_out=bool(settings.held_out)
+        )
+
+    def confirmation_turns(self, block: np.ndarray) -> np.ndarray:
+        """The instance of some of a confirmation's blocks, by its place among the confirmation's instances."""
+        turn = self._turn(held_out=bool(self._settings.held_out))
+        return turn[block % len(turn)]
+
+    def beside(
+        self, stage: str, confirmation: Comparison, points: list[Point], point: np.ndarray, block: np.ndarray
+    ) -> Calls:
+        """A call for each pair of a setting's index and one of the blocks that a confirmation has run."""
+        settings, group = self._settings, numbered(block).astype(np.int32)
+        first = len(settings.instances) if settings.held_out else 0
+        return replace(
+            self._calls(stage, points, point, group=group, block=group),
+            instances=settings.confirmation_instances,
+            instance=(confirmation.instances_run[confirmation.instance[block]] - first).astype(np.int32),
+            seed=confirmation.seed[block],
+            held_out=bool(settings.held_out),
         )
 
     def on_instances(self, stage: str, points: list[Point], point: np.ndarray, instance: np.ndarray) -> Calls:

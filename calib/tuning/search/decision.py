@@ -13,7 +13,6 @@ from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
 from calib.tuning.study.settings import FINALIST
-from calib.tuning.surrogate.effort import excess_effort
 from calib.tuning.surrogate.limits import limit_models
 from calib.tuning.surrogate.surrogate import NOTE, Surrogate
 
@@ -38,18 +37,22 @@ class Ruling(NamedTuple):
 class Decision:
     """Ranks settings by a surrogate that has seen the search, the race and the confirmation.
 
+    Args:
+        evidence: The runs.
+        in_use: The setting towards which candidates are simplified, if that is not the baseline.
+        checked_on: The number of new instances on which a candidate must keep the limits, if they are few.
+
     Attributes:
         surrogate: It chooses among settings that have been raced or confirmed, whose own runs count.
         proposer: Its view for choosing which settings to run.
     """
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, in_use: Point | None = None, checked_on: int | None = None) -> None:
         self.evidence, self.surrogate = evidence, Surrogate(evidence)
         self.proposer, self._space = self.surrogate.for_proposals(), evidence.settings.space
-        settings = evidence.settings
-        self._baseline = self._space.code([settings.baseline])[0] if settings.baseline and settings.simplify else None
-        self._excess_effort = excess_effort(evidence, self.surrogate.costs.runs, by_mean=True)
-        self._limits = limit_models(evidence)
+        in_use = in_use or evidence.settings.baseline
+        self._baseline = self._space.code([in_use])[0] if in_use and evidence.settings.simplify else None
+        self._limits = limit_models(evidence, checked_on)
 
     @property
     def notes(self) -> dict[str, Any]:
@@ -60,7 +63,7 @@ class Decision:
     def obstacles(self, coded: np.ndarray, trial: bool = False) -> np.ndarray:
         """0 at points that are expected to keep every limit, that on failures too; otherwise how badly they do not."""
         failing = self.evidence.suspect(coded) + (0 if trial else self.evidence.unreliable(coded))
-        found = self._excess_effort(coded) + _FAILURES_FIRST * failing
+        found = _FAILURES_FIRST * failing
         for model in self._limits.values():
             found += model.excess(coded) + (0 if trial else _UNSURE * model.unsure(coded))
         return found

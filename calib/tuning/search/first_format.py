@@ -115,7 +115,8 @@ def released_choices(evidence: Evidence) -> dict[str, Point]:
         settings, lambda x: settings.sign * fit.surface.predict(x), excess_effort(evidence, runs), fit.optimum_coded
     )
     point = runs.calls.point
-    excess = np.maximum(mean_by(point, runs.measure(settings.effort)) - (settings.effort_limit or np.inf), 0)
+    most = settings.limit_on_effort.value if settings.limit_on_effort else np.inf
+    excess = np.maximum(mean_by(point, runs.measure(settings.effort)) - most, 0)
     best = np.lexsort((settings.sign * mean_by(point, values), excess, np.bincount(point, runs.failed)))[0]
     return {"optimum": decode(settings.factors, optimum[None])[0], "best design point": runs.calls.points[best]}
 

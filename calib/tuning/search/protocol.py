@@ -10,7 +10,7 @@ import numpy as np
 
 from calib.tuning.evidence.costs import column_of
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
-from calib.tuning.evidence.measures import excess, limits_of
+from calib.tuning.evidence.measures import as_number, excess
 from calib.tuning.runs.campaign import CampaignLimits
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, distinct, mean_by, point_text
@@ -27,7 +27,7 @@ from calib.tuning.surrogate.surface import design_costs, design_surface
 _LEAST_CONFIRMATION_RUNS = 10  # of each candidate; with fewer, Student's interval is too wide to use
 _LEAST_CHECKS = 5  # replicates of the optimum, as many as the paper's design has
 _LEAST_CHECKS_IF_ENDED = 2  # the fewest that give an interval
-_MOST_BASELINE_RUNS = 10  # they only show early whether the baseline works
+_BASELINE_RUNS = 10  # they show early whether the baseline works
 _CHOSEN = 2  # the optimum and the best design point
 
 
@@ -50,7 +50,7 @@ class Protocol:
         """The most calls that it plans, without retries."""
         settings = self.settings
         tuning = len(self.design.points) * self.design.replicates * len(settings.instances)
-        baseline = 0 if settings.baseline is None else min(len(settings.instances), _MOST_BASELINE_RUNS)
+        baseline = 0 if settings.baseline is None else len(self._baseline_calls(settings.baseline))
         return baseline + tuning + self._closing_calls(self._in_full)
 
     @property
@@ -66,8 +66,7 @@ class Protocol:
         if endings and not endings[-1].further_calls:
             return None
         if settings.baseline is not None and not history.stages:
-            grid = Calls.grid(BASELINE, [settings.baseline], 1, settings.instances, settings.seed, paired=False)
-            return grid.subset(np.arange(min(len(grid), _MOST_BASELINE_RUNS)))
+            return self._baseline_calls(settings.baseline)
         if not endings and (calls := self._design_calls(evidence)):
             return calls
         if not evidence.runs.ok.any():
@@ -104,6 +103,13 @@ class Protocol:
     def _references(self) -> dict[str, Point]:
         baseline = {} if self.settings.baseline is None else {"baseline": self.settings.baseline}
         return baseline | {"centre": self.settings.space.centre} | dict(self.settings.references)
+
+    def _baseline_calls(self, baseline: Point) -> Calls:
+        """A few runs; or enough on every instance to know its mean, if a limit is relative to that."""
+        settings, count = self.settings, len(self.settings.instances)
+        replicates = math.ceil(_BASELINE_RUNS / count) if settings.has_relative_limit else 1
+        grid = Calls.grid(BASELINE, [baseline], replicates, settings.instances, settings.seed, paired=False)
+        return grid if settings.has_relative_limit else grid.subset(np.arange(min(count, _BASELINE_RUNS)))
 
     def _replicates(self, history: History) -> _Replicates:
         return self._as_far_as_run(history) if history.endings else self._in_full
@@ -190,8 +196,9 @@ def best_design_point(evidence: Evidence) -> Point | None:
         return None
     runs, count = costs.runs, len(evidence.coded)
     beyond = np.zeros(count)
-    for limit in limits_of(settings):
-        beyond += excess(limit, mean_by(runs.calls.point, column_of(runs, limit.measure, settings), count))
+    for limit in settings.all_limits:
+        means = mean_by(runs.calls.point, column_of(runs, limit.measure, settings), count)
+        beyond += excess(as_number(limit, evidence), means)
     loss = settings.sign * mean_by(point, response, count)
     censored = (
         np.bincount(runs.calls.point, costs.censored, count) > 0

@@ -1,6 +1,6 @@
 """The search within a budget. Each stage is chosen from the history and from what is left; docs/methods.md says how.
 
-    baseline -> rounds -> race -> confirmation -> ablation
+    baseline -> rounds -> race -> confirmation -> ablation -> families
 
 The first round fills the space, and later ones follow the surrogate. Settings run in groups that share their blocks.
 """
@@ -19,7 +19,7 @@ from calib.tuning.runs.campaign import CampaignLimits
 from calib.tuning.runs.history import History
 from calib.tuning.runs.records import Calls, Runs, distinct, numbered
 from calib.tuning.runs.target import Point
-from calib.tuning.search import edges
+from calib.tuning.search import edges, families
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
 from calib.tuning.search.acquisition import Acquisition, spread_out
 from calib.tuning.search.allowance import FEWEST_BLOCKS, Allowance, confirmation_after
@@ -35,6 +35,7 @@ from calib.tuning.study.settings import (
     BOUNDS,
     CONFIRMATION,
     EDGE,
+    FAMILIES,
     FINALIST,
     INCUMBENT,
     RACE,
@@ -48,6 +49,7 @@ from calib.tuning.surrogate.surface import whole_surface
 from calib.tuning.surrogate.surrogate import has_costs
 
 HURRIED = "hurried"  # in the notes of a stage that was planned for a deadline
+FOR_FAMILIES = "families"  # in those of a confirmation that has left calls for the families' own settings
 _GROUP = 5  # settings that share a block; small groups meet more instances
 _BASELINE_BLOCKS = 2  # enough to show at once whether the baseline works
 _INITIAL_SHARE = 0.25  # of the budget, at most, for the user's own first settings
@@ -121,6 +123,13 @@ def last_confirmation(history: History) -> list[Runs]:
     return _after_search(history.stages)
 
 
+def family_stage(history: History) -> Runs | None:
+    """The stage that ran the families' own settings beside the last confirmation, if there is one."""
+    confirmation = last_confirmation(history)
+    later = history.stages[history.stages.index(confirmation[0]) :] if confirmation else []
+    return next((runs for runs in later if runs.calls.kind == FAMILIES), None)
+
+
 def has_confirmed(history: History) -> bool:
     """Whether the last confirmation's first stage is complete, or has enough complete blocks for an interval."""
     if not (stages := last_confirmation(history)):
@@ -165,7 +174,7 @@ class Planner:
         if retries := next_retries(self.evidence, most=spare):
             return replace(retries, notes={"budget": self.budget.extent})
         searching = (self._baseline, self._repeat_check, self._edge, self._round, self._race)
-        for plan in (*searching, self._confirmation, self._ablation, self._longer_confirmation):
+        for plan in (*searching, self._confirmation, self._ablation, self._families, self._longer_confirmation):
             calls = plan()
             if calls is not None:
                 notes = {**calls.notes, "budget": self.budget.extent}
@@ -269,7 +278,7 @@ class Planner:
             return None
         stage, so_far = f"{ROUND} {len(rounds) + 1}", sum(map(len, self.history.of_kind(*SEARCHING)))
         start = min(_START_SHARE * allowance.total, _START_SIZE[0] + _START_SIZE[1] * len(self.settings.factors))
-        labels, repeats = {}, 1
+        labels, repeats, yardstick = {}, 1, []
         start_goes_on = self.budget.seconds is not None and so_far < start
         if not rounds or start_goes_on or not has_costs(self.evidence):
             count = min(room, max(self._least_round(_MOST_FIRST_SHARE), int(start), self.workers))
@@ -278,11 +287,13 @@ class Planner:
             repeats = self._repeats(so_far, room)
             size = max(self._least_round(_MOST_ROUND_SHARE) * repeats, int(_ROUND_GROWTH * so_far), self.workers)
             count = (room if room < 1.5 * size else size) // repeats
-            coded = self.acquisition.next_points(count, allowance.progress, allowance.ampleness)
+            # A limit that is relative to the baseline needs runs of that, beside those of other settings.
+            yardstick = [self.settings.reference] if self.settings.has_relative_limit and count >= _GROUP else []
+            coded = self.acquisition.next_points(count - len(yardstick), allowance.progress, allowance.ampleness)
             labels = {INCUMBENT: self.decision.incumbent()}
-        points = _distinct(self._decoded(coded))
-        if not points:
+        if not len(coded):
             return None
+        points = _distinct([*self._decoded(coded), *yardstick])
         calls = self._new(self.blocks.in_groups(stage, points, math.ceil(len(points) / _GROUP), repeats))
         if not len(calls):
             return None
@@ -384,18 +395,32 @@ class Planner:
         if (earlier and (self.evidence.deterministic or not after_pilot)) or not self._has_something_to_confirm:
             return None
         named = dict(earlier[0].calls.labels) if earlier else self._candidates()
-        points, finalist = distinct(named)[1], named[FINALIST]
-        few = min(_CONFIRMED_SETTINGS, self.allowance.left // _LEAST_BLOCKS)
-        affordable = max(few, self.allowance.left // _AMPLE_BLOCKS) - len(points)
-        steps = max(0, min(len(changed(self.settings.reference, finalist)) - 1, MOST_STEPS, affordable))
-        done = _blocks_in(earlier)
-        blocks = self.allowance.blocks([*points, *[finalist] * steps], keeping=steps * done)
-        if self.evidence.deterministic:
-            blocks = min(len(self.settings.confirmation_instances), max(blocks, 1))
-        elif not earlier:
-            pilot = min(FEWEST_BLOCKS, self.allowance.blocks(points, keeping=0))
+        done, wanted = _blocks_in(earlier), families.AMPLE_BLOCKS * len(families.testable(self.settings))
+        blocks = self._confirmation_blocks(named, done, max(_AMPLE_BLOCKS, wanted), further=1)
+        met = [
+            self.settings.confirmation_instances[k] for k in self.blocks.confirmation_turns(np.arange(done + blocks))
+        ]
+        for_families = bool(families.payable(self.settings, met))
+        if not for_families:
+            blocks = self._confirmation_blocks(named, done, _AMPLE_BLOCKS, further=0)
+        if not earlier and not self.evidence.deterministic:
+            pilot = min(FEWEST_BLOCKS, self.allowance.blocks(distinct(named)[1], keeping=0))
             blocks = pilot if timed else max(blocks, pilot)
-        return self._confirming(named, blocks, skipped=done)
+        calls = self._confirming(named, blocks, skipped=done)
+        return replace(calls, notes={FOR_FAMILIES: True}) if calls is not None and for_families else calls
+
+    def _confirmation_blocks(self, named: dict[str, Point], done: int, ample: int, further: int) -> int:
+        """The blocks that the candidates, the ablation's steps and some `further` settings can all run on.
+
+        Once each would have `ample` blocks, there are more steps instead.
+        """
+        points, finalist, left = distinct(named)[1], named[FINALIST], self.allowance.left
+        affordable = max(min(_CONFIRMED_SETTINGS, left // _LEAST_BLOCKS), left // ample) - len(points)
+        later = further + max(0, min(len(changed(self.settings.reference, finalist)) - 1, MOST_STEPS, affordable))
+        blocks = self.allowance.blocks([*points, *[finalist] * later], keeping=later * done)
+        if self.evidence.deterministic:
+            return min(len(self.settings.confirmation_instances), max(blocks, 1))
+        return blocks
 
     def _candidates(self) -> dict[str, Point]:
         has_room = self.allowance.left >= 3 * _LEAST_BLOCKS  # for a third candidate
@@ -431,11 +456,24 @@ class Planner:
         recommended, shared = comparison.points[winner], comparison.shared(winner)
         if not shared.any():
             return None
-        steps = min(MOST_STEPS, self.allowance.blocks([recommended], keeping=0) // int(shared.sum()))
+        kept = int(shared.sum()) if self._families_are_due else 0
+        steps = min(MOST_STEPS, self.allowance.blocks([recommended], keeping=kept) // int(shared.sum()))
         path = ablation_path(self.evidence, self.decision.proposer.score, recommended, steps)
         if not path:
             return None
-        calls = self.blocks.held_out(ABLATION, path, int(shared.sum()), skipped=0)
-        instance = comparison.instances_run[comparison.instance[shared]] - len(self.settings.instances) * calls.held_out
-        instance, seed = np.tile(instance.astype(np.int32), len(path)), np.tile(comparison.seed[shared], len(path))
-        return replace(self._new(replace(calls, instance=instance, seed=seed)), labels={"recommended": recommended})
+        point, block = np.indices((len(path), int(shared.sum())), np.int32).reshape(2, -1)
+        calls = self.blocks.beside(ABLATION, comparison, path, point, np.flatnonzero(shared)[block])
+        return replace(self._new(calls), labels={"recommended": recommended})
+
+    @property
+    def _families_are_due(self) -> bool:
+        stages = last_confirmation(self.history)
+        return any(FOR_FAMILIES in runs.calls.notes for runs in stages) and not family_stage(self.history)
+
+    def _families(self) -> Calls | None:
+        """Each family's own setting, beside the common one."""
+        if not self._families_are_due or self._waiting or not has_costs(self.evidence):
+            return None
+        comparison, winner, _ = self.decision.ruling(last_confirmation(self.history))
+        most = self.allowance.blocks([comparison.points[winner]], keeping=0)
+        return self._new(families.family_calls(self.evidence, comparison, winner, most, self.rng))

@@ -30,7 +30,12 @@ def option(default: Any, check: Check | None = None, *, in_file: Any = None, sec
 
 
 def duration(*, below: float = math.inf, section: str | None = None) -> Any:
-    """A field for an optional length of time. Text becomes seconds, and a number stays as it is given."""
+    """A field for an optional length of time."""
+    return option(None, length_of_time(below), in_file=float | str, section=section)
+
+
+def length_of_time(below: float = math.inf) -> Check:
+    """The check of a duration. Text becomes seconds, and a number stays as it is given."""
 
     def check(value: Any, name: str) -> Any:
         seconds = seconds_of(value, name)
@@ -38,7 +43,7 @@ def duration(*, below: float = math.inf, section: str | None = None) -> Any:
             raise InputError(f"{name} must be below {below:,.0f} seconds, got {value!r}")
         return seconds if isinstance(value, str) else value
 
-    return option(None, check, in_file=float | str, section=section)
+    return check
 
 
 def checked(declared: Field[Any], value: Any) -> Any:

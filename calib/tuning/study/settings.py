@@ -24,6 +24,7 @@ EDGE = "edge"
 RACE = "race"
 CONFIRMATION = "confirmation"
 ABLATION = "ablation"
+FAMILIES = "families"
 SEARCHING = (BASELINE, ROUND, REPEAT_CHECK, BOUNDS, EDGE, RACE)  # those that a search within a budget learns from
 # The labels of settings in a stage's plan. Stored folders and released JSON hold these words.
 INCUMBENT = "leader"
@@ -54,7 +55,7 @@ class SharedOptions:
         notes: Warnings from reading the study, which its result repeats.
         simplify: Whether a search keeps a factor at its baseline value unless changing it is likely to gain.
         max_failure_rate: How much more often than the most reliable setting the recommended one may fail, from 0 to 1.
-        limits: Bounds on the means of measures, such as `"memory <= 512"`.
+        limits: Bounds on the means of measures, such as `"memory <= 512"` or `"memory <= 1.5 * baseline"`.
     """
 
     seed: int = option(1, number(0, _LARGEST_SEED))
@@ -81,6 +82,7 @@ class Settings(SharedOptions):
         relative: Whether each instance's costs count relative to its own level.
         relative_asked: Whether the user asked for that, rather than leaving it to calib.
         effort: "seconds", or a measure that the target reports.
+        effort_limit: A number, or a multiple of the baseline's effort as text.
         references: Further settings to confirm against, by name.
         model: The richest surface to fit.
         objectives: The name and the direction of each. The first is the cost, which `maximize` is about.
@@ -96,7 +98,7 @@ class Settings(SharedOptions):
     relative_asked: bool = False
     model: str = "quadratic"
     effort: str = "seconds"
-    effort_limit: float | None = None
+    effort_limit: float | str | None = None
     references: Mapping[str, Point] = field(default_factory=dict)
     baseline: Point | None = None
     initial: Sequence[Point] = ()
@@ -108,6 +110,24 @@ class Settings(SharedOptions):
         first, *second = [name for name, _ in self.objectives] or [""]
         limited = [Limit.parse(text).measure for text in self.limits]
         return WantedMeasures(first, self.response_name, (*second, *limited))
+
+    @property
+    def limit_on_effort(self) -> Limit | None:
+        """`max_seconds` or `max_evaluations`, as the limit that it is."""
+        if isinstance(self.effort_limit, str):
+            return Limit.parse(f"{self.effort} <= {self.effort_limit}")
+        return Limit(self.effort, self.effort_limit, upper=True) if self.effort_limit else None
+
+    @property
+    def all_limits(self) -> list[Limit]:
+        """Every limit of the study, once."""
+        limits = [self.limit_on_effort, *map(Limit.parse, self.limits)]
+        return list(dict.fromkeys(limit for limit in limits if limit))
+
+    @property
+    def has_relative_limit(self) -> bool:
+        """Whether any limit is a multiple of the baseline's mean, which must then be measured well."""
+        return any(limit.relative for limit in self.all_limits)
 
     @property
     def factors(self) -> tuple[Factor, ...]:

@@ -10,8 +10,8 @@ from typing import Any
 
 from calib.errors import InputError, nearest, some
 from calib.tuning.study.configspace import import_space, is_configspace
-from calib.tuning.study.limits import Limit
-from calib.tuning.study.options import FLAG, POSITIVE, checked, duration, listed, number, one_of, option
+from calib.tuning.study.limits import Limit, names_baseline, or_baseline
+from calib.tuning.study.options import FLAG, POSITIVE, checked, duration, length_of_time, listed, number, one_of, option
 from calib.tuning.study.settings import SharedOptions
 from calib.tuning.study.space_check import check_points, checked_space
 from calib.tuning.targets.printed import CostPattern
@@ -87,8 +87,9 @@ class Study(SharedOptions):
         direction: "minimize" or "maximize".
         response: "cost", or "relative" to give every instance the same weight. With None, calib chooses.
         common_seeds: Whether all points of a design get the same seeds.
-        max_seconds: A limit on the mean seconds of a run with the recommended setting.
-        max_evaluations: A limit on the HGA's mean evaluations, in place of `max_seconds`.
+        max_seconds: A limit on the mean seconds of a run with the recommended setting. "baseline" stands for the
+            baseline's own mean, and "1.5 * baseline" for a multiple of it.
+        max_evaluations: The same for the HGA's mean evaluations, in place of `max_seconds`.
         switches: The text that a command's {switches} puts before each factor's value, in place of "--name ".
         depends: Other files that the target uses. A run's folder is not continued once they have changed.
         folder: Where the target runs, and where relative paths start.
@@ -122,8 +123,8 @@ class Study(SharedOptions):
     direction: str = option("minimize", one_of(*_DIRECTIONS))
     response: str | None = option(None, one_of("cost", "relative"))
     common_seeds: bool = False
-    max_seconds: float | None = duration()
-    max_evaluations: float | None = option(None, POSITIVE)
+    max_seconds: float | str | None = option(None, or_baseline(length_of_time()), in_file=float | str)
+    max_evaluations: float | str | None = option(None, or_baseline(POSITIVE), in_file=float | str)
     switches: Mapping[str, str] = option({})
     depends: Sequence[str] = option((), listed, section="target")
     folder: Path = Path()
@@ -267,6 +268,11 @@ class Study(SharedOptions):
     def _rules_for_tuning(self) -> Iterable[tuple[str, Any, str]]:
         if self.max_seconds:
             yield "max_evaluations", not self.max_evaluations, "give max_seconds or max_evaluations, not both"
+        bounds = [("max_seconds", self.max_seconds), ("max_evaluations", self.max_evaluations)]
+        for key, bound in [*bounds, *(("limits", Limit.parse(text).bound) for text in self.limits)]:
+            advice = "Give the settings in use today under [baseline], or give the limit as a number"
+            cause = f'{key} refers to "{bound}", but the study has no baseline. {advice}'
+            yield key, self.baseline or not names_baseline(bound), cause
         if self.test_instances:
             yield "holdout", self.holdout in (0, DEFAULT_HOLDOUT), "give test_instances or holdout, not both"
         if self._is_bounded:

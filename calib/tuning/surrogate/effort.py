@@ -1,4 +1,4 @@
-"""Regression models of the effort and of other limited measures, and the best point within their limits."""
+"""Regression models of the limited measures, and the best point of a polynomial surface within their limits."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.tuning.evidence.costs import column_of
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.evidence.measures import effort_limit, excess, limits_of, measured
+from calib.tuning.evidence.measures import as_number, excess, measured
 from calib.tuning.runs.records import Runs, mean_by
 from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import Settings
@@ -28,23 +28,25 @@ _FIRST_POINTS, _ELITE = 4000, 20
 _EVOLUTION = Evolution([(step, step) for step in 0.5 * 0.75 ** np.arange(20)], offspring=1000)
 
 
-def excess_effort(evidence: Evidence, runs: Runs, *, by_mean: bool = False) -> Predictor:
+def excess_effort(evidence: Evidence, runs: Runs) -> Predictor:
     """How far above `max_seconds` or `max_evaluations` some runs predict coded points to be; 0 if within."""
-    limit = effort_limit(evidence.settings)
-    return _log_linear_excess(evidence, runs, limit, by_mean) if limit else lambda coded: np.zeros(len(coded))
+    limit = evidence.settings.limit_on_effort
+    return _predicted_excess(evidence, runs, limit) if limit else lambda coded: np.zeros(len(coded))
 
 
 def excess_over_limits(evidence: Evidence, runs: Runs) -> Predictor:
-    """The same for all the study's limits together. A measure that is not always positive gets a linear model."""
-    parts = [excess_effort(evidence, runs)]
-    for limit in limits_of(evidence.settings):
-        if limit == effort_limit(evidence.settings):
-            continue
-        positive = limit.value > 0 and (measured(runs, limit.measure, evidence.settings)[runs.ok] > 0).all()
-        parts.append(
-            _log_linear_excess(evidence, runs, limit, True) if positive else _linear_excess(evidence, runs, limit)
-        )
-    return lambda coded: np.sum([part(coded) for part in parts], axis=0)
+    """The same for all the study's limits together."""
+    parts = [_predicted_excess(evidence, runs, limit) for limit in evidence.settings.all_limits]
+    return lambda coded: sum((part(coded) for part in parts), np.zeros(len(coded)))
+
+
+def _predicted_excess(evidence: Evidence, runs: Runs, given: Limit) -> Predictor:
+    """A measure that is not always positive gets a linear model."""
+    limit, is_effort = as_number(given, evidence), given == evidence.settings.limit_on_effort
+    positive = is_effort or (measured(runs, limit.measure, evidence.settings)[runs.ok] > 0).all()
+    if positive and limit.value > 0:
+        return _log_linear_excess(evidence, runs, limit, by_mean=given.relative or not is_effort)
+    return _linear_excess(evidence, runs, limit)
 
 
 def _linear_excess(evidence: Evidence, runs: Runs, limit: Limit) -> Predictor:

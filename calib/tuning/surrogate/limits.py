@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.evidence.measures import MeasureEvidence, effort_limit, limits_of
+from calib.tuning.evidence.measures import MeasureEvidence, as_number
 from calib.tuning.runs.records import mean_by
 from calib.tuning.study.limits import Limit
 from calib.tuning.surrogate.effort import HEADROOM
@@ -18,19 +19,24 @@ _RISK = 0.1  # the posterior probability of breaking a limit that a candidate ma
 # With an all-or-nothing limit, the predicted share of runs that may break it. A smooth model puts an edge at 0.5.
 _BREAKING_SHARE = 0.3
 _ANCHORS = 30  # the latest runs, relative to which a setting's uncertainty is taken
+_ROUNDING = 1e-9  # of the limit; the baseline's own mean must not seem to exceed itself
 
 
 class LimitModel:
     """A surrogate of one limited measure, for constrained Thompson sampling.
 
+    Args:
+        view: The history, read for that measure.
+        limit: If it is relative, the bound follows from the model's mean for the baseline.
+        checked_on: The number of new instances whose mean must keep the limit too, if they are few.
+
     Attributes:
         notes: What to keep in a plan, for the next fit to start from.
     """
 
-    def __init__(self, view: MeasureEvidence, limit: Limit) -> None:
+    def __init__(self, view: MeasureEvidence, limit: Limit, checked_on: int | None = None) -> None:
         self._surrogate = surrogate = Surrogate(view)
         self.notes: dict[str, Any] = {NOTE + view.measure: surrogate.note}
-        self._bound = _BREAKING_SHARE if view.all_or_nothing else view.settings.sign * limit.value
         calls, loss = surrogate.costs.runs.calls, view.settings.sign * surrogate.costs.measured
         self._anchors = view.coded[calls.point[-_ANCHORS:]]
         predicted = surrogate.expected_loss(view.coded)[calls.point]
@@ -39,15 +45,26 @@ class LimitModel:
         if view.has_ratios and len(np.unique(calls.instance)) > 1:
             levels = mean_by(calls.instance, loss) / mean_by(calls.instance, predicted)
             self._to_mean = float(np.nanmean(levels[: len(view.settings.instances)]))
+        self._bound = _BREAKING_SHARE if view.all_or_nothing else view.settings.sign * limit.value
+        self._baseline = view.settings.space.code([view.settings.reference]) if limit.relative else None
+        if self._baseline is not None:
+            self._anchors = self._baseline
+            self._bound = limit.at(float(self._means(surrogate.score(self._baseline))[0])).value
         # The confirmation measures the mean with noise, so a candidate keeps a little clear of the limit.
         residuals = abs(loss - surrogate.usual)
         noise = float(np.median(residuals[~np.isnan(residuals)])) if np.isfinite(residuals).any() else 0.0
-        self._headroom = min((HEADROOM - 1) * abs(self._bound), noise)
+        self._headroom = (HEADROOM - 1) * abs(self._bound)
+        if limit != view.settings.limit_on_effort:  # a little less effort costs little, but other limits may be tight
+            self._headroom = min(self._headroom, noise)
+        if checked_on and not view.all_or_nothing:
+            expected = self._to_mean * predicted
+            misses = (loss / expected - 1) * self._bound if view.has_ratios else loss - expected
+            self._headroom += stats.norm.isf(_RISK) * float(np.nanstd(misses)) / math.sqrt(checked_on)
 
     def excess(self, coded: np.ndarray) -> np.ndarray:
         """How far beyond the limit the mean is expected to lie, as a share of the limit; 0 within it."""
-        beyond = self._means(self._surrogate.score(coded)) - self._bound
-        return np.maximum(beyond, 0) / (abs(self._bound) or 1.0)
+        beyond = (self._means(self._surrogate.score(coded)) - self._bound) / (abs(self._bound) or 1.0)
+        return np.where(beyond > _ROUNDING, beyond, 0.0)
 
     def unsure(self, coded: np.ndarray) -> np.ndarray:
         """Which points are too close to the limit, or too little known, to be candidates."""
@@ -57,17 +74,22 @@ class LimitModel:
         variance = covariance.diagonal()[:count] - 2 * covariance[:count, count:].mean(axis=1)
         sd = np.sqrt((variance + covariance[count:, count:].mean()).clip(0))
         at_worst = self._means(scores[:count] + stats.norm.isf(_RISK) * sd)
-        return np.maximum(at_worst, self._means(scores[:count]) + self._headroom) > self._bound
+        unsure = np.maximum(at_worst, self._means(scores[:count]) + self._headroom) > self._bound
+        if self._baseline is not None:  # its own ratio is known without any run
+            unsure &= ~np.isclose(coded, self._baseline, equal_nan=True).all(axis=1)
+        return np.asarray(unsure)
 
     def _means(self, scores: np.ndarray) -> np.ndarray:
         return self._to_mean * self._surrogate.average_loss(scores)
 
 
-def limit_models(evidence: Evidence) -> dict[Limit, LimitModel]:
-    """One for each of the study's `limits` that has runs to learn from. `effort.py` predicts the effort."""
+def limit_models(evidence: Evidence, checked_on: int | None = None) -> dict[Limit, LimitModel]:
+    """A model for each of the study's limits that has runs to learn from."""
     models = {}
-    for limit in limits_of(evidence.settings):
+    for given in evidence.settings.all_limits:
+        # No multiple of 0 is in doubt, and `violations <= 0` has a model of its own kind.
+        limit = given.at(0.0) if as_number(given, evidence).value == 0 else given
         view = MeasureEvidence(evidence, limit.measure, maximize=not limit.upper, limit=limit)
-        if limit != effort_limit(evidence.settings) and has_costs(view):
-            models[limit] = LimitModel(view, limit)
+        if has_costs(view):
+            models[given] = LimitModel(view, limit, checked_on)
     return models

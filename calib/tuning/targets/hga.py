@@ -15,7 +15,7 @@ from calib.tuning.runs.target import PAPER_POINT, Instance, Outcome, Point
 from calib.tuning.targets.compiling import announce_compiling, await_auto, compiling_auto_alongside
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
-from solver import Hga, HgaParameters, HgaRun, SolverError, generate, solve
+from solver import Hga, HgaParameters, HgaRun, HgaTrace, SolverError, generate, solve
 from solver.algorithms.genetic import OPTIONS, RANGES
 
 REVISION = 1  # raise it when a seed gives another result, so that old journals are not continued
@@ -84,6 +84,11 @@ def auto_cost(instance: Instance) -> float:
     return solve(instance.data).expected_cost
 
 
+def trace(point: Point, instance: Instance, seed: int) -> HgaTrace:
+    """The progress of the run with these parameters."""
+    return hga_for(instance).trace(parameters(point), seed)
+
+
 def hga_for(instance: Instance) -> Hga:
     """The HGA for an instance, which is set up once."""
     if (hga := _set_up.get(instance.fingerprint)) is None:
@@ -95,6 +100,8 @@ def hga_for(instance: Instance) -> Hga:
 
 class HgaTarget:
     """Runs the HGA in this process, with the `fixed` parameters beside those of each point."""
+
+    repeats_exactly = True  # so stored runs are made again before a folder goes on, which shows an edit to the kernels
 
     def __init__(self, fixed: Point) -> None:
         """Nothing is compiled yet."""

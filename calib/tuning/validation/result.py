@@ -44,6 +44,11 @@ class Validation:
         return pd.DataFrame(self.to_dict()["instances"])
 
     @property
+    def families(self) -> pd.DataFrame:
+        """A row for each family of instances and each setting, with its gain in percent and that gain's interval."""
+        return pd.DataFrame(self.to_dict().get("families", []))
+
+    @property
     def warnings(self) -> list[str]:
         """The warnings, each of which names a reason to treat the result with care."""
         return list(self._document["warnings"])

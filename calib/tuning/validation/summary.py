@@ -16,7 +16,6 @@ from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import mean_by
 from calib.tuning.runs.target import STATUSES, Point
-from calib.tuning.study.limits import Limit
 from calib.tuning.study.settings import Settings
 from calib.tuning.verdict import warnings
 from calib.tuning.verdict.gain import Allowances, gain_of
@@ -51,15 +50,15 @@ def summary(evidence: Evidence, points: Sequence[Point]) -> dict[str, Any]:
         "warnings": [
             *_failure_warnings(instances, settings.reference_name),
             *warnings.penalties(evidence),
-            *_limit_warnings(settings, measures, gain.mean),
+            *_limit_warnings(settings, comparison),
             *_size_warnings(test, instances),
         ],
     }
 
 
-def run_rows(evidence: Evidence) -> Iterator[list[Any]]:
+def run_rows(evidence: Evidence, names: Sequence[str]) -> Iterator[list[Any]]:
     """The header of validation.csv, and a row for each run. A run without a cost has an empty cell."""
-    costs, names = evidence.costs(), [RECOMMENDED, evidence.settings.reference_name]
+    costs = evidence.costs()
     calls = costs.runs.calls
     yield ["instance", "algorithm", "seed", "cost"]
     for k in np.lexsort((calls.point, calls.replicate, calls.instance)).tolist():
@@ -160,13 +159,15 @@ def _failure_warnings(instances: list[dict[str, Any]], reference: str) -> list[s
     return found
 
 
-def _limit_warnings(settings: Settings, measures: dict[str, dict[str, Any]], mean_cost: float) -> list[str]:
+def _limit_warnings(settings: Settings, comparison: Comparison) -> list[str]:
     found = []
-    for limit in map(Limit.parse, settings.limits):
-        mean = measures[limit.measure][RECOMMENDED]["mean"] if limit.measure in measures else mean_cost
-        if mean > limit.value if limit.upper else mean < limit.value:
+    for limit in settings.all_limits:
+        if comparison.excess_over(limit)[0]:
+            plain, means = comparison.against(limit, ALPHA)
+            bound = f", and the limit is {plain.value:.5g}" if limit.relative else ""
             found.append(
-                f"On these instances the recommended setting breaks the limit {limit}: its mean is {mean:.5g}."
+                f"On these instances the recommended setting breaks the limit {limit}: its mean is "
+                f"{means[0].mean:.5g}{bound}."
             )
     return found
 

@@ -59,12 +59,13 @@ class TrialEvidence(Evidence):
 
 @dataclass(frozen=True)
 class Trial:
-    """Each of `points` on every instance, `runs` times, with seeds that the settings share."""
+    """Each of `points` on every instance, `runs` times, with seeds that follow from `seed` and the instance."""
 
     study: Evidence
     source: Source
     points: Sequence[Point]
     runs: int
+    seed: int
 
     def make(
         self, out: Path, rules: CampaignLimits, jobs: int | None, scheduler: str | None, progress: bool
@@ -93,7 +94,7 @@ class Trial:
     def _calls(self) -> Calls:
         instances = self.source.instances
         point, replicate, instance = np.indices((len(self.points), self.runs, len(instances)), np.int32).reshape(3, -1)
-        seed = seeds(self.study.settings.seed, "validation", _digests_of(instances)[instance], replicate)
+        seed = seeds(self.seed, "validation", _digests_of(instances)[instance], replicate)
         points, target = [self.source.as_given(own) for own in self.points], _digest(self.source.identity)
         calls = _Calls(CONFIRMATION, points, instances, point, replicate, instance, seed, target=target)
         return Blocks(self.study).bounded(calls)

@@ -74,7 +74,7 @@ class Confirmation:
         runs_each: How many runs each candidate had.
         paired_by: What the intervals take as independent: "instance" or "run".
         effort_measure: "seconds" or "evaluations".
-        effort_limit: The limit on its mean, if there is one.
+        effort_limit: The limit on its mean, if there is one. One that is relative to the baseline is given as a number.
     """
 
     candidates: tuple[Candidate, ...]
@@ -119,6 +119,7 @@ def confirm(
     row_of = {label: row for row, own in enumerate(labels) for label in own}
     reference = row_of[settings.reference_name]
     response, sound = _responses(comparison, settings.relative), comparison.sound()
+    efforts, limit = comparison.means(settings.effort), settings.limit_on_effort
 
     def mean(values: np.ndarray, *rows: int) -> Estimate:
         return UNKNOWN if comparison.censored[list(rows)].any() else comparison.estimate(values)
@@ -143,7 +144,7 @@ def confirm(
             response=mean(response[row], row),
             gain_over_centre=lead(row, row_of.get("centre")),
             lead_of_recommended=lead(winner, row),
-            effort=float(comparison.effort[row]),
+            effort=efforts[row].mean,
             within_limit=not comparison.excess[row],
             failures=int(comparison.failed[row].sum()),
             cost=_mean_cost(comparison, row, paired(row), allowances),
@@ -160,7 +161,7 @@ def confirm(
         runs_each=int(comparison.ran[winner].sum()),
         paired_by="instance" if comparison.by_instance else "run",
         effort_measure=settings.effort,
-        effort_limit=settings.effort_limit,
+        effort_limit=comparison.against(limit, chance=0.05)[0].value if limit else None,
     )
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from calib.io.output import FORMAT_VERSION
 from calib.tuning.evidence.objective import Objective
@@ -25,13 +25,30 @@ _SURFACE_VALUES = (
 )
 
 
+class MeanTrace(NamedTuple):
+    """The HGA's progress with one setting, as means over some runs after some of their iterations."""
+
+    evaluations: Sequence[float]
+    percent_above_auto: Sequence[float]
+    runs: int
+
+
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """`study` is what identifies the study, and `command_line` the recommendation in its target's terms."""
+    """A verdict, with what its report needs of the study.
+
+    Attributes:
+        study: What identifies the study.
+        command_line: The recommendation in its target's terms.
+        traces: For the HGA, the progress of the recommendation and of its rival, by name.
+        is_papers_study: Whether it is the study that the paper's Table 4 is about.
+    """
 
     verdict: Verdict
     study: Mapping[str, Any]
     command_line: str
+    traces: Mapping[str, MeanTrace] = dataclasses.field(default_factory=dict)
+    is_papers_study: bool = False
 
     @property
     def settings(self) -> Settings:
@@ -61,6 +78,7 @@ def findings_to_dict(findings: Findings) -> dict[str, Any]:
         "baseline": settings.baseline,
         "gain_percent": gain.percent.mean if gain else None,
         "gain": _plain(gain),
+        "gain_over_paper": _plain(verdict.gain_over_paper),
         "above_auto_percent": _plain(verdict.above_auto),
         "confirmation": confirmation and confirmation | {"prediction": _plain(verdict.prediction)},
         "limits": _plain(verdict.limits),

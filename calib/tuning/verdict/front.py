@@ -10,7 +10,6 @@ import numpy as np
 
 from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
-from calib.tuning.evidence.measures import limits_of
 from calib.tuning.runs.records import Runs, distinct
 from calib.tuning.runs.target import Point
 from calib.tuning.search import hypervolume
@@ -50,7 +49,7 @@ def confirmed_front(
     """Every confirmed setting, from the best in the first objective to the worst; and the row to recommend."""
     names = [name for name, _ in settings.objectives]
     outliers = dict(zip(names, decision.outlier_variances(), strict=True)) if decision else {}
-    others = [*(limit.measure for limit in limits_of(settings)), *comparison.measure_names]
+    others = [*(limit.measure for limit in settings.all_limits), *comparison.measure_names]
     blocks = _comparable_blocks(comparison)
     means = {name: comparison.means(name, outliers=outliers.get(name, 0.0), blocks=blocks) for name in names}
     means |= {name: comparison.means(name) for name in others if name not in means}

@@ -20,7 +20,7 @@ class Gain:
     """From the runs in which both settings met the same instance and seed. What they cannot tell is not a number.
 
     Attributes:
-        over: "baseline" or "centre".
+        over: The other setting, which is usually the "baseline" or the "centre".
         reference_mean: That setting's mean cost.
         mean: This setting's.
         amount: How much better this setting's is.
@@ -58,9 +58,11 @@ class Allowances(NamedTuple):
     outliers: float = 0.0
 
 
-def gain_of(comparison: Comparison, row: int, reference: int, settings: Settings, allowances: Allowances) -> Gain:
-    """On the blocks that the two share."""
-    over, rows, paired = settings.reference_name, [row, reference], comparison.shared(row)
+def gain_of(
+    comparison: Comparison, row: int, reference: int, settings: Settings, allowances: Allowances, over: str = ""
+) -> Gain:
+    """The gain on the blocks that two settings share. `over` names the second, if it is not the study's reference."""
+    over, rows, paired = over or settings.reference_name, [row, reference], comparison.shared(row, reference)
     if not paired.any():
         return Gain(over, withheld=f"the setting and the {over} never both gave a cost on the same instance and seed")
     censored, reference_censored = comparison.censored[rows][:, paired].sum(axis=1)

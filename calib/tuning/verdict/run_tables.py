@@ -1,4 +1,4 @@
-"""The rows of a study's runs.csv and observations.csv."""
+"""The rows of a study's runs.csv, observations.csv and design.csv."""
 
 from __future__ import annotations
 
@@ -28,6 +28,18 @@ def observation_rows(sample: Sample) -> Iterator[list[Any]]:
     yield [*map(factor_column, names), "replicate", "response"]
     for point, replicate, response in zip(*(column.tolist() for column in sample.cells()), strict=True):
         yield [*_cells(sample.runs.calls.points[point], names), replicate + 1, response]
+
+
+def design_rows(sample: Sample) -> Iterator[list[Any]]:
+    """The header and the rows of design.csv: each point with its response in every replicate. A gap is NaN."""
+    names = [factor.name for factor in sample.factors]
+    point, replicate, response = sample.cells()
+    points = np.unique(sample.runs.calls.point)
+    table = np.full((len(points), int(sample.runs.calls.replicate.max()) + 1), np.nan)
+    table[points.searchsorted(point), replicate] = response
+    yield [*map(factor_column, names), *(f"response_{number}" for number in range(1, table.shape[1] + 1))]
+    for place, responses in zip(points.tolist(), table.tolist(), strict=True):
+        yield [*_cells(sample.runs.calls.points[place], names), *responses]
 
 
 def run_rows(findings: Findings) -> Iterator[list[Any]]:

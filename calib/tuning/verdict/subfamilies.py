@@ -1,35 +1,40 @@
-"""Do families of instances want different parameters?"""
+"""Whether families of instances do better with settings of their own, by runs beside the common setting."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-from scipy import stats
-
-from calib.analysis.models.surface import Surface, confounding, fit_surface
-from calib.analysis.optimum.box_minimum import box_minimum
+from calib.errors import some
+from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.evidence.families import family_sizes
+from calib.tuning.runs.records import Runs, distinct
 from calib.tuning.runs.target import Point
-from calib.tuning.study.settings import Settings
-from calib.tuning.surrogate.sample import Sample
-from designs.factors import decode
-from designs.model import Model
+from calib.tuning.search import families
+from calib.tuning.search.sequential import family_stage
+from calib.tuning.verdict.gain import Allowances, gain_of
 
-_MOST_FAMILIES = 30
-_LEAST_SPARE = 3  # observations beyond a surface's coefficients
+COMMON = "common setting"
+_BUDGET = "the budget cannot pay for runs of it"
 
 
 @dataclass(frozen=True)
 class Subfamily:
-    """One family of instances.
+    """One family of instances, and the setting that a search proposed for it.
 
     Attributes:
         name: Its name.
         instances: How many tuning instances it has.
-        optimum: Its own best setting; None if it has too few runs to tell.
-        gain: What that gains over the common optimum, in the units of the surface; None likewise.
-        differs: Whether that gain is significant.
+        optimum: Its own setting, which ran on its held-out instances and kept the limits there; None if it has none.
+        gain: By how much that setting's mean cost is better than the recommended one's, on those instances.
+        differs: Whether that gain is significant. Unless it is, the family should keep the recommended setting.
+        gain_percent: The gain by the study's objective, as a percentage; not a number if there is none.
+        gain_percent_interval: Its 95% interval. The intervals hold for all the families together.
+        runs: How many paired runs it rests on.
+        withheld: Why the family has no setting of its own, or "".
     """
 
     name: str
@@ -37,55 +42,77 @@ class Subfamily:
     optimum: Point | None
     gain: Estimate | None
     differs: bool
+    gain_percent: float = math.nan
+    gain_percent_interval: tuple[float, float] = (math.nan, math.nan)
+    runs: int = 0
+    withheld: str = ""
 
 
-def subfamilies(sample: Sample, model: Model, settings: Settings) -> list[Subfamily]:
-    """Optima are chosen on half of the runs and compared on the other half, so that choosing cannot fake a gain.
-
-    The intervals hold for all the families together (Bonferroni).
-    """
-    names, family, sizes = np.unique([i.family for i in settings.instances], return_inverse=True, return_counts=True)
-    if not 2 <= len(names) <= _MOST_FAMILIES:
-        return []
-    calls = sample.runs.calls
-    choosing = (calls.point + calls.replicate) % 2 == 0
-    common = {}
-    for terms in (model, Model.of(model.factors, "linear")):
-        if fitted := _surface(terms, sample.subset(choosing)):
-            common[terms] = _optimum(fitted, settings)
-    found = []
-    for index, name in enumerate(names.tolist()):
-        own = family[calls.instance] == index
-        subfamily = Subfamily(name, int(sizes[index]), optimum=None, gain=None, differs=False)
-        for terms, shared in common.items():
-            chooser = _surface(terms, sample.subset(own & choosing))
-            judge = chooser and _surface(terms, sample.subset(own & ~choosing))
-            if chooser and judge:
-                point = _optimum(chooser, settings)
-                gain = _gain(judge, settings.sign * np.subtract(*judge.rows(np.array([shared, point]))), len(names))
-                differs = bool(gain.ci_low > 1e-9 * judge.y.std())
-                subfamily = replace(
-                    subfamily, optimum=decode(model.factors, point[None])[0], gain=gain, differs=differs
-                )
-                break
-        found.append(subfamily)
+def subfamilies(evidence: Evidence, confirmation: Sequence[Runs], common: Point) -> list[Subfamily]:
+    """An entry for each family. Only one whose own setting has run beside the `common` one has figures."""
+    stage, found = family_stage(evidence.history), []
+    for name, size in family_sizes(evidence.settings).items():
+        family = Subfamily(name, size, optimum=None, gain=None, differs=False)
+        if stage is not None and stage.made.all() and families.label_of(name) in stage.calls.labels:
+            found.append(_measured(family, evidence, [*confirmation, stage], common))
+        else:
+            found.append(replace(family, withheld=_why_not(name, evidence, confirmation)))
     return found
 
 
-def _surface(terms: Model, sample: Sample) -> Surface | None:
-    if np.isnan(sample.values).all():
-        return None
-    data = sample.observations()
-    if len(data.rows) < len(terms.names) + len(data.block_labels) + _LEAST_SPARE or confounding(terms, data):
-        return None
-    return fit_surface(terms, data, data.response)
+def _measured(family: Subfamily, evidence: Evidence, stages: Sequence[Runs], common: Point) -> Subfamily:
+    settings, proposals = evidence.settings, stages[-1].calls.labels
+    own = proposals[families.label_of(family.name)]
+    points = distinct({"own": own, COMMON: common, "reference": settings.reference})[1]
+    comparison, theirs = Comparison(evidence, stages, points, family.name), points.index(common)
+    if comparison.excess[0]:
+        return replace(family, withheld="the proposed setting broke a limit on the held-out instances")
+    if comparison.failed[0].sum() > comparison.failed[theirs].sum():
+        return replace(family, withheld="the proposed setting failed more often than the common one")
+    gain = gain_of(comparison, 0, theirs, settings, Allowances(chosen_from=len(proposals)), over=COMMON)
+    if math.isnan(gain.amount.mean):
+        return replace(family, withheld="the runs of the proposed setting gave no mean to compare")
+    return replace(
+        family,
+        optimum=own,
+        gain=gain.amount,
+        differs=bool((gain.amount if gain.withheld else gain.percent).ci_low > 0),
+        gain_percent=gain.percent.mean,
+        gain_percent_interval=(gain.percent.ci_low, gain.percent.ci_high),
+        runs=int(comparison.shared(0, theirs).sum()),
+    )
 
 
-def _optimum(fitted: Surface, settings: Settings) -> np.ndarray:
-    return box_minimum(fitted.model, settings.sign * fitted.terms, whole=True).coded
+def _why_not(name: str, evidence: Evidence, confirmation: Sequence[Runs]) -> str:
+    settings, stage = evidence.settings, family_stage(evidence.history)
+    if settings.method.crossed or len(settings.objectives) > 1:
+        return "only a search within a budget, for one objective, proposes one"
+    if name not in families.testable(settings):
+        return "that needs two instances of the family to tune on, and one that is held out"
+    if not confirmation or (stage is not None and not stage.made.all()):
+        return "the study has not come so far"
+    if evidence.deterministic and name not in families.payable(settings, settings.held_out):
+        return f"a deterministic target needs {families.LEAST_BLOCKS} held-out instances of the family to test it on"
+    met = {(seed, k) for runs in confirmation for seed, k in zip(runs.calls.seed, runs.calls.instance, strict=True)}
+    if stage is None or name not in families.payable(settings, [settings.held_out[k] for _, k in met]):
+        return _BUDGET
+    return "the search found none that is expected to keep the limits on that family"
 
 
-def _gain(judge: Surface, contrast: np.ndarray, families: int) -> Estimate:
-    error = np.sqrt(max(0.0, contrast @ judge.covariance @ contrast))
-    margin = stats.t.isf(0.025 / families, judge.df_resid) * error
-    return Estimate.around(float(contrast @ judge.estimates), float(margin))
+def subfamily_notes(found: Sequence[Subfamily], evidence: Evidence) -> list[str]:
+    """Within a budget, the families that have no setting of their own, with the reason. Single instances are none."""
+    by_reason: dict[str, list[str]] = {}
+    for family in found:
+        if family.withheld and family.instances > 1 and not evidence.settings.method.crossed:
+            by_reason.setdefault(family.withheld, []).append(family.name or "without a name")
+    notes = []
+    for reason, names in by_reason.items():
+        advice = " Raise the budget, or tune each family in a study of its own." if reason == _BUDGET else ""
+        notes.append(f"No setting of its own is given for {_named(names, len(found))}, because {reason}.{advice}")
+    return notes
+
+
+def _named(names: list[str], total: int) -> str:
+    if len(names) == total:
+        return f"any of the {total} families of instances"
+    return f"the family {names[0]}" if len(names) == 1 else f"any of the families {some(names, 5)}"

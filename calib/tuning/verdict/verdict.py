@@ -19,7 +19,7 @@ from calib.tuning.surrogate.surrogate import Surrogate
 from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.explanation import AblationStep, Milestone
 from calib.tuning.verdict.front import FrontPoint
-from calib.tuning.verdict.gain import Allowances
+from calib.tuning.verdict.gain import Allowances, Gain
 from calib.tuning.verdict.limits import LimitCheck
 from calib.tuning.verdict.prediction import Prediction
 from calib.tuning.verdict.subfamilies import Subfamily
@@ -46,6 +46,8 @@ class Verdict:
     limits: Sequence[LimitCheck] = ()
     front: Sequence[FrontPoint] = ()  # with two objectives: every confirmed setting, on the front or not
     overruled: Point | None = None  # the candidate that the model preferred, if the confirmation's runs refuted it
+    efforts: Mapping[str, Sequence[float]] = field(default_factory=dict)  # further means of each candidate, by name
+    gain_over_paper: Gain | None = None  # where the paper's x* is a candidate, and neither recommended nor the baseline
 
     @property
     def evidence(self) -> Evidence:
