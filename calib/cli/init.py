@@ -20,9 +20,7 @@ _FAMILIES = "\n[[families]]"  # the template's last section, which makes synthet
 
 
 def init(
-    paths: Annotated[
-        list[Path] | None, Argument(metavar="[DIR]", help="The folder for the study. Default: here.")
-    ] = None,
+    folder: Annotated[Path, Argument(metavar="[DIR]")] = Path(),
     as_json: AsJson = False,
     template: Annotated[
         str,
@@ -39,6 +37,7 @@ def init(
             "synthetic ones.",
         ),
     ] = None,
+    more: Annotated[list[str] | None, Argument(metavar="", hidden=True)] = None,
 ) -> None:
     """Write a study file, with comments, that is ready to run."""
     import shlex
@@ -52,7 +51,7 @@ def init(
         raise InputError(
             f"--instances takes BOMs for the HGA. With the template {template}, list your instances in its study file"
         )
-    folder, entries = _folder_and_instances(paths or [], instances or [])
+    folder, entries = _folder_and_instances(folder, instances or [], more or [])
     files = [folder / name for name in _TEMPLATES[template]]
     if taken := [folder] if folder.is_file() else [path for path in files if path.exists()]:
         raise InputError(f"{taken[0]} exists already; give another folder")
@@ -69,13 +68,13 @@ def init(
     note(f"Edit the study, or run it as it is: calib run {shlex.quote(str(study if folder == Path() else folder))}")
 
 
-def _folder_and_instances(paths: list[Path], instances: list[str]) -> tuple[Path, list[str]]:
+def _folder_and_instances(first: Path, instances: list[str], more: list[str]) -> tuple[Path, list[str]]:
     """`--instances A B C` leaves B and C among the arguments, where the study's folder comes first if it is given."""
-    if len(paths) > 1 and not instances:
+    if more and not instances:
         raise InputError("give one folder for the study; BOMs go after --instances")
-    if not paths or (instances and paths[0].is_file()):
-        return Path(), [*instances, *map(str, paths)]
-    return paths[0], [*instances, *map(str, paths[1:])]
+    if instances and first.is_file():
+        return Path(), [*instances, str(first), *more]
+    return first, [*instances, *more]
 
 
 def _checked_boms(entries: list[str]) -> str:

@@ -80,8 +80,9 @@ def _mean_trace(point: Point, blocks: list[tuple[Instance, int]], known: Mapping
 
 def is_papers_study(settings: Settings, identity: Mapping[str, Any]) -> bool:
     """Whether a study has the paper's design, its ranges, and instances by its recipe, so that Table 4 is about it."""
-    if not settings.follows_paper or identity["design"] or {own.family for own in settings.instances} != set(SHAPES):
+    shapes = {instance.family for instance in settings.instances}
+    if not settings.follows_paper or identity["design"] or not shapes <= set(SHAPES):
         return False
     ranges = [[(own.name, own.low, own.high, own.log) for own in side] for side in (settings.factors, PAPER_FACTORS)]
-    (first,) = generated([Family(shapes=[next(iter(SHAPES))], count=1)], settings.seed)
+    (first,) = generated([Family(shapes=[min(shapes)], count=1)], settings.seed)
     return ranges[0] == ranges[1] and identity["instance"].get(first.name) == first.fingerprint

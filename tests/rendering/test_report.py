@@ -69,10 +69,11 @@ def test_a_fit_opens_offline_with_the_answer_first(browser, tmp_path, count):
 def test_a_run_opens_offline(browser, tmp_path):
     calib.calibrate(calib.load_study(DATA / "hga_families.toml"), tmp_path, progress=False)
     figures = {path.stem for path in (tmp_path / "figures").glob("*.svg")}
-    assert {"confirmation", "effort", "effects", "main_effects", "contours", "residuals"} <= figures
+    assert {"confirmation", "progress", "effort", "effects", "main_effects", "contours", "residuals"} <= figures
     page = opened(browser, tmp_path / "report.html", len(figures))
     assert page.locator("h2").first.inner_text() == "Tuned parameters"
-    assert {"Quality against effort", "Subfamilies"} <= set(page.locator("summary").all_inner_texts())
+    assert "Families" in page.locator("h2").all_inner_texts()
+    assert "Quality against effort" in page.locator("summary").all_inner_texts()
 
 
 @pytest.mark.slow

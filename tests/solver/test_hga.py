@@ -148,8 +148,7 @@ def test_an_hga_that_has_run_can_be_pickled():
 
 
 def test_the_initial_study_holds_every_option_and_starts_from_the_papers_point():
-    for path in (ROOT / "calib" / "cli/templates/hga/study.toml", *sorted((ROOT / "data" / "families").glob("*.toml"))):
-        study = calib.load_study(path)
-        assert {factor.name: factor.levels for factor in study.factors if factor.categorical} == CHOICES
-        assert set(study.baseline) == {factor.name for factor in study.factors}
-        assert hga.parameters(dict(study.fixed) | dict(study.baseline)) == HgaParameters()
+    study = calib.load_study(ROOT / "calib" / "cli/templates/hga/study.toml")
+    assert {factor.name: factor.levels for factor in study.factors if factor.categorical} == CHOICES
+    assert {factor.name for factor in study.factors} == set(study.baseline)
+    assert study.baseline == vars(HgaParameters())

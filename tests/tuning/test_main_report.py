@@ -4,12 +4,16 @@ import html
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from driving import XY, bowl, chance, drive, noisy_bowl
 
 import calib
 from calib import Factor, Study
+from calib.paper.effects import coded
+from calib.paper.table4 import published_fit
 from calib.tuning.evidence.comparison import candidates_of
+from calib.tuning.report.table4 import published_effects
 from calib.tuning.study.settings import CONFIRMATION
 from calib.tuning.study.study import Family
 
@@ -34,10 +38,40 @@ def test_the_main_page_is_short_and_sets_table_4_beside_ours(tmp_path):
     study = Study(families=[Family(shapes=["B2", "B3", "C2", "C3", "C4"], count=1)], replicates=2)
     result = calib.calibrate(study, tmp_path, jobs=1, progress=False)
     shown = unfolded(tmp_path)
-    assert 500 < len(shown.split()) <= 900 < len(text_of((tmp_path / "report.html").read_text("utf-8")).split())
-    ours = result.fit.coefficients.set_index("term").estimate["x5"]
-    assert re.search(rf"x5 +-638\.405 +<0\.00001 +-137\.3 +{ours:.6g} ", shown)
-    assert "synthetic instances" in shown and "methods.md" in shown
+    assert 500 < len(shown.split()) <= 1150 < len(text_of((tmp_path / "report.html").read_text("utf-8")).split())
+    ours = result.fit.coefficients.set_index("term").loc["x5"]
+    assert re.search(rf"x5 +-638\.405 +<0\.00001 +-137\.3 +{ours.estimate:.6g} +{ours.ci_low:.5g} to ", shown)
+    assert all(text in shown for text in ("synthetic instances", "methods.md", "design.csv", "coefficients.tex"))
+    first_section = (tmp_path / "report.html").read_text("utf-8").split("<h2>")[1]
+    assert re.findall(r'alt="(\w+) plot"', first_section) == ["table4", "contours"]
+
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    design, names = pd.read_csv(tmp_path / "design.csv"), [f"x{k}" for k in range(1, 8)]
+    means = runs.query("stage == 'design'").groupby([*names, "replicate"]).cost.mean().unstack()
+    assert design.shape == (79, 9)
+    assert design.set_index(names).sort_index().to_numpy() == pytest.approx(means.to_numpy())
+
+    def confirmed(point):
+        own = runs[(runs[names] == pd.Series(point)).all(axis=1) & (runs.stage == "confirmation")]
+        return own.cost.mean()
+
+    gain = 100 * (1 - confirmed(result.recommended) / confirmed(result.confirmation.find("paper's x*").parameters))
+    assert result.to_dict()["gain_over_paper"]["percent"]["mean"] == pytest.approx(gain)
+    assert f"The gain over the paper's x* is {gain:.3g}% (95% interval" in shown
+
+    derived, published = coded(published_fit()), published_effects(result.findings, result.fit)
+    assert published.to_numpy() == pytest.approx(derived[["estimate", "ci_high"]].to_numpy(), abs=0.01)
+
+
+def test_the_answer_says_which_parameters_the_runs_determine():
+    def cost(params, instance, seed):
+        return 1 + 100 * (params["sharp"] - 0.3) ** 2 + chance(params, seed).gauss(0, 0.1)
+
+    factors = [calib.Factor("sharp", 0, 1), calib.Factor("idle", 0, 1)]
+    shown = str(drive(Study(factors, None, replicates=5), cost))
+    assert "The runs determine only sharp." in shown
+    low, high = map(float, re.search(r"sharp +\S+ +(\S+) to (\S+)", shown).groups())
+    assert 0.25 < low < 0.3 < high < 0.35
 
 
 def rival(params, instance, seed, lead):

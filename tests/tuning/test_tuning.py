@@ -42,7 +42,7 @@ def test_says_when_the_prediction_is_not_met():
     assert result.prediction.predicted < -0.1 and not result.prediction.met
 
 
-def test_a_relative_response_gives_small_instances_their_say_and_subfamilies_are_told_apart():
+def test_a_relative_response_gives_small_instances_their_say_and_a_design_gives_them_no_setting_that_it_never_ran():
     def target(params, instance, seed):
         scale, best = (1e6, 0.2) if instance.startswith("large") else (1, 0.8)
         return scale * (1 + (params["a"] - best) ** 2 + random.Random(seed).gauss(0, 0.002))
@@ -51,9 +51,8 @@ def test_a_relative_response_gives_small_instances_their_say_and_subfamilies_are
     raw, relative = calibrate(study), calibrate(replace(study, response="relative"))
     assert raw.fit.optimum["a"] == pytest.approx(0.2, abs=0.02) and "drown" in raw.warnings[-1]
     assert relative.fit.optimum["a"] == pytest.approx(0.5, abs=0.02)
-    assert [(f.name, round(f.optimum["a"], 1), f.differs) for f in relative.subfamilies] == [
-        ("large", 0.2, True),
-        ("small", 0.8, True),
+    assert [(f.name, f.optimum, f.differs, f.withheld) for f in relative.subfamilies] == [
+        (name, relative.recommended, False, "a design proposes none") for name in ("large", "small")
     ]
 
 

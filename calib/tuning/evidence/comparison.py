@@ -13,7 +13,7 @@ from calib.tuning.evidence.costs import Costs, blocks_of
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.measures import excess, measured
-from calib.tuning.evidence.ratios import gain_in_mean
+from calib.tuning.evidence.ratios import gain_in_mean, mean_beside
 from calib.tuning.runs.measures import SECONDS
 from calib.tuning.runs.records import Runs, distinct, mean_by, numbered
 from calib.tuning.runs.target import REJECTED, Point
@@ -134,17 +134,18 @@ class Comparison:
     def against(self, limit: Limit, chance: float) -> tuple[Limit, list[Estimate]]:
         """A limit as a plain number for these runs, and each setting's mean of its measure.
 
-        If the limit is relative, each interval is that of the paired difference from the bound, so instances that are
-        costly for both settings do not widen it. Without the baseline among the settings, nothing is known.
+        If the limit is relative, each interval is that of the paired difference from the baseline, so instances that
+        are costly for both do not widen it. Without the baseline among the settings, nothing is known.
         """
         if not limit.relative:
             return limit, self.means(limit.measure, chance)
         values, reference = self._values(limit.measure), self._settings.reference
         if reference not in self.points or np.isnan(theirs := values[self.points.index(reference)]).all():
             return limit.at(math.nan), [UNKNOWN] * len(self.points)
-        plain, exact = limit.at(float(self.units(theirs).mean())), self.exact and limit.measure != SECONDS
-        beyond = [Estimate.of(self.units(own - limit.value * theirs), exact, chance) for own in values]
-        return plain, [Estimate(*(plain.value + end for end in astuple(own))) for own in beyond]
+        level, exact = float(self.units(theirs).mean()), self.exact and limit.measure != SECONDS
+        pairs = (np.where(np.isnan(own + theirs), np.nan, [own, theirs]) for own in values)
+        means = [mean_beside(self.units(own), self.units(other), level, exact, chance) for own, other in pairs]
+        return limit.at(level), means
 
     def _values(self, name: str) -> np.ndarray:
         return self._table(measured(self._runs, name, self._settings), np.nan)
@@ -305,7 +306,8 @@ class Comparison:
         if family is not None:
             own &= np.array([instance.family == family for instance in evidence.history.instances])[calls.instance]
         costs = costs.subset(own)
-        return costs, numbered(costs.runs.calls.instance) if evidence.deterministic else blocks_of(costs.runs)
+        block = numbered(costs.runs.calls.instance) if evidence.deterministic else blocks_of(costs.runs)
+        return costs.without_rounding(block), block
 
     def _objective_losses(self, costs: Costs, block: np.ndarray) -> np.ndarray:
         settings, instance = self._settings, costs.runs.calls.instance

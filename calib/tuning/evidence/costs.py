@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -23,6 +23,7 @@ _CEILING = 100.0  # times a good cost
 _BEYOND_BOUND = 2.0  # in a choice, a run that was cut short stands at this multiple of its bound
 # A cost this far below its instance's median is 0 for all purposes, as an error or a gap is once the optimum is found.
 _NEARLY_ZERO = 1e-4
+_ROUNDING = 1e-13  # two ways of computing one cost may differ by this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,15 @@ class Costs:
     def subset(self, chosen: np.ndarray) -> Costs:
         """Some of the runs."""
         return Costs(self.runs.subset(chosen), self.measured[chosen], self.censored[chosen], self.at_least[chosen])
+
+    def without_rounding(self, block: np.ndarray) -> Costs:
+        """With the costs of a block made equal where they differ by no more than the rounding of a computation."""
+        order = np.lexsort((self.measured, block))
+        cost, block = self.measured[order], block[order]
+        repeats = np.append(False, (block[1:] == block[:-1]) & (cost[1:] - cost[:-1] <= _ROUNDING * abs(cost[1:])))
+        measured = np.empty(len(cost))
+        measured[order] = cost[np.maximum.accumulate(np.where(repeats[: len(cost)], 0, np.arange(len(cost))))]
+        return replace(self, measured=measured)
 
     def losses(self, sign: float, beyond: float = _BEYOND_BOUND) -> np.ndarray:
         """Losses for making a choice, and never for printing: a run that was cut short has a stand-in.

@@ -61,7 +61,7 @@ class MeasureEvidence(Evidence):
         relative = whole.study_settings.relative and not limit
         own = replace(whole.study_settings, maximize=maximize, relative=relative, objective="mean")
         super().__init__(whole.history, replace(own, capping=False, max_bound=None))
-        self.measure = str(limit or name)
+        self.measure = f"{limit or name}{whole.measure}"
         self._whole, self._name, self._limit = whole, name, limit
 
     @cached_property

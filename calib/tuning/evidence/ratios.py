@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import astuple
 
 import numpy as np
 from scipy import stats
@@ -39,6 +40,22 @@ def gain_in_mean(
     with np.errstate(over="ignore"):
         ends = 100 * sign * (1 - own.mean() / theirs.mean() * np.exp([-margin, margin]))
     return amount, Estimate(percent, float(ends.min()), float(ends.max()))
+
+
+def mean_beside(own: np.ndarray, theirs: np.ndarray, level: float, exact: bool, chance: float) -> Estimate:
+    """The mean of some values, given that the mean of their pairs is `level`.
+
+    It follows from their ratio if all are positive, and else from their difference.
+    `exact` says whether a single pair is the whole truth.
+    """
+    if not len(own):
+        return UNKNOWN
+    amount, percent = gain_in_mean(own, theirs, -1.0, chance)
+    if (own > 0).all() and (theirs > 0).all():
+        found = Estimate(*(level * (1 + end / 100) for end in astuple(percent)))
+    else:
+        found = Estimate(*(level + end for end in astuple(amount)))
+    return Estimate.around(found.mean, 0.0) if exact and len(own) == 1 else found
 
 
 def _left_out(own: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, bool]:

@@ -15,7 +15,7 @@ from calib.tuning.verdict.subfamilies import Subfamily
 
 def measured_families(findings: Findings) -> list[Part]:
     """Each family's own setting with its measured gain. It is empty if none was run."""
-    families = [family for family in findings.verdict.subfamilies if family.optimum]
+    families = [family for family in findings.verdict.subfamilies if not family.withheld]
     if not families:
         return []
     if better := [family.name for family in families if family.differs]:

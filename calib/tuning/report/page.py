@@ -47,7 +47,8 @@ def run_page(
         pictures = {part.name: part for part in surface if isinstance(part, Picture)}
         shown = [pictures[name] for name in _OF_THE_SURFACE if name in pictures][:1]
     progress = drawn.pop("progress", []) if findings.settings.limit_on_effort else []
-    parts = [*answer(findings), *drawn.get("table4", ()), *shown, Warnings(verdict.warnings), *progress]
+    first, later = ([*drawn["table4"], *shown], []) if "table4" in drawn else ([], shown)
+    parts = [*answer(findings), *first, Warnings(verdict.warnings), *later, *progress]
     parts += validation_section(journal and journal.parent, verdict.recommended, out)
     parts += [*checks.confirmation(findings), *drawn.get("pareto", ()), *drawn.get("confirmation", ())]
     parts += [*checks.prediction(findings), *measured_families(findings), *beside_table4(findings)]

@@ -52,6 +52,11 @@ def distinct(named: Mapping[str, Point]) -> tuple[list[tuple[str, ...]], list[Po
     return [tuple(own) for own in labels.values()], [named[own[0]] for own in labels.values()]
 
 
+def distinct_points(points: Sequence[Point]) -> list[Point]:
+    """Some settings without their repeats, in order."""
+    return distinct({str(k): point for k, point in enumerate(points)})[1]
+
+
 def mean_by(group: np.ndarray, values: np.ndarray, size: int = 0) -> np.ndarray:
     """The mean of the known values in each group; not a number for a group without any."""
     known = ~np.isnan(values)

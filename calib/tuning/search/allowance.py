@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.tuning.evidence.evidence import Evidence
+from calib.tuning.evidence.families import blocks_needed
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Point
 from calib.tuning.study.method import MAX_BUDGET, USUAL_BUDGET, Budget
@@ -41,6 +42,9 @@ class _Share:
 _RACE = _Share(0.06, least=6, most=3000)
 _FURTHER_RACE = 0.14  # is added to the race's share where the budget is ample
 _CONFIRMATION = _Share(0.14, least=20, most=900)  # with the ablation, which runs on the same blocks
+# Where that gives families too few runs to test their own settings, it grows up to this share.
+_MOST_SHARE_FOR_FAMILIES = 0.25
+_SETTINGS_WITH_FAMILIES = 6  # on each block: five confirmed settings, and a family's own
 _AMPLE = (300, 3000)  # the calls at which a budget begins to be ample, and at which it is fully so
 
 
@@ -106,7 +110,9 @@ class Allowance:
     def confirmation(self) -> int:
         """Those for the confirmation and the ablation; more if time is short and the reference is slow."""
         settings = self._evidence.settings
-        share = _CONFIRMATION.of(self.total)
+        for_families = (_SETTINGS_WITH_FAMILIES * blocks for blocks in blocks_needed(settings))
+        affordable = [calls for calls in for_families if calls <= _MOST_SHARE_FOR_FAMILIES * self.total]
+        share = max([_CONFIRMATION.of(self.total), *affordable])
         if self._budget.seconds is not None:
             slowness = max(1.0, self._seconds_at(settings.reference) / self._usual_seconds)
             share = int(min(share * (1 + slowness) / 2, self.total / 3))

@@ -84,7 +84,10 @@ class Decision:
         return evidence.history.points[tried[best]]
 
     def survivors(self, race: Sequence[Runs]) -> list[Point]:
-        """The finalists of the last heat that may still be the best, the best first. Empty if they all fail."""
+        """The finalists of the last heat that may still be the best, the best first. Empty if they all fail.
+
+        Those that may break a limit come after those that surely keep it.
+        """
         comparison = Comparison(self.evidence, race, race[-1].calls.points)
         failing = comparison.failing()
         rows = [row for row in self._sound(comparison) if not failing[row]]
@@ -92,7 +95,8 @@ class Decision:
             return []
         points = [comparison.points[row] for row in comparison.unrefuted(rows)]
         coded = self._space.code(points)
-        order = np.argsort(self.surrogate.expected_score(coded), kind="stable")
+        unsure = sum((model.unsure(coded) for model in self._limits.values()), np.zeros(len(coded)))
+        order = np.lexsort((self.surrogate.expected_score(coded), unsure))
         chances = 1 - self.surrogate.chance_of_gain(coded[order[0]], coded[order[1:]])
         return [points[order[0]], *(points[row] for row in order[1:][chances > _STILL_IN_RACE])]
 

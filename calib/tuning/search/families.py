@@ -6,46 +6,26 @@ run on those already, so all the families together cost as much as one more cand
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.evidence.families import FamilyEvidence, family_sizes
+from calib.tuning.evidence.families import FamilyEvidence, payable
 from calib.tuning.runs.records import Calls, distinct
-from calib.tuning.runs.target import Instance, Point
+from calib.tuning.runs.target import Point
 from calib.tuning.search.acquisition import Acquisition
 from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.decision import Decision
-from calib.tuning.study.settings import FAMILIES, Settings
+from calib.tuning.study.settings import FAMILIES
 from calib.tuning.surrogate.rounding import rounded
 from calib.tuning.surrogate.surrogate import has_costs
-
-LEAST_BLOCKS = 5  # of a family in the confirmation; fewer give an interval that says nothing
-AMPLE_BLOCKS = 10  # the ablation gives up steps until each family has so many
-_LEAST_INSTANCES = 2  # to tune on; a single instance is no family
 
 
 def label_of(family: str) -> str:
     """What a stage's plan calls a family's setting."""
     return f"setting of {family}"
-
-
-def testable(settings: Settings) -> list[str]:
-    """The families that have instances to propose a setting from, and held-out ones to test it on."""
-    if len(settings.objectives) > 1:
-        return []
-    held_out = {instance.family for instance in settings.held_out}
-    return [name for name, size in family_sizes(settings).items() if size >= _LEAST_INSTANCES and name in held_out]
-
-
-def payable(settings: Settings, blocks: Sequence[Instance]) -> list[str]:
-    """Those of them that have enough among some blocks, which are given by their instances."""
-    counts = Counter(instance.family for instance in blocks)
-    return [name for name in testable(settings) if counts[name] >= LEAST_BLOCKS]
 
 
 def family_calls(

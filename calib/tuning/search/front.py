@@ -228,7 +228,11 @@ class _FrontPlanner(Planner):
 
     def _candidates(self) -> dict[str, Point]:
         reference = self.settings.reference
-        points = self._finalists(self._affordable_candidates()) if has_costs(self.evidence) else [self._best_finalist()]
+        points = (
+            self.finalists.proposed(self._affordable_candidates())
+            if has_costs(self.evidence)
+            else [self._best_finalist()]
+        )
         numbered = {f"{CANDIDATE} {number}": point for number, point in enumerate(points, 1)}
         return numbered | {self.settings.reference_name: reference}
 

@@ -15,9 +15,10 @@ from itertools import takewhile
 import numpy as np
 
 from calib.tuning.evidence.evidence import REPEATS_TO_BELIEVE, Evidence
+from calib.tuning.evidence.families import blocks_needed, payable
 from calib.tuning.runs.campaign import CampaignLimits
 from calib.tuning.runs.history import History
-from calib.tuning.runs.records import Calls, Runs, distinct, numbered
+from calib.tuning.runs.records import Calls, Runs, distinct, distinct_points, numbered
 from calib.tuning.runs.target import Point
 from calib.tuning.search import edges, families
 from calib.tuning.search.ablation import MOST_STEPS, ablation_path, changed
@@ -25,6 +26,7 @@ from calib.tuning.search.acquisition import Acquisition, spread_out
 from calib.tuning.search.allowance import FEWEST_BLOCKS, Allowance, confirmation_after
 from calib.tuning.search.blocks import Blocks
 from calib.tuning.search.decision import Decision
+from calib.tuning.search.finalists import Finalists, decoded
 from calib.tuning.search.repeats import without_repeats, worth_repeating
 from calib.tuning.search.retries import next_retries
 from calib.tuning.search.warm_points import promising
@@ -44,7 +46,6 @@ from calib.tuning.study.settings import (
     SEARCHING,
     Settings,
 )
-from calib.tuning.surrogate.rounding import rounded
 from calib.tuning.surrogate.surface import whole_surface
 from calib.tuning.surrogate.surrogate import has_costs
 
@@ -66,8 +67,6 @@ _FINALISTS_PER_ROOT = 0.8  # times the square root of the race's calls, so that 
 _FINALISTS = (2, 24)  # the fewest and the most
 _LEAST_HEATS = 2  # there is one for each halving of the finalists
 _MOST_HEATS = 8  # further heats are needed where finalists fail, or time is short
-_LEAST_SURVIVORS = 3  # halving stops here
-_SURELY_BEATEN = 0.99  # the reference races too, unless the best finalist is this likely to beat it
 _EDGE_SHARE = 0.15  # of the budget, at most, for calls that are aimed at instances which fail
 _FIRST_REPEATS = 1  # one repeat with another cost proves that a target is random
 _CONFIRMED_SETTINGS = 5  # the candidates and the ablation's steps, which share the confirmation's calls
@@ -149,10 +148,6 @@ def _after_search(stages: list[Runs]) -> list[Runs]:
     return found
 
 
-def _distinct(points: list[Point]) -> list[Point]:
-    return distinct({str(k): point for k, point in enumerate(points)})[1]
-
-
 def _blocks_in(stages: list[Runs]) -> int:
     return sum(len(np.unique(runs.calls.seed)) for runs in stages)
 
@@ -193,6 +188,11 @@ class Planner:
         """What proposes new settings."""
         return Acquisition(self.decision, self.rng)
 
+    @property
+    def finalists(self) -> Finalists:
+        """What chooses the settings of the race."""
+        return Finalists(self.decision, self.acquisition, self._in_leg(RACE))
+
     def _in_leg(self, *kinds: str) -> list[Runs]:
         return [runs for runs in self.allowance.leg if runs.calls.kind in kinds]
 
@@ -221,7 +221,7 @@ class Planner:
         if self.history.stages:
             return None
         room = max(1, int(_INITIAL_SHARE * self.allowance.left))
-        points = _distinct([self.settings.reference, *self.settings.initial])[:room]
+        points = distinct_points([self.settings.reference, *self.settings.initial])[:room]
         blocks = _BASELINE_BLOCKS if _BASELINE_BLOCKS * len(points) <= room and not self.allowance.is_small else 1
         return self._new(self.blocks.one_by_one(BASELINE, points, blocks))
 
@@ -258,8 +258,8 @@ class Planner:
         room = min(allowance.for_search, _EDGE_SHARE * allowance.total - sum(map(len, self._in_leg(EDGE))))
         if aimed is None or len(aimed.coded) > room:
             return None
-        wanted = self._decoded(aimed.coded)
-        points = _distinct(wanted)
+        wanted = decoded(aimed.coded, self.settings)
+        points = distinct_points(wanted)
         point = np.array([points.index(own) for own in wanted], np.int32)
         calls = self._new(self.blocks.on_instances(EDGE, points, point, aimed.instance))
         return replace(calls, labels=labels) if len(calls) else None
@@ -293,7 +293,7 @@ class Planner:
             labels = {INCUMBENT: self.decision.incumbent()}
         if not len(coded):
             return None
-        points = _distinct([*self._decoded(coded), *yardstick])
+        points = distinct_points([*decoded(coded, self.settings), *yardstick])
         calls = self._new(self.blocks.in_groups(stage, points, math.ceil(len(points) / _GROUP), repeats))
         if not len(calls):
             return None
@@ -324,15 +324,6 @@ class Planner:
         incumbent = self.decision.incumbent() if has_costs(self.evidence) else self.settings.reference
         return self.blocks.on_instances(BOUNDS, [incumbent], np.zeros(len(new), np.int32), new)
 
-    def _decoded(self, coded: np.ndarray) -> list[Point]:
-        """A value that is the baseline's but for the rounding of its coding is given as the baseline has it."""
-        space, baseline = self.settings.space, self.settings.baseline or {}
-        points, own = space.decode(coded), space.code([baseline])[0]
-        for row, column in np.argwhere(np.isclose(coded, own, rtol=0, atol=1e-9)):
-            name = space.factors[column].name
-            points[row][name] = baseline[name]
-        return points
-
     def _race(self) -> Calls | None:
         """A heat of the finalists that are left. What an early decision saves goes to the confirmation."""
         allowance, heats = self.allowance, self._in_leg(RACE)
@@ -341,10 +332,7 @@ class Planner:
         if heats and not allowance.blocks(heats[-1].calls.points[:1], keeping=allowance.confirmation):
             return None
         count = int(np.clip(_FINALISTS_PER_ROOT * math.sqrt(allowance.race), *_FINALISTS))
-        points = self._survivors(heats)
-        if not points:
-            points = self._with_reference(self._finalists(count))
-        elif len(points) == 1 and not heats[-1].failed.any():  # where others failed, the last must show it does not
+        if not (points := self.finalists.for_next_heat(count)):
             return None
         affordable = allowance.blocks(points, keeping=allowance.confirmation)
         blocks = math.ceil(affordable / max(1, max(_LEAST_HEATS, int(math.log2(count))) - len(heats)))
@@ -356,34 +344,11 @@ class Planner:
             return None
         return replace(calls, labels={INCUMBENT: points[0]})
 
-    def _survivors(self, heats: list[Runs]) -> list[Point]:
-        """The better half of the last heat, without those that can hardly be the best."""
-        if not heats:
-            return []
-        return self.decision.survivors(heats)[: max(_LEAST_SURVIVORS, len(heats[-1].calls.points) // 2)]
-
-    def _with_reference(self, finalists: list[Point]) -> list[Point]:
-        """The finalists, and the reference if it may be better, since the rounds have hardly run it."""
-        reference = self.settings.reference
-        best, theirs = self.settings.space.code([finalists[0], reference])
-        if reference in finalists or self.decision.surrogate.chance_of_gain(best, theirs[None])[0] >= _SURELY_BEATEN:
-            return finalists
-        return [*finalists, reference]
-
-    def _finalists(self, count: int) -> list[Point]:
-        points = self._decoded(self.acquisition.finalists(count)) or [self.decision.incumbent()]
-        return _distinct([rounded(point, self.settings, self.decision.obstacles) for point in points])
-
     def _best_finalist(self) -> Point:
-        """The best setting other than the reference, which is a candidate anyway, if there is any other."""
         if not has_costs(self.evidence):
             worked = self.evidence.runs.calls.point[self.evidence.runs.ok]
             return self.history.points[worked[0]]
-        heats = self._in_leg(RACE)
-        points = self._survivors(heats) or self._finalists(1)
-        if not heats:  # no rival has been run beside the reference yet, so one gets that chance now
-            points.append(self.decision.incumbent(but=self.settings.reference))
-        return next((point for point in points if changed(self.settings.reference, point)), points[0])
+        return self.finalists.best()
 
     def _confirmation(self) -> Calls | None:
         """Its blocks are so few that the ablation's steps can run on them all.
@@ -395,12 +360,12 @@ class Planner:
         if (earlier and (self.evidence.deterministic or not after_pilot)) or not self._has_something_to_confirm:
             return None
         named = dict(earlier[0].calls.labels) if earlier else self._candidates()
-        done, wanted = _blocks_in(earlier), families.AMPLE_BLOCKS * len(families.testable(self.settings))
+        done, wanted = _blocks_in(earlier), 2 * max(blocks_needed(self.settings), default=0)
         blocks = self._confirmation_blocks(named, done, max(_AMPLE_BLOCKS, wanted), further=1)
         met = [
             self.settings.confirmation_instances[k] for k in self.blocks.confirmation_turns(np.arange(done + blocks))
         ]
-        for_families = bool(families.payable(self.settings, met))
+        for_families = bool(payable(self.settings, met))
         if not for_families:
             blocks = self._confirmation_blocks(named, done, _AMPLE_BLOCKS, further=0)
         if not earlier and not self.evidence.deterministic:
@@ -428,6 +393,12 @@ class Planner:
         is_safe = not self.evidence.suspected_causes
         surface = whole_surface(self.evidence) if has_room and is_safe else None
         optimum = {"optimum": surface.optima(self.evidence)[0]} if surface else {}
+        if (
+            optimum
+            and self.settings.all_limits
+            and self.decision.obstacles(self.settings.space.code([*optimum.values()]))
+        ):
+            optimum = {}  # nor would the confirmation's few runs show that it breaks a limit
         return {FINALIST: self._best_finalist()} | optimum | {self.settings.reference_name: self.settings.reference}
 
     def _longer_confirmation(self) -> Calls | None:
@@ -468,7 +439,7 @@ class Planner:
     @property
     def _families_are_due(self) -> bool:
         stages = last_confirmation(self.history)
-        return any(FOR_FAMILIES in runs.calls.notes for runs in stages) and not family_stage(self.history)
+        return any(FOR_FAMILIES in runs.calls.notes for runs in stages) and family_stage(self.history) is None
 
     def _families(self) -> Calls | None:
         """Each family's own setting, beside the common one."""

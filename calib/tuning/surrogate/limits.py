@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from calib.tuning.evidence.comparison import INSTANCES_AS_UNITS
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.measures import MeasureEvidence, as_number
 from calib.tuning.runs.records import mean_by
@@ -56,10 +57,25 @@ class LimitModel:
         self._headroom = (HEADROOM - 1) * abs(self._bound)
         if limit != view.settings.limit_on_effort:  # a little less effort costs little, but other limits may be tight
             self._headroom = min(self._headroom, noise)
-        if checked_on and not view.all_or_nothing:
-            expected = self._to_mean * predicted
-            misses = (loss / expected - 1) * self._bound if view.has_ratios else loss - expected
-            self._headroom += stats.norm.isf(_RISK) * float(np.nanstd(misses)) / math.sqrt(checked_on)
+        if not view.all_or_nothing:
+            self._headroom += stats.norm.isf(_RISK) * self._sampling_error(view, loss, predicted, checked_on)
+
+    def _sampling_error(
+        self, view: MeasureEvidence, loss: np.ndarray, predicted: np.ndarray, checked_on: int | None
+    ) -> float:
+        """The standard error with which a setting's mean on other instances departs from what is predicted.
+
+        Against a number it counts only for a few new instances. Against the baseline it always does, since that limit
+        is a claim about all instances like these. The instances' own levels then cancel, but both settings depart.
+        """
+        instance, is_relative = self._surrogate.costs.runs.calls.instance, self._baseline is not None
+        instances = checked_on or (len(view.settings.instances) if is_relative else 0)
+        if instances < (1 if checked_on else INSTANCES_AS_UNITS):
+            return 0.0
+        misses = np.log(loss / predicted) * abs(self._bound) if view.has_ratios else loss - predicted
+        if is_relative:
+            misses = math.sqrt(2) * (misses - mean_by(instance, misses)[instance])
+        return float(np.nanstd(misses)) / math.sqrt(instances)
 
     def excess(self, coded: np.ndarray) -> np.ndarray:
         """How far beyond the limit the mean is expected to lie, as a share of the limit; 0 within it."""

@@ -50,8 +50,12 @@ _RELEASED_MODULES = {
 }
 # They know a public list by what it held then. That calib has added to it is no change to the user's target.
 _LATER_ADDITIONS = {("designs.plans.plan", "KINDS"): ("sobol", "taguchi", "i-optimal")}
-# They know an object without the attributes that its class has gained since. Those count only once they are set.
-_LATER_ATTRIBUTES = {("designs.factors", "Factor"): ("step",), ("calib.tuning.study.study", "Study"): ("deadline",)}
+# They know an object without the attributes that its class has gained since. Those count once they leave these values.
+_LATER_ATTRIBUTES: dict[tuple[str, str], dict[str, Any]] = {
+    ("designs.factors", "Factor"): {"step": None},
+    ("calib.tuning.study.study", "Study"): {"deadline": None},
+    ("solver.algorithms.genetic", "HgaParameters"): {"crossover_operator": "one-point", "neighbourhood": "date"},
+}
 
 
 class Fingerprint:
@@ -143,7 +147,7 @@ class Fingerprint:
             return recipe
         maker, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
         if later := _LATER_ATTRIBUTES.get((kind.__module__, kind.__qualname__)):
-            state = {key: own for key, own in vars(value).items() if key not in later or own is not None}
+            state = {key: own for key, own in vars(value).items() if key not in later or own != later[key]}
         return self._each((maker, arguments, state, list(items or ())), name), self._pairs(dict(pairs or ()), name)
 
     def _class(self, kind: type) -> Any:

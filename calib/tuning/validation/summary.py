@@ -12,6 +12,7 @@ import numpy as np
 from calib.analysis.comparison.rank_tests import ALPHA, instances_needed, leans_negative, wilcoxon
 from calib.errors import JobError, some
 from calib.tuning.evidence.comparison import INSTANCES_AS_UNITS, Comparison
+from calib.tuning.evidence.costs import blocks_of
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import mean_by
@@ -80,7 +81,7 @@ def _paired_means(values: np.ndarray) -> np.ndarray:
 
 def _instance_rows(evidence: Evidence, rows: list[int]) -> list[dict[str, Any]]:
     """Where the settings have no seed in common with a cost, each shows the mean of its own runs."""
-    settings, costs = evidence.settings, evidence.costs()
+    settings, costs = evidence.settings, evidence.costs().without_rounding(blocks_of(evidence.runs))
     measured, status = _by_setting(evidence, costs.measured, rows), _by_setting(evidence, costs.runs.status, rows)
     paired, lacking = _paired_means(measured), np.isnan(measured)
     cut_short = _by_setting(evidence, costs.censored, rows).any(axis=1)

@@ -29,7 +29,7 @@ class LimitCheck:
         kept_by_any: Whether the mean of any candidate keeps it.
         within_noise: Whether the recommended setting's interval reaches to both sides of the limit.
         bound: The limit as a number. If it is relative, that follows from the baseline's mean in these runs, and the
-            intervals are those of the paired differences from it.
+            intervals are those of the paired differences from that mean.
     """
 
     limit: str

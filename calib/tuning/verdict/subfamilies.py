@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 from calib.errors import some
 from calib.tuning.evidence.comparison import Comparison
-from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.evidence.families import family_sizes
+from calib.tuning.evidence.families import LEAST_BLOCKS, family_sizes, payable, testable
 from calib.tuning.runs.records import Runs, distinct
 from calib.tuning.runs.target import Point
-from calib.tuning.search import families
+from calib.tuning.search.families import label_of
 from calib.tuning.search.sequential import family_stage
 from calib.tuning.verdict.gain import Allowances, gain_of
 
@@ -29,6 +29,7 @@ class Subfamily:
         name: Its name.
         instances: How many tuning instances it has.
         optimum: Its own setting, which ran on its held-out instances and kept the limits there; None if it has none.
+            A design proposes no setting for a family, so there it is the recommended one, with an unknown gain.
         gain: By how much that setting's mean cost is better than the recommended one's, on those instances.
         differs: Whether that gain is significant. Unless it is, the family should keep the recommended setting.
         gain_percent: The gain by the study's objective, as a percentage; not a number if there is none.
@@ -53,8 +54,10 @@ def subfamilies(evidence: Evidence, confirmation: Sequence[Runs], common: Point)
     stage, found = family_stage(evidence.history), []
     for name, size in family_sizes(evidence.settings).items():
         family = Subfamily(name, size, optimum=None, gain=None, differs=False)
-        if stage is not None and stage.made.all() and families.label_of(name) in stage.calls.labels:
+        if stage is not None and stage.made.all() and label_of(name) in stage.calls.labels:
             found.append(_measured(family, evidence, [*confirmation, stage], common))
+        elif evidence.settings.method.crossed:
+            found.append(replace(family, optimum=common, gain=UNKNOWN, withheld="a design proposes none"))
         else:
             found.append(replace(family, withheld=_why_not(name, evidence, confirmation)))
     return found
@@ -62,7 +65,7 @@ def subfamilies(evidence: Evidence, confirmation: Sequence[Runs], common: Point)
 
 def _measured(family: Subfamily, evidence: Evidence, stages: Sequence[Runs], common: Point) -> Subfamily:
     settings, proposals = evidence.settings, stages[-1].calls.labels
-    own = proposals[families.label_of(family.name)]
+    own = proposals[label_of(family.name)]
     points = distinct({"own": own, COMMON: common, "reference": settings.reference})[1]
     comparison, theirs = Comparison(evidence, stages, points, family.name), points.index(common)
     if comparison.excess[0]:
@@ -85,16 +88,16 @@ def _measured(family: Subfamily, evidence: Evidence, stages: Sequence[Runs], com
 
 def _why_not(name: str, evidence: Evidence, confirmation: Sequence[Runs]) -> str:
     settings, stage = evidence.settings, family_stage(evidence.history)
-    if settings.method.crossed or len(settings.objectives) > 1:
-        return "only a search within a budget, for one objective, proposes one"
-    if name not in families.testable(settings):
+    if len(settings.objectives) > 1:
+        return "a search for two objectives proposes none"
+    if name not in testable(settings):
         return "that needs two instances of the family to tune on, and one that is held out"
     if not confirmation or (stage is not None and not stage.made.all()):
         return "the study has not come so far"
-    if evidence.deterministic and name not in families.payable(settings, settings.held_out):
-        return f"a deterministic target needs {families.LEAST_BLOCKS} held-out instances of the family to test it on"
+    if evidence.deterministic and name not in payable(settings, settings.held_out):
+        return f"a deterministic target needs {LEAST_BLOCKS} held-out instances of the family to test it on"
     met = {(seed, k) for runs in confirmation for seed, k in zip(runs.calls.seed, runs.calls.instance, strict=True)}
-    if stage is None or name not in families.payable(settings, [settings.held_out[k] for _, k in met]):
+    if stage is None or name not in payable(settings, [settings.held_out[k] for _, k in met]):
         return _BUDGET
     return "the search found none that is expected to keep the limits on that family"
 
