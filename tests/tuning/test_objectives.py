@@ -57,8 +57,9 @@ def test_the_best_subset_is_that_of_enumeration():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [{}, {"budget": None, "replicates": 2}])
+@pytest.mark.parametrize("method", [{}, {"seed": 10}, {"budget": None, "replicates": 2}])
 def test_an_upper_and_a_lower_limit_are_kept(method):
+    """In both searches, the first round's blocks happen to differ as if the seed shifted the memory."""
     result = drive(study(limits=["memory <= 500", "slack >= 0"], baseline={"x": 0.9, "y": 0.1}, **method), limited)
     assert 0.42 < result.recommended["x"] <= 0.505
     assert 0.33 < result.recommended["y"] <= 0.405

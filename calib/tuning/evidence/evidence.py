@@ -34,9 +34,11 @@ class Evidence:
 
     Attributes:
         measure: The measure that this reading takes for the cost; empty for the study's own cost.
+        is_for_a_limit: Whether it is read to compare that measure with a limit, so that its level matters.
     """
 
     measure = ""
+    is_for_a_limit = False
 
     def __init__(self, history: History, settings: Settings) -> None:
         self.history, self.study_settings = history, settings

@@ -62,6 +62,7 @@ class MeasureEvidence(Evidence):
         own = replace(whole.study_settings, maximize=maximize, relative=relative, objective="mean")
         super().__init__(whole.history, replace(own, capping=False, max_bound=None))
         self.measure = f"{limit or name}{whole.measure}"
+        self.is_for_a_limit = limit is not None
         self._whole, self._name, self._limit = whole, name, limit
 
     @cached_property

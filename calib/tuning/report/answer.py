@@ -71,15 +71,15 @@ def _determined(factors: Sequence[Factor], plateaus: Mapping[str, Sequence[Any]]
     else:
         verdict = f"The runs determine only {listed(names)}." if names else "The runs determine none of the parameters."
     return (
-        f'{verdict} Within the column "practically the same", the fitted surface cannot tell a value from the '
-        "recommended one, while the other parameters stay as they are."
+        f'{verdict} The fitted surface cannot tell the values under "practically the same" apart, while the '
+        "other parameters stay fixed."
     )
 
 
 def _trade(findings: Findings, found: Confirmation) -> list[str]:
     """That the baseline is ruled out by a limit, which the reader must know before any value."""
     settings, gain = findings.settings, found.candidates[0].gain
-    broken = [check for check in findings.verdict.limits if check.kept_by_reference is False]
+    broken = [check for check in findings.verdict.limits if check.kept and check.kept_by_reference is False]
     if settings.baseline in (None, findings.verdict.recommended) or not broken or not gain or findings.verdict.front:
         return []
     check = broken[0]
@@ -187,8 +187,7 @@ def _asides(findings: Findings, found: Confirmation) -> list[str]:
     if above := findings.verdict.above_auto:
         how_much = f"{percentage(above)} more than" if above.ci_high or above.mean else "the same as"
         sentences.append(
-            f"With these values, the HGA's plans cost {how_much} those of auto, the method that calib solve uses by "
-            "default."
+            f"With these values, the HGA's plans cost {how_much} those of auto, the default method of calib solve."
         )
     for check in findings.verdict.limits:
         sentences += _limit_sentences(check, findings.settings.reference_name, best)

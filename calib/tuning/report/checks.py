@@ -67,10 +67,7 @@ def prediction(findings: Findings) -> list[Part]:
     text += f"{estimate(check.measured)}."
     if check.met:
         return [f"{text} The prediction holds, within noise."]
-    return [
-        f"{text} The surface is therefore too optimistic there, and its predictions should not be quoted as results. "
-        "The reported gain still stands, because it was measured in the confirmation."
-    ]
+    return [f"{text} So the surface is too optimistic there. Quote the measured gain, and not the prediction."]
 
 
 def _how_run(findings: Findings, found: Confirmation) -> str:

@@ -154,7 +154,7 @@ PLOTS = {
         _progress,
         "Each line follows the HGA through some of the confirmation's runs, from its initial population, after any "
         "descents, to its last iteration. It shows the mean effort and the mean excess over the plan of auto, the "
-        "method that calib solve uses by default.",
+        "default method of calib solve.",
     ),
     "pareto": StudyPlot(
         _pareto,

@@ -54,9 +54,9 @@ def files_for_a_paper(findings: Findings) -> str:
     verdict = findings.verdict
     if not verdict.finished:
         return ""
-    text = "For a paper, methods.md has a methods paragraph, and parameters.tex and comparison.tex have the tables."
+    text = "For a paper, methods.md has a paragraph, and parameters.tex and comparison.tex have the tables."
     if verdict.surface and verdict.judge.rests_on_surface:
-        text += " The design with its responses is in design.csv, and the fitted equation is in coefficients.tex."
+        text += " design.csv has the design with its responses, and coefficients.tex the fitted surface."
     return text
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.errors import InputError
 from calib.tuning.runs.history import History
-from calib.tuning.runs.measures import SECONDS, WantedMeasures
+from calib.tuning.runs.measures import EVALUATIONS, SECONDS, WantedMeasures
 from calib.tuning.runs.records import Runs
 from calib.tuning.runs.target import Outcome, Target
 
@@ -42,7 +42,8 @@ def _difference(runs: Runs, index: int, outcome: Outcome, cost_is_time: bool) ->
     if outcome.status != "ok":
         return f"failed: {outcome.detail}"
     pairs = {} if cost_is_time else {"cost": (outcome.cost, runs.cost[index])}
-    pairs |= {name: (value, runs.measure(name)[index]) for name, value in outcome.measures.items()}
+    if EVALUATIONS in outcome.measures:  # other measures may be times, which never repeat
+        pairs[EVALUATIONS] = outcome.measures[EVALUATIONS], runs.measure(EVALUATIONS)[index]
     for name, (now, before) in pairs.items():
         if not math.isnan(before) and not math.isclose(now, before, rel_tol=_ROUNDING, abs_tol=_ROUNDING):
             return f"gave {name} = {now:.10g}, where the folder has {before:.10g}"

@@ -258,7 +258,8 @@ def _first_warping(evidence: Evidence, costs: Costs, loss: np.ndarray) -> Warpin
     calls, block = costs.runs.calls, blocks_of(costs.runs)
     unguided = [runs.calls for runs in evidence.history.of_kind(ROUND) if INCUMBENT not in runs.calls.labels]
     first = calls.replicate <= max((int(own.replicate.max(initial=-1)) for own in unguided), default=-1)
-    by_block = seeds_shift_levels(loss[first], calls.instance[first], block[first])
+    # With an offset for each block, a model knows only the differences within blocks, and cannot place a limit.
+    by_block = not evidence.is_for_a_limit and seeds_shift_levels(loss[first], calls.instance[first], block[first])
     logarithm = evidence.objective.keeps_costs and evidence.has_ratios
     return Warping.of(loss, block if by_block else calls.instance, logarithm)
 

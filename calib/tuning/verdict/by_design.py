@@ -78,7 +78,7 @@ class DesignJudge(Judge):
                 else ""
             )
             return (
-                "These values are the optimum of the fitted response surface. They are recommended because no other "
+                "These values are the optimum of the fitted surface, and no other "
                 f"candidate {kept}did significantly better in new runs."
             )
         text = f"These values are the {best.title}"
