@@ -44,6 +44,16 @@ def test_a_baseline_that_is_twice_as_costly_does_not_come_back_by_noise():
         assert drive(study, cost).recommended != baseline
 
 
+@pytest.mark.parametrize(("gain", "is_kept"), [(1e-4, True), (0.1, False)])
+def test_a_baseline_that_ties_on_every_held_out_instance_is_left_only_for_a_gain_that_matters(gain, is_kept):
+    def cost(params, instance, seed):
+        return 100 + instance if instance >= 8 else (100 + instance) * (1 - gain * params["x"])
+
+    labels = {"instance_labels": list(range(8)), "test_instances": list(range(8, 16))}
+    study = Study(XY[:1], None, budget=150, baseline={"x": 0.2}, **labels)
+    assert (drive(study, cost).recommended == {"x": 0.2}) == is_kept
+
+
 @pytest.mark.parametrize(("response", "best"), [(None, 0.75), ("cost", 0.11)])
 def test_the_search_and_the_gain_follow_the_stated_objective(response, best):
     """Three large instances want x = 0.1, and nine small ones x = 0.8."""

@@ -207,6 +207,11 @@ class Comparison:
             return True
         return not self.logarithmic and gain_in_mean(self.units(own), self.units(theirs), 1.0, chance)[1].ci_low > 0
 
+    def at_best_ties(self, first: int, second: int) -> bool:
+        """Whether the first setting ties with the second in most of their paired runs, and wins none."""
+        own, theirs = self._paired(first, second)
+        return bool((own == theirs).sum() > (own > theirs).sum() and not (own < theirs).any())
+
     def _paired(self, first: int, second: int) -> np.ndarray:
         """The losses of two settings, with a gap wherever either has one."""
         both = self._loss[[first, second]]

@@ -21,6 +21,7 @@ from calib.tuning.surrogate.surrogate import NOTE, Surrogate
 LIKELY = 0.55
 # The same, at which the baseline is left at all. It is higher, since the candidate was chosen for looking good.
 TO_LEAVE_BASELINE = 0.75
+_TINY_GAIN = 0.001  # of the baseline's cost; a smaller predicted gain needs a run that shows it
 _STILL_IN_RACE = 0.1  # a finalist drops out once it is less likely than this to beat the best
 _FAILURES_FIRST = 1e3  # breaking the limit on failures outweighs any excess over another limit
 _UNSURE = 1e-9  # a setting that may break a limit comes just after those that surely keep it
@@ -106,8 +107,7 @@ class Decision:
         rows, coded = self._sound(comparison), self._space.code(comparison.points)
         favourite = rows[int(self.surrogate.expected_score(coded[rows]).argmin())]
         if self._baseline is not None and reference in rows and favourite != reference:
-            likely = self.surrogate.chance_of_gain(coded[favourite], coded[[reference]])[0] > TO_LEAVE_BASELINE
-            favourite = favourite if likely else reference
+            favourite = favourite if self._is_worth_a_change(comparison, favourite, reference) else reference
         standing = comparison.unrefuted(sorted(rows, key=lambda row: row != reference))
         if favourite not in standing:
             return Ruling(comparison, comparison.leader(standing), overruled=favourite)
@@ -115,6 +115,14 @@ class Decision:
         finalist = comparison.points.index(confirmation[0].calls.labels[FINALIST])
         given_up = favourite == reference and finalist in rows and finalist not in standing
         return Ruling(comparison, favourite, overruled=finalist if given_up else None)
+
+    def _is_worth_a_change(self, comparison: Comparison, candidate: int, baseline: int) -> bool:
+        """Whether a candidate is likely to gain. Where runs tie, the surrogate is too sure of gains that are tiny."""
+        coded = self._space.code([comparison.points[candidate], comparison.points[baseline]])
+        own, theirs = self.surrogate.expected_loss(coded)
+        if comparison.at_best_ties(candidate, baseline) and theirs - own < _TINY_GAIN * abs(theirs):
+            return False
+        return bool(self.surrogate.chance_of_gain(coded[0], coded[1:])[0] > TO_LEAVE_BASELINE)
 
     def _sound(self, comparison: Comparison) -> list[int]:
         coded = self._space.code(comparison.points)

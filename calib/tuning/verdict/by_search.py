@@ -87,7 +87,7 @@ class SearchJudge(Judge):
         settings = self.settings
         kept = ""
         if settings.baseline and settings.simplify:
-            kept = f" The baseline was kept unless that one's chance of beating it exceeded {TO_LEAVE_BASELINE:.0%}."
+            kept = f" It replaced the baseline only if its chance of beating it exceeded {TO_LEAVE_BASELINE:.0%}."
         return (
             "the one with the best expected objective under a Gaussian process model of the runs "
             f"({Reference.RASMUSSEN_WILLIAMS}).{kept} If the confirmation's paired runs showed that choice to be "
