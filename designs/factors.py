@@ -245,8 +245,8 @@ class Factor:
         if self.step and rounded:
             coded = self.snap(coded)
         values = self._uncoded(coded)
-        return [
-            value if value in (self.low, self.high) else round(value, int(places)) + 0.0
+        return [  # far outside a log range, a value overflows or becomes 0
+            value if value in (self.low, self.high) or not math.isfinite(places) else round(value, int(places)) + 0.0
             for value, places in zip(values.tolist(), self._places(values), strict=True)
         ]
 
