@@ -24,7 +24,7 @@ from benchmarks.common import HERE, header, row
 from calib.planning.readers.boms import bom_text
 from solver.algorithms.genetic import OPERATORS, OPTIONS
 
-SEEDS = (1, 2, 3)  # the search was developed on seeds above 100
+SEEDS = (4, 5, 6)  # the search was developed on seeds 1 to 3, and above 100
 JUDGING_SEED = 2021
 TUNING_BOMS, FRESH_BOMS = 56, 280  # multiples of the paper's 14 shapes
 RUNS = 3  # on each fresh BOM
@@ -143,7 +143,7 @@ def print_page(lines: dict[tuple, dict], families: list[str], seeds: list[int]) 
     def cells(family: str, spelled) -> list[str]:
         return [", ".join(spelled(lines[family, seed, column]) for seed in seeds) for column in (EVERY, SEVEN)]
 
-    print(PREFACE, "\n\n## Cost above `auto`, in percent")
+    print(f"{PREFACE}\n\n## Cost above `auto`, in percent")
     header("family", "its BOMs", "x\\*", EVERY, SEVEN)
     for family in families:
         papers = percent(lines[family, seeds[0], EVERY]["papers_above_auto"])
