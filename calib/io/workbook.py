@@ -26,6 +26,11 @@ class Formatted(float):
     __slots__ = ("pattern",)
     pattern: str
 
+    @property
+    def is_percentage(self) -> bool:
+        """Whether the spreadsheet shows a hundred times the number, with a percent sign."""
+        return "%" in re.sub(r'"[^"]*"|\\.', "", self.pattern)
+
     def shown(self) -> str:
         """As the spreadsheet shows it, for formats made of digits and fixed text; otherwise as a plain number."""
         plain = repr(float(self)).removesuffix(".0")

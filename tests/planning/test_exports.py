@@ -84,7 +84,6 @@ def test_an_indented_export_with_dated_deliveries():
         "1 of 7 rows",
         "'OT-99' (row 8)",
         "SC-08 (3), SH-30 (2)",
-        "columns were not used: 'UM'.",
     ):
         assert words in " ".join(bom.warnings)
 

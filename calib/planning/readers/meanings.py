@@ -32,6 +32,9 @@ class Procurement(Enum):
     )
 
 
+_BY_PRODUCT = r"(by|co) ?products?|scrap( item)?|waste|(neben|kuppel)produkt"
+
+
 class Status(Enum):
     """How far a purchase order has come. Each value is a pattern for the words that say so."""
 
@@ -52,6 +55,11 @@ def procurement_of(cell: str) -> Procurement | None:
     """What a cell says, if it is a known word."""
     words = words_of(cell)
     return next((kind for kind in Procurement if re.fullmatch(kind.value, words)), None)
+
+
+def is_by_product(cell: str) -> bool:
+    """Whether a cell says that a line comes out of its assembly, and does not go into it."""
+    return bool(re.fullmatch(_BY_PRODUCT, words_of(cell)))
 
 
 def status_of(cell: str) -> Status | None:
@@ -78,6 +86,14 @@ def _some(test: Callable[[str], object]) -> Cells:
 
 def _are_flags(cells: Collection[str]) -> bool:
     return all(words_of(cell) in YES | _NO for cell in cells)
+
+
+def _says_kind(cell: str) -> bool:
+    return bool(procurement_of(cell)) or is_by_product(cell)
+
+
+def _are_words(cells: Collection[str]) -> bool:
+    return not any(map(looks_numeric, cells))
 
 
 _NUMBERS, _DATES = _some(looks_numeric), _some(is_written_as_date)
@@ -143,6 +159,7 @@ _ITEM = (
     f"(item|material|article|product){_CODE}|part|artikel(nummer|nr)?|teilenummer|sachnummer",
     "material|article|product|(item|part|component)?name",
 )
+_SHARE = "(rate|factor|share|in)?(percent|percentage|pct)?"
 _ORDER = "(po|order|purchaseorder)"
 _FIGURES = File.BOM | File.MASTER
 
@@ -203,11 +220,36 @@ MEANINGS = (
         _FIGURES,
         (
             "make(or)?buy(code)?|mb|procurement(type)?|proctype|replenishment(system|method)|beschaffungsart",
-            Title("(item|part|bom|line|supply)?type|source(type|code)?|sourcing|route", _some(procurement_of)),
+            Title("(item|part|bom|line|supply)?type|source(type|code)?|sourcing|route", _some(_says_kind)),
         ),
         may_repeat=True,
     ),
     Meaning("phantom", _FIGURES, ("(is)?phantom(item|part|bom|assembly|flag)?",), _are_flags, may_repeat=True),
+    Meaning("by_product", File.BOM, ("(is)?((by|co)product|scrapitem)(flag)?",), _are_flags, may_repeat=True),
+    Meaning(
+        "unit",
+        _FIGURES,
+        (
+            f"(bomlines?|component|comp|{_QTY})?(uom|um|unitofmeasure(ment)?(code)?|units?)|(mengen)?einheit|me|unité",
+            "(base|stock|default|inventory)(uom|unit(ofmeasure)?)|bun",
+        ),
+        _are_words,
+    ),
+    Meaning(
+        "price_unit",
+        _FIGURES,
+        (f"(price|pricing|cost)(unit|uom|unitofmeasure|{_QTY}|per)|per|costinglotsize|preiseinheit|pe",),
+    ),
+    Meaning(
+        "scrap",
+        _FIGURES,
+        (f"(component|comp|assembly|process)?(scrap|loss|waste|wastage|shrinkage){_SHARE}|ausschuss",),
+        _NUMBERS,
+        trusts_name=True,
+    ),
+    Meaning(
+        "yield", _FIGURES, (f"(component|assembly|process)?yield{_SHARE}|ausbeute",), _NUMBERS, outranked_by=("scrap",)
+    ),
     Meaning(
         "description",
         _FIGURES,

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from calib.errors import InputError
 from calib.io.numbers import split_currency
 from calib.io.tables import Table
+from calib.io.workbook import Formatted
 from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.lead_times import LeadTimeReader, Periods, TimeColumn, title_unit
 from calib.planning.readers.product.item_master import ItemMaster
 from calib.planning.readers.product.uses import UNLISTED, Use
+
+_PERCENT = re.compile(r"%|percent|pct", re.I)
+_ABOVE_ONE = re.compile(r"(?!1([.,]0*)?$)[1-9][\d.,]*")
 
 
 class Figures:
@@ -26,6 +31,7 @@ class Figures:
         columns.take(cost)
         if (description := next(iter(columns.find_all("description")), None)) is not None:
             columns.taken["description"] = description
+        self._in_percent: dict[int, bool] = {}
         self.times: dict[str, TimeColumn] = {}
         if (lead := columns.take("lead_time")) is not None:
             self.times["lead_time"] = TimeColumn.of(columns.table, lead, self.rows, columns.take("lead_time_unit"))
@@ -82,6 +88,22 @@ class Figures:
                 return Cell(self, row, column)
         return None
 
+    def beside(self, row: int, name: str) -> Cell | None:
+        """One row's own cell in a column, if the table has that column and the cell is filled."""
+        column = self.columns.taken.get(name)
+        if column is None or row == UNLISTED or self.columns.table.is_missing(row, column):
+            return None
+        return Cell(self, row, column)
+
+    def holds_percentages(self, column: int) -> bool:
+        """Whether a column of shares counts in percent, by its title or by a value above 1."""
+        if column not in self._in_percent:
+            table = self.columns.table
+            is_large = any(_ABOVE_ONE.fullmatch(text) for text in self.columns.distinct(column))
+            is_formatted = any(isinstance(cell := row[column], Formatted) and cell.is_percentage for row in table.rows)
+            self._in_percent[column] = is_large or (bool(_PERCENT.search(table.header[column])) and not is_formatted)
+        return self._in_percent[column]
+
     def _check_agree(self, master: ItemMaster, part: str, rows: list[int], name: str) -> None:
         master.check_agree(part, rows, name)
         if name in self.times and len({self.times[name].units[row] for row in rows} - {""}) > 1:
@@ -104,6 +126,10 @@ class Cell(NamedTuple):
     def table(self) -> Table:
         """The table that it is in."""
         return self.source.columns.table
+
+    def text(self) -> str:
+        """Its text."""
+        return self.table.text(self.row, self.column)
 
     def number(self) -> float:
         """Its value, or an InputError."""

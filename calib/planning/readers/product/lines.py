@@ -14,7 +14,7 @@ from calib.planning.readers.bom_columns import Columns
 from calib.planning.readers.meanings import Procurement
 from calib.planning.readers.messages import Messages
 from calib.planning.readers.product.item_master import ItemMaster
-from calib.planning.readers.product.procurement import read_procurement
+from calib.planning.readers.product.procurement import by_products, read_procurement
 from calib.planning.readers.product.quantities import Quantities
 
 _IN_BOUGHT = "they go into an assembly that is bought"
@@ -43,6 +43,7 @@ class Lines:
         """Take the columns that decide. `names` are the rows' part numbers."""
         self._columns, self._names, self._quantities = columns, names, quantities
         self._validity, self._master, self._messages = validity, master, messages
+        self._by_products = by_products(columns)
         self._kinds = read_procurement(columns, messages)
         self._kind_of_part = {names[row]: kind for row, kind in sorted(self._kinds.items(), reverse=True)}
         self._from, self._to = columns.take("valid_from"), columns.take("valid_to")
@@ -88,6 +89,8 @@ class Lines:
             return f"they are not valid on {self._validity.day}"
         if self._quantities.is_zero(row):
             return "their quantity is 0"
+        if row in self._by_products:
+            return "they are by-products, which are not ordered"
         if in_bought:
             return _IN_BOUGHT
         return ""

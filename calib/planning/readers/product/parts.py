@@ -11,6 +11,7 @@ from calib.planning.readers.lead_times import LeadTimeReader, Periods
 from calib.planning.readers.messages import Messages
 from calib.planning.readers.product.figures import Cell, Figures, check_one_currency
 from calib.planning.readers.product.item_master import ItemMaster
+from calib.planning.readers.product.measures import Measures
 from calib.planning.readers.product.quantities import Quantities
 from calib.planning.readers.product.uses import UNLISTED, Use
 from solver import BomError, Item, LeadTime
@@ -42,11 +43,13 @@ class Parts:
         self._bom = Figures(columns, rows_of, self._cost)
         self._sources = [self._bom]
         signs = [self._bom.strip_units(quantities.bare(self._bom.rows))]
+        figures = None
         if master:
             listed = {use.part: master.rows_of[use.part] for use in uses if use.part in master.rows_of}
             figures = Figures(master.columns, listed, self._cost, master)
             self._sources.insert(0 if master.is_preferred else 1, figures)
             signs.append(figures.strip_units({}))
+        self._measures = Measures(self._bom, figures, self._sources, messages)
         stated = [source.stated_currencies() for source in self._sources]
         check_one_currency(stated, ". If the costs are in one, give --column currency=")
         check_one_currency(signs)
@@ -100,8 +103,10 @@ class Parts:
             if "lead_time" in source.times:
                 self._silent_readers[source] = source.reader("lead_time", periods)
         self._check_added_lines()
-        quantities = self._quantities.per_parent(self._uses)
+        quantities = self._quantities.per_parent(self._uses, self._measures.in_stock_units(self._uses))
+        quantities = self._measures.with_losses(self._uses, quantities)
         holding = self._holding_costs(quantities)
+        self._measures.report()
         leads, stated = self._lead_times(observed)
         items = [Item(u.key, u.parent, holding[u.key], leads[u.key], quantities[u.key]) for u in self._uses]
         versions = defaultdict(set)
@@ -157,7 +162,7 @@ class Parts:
             return self._columns.table.number(use.rows[0], self._columns.taken[self._cost])  # says why it is no number
         if (cost := cell.number()) < 0 and self._rate is not None:
             raise cell.error(f"a unit cost cannot be negative, got {cost:g}")
-        return cost
+        return self._measures.for_one_unit(use, cell)
 
     def _holding_costs(self, quantities: Mapping[str, float]) -> dict[str, float]:
         """An assembly that has no row, or no unit cost, costs what its parts do."""

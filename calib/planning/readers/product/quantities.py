@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from calib.errors import InputError, some
 from calib.io.tables import Table
@@ -51,14 +51,14 @@ class Quantities:
             if column is not None
         }
 
-    def per_parent(self, uses: Sequence[Use]) -> dict[str, float]:
-        """By key. The product's quantity is the size of the order."""
-        stated = {use.key: self._stated(use) for use in uses}
+    def per_parent(self, uses: Sequence[Use], conversions: Mapping[int, float]) -> dict[str, float]:
+        """By key. The product's quantity is the size of the order. `conversions` multiply those of some rows."""
+        stated = {use.key: self._stated(use, conversions) for use in uses}
         if self.column is None:
             return stated
         table = self._columns.table
         if self._are_totals:
-            divisors = self._totals_of_assemblies(uses, self.column)
+            divisors = self._totals_of_assemblies(uses, self.column, conversions)
         else:
             divisors = {} if self._base is None else self._batches(uses, self._base)
             self._warn_if_cumulative(uses, stated)
@@ -70,15 +70,18 @@ class Quantities:
                 stated[use.key] /= divisors[use.parent]
         return stated
 
-    def _stated(self, use: Use) -> float:
+    def _stated(self, use: Use, conversions: Mapping[int, float]) -> float:
         table = self._columns.table
         if self.column is None or use.rows == (UNLISTED,):
             return float(len(use.rows))
         if use.parent is None and (table.is_missing(use.rows[0], self.column) or use.picked_out):
             return 1.0
-        return sum(table.number(r, self.column) if table.text(r, self.column) else 1.0 for r in use.rows)
+        amounts = {row: table.number(row, self.column) if table.text(row, self.column) else 1.0 for row in use.rows}
+        return sum(amount * conversions.get(row, 1.0) for row, amount in amounts.items())
 
-    def _totals_of_assemblies(self, uses: Sequence[Use], column: int) -> dict[str, float]:
+    def _totals_of_assemblies(
+        self, uses: Sequence[Use], column: int, conversions: Mapping[int, float]
+    ) -> dict[str, float]:
         """What the totals of each assembly's parts are divided by."""
         table, assemblies = self._columns.table, {use.parent for use in uses}
         served = Counter(use.rows[0] for use in uses)
@@ -91,7 +94,7 @@ class Quantities:
             if use.parent and table.is_missing(row, column):
                 raise table.error(row, column, "the cell is empty, and needs the total for the whole product")
             if use.key in assemblies and row != UNLISTED and not table.is_missing(row, column):
-                totals[use.key] = _positive(table, row, column)
+                totals[use.key] = _positive(table, row, column) * conversions.get(row, 1.0)
         self._messages.note(
             f"{table.source}: {table.header[column]!r} was read as totals for the whole product, so each was divided "
             f"by that of its parent. Give --quantities {PER_PARENT} to take them as they are."
