@@ -96,7 +96,7 @@ def simulate(case: Case, experiments: int, seed: int = 0) -> Outcome:
     replicate = case.plan.get("replicate", pd.Series(1, case.plan.index)).to_numpy() - 1
     for _ in range(experiments):
         noise = rng.normal(size=len(case.plan)) + case.seed_sd * rng.normal(size=replicate.max() + 1)[replicate]
-        fit = calib.fit(case.plan.assign(y=case.truth(case.plan) + noise), "y", **case.options)
+        fit = calib.fit(case.plan.assign(y=case.truth(case.plan) + noise), "y", minimize=True, **case.options)
         truth, (low, high) = case.truth(fit.optimum), fit.confidence_interval
         below, above = stats.norm.cdf(fit.prediction_interval, truth, np.hypot(1, case.seed_sd))
         textbook = abs(fit.predicted - truth) <= fit.surface.margin(fit.optimum_coded[None])[0]

@@ -10,18 +10,22 @@ from typing import Any
 import pandas as pd
 
 from calib.analysis.joint import joint_fit
+from calib.analysis.models.bounds import binding
 from calib.analysis.models.modelling import build_model
 from calib.analysis.models.region import REGIONS, Region, Sphere, design_sphere, graded
+from calib.analysis.models.transforms import LOG, NONE, checked_name
 from calib.analysis.result import Fit
+from calib.analysis.results.simpler import simpler_lead
 from calib.analysis.tables.layouts import typed_as_labels
 from calib.analysis.tables.observations import Observations
 from calib.analysis.tables.request import UNSAVED, FitRequest, shell
-from calib.analysis.tables.responses import check_scale_options, directed, on_scale
+from calib.analysis.tables.responses import check_scale_options, directed, on_scale, with_direction
 from calib.analysis.tables.results import observations
-from calib.analysis.tables.roles import Roles
+from calib.analysis.tables.roles import STRUCTURE, Roles, texts
+from calib.analysis.tables.runs import RunTable, read_runs
 from calib.errors import InputError, some
 from calib.io.numbers import looks_numeric
-from calib.io.tables import Format, Table, from_frame, plain_name, read_table
+from calib.io.tables import Format, plain_name
 from designs import Factor
 from designs.constraints import Constraint
 
@@ -60,6 +64,10 @@ def fit(
     levels: Mapping[str, Sequence[Any]] | None = None,
     linear: Sequence[str] = (),
     minimize: bool = False,
+    transform: str | float | None = None,
+    status: str | None = None,
+    failed: Sequence[str | float] = (),
+    where: Sequence[str] = (),
 ) -> Any:
     """Fit a response surface to a results table, and find its optimum.
 
@@ -96,7 +104,11 @@ def fit(
         sn: Fit Taguchi's signal-to-noise ratio of the repeats: `smaller`, `larger` or `nominal`.
         levels: For some categorical factors, their levels from low to high.
         linear: Factors that are real numbers on a plain scale, whatever their names and values suggest.
-        minimize: Seek the lowest response, even of a score. For other responses that is the default.
+        minimize: Seek the lowest response. That is the default, unless the table's study or tool says otherwise.
+        transform: Fit `log`, `sqrt`, `shifted-log`, `reciprocal`, `logit`, `arcsine` or a power of the response.
+        status: The column that says whether a run worked, or `none`. By default it is known by its values.
+        failed: The statuses or results, such as -1, that mean that a run failed. With `none`, no number does.
+        where: Conditions that a row must meet to be used, such as `"Measure == cost"`.
 
     Returns:
         A Fit; with several responses or with goals, a JointFit.
@@ -112,15 +124,7 @@ def fit(
         raise InputError(f"the tolerance cannot be negative, got {tolerance:g}")
     if region not in (None, *REGIONS):
         raise InputError(f"unknown region {region!r}; choose from {', '.join(REGIONS)}")
-    if isinstance(table, pd.DataFrame):
-        cells = from_frame(table)
-        if factors is None:
-            taken = {*responses, *blocks, *_list(ignore), *_list(linear), instance, whole_plot}
-            typed = {name: order for name, order in typed_as_labels(table).items() if name not in taken}
-            categorical = [*_list(categorical), *typed]
-            orders = {name: order for name, order in typed.items() if order} | orders
-    else:
-        cells = read_table(table, (repeats or responses)[0], file_format)
+    transform = NONE if transform is None else checked_name(transform)
     roles = Roles(
         factors=factors,
         ranges=ranges or {},
@@ -138,11 +142,17 @@ def fit(
         repeats=repeats,
         levels=orders,
         linear=_list(linear),
+        status=status,
+        failed=texts(failed),
+        where=_list(where),
     )
+    runs = read_runs(table, roles, file_format, expected=(repeats or responses)[0])
+    if isinstance(table, pd.DataFrame) and factors is None:
+        runs = _with_typed_labels(runs, table)
     request = FitRequest(
         response=responses[0],
         table=UNSAVED if isinstance(table, pd.DataFrame) else str(table),
-        roles=roles,
+        roles=runs.roles,
         file_format=file_format or Format(),
         model=model,
         terms=[term.strip() for term in terms.split(",")] if isinstance(terms, str) else terms,
@@ -150,7 +160,8 @@ def fit(
         reduce=reduce,
         maximize=maximize,
         robust=robust,
-        log_response=log_response,
+        log_response=log_response or transform == LOG,
+        transform=None if transform in (NONE, LOG) else transform,
         region=region,
         constraints=_list(constraints),
         tolerance=tolerance,
@@ -161,10 +172,11 @@ def fit(
     joint = len(responses) > 1 or bool(goals)
     check_scale_options(request, joint)
     points = [at] if isinstance(at, Mapping) else at
-    fits = [_fit_table(cells, replace(request, response=name), points, joint) for name in responses]
-    if not joint:
-        return fits[0]
-    return joint_fit(fits, _list(goals))
+    fits = [_fit_table(runs, replace(request, response=name), points, joint) for name in responses]
+    if joint:
+        return joint_fit(fits, _list(goals))
+    fits[0].modelling.lead = simpler_lead(fits[0], lambda own: _fit_table(replace(runs, roles=own.roles), own))
+    return fits[0]
 
 
 def fit_observations(
@@ -197,11 +209,40 @@ def _list(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _fit_table(cells: Table, request: FitRequest, points: Sequence[Mapping[str, Any]], joint: bool) -> Fit:
-    data, request = on_scale(observations(cells, request.response, request.roles), request, joint)
+def _with_typed_labels(runs: RunTable, frame: pd.DataFrame) -> RunTable:
+    """The runs, with a DataFrame's categorical columns as factors of levels, unless they have another role."""
+    roles = runs.roles
+    taken = {
+        *roles.responses,
+        *roles.ignore,
+        *roles.linear,
+        *(name for role in STRUCTURE for name in roles.named(role)),
+    }
+    taken |= {role.name for role in runs.settled.values()}
+    typed = {name: order for name, order in typed_as_labels(frame).items() if name not in taken}
+    levels = {name: order for name, order in typed.items() if order} | dict(roles.levels)
+    return (
+        replace(runs, roles=replace(roles, categorical=[*roles.categorical, *typed], levels=levels)) if typed else runs
+    )
+
+
+def _fit_table(
+    runs: RunTable,
+    request: FitRequest,
+    points: Sequence[Mapping[str, Any]] = (),
+    joint: bool = False,
+) -> Fit:
+    data = observations(runs, request.response)
+    data, request = on_scale(data, with_direction(request, runs, data.response_name), joint)
     request = _as_understood(request, data)
     data = replace(data, remarks=[*data.remarks, *_pointer_to_compare(data, request)])
     modelling = build_model(data, request)
+    if not (kept := binding(modelling.surface, request.seeks_highest)).all():
+        modelling = build_model(data.subset(kept), request)
+        modelling.notes.append(
+            f"At {(~kept).sum():,} of the runs that were stopped, the surface is worse than the limit anyway, so they "
+            "do not pull it towards that limit."
+        )
     region, note = _region(data, request)
     modelling.notes.append(note)
     result = Fit(modelling=modelling, region=region, request=request)
@@ -232,6 +273,7 @@ def _pointer_to_compare(data: Observations, request: FitRequest) -> list[str]:
         return []
     words = ["calib", "compare", request.table, "--algorithm", data.factors[0].name]
     words += ["--instance", data.instances.name, "--response", data.response_name, *["--maximize"] * request.maximize]
+    words += request.reading_options()
     return [f"To get ranks, Friedman's test and pairwise tests over the instances, use `{shell(words)}`."]
 
 

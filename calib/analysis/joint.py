@@ -68,7 +68,7 @@ def joint_fit(fits: Sequence[Fit], goals: Sequence[str]) -> JointFit:
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"--response names {twice[0]!r} twice")
     observed = {fit.response: fit.surface.data.response for fit in fits}
-    read = read_goals(goals, observed, maximize=fits[0].maximize)
+    read = read_goals(goals, observed, maximized={fit.response for fit in fits if fit.maximize})
     responses = {}
     for fit in fits:
         goal = read.get(fit.response)

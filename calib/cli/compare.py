@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, command_line, names, show_warnings
+from calib.cli.shared import AsJson, Decimal, Encoding, Failed, Sheet, Status, Where, command_line, names, show_warnings
 from calib.errors import InputError
 
 
@@ -51,7 +51,12 @@ def compare(
         ),
     ] = None,
     missing: Annotated[
-        str, Option(metavar="drop|worst", help="Drop an instance that lacks a result, or rank the missing result last.")
+        str,
+        Option(
+            metavar="RULE",
+            help="Where results are missing, use the complete instances, test pairs on those that they "
+            "share, or rank a missing result as the worst. The default, drop, chooses between complete and pairs.",
+        ),
     ] = "drop",
     only: Annotated[list[str] | None, Option(metavar="A,B", help="The algorithms to compare. Default: all.")] = None,
     ignore: Annotated[list[str] | None, Option(metavar="A,B", help="Columns or algorithms to leave out.")] = None,
@@ -60,6 +65,9 @@ def compare(
     encoding: Encoding = None,
     sheet: Sheet = None,
     as_json: AsJson = False,
+    status: Status = None,
+    failed: Failed = None,
+    where: Where = None,
 ) -> None:
     """Compare algorithms over problem instances: ranks, tests, effect sizes and plots."""
     import calib
@@ -79,6 +87,9 @@ def compare(
         missing=missing,
         only=names(only),
         ignore=names(ignore),
+        status=status,
+        failed=names(failed),
+        where=where or (),
         file_format=calib.Format(decimal, encoding, sheet),
     )
     page = result.write_report(out, command_line()) if out else None

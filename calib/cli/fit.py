@@ -7,7 +7,19 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from calib.cli.shared import AsJson, Decimal, Encoding, Sheet, command_line, named_range, names, show_warnings
+from calib.cli.shared import (
+    AsJson,
+    Decimal,
+    Encoding,
+    Failed,
+    Sheet,
+    Status,
+    Where,
+    command_line,
+    named_range,
+    names,
+    show_warnings,
+)
 from calib.errors import InputError
 
 Texts = list[str] | None
@@ -111,7 +123,13 @@ def fit(
     ] = False,
     log_response: Annotated[bool, Option("--log-response", help="Fit the logarithm of the response.")] = False,
     maximize: Annotated[bool, Option("--maximize", help="Seek the highest response.")] = False,
-    minimize: Annotated[bool, Option("--minimize", help="Seek the lowest response. This is the default.")] = False,
+    minimize: Annotated[
+        bool,
+        Option(
+            "--minimize",
+            help="Seek the lowest response. This is the default, unless the table's study or tool says otherwise.",
+        ),
+    ] = False,
     goal: Annotated[
         Texts,
         Option(
@@ -141,6 +159,17 @@ def fit(
     encoding: Encoding = None,
     sheet: Sheet = None,
     as_json: AsJson = False,
+    status: Status = None,
+    failed: Failed = None,
+    where: Where = None,
+    transform: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="Fit a transformation of the response: log, sqrt, shifted-log (for a cost that levels off at its "
+            "optimum), reciprocal, logit, arcsine, or a power.",
+        ),
+    ] = None,
 ) -> None:
     """Fit a response surface to a table of results. It also finds the optimum, and says what to run next."""
     import calib
@@ -165,6 +194,10 @@ def fit(
         tolerance=tolerance,
         file_format=calib.Format(decimal, encoding, sheet),
         ignore=names(ignore),
+        status=status,
+        failed=names(failed),
+        where=where or (),
+        transform=transform,
         terms=names(terms),
         select=select,
         region=region,

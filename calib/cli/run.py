@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from calib.cli.run_folders import default_folders, unused_neighbour, warm_command
-from calib.cli.shared import STUDY_FILE, AsJson, Jobs, command_line, note, resumable, show_warnings
+from calib.cli.shared import STUDY_FILE, AsJson, Jobs, command_line, names, note, resumable, show_warnings
 from calib.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,6 +100,17 @@ def run(
     finish: Annotated[
         bool, Option("--finish", help="End the search of an interrupted study now, and confirm what it has found.")
     ] = False,
+    status: Annotated[
+        str | None, Option(metavar="COL", help="In a warm start's tables, the column that says whether a run worked.")
+    ] = None,
+    failed: Annotated[
+        list[str] | None,
+        Option(metavar="VALUES", help="In those tables, the statuses or costs that mean that a run failed."),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(metavar="CONDITION", help="Use only the rows of those tables that meet this condition."),
+    ] = None,
 ) -> None:
     """Tune an algorithm's parameters. It runs a designed experiment or a search, and then confirms the result."""
     from calib.tuning.calibration import calibrate, continue_from
@@ -114,6 +125,7 @@ def run(
     changes: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if max_seconds is not None or max_evaluations is not None:  # either replaces the study's limit
         changes |= _effort_limits(max_seconds, max_evaluations)
+    changes |= {key: own for key, own in {"status": status, "failed": names(failed), "where": where}.items() if own}
     study = _study(study_path, files, quick, changes)
     if study.budgeted and replicates is not None:
         raise InputError(
@@ -177,9 +189,9 @@ def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = (
         print(json_text(result.to_dict()), end="")
     else:
         print(as_text(run_summary(result.findings)))
-        print(f"The files are in {out}. Open {out / 'report.html'} for the plots.")
         if files := files_for_a_paper(result.findings):
             print(as_text([files]), end="")
+        print(f"The files are in {out}. Open {out / 'report.html'} for the plots.")
 
 
 def _seconds(duration: str | None, option: str) -> float | None:

@@ -26,6 +26,21 @@ Decimal = Annotated[
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The file's encoding, such as cp1250. By default, calib detects it.")
 ]
+Status = Annotated[
+    str | None,
+    Option(metavar="COL", help="The column that says whether a run worked, or none. By default, calib detects it."),
+]
+Failed = Annotated[
+    list[str] | None,
+    Option(metavar="VALUES", help="The statuses or results, such as -1, that mean that a run failed; or none."),
+]
+Where = Annotated[
+    list[str] | None,
+    Option(
+        metavar="CONDITION",
+        help='Use only the rows that meet a condition, such as "Measure == cost". Repeat it for several.',
+    ),
+]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet to read from an xlsx file.")]
 
 

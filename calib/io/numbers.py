@@ -24,6 +24,9 @@ _DATE = re.compile(
     re.I,
 )
 _WITH_UNIT = re.compile(r"[-+]?[$€£¥] ?[-+]?\d[\d., ]*|[-+]?\d[\d.,]*( ?[%$€£¥]| ?°.?| \S+)|\(\d[\d.,]*\)")
+_WITH_SPREAD = re.compile(
+    r"(?P<mean>[-+−]?\d[\d.,]*(e[-+]?\d+)?) ?((±|\+/?-) ?\d[\d.,e+-]*|\(±? ?\d[\d.,e+-]*\))", re.I
+)
 _CURRENCY = (
     r"(?P<currency>[A-Z]{0,2}\$|[€£¥￥₹₩₽₺₪₫฿]|zł|Kč|kr\.?|Fr\.|Rs\.?|Ft"
     r"|USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|KRW|SGD|HKD|TRY)"
@@ -43,6 +46,11 @@ def looks_numeric(text: str) -> bool:
     """Was this cell meant as a number, whether or not it can be read as one?"""
     text = _tidy(text)
     return any(pattern.fullmatch(text) for pattern in (_PLAIN, _COMMA, *_GROUPED.values(), _WITH_UNIT, _DATE))
+
+
+def without_spread(text: str) -> str:
+    """The mean in a cell such as '68.4 (7.1)' or '0.91 ± 0.02'. Other text comes back whole."""
+    return found["mean"] if (found := _WITH_SPREAD.fullmatch(text)) else text
 
 
 def split_currency(text: str) -> tuple[str, str]:

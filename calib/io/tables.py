@@ -8,8 +8,8 @@ import itertools
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -92,7 +92,7 @@ class Table:
         decimal_given: Whether the user stated that mark.
         usual_decimal: The mark to assume where no cell shows one; None in a file with semicolons.
         warnings: The warnings that were issued about rows and columns that were left out.
-        has_row_names: Whether a first column without a title was left out. That alone earns no warning.
+        row_names: By row number, the cells of a first column without a title. It is left out without a warning.
     """
 
     source: str
@@ -103,7 +103,7 @@ class Table:
     decimal_given: bool = False
     usual_decimal: str | None = "."
     warnings: tuple[str, ...] = ()
-    has_row_names: bool = False
+    row_names: Mapping[Any, str] = field(default_factory=dict)
 
     def using(self, columns: Iterable[int]) -> Table:
         """The same table, with its decimal mark settled by these columns alone: those that are read as numbers."""
@@ -286,11 +286,11 @@ class _Head(NamedTuple):
     """The early rows, from the one that looks most like a header."""
 
     match: int  # 2 if it has the expected column, 1 if it has another spelling of it
-    words: int
+    words: float
     rows: list[Row]
 
     @property
-    def score(self) -> tuple[int, int]:
+    def score(self) -> tuple[int, float]:
         return self.match, self.words
 
 
@@ -306,7 +306,10 @@ def _head(rows: Iterator[Row], expected: str, spelled: Callable[[str], bool] | N
                 match = 2
             elif spelled and any(map(spelled, titles)):
                 match = 1
-        heads.append(_Head(match, sum(not numbers.looks_numeric(name) for name in names), early[position:]))
+        words: float = sum(not numbers.looks_numeric(numbers.without_spread(title)) for title in titles)
+        if _heads_row_names(early, position):
+            words = max(words, len(cells) - 0.5)  # its titles may be numbers, so it yields only to a row of words
+        heads.append(_Head(match, words, early[position:]))
     if not heads:
         return _Head(0, 0, [])
     scores = [(head.match > 0, head.words) for head in heads]
@@ -314,6 +317,13 @@ def _head(rows: Iterator[Row], expected: str, spelled: Callable[[str], bool] | N
     while heads[best].match == 2 and best + 1 < len(heads) and heads[best + 1].score == heads[best].score:
         best += 1  # that was a title which mimics the header
     return heads[best]
+
+
+def _heads_row_names(rows: list[Row], position: int) -> bool:
+    """Whether a row is the first wide one, and lacks only a title for the names of the rows below, as R writes it."""
+    (corner, *titles), below = rows[position][1], [cells[0] for _, cells in rows[position + 1 :]]
+    is_first = all(len(cells) - cells.count("") <= 1 for _, cells in rows[:position])
+    return is_first and corner == "" and len(titles) > 1 and "" not in titles and bool(below) and "" not in below
 
 
 def _aligned(head: _Head, rest: Iterator[Row], source: str) -> tuple[_Head, Iterator[Row]] | None:
@@ -358,6 +368,7 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
     unnamed = sorted(set(range(len(top[1]))) - set(named))
     rows, row_numbers, ignored = [], [], set()
     possible_data_rows = []
+    row_names: dict[int, str] = {}
     for number, cells in rest:
         if cells == top[1]:
             continue
@@ -373,6 +384,7 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
         cells += [""] * (len(top[1]) - len(cells))
         if unnamed:
             ignored |= {index + 1 for index in unnamed if cells[index] != ""}
+            row_names |= {number: text_of(cells[0])} if unnamed[0] == 0 and cells[0] != "" else {}
         rows.append([cells[index] for index in named] if unnamed else cells[: len(named)])
         row_numbers.append(number)
         _check_size(source, len(rows), 0)
@@ -385,4 +397,4 @@ def _body(source: str, top: Row, rest: Iterable[Row]) -> Table:
     if later := sorted(ignored - {1}):
         warnings.append(f"{source}: column {some(later)} has values but no name, and was left out.")
     header = [cell if isinstance(cell, str) else f"{cell:g}" for cell in (top[1][index] for index in named)]
-    return Table(source, header, rows, row_numbers, warnings=tuple(warnings), has_row_names=1 in ignored)
+    return Table(source, header, rows, row_numbers, warnings=tuple(warnings), row_names=row_names)

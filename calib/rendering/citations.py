@@ -133,6 +133,11 @@ class Reference(Enum):
         "Sobol, I. M. (1967). On the distribution of points in a cube and the approximate evaluation of integrals. "
         "USSR Computational Mathematics and Mathematical Physics 7(4), 86-112.",
     )
+    SKILLINGS_MACK = (
+        "Skillings and Mack, 1981",
+        "Skillings, J. H. and Mack, G. A. (1981). On the use of a Friedman-type statistic in balanced and unbalanced "
+        "block designs. Technometrics 23(2), 171-177.",
+    )
     TAGUCHI = (
         "Taguchi, 1986",
         "Taguchi, G. (1986). Introduction to Quality Engineering. Asian Productivity Organization.",

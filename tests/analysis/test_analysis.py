@@ -184,7 +184,7 @@ def noise(table):
     ],
 )
 def test_warnings(response, warning):
-    found = calib.fit(experiment(response, replicates=12), "y").warnings
+    found = calib.fit(experiment(response, replicates=12), "y", minimize=True).warnings
     assert pd.Series(found).str.contains(warning).any() if warning else not found
 
 

@@ -114,7 +114,7 @@ def test_marks_for_a_missing_response(tmp_path, mark):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("Mean,,150,30,58.2", "row 22, column 'Std': 'Mean' marks a summary"),
+        (",Mean,150,30,58.2", "row 22, column 'Run': 'Mean' marks a summary"),
         ("21,21,hot,30,58.2", "row 22, column 'A:Heat': 'hot' is not a number"),
         ("21,21,*,30,58.2", "row 22, column 'A:Heat': the cell is empty"),
     ],
@@ -129,13 +129,13 @@ def test_a_total_is_noticed_in_a_column_of_text(tmp_path):
     (path := tmp_path / "t.csv").write_text(
         f"{(TABLES / 'pattern.csv').read_text('utf-8')}Total,1800,360,700\n", "utf-8"
     )
-    with pytest.raises(InputError, match="row 14, column 'Pattern'"):
-        calib.fit(path, "Gloss")
+    result = calib.fit(path, "Gloss")
+    assert "14 ('Total')" in result.notes[0] and result.optimum == calib.fit(TABLES / "pattern.csv", "Gloss").optimum
 
 
 def test_a_label_on_a_row_of_its_own_is_named(tmp_path):
     (path := tmp_path / "t.csv").write_text(f"{(TABLES / 'std_column.csv').read_text('utf-8')}Second day,,,,\n")
-    assert "row 22 ('Second day')" in calib.fit(path, "Gloss").warnings[0]
+    assert "22 ('Second day')" in calib.fit(path, "Gloss").notes[0]
 
 
 def test_an_ignored_column_does_not_settle_the_decimal_mark(tmp_path):

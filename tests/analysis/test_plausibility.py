@@ -27,7 +27,9 @@ def test_a_count_stays_above_0(least, advice):
 @pytest.mark.parametrize(("name", "whole"), [("y", 1), ("yield (%)", 100)])
 def test_a_proportion_stays_below_the_whole(name, whole):
     shares = whole / (1 + np.exp(-2 - 2 * GRID.a - 2 * GRID.b - 0.1 * NOISE))
-    assert f"LN(p/({whole}-p))" in said(GRID.assign(**{name: shares}), name, maximize=True)
+    assert f"0 to {whole}. If it is one, fit it with --transform logit" in said(
+        GRID.assign(**{name: shares}), name, maximize=True
+    )
     assert "proportion" not in said(GRID.assign(**{name: shares / 2}), name, maximize=True)
 
 

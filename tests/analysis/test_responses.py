@@ -52,7 +52,7 @@ def test_derringer_and_suichs_tyre():
 
 def test_desirabilities_are_straight_lines_between_their_limits():
     observed = dict.fromkeys("abc", np.array([1.0, 9.0]))
-    a, b, c = read_goals(["a=max:2:6", "B = minimise", "c=target:0:2:10"], observed, maximize=False).values()
+    a, b, c = read_goals(["a=max:2:6", "B = minimise", "c=target:0:2:10"], observed, maximized=()).values()
     values = np.array([0.0, 1, 2, 3, 6, 11])
     assert a.merit(values).clip(0, 1).tolist() == [0, 0, 0, 0.25, 1, 1]
     assert b.merit(values).clip(0, 1).tolist() == [1, 1, 0.875, 0.75, 0.375, 0]

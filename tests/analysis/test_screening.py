@@ -199,9 +199,11 @@ def test_predictions_at_a_given_point_equal_statsmodels():
     assert "beyond the values that were run for Soak" in ours["warning"]
 
 
-def test_the_screen_starts_with_the_roles_and_ends_with_a_command_that_runs():
+def test_the_screen_starts_with_the_answer_and_ends_with_a_command_that_runs():
     lines = run(f"calib fit {shlex.quote(str(TABLES / 'blocks_plural.csv'))} --response Gloss --maximize").splitlines()
-    assert [line.split()[:2] for line in lines[6:9]] == [["PtType", "ignored"], ["Blocks", "block"], ["Heat", "factor"]]
+    assert lines[3].startswith("The highest Gloss")
+    roles = lines[lines.index("Columns and choices") :]
+    assert [line.split()[:2] for line in roles[6:9]] == [["PtType", "ignored"], ["Blocks", "block"], ["Heat", "factor"]]
     confirmed = json.loads(run(f"{lines[-1]} --json"))
     assert confirmed["at"][0]["point"] == pytest.approx(confirmed["optimum"], abs=0.01)
 

@@ -17,16 +17,15 @@ from calib.analysis.tables.labels import in_order
 from calib.analysis.tables.observations import Nesting
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
+from calib.analysis.tables.runs import read_runs
 from calib.cli.app import app
-from calib.io.tables import from_frame, read_table
 
 TABLES = ROOT / "tests" / "faults" / "tables"
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
 
 
 def read(source, response="y", **roles):
-    table = from_frame(source) if isinstance(source, pd.DataFrame) else read_table(source, response)
-    return observations(table, response, Roles(**roles))
+    return observations(read_runs(source, Roles(**roles), None, expected=response), response)
 
 
 def summary(data):
@@ -37,7 +36,7 @@ def summary(data):
 
 
 ROLES = {
-    "conditional_runs.csv": ("cost", "t0* alpha chain* move: p_swap instance=instance"),
+    "conditional_runs.csv": ("cost", "t0* alpha chain* move: p_swap instance=instance status=status"),
     "counts.csv": ("defects", "A B"),
     "five_algorithms.csv": ("cost", "algorithm: instance=instance"),
     "fraction_centre.csv": ("y", "A B C D E F"),
@@ -51,7 +50,7 @@ ROLES = {
     "log_grid.csv": ("accuracy", "rate* trees"),
     "numbered_algorithm.csv": ("score", "algorithm:"),
     "numbered_treatment.csv": ("y", "treatment: block=block"),
-    "optuna_trials.csv": ("value", "params_depth params_lr* params_rule:"),
+    "optuna_trials.csv": ("value", "params_depth params_lr* params_rule: status=state"),
     "signs_lowhigh.csv": ("y", "A: B: C: D:"),
     "signs_numeric.csv": ("y", "A B C D"),
     "signs_plusminus.csv": ("y", "A: B: C: D:"),
@@ -251,7 +250,8 @@ def test_failed_and_pruned_trials_are_left_out_and_named():
     trials = pd.read_csv(TABLES / "optuna_trials.csv")
     trials.loc[[3, 5], "state"], trials.loc[7, ["state", "value", "params_lr"]] = "PRUNED", ["FAIL", None, None]
     data = read(trials, "value")
-    assert len(data.response) == 77 and "'PRUNED' in row 3, 5." in data.notes[0] and "'FAIL' in row 7." in data.notes[1]
+    assert len(data.response) == 77 and "row 7. Their status is 'FAIL'" in data.notes[0]
+    assert "row 3, 5. Their status is 'PRUNED'" in data.notes[1]
 
 
 def test_an_inactive_parameter_is_nested_and_coded_0():

@@ -12,6 +12,7 @@ import calib
 from calib import CalibWarning, Format, InputError
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
+from calib.analysis.tables.runs import read_runs
 from calib.io.output import csv_text
 from calib.io.tables import read_table
 from calib.planning.readers.boms import bom_text
@@ -32,7 +33,7 @@ def workbook(rows, *other_sheets):
 
 def load(tmp_path, content, form=None, **roles):
     (path := tmp_path / "results.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return observations(read_table(path, "yield", form), "yield", Roles(**roles))
+    return observations(read_runs(path, Roles(**roles), form, expected="yield"), "yield")
 
 
 CELLS = [["Temp (°C)", "Mode", "Yield"], [80.5, "fast", 1.25], [90, "slow", -2], [85, "fast", 1234.5]]
@@ -91,7 +92,7 @@ REFUSED = {
     "mistyped factor": (CLEAN.replace("90", "9O"), r"row 3, column 'Temp \(°C\)': '9O' is not a number"),
     "units": ("x,yield\n5%,1\n6%,2\n", "row 2, column 'x'.*remove the unit"),
     "missing factor": (CLEAN.replace("90", ""), "row 3.*empty"),
-    "infinity": (CLEAN.replace("-2", "inf"), "row 3"),
+    "a word": (CLEAN.replace("-2", "low"), "row 3.*not a number"),
     "date": (workbook([*CELLS, [datetime.date(2026, 2, 5), "fast", 1]]), "row 5.*date"),
     "formula": (workbook([*CELLS, [85, "fast", "=1+1"]]), "row 5.*formula"),
     "two sheets": (workbook(CELLS, CELLS), "--sheet"),

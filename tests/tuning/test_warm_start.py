@@ -137,8 +137,7 @@ def test_optuna_trials_with_levels_conditions_and_failures(tmp_path):
         {"x": 0.2, "m": "ga", "on": False, "depth": 2},
     ]
     assert source.left_out == {
-        "failed or did not finish": 2,
-        "had no cost": 1,
+        "failed or did not finish": 3,
         "had no value for x": 1,
         "had a level of m that the study lacks": 1,
     }

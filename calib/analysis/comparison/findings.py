@@ -11,8 +11,8 @@ import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
 from calib.analysis.comparison import rank_tests
+from calib.analysis.comparison.means import ResultTable
 from calib.analysis.comparison.rank_tests import ALPHA
-from calib.analysis.comparison.reader import ResultTable
 from calib.analysis.comparison.request import CompareRequest
 from calib.analysis.comparison.scores import Scores, rounded, scores_of
 from calib.errors import InputError, nearest, some
@@ -69,17 +69,17 @@ def _finite(frame: pd.DataFrame) -> pd.DataFrame:
 def findings_of(table: ResultTable, request: CompareRequest) -> Findings:
     """Rank the algorithms and test them."""
     scores = scores_of(table, request)
-    ranking = _ranking(scores)
+    ranking = _ranking(scores, table.failures)
     order = list(ranking.index)
-    losses, leader = scores.losses[order], order[0]
+    leader = order[0]
     control = _control(table.source, request.control, order)
     every_pair = {name: order[place + 1 :] for place, name in enumerate(order[:-1])}
-    tests = _tests(losses, {control: [name for name in order if name != control]} if control else every_pair)
+    tests = _tests(scores, {control: [name for name in order if name != control]} if control else every_pair)
     # The leader is picked by the data, so it is judged in the family of all pairs unless it was named beforehand.
-    deciding = tests if control in (None, leader) else _tests(losses, every_pair)
+    deciding = tests if control in (None, leader) else _tests(scores, every_pair)
     behind = set(deciding["second"][deciding["better"] == leader])
     estimated = control is not None or len(order) <= MOST_FULLY_ESTIMATED
-    pairs = _with_effects(tests, losses, None if estimated else leader)
+    pairs = _with_effects(tests, scores, None if estimated else leader)
     friedman = rank_tests.friedman(scores.ranks.to_numpy())
     notes = [*table.notes, *scores.notes, _family_note(len(pairs), control, leader)]
     if not estimated:
@@ -87,7 +87,7 @@ def findings_of(table: ResultTable, request: CompareRequest) -> Findings:
             f"With more than {MOST_FULLY_ESTIMATED} algorithms, the size of the difference is estimated only for the "
             f"pairs with {leader}. Use --control to choose another algorithm."
         )
-    warnings = [*table.warnings, *scores.warnings, *_warnings(pairs, friedman["p_value"], order, len(losses))]
+    warnings = [*table.warnings, *scores.warnings, *_warnings(pairs, friedman["p_value"], order, len(scores.values))]
     best = [name for name in order if name not in behind]
     return Findings(ranking, friedman, pairs, best, control, notes, warnings, table=table, scores=scores)
 
@@ -100,39 +100,44 @@ def _control(source: str, name: str | None, algorithms: list[str]) -> str | None
     return spelled
 
 
-def _ranking(scores: Scores) -> pd.DataFrame:
+def _ranking(scores: Scores, failures: pd.DataFrame) -> pd.DataFrame:
     """By mean rank. The mean loss, and then the name, break ties, so that the order of the rows does not matter."""
-    complete = scores.values.notna().all(axis=1)
+    complete = scores.averaged
     ranking = pd.DataFrame(
         {
-            "mean_rank": scores.ranks.mean(),
+            "mean_rank": rank_tests.mean_ranks(scores.ranks),
             "mean_rpd": math.nan if scores.rpd is None else scores.rpd[complete].mean(),
             "median_rpd": math.nan if scores.rpd is None else scores.rpd[complete].median(),
             "mean": scores.values[complete].mean(),
-            "times_best": scores.ranks.eq(scores.ranks.min(axis=1), axis=0).sum(),
+            "times_best": (scores.ranks.eq(scores.ranks.min(axis=1), axis=0) & (scores.setbacks < 1)).sum(),
+            "failures": failures["failed"],
+            "timeouts": failures["stopped"],
         }
     )
     keys = ranking.assign(loss=scores.losses[complete].mean(), name=ranking.index)
     return ranking.loc[keys.sort_values(["mean_rank", "loss", "name"]).index].rename_axis("algorithm")
 
 
-def _differences(first: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, float]:
-    """A row of first minus other for each other algorithm, and the largest real difference in size.
+def _differences(scores: Scores, first: str, others: list[str]) -> tuple[np.ndarray, float]:
+    """A row of the first's loss minus the other's for each other algorithm, and the largest real difference in size.
 
-    A missing result loses by more than that, and two missing results tie.
+    The one that lost more runs loses by more than that, and two that lost them all tie. Where either takes no part,
+    the difference is not a number.
     """
-    real = rounded(first - others, _DIFFERENCE_DIGITS)
-    largest = float(abs(np.nan_to_num(real)).max())
-    lost = np.isnan(first).astype(int) - np.isnan(others)
-    return np.where(np.isnan(real), lost * _BEYOND * (largest or 1.0), real), largest
+    own, theirs = scores.setbacks[first].to_numpy(), scores.setbacks[others].to_numpy().T
+    real = rounded(scores.losses[first].to_numpy() - scores.losses[others].to_numpy().T, _DIFFERENCE_DIGITS)
+    is_real = (own == theirs) & (own < 1)
+    largest = float(abs(np.where(is_real, real, 0)).max())
+    return np.where(is_real, real, np.sign(own - theirs) * _BEYOND * (largest or 1.0)), largest
 
 
-def _tests(losses: pd.DataFrame, family: dict[str, list[str]]) -> pd.DataFrame:
+def _tests(scores: Scores, family: dict[str, list[str]]) -> pd.DataFrame:
     """Wilcoxon's test of each algorithm against those listed for it, with Holm's correction over all of them."""
     blocks = []
     for first, seconds in family.items():
-        differences, _ = _differences(losses[first].to_numpy(), losses[seconds].to_numpy().T)
+        differences, _ = _differences(scores, first, seconds)
         counts = {"wins": differences < 0, "ties": differences == 0, "losses": differences > 0}
+        differences = np.nan_to_num(differences)  # Wilcoxon's test leaves out the ties
         block = {"first": first, "second": seconds, "p_value": rank_tests.wilcoxon(differences)}
         block |= {name: found.sum(axis=1) for name, found in counts.items()}
         blocks.append(pd.DataFrame(block | {"leans_first": rank_tests.leans_negative(differences)}))
@@ -145,21 +150,23 @@ def _tests(losses: pd.DataFrame, family: dict[str, list[str]]) -> pd.DataFrame:
     return tests
 
 
-def _with_effects(tests: pd.DataFrame, losses: pd.DataFrame, only_first: str | None) -> pd.DataFrame:
+def _with_effects(tests: pd.DataFrame, scores: Scores, only_first: str | None) -> pd.DataFrame:
     """With the probability that the first wins, and its Hodges-Lehmann advantage over the second."""
     advantages = np.full((len(tests), 3), math.nan)
     for row, (first, second) in enumerate(zip(tests["first"], tests["second"], strict=True)):
         if only_first in (None, first):
-            differences, largest = _differences(losses[second].to_numpy(), losses[first].to_numpy())
-            estimate = np.array(rank_tests.hodges_lehmann(differences))
+            differences, largest = _differences(scores, second, [first])
+            shared = differences[~np.isnan(differences)]
+            estimate = np.array(rank_tests.hodges_lehmann(shared)) if len(shared) else np.full(3, math.nan)
             advantages[row] = np.where(abs(estimate) > largest, np.copysign(math.inf, estimate), estimate)
     wins = (tests["wins"] + tests["ties"] / 2).to_numpy()
-    low, high = rank_tests.win_interval(wins, len(losses))
+    count = tests["wins"] + tests["ties"] + tests["losses"]
+    low, high = rank_tests.win_interval(wins, count.to_numpy())
     return tests.assign(
         advantage=advantages[:, 0],
         advantage_low=advantages[:, 1],
         advantage_high=advantages[:, 2],
-        win_probability=wins / len(losses),
+        win_probability=wins / count.where(count > 0),
         win_probability_low=low,
         win_probability_high=high,
     )
@@ -176,7 +183,7 @@ def _family_note(tests: int, control: str | None, leader: str) -> str:
 
 def _warnings(pairs: pd.DataFrame, friedman_p: float, order: list[str], instances: int) -> list[str]:
     needed = rank_tests.instances_needed(len(pairs))
-    untied = int((instances - pairs["ties"]).max())
+    untied = int((pairs["wins"] + pairs["losses"]).max())
     if untied < needed:
         ties = f", of which at most {untied} are not ties for a pair," if untied < instances else ""
         return [

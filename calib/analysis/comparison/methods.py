@@ -35,7 +35,14 @@ def _data(found: Findings) -> list[str]:
         sentences.append(f"The means leave out {counted(table.runs_without_result, 'run')} without a result.")
     if left_out := len(table.means) - len(scores.values):
         sentences.append(f"We left out {counted(left_out, 'further instance')} because results were missing.")
-    if scores.values.isna().any(axis=None):
+    if lost := int(table.failures[["failed", "stopped"]].to_numpy().sum()):
+        sentences.append(
+            f"In all, {counted(lost, 'run')} failed or timed out. On each instance, an algorithm that lost a larger "
+            "share of its runs counted as worse, whatever its results."
+        )
+    if scores.is_incomplete:
+        sentences.append("Where results were missing, each pair was compared on the instances that both had.")
+    elif (scores.setbacks > table.setbacks.loc[scores.values.index]).any(axis=None):
         sentences.append("A missing result counted as worse than any result on its instance.")
     if scores.rpd is not None:
         best = "best result of any algorithm" if table.best_known is None else "best known value"
@@ -53,9 +60,10 @@ def _tests(found: Findings) -> list[str]:
         f"The others were compared with the control, {found.control}," if found.control else "Each pair was compared"
     )
     corrected = f", with Holm's correction ({Reference.HOLM}) for the {count:,} tests" if count > 1 else ""
+    test = f"Friedman's test ({Reference.FRIEDMAN})"
+    test += f" in its form for incomplete blocks ({Reference.SKILLINGS_MACK})" if found.scores.is_incomplete else ""
     sentences = [
-        f"The algorithms were ranked on each instance, and Friedman's test ({Reference.FRIEDMAN}), corrected for ties, "
-        "was applied to the ranks.",
+        f"The algorithms were ranked on each instance, and {test}, corrected for ties, was applied to the ranks.",
         f"{family} by a two-sided signed-rank test ({Reference.WILCOXON}) over the instances, on the "
         f"{_SCALES[found.scores.scale]} and without tied instances, at the {ALPHA:.0%} level{corrected}.",
     ]

@@ -40,10 +40,11 @@ def answer(found: Findings) -> list[Part]:
 def _friedman(found: Findings) -> str:
     test = found.friedman
     conclusion = "finds that the algorithms differ" if test["p_value"] <= ALPHA else "finds no difference"
+    name = "Skillings and Mack's form of Friedman's test" if found.scores.is_incomplete else "Friedman's test"
     p_value = significance(test["p_value"])
     p_value = p_value.replace("<", "< ") if "<" in p_value else f"= {p_value}"
     return (
-        f"Friedman's test {conclusion} at the 5% level: chi-square({test['df']}) = {test['statistic']:.2f}, "
+        f"{name} {conclusion} at the 5% level: chi-square({test['df']}) = {test['statistic']:.2f}, "
         f"p {p_value}. The instances' agreement on the order, Kendall's W, is {test['kendall_w']:.2f} out of 1."
     )
 
@@ -57,6 +58,9 @@ def ranking_table(found: Findings) -> ReportTable:
         columns["median RPD (%)"] = [number(value, 4) for value in ranking["median_rpd"]]
     columns["mean result"] = [number(value) for value in ranking["mean"]]
     columns["times best"] = [str(count) for count in ranking["times_best"]]
+    for name, title in (("failures", "failed runs"), ("timeouts", "timed out")):
+        if ranking[name].any():
+            columns[title] = [f"{count:,}" for count in ranking[name]]
     columns["behind the first"] = ["no" if name in found.best else "yes" for name in ranking.index]
     return ReportTable(list(columns), list(zip(*columns.values(), strict=True)))
 
@@ -101,7 +105,7 @@ def pairwise(found: Findings, most: int) -> list[Part]:
         f"{UNITS[found.scores.scale]}. The 95% intervals in brackets hold for each pair alone, without correction."
     )
     if pairs[["advantage_low", "advantage_high"]].isin([math.inf, -math.inf]).any(axis=None):
-        text += " A limit is inf (infinite) where there are too few instances, or too many missing results, to set one."
+        text += " A limit is inf (infinite) where there are too few instances, or too many runs without a result."
     if len(pairs) < len(found.pairs):
         text += (
             f" Only the pairs with the first algorithm are shown. pairs.csv and --json list all {len(found.pairs):,}."

@@ -128,7 +128,7 @@ def _rank_axis(axes: Any, last: int, height: float) -> None:
 
 def distances(found: Findings) -> tuple[pd.DataFrame, bool]:
     """Each result's distance from the best on its instance, and whether that is a ratio (for positive results)."""
-    values = found.scores.values
+    values = found.scores.values.where(found.scores.setbacks == 0)
     best = values.max(axis=1) if found.scores.maximize else values.min(axis=1)
     if (values <= 0).any(axis=None):
         return values.sub(best, axis=0).abs(), False

@@ -7,9 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 ALPHA = 0.05
+_ROUNDING = 1e-10
 MOST_EXACT = 50  # differences; beyond this the normal approximation is close, and R and scipy use it too
 
 
@@ -24,14 +26,31 @@ class Estimate(NamedTuple):
 def friedman(ranks: np.ndarray) -> dict[str, float]:
     """Friedman's chi-square with the correction for ties, from a row of ranks for each instance.
 
-    scipy's `friedmanchisquare` gives the same, but refuses two algorithms.
+    Where some ranks are not numbers, it is the test of Skillings and Mack (1981) for incomplete blocks. On complete
+    ones scipy's `friedmanchisquare` gives the same, but refuses two algorithms.
     """
-    instances, algorithms = ranks.shape
-    centred = ranks - (algorithms + 1) / 2
-    df, spread = algorithms - 1, (centred**2).sum()
-    statistic = float(df * (centred.sum(axis=0) ** 2).sum() / spread) if spread else 0.0
+    present = ~np.isnan(ranks)
+    sizes = present.sum(axis=1, keepdims=True)
+    scores = np.nan_to_num(ranks - (sizes + 1) / 2) / np.sqrt(sizes + 1)
+    spreads = (scores**2).sum(axis=1, keepdims=True) / (sizes - 1)
+    covariance = np.diag((spreads * present).sum(axis=0)) - (present * spreads / sizes).T @ present
+    sums, df = scores.sum(axis=0), ranks.shape[1] - 1
+    statistic = max(0.0, float(sums @ np.linalg.pinv(covariance, rtol=_ROUNDING, hermitian=True) @ sums))
     p_value = float(stats.chi2.sf(statistic, df))
-    return {"statistic": statistic, "df": df, "p_value": p_value, "kendall_w": statistic / (instances * df)}
+    return {"statistic": statistic, "df": df, "p_value": p_value, "kendall_w": statistic / float((sizes - 1).sum())}
+
+
+def mean_ranks(ranks: pd.DataFrame) -> pd.Series:
+    """Each algorithm's mean rank, which is 1 plus its chances of losing to each other one.
+
+    Where some ranks are not numbers, each chance is taken on the instances that the two share, so that meeting weak
+    rivals brings no gain.
+    """
+    if ranks.notna().all(axis=None):
+        return ranks.mean()
+    return pd.Series(
+        {name: 0.5 + (0.5 + np.sign(ranks.rsub(ranks[name], axis=0)).mean().fillna(0) / 2).sum() for name in ranks}
+    )
 
 
 @functools.lru_cache(maxsize=256)
@@ -111,9 +130,10 @@ def hodges_lehmann(differences: np.ndarray) -> Estimate:
     return Estimate(median, -math.inf, math.inf)
 
 
-def win_interval(wins: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def win_interval(wins: np.ndarray, count: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
     """The Clopper-Pearson limits for the probability of winning. A tie may count as half a win."""
-    distinct, places = np.unique(wins, return_inverse=True)
-    low = np.where(distinct > 0, stats.beta.ppf(ALPHA / 2, distinct, count - distinct + 1), 0.0)
-    high = np.where(distinct < count, stats.beta.isf(ALPHA / 2, distinct + 1, count - distinct), 1.0)
+    distinct, places = np.unique(np.column_stack(np.broadcast_arrays(wins, count)), axis=0, return_inverse=True)
+    won, played = distinct.T
+    low = np.where(won > 0, stats.beta.ppf(ALPHA / 2, won, played - won + 1), 0.0)
+    high = np.where(won < played, stats.beta.isf(ALPHA / 2, won + 1, played - won), 1.0)
     return low[places], high[places]

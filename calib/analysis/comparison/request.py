@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from calib.analysis.tables.roles import Roles
 from calib.analysis.tables.scales import SCALES
 from calib.errors import InputError, nearest
 
-MISSING_RULES = ("drop", "worst")
+MISSING_RULES = ("drop", "complete", "pairs", "worst")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,23 @@ class CompareRequest:
     missing: str = "drop"
     only: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
+    status: str | None = None
+    failed: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+
+    @property
+    def roles(self) -> Roles:
+        """What this says about the table's columns and rows."""
+        return Roles(
+            responses=[*filter(None, [self.response]), *self.only],
+            categorical=[*filter(None, [self.algorithm])],
+            instance=self.instance,
+            best_known=self.best_known,
+            ignore=self.ignore,
+            status=self.status,
+            failed=self.failed,
+            where=self.where,
+        )
 
     def __post_init__(self) -> None:
         """Refuse an unknown scale or rule for missing results."""

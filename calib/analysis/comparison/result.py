@@ -10,8 +10,9 @@ import pandas as pd
 
 from calib.analysis.comparison import parts
 from calib.analysis.comparison.findings import Findings, findings_of
-from calib.analysis.comparison.reader import read_results
+from calib.analysis.comparison.means import read_results
 from calib.analysis.comparison.request import CompareRequest
+from calib.analysis.tables.roles import texts
 from calib.io.tables import Format
 from calib.rendering.document import as_text
 from calib.rendering.page import as_fragment
@@ -103,6 +104,9 @@ def compare(
     only: Sequence[str] = (),
     ignore: Sequence[str] = (),
     file_format: Format | None = None,
+    status: str | None = None,
+    failed: Sequence[str | float] = (),
+    where: Sequence[str] = (),
 ) -> Comparison:
     """Compare algorithms over problem instances, by their ranks and by pairwise tests.
 
@@ -112,15 +116,21 @@ def compare(
         algorithm: The column that names the algorithms in a long table. By default it is recognised.
         instance: The column that names the instances. By default it is recognised.
         response: The column of the results in a long table. By default it is recognised.
-        maximize: Whether higher is better. By default lower is, but a response named like `accuracy` is refused.
+        maximize: Whether higher is better. By default the study beside the table says so, or else lower is. A response
+            named like `accuracy` is then refused.
         control: Test the others against this algorithm alone, in place of all pairs.
         best_known: The column of each instance's best known value, from which RPD is measured.
         normalize: The scale of the pairwise differences: `rpd`, `log`, `rank` or `none`. By default it is `rpd`
             where that has a meaning, and otherwise `none`.
-        missing: `drop` leaves out each instance that lacks a result, and `worst` ranks a missing result last.
+        missing: `complete` leaves out each instance that lacks a result, `pairs` tests each pair on the instances that
+            both have, and `worst` ranks a missing result last. `drop` is `complete`, unless that would lose more than a
+            fifth of the instances, and then `pairs`.
         only: The algorithms to compare. By default, all.
         ignore: Columns or algorithms to leave out.
         file_format: The decimal mark, encoding or sheet, where the file leaves them unclear.
+        status: The column that says whether a run worked, or `none`. By default it is known by its values.
+        failed: The statuses or results, such as -1, that mean that a run failed. With `none`, no number does.
+        where: Conditions that a row must meet to be used, such as `"Measure == cost"`.
 
     Returns:
         The ranking, the tests and the effect sizes.
@@ -129,10 +139,18 @@ def compare(
         InputError: If the table cannot be read, or it is unclear what its columns mean.
     """
     request = CompareRequest(
-        algorithm, instance, response, maximize, control, best_known, normalize, missing, _texts(only), _texts(ignore)
+        algorithm=algorithm,
+        instance=instance,
+        response=response,
+        maximize=maximize,
+        control=control,
+        best_known=best_known,
+        normalize=normalize,
+        missing=missing,
+        only=texts(only),
+        ignore=texts(ignore),
+        status=status,
+        failed=texts(failed),
+        where=texts(where),
     )
     return Comparison(findings_of(read_results(table, request, file_format), request))
-
-
-def _texts(names: Sequence[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(map(str, names)))

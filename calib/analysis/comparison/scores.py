@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.analysis.comparison import names
-from calib.analysis.comparison.reader import ResultTable
+from calib.analysis.comparison.means import ResultTable
 from calib.analysis.comparison.request import CompareRequest
+from calib.analysis.tables import column_names as names
 from calib.analysis.tables.scales import relative_deviation
 from calib.errors import InputError, some
 
@@ -20,8 +20,10 @@ UNITS = {
     "rank": "ranks within each instance",
     "none": "the results' own units",
 }
+_IF_FAILED = "If a missing result means a failure, this favours the algorithm, so give --missing worst."
 _RESULT_DIGITS = 14  # fewer than a float has, so that means which differ by rounding alone are tied
 _SMALLEST_ROUNDED = 1e-280  # below this, the power of ten that rounding needs would overflow
+_MOST_DROPPED = 0.2  # of the instances; where more lack some result, each pair keeps those that it has
 _SUSPECT_RATIO = 100  # a column so far from the others on most instances may measure something else
 
 
@@ -31,7 +33,9 @@ class Scores:
 
     Attributes:
         values: The results. A missing one is not a number.
-        ranks: Their ranks on each instance, from 1 for the best. Missing results share the last ranks.
+        setbacks: The share of the runs that failed or were stopped. A larger one loses, whatever the results. It is
+            not a number where an algorithm takes no part on an instance.
+        ranks: The ranks on each instance, from 1 for the best, among the algorithms that take part.
         rpd: Their relative percentage deviations, or None where those have no meaning.
         losses: The results on the scale of the pairwise tests, on which lower is better.
         scale: The name of that scale, a key of `UNITS`.
@@ -42,6 +46,7 @@ class Scores:
     """
 
     values: pd.DataFrame
+    setbacks: pd.DataFrame
     ranks: pd.DataFrame
     rpd: pd.DataFrame | None
     losses: pd.DataFrame
@@ -50,6 +55,16 @@ class Scores:
     missing: dict[str, list[str]]
     notes: Sequence[str]
     warnings: Sequence[str]
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether some algorithm takes no part on some instance."""
+        return bool(self.setbacks.isna().any(axis=None))
+
+    @property
+    def averaged(self) -> pd.Series:
+        """The instances that the means cover: those with a result for every algorithm that takes part."""
+        return (self.values.notna() | self.setbacks.isna()).all(axis=1)
 
 
 def rounded(values: np.ndarray, digits: int) -> np.ndarray:
@@ -60,12 +75,13 @@ def rounded(values: np.ndarray, digits: int) -> np.ndarray:
 
 def scores_of(table: ResultTable, request: CompareRequest) -> Scores:
     """Settle the direction, the missing results and the scale."""
-    maximize, direction = _direction(table, request)
-    absent = table.means.isna()
+    maximize = _direction(table)
+    absent = table.means.isna() & (table.setbacks == 0)
     missing = {name: list(absent.index[absent[name]]) for name in absent.columns[absent.any()]}
-    used, warnings = _usable(table, missing, request.missing)
+    setbacks, warnings = _usable(table, absent, missing, request.missing)
+    used = table.means.loc[setbacks.index]
     values = pd.DataFrame(rounded(used.to_numpy(), _RESULT_DIGITS), used.index, used.columns)
-    ranks = values.rank(axis=1, ascending=not maximize, na_option="bottom")
+    ranks = _ranks(values, setbacks, maximize)
     reference, remarks = _reference(table, values, maximize)
     obstacle = _obstacle_to_rpd(table, values, reference, request)
     rpd = None if obstacle else relative_deviation(values, reference.to_numpy()[:, None], maximize)
@@ -77,54 +93,90 @@ def scores_of(table: ResultTable, request: CompareRequest) -> Scores:
     losses = {"rpd": rpd, "rank": ranks.where(values.notna())}.get(scale)
     if losses is None:
         losses = (np.log(values) if scale == "log" else values) * (-1 if maximize else 1)
-    notes = [direction, f"No RPD is given, since {obstacle}." if obstacle else _rpd_note(table), _scale_note(scale)]
-    warnings += [*remarks, *_reading_warnings(table, values, request)]
-    return Scores(values, ranks, rpd, losses, scale, maximize, missing, [*notes, *_ties(values)], warnings)
+    direction = table.direction
+    notes = [] if direction.is_in_doubt else [direction.reason]
+    notes += [f"No RPD is given, since {obstacle}." if obstacle else _rpd_note(table), _scale_note(scale)]
+    warnings = [*([direction.reason] if direction.is_in_doubt else []), *_failure_warning(table, values), *warnings]
+    warnings += [*remarks, *_odd_columns(table, values, request)]
+    return Scores(values, setbacks, ranks, rpd, losses, scale, maximize, missing, [*notes, *_ties(values)], warnings)
 
 
-def _direction(table: ResultTable, request: CompareRequest) -> tuple[bool, str]:
-    if request.maximize is not None:
-        return request.maximize, f"{'Higher' if request.maximize else 'Lower'} results are better, as you said."
-    if table.study_maximizes:
-        return True, "Higher results were taken to be better, as in the study. Give --minimize if lower ones are."
-    if names.names_gain(table.response):
+def _direction(table: ResultTable) -> bool:
+    """Whether higher is better. To assume lower against the response's title would turn the whole ranking round."""
+    if table.direction.is_in_doubt and names.names_gain(table.response):
         raise InputError(
             f"{table.source}: the name {table.response!r} suggests that higher is better; "
             "give --maximize if it is, or --minimize if it is not"
         )
-    return False, "Lower results were taken to be better. Give --maximize if higher ones are."
+    return table.direction.maximize
 
 
-def _usable(table: ResultTable, missing: dict[str, list[str]], rule: str) -> tuple[pd.DataFrame, list[str]]:
-    """The instances that the rule for missing results keeps, and a warning that names what is missing."""
+def _ranks(values: pd.DataFrame, setbacks: pd.DataFrame, maximize: bool) -> pd.DataFrame:
+    """By the share of runs that failed, and then by the result. Algorithms whose runs all failed tie."""
+    by_result = values.where(setbacks < 1).rank(axis=1, ascending=not maximize).fillna(0)
+    return (setbacks.rank(axis=1, method="dense") * (values.shape[1] + 1) + by_result).rank(axis=1)
+
+
+def _failure_warning(table: ResultTable, values: pd.DataFrame) -> list[str]:
+    failures = table.failures
+    lost = (failures["failed"] + failures["stopped"]).sort_values(ascending=False, kind="stable")
+    if not lost.any():
+        return []
+    what = " or ".join(
+        words for kind, words in (("failed", "failed"), ("stopped", "timed out")) if failures[kind].any()
+    )
+    listed = some([f"{count:,} of {failures['runs'][name]:,} for {name}" for name, count in lost[lost > 0].items()])
+    text = f"Some runs {what}: {listed}. On each instance, an algorithm ranks behind those that lost fewer runs."
+    if failures["stopped"].any():
+        text += " A run that timed out enters the means at its limit, so they are too favourable."
+    if (values.isna() & (table.setbacks.loc[values.index] > 0)).any(axis=None):
+        text += " The means leave out the instances on which an algorithm has no result."
+    return [text]
+
+
+def _usable(
+    table: ResultTable, absent: pd.DataFrame, missing: dict[str, list[str]], rule: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """The setbacks on the instances that the rule for missing results keeps, and a warning on what is missing."""
     if not missing:
-        return table.means, []
-    used = table.means.dropna(how="any" if rule == "drop" else "all")
+        return table.setbacks, []
+    complete, total = ~absent.any(axis=1), len(absent)
+    if rule == "drop":
+        rule = "pairs" if (~complete).mean() > _MOST_DROPPED and absent.shape[1] > 2 else "complete"
+    if rule == "complete":
+        used = table.setbacks[complete]
+        treatment = (
+            f"Only the {len(used):,} of {total:,} instances on which every algorithm has a result are used. Give "
+            f"--missing pairs to test each pair on all that it shares. {_IF_FAILED}"
+        )
+    elif rule == "pairs":
+        used = table.setbacks.mask(absent)[(~absent).sum(axis=1) > 1]
+        treatment = (
+            "Each pair is tested on the instances that both have, and each algorithm's means cover its own. Give "
+            f"--missing complete to use only the {complete.sum():,} that all have. {_IF_FAILED}"
+        )
+    else:
+        used = table.setbacks.mask(absent, 1.0)[~absent.all(axis=1)]
+        treatment = (
+            "Each counts as worse than any result on its instance, as --missing worst asks. The mean results and mean "
+            f"RPD cover only the {complete.sum():,} instances on which every algorithm has a result."
+        )
+        treatment += " Instances without any result were left out." if len(used) < total else ""
     worst_first = sorted(missing, key=lambda name: -len(missing[name]))
     listed = some([f"{name} (on {some(missing[name], 5)})" for name in worst_first], 6)
-    if len(used) < 2:
+    if len(used) < 2 or used.isna().all().any():
         raise InputError(
             f"{table.source}: fewer than two instances can be used, since results are missing for {listed}. "
             "Leave an algorithm out with --ignore, or count a missing result as the worst with --missing worst"
         )
-    if rule == "drop":
-        treatment = (
-            f"Only the {len(used):,} of {len(table.means):,} instances on which every algorithm has a result are "
-            "used. If a missing result means a failure, this favours the algorithm, so give --missing worst."
-        )
-    else:
-        treatment = (
-            "Each counts as worse than any result on its instance, as --missing worst asks. The mean results and mean "
-            f"RPD cover only the {len(used.dropna()):,} instances on which every algorithm has a result."
-        )
-        if len(used) < len(table.means):
-            treatment += " Instances without any result were left out."
     return used, [f"Results are missing for {listed}. {treatment}"]
 
 
 def _reference(table: ResultTable, values: pd.DataFrame, maximize: bool) -> tuple[pd.Series, list[str]]:
     """The value of each instance from which RPD is measured, and warnings about the best known values."""
-    best = values.max(axis=1) if maximize else values.min(axis=1)
+    finished = values.where(table.setbacks.loc[values.index] < 1)
+    best, at_least = (own.max(axis=1) if maximize else own.min(axis=1) for own in (finished, values))
+    best = best.fillna(at_least)
     if table.best_known is None:
         return best, []
     known, warnings = table.best_known.reindex(values.index), []
@@ -172,13 +224,9 @@ def _ties(values: pd.DataFrame) -> list[str]:
     ]
 
 
-def _reading_warnings(table: ResultTable, values: pd.DataFrame, request: CompareRequest) -> list[str]:
-    """Warnings about what a table does not say: the direction of its results, and what its columns measure."""
+def _odd_columns(table: ResultTable, values: pd.DataFrame, request: CompareRequest) -> list[str]:
+    """A warning about columns of a wide table that may measure something else."""
     warnings = []
-    if request.maximize is None and not table.response:
-        warnings.append(
-            "A wide table does not say which way is better, so lower was assumed. Give --maximize or --minimize."
-        )
     if not table.response and not request.only:
         sizes = values.abs().median()
         far = sizes[(sizes > _SUSPECT_RATIO * sizes.median()) | (sizes * _SUSPECT_RATIO < sizes.median())]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import boxcox
 
-from calib.analysis.models.screening import unexplained
+from calib.analysis.models.screening import residuals_of
 from calib.analysis.models.surface import Surface
 
 _POWERS = np.arange(-60, 61) / 20
@@ -36,25 +36,17 @@ class BoxCox:
     p: float
 
 
-def _residuals(surface: Surface, responses: np.ndarray) -> np.ndarray:
-    """With strata they are those within the plots, since the variance components hold for one power only."""
-    if not surface.strata:
-        return unexplained(surface, responses)
-    centred, basis = surface.strata.effects.plots.centred(responses), surface.strata.within
-    return centred - basis @ (basis.T @ centred)
-
-
-def box_cox(surface: Surface, logged: bool) -> BoxCox | None:
-    """None unless every response is above 0 and there are residuals to judge by."""
+def box_cox(surface: Surface, in_use: float) -> BoxCox | None:
+    """None unless every response is above 0 and there are residuals to judge by. `in_use` is the fitted power."""
     if surface.exact or surface.df_resid < _LEAST_DF or surface.data.response.min() <= 0:
         return None
     relative = surface.data.response / stats.gmean(surface.data.response)  # which makes the sums comparable
     with np.errstate(over="ignore", invalid="ignore"):
-        parts = (_residuals(surface, boxcox(relative[:, None], own)) for own in np.array_split(_POWERS, _AT_ONCE))
+        parts = (residuals_of(surface, boxcox(relative[:, None], own)) for own in np.array_split(_POWERS, _AT_ONCE))
         sums = np.nan_to_num(np.concatenate([(part**2).sum(axis=0) for part in parts]), nan=np.inf).clip(1e-300)
         df = surface.df_resid - 1
         p_values = stats.f.sf(df * (sums / sums.min() - 1), 1, df)
-    in_use, best = (0.0 if logged else 1.0), float(_POWERS[sums.argmin()])
+    best = float(_POWERS[sums.argmin()])
     low, high = _POWERS[p_values >= 0.05][[0, -1]].tolist()
     suggested = next((power for power in (in_use, 1.0, *_USUAL) if low <= power <= high), best)
     return BoxCox(best, low, high, suggested, float(p_values[_POWERS.searchsorted(in_use)]))

@@ -8,15 +8,18 @@ from functools import cached_property
 import pandas as pd
 
 from calib.analysis.diagnostics.box_cox import BoxCox, box_cox
-from calib.analysis.diagnostics.omissions import omitted_terms
+from calib.analysis.diagnostics.omissions import omitted_between_plots, omitted_terms
 from calib.analysis.models.anova import anova, anova_by_term
 from calib.analysis.models.lenth import Lenth, lenth
-from calib.analysis.models.screening import Curvature, aliases, centre_runs, curvature, without_curvature
+from calib.analysis.models.screening import Curvature, aliases, centre_runs, curvature, residuals_of, without_curvature
 from calib.analysis.models.surface import Surface, confounding, fit_surface
+from calib.analysis.models.transforms import LOG, NONE, Transform, shifted_log
 from designs.model import Term, usual_order
 
 LEVEL = 0.05
 _OMITTED_LEVEL = 0.01  # as in the search for omitted terms
+_LEAST_DF_TO_SHIFT = 3
+_MOST_ROWS_REFITTED = 5000  # with instances or whole plots
 _GROSS_RELATIVE_RMSE = 0.02  # of the response's spread, where there is no noise to compare with
 
 
@@ -26,7 +29,13 @@ class Checks:
 
     surface: Surface
     whole: Surface
-    logged: bool
+    transform: Transform
+    maximize: bool = False
+
+    @property
+    def logged(self) -> bool:
+        """Was the logarithm fitted?"""
+        return self.transform.name == LOG
 
     @cached_property
     def anova(self) -> pd.DataFrame:
@@ -103,8 +112,21 @@ class Checks:
 
     @cached_property
     def box_cox(self) -> BoxCox | None:
-        """For a response above 0."""
-        return box_cox(self.surface, self.logged)
+        """For a response above 0, if a power of it was fitted."""
+        return None if (power := self.transform.power) is None else box_cox(self.surface, power)
+
+    @cached_property
+    def lack_of_fit_if_shifted(self) -> float | None:
+        """The F of the lack of fit after a shifted logarithm; None if there is no such test, or it would take long."""
+        surface, data = self.surface, self.surface.data
+        if self.transform.name != NONE or data.scale == "sn" or surface.df_resid < _LEAST_DF_TO_SHIFT:
+            return None
+        if surface.identical or (surface.strata and len(data.rows) > _MOST_ROWS_REFITTED):
+            return None
+        transform = shifted_log(data.response, self.maximize, lambda y: residuals_of(surface, y), surface.df_resid)
+        shifted = fit_surface(surface.model, data, transform.apply(data.response))
+        test = Checks(shifted, shifted, transform).lack_of_fit
+        return test["f"] if test else None
 
     @cached_property
     def omitted(self) -> list[Term]:
@@ -113,7 +135,9 @@ class Checks:
         if self.lenth:
             found += self.lenth.beyond(self.lenth.simultaneous_margin)
         lacking = [term for term in dict.fromkeys(found) if term not in self.whole.model.columns_of]
-        return self._confirmed(lacking) if self.whole.strata and lacking else lacking
+        if not self.whole.strata:
+            return lacking
+        return (self._confirmed(lacking) if lacking else []) or omitted_between_plots(self.whole)
 
     def _confirmed(self, lacking: list[Term]) -> list[Term]:
         """Those terms that pass the test of their own stratum. One that only varies also shows in the residuals."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -9,11 +10,13 @@ from scipy import stats
 
 from calib.analysis.models.region import graded
 from calib.analysis.models.screening import MOST_SCANNED_CELLS, as_run, centre_runs, products, unexplained
-from calib.analysis.models.surface import Surface
+from calib.analysis.models.surface import Surface, confounding, fit_surface
+from calib.analysis.tables.columns import joint_groups
 from designs.model import Term
 
 _MOST_FOUND = 8
 _LEVEL = 0.01
+_MOST_REFITS, _MOST_ROWS_REFITTED = 15, 5000  # these bound the time
 
 
 def omitted_terms(surface: Surface) -> list[Term]:
@@ -52,6 +55,26 @@ def omitted_terms(surface: Surface) -> list[Term]:
         if p < least_p:
             best, least_p = list(dict.fromkeys(found)), p
     return best
+
+
+def omitted_between_plots(surface: Surface) -> list[Term]:
+    """The best left-out term that is constant within the whole plots, if it passes their own test.
+
+    The residuals cannot show such a term, because the variance between the plots takes it up.
+    """
+    data, model = surface.data, surface.model
+    if not data.whole_plots or data.instances or surface.exact or len(data.rows) > _MOST_ROWS_REFITTED:
+        return []
+    plots = data.whole_plots.codes
+    held = [k for k, values in enumerate(data.coded.T) if joint_groups([plots, values]).max() == plots.max()]
+    squares = [(k, k) for k in graded(data.factors, data.coded, but=data.components) if k in held]
+    terms = [term for term in [*itertools.combinations(held, 2), *squares] if term not in model.columns_of]
+    p_values: dict[Term, float] = {}
+    for term in terms[:_MOST_REFITS]:
+        if not model.crosses_nesting(term) and not confounding(wider := model.with_terms([*model.terms, term]), data):
+            fitted = fit_surface(wider, data, surface.y)
+            p_values[term] = fitted.test(fitted.hypotheses[wider.term_name(term)]).p
+    return sorted((term for term, p in p_values.items() if p * len(p_values) < _LEVEL), key=p_values.__getitem__)[:1]
 
 
 def _without(direction: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -32,8 +32,7 @@ def beyond_every_run(checks: Checks, point: np.ndarray, subject: str) -> str | N
     ):
         return None
     side, extreme = ("above", "highest") if predicted > nearest else ("below", "lowest")
-    with np.errstate(over="ignore"):
-        predicted, nearest = np.exp([predicted, nearest]) if checks.logged else (predicted, nearest)
+    predicted, nearest = checks.transform.undo(np.array([predicted, nearest]))
     adjusted = " on an average instance" if surface.data.instances else ""
     return (
         f"{subject} has a prediction of {predicted:.4g}, far {side} every run: the {extreme} was {nearest:.4g}"
@@ -49,7 +48,7 @@ def _without_instances(y: np.ndarray, data: Observations) -> np.ndarray:
     return y - (np.bincount(codes, y) / np.bincount(codes).clip(1))[codes] + y.mean()
 
 
-def outside_range(data: Observations, logged: bool, for_mean: Sequence[float], for_run: Sequence[float]) -> str | None:
+def outside_range(data: Observations, for_mean: Sequence[float], for_run: Sequence[float]) -> str | None:
     """Do predictions, or the ends of their intervals for the mean or for one run, leave the response's range?
 
     Values from 0 to 1 need not be proportions, so for them only the mean is judged.
@@ -61,22 +60,14 @@ def outside_range(data: Observations, logged: bool, for_mean: Sequence[float], f
     if values.max() <= whole:
         if not (np.nanmin(for_mean) < 0 or np.nanmax(for_mean) > whole):
             return None
-        share = "p" if whole == 1 else "p/100"
-        if values.min() > 0 and values.max() < whole:
-            transformed = f"the logit, LN(p/({whole}-p))"
-        else:
-            transformed = f"the arcsine of the square root, ASIN(SQRT({share}))"
+        remedy = "logit" if values.min() > 0 and values.max() < whole else "arcsine"
         return (
             f"{name} looks like a proportion, but a prediction or its interval lies outside 0 to {whole}. If it is "
-            f"one, fit {transformed}. {_as_a_column(name)}"
+            f"one, fit it with --transform {remedy}."
         )
-    if logged or (values != np.round(values)).any() or not np.nanmin([*for_mean, *for_run]) < 0:
+    if (values != np.round(values)).any() or not np.nanmin([*for_mean, *for_run]) < 0:
         return None
     finding = f"{name} looks like a count, but a prediction or its interval goes below 0."
     if values.min() > 0:
         return f"{finding} Fit the logarithm, with --log-response."
-    return f"{finding} Fit the square root, since a count of 0 has no logarithm. {_as_a_column(name)}"
-
-
-def _as_a_column(name: str) -> str:
-    return f"To do so, add it to the table as a column, name that with --response, and leave {name} out with --ignore."
+    return f"{finding} Fit the square root with --transform sqrt, since a count of 0 has no logarithm."

@@ -6,22 +6,29 @@ import numpy as np
 from scipy import stats
 
 from calib.analysis.diagnostics.checks import Checks
+from calib.analysis.models.modelling import Lead
 from calib.analysis.models.region import Region, Sphere, design_sphere, graded
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface
+from calib.analysis.models.transforms import NONE, name_of_power
 from calib.analysis.optimum.optimum import differs, pressed_edges
 from calib.errors import some
 from designs.model import active_factors
 
 LACK_OF_FIT = "lack of fit"
+AVOIDED_FAILURES = (
+    "The surface is best where runs failed or were stopped. So the optimum is instead the setting with the best "
+    "prediction among those that ran reliably."
+)
+_WORTHWHILE = 2.0  # a transformation is named if it divides the lack of fit by this
 _LEAST_RATIO = 2.0  # of the largest response to the smallest; below it a power changes little
 
 
-def model_warnings(checks: Checks, tuned: bool) -> list[str]:
-    """About the model and its residuals."""
+def model_warnings(checks: Checks, tuned: bool, lead: Lead | None = None) -> list[str]:
+    """About the model and its residuals. `lead` is what a simpler model finds, where this one finds nothing."""
     found = [
-        _no_noise(checks),
+        f"{lead.text} Fit that model before you use this optimum." if lead else _no_noise(checks),
         _identical(checks.surface),
-        _no_signal(checks, tuned),
+        None if lead else _no_signal(checks, tuned),
         _curvature(checks, tuned),
         *residual_warnings(checks, tuned).values(),
     ]
@@ -101,6 +108,15 @@ def _lack_of_fit(checks: Checks, tuned: bool) -> str | None:
         )
     if tuned:
         return f"{finding}. Its plots and effects are only a rough guide, but the gain was measured by separate runs."
+    if (
+        not checks.curved
+        and (shifted := checks.lack_of_fit_if_shifted) is not None
+        and _WORTHWHILE * shifted < test["f"]
+    ):
+        return (
+            f"{finding}, so its intervals may be wrong. The response seems to level off near its best, so try "
+            f"--transform shifted-log, which lowers F to {shifted:.3g}."
+        )
     if checks.curved or checks.omitted:
         return f"{finding}."
     return f"{finding}, so its intervals may be wrong. Confirm its optimum by running it, or narrow the ranges."
@@ -145,7 +161,7 @@ def _unequal_variance(checks: Checks, tuned: bool) -> str | None:
     )
     if tuned:
         return finding
-    if checks.logged or surface.y.min() <= 0 or surface.data.scale != "none":
+    if checks.transform.name != NONE or surface.y.min() <= 0 or surface.data.scale != "none":
         return f"{finding} Try --robust."
     return f"{finding} Try --robust, or --log-response if the noise grows with the response."
 
@@ -186,10 +202,11 @@ def _power(checks: Checks) -> str | None:
         return None
     if checks.surface.data.instances and found.suggested != 0:  # no other power puts the instances on one scale
         return None
-    ways = {0.0: "Try --log-response", 1.0: "Try it without --log-response"}
+    ways = {0.0: "Try --log-response" if checks.transform.name == NONE else "Try --transform log"}
+    ways[1.0] = f"Try it without {'--log-response' if checks.logged else '--transform'}"
     return (
-        f"Box-Cox analysis favours {power_name(found.suggested)} over {power_name(float(not checks.logged))}. "
-        f"{ways.get(found.suggested, 'Add that as a column, and fit it')}."
+        f"Box-Cox analysis favours {power_name(found.suggested)} over {power_name(checks.transform.power or 0.0)}. "
+        f"{ways.get(found.suggested, f'Try --transform {name_of_power(found.suggested)}')}."
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from calib.analysis.models.default_model import Offer, default_model
 from calib.analysis.models.lenth import lenth
 from calib.analysis.models.reduction import keeping, reduce_model
 from calib.analysis.models.region import graded
-from calib.analysis.models.screening import centre_runs, curvature, products, without_curvature
+from calib.analysis.models.screening import centre_runs, curvature, products, residuals_of, without_curvature
 from calib.analysis.models.selection import select_model
 from calib.analysis.models.surface import Surface, confounding, fit_surface
 from calib.analysis.models.terms import impossible_terms, model_of, parse_model, refusal
+from calib.analysis.models.transforms import LOG, NONE, SHIFTED_LOG, Transform, fixed_transform, shifted_log
 from calib.analysis.tables.observations import Observations
 from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, some
@@ -21,6 +23,13 @@ from designs.model import Model
 
 LEAST_DF_UNPRUNED = 3
 _MOST_FACTORS_FOR_THREE_WAY = 6
+
+
+class Lead(NamedTuple):
+    """A finding of another model of the same runs, in a sentence, and the command that fits it."""
+
+    text: str
+    command: str
 
 
 @dataclass(eq=False)
@@ -37,6 +46,8 @@ class Modelling:
         notes: What was decided.
         warnings: What could not be done as asked.
         selection: How terms were picked, if they were: `bayes`, `backward` or `lenth`.
+        transform: From the response to what was fitted.
+        lead: What a simpler model finds, where this one finds nothing.
     """
 
     surface: Surface
@@ -47,6 +58,8 @@ class Modelling:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     selection: str = ""
+    transform: Transform = field(default_factory=Transform)
+    lead: Lead | None = None
 
 
 def build_model(data: Observations, request: FitRequest) -> Modelling:
@@ -54,10 +67,13 @@ def build_model(data: Observations, request: FitRequest) -> Modelling:
     kind, offered, notes = _offered(data, request)
     impossible = impossible_terms(offered, data)
     model = offered.with_terms(term for term in offered.terms if term not in impossible)
-    y = _response(data, request.log_response)
     confounded = confounding(model, data)
     if confounded and not request.select:
         raise refusal(model, kind, data, confounded)
+    transform = _transform(None if confounded else model, data, request)
+    y = transform.apply(data.response)
+    if transform.name == SHIFTED_LOG:
+        notes.append(f"The model is for {transform.of(data.response_name)}, whose shift was estimated from the runs.")
     unpruned = None if confounded else fit_surface(model, data, y)
     warnings: list[str] = []
     kept, selection = model, ""
@@ -76,6 +92,8 @@ def build_model(data: Observations, request: FitRequest) -> Modelling:
         surface = fit_surface(kept, data, y, request.robust)
     if request.select and not (unpruned and unpruned.df_resid >= LEAST_DF_UNPRUNED):
         unpruned = _wider(model, kept, data, y)
+    if request.terms and (lost := _inestimable(model, data, confounded)):
+        warnings.append(f"These runs cannot estimate {some(lost)}, so --select could not choose it.")
     if request.robust and not surface.robust:
         warnings.append("--robust was not used, because the repeats are identical and so there is no noise.")
     if impossible:
@@ -102,6 +120,7 @@ def build_model(data: Observations, request: FitRequest) -> Modelling:
         notes=notes,
         warnings=warnings,
         selection=selection,
+        transform=transform,
     )
 
 
@@ -151,13 +170,23 @@ def _candidates(data: Observations) -> Model:
     return model_of(data, "interactions")
 
 
-def _response(data: Observations, logged: bool) -> np.ndarray:
-    if logged and data.response.min() <= 0:
+def _transform(model: Model | None, data: Observations, request: FitRequest) -> Transform:
+    """The transformation that was asked for. A shift is estimated under the `model`, if the runs can fit that."""
+    if request.transform != SHIFTED_LOG:
+        return fixed_transform(LOG if request.log_response else request.transform or NONE, data)
+    plain = fit_surface(model, data, data.response) if model else None
+    if plain is None or plain.df_resid < LEAST_DF_UNPRUNED or not np.ptp(data.response):
         raise InputError(
-            f"{data.source}, row {data.rows[int(data.response.argmin())]}, column {data.response_name!r}: "
-            f"a log response needs values above 0, got {data.response.min():g}"
+            f"{data.source}: --transform shifted-log needs a response that varies, and {LEAST_DF_UNPRUNED} runs more "
+            "than the model has coefficients. Add runs, or choose a smaller model with --model or --terms"
         )
-    return np.log(data.response) if logged else data.response
+    return shifted_log(data.response, request.seeks_highest, lambda y: residuals_of(plain, y), plain.df_resid)
+
+
+def _inestimable(model: Model, data: Observations, confounded: dict[str, list[str]]) -> list[str]:
+    """The terms that the runs cannot estimate even if the model has no others but those that they contain."""
+    lost = dict.fromkeys(term for term, name in zip(model.column_terms, model.names, strict=True) if name in confounded)
+    return [model.term_name(term) for term in lost if confounding(keeping(model, [term]), data)]
 
 
 def _reduced(whole: Surface, notes: list[str], warnings: list[str]) -> Model:

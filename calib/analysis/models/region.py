@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from calib.analysis.tables.recognition.columns import FEW_LEVELS
+from calib.analysis.tables.columns import FEW_LEVELS
 from calib.errors import InputError
 from designs import Factor
 from designs.constraints import Constraint

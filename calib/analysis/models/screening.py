@@ -53,6 +53,14 @@ def unexplained(surface: Surface, columns: np.ndarray) -> np.ndarray:
     return columns - matrix @ (surface.unscaled @ (matrix.T @ columns))
 
 
+def residuals_of(surface: Surface, responses: np.ndarray) -> np.ndarray:
+    """The residuals of other responses. With strata they are those within the plots, which need no components."""
+    if not surface.strata:
+        return unexplained(surface, responses)
+    centred, basis = surface.strata.effects.plots.centred(responses), surface.strata.within
+    return np.asarray(centred - basis @ (basis.T @ centred))
+
+
 def curvature(surface: Surface) -> Curvature | None:
     """Does the centre lie off the surface through the corners? None unless the design and the model allow the test."""
     centre = centre_runs(surface.data)

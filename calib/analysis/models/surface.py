@@ -18,8 +18,8 @@ from calib.analysis.models.blocks import block_matrix, block_names, mean_block
 from calib.analysis.models.pure_error import ROUNDING, Repeats
 from calib.analysis.models.strata.effects import random_effects, strata_of, without_error
 from calib.analysis.models.strata.fit import FTest, Strata, fit_strata
+from calib.analysis.tables.columns import rounding_step
 from calib.analysis.tables.observations import Observations
-from calib.analysis.tables.recognition.columns import rounding_step
 from calib.errors import InputError
 from designs.model import Model
 from designs.plans.quality import confounded_terms

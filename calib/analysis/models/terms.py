@@ -99,6 +99,33 @@ def possible(model: Model, data: Observations) -> Model:
     return model.with_terms(term for term in model.terms if term not in impossible and not model.crosses_nesting(term))
 
 
+def incomplete_levels(data: Observations, terms: Sequence[Term], best: np.ndarray) -> list[tuple[str, str]]:
+    """The levels to leave out, with their factors, so that every pair of levels in some interactions has been run.
+
+    As few runs as possible are lost, and no level of the coded point `best`. It is empty if that cannot be done.
+    """
+    kept, dropped = np.ones(len(data.coded), bool), []
+    for term in terms:
+        if len(set(term)) != 2 or not all(data.factors[index].categorical for index in term):
+            continue
+        while True:
+            first, second = (np.unique(data.coded[kept, index]).tolist() for index in term)
+            run = set(map(tuple, data.coded[kept][:, term].tolist()))
+            if not (empty := [cell for cell in itertools.product(first, second) if cell not in run]):
+                break
+            options = [
+                (index, level)
+                for index, level, levels in zip(term, empty[0], (first, second), strict=True)
+                if level != best[index] and len(levels) > 2
+            ]
+            if not options:
+                return []
+            index, level = min(options, key=lambda own: (data.coded[kept, own[0]] == own[1]).sum())
+            kept &= data.coded[:, index] != level
+            dropped.append((data.factors[index].name, str(data.factors[index].levels[int(level)])))
+    return dropped
+
+
 def is_orthogonal_array(data: Observations) -> bool:
     """Is each pair of levels of any two factors run, and in proportion to how often each of the two is?"""
     if data.components or data.nested:

@@ -27,6 +27,7 @@ class Optimum:
         best: The best point that can be run.
         proven: Whether branch and bound showed that none is better.
         cut_short: Whether it ran out of time.
+        avoids_failures: Whether all three are a setting that was run, since runs near the surface's own failed.
     """
 
     continuous: np.ndarray
@@ -34,6 +35,7 @@ class Optimum:
     best: np.ndarray
     proven: bool
     cut_short: bool
+    avoids_failures: bool = False
 
     @property
     def coded(self) -> np.ndarray:

@@ -45,7 +45,7 @@ def columns(fit: FitResults) -> list[Part]:
 def roles(fit: FitResults) -> str:
     """Every column's role, in one line."""
     titles = {"response": "Response", "factor": "Factors", "block": "Blocks", "instance": "Instances"}
-    titles |= {"whole_plot": "Whole plots", "best_known": "Best known values", "ignored": "Ignored"}
+    titles |= {"whole_plot": "Whole plots", "best_known": "Best known values", "status": "Status", "ignored": "Ignored"}
     having = {title: [name for name, own in fit.columns.items() if own == role] for role, title in titles.items()}
     return " ".join(f"{title}: {some(names, 50)}." for title, names in having.items() if names)
 
@@ -75,7 +75,7 @@ def shown(fit: FitResults, coefficients: pd.DataFrame) -> pd.DataFrame:
 def coefficients(fit: FitResults, folded: bool = False) -> list[Part]:
     """The equation in natural units, and how well it fits."""
     table = shown(fit, fit.coefficients)
-    response = f"the logarithm of {fit.response}" if fit.log_response else fit.response_label
+    response = f"the logarithm of {fit.response}" if fit.log_response else fit.fitted_label
     only_levels = all(factor.categorical for factor in fit.factors)
     notes = [f"This is the {fit.model} model for {response}{'' if only_levels else ', in natural units'}."]
     if fit.region.components:
@@ -133,7 +133,7 @@ def _quality(fit: FitResults) -> str:
             f"It was tested against {against} ({_f_test(bend)})."
         )
     if not fit.recommended and fit.surface.data.scale == "none" and (power := fit.box_cox):  # else no option for one
-        advice = "no change" if power["suggested"] == float(not fit.log_response) else power_name(power["suggested"])
+        advice = "no change" if power["suggested"] == fit.transform.power else power_name(power["suggested"])
         likely = f"{power['ci_low']:g} to {power['ci_high']:g}, of the powers from -3 to 3 that were tried"
         sentences.append(f"Box-Cox suggests {advice}. The 95% interval of the best power is {likely}.")
     return " ".join(sentences)
@@ -297,9 +297,13 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
     if fit.region.constraints:
         place += " that meets the constraints"
     extreme = "highest" if fit.request.seeks_highest else "lowest"
+    if fit.avoids_failures:
+        place = "among the settings that ran reliably"
     if instances := fit.surface.data.instances:
         place += f", on average over the {len(instances.labels):,} instances,"
     text = f"The {extreme} {fit.response_label} {place} is predicted to be {number(fit.predicted)}"
+    if fit.surface.data.scale in ("rpd", "rank"):
+        text = f"With a {'higher' if fit.maximize else 'lower'} {fit.response} counted as better, t{text[1:]}"
     if fit.df_resid:
         text += (
             f" (95% interval {_span(fit.confidence_interval)}). For one new observation{_where(fit)}, the interval is "
@@ -315,10 +319,10 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
     used = {index for term in fit.surface.model.terms for index in term}
     if unused := [factor.name for index, factor in enumerate(fit.factors) if index not in used]:
         sentences.append(f"No term of the model holds {some(unused)}, so it favours no value there.")
-    if not as_dict["optimum_proven"]:
+    if not as_dict["optimum_proven"] and not fit.avoids_failures:
         sentences.append("It is the best that a search from many starts found.")
     others = "the other components changing in proportion" if fit.region.components else "the others held fixed"
-    scale = " on the log scale" if fit.log_response else ""
+    scale = {"none": "", "log": " on the log scale"}.get(fit.transform.name, f" on the scale of {fit.fitted_label}")
     if not (fit.df_resid or fit.tolerance):
         return " ".join([*sentences, 'Without a measure of the noise, "practically the same" needs --tolerance.'])
     sentences.append(
@@ -364,7 +368,7 @@ def next_step(fit: FitResults) -> list[Part]:
     if step.runs:
         rows = [settings(fit.factors, run) for run in step.runs]
         parts.append(ReportTable([factor.name for factor in fit.factors], rows, left=0))
-    return [*parts, Code(step.command)]
+    return [*parts, Code(step.command)] if step.command else parts
 
 
 def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
@@ -404,11 +408,17 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
 
 
 def fit_summary(fit: FitResults) -> list[Part]:
-    """For the screen, where the answer comes last. `next_step` follows it."""
+    """For the screen, where the answer comes first. `next_step` follows it."""
     as_dict = fit.to_dict()
-    parts = [*columns(fit), *coefficients(fit), *anova(fit), *variance_components(fit)]
+    parts = [
+        *optimum(fit, as_dict, "Optimum"),
+        *columns(fit),
+        *coefficients(fit),
+        *anova(fit),
+        *variance_components(fit),
+    ]
     if fit.df_resid or not fit.lenth:
         parts += [*largest_effects(fit, len(fit.effects) if fit.aliases else _EFFECTS_ON_SCREEN)]
     parts += [*effect_remarks(fit, as_dict), *lenth(fit), *level_parts.level_means(fit), *level_parts.comparisons(fit)]
-    parts += [*shape(fit, as_dict), *level_parts.response_tables(fit), *optimum(fit, as_dict, "Optimum")]
+    parts += [*shape(fit, as_dict), *level_parts.response_tables(fit)]
     return [part for part in [*parts, *predictions(fit)] if not (isinstance(part, ReportTable) and part.folded)]

@@ -110,7 +110,7 @@ def _surfaces(joint: JointResults, folder: Path) -> list[Part]:
     """Each response's equation and residuals."""
     parts: list[Part] = []
     for position, (name, fit) in enumerate(joint.responses.items(), 1):
-        fitted = f"the logarithm of {name}" if fit.log_response else name
+        fitted = f"the logarithm of {name}" if fit.log_response else fit.transform.of(name)
         coefficients = fit_parts.shown(fit, fit.coefficients)
         parts.append(fit_parts.coefficient_table(coefficients, f"The equation for {fitted}, in natural units"))
         if fit.df_resid:

@@ -154,7 +154,7 @@ def next_step(joint: JointResults) -> list[Part]:
     if step.runs:
         rows = [settings(joint.factors, run) for run in step.runs]
         parts.append(ReportTable([factor.name for factor in joint.factors], rows, left=0))
-    return [*parts, Code(step.command)]
+    return [*parts, Code(step.command)] if step.command else parts
 
 
 def summary(joint: JointResults) -> list[Part]:

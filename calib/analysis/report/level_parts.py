@@ -29,6 +29,8 @@ def level_means(fit: FitResults) -> list[Part]:
     text += " and the instances." if fit.surface.data.instances else " and any blocks."
     if fit.log_response:
         text += " These are geometric means, since the logarithm was fitted."
+    elif fit.transform.name != "none":
+        text += f" They are means of {fit.fitted_label}, taken back to the response's own scale."
     if not fit.comparisons:
         text += " No run is left to measure the noise, so the levels are not tested."
     elif interacting := _interacting(fit):

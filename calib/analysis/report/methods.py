@@ -13,13 +13,15 @@ from calib.errors import some
 from calib.rendering.citations import Reference, counted, listed, software
 from calib.rendering.spelling import number
 
+_RELIABLE = "among the settings that ran reliably"
 _MOST_NAMED = 12  # factors or terms; a longer list belongs in a table
 
 
 def fit_methods(fit: FitResults) -> list[str]:
     """The sentences for one response."""
     extreme = "highest" if fit.request.seeks_highest else "lowest"
-    optimum = f"The optimum is the setting with the {extreme} prediction that was found {_region(fit.region)}."
+    place = _RELIABLE if fit.avoids_failures else _region(fit.region)
+    optimum = f"The optimum is the setting with the {extreme} prediction that was found {place}."
     return [_subject(fit, [fit.measured_label]), *_analysis(fit), optimum, *_selection_bias([fit])]
 
 
@@ -30,8 +32,9 @@ def joint_methods(joint: JointResults) -> list[str]:
     sentences = [_subject(joint.fullest, list(each)), "Each response was modelled separately.", *shared]
     for name, own in each.items():
         sentences += [f"For {name}, {text[0].lower()}{text[1:]}" for text in own if text not in shared]
+    how = f"{_RELIABLE}," if joint.avoids_failures else f"{_region(joint.region)}, by a search from many starts"
     sentences.append(
-        f"The settings were chosen {_region(joint.region)}, by a search from many starts for the highest overall "
+        f"The settings were chosen {how} for the highest overall "
         f"desirability, which is the geometric mean of linear desirability functions ({Reference.DERRINGER_SUICH})."
     )
     sentences.append(f"The goals were to {'; to '.join(map(_goal, joint.goals.values()))}.")
@@ -54,7 +57,7 @@ def _subject(fit: FitResults, responses: list[str]) -> str:
 
 
 def _analysis(fit: FitResults) -> list[str]:
-    return [*_scale(fit), *_model(fit), *_selection(fit), *_errors(fit), *_tests(fit)]
+    return [*_failures(fit), *_scale(fit), *_model(fit), *_selection(fit), *_errors(fit), *_tests(fit)]
 
 
 def _scale(fit: FitResults) -> list[str]:
@@ -72,7 +75,25 @@ def _scale(fit: FitResults) -> list[str]:
             f"The results at each setting were summarised by the {kind} signal-to-noise ratio, "
             f"{SN_FORMULAS[request.sn]} ({Reference.TAGUCHI})."
         )
-    return [*sentences, "The natural logarithm of the response was modelled."] if fit.log_response else sentences
+    if fit.log_response:
+        sentences.append("The natural logarithm of the response was modelled.")
+    elif fit.transform.name != "none":
+        shift = ", whose shift was estimated by maximum likelihood" if fit.transform.name == "shifted-log" else ""
+        sentences.append(f"The response y was modelled as {fit.transform.of('y')}{shift}.")
+    return sentences
+
+
+def _failures(fit: FitResults) -> list[str]:
+    settings = fit.surface.data.failures.settings if fit.surface.data.failures else []
+    sentences = []
+    if failed := sum(own.failed for own in settings):
+        sentences.append(f"We left out {counted(failed, 'run')} that failed.")
+    if stopped := sum(own.stopped for own in settings):
+        sentences.append(
+            f"For {counted(stopped, 'run')} that a limit stopped, the value at that limit counted only where the "
+            "model predicted a better one."
+        )
+    return sentences
 
 
 def _model(fit: FitResults) -> list[str]:

@@ -64,7 +64,7 @@ def effects(fit: FitResults) -> Figure:
     axes.barh(np.arange(len(top)), top.estimate, 0.7, xerr=margin, color=colours, error_kw={"linewidth": 0.9})
     axes.axvline(0, color="black", linewidth=0.7)
     axes.set_yticks(np.arange(len(top)), names)
-    response = f"log {_response_label(fit)}" if fit.log_response else _response_label(fit)
+    response = fit.transform.of(_response_label(fit))
     axes.set(ylim=(len(top) - 0.3, -0.7), xlabel=f"coded coefficient, for {response}")
     return figure
 

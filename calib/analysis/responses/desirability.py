@@ -8,7 +8,7 @@ desirability D is the geometric mean of the goals' d.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -91,13 +91,13 @@ def score(merits: np.ndarray) -> np.ndarray:
     return np.where((worst > 0) & (worst < 1), overall(merits), worst)
 
 
-def read_goals(texts: Sequence[str], observed: Mapping[str, np.ndarray], maximize: bool) -> dict[str, Goal]:
+def read_goals(texts: Sequence[str], observed: Mapping[str, np.ndarray], maximized: Collection[str]) -> dict[str, Goal]:
     """The goals of some responses.
 
     Args:
         texts: As `--goal` takes them.
         observed: Each response's values. Their extremes stand in for limits that are not given.
-        maximize: Whether a response without a goal is maximised, or minimised.
+        maximized: The responses that are maximised if they have no goal. The others are then minimised.
 
     Returns:
         The goal of each response, but for those whose goal is `none`.
@@ -121,7 +121,7 @@ def read_goals(texts: Sequence[str], observed: Mapping[str, np.ndarray], maximiz
     goals = {}
     for name, values in observed.items():
         if name not in given:
-            kind = "max" if maximize else "min"
+            kind = "max" if name in maximized else "min"
             goals[name] = _goal(name, kind, [None, None], values, from_data=("kind",))
             continue
         kind, numbers = _parse(given[name])

@@ -10,17 +10,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from calib.analysis.diagnostics.plausibility import beyond_every_run, outside_range
-from calib.analysis.diagnostics.warnings import boundary, extrapolation, model_warnings
+from calib.analysis.diagnostics.warnings import AVOIDED_FAILURES, boundary, extrapolation, model_warnings
 from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
 from calib.analysis.models.region import graded
 from calib.analysis.models.screening import partial_alias
 from calib.analysis.models.surface import Surface
+from calib.analysis.models.transforms import SHIFTED_LOG
 from calib.analysis.optimum.canonical import Canonical, SteepestPath, canonical, steepest_path
 from calib.analysis.optimum.intervals import interval, selection_bias
 from calib.analysis.optimum.optimum import Optimum, find_optimum, plateau
 from calib.analysis.results.fitted_model import FittedModel
 from calib.analysis.results.nesting import inactive_at, named_point, nested_optimum
 from calib.analysis.results.next_runs import CONFIRMATION_RUNS, Adviser, NextStep
+from calib.errors import InputError
 from calib.io.output import FORMAT_VERSION
 from designs.factors import describe_factor
 
@@ -51,6 +53,21 @@ class FitResults(FittedModel):
 
     @cached_property
     def _optimum(self) -> Optimum:
+        """The surface's own, unless runs near it failed. Then it is the best of the settings that ran reliably."""
+        found, failures = self._optimum_of_surface(), self.surface.data.failures
+        if not failures or not failures.rule_out(found.best):
+            return found
+        if not len(allowed := failures.reliable[self.region.contains(failures.reliable)]):
+            raise InputError(f"{self.surface.data.source}: no setting that ran reliably lies in the region; widen it")
+        best = allowed[(self._sign * self.surface.predict(allowed)).argmin()]
+        return Optimum(best, best, best, proven=False, cut_short=False, avoids_failures=True)
+
+    @property
+    def avoids_failures(self) -> bool:
+        """Is the optimum a setting that was run, because the surface's own lies where runs failed?"""
+        return self._optimum.avoids_failures
+
+    def _optimum_of_surface(self) -> Optimum:
         if self.surface.model.nested:
             return nested_optimum(self.surface, self.region, self._sign)
         return find_optimum(self.surface, self.region, self._sign, self.request.journaled)
@@ -95,7 +112,7 @@ class FitResults(FittedModel):
             Its low and high end.
         """
         ends = np.array([interval(own, self.optimum_coded, runs, bias) for own, bias in self._selection_biases])
-        return float(self.unlog(ends.min())), float(self.unlog(ends.max()))
+        return self.undone(ends, self.optimum_coded)
 
     @property
     def allows_for_terms(self) -> bool:
@@ -173,17 +190,18 @@ class FitResults(FittedModel):
         notes = [*self.surface.data.remarks, *self.modelling.notes]
         if self.surface.error_note:
             notes.append(self.surface.error_note)
-        if not self.maximize and self.surface.data.scale != "sn":
-            notes.append("The lowest response is sought. Give --maximize if higher is better.")
-        return notes
+        return [*notes, *self.request.direction_reasons(in_doubt=False)]
 
     @cached_property
     def warnings(self) -> list[str]:
         """What to beware of."""
         surface, tuned, subject = self.surface, self.recommended is not None, f"The {self.focus.label}"
         found: list[str | None] = [*surface.data.notes, *self.modelling.warnings]
-        found += model_warnings(self.checks, tuned)
-        if tuned or not self.checks.screening:  # where only two values were run, the optimum is always at one
+        found += [] if tuned else self.request.direction_reasons(in_doubt=True)
+        found += model_warnings(self.checks, tuned, self.modelling.lead)
+        if self.avoids_failures:
+            found.append(AVOIDED_FAILURES)
+        elif tuned or not self.checks.screening:  # where only two values were run, the optimum is always at one
             among = self.region.numeric if tuned else graded(self.factors, surface.data.coded)
             found.append(boundary(surface, self.region, self.focus.coded, subject, among))
         if not tuned:
@@ -200,7 +218,7 @@ class FitResults(FittedModel):
         for asked in self.asked:
             for_mean += [asked["predicted"], *asked["confidence_interval"]]
             for_run += asked["prediction_interval"]
-        return outside_range(self.surface.data, self.log_response, for_mean, for_run)
+        return outside_range(self.surface.data, for_mean, for_run)
 
     def _shape(self) -> tuple[Canonical | None, SteepestPath | None]:
         """Both move every numeric factor, so they do not apply where one is inactive."""
@@ -215,9 +233,18 @@ class FitResults(FittedModel):
         if self.recommended:
             return None
         expected = self.confidence_interval if self.surface.data.instances else self.interval(runs=CONFIRMATION_RUNS)
-        return Adviser(
-            self.checks, self.region, self.request, self.optimum_coded, expected, self.response_label
-        ).next_step()
+        if lead := self.modelling.lead:
+            return NextStep("simplify", f"Before any new run, fit a simpler model. {lead.text}", lead.command)
+        adviser = Adviser(
+            self.checks,
+            self.region,
+            self.request,
+            self.optimum_coded,
+            expected,
+            self.response_label,
+            self.avoids_failures,
+        )
+        return adviser.next_step().unless_predicted([asked["point"] for asked in self.asked])
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain values.
@@ -239,6 +266,11 @@ class FitResults(FittedModel):
             "model": self.model,
             "maximize": self.maximize,
             "log_response": self.log_response,
+            "transform": self.transform.name,
+            "shift": self.transform.shift if self.transform.name == SHIFTED_LOG else None,
+            "failed_settings": [own._asdict() for own in surface.data.failures.settings]
+            if surface.data.failures
+            else [],
             "robust": surface.robust,
             "factors": [describe_factor(factor) for factor in self.factors],
             "observations": len(surface.y),

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,8 @@ from calib.analysis.diagnostics.warnings import extrapolation
 from calib.analysis.models.level_means import AdjustedMeans
 from calib.analysis.models.modelling import Modelling
 from calib.analysis.models.region import Region
-from calib.analysis.models.surface import FULL_LEVERAGE, Surface
+from calib.analysis.models.surface import FULL_LEVERAGE, Surface, fit_surface
+from calib.analysis.models.transforms import LOG, Transform
 from calib.analysis.optimum.intervals import interval
 from calib.analysis.results.nesting import code_given, code_rows, named_point
 from calib.analysis.results.response_table import FactorResponse, response_tables, suits_taguchi
@@ -70,8 +72,15 @@ class FittedModel:
 
     @property
     def fitted_label(self) -> str:
-        """What the coefficients and differences are of. Unlike predictions, they stay on a log scale."""
-        return f"log {self.response_label}" if self.log_response else self.response_label
+        """What the coefficients and differences are of. Unlike predictions, they stay on a transformed scale."""
+        return self.transform.of(self.response_label)
+
+    @property
+    def transform(self) -> Transform:
+        """The transformation of the response, with its `name` and any `shift`. Its name is `none` if there is none."""
+        if self.log_response:
+            return Transform(LOG)
+        return Transform() if self.modelling.transform.name == LOG else self.modelling.transform
 
     @property
     def maximize(self) -> bool:
@@ -102,7 +111,7 @@ class FittedModel:
     def checks(self) -> Checks:
         """The tests of the model and its residuals."""
         whole = self.modelling.unpruned if self.request.reduce else None
-        return Checks(self.surface, whole or self.surface, self.log_response)
+        return Checks(self.surface, whole or self.surface, self.transform, self.request.seeks_highest)
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
@@ -283,13 +292,39 @@ class FittedModel:
         return {
             "point": named_point(self.surface.model, coded, rounded=False),
             "predicted": float(self.predict_coded(coded[None])[0]),
-            "confidence_interval": tuple(self.unlog(interval(self.surface, coded)).tolist()),
-            "prediction_interval": tuple(self.unlog(interval(self.surface, coded, runs=1)).tolist()),
+            "confidence_interval": self.undone(interval(self.surface, coded), coded),
+            "prediction_interval": self.undone(interval(self.surface, coded, runs=1), coded),
             "warning": warning and warning.partition(" Use --region")[0],
         }
 
+    def undone(self, ends: Any, coded: np.ndarray) -> tuple[float, float]:
+        """An interval in the response's own units, which also allows for a shift that was estimated.
+
+        Args:
+            ends: Its ends on the surface's scale, in any order.
+            coded: The coded point that it is for.
+
+        Returns:
+            Its low and high end.
+        """
+        low, high = self.unlog(np.array([np.min(ends), np.max(ends)])).tolist()
+        if not self._at_other_shifts:
+            return low, high
+        own = float(self.predict_coded(coded[None])[0])
+        others = [
+            own,
+            *(float(other.undo(surface.predict(coded[None]))[0]) for other, surface in self._at_other_shifts),
+        ]
+        return own - math.hypot(own - low, own - min(others)), own + math.hypot(high - own, max(others) - own)
+
+    @cached_property
+    def _at_other_shifts(self) -> list[tuple[Transform, Surface]]:
+        model, data = self.surface.model, self.surface.data
+        others = [replace(self.transform, shift=shift) for shift in self.transform.other_shifts]
+        return [(other, fit_surface(model, data, other.apply(data.response))) for other in others]
+
     def unlog(self, values: Any) -> Any:
-        """Undo a log response.
+        """Undo a log response, or any other transformation.
 
         Args:
             values: Numbers on the surface's scale.
@@ -297,5 +332,4 @@ class FittedModel:
         Returns:
             The same in the response's own units.
         """
-        with np.errstate(over="ignore"):
-            return np.exp(values) if self.log_response else values
+        return self.transform.undo(values)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from calib.analysis.diagnostics.plausibility import beyond_every_run, outside_range
-from calib.analysis.diagnostics.warnings import extrapolation, model_warnings, on_sphere
+from calib.analysis.diagnostics.warnings import AVOIDED_FAILURES, extrapolation, model_warnings, on_sphere
 from calib.analysis.models.region import graded
 from calib.analysis.optimum.optimum import pressed_edges
 from calib.analysis.results.joint_model import JointModel
@@ -27,7 +27,8 @@ def notes(joint: JointModel) -> list[str]:
     if error_note := joint.fullest.surface.error_note:
         found.append(error_note)
     if unstated := [name for name, goal in joint.goals.items() if "kind" in goal.from_data]:
-        way = "highest" if joint.request.maximize else "lowest"
+        ways = {"highest" if joint.goals[name].kind == "max" else "lowest" for name in unstated}
+        way = ways.pop() if len(ways) == 1 else "best"
         found.append(
             f"No goal was given for {some(unstated)}, so the {way} is sought. Use --goal NAME=max, NAME=min or "
             "NAME=target:BEST to set a goal, or NAME=none to only predict a response."
@@ -66,9 +67,12 @@ def warnings(joint: JointModel) -> list[str]:
         own = joint.predictions[name]
         for_mean = [own["predicted"], *own["confidence_interval"]]
         beyond.append(beyond_every_run(fit.checks, point, _SUBJECT))
-        beyond.append(outside_range(fit.surface.data, fit.log_response, for_mean, own["prediction_interval"]))
+        beyond.append(outside_range(fit.surface.data, for_mean, own["prediction_interval"]))
         of_models[name] = [*found, *filter(None, beyond)]
-    of_goals = filter(None, [_unmet(joint), _fully_met(joint), _crossing_limits(joint), _boundary(joint)])
+    where = AVOIDED_FAILURES if joint.avoids_failures else _boundary(joint)
+    of_goals = filter(None, [_unmet(joint), _fully_met(joint), _crossing_limits(joint), where])
+    unstated = [joint.responses[name] for name, goal in joint.goals.items() if "kind" in goal.from_data]
+    of_table += [reason for fit in unstated for reason in fit.request.direction_reasons(in_doubt=True)]
     return [*dict.fromkeys(of_table), *_merged(of_models), *of_goals]
 
 

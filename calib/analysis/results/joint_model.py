@@ -61,11 +61,30 @@ class JointModel:
         return self.fullest.columns
 
     @cached_property
+    def _optimum(self) -> tuple[np.ndarray, bool]:
+        """The most desirable point, or else the most desirable reliable setting; and whether it is the latter."""
+        search = DesirabilitySearch(self.region, self.predict_coded, list(self.goals.values()))
+        best = search.best(self._candidates, _STARTS)
+        failures = [own for fit in self.responses.values() if (own := fit.surface.data.failures)]
+        if not any(own.rule_out(best) for own in failures):
+            return best, False
+        ordered = failures[0].reliable[np.argsort(-search.scores(failures[0].reliable), kind="stable")]
+        for point in ordered[self.region.contains(ordered)]:
+            if not any(own.rule_out(point) for own in failures):
+                return point, True
+        raise InputError(
+            f"{self.fullest.surface.data.source}: no setting that ran reliably lies in the region; widen it"
+        )
+
+    @property
     def optimum_coded(self) -> np.ndarray:
         """The optimum in coded units."""
-        return DesirabilitySearch(self.region, self.predict_coded, list(self.goals.values())).best(
-            self._candidates, _STARTS
-        )
+        return self._optimum[0]
+
+    @property
+    def avoids_failures(self) -> bool:
+        """Is the optimum a setting that was run, because the most desirable point lies where runs failed?"""
+        return self._optimum[1]
 
     @property
     def optimum(self) -> dict[str, Any]:
@@ -121,8 +140,7 @@ class JointModel:
             for surfaces, found in self._selection_biases
             for bias in found[response]
         ]
-        low, high = self.responses[response].unlog(np.array([np.min(ends), np.max(ends)]))
-        return float(low), float(high)
+        return self.responses[response].undone(ends, self.optimum_coded)
 
     def predict(self, points: pd.DataFrame) -> pd.DataFrame:
         """The surfaces at some points.

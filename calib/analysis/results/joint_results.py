@@ -30,7 +30,7 @@ class JointResults(JointModel):
     @cached_property
     def next_step(self) -> NextStep:
         """What to run next, with its `action`, `text`, `command` and `runs`."""
-        return joint_advice.next_step(self)
+        return joint_advice.next_step(self).unless_predicted([asked["point"] for asked in self.asked])
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain values.

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from calib.analysis.diagnostics.checks import LEVEL, Checks
 from calib.analysis.diagnostics.warnings import on_sphere
 from calib.analysis.models.region import Region, graded
+from calib.analysis.models.terms import incomplete_levels
+from calib.analysis.models.transforms import NONE
 from calib.analysis.optimum.canonical import steepest_path
 from calib.analysis.optimum.optimum import pressed_edges
-from calib.analysis.results.nesting import inactive_at, named_point
+from calib.analysis.results.nesting import code_rows, inactive_at, named_point
 from calib.analysis.tables.request import FitRequest, listed, shell
 from calib.errors import some
 from designs import Factor
@@ -22,16 +26,41 @@ from designs.model import Term, parents, usual_order
 
 CONFIRMATION_RUNS = 3
 _MOST_RUNS_ADDED = 100
+_PREDICTING = "This command predicts"
 
 
 @dataclass(frozen=True)
 class NextStep:
-    """`action` is confirm, fold-over, separate, axial, steepest-path, add-terms or replicate. `runs` are settings."""
+    """What to do next.
+
+    Attributes:
+        action: `confirm`, `fold-over`, `separate`, `axial`, `steepest-path`, `add-terms`, `simplify` or `replicate`.
+        text: The advice.
+        command: The command for it; empty if that is the one that was just given.
+        runs: The settings to run.
+    """
 
     action: str
     text: str
     command: str
     runs: list[dict[str, Any]] = field(default_factory=list)
+
+    def unless_predicted(self, points: Sequence[Mapping[str, Any]]) -> NextStep:
+        """This step, without its command if that would only predict at one of some points again."""
+        if self.action != "confirm" or not any(_is_same(self.runs[0], point) for point in points):
+            return self
+        return replace(self, text=self.text.partition(_PREDICTING)[0].rstrip(), command="")
+
+
+def _is_same(run: Mapping[str, Any], point: Mapping[str, Any]) -> bool:
+    pairs = ((value, point.get(name, math.nan)) for name, value in run.items() if value is not None)
+    return all(
+        own == other or (_are_numbers(own, other) and math.isclose(own, other, rel_tol=1e-6)) for own, other in pairs
+    )
+
+
+def _are_numbers(*values: Any) -> bool:
+    return all(isinstance(value, int | float) for value in values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +68,7 @@ class Adviser:
     """`best` is the coded optimum, and `expected` the 95% interval for the mean of the runs that would confirm it.
 
     With instances, `expected` is for the mean over all instances like them. `label` names its scale.
+    `avoids_failures` says that `best` is a setting that was run, since the surface's own lies where runs failed.
     """
 
     checks: Checks
@@ -47,6 +77,7 @@ class Adviser:
     best: np.ndarray
     expected: tuple[float, float]
     label: str = "response"
+    avoids_failures: bool = False
 
     def next_step(self) -> NextStep:
         """The first that applies: what makes the optimum meaningless comes before what would improve on it."""
@@ -118,10 +149,22 @@ class Adviser:
             terms = terms.union(*map(parents, terms))
         names = [model.term_name(term) for term in sorted(terms, key=usual_order) if term]
         request = replace(self.request, model=None, terms=names, select=False, reduce=False)
-        if not self.checks.can_estimate(terms):
-            request = replace(request, select=True)
         text = f"Before any new run, fit again with {some([*map(model.term_name, omitted)])}."
-        return NextStep("add-terms", text, request.command())
+        if self.checks.can_estimate(terms):
+            return NextStep("add-terms", text, request.command())
+        if levels := incomplete_levels(self.checks.surface.data, omitted, self.best):
+            where = [*request.roles.where, *(f"{name} != {level}" for name, level in levels)]
+            text += (
+                " Some pairs of their levels were never run, so this command leaves out "
+                f"{some([f'{name} = {level}' for name, level in levels])}. Run those pairs to compare all the levels."
+            )
+            return NextStep("add-terms", text, replace(request, roles=replace(request.roles, where=where)).command())
+        if self.request.select:  # it has had its chance, so only new runs can help
+            text = (
+                f"Add runs, since these cannot estimate {some([*map(model.term_name, omitted)])} with the other terms."
+            )
+            return NextStep("separate", text, self._design("--augment", "--model", "interactions"))
+        return NextStep("add-terms", text, replace(request, select=True).command())
 
     def _confusions(self) -> list[tuple[Term, Term]]:
         """Each active term that could as well be another main effect or two-way term, with that other."""
@@ -153,7 +196,7 @@ class Adviser:
         surface, factors = self.checks.surface, self.region.factors
         at_zero = [index for index, factor in enumerate(factors) if factor.low == 0 and self.best[index] < -1 + 1e-6]
         moving = [index for index in self._moving() if index not in at_zero]  # there is seldom less than nothing
-        if not moving or self.region.components:
+        if not moving or self.region.components or self.avoids_failures:
             return None
         used = {index for term in surface.model.terms for index in term}
         varied = moving if self.checks.screening else [k for k in graded(factors, surface.data.coded) if k in used]
@@ -164,6 +207,9 @@ class Adviser:
         )
         points = [step["point"] for step in path.steps[-3:]] if path else [decode(factors, self.best[None])[0]]
         runs = [{factor.name: runnable_value(factor, point[factor.name]) for factor in factors} for point in points]
+        failures = surface.data.failures
+        if failures and any(map(failures.rule_out, code_rows(surface.model, pd.DataFrame(runs)))):
+            return None
         if not all(limit.holds(run) for limit in self.region.constraints for run in runs):
             return None
         runs = [run | {factors[index].name: None for index in inactive} for run in runs]
@@ -204,6 +250,7 @@ class Adviser:
             return ""
         spread = np.ptp([0, *surface.estimates[len(surface.terms) :]])
         by = f"a factor of {math.exp(spread):.3g}" if self.checks.logged else f"{spread:.3g}"
+        by += "" if self.checks.logged or self.checks.transform.name == NONE else " on the transformed scale"
         return (
             f" That is for an average block. The blocks differ by up to {by}, so also repeat an earlier run, to see "
             "how far the new ones are shifted."

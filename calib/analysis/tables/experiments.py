@@ -8,21 +8,20 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from calib.analysis.tables.layouts import runs_only
+from calib.analysis.tables.columns import FEW_LEVELS, Column, balanced
 from calib.analysis.tables.observations import Observations
 from calib.analysis.tables.recognition.casting import Casting
-from calib.analysis.tables.recognition.columns import FEW_LEVELS, Column, balanced
 from calib.analysis.tables.recognition.evidence import cast_columns
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
+from calib.analysis.tables.runs import RunTable, Source, read_runs
 from calib.errors import InputError, some
-from calib.io.tables import Format, Table, from_frame, read_table, readings
+from calib.io.tables import Format, Table
 from designs import Factor
 
 _STAND_IN = "(result)"  # a response that every run has, so that runs without a real one are read too
@@ -94,21 +93,22 @@ class Experiment:
         return [1 if column.word == "replicate" and column.whole else math.nan] * len(new)
 
 
-def read_experiment(source: pd.DataFrame | str | Path, roles: Roles, form: Format | None) -> Experiment:
+def read_experiment(source: Source, roles: Roles, form: Format | None) -> Experiment:
     """Read a results table. Without `roles.responses`, the responses are the measured columns at its end, if any."""
-    table, notes = _runs(source, roles, form)
-    if not roles.responses and (guessed := _guess_responses(table, roles)):
+    found = _runs(source, roles, form)
+    if not roles.responses and (guessed := _guess_responses(found.table, roles)):
         roles = replace(roles, responses=guessed)
-        table, notes = _runs(source, roles, form)  # a response's name finds the header more surely
+        found = _runs(source, roles, form)  # a response's name finds the header more surely
+    table, notes = found.table, [*found.remarks]
     if roles.factors:
         roles = replace(roles, factors=[_as_spelled(factor, table) for factor in roles.factors])
     responses = [table.column(name) for name in roles.responses]
-    runs = observations(_with_stand_in(table), _STAND_IN, replace(roles, responses=[*roles.responses, _STAND_IN]))
-    table = table.using([*responses, *(table.column(factor.name) for factor in runs.factors)])
-    done = np.zeros(len(table.rows), bool)
-    for row, column in ((row, column) for row in range(len(table.rows)) for column in responses):
-        if not table.is_missing(row, column):
-            done[row] = math.isfinite(table.number(row, column))
+    stand_in = RunTable(_with_stand_in(table), replace(roles, responses=[*roles.responses, _STAND_IN]))
+    runs = observations(stand_in, _STAND_IN)
+    found = found.using([*responses, *(table.column(factor.name) for factor in runs.factors)])
+    table, done = found.table, np.zeros(len(table.rows), bool)
+    for column in responses:
+        done |= ~np.isnan(found.outcomes([column]).values[:, 0])
     if not done.any():
         done[:] = True
     elif not done.all():
@@ -126,31 +126,8 @@ def read_experiment(source: pd.DataFrame | str | Path, roles: Roles, form: Forma
     return Experiment(table, runs, role_of, done, held, [*notes, *runs.remarks], frame)
 
 
-def _runs(source: pd.DataFrame | str | Path, roles: Roles, form: Format | None) -> tuple[Table, list[str]]:
-    """The rows that are runs, and a note on each other one."""
-    named = [*roles.responses, *(own if isinstance(own, str) else own.name for own in roles.factors or ())]
-    if isinstance(source, pd.DataFrame):
-        table = from_frame(source)
-    elif named:
-        table = read_table(source, named[0], form)
-    else:
-        sheets = readings(source, form or Format())
-        if "," not in sheets and len(sheets) > 1:
-            raise InputError(f"{source}: it has the sheets {some(list(sheets))}; pick one with --sheet")
-        table = read_table(source, "", form, spelled=bool)
-    if repeated := [name for name, count in Counter(table.header).items() if count > 1]:
-        raise InputError(f"{table.source}: two columns are named {repeated[0]!r}")
-    table, notes = runs_only(table)
-    kept = []
-    for row, cells in enumerate(table.rows):
-        filled = [cell for cell in cells if cell != ""]
-        if len(filled) == 1 < len(cells) and isinstance(filled[0], str) and filled[0][0].isalpha():
-            notes.append(f"Row {table.row_numbers[row]} holds only {filled[0][:40]!r}, and was left out.")
-        else:
-            kept.append(row)
-    if not kept:
-        raise InputError(f"{table.source}: there are no runs under the header")
-    return table.in_rows(kept), notes
+def _runs(source: Source, roles: Roles, form: Format | None) -> RunTable:
+    return read_runs(source, roles, form, expected=next(iter([*roles.responses, *roles.factor_names]), ""))
 
 
 def _as_spelled(factor: str | Factor, table: Table) -> str | Factor:
@@ -167,13 +144,13 @@ def _with_stand_in(table: Table) -> Table:
 
 def _casting(table: Table, roles: Roles) -> Casting:
     responses = [*map(table.column, roles.responses), len(table.header)]
-    return cast_columns(_with_stand_in(table), range(len(table.rows)), responses, roles)
+    return cast_columns(RunTable(_with_stand_in(table), roles), range(len(table.rows)), responses)
 
 
 def _guess_responses(table: Table, roles: Roles) -> list[str]:
     """The last numeric columns, if their values are irregular while the columns before them look planned."""
     if roles.factors:
-        last = max(table.column(own if isinstance(own, str) else own.name) for own in roles.factors)
+        last = max(map(table.column, roles.factor_names))
         later = [column for column in _columns(table)[last + 1 :] if column.numeric and _irregular(column)]
         taken = {table.column(name) for name in [*roles.ignore, roles.block] if name}
         return [column.name for column in later if column.index not in taken and not _numbers_the_runs(column)]

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calib.analysis.tables.columns import Column, parent_of
 from calib.analysis.tables.labels import by_meaning, in_order
 from calib.analysis.tables.observations import Grouping, Nesting
 from calib.analysis.tables.recognition.casting import Casting
-from calib.analysis.tables.recognition.columns import Column, parent_of
 from calib.analysis.tables.recognition.meanings import judge_numbers
 from calib.errors import InputError, some, warn
 from calib.io.numbers import looks_numeric

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.analysis.tables.roles import ColumnRole
 from designs import Factor
+
+_SAME_DISTANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,43 @@ class Nesting:
     levels: tuple[int, ...]
 
 
+class FailedSetting(NamedTuple):
+    """A setting as the table spells it, with how many runs it had, and how many of them failed or were stopped."""
+
+    setting: dict[str, str]
+    runs: int
+    failed: int
+    stopped: int
+
+
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """The settings at which runs went wrong.
+
+    Attributes:
+        settings: Each of them, the least reliable first.
+        unreliable: The coded points of those that must not be recommended.
+        reliable: The coded points of all the other settings that were run.
+        is_categorical: For each factor, whether its coded values are levels.
+    """
+
+    settings: Sequence[FailedSetting]
+    unreliable: np.ndarray
+    reliable: np.ndarray
+    is_categorical: np.ndarray
+
+    def rule_out(self, point: np.ndarray) -> bool:
+        """Whether no reliable setting is nearer to a coded point than an unreliable one is."""
+        if not len(self.unreliable) or not len(self.reliable):
+            return False
+        return self._distance(point, self.unreliable) <= self._distance(point, self.reliable) + _SAME_DISTANCE
+
+    def _distance(self, point: np.ndarray, others: np.ndarray) -> float:
+        """To the nearest of some points. Two levels are as far apart as the ends of a range."""
+        steps = np.where(self.is_categorical, 2.0 * (others != point), others - point)
+        return float(np.linalg.norm(steps, axis=1).min())
+
+
 @dataclass(frozen=True, eq=False)
 class Observations:
     """One response at each of some coded points.
@@ -66,13 +105,15 @@ class Observations:
         instances: The problem instances, which are random blocks.
         whole_plots: The whole plots of a split plot.
         nested: The factors that are nested in others.
-        scale: What `response` holds: `none` for the table's own values, or `rpd`, `rank` or `sn`. The logarithm
-            is not among them, since the model takes it (`FitRequest.log_response`).
+        scale: What `response` holds: `none` for the table's own values, or `rpd`, `rank` or `sn`. A transformation
+            is not among them, since the model applies it.
         raw: The table's own values, where `response` holds them on another scale, one for each observation.
             For a signal-to-noise ratio, it is the mean of the repeats.
         ranged: The factors whose range the user gave.
         best_known: The best known value of each observation's instance, if the table has one.
         scale_of_repeats: For a signal-to-noise ratio, the scale of the values that it summarises.
+        failures: The settings at which runs of the source failed or were stopped, if any did.
+        bounded: Which observations are of runs that were stopped, so that the true response is worse.
     """
 
     factors: tuple[Factor, ...]
@@ -99,6 +140,32 @@ class Observations:
     ranged: frozenset[int] = frozenset()
     best_known: np.ndarray | None = None
     scale_of_repeats: str = "none"
+    failures: Failures | None = None
+    bounded: np.ndarray | None = None
+
+    def subset(self, kept: np.ndarray) -> Observations:
+        """The observations of a mask, which leaves every block, instance and whole plot at least one."""
+
+        def of_array(values: np.ndarray | None) -> np.ndarray | None:
+            return None if values is None else values[kept]
+
+        def of_grouping(grouping: Grouping) -> Grouping:
+            return replace(grouping, codes=grouping.codes[kept])
+
+        return replace(
+            self,
+            coded=self.coded[kept],
+            response=self.response[kept],
+            rows=[self.rows[place] for place in np.flatnonzero(kept).tolist()],
+            block=self.block[kept],
+            groupings={name: groups[kept] for name, groups in self.groupings.items()},
+            further_blocks=[*map(of_grouping, self.further_blocks)],
+            instances=self.instances and of_grouping(self.instances),
+            whole_plots=self.whole_plots and of_grouping(self.whole_plots),
+            raw=of_array(self.raw),
+            best_known=of_array(self.best_known),
+            bounded=of_array(self.bounded),
+        )
 
     @property
     def seeded_blocks(self) -> bool:

@@ -8,6 +8,8 @@ import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from calib.analysis.tables.conditions import Condition
+from calib.analysis.tables.direction import Direction
 from calib.analysis.tables.roles import NONE, STRUCTURE, Roles
 from calib.io.tables import Format
 from designs import Factor
@@ -20,7 +22,8 @@ class FitRequest:
     """The arguments of `calib.fit`, for one response. `journaled` marks the fit of a study, which runs its optimum.
 
     `maximize` speaks of the table's own values. `reversed_scale` says that the fitted scale runs the other way, as the
-    RPD of a profit does, or the signal-to-noise ratio of a cost.
+    RPD of a profit does, or the signal-to-noise ratio of a cost. `transform` names one other than the logarithm.
+    `assumed` is the direction, if the user gave none.
     """
 
     response: str
@@ -42,6 +45,13 @@ class FitRequest:
     normalize: str | None = None
     sn: str | None = None
     reversed_scale: bool = False
+    transform: str | None = None
+    assumed: Direction | None = None
+
+    def direction_reasons(self, in_doubt: bool) -> list[str]:
+        """Why calib chose the direction, if it did and that still holds: as a warning if `in_doubt`, or as a note."""
+        found = self.assumed
+        return [found.reason] if found and (found.maximize, found.is_in_doubt) == (self.maximize, in_doubt) else []
 
     @property
     def seeks_highest(self) -> bool:
@@ -52,6 +62,7 @@ class FitRequest:
         """The `calib fit` command for this request, with more words at its end."""
         words = ["calib", "fit", *self._words(self.roles.ignore), *self._analysis_options()]
         words += options({"--model": self.model, "--terms": listed(self.terms), "--region": self.region})
+        words += options({"--transform": self.transform})
         if self.tolerance is not None:
             words += ["--tolerance", f"{self.tolerance:.15g}"]
         switches = {"--select": self.select, "--reduce": self.reduce, "--maximize": self.maximize}
@@ -63,7 +74,14 @@ class FitRequest:
         """The table, how to read it, and the constraints: what `calib fit` and `calib design --augment` share."""
         roles = self.roles
         others = [name for role in STRUCTURE for name in roles.named(role) if name not in (NONE, roles.block)]
+        others += [roles.status] if roles.status and roles.status != NONE else []
+        others += [own.title for own in map(Condition.parse, roles.where) if own.sign == "=="]
         return self._words([*roles.ignore, *others, *(name for name in roles.repeats if name != self.response)])
+
+    def reading_options(self) -> list[str]:
+        """The options on rows and failures, which `calib fit` and `calib compare` share."""
+        words = options({"--status": self.roles.status, "--failed": listed(self.roles.failed)})
+        return words + [word for condition in self.roles.where for word in ("--where", condition)]
 
     def _words(self, ignored: Sequence[str]) -> list[str]:
         form = self.file_format
@@ -78,11 +96,12 @@ class FitRequest:
         words += options({"--instance": roles.instance, "--whole-plot": roles.whole_plot})
         words += options({"--best-known": roles.best_known, "--normalize": self.normalize})
         words += options({"--repeats": listed(roles.repeats), "--sn": self.sn, "--linear": listed(roles.linear)})
+        words += self.reading_options()
         return words + [word for name, own in roles.levels.items() for word in ("--levels", f"{name}={listed(own)}")]
 
     def _column_options(self, ignored: Sequence[str]) -> list[str]:
         roles = self.roles
-        names = [factor if isinstance(factor, str) else factor.name for factor in roles.factors or ()]
+        names = roles.factor_names
         whole = [factor for factor in roles.factors or () if isinstance(factor, Factor)]
         others = [name for name in roles.responses if name != self.response]
         lists = {"--factors": names, "--ignore": [*ignored, *others]}

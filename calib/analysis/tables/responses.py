@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import joint_groups
 from calib.analysis.tables.observations import Grouping, Observations
-from calib.analysis.tables.recognition import column_names as names
-from calib.analysis.tables.recognition.columns import joint_groups
 from calib.analysis.tables.request import FitRequest
+from calib.analysis.tables.runs import RunTable
 from calib.analysis.tables.scales import SCALES, best_by_instance, ranks_by_instance, relative_deviation
 from calib.errors import InputError, some
-from calib.io.tables import plain_name
 
 SN_FORMULAS = {
     "smaller": "-10 log10(mean of y²)",
@@ -34,6 +34,10 @@ def check_scale_options(request: FitRequest, joint: bool) -> None:
         "--maximize and --minimize": request.maximize and request.minimize,
         f"--log-response and --normalize {normalize}": request.log_response and relative,
         "--sn and a logarithm of the response": sn and (request.log_response or normalize == "log"),
+        f"--transform {request.transform} and a logarithm of the response": (
+            request.transform and (request.log_response or normalize == "log")
+        ),
+        "--sn and --transform": sn and request.transform,
         f"--sn {sn} and --normalize {normalize}": sn in ("larger", "nominal") and relative,
         f"--sn {sn} and --maximize": request.maximize and (sn == "nominal" or (sn == "smaller" and not relative)),
         f"--sn {sn} and --minimize": request.minimize and sn in ("larger", "nominal"),
@@ -46,8 +50,7 @@ def check_scale_options(request: FitRequest, joint: bool) -> None:
 
 
 def on_scale(data: Observations, request: FitRequest, joint: bool = False) -> tuple[Observations, FitRequest]:
-    """The observations on the scale that the request names, or the default; and the request with its direction."""
-    data, request = _with_direction(data, request)
+    """The observations on the scale that the request names, or the default; and the request for that scale."""
     if data.instances or data.best_known is not None or request.normalize:
         scale, reason = (request.normalize, "") if request.normalize else _default_scale(data, request, joint)
         data = _normalized(data, scale, reason, request.maximize)
@@ -64,30 +67,25 @@ def directed(request: FitRequest, scale: str) -> FitRequest:
     return replace(request, reversed_scale=highest != request.maximize)
 
 
-def _word(data: Observations) -> str:
-    return names.word_of(plain_name(data.response_name))
-
-
 def _remark(data: Observations, text: str) -> Observations:
     return replace(data, remarks=[*data.remarks, text])
 
 
-def _with_direction(data: Observations, request: FitRequest) -> tuple[Observations, FitRequest]:
+def with_direction(request: FitRequest, runs: RunTable, response: str) -> FitRequest:
+    """The request with its direction, for a response of some name."""
     if request.sn:
-        return data, replace(request, maximize=request.maximize or request.sn == "larger")
-    kind = names.kind_of_score(_word(data))
-    if not kind or request.maximize or request.minimize:
-        return data, request
-    text = (
-        f"The highest response is sought, since {data.response_name!r} is {kind}. Give --minimize if lower is better."
-    )
-    return _remark(data, text), replace(request, maximize=True)
+        return replace(request, maximize=request.maximize or request.sn == "larger")
+    if request.maximize or request.minimize:
+        return request
+    direction = runs.direction(response, given=None)
+    return replace(request, maximize=direction.maximize, assumed=direction)
 
 
 def _best(data: Observations, maximize: bool) -> np.ndarray:
-    if data.best_known is not None:
+    if data.best_known is not None and not np.isnan(data.best_known).any():
         return data.best_known
-    return best_by_instance(data.response, _instances(data, "rpd").codes, maximize)
+    observed = best_by_instance(data.response, _instances(data, "rpd").codes, maximize)
+    return observed if data.best_known is None else np.where(np.isnan(data.best_known), observed, data.best_known)
 
 
 def _instances(data: Observations, scale: str) -> Grouping:
@@ -100,13 +98,15 @@ def _default_scale(data: Observations, request: FitRequest, joint: bool) -> tupl
     """The scale, and the reason if it is not the usual one."""
     if request.log_response:
         return "log", ""
+    if request.transform in ("logit", "arcsine"):
+        return "none", "this transformation needs the proportions themselves"
     if joint:
         return "none", "goals are stated in the table's units"
     if request.sn in ("larger", "nominal"):
         return "none", "this signal-to-noise ratio needs the table's units"
     if data.best_known is not None and request.roles.best_known:
         return "rpd", ""
-    if names.names_deviation(_word(data)):
+    if names.names_relative(data.response_name):
         return "none", "its name says that it is relative already"
     if (_best(data, request.maximize) <= 0).any():
         return "none", "a percentage needs a best value above 0 on every instance"
@@ -166,20 +166,15 @@ def _signal_to_noise(data: Observations, kind: str, by_row: bool) -> Observation
         "A higher ratio is better. Leave out --sn to analyse the values themselves."
     ).replace("nominal-the-better", "nominal-the-best")
 
-    def kept(grouping: Grouping) -> Grouping:
-        return replace(grouping, codes=grouping.codes[first])
-
+    is_first = np.isin(np.arange(len(group)), first)
     return replace(
-        _remark(data, text),
-        coded=data.coded[first],
+        _remark(data, text).subset(is_first),
         response=ratios,
         raw=mean if data.raw is None else pd.Series(data.raw).groupby(group).mean().to_numpy(),
         scale="sn",
         rows=[str(data.rows[index]).rpartition(" (")[0] if by_row else data.rows[index] for index in first],
-        block=data.block[first],
-        further_blocks=[kept(own) for own in data.further_blocks],
-        whole_plots=kept(data.whole_plots) if data.whole_plots else None,
         instances=None,
         best_known=None,
         groupings={},
+        bounded=None,
     )

@@ -8,92 +8,155 @@ from typing import Any
 
 import numpy as np
 
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import Column, joint_groups, parent_of
 from calib.analysis.tables.factors import Messages, read_factors, read_grouping
-from calib.analysis.tables.layouts import runs_only
+from calib.analysis.tables.failures import Tally, ending_warnings, failures_of, settings_warning
 from calib.analysis.tables.observations import Grouping, Observations
-from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables.outcomes import Outcomes, read_outcomes
+from calib.analysis.tables.recognition import signs
+from calib.analysis.tables.recognition.algorithms import known_numbers
 from calib.analysis.tables.recognition.casting import Casting
-from calib.analysis.tables.recognition.columns import Column, joint_groups
-from calib.analysis.tables.recognition.evidence import cast_columns
-from calib.analysis.tables.recognition.exports import find_export
+from calib.analysis.tables.recognition.evidence import cast_columns, with_role
+from calib.analysis.tables.recognition.grouping import constant_in_stretches
+from calib.analysis.tables.request import shell
 from calib.analysis.tables.roles import Roles
+from calib.analysis.tables.runs import RunTable
 from calib.errors import InputError, some
-from calib.io.numbers import looks_numeric
-from calib.io.statuses import CAPPED, FINISHED, ending_of
 from calib.io.tables import Table
 from designs import Factor
 
 _MOST_ROWS_NAMED = 30
 
 
-def observations(table: Table, response: str, roles: Roles) -> Observations:
-    """Read one response. Roles and ranges come from the runs that have any of `roles.responses`, so all share them."""
-    table, remarks = runs_only(table)
-    said = Messages(remarks)
-    table = table if roles.literal else _finished(table, said)
-    targets = _targets(table, response, roles)
-    responses = targets if roles.repeats else [table.column(name) for name in roles.responses] or targets
-    missing = {index: Column(table, index, range(len(table.rows))).missing for index in {*responses, *targets}}
-    runs = np.flatnonzero(~np.all([missing[index] for index in responses], axis=0))
-    run, repeat = np.nonzero(np.column_stack([~missing[index][runs] for index in targets]))
-    if not len(run):
-        raise InputError(f"{table.source}: the column {table.header[targets[0]]!r} has no values")
-    casting = _casting(table, runs.tolist(), responses, roles)
-    values = np.column_stack([casting.columns[k].checked_numbers(~missing[k][runs]) for k in targets])[run, repeat]
-    for index in targets:
-        if missing[index].any():
-            said.warn(_left_out(table, index, missing[index], several=len(responses) > 1))
-    for warning in casting.warnings:
+def observations(runs: RunTable, response: str) -> Observations:
+    """Read one response. Roles and ranges come from the runs that have any of the responses, so all share them."""
+    runs = _with_level_none(runs)
+    roles, said = runs.roles, Messages([*runs.remarks, *runs.status_remarks])
+    targets = _targets(runs.table, response, roles)
+    responses = targets if roles.repeats else [runs.table.column(name) for name in roles.responses] or targets
+    runs, casting = _cast(runs, responses, targets)
+    table, outcomes = runs.table, _outcomes(runs, targets)
+    tally, usable = Tally.of(outcomes), ~np.isnan(outcomes.values)
+    for warning in (*outcomes.warnings, *ending_warnings(runs, outcomes), *_missing(table, outcomes, targets, roles)):
         said.warn(warning)
-    said.remarks += [] if roles.literal else casting.remarks
-    if not (columns := casting.having("factor")):
-        ignored = [f"{own.name} ({own.reason})" for own in casting.roles.values() if own.role == "ignored"]
-        raise InputError(
-            f"{table.source}: there is no factor column beside the response; name them with --factors"
-            + (f". These columns were left out: {some(ignored)}" if ignored else "")
-        )
-    factors, coded, nested = read_factors(casting, said)
-    rows: list[Any] = [table.row_numbers[row] for row in runs[run].tolist()]
+    others = (
+        _outcomes(runs, [index]).values[:, 0] for index in responses if index not in targets and not roles.literal
+    )
+    is_run = np.any([usable.any(axis=1), *(~np.isnan(own) for own in others)], axis=0)
+    for column in casting.having("instance"):
+        if (hopeless := tally.on_hopeless_instances(runs.columns[column.index])).any():
+            named = some(list(dict.fromkeys(np.array(runs.columns[column.index].texts)[hopeless].tolist())))
+            said.warn(f"{table.source}: no run finished on these instances, so they were left out: {named}.")
+            tally, is_run = tally.without(hopeless), is_run & ~hopeless
+    kept = np.flatnonzero(is_run)
+    run, repeat = np.nonzero(usable[kept])
+    if not len(run):
+        raise InputError(f"{table.source}: no run has a result in the column {table.header[targets[0]]!r}")
+    varied = [runs.columns[column.index] for column in casting.having("factor")]
+    casting = _in_usable_rows(casting, kept.tolist())
+    data = _observed(casting, outcomes.values[kept[run], repeat], run, said)
+    rows: list[Any] = [table.row_numbers[row] for row in kept[run].tolist()]
     if roles.repeats:
         rows = [f"{row} ({table.header[targets[own]]})" for row, own in zip(rows, repeat, strict=True)]
         repeats = some([table.header[index] for index in targets])
         said.remarks.append(
             f"{repeats} were taken for independent repeats of each row's run. Use --repeats to name other columns."
         )
+    if failures := failures_of(tally, varied, data, kept[run]):
+        said.warn(settings_warning(table.source, failures))
+    data = replace(data, response_name=_response_name(table, response, targets), rows=rows, failures=failures)
+    return replace(data, bounded=outcomes.stopped[kept[run], repeat], remarks=said.remarks, notes=said.notes)
+
+
+def _with_level_none(runs: RunTable) -> RunTable:
+    """scikit-learn leaves a cell empty both for an inactive parameter and for the value None, which is a level."""
+    if not runs.export or not runs.export.has_level_none:
+        return runs
+    parameters = [runs.columns[index] for index in runs.export.parameters]
+    found = [own for own in parameters if own.missing.any() and own.levels > 1 and not parent_of(own, parameters)]
+    unused = {runs.table.find(name) for name in runs.roles.ignore}
+    if not (found := [own for own in found if own.index not in unused and not runs.roles.factors]):
+        return runs
+    indices, titles = {own.index for own in found}, [own.name for own in found]
+    rows = [["None" if k in indices and cell == "" else cell for k, cell in enumerate(row)] for row in runs.table.rows]
+    remark = f"The values of {some(titles)} include None, so they were taken for levels. Use --ignore to leave one out."
+    roles = replace(runs.roles, categorical=[*runs.roles.categorical, *titles])
+    return replace(runs, table=replace(runs.table, rows=rows), roles=roles, remarks=[*runs.remarks, remark])
+
+
+def _cast(runs: RunTable, responses: Sequence[int], targets: Sequence[int]) -> tuple[RunTable, Casting]:
+    """The roles in the rows that have a response. The columns that are used settle the decimal mark."""
+    rows = np.flatnonzero(~np.all([runs.columns[index].missing for index in responses], axis=0)).tolist()
+    if all(runs.columns[index].missing.all() for index in targets):
+        raise InputError(f"{runs.table.source}: the column {runs.table.header[targets[0]]!r} has no values")
+    casting = cast_columns(runs, rows, responses)
+    used = runs.using(
+        [column.index for role in ("response", "factor", "best_known") for column in casting.having(role)]
+    )
+    return used, casting if used is runs else cast_columns(used, rows, responses)
+
+
+def _outcomes(runs: RunTable, columns: Sequence[int]) -> Outcomes:
+    """Read literally, every row counts, whatever its status."""
+    return read_outcomes([runs.columns[k] for k in columns], (), ()) if runs.roles.literal else runs.outcomes(columns)
+
+
+def _missing(table: Table, outcomes: Outcomes, targets: Sequence[int], roles: Roles) -> list[str]:
+    """The warnings about rows that have no result, and no status that says why."""
+    is_missing = np.isnan(outcomes.values) & ~(outcomes.failed | outcomes.stopped | outcomes.unfinished)
+    found = []
+    for target, missing in zip(targets, is_missing.T, strict=True):
+        what = repr(table.header[target]) if len(targets) > 1 or len(roles.responses) > 1 else "response"
+        if rows := [table.row_numbers[row] for row in np.flatnonzero(missing).tolist()]:
+            found.append(
+                f"{table.source}: rows were left out for a missing {what}: row {some(rows, _MOST_ROWS_NAMED)}."
+            )
+    return found
+
+
+def _in_usable_rows(casting: Casting, rows: Sequence[int]) -> Casting:
+    """The casting without the failed runs. A column that they leave constant has no effect to estimate."""
+    if len(rows) == len(casting.columns[0].rows):
+        return casting
+    varied = {
+        own.index for role in ("factor", "instance", "whole_plot") for own in casting.having(role) if own.levels > 1
+    }
+    casting = casting.in_rows(rows)
+    constant = [column for column in casting.columns if column.index in varied and column.levels == 1]
+    return with_role(casting, constant, "ignored", "only one of its values has a run that worked")
+
+
+def _observed(casting: Casting, values: np.ndarray, run: np.ndarray, said: Messages) -> Observations:
+    """The observations of some values, as yet unnamed. `run` is each one's place among the casting's rows."""
+    roles, source = casting.given, casting.table.source
+    for warning in casting.warnings:
+        said.warn(warning)
+    said.remarks += [] if roles.literal else casting.remarks
+    if not (columns := casting.having("factor")):
+        ignored = [f"{own.name} ({own.reason})" for own in casting.roles.values() if own.role == "ignored"]
+        raise InputError(
+            f"{source}: there is no factor column beside the response; name them with --factors"
+            + (f". These columns were left out: {some(ignored)}" if ignored else "")
+        )
+    factors, coded, nested = read_factors(casting, said)
     ranged = casting.named([*roles.ranges, *(own.name for own in roles.factors or () if isinstance(own, Factor))])
     components = casting.mixture.columns if casting.mixture else ()
     data = Observations(
         factors=factors,
         coded=coded[run],
         response=values,
-        response_name=_response_name(table, response, targets),
-        rows=rows,
+        response_name="",
+        rows=(),
         block=np.zeros(len(run), int),
-        source=table.source,
+        source=source,
         columns=[role for _, role in sorted(casting.roles.items())],
         ranged=frozenset(place for place, column in enumerate(columns) if column in ranged),
         components=tuple(place for place, column in enumerate(columns) if column.index in components),
         total=casting.mixture.total if casting.mixture else 1.0,
         nested=nested,
     )
-    return replace(_with_groups(data, casting, run, said), remarks=said.remarks, notes=said.notes)
-
-
-def _finished(table: Table, said: Messages) -> Table:
-    """A tuner's table without the runs that failed or were pruned, which are named."""
-    export = find_export(table)
-    if not export or export.status is None:
-        return table
-    status = Column(table, export.status, range(len(table.rows)))
-    for text in status.distinct:
-        if ending_of(text) != FINISHED:
-            rows = [number for number, own in zip(table.row_numbers, status.texts, strict=True) if own == text]
-            which = f"{table.source}: {status.name} is {text!r} in row {some(rows, _MOST_ROWS_NAMED)}."
-            if ending_of(text) == CAPPED:
-                said.warn(f"{which} These runs were kept, but they were stopped early, so their true cost is higher.")
-            else:
-                said.warn(f"{which} These runs were left out, so settings like theirs may look better than they are.")
-    return table.in_rows(np.flatnonzero(status.mapped(lambda text: ending_of(text) in (FINISHED, CAPPED))).tolist())
+    return _with_groups(data, casting, run, said)
 
 
 def _targets(table: Table, response: str, roles: Roles) -> list[int]:
@@ -118,24 +181,6 @@ def _response_name(table: Table, response: str, targets: Sequence[int]) -> str:
     return stem if stem and not others and table.find(stem) is None else "response"
 
 
-def _casting(table: Table, runs: Sequence[int], responses: Sequence[int], roles: Roles) -> Casting:
-    """The roles, judged again if an ignored column had settled the decimal mark."""
-    casting = cast_columns(table, runs, responses, roles)
-    used = table.using(c.index for role in ("response", "factor", "best_known") for c in casting.having(role))
-    return casting if used.decimal == table.decimal else cast_columns(used, runs, responses, roles)
-
-
-def _left_out(table: Table, target: int, missing: np.ndarray, several: bool) -> str:
-    """The note on rows without a response. A row that holds nothing but a label is named with it."""
-    dropped = []
-    for row in np.flatnonzero(missing).tolist():
-        filled = [text for column in range(len(table.header)) if (text := table.text(row, column))]
-        stray = len(filled) == 1 and not looks_numeric(filled[0])
-        dropped.append(f"{table.row_numbers[row]} ({filled[0][:40]!r})" if stray else table.row_numbers[row])
-    what = repr(table.header[target]) if several else "response"
-    return f"{table.source}: rows were left out for a missing {what}: row {some(dropped, _MOST_ROWS_NAMED)}."
-
-
 def _with_groups(data: Observations, casting: Casting, run: np.ndarray, said: Messages) -> Observations:
     """The observations with their blocks, instances and whole plots. `run` is each one's place among the runs."""
 
@@ -148,14 +193,16 @@ def _with_groups(data: Observations, casting: Casting, run: np.ndarray, said: Me
         return found
 
     blocks, instances, plots = groupings("block"), groupings("instance"), groupings("whole_plot")
+    if not plots and not casting.given.literal:
+        _point_out_nested_blocks(casting, said)
     if blocks:
         data = replace(data, block=blocks[0].codes, block_name=blocks[0].name, block_labels=blocks[0].labels)
     return replace(
         data,
         further_blocks=blocks[1:],
         instances=instances[0] if instances else None,
-        whole_plots=_whole_plots(plots[0], blocks, data, said) if plots else None,
-        best_known=next((column.checked_numbers()[run] for column in casting.having("best_known")), None),
+        whole_plots=_whole_plots(plots[0], blocks, data, _enclosing(casting, run), said) if plots else None,
+        best_known=next((_best_known(column, said)[run] for column in casting.having("best_known")), None),
         groupings={
             column.name: column.groups[run]
             for column in casting.having("ignored")
@@ -164,17 +211,52 @@ def _with_groups(data: Observations, casting: Casting, run: np.ndarray, said: Me
     )
 
 
-def _whole_plots(plots: Grouping, blocks: Sequence[Grouping], data: Observations, said: Messages) -> Grouping:
-    """Whole plots whose labels start again in each block are told apart by their block."""
+def _best_known(column: Column, said: Messages) -> np.ndarray:
+    """The best known values, with none where a marker says that there is none."""
+    column.checked_numbers()
+    if np.isnan(values := known_numbers(column)).any():
+        marker = column.numbers[np.isnan(values)][0]
+        said.warn(f"{column.table.source}: {marker:g} in {column.name!r} means unknown, so the best result stands in.")
+    return values
+
+
+def _point_out_nested_blocks(casting: Casting, said: Messages) -> None:
+    for column in casting.having("block"):
+        if column.word in names.UNITS and (factor := signs.enclosing_factor(column, casting)):
+            said.warn(
+                f"{casting.table.source}: the groups in {column.name!r} seem to lie within the levels of "
+                f"{factor.name!r}. They are then whole plots, and as blocks they make its effect look too sure. "
+                f"If so, give {shell(['--whole-plot', column.name])} in place of --block."
+            )
+
+
+def _enclosing(casting: Casting, run: np.ndarray) -> list[Grouping]:
+    """The factors at each of whose levels the labels of the whole plots may start again."""
+    column, factors = casting.having("whole_plot")[0], casting.having("factor")
+    if column.word not in names.UNITS | names.WHOLE_PLOTS:
+        return []
+    found: Sequence[Column | None] = constant_in_stretches(column, factors) or [signs.enclosing_factor(column, casting)]
+    return [Grouping(own.name, (), own.groups[run]) for own in found if own]
+
+
+def _whole_plots(
+    plots: Grouping, blocks: Sequence[Grouping], data: Observations, enclosing: Sequence[Grouping], said: Messages
+) -> Grouping:
+    """Whole plots whose labels start again in each block, or at each level of a factor, are told apart by that."""
     codes = joint_groups([plots.codes, data.block])
     if len(plots.labels) <= codes.max() < len(codes) - 1:
         first = np.unique(codes, return_index=True)[1]
         labels = [f"{plots.labels[plots.codes[k]]} in {data.block_labels[data.block[k]]}" for k in first]
         plots = Grouping(plots.name, labels, codes)
         said.remarks.append(f"A label in {plots.name!r} names another whole plot in each block of {blocks[0].name!r}.")
-    if all(joint_groups([plots.codes, values]).max() >= len(plots.labels) for values in data.coded.T):
-        said.warn(
-            f"{data.source}: no factor is constant within the whole plots of {plots.name!r}. --whole-plot takes the "
-            "column that numbers the plots, not the factor that was hard to change."
-        )
+    if any(joint_groups([plots.codes, values]).max() < len(plots.labels) for values in data.coded.T):
+        return plots
+    if enclosing:
+        codes, within = joint_groups([plots.codes, *(own.codes for own in enclosing)]), [own.name for own in enclosing]
+        said.remarks.append(f"A label in {plots.name!r} names another whole plot at each level of {some(within)}.")
+        return Grouping(plots.name, [str(number + 1) for number in range(codes.max() + 1)], codes)
+    said.warn(
+        f"{data.source}: no factor is constant within the whole plots of {plots.name!r}. --whole-plot takes the "
+        "column that numbers the plots, not the factor that was hard to change."
+    )
     return plots

@@ -265,7 +265,7 @@ class Columns:
             if k not in used and title not in expected and any(row[k] != "" for row in table.rows)
         ]
         messages.warnings.extend(table.warnings)
-        if table.has_row_names:
+        if table.row_names:
             messages.warn(table.source, "the first column has no title, and was not used.")
         if not unused:
             return

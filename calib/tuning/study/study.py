@@ -11,7 +11,18 @@ from typing import Any
 from calib.errors import InputError, nearest, some
 from calib.tuning.study.configspace import import_space, is_configspace
 from calib.tuning.study.limits import Limit, names_baseline, or_baseline
-from calib.tuning.study.options import FLAG, POSITIVE, checked, duration, length_of_time, listed, number, one_of, option
+from calib.tuning.study.options import (
+    FLAG,
+    NAME,
+    POSITIVE,
+    checked,
+    duration,
+    length_of_time,
+    listed,
+    number,
+    one_of,
+    option,
+)
 from calib.tuning.study.settings import SharedOptions
 from calib.tuning.study.space_check import check_points, checked_space
 from calib.tuning.targets.printed import CostPattern
@@ -107,6 +118,9 @@ class Study(SharedOptions):
         pattern: A regular expression whose group finds the cost in a command's output. The last match counts.
         warm_start: Folders of earlier studies, or CSV files of trials, whose runs inform the search.
         deadline: The most wall-clock time for one whole command, confirmation included. It may differ on resuming.
+        status: In the tables of a warm start, the column that says whether a run worked, or "none".
+        failed: In those tables, the statuses or costs that mean that a run failed.
+        where: The conditions that a row of those tables must meet, such as `"Measure == cost"`.
     """
 
     factors: Sequence[Factor] = ()
@@ -140,6 +154,9 @@ class Study(SharedOptions):
     pattern: str | None = option(None, section="target")
     warm_start: Sequence[str | Path] = option((), listed, in_file=list[str])
     deadline: float | None = duration()
+    status: str | None = option(None, NAME)
+    failed: Sequence[str | float] = option((), listed, in_file=list[str | float])
+    where: Sequence[str] = option((), listed, in_file=list[str])
 
     def __post_init__(self) -> None:
         """Check each option, read what stands for a space, refuse contradictions, and note what is suspect."""

@@ -26,7 +26,7 @@ _TARGET_KINDS = ("builtin", "python", "command")
 _NOT_KEYS = ("switches", "folder")  # they follow from the factors, and from where the file is
 _UNION_TAGS = ("bool", "int", "float", "str", "list[any]")  # pydantic puts the type that it tried after the keys
 _TO_THE_TOP = "it belongs at the top of the file, above every [section]"
-_ONE_FOR_A_LIST = ("instances", "test_instances", "forbidden", "limits", "constraints", "warm_start")
+_ONE_FOR_A_LIST = ("instances", "test_instances", "forbidden", "limits", "constraints", "warm_start", "failed", "where")
 _EXAMPLES = {"factors": "{ low = 0, high = 1 }", "initial": "[[initial]]", "families": "[[families]]"}
 
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from calib.analysis.comparison.names import names_gain
-from calib.analysis.tables.recognition.exports import Export, find_export
-from calib.errors import InputError, some
-from calib.io.statuses import CAPPED, FINISHED, STATUS_NAMES, ending_of
-from calib.io.tables import Table, folded, plain_name, read_table
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import Column
+from calib.analysis.tables.exports import Export
+from calib.analysis.tables.roles import Roles
+from calib.analysis.tables.runs import RunTable, read_runs
+from calib.errors import InputError, some, warn
+from calib.io.tables import Table, folded, plain_name
 from calib.tuning.runs.measures import COST
 from calib.tuning.study.settings import Settings
 from calib.tuning.warm_start.trials import Trials, labels_numbered
@@ -27,53 +29,58 @@ _USUAL_COSTS = (COST, "value", "mean_test_score")  # as calib, Optuna and scikit
 _PREFIXES = ("params_", "param_")  # of a parameter's column, in the tables of Optuna and scikit-learn
 _SCORES = "mean_test_"  # scikit-learn makes all its scores such that more is better
 _METRICS = ("value_", "values_", _SCORES)  # what stands before the name of a metric in those tables
-_INFINITE = {"inf", "+inf", "-inf", "infinity", "-infinity"}
 _DECIMAL = re.compile(r"-?[0-9]{1,20}\.[0-9]+")
 _OPTION_OF_OTHER_COMMANDS = ", or give the decimal mark with --decimal"
 _INACTIVE = object()
 
 
-def table_trials(path: Path, settings: Settings) -> Trials:
-    """The rows of a CSV, TSV or xlsx file.
+def table_trials(path: Path, settings: Settings, roles: Roles) -> Trials:
+    """The rows of a CSV, TSV or xlsx file. `roles` has what the user said about its statuses and rows.
 
     Raises:
         InputError: If it has no column for the cost or for any factor, or a cell that should be a number is none.
     """
-    cost_names = _cost_names(settings)
-    known = {plain_name(name) for name in (*cost_names, *(factor.name for factor in settings.factors))}
-    table = read_table(path, cost_names[0], spelled=lambda title: plain_name(_unprefixed(title)) in known)
-    export = find_export(table)
-    parameters = _parameter_columns(table, export, settings)
-    others = [column for column in range(len(table.header)) if column not in parameters.values()]
-    cost = _cost_column(table, others, cost_names, export)
-    status = _named(table, others, STATUS_NAMES)
-    instance = _named(table, others, ("instance", "user_attrs_instance"))
-    seed = _named(table, others, ("seed", "user_attrs_seed"))
-    bound = _named(table, others, ("bound", "calib_bound"))
-    if table.decimal != "." or table.usual_decimal != ".":  # a column that is not read may have decided the mark
-        table = table.using([*parameters.values(), cost])
-    rows = range(len(table.rows))
+    cost_names, factors = _cost_names(settings), [factor.name for factor in settings.factors]
+    known = {plain_name(name) for name in (*cost_names, *factors)}
+    runs = read_runs(
+        path,
+        replace(roles, factors=[*factors, *settings.space.fixed]),
+        None,
+        expected=cost_names[0],
+        spelled=lambda title: plain_name(_unprefixed(title)) in known,
+    )
+    parameters = _parameter_columns(runs.table, runs.export, settings)
+    others = [own for own in runs.columns if own.index not in {*parameters.values(), *runs.settled}]
+    cost = _cost_column(runs.table, [own.index for own in others], cost_names, runs.export)
+    instance, seed = (_titled(others, suggests) for suggests in (names.names_instances, names.names_seeds))
+    bound = _titled(others, lambda word: word in ("bound", "calibbound"))
+    if runs.table.decimal != "." or runs.table.usual_decimal != ".":  # a column that is not read may have decided it
+        runs = runs.using([*parameters.values(), cost])
+    table, rows = runs.table, range(len(runs.table.rows))
+    with _without_other_commands_options():
+        outcomes = runs.outcomes([cost])
+        costs, censored = outcomes.values[:, 0], outcomes.stopped[:, 0]
+        if bound is not None and table.header[cost] == COST:
+            costs = np.where(
+                censored, runs.columns[bound].checked_numbers(censored & ~runs.columns[bound].missing), costs
+            )
+    sign, direction_notes = _direction(runs, table.header[cost], settings)
+    censored = censored & ~np.isnan(costs) & (sign > 0 and not settings.maximize)  # a bound is one from below
+    finished = censored | ~(outcomes.failed | outcomes.stopped | outcomes.unfinished)[:, 0]
+    costs = np.where(finished, costs, np.nan)
+    status = next((own.column for own in runs.statuses if own.endings), None)
 
-    states = [FINISHED if status is None else folded(table.text(row, status)) for row in rows]
-    endings = {state: ending_of(state) for state in set(states)}
-    ended_well = np.array([endings[state] == FINISHED for state in states], bool)
-    costs = np.array([_cost(table, row, cost) if ended_well[row] else math.nan for row in rows])
-    censored = np.zeros(len(rows), bool)
-    if bound is not None and table.header[cost] == COST:
-        censored = np.array([endings[state] == CAPPED for state in states])
-        costs[censored] = [_cost(table, row, bound) for row in np.flatnonzero(censored).tolist()]
-    finished = censored | ended_well
-
-    sign, direction_notes = _direction(table.header[cost], settings)
-    notes = [f"The cost was read from its column {table.header[cost]!r}.", *direction_notes]
-    if bad_states := sorted({repr(state) for state, well in zip(states, finished, strict=True) if not well}):
+    notes = [f"The cost was read from its column {table.header[cost]!r}.", *direction_notes, *runs.remarks]
+    if status and (bad_states := sorted({repr(folded(status.texts[row])) for row in np.flatnonzero(~finished)})):
         notes.append(f"A run did not count as finished where its status was {some(bad_states, 6)}.")
-    unused = [table.header[column] for column in others if column not in (cost, status, instance, seed, bound)]
-    if unused and not export:
+    for warning in outcomes.warnings:
+        warn(warning)
+    unused = [own.name for own in others if own.index not in (cost, instance, seed, bound)]
+    if unused and not runs.export:
         notes.append(f"These columns name no factor, and were not used: {some(unused)}.")
 
     def place(row: int, name: str | None) -> str:
-        ending = cost if finished[row] or status is None else status
+        ending = cost if finished[row] or status is None else status.index
         column = ending if name is None else parameters.get(name, instance)
         return f"row {table.row_numbers[row]}, column {table.header[cost if column is None else column]!r}"
 
@@ -100,21 +107,26 @@ def _own_titles(settings: Settings) -> list[str]:
     return [prefix + settings.response_name for prefix in ("", *_METRICS)]
 
 
-def _direction(title: str, settings: Settings) -> tuple[int, list[str]]:
+def _direction(runs: RunTable, title: str, settings: Settings) -> tuple[int, list[str]]:
     """The sign that makes a column run in the study's direction, and what must be said of that."""
-    name, own = plain_name(title), settings.response_name
-    is_own = name in map(plain_name, _own_titles(settings))
-    is_gain = name != plain_name(own) if name.startswith(_SCORES) else names_gain(title) and not is_own
-    if is_gain and not settings.maximize:
-        return -1, [
-            "Higher values there were taken to be better, and this study minimises, so they were turned round. If "
-            f"lower values are better, give that column the title {own!r}."
+    own, stated = settings.response_name, runs.direction(title, given=None)
+    is_own = plain_name(title) in map(plain_name, _own_titles(settings))
+    if stated.is_stated and (plain_name(title) != plain_name(own) or not names.kind_of_score(title)):
+        maximize = stated.maximize
+    elif is_own or names.names_gain(title):
+        maximize = settings.maximize or not is_own
+    else:
+        return 1, [
+            f"The table does not say which way is better, so {'higher' if settings.maximize else 'lower'} values were "
+            "taken to be, as in this study, until the new runs show otherwise. If that is wrong, change their signs."
         ]
-    if is_gain or is_own:
+    if maximize == settings.maximize:
         return 1, []
-    return 1, [
-        f"The table does not say which way is better, so {'higher' if settings.maximize else 'lower'} values were "
-        "taken to be, as in this study, until the new runs show otherwise. If that is wrong, change their signs."
+    better, other, aim = ("Higher", "lower", "minimises") if maximize else ("Lower", "higher", "maximises")
+    remedy = "copy the table out of its study's folder" if title == own else f"give that column the title {own!r}"
+    return -1, [
+        f"{better} values there were taken to be better, and this study {aim}, so they were turned round. If "
+        f"{other} values are better, {remedy}."
     ]
 
 
@@ -122,9 +134,14 @@ def _unprefixed(title: str) -> str:
     return next((title[len(prefix) :] for prefix in _PREFIXES if plain_name(title).startswith(prefix)), title)
 
 
-def _named(table: Table, columns: Sequence[int], names: Sequence[str]) -> int | None:
+def _titled(columns: Sequence[Column], suggests: Callable[[str], bool]) -> int | None:
+    """The first column whose title suggests a role, also as one of Optuna's user attributes."""
+    return next((column.index for column in columns if suggests(column.word.removeprefix("userattrs"))), None)
+
+
+def _named(table: Table, columns: Sequence[int], titles: Sequence[str]) -> int | None:
     """The column with the first of these names that any of `columns` has."""
-    for name in names:
+    for name in titles:
         found = [column for column in columns if plain_name(table.header[column]) == plain_name(name)]
         if len(found) > 1:
             raise InputError(f"{table.source}: columns {found[0] + 1} and {found[1] + 1} are both named {name!r}")
@@ -133,29 +150,29 @@ def _named(table: Table, columns: Sequence[int], names: Sequence[str]) -> int | 
     return None
 
 
-def _cost_column(table: Table, columns: Sequence[int], names: Sequence[str], export: Export | None) -> int:
+def _cost_column(table: Table, columns: Sequence[int], titles: Sequence[str], export: Export | None) -> int:
     """The column with one of the `names`, or else the only metric in a tuner's table."""
-    if (found := _named(table, columns, names)) is None:
+    if (found := _named(table, columns, titles)) is None:
         metrics = [column for column in columns if plain_name(table.header[column]).startswith(_METRICS)]
         if export and len(metrics) == 1:
             return metrics[0]
-        titles = some([table.header[column] for column in columns]) or "none"
+        others = some([table.header[column] for column in columns]) or "none"
         raise InputError(
-            f"{table.source}: no column holds the cost of the old runs. Give that column the title {names[0]!r}; "
-            f"those that name no factor are: {titles}"
+            f"{table.source}: no column holds the cost of the old runs. Give that column the title {titles[0]!r}; "
+            f"those that name no factor are: {others}"
         )
     return found
 
 
 def _parameter_columns(table: Table, export: Export | None, settings: Settings) -> dict[str, int]:
     """By the study's name for each. Only a tuner's own table shows which other columns were parameters."""
-    names = [*(factor.name for factor in settings.factors), *settings.space.fixed]
+    titles = [*(factor.name for factor in settings.factors), *settings.space.fixed]
     found: dict[str, int] = {}
     for column in export.parameters if export else range(len(table.header)):
         title = table.header[column]
         spellings = (title, _unprefixed(title))
-        alike = [name for name in spellings if name in names] or [
-            name for name in names if plain_name(name) in map(plain_name, spellings)
+        alike = [name for name in spellings if name in titles] or [
+            name for name in titles if plain_name(name) in map(plain_name, spellings)
         ]
         if not alike and not export:
             continue
@@ -171,10 +188,12 @@ def _parameter_columns(table: Table, export: Export | None, settings: Settings) 
     return found
 
 
-def _cost(table: Table, row: int, column: int) -> float:
-    if table.is_missing(row, column) or folded(table.text(row, column)) in _INFINITE:
-        return math.nan
-    return _number(table, row, column)
+@contextlib.contextmanager
+def _without_other_commands_options() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error).removesuffix(_OPTION_OF_OTHER_COMMANDS)) from None
 
 
 def _number(table: Table, row: int, column: int) -> float:
@@ -182,10 +201,8 @@ def _number(table: Table, row: int, column: int) -> float:
     cell = table.rows[row][column]
     if table.decimal == "." and isinstance(cell, str) and _DECIMAL.fullmatch(cell):
         return float(cell)
-    try:
+    with _without_other_commands_options():
         return table.number(row, column)
-    except InputError as error:
-        raise InputError(str(error).removesuffix(_OPTION_OF_OTHER_COMMANDS)) from None
 
 
 def _points(table: Table, columns: dict[str, int], rows: Sequence[int], settings: Settings) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from calib.analysis.tables.roles import Roles, texts
 from calib.errors import InputError, warn
 from calib.io.digests import file_digest
 from calib.io.output import MANIFEST, write_text
@@ -44,6 +45,7 @@ class WarmStart:
         """Read the sources that a study names. A folder also hands on the old runs that it began with."""
         if len(study.warm_start) > MOST_SOURCES:
             raise InputError(f"warm_start is limited to {MOST_SOURCES} sources, got {len(study.warm_start)}")
+        roles = Roles(status=study.status, failed=texts(study.failed), where=study.where)
         sources: dict[str, Source] = {}
         inherited: list[tuple[Origin, Trials]] = []
         for origin in _origins(study):
@@ -60,7 +62,11 @@ class WarmStart:
                     for old in own.sources
                 ]
             else:
-                sources[origin.digest] = take(origin, table_trials(path, settings), settings)
+                sources[origin.digest] = take(origin, table_trials(path, settings, roles), settings)
+        if (roles.status or roles.failed or roles.where) and not any(
+            Path(origin.path).is_file() for origin in _origins(study)
+        ):
+            warn("status, failed and where were not used, because they describe tables, and no warm start is a table.")
         for origin, trials in inherited:
             if origin.digest not in sources and len(trials):
                 sources[origin.digest] = take(origin, trials, settings, required=False)

@@ -105,7 +105,7 @@ def test_the_folder_of_a_study_that_maximises(long, tmp_path):
         (lambda table: table.rename(columns={"cost": "a"}).assign(b=1.5), {}, "--response"),
         (lambda table: table.assign(algorithm=[1, 2, 3, 4, 5] * 30).rename(columns={"algorithm": "x"}), {}, "--algo"),
         (lambda table: table.drop(columns="instance"), {}, "--instance"),
-        (lambda table: table.assign(cost=["timeout", *table["cost"][1:]]), {}, "row 0, column 'cost'.*empty"),
+        (lambda table: table.assign(cost=["later", *table["cost"][1:]]), {}, "row 0, column 'cost'.*empty"),
         (lambda table: table[:5], {}, "two instances"),
         (lambda table: table.assign(bks=range(150)), {}, "another best known"),
         (lambda table: table.assign(algorithm=range(150), instance="a"), {}, "--algorithm"),
@@ -136,7 +136,7 @@ def test_a_control_makes_a_smaller_family(long):
 def test_missing_results_are_dropped_or_ranked_last(wide):
     gaps = wide.copy()
     gaps.loc[gaps.index[:25], "ILS"] = np.nan
-    dropped, worst = calib.compare(gaps), calib.compare(gaps, missing="worst")
+    dropped, worst = calib.compare(gaps, missing="complete"), calib.compare(gaps, missing="worst")
     pd.testing.assert_frame_equal(dropped.pairs, calib.compare(wide[25:]).pairs)
     assert dropped.to_dict()["missing"] == {"ILS": list(wide.index[:25])} and "ILS (on inst00" in said(dropped)
     assert worst.algorithms["mean_rank"].to_dict() == pytest.approx(gaps.fillna(1e9).rank(axis=1).mean().to_dict())

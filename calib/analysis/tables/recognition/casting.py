@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from calib.analysis.tables.recognition import column_names as names
-from calib.analysis.tables.recognition.columns import Column, balanced, rounding_step
-from calib.analysis.tables.recognition.exports import Export, find_export
+import numpy as np
+
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import Column, balanced, rounding_step
+from calib.analysis.tables.exports import Export, find_export
 from calib.analysis.tables.recognition.mixtures import Mixture
 from calib.analysis.tables.roles import ColumnRole, Roles
 from calib.io.tables import Table
@@ -72,6 +74,15 @@ class Casting:
             if other.index in self.roles or not (other.word in names.OF_RUNS or other in self.late)
             if other.levels > 1
         ]
+
+    def in_rows(self, rows: Sequence[int]) -> Casting:
+        """The same roles for other rows of the table."""
+        return replace(self, columns=[column.in_rows(rows) for column in self.columns])
+
+    @property
+    def results(self) -> np.ndarray:
+        """The numbers of the first response."""
+        return self.having("response")[0].numbers
 
     @cached_property
     def export(self) -> Export | None:

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import Column, marks_point_types
 from calib.analysis.tables.recognition import signs
 from calib.analysis.tables.recognition.casting import Casting
-from calib.analysis.tables.recognition.columns import Column, marks_point_types
 from calib.analysis.tables.recognition.mixtures import find_mixture, given_mixture
 from calib.analysis.tables.request import listed, shell
-from calib.analysis.tables.roles import NONE, STRUCTURE, ColumnRole, Roles
+from calib.analysis.tables.roles import NONE, STRUCTURE, ColumnRole
+from calib.analysis.tables.runs import RunTable
 from calib.errors import InputError, some
-from calib.io.tables import Table
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,13 @@ _IF_MEASURED = "but was taken for a factor. If it was measured, give --ignore or
 # A column takes the role of the first sign that it shows. These signs are names and layouts, or a column's own values.
 BY_ITSELF = (
     Evidence("block", "by its name", signs.names_blocks),
+    Evidence(
+        "block",
+        "the resources of each run",
+        lambda c, t: t.export and c.index == t.export.resources and c.levels > 1,
+        remark="Runs with different {name} are not on one level, so that column marks blocks. Give --block none to "
+        "pool them.",
+    ),
     Evidence("ignored", "there is only one block", lambda c, t: signs.has_block_name(c, t) and c.levels == 1),
     Evidence("ignored", "another column has the blocks", lambda c, t: signs.has_block_name(c, t) and t.having("block")),
     Evidence("ignored", "as --block none says", signs.has_block_name),
@@ -58,7 +65,7 @@ BY_ITSELF = (
     Evidence(
         "best_known",
         "by its name",
-        lambda c, t: c.word in names.BEST_KNOWN and c.complete and signs.describes_instances(c, t),
+        lambda c, t: names.names_best_known(c.word) and c.complete and signs.describes_instances(c, t),
         remark="{name} holds each instance's best known value. Give --best-known none if it does not.",
     ),
     Evidence("whole_plot", "by its name", lambda c, t: c.word in names.WHOLE_PLOTS and signs.groups_runs(c), _PLOTS),
@@ -118,6 +125,7 @@ BESIDE_OTHERS = (
         "it marks common seeds, give --block",
     ),
     Evidence("ignored", "bookkeeping", lambda c, t: c.word in names.LABELS or signs.counts_settings(c, t)),
+    Evidence("ignored", "it names the settings", signs.numbers_the_settings),
     Evidence(
         "ignored",
         "the type of each point",
@@ -130,6 +138,13 @@ BESIDE_OTHERS = (
         signs.looks_measured,
         warning="looks measured rather than set ({levels} different values), and was left out. If it is a response, "
         "add --response. If it is a factor, name the factors with --factors",
+    ),
+    Evidence(
+        "ignored",
+        "it varies among the repeats of a setting",
+        signs.varies_among_repeats,
+        warning="differs between the repeats of a setting, so it was taken for an outcome and left out. If it says "
+        "whether a run worked, give --status. If it is a factor, name the factors with --factors",
     ),
     Evidence(
         "factor",
@@ -158,31 +173,48 @@ BESIDE_OTHERS = (
     ),
     Evidence(
         "factor",
+        "unclear: it may lie within another factor",
+        lambda c, t: signs.suggests_blocks(c, t) and signs.enclosing_factor(c, t),
+        warning="was taken for a factor, but its labels seem to start again at each level of another one. Such groups "
+        "are whole plots, and not blocks, so give {whole_plot}",
+    ),
+    Evidence(
+        "factor",
         "unclear: its name suggests blocks",
-        lambda c, t: c.word in names.NUISANCES and c.levels > 1 and (c.labels or c.counts_up),
+        signs.suggests_blocks,
         warning="was taken for a factor, so the optimum picks a value of it. If it marks blocks, name it with --block",
+    ),
+    Evidence(
+        "factor",
+        "unclear: it explains nearly all of the results",
+        signs.dwarfs_settings,
+        warning="was taken for a factor, so the optimum picks a value of it. But the results differ far more between "
+        "its values than between the settings. If they are problem instances, give {instance}. If they are different "
+        "measures, choose one, as in {where}",
     ),
     Evidence("factor", "", lambda c, t: True),
 )
 
 
-def cast_columns(table: Table, rows: Sequence[int], responses: Sequence[int], given: Roles) -> Casting:
-    """Give every column a role, judged in the `rows` that are runs. What the user has `given` comes first."""
-    columns = [Column(table, index, rows) for index in range(len(table.header))]
-    casting = _as_given(Casting(table, columns, given), responses)
+def cast_columns(runs: RunTable, rows: Sequence[int], responses: Sequence[int]) -> Casting:
+    """Give every column a role, judged in some rows. What the user has said comes first."""
+    given = runs.roles
+    casting = _as_given(Casting(runs.table, [column.in_rows(rows) for column in runs.columns], given), responses)
+    casting = replace(casting, roles={**runs.settled, **casting.roles})
     casting = _weighed(_with_mixture(_weighed(casting, BY_ITSELF)), BESIDE_OTHERS)
     roles = casting.roles if given.factors else dict(sorted(casting.roles.items()))
     return replace(casting, roles=roles, warnings=[*casting.warnings, *_stray_labels(casting)])
 
 
-def _with_role(casting: Casting, columns: Sequence[Column], role: str, reason: str = "") -> Casting:
+def with_role(casting: Casting, columns: Sequence[Column], role: str, reason: str = "") -> Casting:
+    """The casting in which some columns have a role."""
     cast = {column.index: ColumnRole(column.name, role, reason) for column in columns}
     return replace(casting, roles={**casting.roles, **cast})
 
 
 def _as_given(casting: Casting, responses: Sequence[int]) -> Casting:
     given = casting.given
-    factors = [factor if isinstance(factor, str) else factor.name for factor in given.factors or ()]
+    factors = given.factor_names
     orders = {"response": [casting.columns[index] for index in responses], "factor": casting.named(factors)}
     for role in STRUCTURE:
         titles = [name for name in given.named(role) if name != NONE or casting.table.find(NONE) is not None]
@@ -197,11 +229,11 @@ def _as_given(casting: Casting, responses: Sequence[int]) -> Casting:
                     f"{casting.table.source}: as --{role.replace('_', '-')}, the column {column.name!r} needs at least "
                     "two groups, and several runs in a group"
                 )
-            casting = _with_role(casting, [column], role, "as --ignore says" if role == "ignored" else "")
+            casting = with_role(casting, [column], role, "as --ignore says" if role == "ignored" else "")
     described = [*given.ranges, *given.integer, *given.log, *given.linear, *given.categorical, *given.levels]
     for column in casting.named([*described, *(given.mixture or ())]):
         if not factors and column.index not in casting.roles:
-            casting = _with_role(casting, [column], "factor")
+            casting = with_role(casting, [column], "factor")
         if column not in casting.having("factor"):
             known = f": {some(factors)}" if factors else ""
             raise InputError(f"{column.name!r} is not among the factors{known}")
@@ -219,6 +251,9 @@ def _weighed(casting: Casting, table: Sequence[Evidence]) -> Casting:
         for column in found:
             facts = {"name": repr(column.name), "levels": column.levels}
             facts["export"] = casting.export.name if casting.export else ""
+            facts["instance"] = shell(["--instance", column.name])
+            facts["whole_plot"] = shell(["--whole-plot", column.name])
+            facts["where"] = shell(["--where", f"{column.name} == {column.texts[0]}"])
             facts["repeats"] = shell(["--repeats", listed(own.name for own in casting.repeats)])
             if evidence.remark and (remark := evidence.remark.format_map(facts)) not in remarks:
                 remarks.append(remark)
@@ -226,7 +261,7 @@ def _weighed(casting: Casting, table: Sequence[Evidence]) -> Casting:
                 cause = evidence.warning.format_map(facts)
                 warnings.append(f"{casting.table.source}: the column {column.name!r} {cause}.")
         if found:
-            cast = _with_role(casting, found, evidence.role, evidence.reason)
+            cast = with_role(casting, found, evidence.role, evidence.reason)
             casting = replace(cast, remarks=remarks, warnings=warnings)
     return casting
 
@@ -239,7 +274,7 @@ def _with_mixture(casting: Casting) -> Casting:
         excluded = [*casting.late, *casting.named([*given.categorical, *given.levels])]
         mixture = find_mixture([c for c in casting.columns if c in casting.possible and c not in excluded])
     components = [casting.columns[index] for index in (mixture.columns if mixture else ())]
-    return replace(_with_role(casting, components, "factor", "a component of the mixture"), mixture=mixture)
+    return replace(with_role(casting, components, "factor", "a component of the mixture"), mixture=mixture)
 
 
 def _stray_labels(casting: Casting) -> list[str]:
@@ -250,7 +285,7 @@ def _stray_labels(casting: Casting) -> list[str]:
             continue
         for place in np.flatnonzero(np.isnan(column.numbers) & (column.tallies == 1)).tolist():
             row, text = column.rows[place], column.texts[place]
-            if text.casefold().rstrip(":") in names.SUMMARIES:
+            if names.names_summary(text):
                 raise table.error(row, column.index, f"{text!r} marks a summary, not a run; delete the row")
             if column.counts_rows and text:
                 found.append(

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.analysis.tables.recognition import column_names as names
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import FEW_LEVELS, Column, count_settings, joint_groups
 from calib.analysis.tables.recognition.casting import Casting
-from calib.analysis.tables.recognition.columns import FEW_LEVELS, Column, count_settings, joint_groups
 from calib.errors import some
 
 # These are rules of thumb. Over a narrower range, a plain and a log scale give much the same surface.

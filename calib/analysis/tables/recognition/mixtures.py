@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.analysis.tables.recognition.columns import Column, rounding_step
+from calib.analysis.tables.columns import Column, rounding_step
 from calib.errors import InputError, some
 
 _USUAL_TOTALS = (1.0, 100.0)

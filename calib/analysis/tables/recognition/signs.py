@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from calib.analysis.tables.recognition import column_names as names
-from calib.analysis.tables.recognition.casting import Casting
-from calib.analysis.tables.recognition.columns import (
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import (
     FEW_LEVELS,
     Column,
     balanced,
@@ -15,6 +14,12 @@ from calib.analysis.tables.recognition.columns import (
     follows,
     parent_of,
 )
+from calib.analysis.tables.labels import by_meaning
+from calib.analysis.tables.recognition import grouping
+from calib.analysis.tables.recognition.casting import Casting
+
+_NO_EFFECT = 0.01  # a p-value above this shows none
+_NESTED = 0.001  # the level at which labels are found to start again within a factor
 
 
 def has_block_name(column: Column, casting: Casting) -> bool:
@@ -63,13 +68,15 @@ def is_parameter(column: Column, casting: Casting) -> bool:
 def is_bookkeeping(column: Column, casting: Casting) -> bool:
     """Has it a name that only bookkeeping has, or a counter's name and a different value in each row?"""
     counter = column.word in names.OF_RUNS and column.never_repeats and (column.whole or not column.numeric)
-    seed = column.word in names.SEEDS and bool(casting.having("instance"))
+    seed = (column.word in names.SEEDS or (names.names_repeats(column.word) and column.counts_up)) and bool(
+        casting.having("instance")
+    )
     return counter or seed or column.word in names.BOOKKEEPING | names.WHOLE_PLOTS
 
 
 def is_score(column: Column, casting: Casting) -> bool:
     """Is it named as a score is, and not set at a few values before the response?"""
-    return bool(names.kind_of_score(column.word)) and (column.many_valued or column in casting.late)
+    return bool(names.kind_of_score(column.name)) and (column.many_valued or column in casting.late)
 
 
 def is_nested(column: Column, casting: Casting) -> bool:
@@ -121,6 +128,50 @@ def counts_settings(column: Column, casting: Casting) -> bool:
     others = [other for other in casting.rivals(column) if not other.many_valued]
     restarts = count_settings([column, *casting.having("block"), *casting.having("instance")]) == len(column.rows)
     return bool(others) and (restarts or determines(column, others))
+
+
+def numbers_the_settings(column: Column, casting: Casting) -> bool:
+    """Has each of many settings a number or a label of its own here, whatever the column is called?"""
+    if column.levels <= FEW_LEVELS or column.never_repeats or not (column.counts_up or column.labels):
+        return False
+    others = [other for other in casting.settings_beside(column) if not names.names_repeats(other.word)]
+    return len(others) > 1 and determines(column, others) and 2 * count_settings(others) > column.levels
+
+
+def varies_among_repeats(column: Column, casting: Casting) -> bool:
+    """Does it differ between the repeats of a setting, as a flag after the response or an amount without an effect?"""
+    others = [other for other in casting.settings_beside(column) if not names.names_repeats(other.word)]
+    others = [other for other in others if not other.never_repeats]
+    settings = count_settings(others)
+    if not others or 4 * settings > 3 * len(column.rows) or count_settings([column, *others]) == settings:
+        return False
+    if column.levels == 2:
+        rare, usual = sorted(np.bincount(column.groups))
+        return column in casting.late and 2 * rare < usual
+    if not column.many_valued or column.stratified or not casting.balanced or 2 * settings > len(column.rows):
+        return False
+    return grouping.p_of_effect(column, others, casting.results) > _NO_EFFECT
+
+
+def enclosing_factor(column: Column, casting: Casting) -> Column | None:
+    """The factor within which its groups lie, if any does: by their labels, or else by the results."""
+    others = [other for other in casting.settings_beside(column) if not other.gaps]
+    by_labels = (other for other in others if other.levels < column.levels and determines(column, [other]))
+    return next(by_labels, None) or grouping.enclosing_factor(column, others, casting.results, _NESTED)
+
+
+def suggests_blocks(column: Column, casting: Casting) -> bool:
+    """Has it a name such as `Day` or `Batch`, and labels or 1, 2, 3?"""
+    return column.word in names.NUISANCES and column.levels > 1 and (column.labels or column.counts_up)
+
+
+def dwarfs_settings(column: Column, casting: Casting) -> bool:
+    """Do its labels, which are no choices by their title or their meaning, explain nearly all of the results?"""
+    if not column.labels or column.gaps or names.names_choices(column.word) or names.names_algorithms(column.word):
+        return False
+    if not groups_runs(column) or by_meaning(column.distinct):
+        return False
+    return grouping.dwarfs_settings(column, casting.settings_beside(column), casting.results)
 
 
 def trails_the_design(column: Column, casting: Casting) -> bool:

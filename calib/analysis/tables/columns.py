@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.analysis.tables.recognition.column_names import word_of
+from calib.analysis.tables.column_names import word_of
 from calib.errors import InputError
 from calib.io.numbers import MISSING, looks_like_date, looks_numeric
-from calib.io.tables import Table, folded, plain_name, text_of
+from calib.io.statuses import says_no_result
+from calib.io.tables import Table, folded, text_of
 
 FEW_LEVELS = 5  # as many as a composite design has
 _MOST_LOST_RUNS = 2  # of a counter that does not start at 0 or 1
 _MOST_RUNS_REGRESSED = 5000  # a random sample of this many shows whether a column follows the design
+_CELLS_JUDGED = 200  # enough to tell numbers from labels
 _NO_LABEL = ("", "na", "n/a", "nan")
 _PATTERN = re.compile(r"[-+−–0aA]+")
 
@@ -39,7 +41,7 @@ class Column:
     @cached_property
     def word(self) -> str:
         """The name without case, spaces and points."""
-        return word_of(plain_name(self.name))
+        return word_of(self.name)
 
     def in_rows(self, rows: Sequence[int]) -> Column:
         """The same column in other rows."""
@@ -149,8 +151,19 @@ class Column:
 
     @cached_property
     def labels(self) -> bool:
-        """Is no cell even meant as a number?"""
-        return not any(map(looks_numeric, self.distinct))
+        """Is no cell even meant as a number, but for a code such as 481207 among others such as a3f09c?"""
+        if not any(map(looks_numeric, self.distinct)):
+            return True
+        codes = [text for text in self.distinct if text.isalnum() and len(text) == len(self.distinct[0]) > FEW_LEVELS]
+        return len(codes) == len(self.distinct) and 2 * sum(map(looks_numeric, codes)) <= len(codes)
+
+    @cached_property
+    def meant_as_numbers(self) -> bool:
+        """Are most filled cells meant as numbers, or as the words of a failure? They need not be readable."""
+        filled = np.flatnonzero(~self.missing)
+        judged = [self.texts[place] for place in filled[:: 1 + len(filled) // _CELLS_JUDGED].tolist()]
+        numbers, failures = sum(map(looks_numeric, judged)), sum(map(says_no_result, judged))
+        return 2 * (numbers + failures) > len(judged) and (numbers > 0 or failures == len(judged))
 
     @cached_property
     def dates(self) -> bool:

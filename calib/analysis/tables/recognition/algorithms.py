@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from calib.analysis.comparison import names
-from calib.analysis.comparison.request import CompareRequest
-from calib.analysis.tables.recognition.columns import Column, determines
-from calib.errors import InputError, some
-from calib.io.numbers import looks_numeric
-from calib.io.tables import Table
+import numpy as np
 
-_CELLS_JUDGED = 200  # enough to tell numbers from labels
+from calib.analysis.tables import column_names as names
+from calib.analysis.tables.columns import Column, determines
+from calib.analysis.tables.outcomes import markers
+from calib.analysis.tables.roles import NONE
+from calib.analysis.tables.runs import RunTable
+from calib.errors import InputError, some
+
+_LEAST_UNBEATEN = 5  # instances; on fewer, any column may go unbeaten by chance
 
 
 @dataclass(frozen=True)
@@ -54,26 +56,18 @@ def _listed(columns: Sequence[Column]) -> str:
     return some([repr(column.name) for column in columns])
 
 
-def _holds_numbers(column: Column) -> bool:
-    """Are most filled cells meant as numbers? One that cannot be read is refused later, with its row."""
-    table = column.table
-    filled = [row for row in column.rows if not table.is_missing(row, column.index)]
-    judged = filled[:: 1 + len(filled) // _CELLS_JUDGED]
-    return 2 * sum(looks_numeric(table.text(row, column.index)) for row in judged) > len(judged)
-
-
 def _is_measured(column: Column) -> bool:
     """Numbers that name algorithms repeat. The results of an algorithm that is called `Heuristic` seldom do."""
-    return _holds_numbers(column) and 2 * column.levels > len(column.rows)
+    return column.meant_as_numbers and 2 * column.levels > len(column.rows)
 
 
 class _FreeColumns:
     """The columns that have no role yet."""
 
-    def __init__(self, table: Table, request: CompareRequest) -> None:
-        self.table = table
-        self.all = [Column(table, index, range(len(table.rows))) for index in range(len(table.header))]
-        ignored = {table.find(name) for name in request.ignore}
+    def __init__(self, runs: RunTable) -> None:
+        self.table, self.all = runs.table, runs.columns
+        self._settled = runs.settled
+        ignored = {*map(self.table.find, runs.roles.ignore), *runs.settled}
         self.left = [column for column in self.all if column.index not in ignored]
 
     def take(self, column: Column) -> Column:
@@ -92,34 +86,41 @@ class _FreeColumns:
         return self.take(candidates[0]) if candidates else None
 
     def named(self, suggests: Callable[[str], bool]) -> list[Column]:
-        return [column for column in self.left if suggests(column.name)]
+        return [column for column in self.left if suggests(column.word)]
 
     def plain(self) -> list[Column]:
         """Those whose names do not mark them as bookkeeping."""
-        return [column for column in self.left if not names.names_no_result(column.name)]
+        return [column for column in self.left if not names.names_no_result(column.word)]
 
     def labels(self) -> list[Column]:
-        return [column for column in self.plain() if not _holds_numbers(column) and not column.mostly_empty]
+        return [column for column in self.plain() if not column.meant_as_numbers and not column.mostly_empty]
 
     def refusal(self, cause: str) -> InputError:
         return InputError(f"{self.table.source}: {cause}")
 
     def unused(self, *used: Column | None) -> list[Column]:
-        return [column for column in self.all if column not in used]
+        return [column for column in self.all if column not in used and column.index not in self._settled]
 
 
-def layout_of(table: Table, request: CompareRequest) -> Layout:
-    """The roles that were given, then those that names suggest, then those that only one column can have."""
-    free = _FreeColumns(table, request)
-    algorithm, instance = free.given(request.algorithm), free.given(request.instance)
-    response, best_known = free.given(request.response), free.given(request.best_known)
+def layout_of(runs: RunTable, algorithm_title: str | None, response_title: str | None, only: Sequence[str]) -> Layout:
+    """The roles that were given, then those that names suggest, then those that only one column can have.
+
+    `only` has the algorithms that the user chose, which in a wide table are columns.
+    """
+    free, table = _FreeColumns(runs), runs.table
+    algorithm, instance = free.given(algorithm_title), free.given(runs.roles.instance)
+    response = free.given(response_title)
+    seeks_best_known = runs.roles.best_known != NONE or table.find(NONE) is not None
+    best_known = free.given(runs.roles.best_known) if seeks_best_known else None
     if algorithm is None:
         titled = [column for column in free.named(names.names_algorithms) if not _is_measured(column)]
         algorithm = free.single(titled, "the algorithms", "--algorithm")
-    instance = instance or free.single(free.named(names.names_instances), "the instances", "--instance")
-    if best_known is None:
-        known = [column for column in free.named(names.names_best_known) if column.name not in request.only]
-        best_known = free.single(list(filter(_holds_numbers, known)), "the best known values", "--best-known")
+    instance = instance or free.single(free.named(names.names_test_cases), "the instances", "--instance")
+    if best_known is None and seeks_best_known:
+        known = [column for column in free.named(names.names_best_known) if column.name not in only]
+        best_known = free.single(
+            [column for column in known if column.meant_as_numbers], "the best known values", "--best-known"
+        )
     if algorithm is None and instance is not None:
         within_instances = [column for column in free.labels() if not determines(instance, [column])]
         algorithm = free.single(within_instances, "the algorithms", "--algorithm")
@@ -131,14 +132,28 @@ def layout_of(table: Table, request: CompareRequest) -> Layout:
         )
     if response is not None:
         raise free.refusal("name the column of the algorithms with --algorithm, or omit --response for a wide table")
-    instance = instance or _instances_of_wide(free, request)
-    results = [free.take(free.all[table.column(name)]) for name in request.only] or _algorithm_columns(free)
+    instance = instance or _instances_of_wide(free, only)
+    results = [free.take(free.all[table.column(name)]) for name in only] or _algorithm_columns(free)
     return Layout(None, instance, results, best_known, free.unused(instance, best_known, *results))
 
 
+def unbeaten(columns: Sequence[Column], maximize: bool) -> Column | None:
+    """The one among three or more columns that no other beats in any row, as a column of best known values is."""
+    losses = np.column_stack([known_numbers(column) for column in columns]) * (-1 if maximize else 1)
+    is_known = ~np.isnan(losses)
+    is_beaten = is_known & (losses > np.where(is_known, losses, np.inf).min(axis=1, keepdims=True))
+    found = np.flatnonzero(~is_beaten.any(axis=0) & (is_known.sum(axis=0) >= _LEAST_UNBEATEN))
+    return columns[found[0]] if len(found) == 1 and len(columns) > 2 else None
+
+
+def known_numbers(column: Column) -> np.ndarray:
+    """A column's numbers, with none where a marker such as -1 says that the value is unknown."""
+    return np.where(np.isin(column.numbers, markers(column.numbers)), np.nan, column.numbers)
+
+
 def _response(free: _FreeColumns) -> Column:
-    numeric = list(filter(_holds_numbers, free.plain()))
-    usual = [column for column in numeric if names.names_cost(column.name) or names.names_gain(column.name)]
+    numeric = [column for column in free.plain() if column.meant_as_numbers]
+    usual = [column for column in numeric if names.names_main_result(column.name)]
     if response := free.single(usual or numeric, "the results", "--response"):
         return response
     raise free.refusal("no column of results was recognised; name it with --response")
@@ -153,8 +168,8 @@ def _instances_of_long(free: _FreeColumns) -> Column:
     )
 
 
-def _instances_of_wide(free: _FreeColumns, request: CompareRequest) -> Column | None:
-    labels = [column for column in free.labels() if column.name not in request.only]
+def _instances_of_wide(free: _FreeColumns, only: Sequence[str]) -> Column | None:
+    labels = [column for column in free.labels() if column.name not in only]
     if len(labels) > 1 and all(column.levels < len(column.rows) for column in labels):
         raise free.refusal(f"say which of {_listed(labels)} is which, with --algorithm and --instance")
     if len(labels) == 1 and labels[0].levels < len(labels[0].rows):
@@ -167,9 +182,9 @@ def _instances_of_wide(free: _FreeColumns, request: CompareRequest) -> Column | 
 
 def _algorithm_columns(free: _FreeColumns) -> list[Column]:
     """The numeric columns of a wide table, unless one of them looks like something else."""
-    columns = [column for column in free.plain() if _holds_numbers(column) and not names.names_summary(column.name)]
+    columns = [column for column in free.plain() if column.meant_as_numbers and not names.names_summary(column.name)]
     remedy = "List the algorithms' columns with --only, or leave columns out with --ignore"
-    measures = [column for column in columns if names.names_cost(column.name) or names.names_gain(column.name)]
+    measures = [column for column in columns if names.names_main_result(column.name)]
     counters = [column for column in columns if column.counts_up and column.levels > 1]
     sides = [column for column in columns if names.names_side_measure(column.name)]
     for doubtful in (counters, measures, sides):
