@@ -24,7 +24,7 @@ _WORDS = {
 }
 _ENDINGS = {word: ending for ending, words in _WORDS.items() for word in words.split()}
 _INFINITE = ("inf", "infinity", "∞")
-_ENUM_CLASS = re.compile(r"^\w+\.(?=\w)")  # as in TrialState.COMPLETE
+_ENUM_CLASS = re.compile(r"^\w\w+\.(?=\w)")  # as in TrialState.COMPLETE
 
 
 def ending_of(status: str) -> str | None:

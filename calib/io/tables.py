@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from calib.errors import InputError, nearest, some, warn
 from calib.io import numbers, text
+from calib.io.statuses import says_no_result
 from calib.io.workbook import Cell, Formatted, Row, cell_of, sheets
 
 MAX_ROWS = 1_000_000
@@ -306,9 +307,9 @@ def _head(rows: Iterator[Row], expected: str, spelled: Callable[[str], bool] | N
                 match = 2
             elif spelled and any(map(spelled, titles)):
                 match = 1
-        words: float = sum(not numbers.looks_numeric(numbers.without_spread(title)) for title in titles)
+        words: float = sum(not _is_result(title) for title in titles)
         if _heads_row_names(early, position):
-            words = max(words, len(cells) - 0.5)  # its titles may be numbers, so it yields only to a row of words
+            words = len(cells) - cells.count("") + 0.5  # its titles may be numbers, and the corner counts a little
         heads.append(_Head(match, words, early[position:]))
     if not heads:
         return _Head(0, 0, [])
@@ -319,11 +320,17 @@ def _head(rows: Iterator[Row], expected: str, spelled: Callable[[str], bool] | N
     return heads[best]
 
 
+def _is_result(cell: str) -> bool:
+    """Whether a cell is a number, or stands in for one."""
+    is_number = numbers.looks_numeric(numbers.without_spread(cell))
+    return is_number or cell.lower() in numbers.MISSING or says_no_result(cell)
+
+
 def _heads_row_names(rows: list[Row], position: int) -> bool:
     """Whether a row is the first wide one, and lacks only a title for the names of the rows below, as R writes it."""
     (corner, *titles), below = rows[position][1], [cells[0] for _, cells in rows[position + 1 :]]
     is_first = all(len(cells) - cells.count("") <= 1 for _, cells in rows[:position])
-    return is_first and corner == "" and len(titles) > 1 and "" not in titles and bool(below) and "" not in below
+    return is_first and corner == "" and len(titles) - titles.count("") > 1 and bool(below) and "" not in below
 
 
 def _aligned(head: _Head, rest: Iterator[Row], source: str) -> tuple[_Head, Iterator[Row]] | None:

@@ -36,6 +36,7 @@ MARKED = {
     "a penalty": ({"cost": CLEAN.cost.mask(CORNER, 999999999)}, {}),
     "a marker that the user names": ({"cost": CLEAN.cost.mask(CORNER, 0)}, {"failed": 0}),
     "codes that the user explains": ({"kod": np.where(CORNER, 3, 2)}, {"status": "kod", "failed": ["3.0"]}),
+    "an unknown word for success": ({"status": np.where(CORNER, "error", "fertig")}, {}),
     "an unknown status": ({"status": np.where(CORNER, "kaputt", "ok")}, {}),
 }
 
@@ -117,7 +118,7 @@ def test_an_algorithm_that_fails_quickly_ranks_last(name, failures):
 
 
 def test_lost_runs_count_before_results_and_timeouts_tie():
-    cells = {"A": ["timeout", 5, 9, 9], "B": ["TO", 7, "crash", 2], "C": [50, 6, 20, "oom"]}
+    cells = {"A": ["timeout", 5, 9, 9], "B": ["T.O.", 7, "crash", 2], "C": [50, 6, 20, "oom"]}
     wide = calib.compare(pd.DataFrame(cells))
     assert wide.algorithms["mean_rank"].to_dict() == {"A": 6.5 / 4, "C": 8 / 4, "B": 9.5 / 4}
     assert wide.algorithms["timeouts"].to_dict() == {"A": 1, "C": 0, "B": 1}

@@ -72,6 +72,8 @@ def test_measures_on_separate_scales_are_not_averaged():
     assert calib.compare(path, where='measure = "COVERAGE"', maximize=True).best == ["ants"]
     assert "--where 'Measure == cost'" in said(calib.fit(path, "Value"))
     assert calib.fit(path, "Value", where=["Measure != coverage", "Trial <= 2"]).optimum == {"Algorithm": "ants"}
+    untitled = pd.read_csv(path).rename(columns={"Trial": "Execution"})
+    assert calib.compare(untitled, where="Measure == cost").best == ["ants"]
     alike = pd.read_csv(path).assign(Value=lambda table: table.Value / table.groupby("Measure").Value.transform("mean"))
     assert "differ in the column 'Measure' were averaged" in said(calib.compare(alike))
 
@@ -90,6 +92,20 @@ def test_a_faulty_condition_is_refused(condition, message):
 def test_a_header_of_numbers_is_found(name):
     result = calib.compare(RUNS / f"{name}.csv", missing="pairs")
     assert list(result.algorithms.index) == ["33", "31", "47"] and result.to_dict()["instances"] == 12
+
+
+@pytest.mark.parametrize("corner", ["", "graph"])
+def test_no_row_of_results_is_taken_for_a_header_of_numbers(tmp_path, corner):
+    rows = [f"{corner},33,31,47,", "a,1,2,3,", "b,NA,timeout,3,", "c,2,1,3,", "d,1,2,4,"]
+    (tmp_path / "t.csv").write_text("\n".join(rows), "utf-8")
+    assert sorted(calib.compare(tmp_path / "t.csv").algorithms.index) == ["31", "33", "47"]
+
+
+def test_a_misspelt_algorithm_does_not_lead_by_its_one_instance():
+    table = pd.read_csv(RUNS / "compare_mAP.csv")
+    table.loc[0, "algorithm"] = "Good."
+    with pytest.raises(calib.InputError, match=r"results are missing for Good\."):
+        calib.compare(table, maximize=True)
 
 
 def test_means_are_read_beside_their_spreads():

@@ -262,7 +262,8 @@ def _mixed_runs(layout: Layout, runs: pd.DataFrame, ignore: Sequence[str]) -> li
     if repeats and keys.max() + 1 == len(runs):
         return []
     for column in splitting:
-        if column.labels and joint_groups([keys, column.groups[runs.index]]).max() > keys.max():
+        is_set = column.labels or (column.is_even and not column.counts_up)
+        if is_set and joint_groups([keys, column.groups[runs.index]]).max() > keys.max():
             return [
                 f"Runs that differ in the column {column.name!r} were averaged as repeats. If it names different "
                 f"measures or settings, compare one at a time, as with {_choosing(column)}."

@@ -24,6 +24,7 @@ _IF_FAILED = "If a missing result means a failure, this favours the algorithm, s
 _RESULT_DIGITS = 14  # fewer than a float has, so that means which differ by rounding alone are tied
 _SMALLEST_ROUNDED = 1e-280  # below this, the power of ten that rounding needs would overflow
 _MOST_DROPPED = 0.2  # of the instances; where more lack some result, each pair keeps those that it has
+_LEAST_PART = 0.25  # of the instances; an algorithm that has fewer may be a misspelt name, and could lead by luck
 _SUSPECT_RATIO = 100  # a column so far from the others on most instances may measure something else
 
 
@@ -128,7 +129,7 @@ def _failure_warning(table: ResultTable, values: pd.DataFrame) -> list[str]:
     listed = some([f"{count:,} of {failures['runs'][name]:,} for {name}" for name, count in lost[lost > 0].items()])
     text = f"Some runs {what}: {listed}. On each instance, an algorithm ranks behind those that lost fewer runs."
     if failures["stopped"].any():
-        text += " A run that timed out enters the means at its limit, so they are too favourable."
+        text += " The means use any value of a run that timed out, which makes them too favourable."
     if (values.isna() & (table.setbacks.loc[values.index] > 0)).any(axis=None):
         text += " The means leave out the instances on which an algorithm has no result."
     return [text]
@@ -142,7 +143,8 @@ def _usable(
         return table.setbacks, []
     complete, total = ~absent.any(axis=1), len(absent)
     if rule == "drop":
-        rule = "pairs" if (~complete).mean() > _MOST_DROPPED and absent.shape[1] > 2 else "complete"
+        all_take_part = (~absent).sum().min() >= max(2, _LEAST_PART * total)
+        rule = "pairs" if (~complete).mean() > _MOST_DROPPED and all_take_part and absent.shape[1] > 2 else "complete"
     if rule == "complete":
         used = table.setbacks[complete]
         treatment = (

@@ -97,6 +97,11 @@ class Column:
         return pd.factorize(np.array([folded(text) for text in self.distinct], object))[0][self._factorized[0]]
 
     @property
+    def is_even(self) -> bool:
+        """Is each of its values equally common, as a plan makes them?"""
+        return not np.ptp(np.bincount(self.groups))
+
+    @property
     def never_repeats(self) -> bool:
         """Has each run a value of its own?"""
         return self.levels == len(self.rows)
@@ -240,7 +245,7 @@ def joint_groups(keys: Sequence[np.ndarray]) -> np.ndarray:
 def balanced(designed: Sequence[Column]) -> bool:
     """Are these columns uncorrelated, or a single one's levels equally common, as only a plan makes them?"""
     if len(designed) == 1:
-        return np.ptp(np.bincount(designed[0].groups)) == 0
+        return designed[0].is_even
     correlations = np.corrcoef([column.groups for column in designed])
     return bool(abs(correlations - np.eye(len(designed))).max() < 0.005)
 

@@ -66,7 +66,7 @@ def read_outcomes(columns: Sequence[Column], statuses: Sequence[Status], failure
     ):
         endings[endings == FAILED] = TIMED_OUT
     timed_out = (endings == TIMED_OUT) & ~np.isnan(values)
-    if not is_time and _are_results(values[timed_out], finished):
+    if not is_time and _are_results(values[timed_out]):
         endings[timed_out] = FINISHED
         warnings.append(
             f"{timed_out.sum():,} runs reached a time limit. Their values differ, so they were taken for the best "
@@ -134,8 +134,6 @@ def _hit_a_limit(values: np.ndarray, finished: np.ndarray, is_time: bool) -> boo
     return bool(is_together and finished.max() / _NEAR_LIMIT <= values.min() <= _NEAR_LIMIT * finished.max())
 
 
-def _are_results(values: np.ndarray, finished: np.ndarray) -> bool:
-    """Do the values of runs that timed out vary as results do, where times would lie together or above the others?"""
-    if not len(values) or abs(values).max() <= _SAME_LIMIT * abs(values).min():
-        return False
-    return not len(finished) or bool(values.min() < finished.max())
+def _are_results(values: np.ndarray) -> bool:
+    """Do the values of runs that timed out vary as results do, where times or placeholders would lie together?"""
+    return bool(len(values) and abs(values).max() > _SAME_LIMIT * abs(values).min())

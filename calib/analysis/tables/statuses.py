@@ -6,8 +6,6 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from calib.analysis.tables import column_names as names
 from calib.analysis.tables.columns import Column, determines
 from calib.analysis.tables.exports import Export
@@ -107,7 +105,7 @@ def _is_status(column: Column, columns: Sequence[Column], failed: Sequence[str])
 
 def _was_set(column: Column, columns: Sequence[Column]) -> bool:
     """Are its values equally common, as a design makes them, and not because one algorithm always fails?"""
-    if column.levels == 1 or np.ptp(np.bincount(column.groups)):
+    if column.levels == 1 or not column.is_even:
         return False
     return not any(names.names_algorithms(other.word) and determines(other, [column]) for other in columns)
 
@@ -124,12 +122,14 @@ def _status(column: Column, failed: Sequence[str]) -> Status:
     known = {text: _worded_ending(text) for text in column.distinct}
     if "" in known and FINISHED not in known.values():  # the column is filled only where something went wrong
         known[""] = FINISHED
-    endings = {text: ending or (FINISHED if listed else FAILED) for text, ending in known.items()} | listed
+    has_successes = FINISHED in known.values()
+    assumed = FAILED if has_successes and not listed else FINISHED
+    endings = {text: ending or assumed for text, ending in known.items()} | listed
     if listed or not (unknown := [repr(text) for text, ending in known.items() if ending is None]):
         return Status(column, endings)
     doubt = (
-        f"calib does not know the status {some(unknown)} in the column {column.name!r}, and counts it as a failure. "
-        "If it is none, list those that are with --failed"
+        f"calib does not know the status {some(unknown)} in the column {column.name!r}, and counts it as a "
+        f"{'failure' if has_successes else 'success'}. To decide that yourself, list the failures with --failed"
     )
     return Status(column, endings, doubt)
 

@@ -18,6 +18,7 @@ from calib.analysis.tables.exports import Export
 from calib.analysis.tables.roles import Roles
 from calib.analysis.tables.runs import RunTable, read_runs
 from calib.errors import InputError, some, warn
+from calib.io.statuses import FINISHED
 from calib.io.tables import Table, folded, plain_name
 from calib.tuning.runs.measures import COST
 from calib.tuning.study.settings import Settings
@@ -68,10 +69,11 @@ def table_trials(path: Path, settings: Settings, roles: Roles) -> Trials:
     censored = censored & ~np.isnan(costs) & (sign > 0 and not settings.maximize)  # a bound is one from below
     finished = censored | ~(outcomes.failed | outcomes.stopped | outcomes.unfinished)[:, 0]
     costs = np.where(finished, costs, np.nan)
-    status = next((own.column for own in runs.statuses if own.endings), None)
+    status = next((own for own in runs.statuses if own.endings), None)
 
     notes = [f"The cost was read from its column {table.header[cost]!r}.", *direction_notes, *runs.remarks]
-    if status and (bad_states := sorted({repr(folded(status.texts[row])) for row in np.flatnonzero(~finished)})):
+    unfinished = {status.column.texts[row] for row in np.flatnonzero(~finished).tolist()} if status else set()
+    if bad_states := sorted({repr(folded(text)) for text in unfinished if status and status.endings[text] != FINISHED}):
         notes.append(f"A run did not count as finished where its status was {some(bad_states, 6)}.")
     for warning in outcomes.warnings:
         warn(warning)
@@ -80,7 +82,7 @@ def table_trials(path: Path, settings: Settings, roles: Roles) -> Trials:
         notes.append(f"These columns name no factor, and were not used: {some(unused)}.")
 
     def place(row: int, name: str | None) -> str:
-        ending = cost if finished[row] or status is None else status.index
+        ending = cost if finished[row] or status is None else status.column.index
         column = ending if name is None else parameters.get(name, instance)
         return f"row {table.row_numbers[row]}, column {table.header[cost if column is None else column]!r}"
 

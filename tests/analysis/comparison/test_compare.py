@@ -136,7 +136,7 @@ def test_a_control_makes_a_smaller_family(long):
 def test_missing_results_are_dropped_or_ranked_last(wide):
     gaps = wide.copy()
     gaps.loc[gaps.index[:25], "ILS"] = np.nan
-    dropped, worst = calib.compare(gaps, missing="complete"), calib.compare(gaps, missing="worst")
+    dropped, worst = calib.compare(gaps), calib.compare(gaps, missing="worst")
     pd.testing.assert_frame_equal(dropped.pairs, calib.compare(wide[25:]).pairs)
     assert dropped.to_dict()["missing"] == {"ILS": list(wide.index[:25])} and "ILS (on inst00" in said(dropped)
     assert worst.algorithms["mean_rank"].to_dict() == pytest.approx(gaps.fillna(1e9).rank(axis=1).mean().to_dict())

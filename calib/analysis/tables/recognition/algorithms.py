@@ -151,8 +151,14 @@ def known_numbers(column: Column) -> np.ndarray:
     return np.where(np.isin(column.numbers, markers(column.numbers)), np.nan, column.numbers)
 
 
+def _counts_repeats(column: Column) -> bool:
+    """Are its values 1, 2, 3 and so on, each equally often?"""
+    return column.counts_up and column.levels > 2 and column.is_even
+
+
 def _response(free: _FreeColumns) -> Column:
     numeric = [column for column in free.plain() if column.meant_as_numbers]
+    numeric = [column for column in numeric if not _counts_repeats(column)] or numeric
     usual = [column for column in numeric if names.names_main_result(column.name)]
     if response := free.single(usual or numeric, "the results", "--response"):
         return response
