@@ -136,7 +136,7 @@ def distances(found: Findings) -> tuple[pd.DataFrame, bool]:
 
 
 def performance_profile(found: Findings) -> Figure:
-    """Dolan and Moré's profile. A missing result is never reached."""
+    """Dolan and Moré's profile. A failed run is never reached, and an algorithm counts only where it takes part."""
     shown = found.algorithms.index[:MOST_IN_PROFILE]
     distance, is_ratio = distances(found)
     labels, start = _labels(shown), float(is_ratio)
@@ -149,7 +149,7 @@ def performance_profile(found: Findings) -> Figure:
     lines = []
     for name, (dashes, colour) in zip(shown, itertools.product(_DASHES, _COLOURS), strict=False):
         steps = np.unique([start, *distance[name].dropna(), end])
-        shares = np.sort(distance[name].dropna()).searchsorted(steps, "right") / len(distance)
+        shares = np.sort(distance[name].dropna()).searchsorted(steps, "right") / found.scores.setbacks[name].count()
         lines += axes.step(steps, shares, where="post", color=colour, linestyle=dashes, linewidth=1.3)
     if is_ratio and end > _LOG_RATIO:
         axes.set_xscale("log", base=2)

@@ -90,7 +90,7 @@ def _failures(fit: FitResults) -> list[str]:
         sentences.append(f"We left out {counted(failed, 'run')} that failed.")
     if stopped := sum(own.stopped for own in settings):
         sentences.append(
-            f"For {counted(stopped, 'run')} that a limit stopped, the value at that limit counted only where the "
+            f"A limit stopped {counted(stopped, 'run')}. Such a run counted only if it had a value, and only where the "
             "model predicted a better one."
         )
     return sentences
