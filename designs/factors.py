@@ -16,6 +16,7 @@ from designs.equality import equal_fields
 from designs.errors import DesignError
 from designs.levels import level_key, plain_level
 from designs.steps import MAX_STEPS, Steps
+from designs.symbols import symbol_problem
 
 MAX_FACTORS = 50  # of a design or a fitted model; a space may have more
 MAX_LEVELS = 50  # of a column that is read as a factor
@@ -48,6 +49,7 @@ class Factor:
             point. `low` and `high` are then its widest extent.
         step: The distance between the values of a number, counted from `low`. If `high` is not on a step, the last
             step below it is the greatest value. An `int` step between whole limits makes the number whole.
+        symbol: Its symbol in a paper, as plain LaTeX mathematics such as "p_c".
 
     Raises:
         DesignError: If these contradict each other.
@@ -66,6 +68,7 @@ class Factor:
     digits: int | None = None
     bounds: tuple[str, str] | None = None
     step: float | None = None
+    symbol: str = ""
 
     def __post_init__(self) -> None:
         """Store lists as tuples, and refuse keywords that make no sense together."""
@@ -92,9 +95,24 @@ class Factor:
                 parts.append(f"{option.name}={value!r}")
         return f"Factor({', '.join(parts)})"
 
+    def has_room_beyond(self, end: float) -> bool:
+        """Whether the range could be widened at its coded `end`, as far as its limits tell.
+
+        Args:
+            end: -1 for the low end, and 1 for the high one.
+
+        Returns:
+            False below 0, and above a range of real numbers within 0 to 1 that ends at 1, as a probability's does.
+        """
+        if end < 0:
+            return self.low != 0
+        return self.integer or not (self.low >= 0 and self.high == 1)
+
     def _problem(self) -> str | None:
         if not isinstance(self.name, str) or not self.name.strip():
             return "a factor needs a name"
+        if problem := symbol_problem(self.symbol):
+            return problem
         if not isinstance(self.when, str):
             return f"`when` must be an expression in quotation marks, such as \"method == 'tabu'\", got {self.when!r}"
         if not (isinstance(self.low, Real) and isinstance(self.high, Real)):

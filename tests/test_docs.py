@@ -17,6 +17,9 @@ WITH_CODE = [page for page in PAGES if any(language != "text" for language, _ in
 @pytest.mark.skipif(not shutil.which("sh"), reason="the examples need a POSIX shell")
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_examples_run(tmp_path, page):
+    code = "".join(content for language, content in blocks(page) if language == "sh")
+    if lacking := [program for program in ("pdflatex", "pdftoppm") if program in code and not shutil.which(program)]:
+        pytest.skip(f"{lacking[0]} is not on the PATH")
     for done, quotations in run(page, tmp_path):
         assert done.returncode == 0 and "Warning:" not in done.stderr, done.stderr
         if done.args[-1] == "calib run\n" and page == TUTORIALS[0]:  # This is the main job, which the README quotes.

@@ -18,16 +18,20 @@ from calib.analysis.result import Fit
 from calib.analysis.results.simpler import simpler_lead
 from calib.analysis.tables.layouts import typed_as_labels
 from calib.analysis.tables.observations import Observations
-from calib.analysis.tables.request import UNSAVED, FitRequest, shell
+from calib.analysis.tables.request import UNSAVED, FitRequest
 from calib.analysis.tables.responses import check_scale_options, directed, on_scale, with_direction
 from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import STRUCTURE, Roles, texts
 from calib.analysis.tables.runs import RunTable, read_runs
 from calib.errors import InputError, some
+from calib.io.commands import shell
+from calib.io.notes import note
 from calib.io.numbers import looks_numeric
 from calib.io.tables import Format, plain_name
 from designs import Factor
 from designs.constraints import Constraint
+
+_BOX_ADVICE = "Use --range or --region to change that."
 
 
 def fit(
@@ -301,12 +305,13 @@ def _region(data: Observations, request: FitRequest) -> tuple[Region, str]:
     elif data.components:
         where = "among blends that keep each proportion within its range"
     elif not region.numeric and not constraints:
-        return region, "The optimum is sought among all combinations of the levels."
+        return region, note("The optimum is sought among all combinations of the levels.", brief="")
     elif len(data.ranged) == len(data.factors):
         where = "in the box of the given ranges"
     else:
         where = "in the box of the ranges that were run or given"
-        advice = "Use --range or --region to change that."
+        advice = _BOX_ADVICE
     if constraints:
         where += f", subject to {' and '.join(constraint.text for constraint in constraints)}"
-    return region, f"The optimum is sought {where}. {advice}"
+    text = f"The optimum is sought {where}. {advice}"
+    return region, note(text, text.replace(f". {_BOX_ADVICE}", " (--range, --region)."))

@@ -7,7 +7,20 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from calib.cli.shared import AsJson, Decimal, Encoding, Failed, Sheet, Status, Where, command_line, names, show_warnings
+from calib.cli.shared import (
+    AsJson,
+    Decimal,
+    Encoding,
+    Failed,
+    Full,
+    Sheet,
+    Status,
+    Where,
+    command_line,
+    names,
+    show_warnings,
+    where_to_look,
+)
 from calib.errors import InputError
 
 
@@ -60,7 +73,7 @@ def compare(
     ] = "drop",
     only: Annotated[list[str] | None, Option(metavar="A,B", help="The algorithms to compare. Default: all.")] = None,
     ignore: Annotated[list[str] | None, Option(metavar="A,B", help="Columns or algorithms to leave out.")] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write the report, plots, CSV and LaTeX here.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the report, plots and paper.tex here.")] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
@@ -68,6 +81,18 @@ def compare(
     status: Status = None,
     failed: Failed = None,
     where: Where = None,
+    by: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COL",
+            help="Also compare within each class of instances that this column names. With 'family', a class is an "
+            "instance's folder, or its name without a final number.",
+        ),
+    ] = None,
+    time: Annotated[
+        str | None, Option(metavar="COL", help="The column of the runs' times, whose means are shown too.")
+    ] = None,
+    full: Full = False,
 ) -> None:
     """Compare algorithms over problem instances: ranks, tests, effect sizes and plots."""
     import calib
@@ -90,6 +115,8 @@ def compare(
         status=status,
         failed=names(failed),
         where=where or (),
+        by=names(by),
+        time=time,
         file_format=calib.Format(decimal, encoding, sheet),
     )
     page = result.write_report(out, command_line()) if out else None
@@ -97,5 +124,5 @@ def compare(
         show_warnings(result.warnings)
         print(json_text(result.to_dict()), end="")
     else:
-        print(result)
-        print(f"Open {page} for the plots." if page else "Add --out DIR for a report with plots and LaTeX tables.")
+        print(result.summary(full))
+        print(where_to_look(page, full))

@@ -355,7 +355,8 @@ def _roles(plan: Plan) -> str:
 
 def _next_command(plan: Plan) -> str:
     """The `calib fit` command that reads the plan as it was meant."""
-    from calib.analysis.tables.request import listed, options, shell
+    from calib.analysis.tables.request import listed, options
+    from calib.io.commands import shell
 
     responses = _having(plan, "response")
     words = ["calib", "fit", "FILE"]

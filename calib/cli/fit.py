@@ -12,6 +12,7 @@ from calib.cli.shared import (
     Decimal,
     Encoding,
     Failed,
+    Full,
     Sheet,
     Status,
     Where,
@@ -19,6 +20,7 @@ from calib.cli.shared import (
     named_range,
     names,
     show_warnings,
+    where_to_look,
 )
 from calib.errors import InputError
 
@@ -154,7 +156,7 @@ def fit(
     tolerance: Annotated[
         float | None, Option(metavar="D", help="The smallest difference in the response that matters in practice.")
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write the HTML report, tables and figures here.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write the report, plots and paper.tex here.")] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
@@ -170,6 +172,10 @@ def fit(
             "optimum), reciprocal, logit, arcsine, or a power.",
         ),
     ] = None,
+    symbol: Annotated[
+        Texts, Option(metavar="A=p_c", help="A factor's symbol in paper.tex, as plain LaTeX mathematics.")
+    ] = None,
+    full: Full = False,
 ) -> None:
     """Fit a response surface to a table of results. It also finds the optimum, and says what to run next."""
     import calib
@@ -177,6 +183,9 @@ def fit(
     limits = [named_range(text, "--range") for text in ranges or ()]
     if any(words for *_, words in limits):
         raise InputError("--range takes NAME=LOW:HIGH only; see --integer and --log")
+    if symbol and not out:
+        raise InputError("--symbol is for paper.tex, so it needs a folder; give one with --out")
+    symbols = dict(map(_symbol, symbol or ()))
     result = calib.fit(
         table,
         response or (),
@@ -215,7 +224,15 @@ def fit(
         linear=names(linear),
         minimize=minimize,
     )
-    _show(result, table, out, as_json)
+    page = calib.write_report(result, out, command_line(), symbols=symbols) if out else None
+    _show(result, table, page, as_json, full)
+
+
+def _symbol(text: str) -> tuple[str, str]:
+    name, _, symbol = text.partition("=")
+    if not name.strip() or not symbol.strip():
+        raise InputError(f"--symbol takes a factor and its symbol, as in rate=p_c; got {text!r}")
+    return name.strip(), symbol
 
 
 def _levels(text: str) -> tuple[str, list[str]]:
@@ -235,25 +252,13 @@ def _point(text: str) -> dict[str, str]:
     return point
 
 
-def _show(result: Any, table: Path, out: Path | None, as_json: bool) -> None:
-    from calib.analysis.joint import JointFit
-    from calib.analysis.report import fit_parts, joint_parts
+def _show(result: Any, table: Path, page: Path | None, as_json: bool, full: bool) -> None:
+    from calib.analysis.report.screen import next_step, screen
     from calib.io.output import json_text
     from calib.rendering.document import as_text
 
-    page = None
-    if out:
-        from calib.analysis.report.fit_files import write_report
-
-        page = write_report(result, out, command_line())
     said_by_the_reader = (f"{table}:", f"{table}, column")
+    print(json_text(result.to_dict()) if as_json else as_text(screen(result, full)), end="" if as_json else "\n")
     show_warnings(message for message in result.warnings if not message.startswith(said_by_the_reader))
-    if as_json:
-        print(json_text(result.to_dict()), end="")
-        return
-    plots = f"Open {page} for the plots." if page else "Add --out DIR for a report with plots."
-    if isinstance(result, JointFit):
-        parts = [*joint_parts.summary(result), plots, *joint_parts.next_step(result)]
-    else:
-        parts = [*fit_parts.fit_summary(result), plots, *fit_parts.next_step(result)]
-    print(as_text(parts), end="")
+    if not as_json:
+        print(f"{where_to_look(page, full)}\n\n{as_text(next_step(result))}", end="")

@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from calib.cli.shared import STUDY_FILE, AsJson, note
 from calib.errors import InputError, nearest
+from calib.io.commands import shell
 
 _TEMPLATES = {"hga": (STUDY_FILE,), "command": (STUDY_FILE, "program.py"), "python": (STUDY_FILE, "model.py")}
 _INSTANCES_LINE = re.compile(r"^# instances = .*$", re.MULTILINE)
@@ -40,7 +41,6 @@ def init(
     more: Annotated[list[str] | None, Argument(metavar="", hidden=True)] = None,
 ) -> None:
     """Write a study file, with comments, that is ready to run."""
-    import shlex
     from importlib import resources
 
     from calib.io.output import json_text, write_text
@@ -65,7 +65,7 @@ def init(
         note(summary)
     for program in programs:
         note(f"{program} is a synthetic stand-in. Replace it with your own program.")
-    note(f"Edit the study, or run it as it is: calib run {shlex.quote(str(study if folder == Path() else folder))}")
+    note(f"Edit the study, or run it as it is: calib run {shell([study if folder == Path() else folder])}")
 
 
 def _folder_and_instances(first: Path, instances: list[str], more: list[str]) -> tuple[Path, list[str]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
-import shlex
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from calib.cli.run_folders import default_folders, unused_neighbour, warm_command
-from calib.cli.shared import STUDY_FILE, AsJson, Jobs, command_line, names, note, resumable, show_warnings
+from calib.cli.run_folders import default_folders, unused_neighbour, warm_command, worth_reusing
+from calib.cli.shared import STUDY_FILE, AsJson, Full, Jobs, names, note, resumable, show_warnings, where_to_look
 from calib.errors import InputError
+from calib.io.commands import shell
 
 if TYPE_CHECKING:
     from calib.tuning.result import Calibration
@@ -111,6 +112,10 @@ def run(
         list[str] | None,
         Option(metavar="CONDITION", help="Use only the rows of those tables that meet this condition."),
     ] = None,
+    stop_after: Annotated[
+        str | None, Option(metavar="RUNS", help="Stop after so many runs in all, and leave the study unfinished.")
+    ] = None,
+    full: Full = False,
 ) -> None:
     """Tune an algorithm's parameters. It runs a designed experiment or a search, and then confirms the result."""
     from calib.tuning.calibration import calibrate, continue_from
@@ -141,7 +146,7 @@ def run(
         out, smaller = default_folders(f"{name}-quick" if quick else name, study.budget, seed)
         if not finish and (source := continue_from(study, smaller, out)):
             note(f"Going on from the runs in {source}. To start afresh, give a new folder with --out.")
-    if not finish and (neighbour := unused_neighbour(study, name, out)):
+    if not finish and (neighbour := unused_neighbour(study, out)):
         command = warm_command(study, study_path, options, neighbour)
         note(
             f"Starting from nothing, though {neighbour} holds earlier runs. To reuse them, stop and give:\n  {command}"
@@ -151,17 +156,31 @@ def run(
     show_warnings(study.notes)  # while there is still time to act on them
     try:
         with resumable(out, can_finish=True):
-            result = calibrate(study, out, jobs=jobs, scheduler=scheduler, command=command_line(), finish=finish)
+            result = calibrate(
+                study, out, jobs=jobs, scheduler=scheduler, command=_step(), finish=finish, stop_after=stop_after
+            )
     except OtherStudyError as error:
+        if not worth_reusing(study, [out]):
+            raise InputError(error.advising("")) from None
         command = warm_command(study, study_path, options, out)
         raise InputError(error.advising(f"To reuse its runs in a new folder, give:\n  {command}")) from None
-    _show(result, out, as_json, said=study.notes)
+    _show(result, out, as_json, full, said=study.notes, has_file=study_path is not None)
+
+
+def _step() -> str:
+    """The running command, without the options that say where it stops. The report works those out from the runs."""
+    words = [word for word in sys.argv[1:] if word != "--finish" and not word.startswith("--stop-after=")]
+    while "--stop-after" in words:
+        place = words.index("--stop-after")
+        del words[place : place + 2]
+    return shell(["calib", *words])
 
 
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, finished or not.")],
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write the report. Default: that folder.")] = None,
     as_json: AsJson = False,
+    full: Full = False,
 ) -> None:
     """Report the result in a run's folder. If the study is still running, this shows the best setting so far."""
     from calib.tuning.calibration import read_run
@@ -173,25 +192,26 @@ def report(
         raise InputError(
             f"writing to {out} would replace a file of yours, or another run's results; give another folder with --out"
         )
-    write_run(result.findings, out or folder, command=command_line())
-    _show(result, out or folder, as_json)
+    write_run(result.findings, out or folder)
+    _show(result, out or folder, as_json, full)
 
 
-def _show(result: Calibration, out: Path, as_json: bool, said: Sequence[str] = ()) -> None:
+def _show(
+    result: Calibration, out: Path, as_json: bool, full: bool, said: Sequence[str] = (), has_file: bool = True
+) -> None:
     from calib.io.output import json_text
     from calib.rendering.document import as_text
     from calib.tuning.report.parts import run_summary
-    from calib.tuning.report.wording import files_for_a_paper
 
-    validate = f"calib validate {shlex.quote(str(out))}"
-    show_warnings(own.replace("calib validate DIR", validate) for own in result.warnings if own not in said)
     if as_json:
         print(json_text(result.to_dict()), end="")
     else:
-        print(as_text(run_summary(result.findings)))
-        if files := files_for_a_paper(result.findings):
-            print(as_text([files]), end="")
-        print(f"The files are in {out}. Open {out / 'report.html'} for the plots.")
+        hint = "" if has_file else "To set these options, let calib init write a study."
+        print(as_text([*run_summary(result.findings, full), hint]))
+    validate = shell(["calib", "validate", out])
+    show_warnings(own.replace("calib validate DIR", validate) for own in result.warnings if own not in said)
+    if not as_json:
+        print(where_to_look(out / "report.html", full))
 
 
 def _seconds(duration: str | None, option: str) -> float | None:

@@ -6,13 +6,13 @@ import contextlib
 import itertools
 import os
 import re
-import shlex
-import subprocess
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from calib.errors import InputError
+from calib.errors import CalibWarning, InputError
+from calib.io.commands import shell
 
 if TYPE_CHECKING:
     from calib.tuning.study.study import Study
@@ -32,24 +32,56 @@ def default_folders(name: str, budget: int | None, seed: int | None) -> tuple[Pa
     return _RUNS / f"{name}-budget{budget}{ending}", smaller
 
 
-def unused_neighbour(study: Study, name: str, out: Path) -> Path | None:
-    """If the study is about to start from nothing: the latest folder beside `out`, or in runs/, that is about it too.
-
-    Such a folder is named after the study's file, or most of its factors are the study's.
-    """
-    from calib.tuning.runs.folder import JOURNAL, read_manifest
+def unused_neighbour(study: Study, out: Path) -> Path | None:
+    """If the study is about to start from nothing: the latest folder beside `out`, or in runs/, that could guide it."""
+    from calib.tuning.runs.folder import JOURNAL
 
     if study.warm_start or os.path.exists(out / JOURNAL):
         return None
-    pattern = re.compile(rf"{re.escape(name)}(-quick)?(-budget\d+)?(-seed\d+)?(-warm\d*)?")
-    names, found = {factor.name for factor in study.factors}, {}
-    for folder in (*_entries(out.parent), *_entries(_RUNS)):
-        with contextlib.suppress(OSError, InputError):
-            written = (folder / JOURNAL).stat().st_mtime
-            factors = read_manifest(folder)["study"].get("factors", {})
-            if factors and (pattern.fullmatch(folder.name) or 2 * len(names & set(factors)) >= len(factors)):
-                found[folder] = written
-    return max(found, key=found.__getitem__, default=None)
+    folders = [folder for folder in (*_entries(out.parent), *_entries(_RUNS)) if os.path.exists(folder / JOURNAL)]
+    folders.sort(key=lambda folder: os.path.getmtime(folder / JOURNAL), reverse=True)
+    return worth_reusing(study, folders)
+
+
+def worth_reusing(study: Study, folders: Iterable[Path]) -> Path | None:
+    """The first of some folders that is about the same program, with most of the same factors.
+
+    One with another seed is not, since whoever changes the seed wants an independent repetition.
+    """
+    from calib.tuning.runs.folder import read_manifest
+
+    own = None
+    for folder in folders:
+        with contextlib.suppress(InputError):
+            theirs = read_manifest(folder)["study"]
+            if theirs.get("seed") == study.seed and "factors" in theirs:
+                own = own or _identity(study)
+                if _is_related(own, theirs):
+                    return folder
+    return None
+
+
+def _is_related(own: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+    """The built-in HGA serves unrelated studies, so two of its studies must also have an instance in common."""
+    if _program(own["target"]) != _program(theirs["target"]):
+        return False
+    if "builtin" in own["target"] and not set(own["instance"].values()) & set(theirs["instance"].values()):
+        return False
+    return 2 * len(own["factors"].keys() & theirs["factors"].keys()) >= len(theirs["factors"])
+
+
+def _identity(study: Study) -> dict[str, Any]:
+    from calib.tuning.preparation import prepare
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CalibWarning)  # the run itself gives them
+        return prepare(study).identity
+
+
+def _program(target: Mapping[str, Any]) -> object:
+    """What names a target, whatever has changed in its code or its arguments."""
+    files, words = list(target.get("file", ())), target.get("command", [])
+    return target.get("python") or files[:1] or words[:1] or sorted(target)
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -72,7 +104,7 @@ def warm_command(study: Study, study_path: Path | None, options: Mapping[str, An
             words.append(flag)
         elif value is not None and value is not False:
             words += [word for own in (value if isinstance(value, list) else [value]) for word in (flag, str(own))]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return shell(words)
 
 
 def _free_beside(source: Path) -> Path:

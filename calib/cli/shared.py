@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
-import shlex
-import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,10 +11,12 @@ from typing import Annotated
 from typer import Option
 
 from calib.errors import InputError
+from calib.io.commands import shell
 
 STUDY_FILE = "study.toml"  # what calib init writes into a folder, and calib run looks for there
 
 AsJson = Annotated[bool, Option("--json", help="Print the result as one JSON document instead of text.")]
+Full = Annotated[bool, Option("--full", help="Print every table, and not only the answer.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="The number of parallel workers. Default: one for each core.")]
 Decimal = Annotated[
     str | None,
@@ -50,15 +49,24 @@ def note(message: str) -> None:
 
 
 def show_warnings(messages: Iterable[str]) -> None:
-    """Print each as a warning."""
+    """Print each as a warning, after any answer that is still in the buffer."""
+    sys.stdout.flush()
     for message in messages:
         note(f"warning: {message}")
 
 
+def where_to_look(page: Path | None, full: bool) -> str:
+    """The last lines of a command, which say where the rest of its result is."""
+    tables = "" if full else "Add --full for every table. "
+    if page is None:
+        return f"{tables}Add --out DIR for a report with plots, and for LaTeX."
+    paper = "For a paper, compile paper.tex." if page.with_name("paper.tex").exists() else ""
+    return f"{(tables + paper).strip()}\nThe files are in {page.parent}. Open {page} for the plots.".lstrip()
+
+
 def command_line() -> str:
     """The running command, quoted for this system's shell."""
-    words = ["calib", *sys.argv[1:]]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return shell(["calib", *sys.argv[1:]])
 
 
 def names(lists: list[str] | None) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from calib.cli.shared import AsJson, Jobs, resumable, show_warnings
+from calib.cli.shared import AsJson, Full, Jobs, resumable, show_warnings, where_to_look
 from calib.errors import InputError
 
 
@@ -50,6 +50,7 @@ def validate(
             "the option for several.",
         ),
     ] = None,
+    full: Full = False,
 ) -> None:
     """Run the recommendation and the baseline on every test instance, or on new ones."""
     from calib.io.output import json_text
@@ -69,9 +70,8 @@ def validate(
         result = validating.validate(
             out, instances=entries, runs=runs, study=study, jobs=jobs, scheduler=scheduler, against=against or ()
         )
+    document = result.to_dict()
+    print(json_text(document) if as_json else as_text(validation_parts(document, full)), end="" if as_json else "\n")
     show_warnings(result.warnings)
-    if as_json:
-        print(json_text(result.to_dict()), end="")
-    else:
-        print(as_text(validation_parts(result.to_dict())))
-        print(f"The runs are in {Path(out, 'validation.csv')}, and {Path(out, 'report.html')} now has this section.")
+    if not as_json:
+        print(where_to_look(Path(out, "report.html"), full))

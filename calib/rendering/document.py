@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -12,14 +13,45 @@ _WIDTH = 110
 
 @dataclass(frozen=True)
 class Heading:
-    """Of a section."""
+    """The title of a section."""
 
     text: str
 
 
+class Best(str):
+    """A table's cell that holds the best value of its row or column. Pages and papers set it in bold."""
+
+
+class Formula(str):
+    """A table's cell that a paper writes in another way, such as with a factor's symbol.
+
+    Attributes:
+        latex: What the paper has in its place. It must hold nothing unchecked or unescaped of a user's.
+    """
+
+    latex: str
+
+
+def formula(text: str, latex: str) -> Formula:
+    """A cell with its plain form and its form in LaTeX."""
+    cell = Formula(text)
+    cell.latex = latex
+    return cell
+
+
+def with_best(cells: Sequence[str], losses: Sequence[float]) -> list[str]:
+    """The cells, with those marked that look the same as the one with the least loss. NaN is no loss."""
+    known = [(loss, cell) for loss, cell in zip(losses, cells, strict=True) if not math.isnan(loss)]
+    best = min(known)[1] if known else None
+    return [Best(cell) if cell == best else cell for cell in cells]
+
+
 @dataclass(frozen=True)
 class ReportTable:
-    """The first `left` columns are words, the others figures. A `folded` title hides the table until clicked."""
+    """A table.
+
+    The first `left` columns are words, the others figures. A `folded` title hides the table until clicked.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -30,6 +62,13 @@ class ReportTable:
 @dataclass(frozen=True)
 class Warnings:
     """Warnings, set off from the text."""
+
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list of short sentences."""
 
     items: Sequence[str]
 
@@ -58,7 +97,7 @@ class Folded:
     parts: Sequence[Part]
 
 
-Part = str | Heading | ReportTable | Warnings | Code | Picture | Folded  # a string is a paragraph
+Part = str | Heading | ReportTable | Warnings | Bullets | Code | Picture | Folded  # a string is a paragraph
 
 
 def _lines(table: ReportTable) -> list[list[str]]:
@@ -70,8 +109,12 @@ def _lines(table: ReportTable) -> list[list[str]]:
     ]
 
 
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+
+
 def as_text(parts: Iterable[Part]) -> str:
-    """For the screen, without the pictures."""
+    """The parts as text for the screen, without the pictures."""
     blocks = []
     for part in parts:
         match part:
@@ -80,11 +123,13 @@ def as_text(parts: Iterable[Part]) -> str:
             case ReportTable():
                 blocks.append("\n".join("  ".join(cells).rstrip() for cells in _lines(part)))
             case Warnings(items):
-                blocks += [textwrap.fill(f"Note: {item}", _WIDTH) for item in items]
+                blocks += [_wrapped(f"Note: {item}") for item in items]
+            case Bullets(items) if items:
+                blocks.append("\n".join(_wrapped(f"- {item}", indent="  ") for item in items))
             case Code(text):
                 blocks.append(text)
-            case str():
-                blocks.append(textwrap.fill(part, _WIDTH, break_long_words=False, break_on_hyphens=False))
+            case str() if part:
+                blocks.append(_wrapped(part))
     return "\n\n".join(blocks) + "\n"
 
 
@@ -93,7 +138,7 @@ def _escape(text: str) -> str:
 
 
 def as_markdown(parts: Iterable[Part]) -> str:
-    """Pictures are linked, as SVG files beside the text."""
+    """The parts as Markdown. Pictures are linked, as SVG files beside the text."""
     blocks = []
     for part in parts:
         match part:
@@ -105,6 +150,8 @@ def as_markdown(parts: Iterable[Part]) -> str:
                 blocks.append("\n".join(f"| {' | '.join(cells)} |" for cells in lines))
             case Warnings(items):
                 blocks += [f"> {_escape(item)}" for item in items]
+            case Bullets(items) if items:
+                blocks.append("\n".join(f"- {_escape(item)}" for item in items))
             case Code(text):
                 blocks.append(textwrap.indent(text, "    "))
             case Picture(name, caption):

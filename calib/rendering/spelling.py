@@ -26,6 +26,12 @@ def significance(p: float) -> str:
     return f"<{_LEAST_P:.5f}" if p < _LEAST_P else p_value(p)
 
 
+def p_is(p: float) -> str:
+    """A p-value in a sentence, such as "p = 0.03100" or "p < 0.00001"."""
+    text = significance(p)
+    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
 def p_value(value: float) -> str:
     """A p-value as the paper's Table 4 prints it, which may be 0.00000. Elsewhere, use `significance`."""
     return f"{value:.5f}" if math.isfinite(value) else "n/a"

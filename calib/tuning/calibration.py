@@ -13,12 +13,14 @@ from threadpoolctl import threadpool_limits
 from calib.errors import InputError
 from calib.tuning.preparation import prepare
 from calib.tuning.result import Calibration
-from calib.tuning.runs import folder, runner
+from calib.tuning.runs import folder, runner, steps
 from calib.tuning.runs.changes import FileWatch
 from calib.tuning.runs.deadline import Deadline
+from calib.tuning.runs.stop_point import StopPoint
 from calib.tuning.runs.stopping import CALLBACK, REQUEST, Stopping
 from calib.tuning.session import Session
 from calib.tuning.stage_progress import StageProgress
+from calib.tuning.stored import options_digest
 from calib.tuning.study.study import Study
 from calib.tuning.warm_start.sources import WarmStart
 
@@ -33,6 +35,7 @@ def calibrate(
     command: str = "",
     callback: Callable[[StageProgress], object] | None = None,
     finish: bool = False,
+    stop_after: int | str | None = None,
 ) -> Calibration:
     """Run a study to its end.
 
@@ -47,6 +50,8 @@ def calibrate(
         callback: A function that gets a `StageProgress` after each stage. If it returns true, the study finishes.
         finish: Whether to finish the study in `out` now. Its search ends, and what it has found is confirmed with runs
             in proportion to those so far. It then stays finished, until its budget or its replicates are raised.
+        stop_after: Leave the study unfinished after so many calls in all, as if it had been interrupted there. The
+            report of a study that was finished early gives a text for this, which names the very same calls.
 
     Returns:
         The recommendation, with its evidence.
@@ -60,6 +65,9 @@ def calibrate(
     deadline = Deadline(study.deadline, writes_files=out is not None) if study.deadline else None
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one argument, got {callback!r:.80}")
+    if finish and stop_after is not None:
+        raise InputError("give --stop-after first, and then --finish in a command of its own")
+    stop = None if stop_after is None else StopPoint.parse(stop_after)
     if study.target is None:
         raise InputError("the study has no target; give it one, or make its calls yourself with calib.Tuner")
     prepared, out = prepare(study), None if out is None else Path(out)
@@ -71,9 +79,12 @@ def calibrate(
     jobs = study.jobs if jobs is None else jobs
     with contextlib.nullcontext() if out is None else folder.locked(out), threadpool_limits(1):
         session = Session.begin(prepared, out)
+        if out is not None:
+            sources = [Path(source.origin.path) for source in session.warm_start.sources]
+            steps.record_beginning(out, session.history.extent, command, options_digest(session.settings), sources)
         if progress and session.warm_start.sources:
             print(session.warm_start.summary(), file=sys.stderr)
-        journal, stopping = session.history.journal, Stopping(session.history, session.search, deadline)
+        journal, stopping = session.history.journal, Stopping(session.history, session.search, deadline, stop)
         if finish:
             stopping.request(REQUEST)
 
@@ -87,7 +98,8 @@ def calibrate(
         if out is not None:
             from calib.tuning.report.files import write_run
 
-            write_run(result.findings, out, command)
+            steps.record_end(out, session.history, result.finished)
+            write_run(result.findings, out)
     return result
 
 

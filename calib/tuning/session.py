@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError, warn
+from calib.io.commands import shell
 from calib.tuning import hga_records
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.preparation import Prepared, aim
@@ -145,14 +145,13 @@ class Session:
         values = point | self.identity["fixed"]
         if "builtin" in self.identity["target"]:
             return hga_command_line(values)
-        return known.get(text) or shlex.join(word for name, x in values.items() for word in (f"--{name}", str(x)))
+        return known.get(text) or shell(word for name, x in values.items() for word in (f"--{name}", str(x)))
 
 
 def hga_command_line(values: Point) -> str:
     """The command that runs the HGA with these parameters."""
-    return (
-        f"calib solve {{instance}} --method hga --params {shlex.quote(','.join(f'{k}={v}' for k, v in values.items()))}"
-    )
+    assignments = ",".join(f"{name}={value}" for name, value in values.items())
+    return shell(["calib", "solve", "{instance}", "--method", "hga", "--params", assignments])
 
 
 def _first_format_budget(manifest: folder.Manifest) -> int | None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import re
-from pathlib import Path, PurePosixPath
+import zlib
+from pathlib import Path
 from typing import Any
 
+from calib.io.families import families_of
+from calib.io.output import json_text
 from calib.tuning.preparation import aim, first_format_design
 from calib.tuning.runs.folder import Manifest
 from calib.tuning.runs.records import plain_point
@@ -34,7 +36,10 @@ def described(settings: Settings) -> dict[str, Any]:
         del about_method["choices"]  # result.json has them
     return {
         **{key: value for key, value in plain.items() if key not in _SPELLED_OUT},
-        "factors": [describe_factor(factor) | {"meaning": factor.meaning} for factor in settings.factors],
+        "factors": [
+            describe_factor(factor) | {"meaning": factor.meaning, "symbol": factor.symbol}
+            for factor in settings.factors
+        ],
         "instances": [[own.name, own.family] for own in settings.instances],
         "held_out": [[own.name, own.family] for own in settings.held_out],
         "method": about_method,
@@ -42,6 +47,12 @@ def described(settings: Settings) -> dict[str, Any]:
         "baseline": settings.baseline and plain_point(settings.baseline),
         "initial": [plain_point(point) for point in settings.initial],
     }
+
+
+def options_digest(settings: Settings) -> str:
+    """A digest of the options that may change while a study goes on in its folder, other than its budgets."""
+    plain = {key: value for key, value in described(settings).items() if key not in ("method", "factors", "notes")}
+    return f"{zlib.crc32(json_text(plain).encode()):08x}"
 
 
 def stored_settings(manifest: Manifest, folder: Path) -> Settings:
@@ -115,13 +126,12 @@ def _first_format_settings(manifest: Manifest, folder: Path) -> Settings:
         method = first_format_design(Study(replicates=manifest["replicates"], **options), factors)
         model = released_design(factors, **identity["design"], seed=identity["seed"]).quality.model
     effort = "seconds" if "max_seconds" in identity or not built_in else "evaluations"
-    in_folders = (
-        len({PurePosixPath(name).parent for name in [*identity["instance"], *identity["held-out instance"]]}) > 1
-    )
+    names = [*identity["instance"], *identity["held-out instance"]]
+    instances = [Instance(name, None, family=own) for name, own in zip(names, families_of(names), strict=True)]
     return Settings(
         Space(factors),
-        [_instance(name, in_folders) for name in identity["instance"]],
-        [_instance(name, in_folders) for name in identity["held-out instance"]],
+        instances[: len(identity["instance"])],
+        instances[len(identity["instance"]) :],
         method,
         seed=identity["seed"],
         maximize=identity["direction"] == "maximize",
@@ -140,9 +150,3 @@ def _earlier_aim(folder: Path) -> dict[str, Any]:
         return dict(json.loads((folder / "result.json").read_text("utf-8"))["study"])
     except (OSError, ValueError, KeyError, TypeError):
         return {}
-
-
-def _instance(name: str, in_folders: bool) -> Instance:
-    """Its family is its folder, or its name without a final number, as when it was run."""
-    path = PurePosixPath(name)
-    return Instance(name, None, family=str(path.parent) if in_folders else re.sub(r"[-_ .]?\d+$", "", path.stem))

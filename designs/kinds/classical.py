@@ -13,7 +13,8 @@ _LARGEST_ALPHA = 100
 _MOST_SPARE_COLUMNS = 12
 _MOST_SCREENING_RUNS = 112  # pydoe has a Hadamard matrix for every multiple of four up to here
 
-# Box and Behnken (1960) vary three factors at a time for 6 and 7 factors, where pydoe varies every pair.
+PUBLISHED_BOX_BEHNKEN = (3, 4, 5, 6, 7, 9, 10, 11, 12, 16)  # numbers of factors; for others, every pair is varied
+# The triples of Box and Behnken (1960) for 6 and 7 factors, in the order in which stored studies have their points.
 _TRIPLES = {
     6: [(0, 1, 3), (1, 2, 4), (2, 3, 5), (0, 3, 4), (1, 4, 5), (0, 2, 5)],
     7: [(3, 4, 5), (0, 5, 6), (1, 4, 6), (0, 1, 3), (2, 3, 6), (0, 2, 4), (1, 2, 5)],

@@ -20,7 +20,7 @@ def as_levels(factor: Factor, count: int) -> Factor:
     if count < 2:
         raise DesignError(f"an orthogonal array needs at least 2 levels, got {count}")
     values = list(dict.fromkeys(factor.decode(np.linspace(-1, 1, count))))
-    return Factor(factor.name, levels=values, ordered=True, meaning=factor.meaning)
+    return Factor(factor.name, levels=values, ordered=True, meaning=factor.meaning, symbol=factor.symbol)
 
 
 def orthogonal_array(factors: Sequence[Factor], runs: int | None) -> tuple[str, np.ndarray]:

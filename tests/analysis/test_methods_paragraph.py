@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from typesetting import HOSTILE, compile_tables
+from typesetting import HOSTILE
 
 import calib
 from calib.analysis.report.fit_parts import coefficients
@@ -21,7 +21,11 @@ def table():
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [
-        ({}, ["relative percentage deviation", "6 instances", "REML", "CR2", "Tamhane"], ["Tukey", "logarithm"]),
+        (
+            {},
+            ["relative percentage deviation", "6 instances", "REML", "CR2", "Šidák's correction"],
+            ["Tukey", "logarithm"],
+        ),
         (
             {"ignore": ["instance", "time"]},
             ["2 main effects, 1 square and 1 two-factor interaction", "47 residual degrees", "Tukey-Kramer"],
@@ -52,14 +56,11 @@ def test_levels_are_not_said_to_be_0():
 
 
 @pytest.mark.slow
-def test_the_folders_get_a_paragraph(tmp_path, monkeypatch):
-    for module in ("report.fit_files", "comparison.files"):  # drawing would take most of the time
-        monkeypatch.setattr(f"calib.analysis.{module}.plots", lambda _: {})
+def test_the_folders_get_a_paragraph(tmp_path):
     runs = table().drop(columns="time").replace({"mode": {"x": HOSTILE}})
     calib.write_report(calib.fit(runs, "cost"), tmp_path / "fit")
     assert "Satterthwaite, F. E." in (tmp_path / "fit" / "methods.md").read_text("utf-8")
     calib.compare(runs, algorithm="mode", instance="instance", response="cost", control="y").write_report(tmp_path)
     text = (tmp_path / "methods.md").read_text("utf-8")
     assert "on 6 instances" in text and "The 3 runs" in text and "control, y," in text and "for the 2 tests" in text
-    assert compile_tables(tmp_path) == ["algorithms", "pairs"]
-    assert compile_tables(tmp_path / "fit") == ["coefficients"]
+    assert "Benavoli, A." in text and "Dem" not in text

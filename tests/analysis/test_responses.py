@@ -245,7 +245,7 @@ def test_the_report_the_notebook_and_the_figures(tmp_path):
     table.to_csv(tmp_path / "runs.csv", index=False)
     words = ["--response", "a", "--response", "<b>$1", "--goal", "a=max:-1:1", "--out", tmp_path / "out"]
     screen = command("fit", tmp_path / "runs.csv", *words)
-    assert screen.startswith("Columns and choices") and screen.splitlines()[-1].startswith("calib fit")
+    assert screen.startswith("Joint optimum") and screen.splitlines()[-1].startswith("calib fit")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "&lt;b&gt;$1" in page and "<b>$1" not in page
     drawn = {path.stem for path in (tmp_path / "out" / "figures").glob("*.svg")}

@@ -200,7 +200,9 @@ def test_predictions_at_a_given_point_equal_statsmodels():
 
 
 def test_the_screen_starts_with_the_answer_and_ends_with_a_command_that_runs():
-    lines = run(f"calib fit {shlex.quote(str(TABLES / 'blocks_plural.csv'))} --response Gloss --maximize").splitlines()
+    command = f"calib fit {shlex.quote(str(TABLES / 'blocks_plural.csv'))} --response Gloss --maximize"
+    lines = run(f"{command} --full").splitlines()
+    assert run(command).splitlines()[-1] == lines[-1]
     assert lines[3].startswith("The highest Gloss")
     roles = lines[lines.index("Columns and choices") :]
     assert [line.split()[:2] for line in roles[6:9]] == [["PtType", "ignored"], ["Blocks", "block"], ["Heat", "factor"]]

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -70,7 +69,7 @@ def test_a_run_opens_offline(browser, tmp_path):
     calib.calibrate(calib.load_study(DATA / "hga_families.toml"), tmp_path, progress=False)
     figures = {path.stem for path in (tmp_path / "figures").glob("*.svg")}
     assert {"confirmation", "progress", "effort", "effects", "main_effects", "contours", "residuals"} <= figures
-    page = opened(browser, tmp_path / "report.html", len(figures))
+    page = opened(browser, tmp_path / "report.html", len(figures - {"effects", "residuals"}))  # a search shows no tests
     assert page.locator("h2").first.inner_text() == "Tuned parameters"
     assert "Families" in page.locator("h2").all_inner_texts()
     assert "Quality against effort" in page.locator("summary").all_inner_texts()
@@ -102,23 +101,6 @@ def test_names_stay_text_in_tables(tmp_path):
     assert r"\$a\_b\textasciicircum{}c\$ 50\% \textbackslash{}input\{x\} \& $\beta$" in (
         tmp_path / "coefficients.tex"
     ).read_text("utf-8")
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
-def test_the_latex_table_compiles(tmp_path):
-    calib.write_report(fitted(HOSTILE), tmp_path)
-    (tmp_path / "paper.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}\input{coefficients}\end{document}"
-    )
-    done = subprocess.run(
-        ["pdflatex", "-interaction=nonstopmode", "paper.tex"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    assert done.returncode == 0, done.stdout
 
 
 @pytest.mark.slow

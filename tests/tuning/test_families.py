@@ -142,7 +142,7 @@ def invoked(*words):
 
 def test_two_commands_tune_the_hga_within_the_effort_of_the_papers_setting(boms, tmp_path):
     invoked("init", "studies/wide", "--instances", "my boms/*.csv")
-    shown = invoked("run", "studies/wide", "--budget", "400", "--jobs", "1")
+    shown = invoked("run", "studies/wide", "--budget", "400", "--jobs", "1", "--full")
     out = tmp_path / "runs" / "wide-budget400"
     setting = hga.parameters(json.loads((out / "result.json").read_text("utf-8"))["recommended"])
     fresh = [solver.generate([3, 30], number) for number in range(100, 120)]

@@ -9,13 +9,13 @@ import pytest
 from commands import ROOT
 from driving import XY, bowl, chance, drive, noisy_bowl
 from scipy import stats
-from typesetting import HOSTILE, compile_tables
+from typesetting import HOSTILE, check_paper
 
 import calib
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.ratios import gain_in_mean
-from calib.tuning.publication.files import write_publication
 from calib.tuning.publication.outcome import p_value_of
+from calib.tuning.report.paper import write_publication
 from calib.tuning.verdict.gain import Gain
 
 pytestmark = pytest.mark.slow
@@ -45,7 +45,8 @@ def test_a_design_is_named_with_its_source_alone(tmp_path, design, words):
     calls = []
     text = methods(run(design=design, replicates=2, seed=7, calls=calls), tmp_path)
     assert words in text and f"made {len(calls)} calls" in text and "run 2 times" in text and "seed, 7." in text
-    assert len(text.split("## References")[1].strip().splitlines()) == 1
+    sources = text.split("## References")[1].strip().split("\n\n")
+    assert len([source for source in sources if not source.startswith("Jansen")]) == 1
 
 
 def test_a_search_names_its_budget_its_instances_and_its_failures(tmp_path):
@@ -111,7 +112,7 @@ def test_the_tables_compile_and_names_stay_text(tmp_path):
     factors = [*XY, calib.Factor("mode", levels=["=1+1", HOSTILE], meaning=HOSTILE)]
     methods(run(factors=factors, response_name="50% & co_st", baseline=BASELINE | {"mode": "=1+1"}), tmp_path)
     assert pd.read_csv(tmp_path / "parameters.csv")["baseline"].iloc[2] == "'=1+1"
-    assert compile_tables(tmp_path) == ["comparison", "parameters"]
+    assert {"comparison", "parameters"} <= set(check_paper(tmp_path, ["{article}"]))
 
 
 def test_the_p_value_is_students_for_a_difference():

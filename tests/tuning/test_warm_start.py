@@ -296,7 +296,7 @@ def test_the_refusal_of_a_changed_study_offers_a_command_that_works(commands):
     assert Session.read(new).warm_start.account()["used"] == 12
 
 
-@pytest.mark.parametrize(("options", "high"), [("--seed 2", 1), ("--budget 90", 2), ("--budget 50", 1), ("--out o", 1)])
+@pytest.mark.parametrize(("options", "high"), [("--budget 90", 2), ("--budget 50", 1), ("--out o", 1)])
 def test_a_start_from_nothing_beside_an_earlier_folder_is_announced(commands, options, high):
     commands("calib run 'my study.toml'")
     said = commands(f"calib run 'my study.toml' {options}", high)
@@ -304,6 +304,16 @@ def test_a_start_from_nothing_beside_an_earlier_folder_is_announced(commands, op
         "Starting from nothing" in said and f"--warm-start {shlex.quote(str(Path('runs/my study-budget60')))}" in said
     )
     assert commands(f"calib run 'my study.toml' {options}", high) == ""
+
+
+def test_no_warm_start_is_offered_for_another_seed_or_program(commands):
+    commands("calib run 'my study.toml' --out first")
+    assert commands("calib run 'my study.toml' --seed 2 --out second") == ""
+    refusal = str(commands("calib run 'my study.toml' --seed 3 --out first"))
+    assert "seed has changed" in refusal and "warm" not in refusal
+    Path("other_cost.py").write_text("def cost(params, instance, seed):\n    return 2\n")
+    Path("other.toml").write_text(Path("my study.toml").read_text().replace("warm_cost", "other_cost"))
+    assert commands("calib run other.toml --out third") == ""
 
 
 def test_a_larger_budget_goes_on_with_the_warm_start(commands, trials):

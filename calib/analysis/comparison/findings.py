@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from calib.analysis.comparison import rank_tests
@@ -16,6 +18,7 @@ from calib.analysis.comparison.rank_tests import ALPHA
 from calib.analysis.comparison.request import CompareRequest
 from calib.analysis.comparison.scores import Scores, rounded, scores_of
 from calib.errors import InputError, nearest, some
+from calib.io.notes import note
 from calib.io.output import FORMAT_VERSION
 from calib.io.tables import respeller
 
@@ -37,6 +40,12 @@ class Findings:
     warnings: list[str]
     table: ResultTable
     scores: Scores
+    groups: Mapping[str, Findings] = field(default_factory=dict)
+
+    @property
+    def measure(self) -> str:
+        """What the means by class and their plots show."""
+        return f"mean {self.table.response or 'result'}" if self.scores.rpd is None else "mean RPD (%)"
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, with the keys that the manual lists."""
@@ -59,6 +68,7 @@ class Findings:
             "best": list(self.best),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
+            "groups": {name: own.to_dict() for name, own in self.groups.items()},
         }
 
 
@@ -67,12 +77,33 @@ def _finite(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def findings_of(table: ResultTable, request: CompareRequest) -> Findings:
-    """Rank the algorithms and test them."""
+    """Rank the algorithms and test them, on all instances and within any classes."""
     scores = scores_of(table, request)
-    ranking = _ranking(scores, table.failures)
+    control = _control(table.source, request.control, list(scores.values))
+    whole = _compared(table, scores, control, table.failures())
+    notes, warnings = [*table.notes, *scores.notes, *whole.notes], [*table.warnings, *scores.warnings, *whole.warnings]
+    if table.classes is None:
+        return replace(whole, notes=notes, warnings=warnings)
+    groups, unused = {}, []
+    for name, members in table.classes.groupby(table.classes, observed=True):
+        if len((own := scores.on(members.index)).values):
+            own_control = control if control in own.values else None
+            groups[name] = _compared(table, own, own_control, table.failures(members.index))
+        else:
+            unused.append(name)
+    if weak := [name for name, own in groups.items() if _lacks_power(own.pairs)]:
+        warnings.append(f"In these classes, the instances without ties are too few to show a difference: {some(weak)}.")
+    if unused:
+        warnings.append(f"These classes have no instance with enough results, and are left out: {some(unused)}.")
+    notes.append("Each class is tested by itself, without a correction for the number of classes.")
+    return replace(whole, notes=notes, warnings=warnings, groups=groups)
+
+
+def _compared(table: ResultTable, scores: Scores, control: str | None, failures: pd.DataFrame) -> Findings:
+    """The ranking and the tests on some instances, with only the notes and warnings that those give rise to."""
+    ranking = _ranking(scores, failures, table.times)
     order = list(ranking.index)
     leader = order[0]
-    control = _control(table.source, request.control, order)
     every_pair = {name: order[place + 1 :] for place, name in enumerate(order[:-1])}
     tests = _tests(scores, {control: [name for name in order if name != control]} if control else every_pair)
     # The leader is picked by the data, so it is judged in the family of all pairs unless it was named beforehand.
@@ -81,13 +112,13 @@ def findings_of(table: ResultTable, request: CompareRequest) -> Findings:
     estimated = control is not None or len(order) <= MOST_FULLY_ESTIMATED
     pairs = _with_effects(tests, scores, None if estimated else leader)
     friedman = rank_tests.friedman(scores.ranks.to_numpy())
-    notes = [*table.notes, *scores.notes, _family_note(len(pairs), control, leader)]
+    notes = [_family_note(len(pairs), control, leader)]
     if not estimated:
         notes.append(
             f"With more than {MOST_FULLY_ESTIMATED} algorithms, the size of the difference is estimated only for the "
             f"pairs with {leader}. Use --control to choose another algorithm."
         )
-    warnings = [*table.warnings, *scores.warnings, *_warnings(pairs, friedman["p_value"], order, len(scores.values))]
+    warnings = _warnings(pairs, friedman["p_value"], order, len(scores.values))
     best = [name for name in order if name not in behind]
     return Findings(ranking, friedman, pairs, best, control, notes, warnings, table=table, scores=scores)
 
@@ -100,8 +131,11 @@ def _control(source: str, name: str | None, algorithms: list[str]) -> str | None
     return spelled
 
 
-def _ranking(scores: Scores, failures: pd.DataFrame) -> pd.DataFrame:
-    """By mean rank. The mean loss, and then the name, break ties, so that the order of the rows does not matter."""
+def _ranking(scores: Scores, failures: pd.DataFrame, times: pd.DataFrame | None) -> pd.DataFrame:
+    """A row for each algorithm, in the order of their mean ranks.
+
+    The mean loss, and then the name, break ties, so that the order of the rows does not matter.
+    """
     complete = scores.averaged
     ranking = pd.DataFrame(
         {
@@ -110,12 +144,21 @@ def _ranking(scores: Scores, failures: pd.DataFrame) -> pd.DataFrame:
             "median_rpd": math.nan if scores.rpd is None else scores.rpd[complete].median(),
             "mean": scores.values[complete].mean(),
             "times_best": (scores.ranks.eq(scores.ranks.min(axis=1), axis=0) & (scores.setbacks < 1)).sum(),
-            "failures": failures["failed"],
-            "timeouts": failures["stopped"],
+            "failures": failures["failed"][scores.values.columns],
+            "timeouts": failures["stopped"][scores.values.columns],
         }
     )
+    ranking["ci_low"], ranking["ci_high"] = mean_intervals(scores.measured)
+    if times is not None:
+        ranking["mean_time"] = times.loc[scores.values.index].mean()
     keys = ranking.assign(loss=scores.losses[complete].mean(), name=ranking.index)
     return ranking.loc[keys.sort_values(["mean_rank", "loss", "name"]).index].rename_axis("algorithm")
+
+
+def mean_intervals(values: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The ends of Student's 95% interval for the mean of each column."""
+    margin = stats.t.isf(ALPHA / 2, values.count() - 1) * values.sem()
+    return values.mean() - margin, values.mean() + margin
 
 
 def _differences(scores: Scores, first: str, others: list[str]) -> tuple[np.ndarray, float]:
@@ -174,17 +217,22 @@ def _with_effects(tests: pd.DataFrame, scores: Scores, only_first: str | None) -
 
 def _family_note(tests: int, control: str | None, leader: str) -> str:
     if control is None:
-        return f"Holm's correction covers all pairs ({tests:,}). Use --control NAME to test against one algorithm only."
-    note = f"Holm's correction covers the pairs with {control} ({tests:,}). Leave out --control to test all pairs."
+        text = f"Holm's correction covers all pairs ({tests:,}). Use --control NAME to test against one algorithm only."
+        return note(text, text if tests > 1 else "")
+    text = f"Holm's correction covers the pairs with {control} ({tests:,}). Leave out --control to test all pairs."
     if control != leader:
-        note += f" Which algorithms are behind {leader} was decided separately, with the correction for all pairs."
-    return note
+        text += f" Which algorithms are behind {leader} was decided separately, with the correction for all pairs."
+    return text
+
+
+def _lacks_power(pairs: pd.DataFrame) -> bool:
+    return bool((pairs["wins"] + pairs["losses"]).max() < rank_tests.instances_needed(len(pairs)))
 
 
 def _warnings(pairs: pd.DataFrame, friedman_p: float, order: list[str], instances: int) -> list[str]:
     needed = rank_tests.instances_needed(len(pairs))
     untied = int((pairs["wins"] + pairs["losses"]).max())
-    if untied < needed:
+    if _lacks_power(pairs):
         ties = f", of which at most {untied} are not ties for a pair," if untied < instances else ""
         return [
             f"With {instances} instances{ties} no pair can differ significantly, however large its difference: that "

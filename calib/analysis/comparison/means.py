@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from calib.analysis.comparison.classes import class_columns, classified, times_in
 from calib.analysis.comparison.request import CompareRequest
 from calib.analysis.tables import column_names as names
 from calib.analysis.tables.columns import Column, joint_groups
@@ -17,10 +18,11 @@ from calib.analysis.tables.direction import Direction
 from calib.analysis.tables.outcomes import Outcomes
 from calib.analysis.tables.recognition.algorithms import Layout, known_numbers, layout_of, unbeaten
 from calib.analysis.tables.recognition.grouping import has_separate_scales
-from calib.analysis.tables.request import shell
 from calib.analysis.tables.roles import NONE
 from calib.analysis.tables.runs import RunTable, Source, read_runs
 from calib.errors import InputError, nearest, some
+from calib.io.commands import shell
+from calib.io.notes import note
 from calib.io.tables import Format, Table, folded
 
 VALIDATION_FILE = "validation.csv"
@@ -39,7 +41,7 @@ class ResultTable:
         source: The file, for messages.
         means: A row for each instance and a column for each algorithm. A missing result is not a number.
         setbacks: In the same shape, the share of the runs that failed or were stopped; 0 where there is no run.
-        failures: For each algorithm, its numbers of `runs`, and of those that `failed` and were `stopped`.
+        counts: For each instance and algorithm, the numbers of `runs`, and of those that `failed` and were `stopped`.
         best_known: For each instance, its best known value, which may be missing. None without such a column.
         layout: The roles of the columns.
         direction: Which way is better.
@@ -47,12 +49,14 @@ class ResultTable:
         warnings: What may make the comparison misleading.
         runs: How many runs a mean rests on, such as "5" or "3 to 5".
         runs_without_result: How many runs were left out of a mean.
+        classes: The class of each instance, if classes were asked for.
+        times: The mean times, in the shape of `means`, if they were asked for.
     """
 
     source: str
     means: pd.DataFrame
     setbacks: pd.DataFrame
-    failures: pd.DataFrame
+    counts: pd.DataFrame
     best_known: pd.Series | None
     layout: Layout
     direction: Direction
@@ -60,6 +64,13 @@ class ResultTable:
     warnings: Sequence[str]
     runs: str
     runs_without_result: int
+    classes: pd.Series | None = None
+    times: pd.DataFrame | None = None
+
+    def failures(self, instances: pd.Index | None = None) -> pd.DataFrame:
+        """Each algorithm's `counts` on some instances; by default, on all."""
+        counts = self.counts if instances is None else self.counts[self.counts.index.isin(instances, level=0)]
+        return counts.groupby("algorithm").sum().reindex(self.means.columns, fill_value=0)
 
     @property
     def response(self) -> str:
@@ -71,11 +82,18 @@ def read_results(source: Source, request: CompareRequest, form: Format | None) -
     """Read a DataFrame, a file, or the validation runs in a folder. Repeated runs are averaged."""
     expected = request.response or request.algorithm or request.instance or "instance"
     found = read_runs(_table_in(source), request.roles, form, expected=expected, spelled=_is_usual, has_factors=False)
-    found, layout, direction, notes = _understood(found, request)
+    by, time = class_columns(found, request.by), request.time and found.columns[found.table.column(request.time)]
+    found, layout, direction, notes = _understood(found, request, [*by, time] if time else by)
     table, outcomes = found.table, found.outcomes([column.index for column in layout.results])
     instances = _labels(layout.instance, notes) if layout.instance else _row_names(table)
+    classes = None
+    if request.by:
+        instances, classes, remarks = classified(table.source, by, instances)
+        notes += remarks
     algorithms = _labels(layout.algorithm, notes) if layout.algorithm else None
     runs, not_compared = _chosen(table, layout, _runs(layout, outcomes, instances, algorithms), request)
+    if time:
+        runs = runs.assign(time=_times(found.columns[time.index], layout)[runs.index])
     order = {"index": runs["instance"].unique(), "columns": runs["algorithm"].unique()}
     _check_size(table.source, len(order["index"]), len(order["columns"]))
     cells = runs.sort_values("value").groupby(["instance", "algorithm"])  # sorted, so that equal sums tie
@@ -92,7 +110,7 @@ def read_results(source: Source, request: CompareRequest, form: Format | None) -
         source=table.source,
         means=means,
         setbacks=setbacks,
-        failures=counts.groupby("algorithm").sum().reindex(order["columns"]),
+        counts=counts,
         best_known=_best_known(table, layout.best_known, instances),
         layout=layout,
         direction=direction,
@@ -100,7 +118,17 @@ def read_results(source: Source, request: CompareRequest, form: Format | None) -
         warnings=[*warnings, *_unnamed_summary(layout, means)],
         runs=averaged,
         runs_without_result=len(empty),
+        classes=classes,
+        times=cells["time"].mean().unstack().reindex(**order) if time else None,
     )
+
+
+def _times(column: Column, layout: Layout) -> np.ndarray:
+    if not layout.algorithm:
+        raise InputError(
+            f"{column.table.source}: --time needs a row for each run, but this table has a column for each algorithm"
+        )
+    return times_in(column)
 
 
 def _table_in(source: Source) -> Source:
@@ -122,24 +150,31 @@ def _is_usual(title: str) -> bool:
     return names.names_algorithms(word := names.word_of(title)) or names.names_test_cases(word)
 
 
-def _understood(runs: RunTable, request: CompareRequest) -> tuple[RunTable, Layout, Direction, list[str]]:
-    """The runs with their decimal mark settled, their layout, their direction, and a note on any unbeaten column."""
-    layout = layout_of(runs, request.algorithm, request.response, request.only)
-    if (settled := runs.using([own.index for own in (*layout.results, layout.best_known) if own])) is not runs:
-        runs, layout = settled, layout_of(settled, request.algorithm, request.response, request.only)
+def _understood(
+    runs: RunTable, request: CompareRequest, named: Sequence[Column]
+) -> tuple[RunTable, Layout, Direction, list[str]]:
+    """The runs with their decimal mark settled, their layout, their direction, and a note on any unbeaten column.
+
+    The `named` columns have a role already.
+    """
+    taken = [column.index for column in named]
+    layout = layout_of(runs, request.algorithm, request.response, request.only, taken)
+    numbers = [own.index for own in (*layout.results, layout.best_known) if own]
+    if (settled := runs.using([*numbers, *(taken[-1:] if request.time else ())])) is not runs:
+        runs, layout = settled, layout_of(settled, request.algorithm, request.response, request.only, taken)
     direction = runs.direction(layout.results[0].name if layout.algorithm else "", request.maximize)
     is_open = not (layout.best_known or request.only or request.best_known == NONE)
     if not is_open or not (column := unbeaten(layout.results, direction.maximize)):
         return runs, layout, direction, []
     if not names.hints_at_best(column.name):
-        note = f"Nothing beats {column.name!r} on any instance. If it holds the best known values, give --best-known."
-        return runs, layout, direction, [note]
+        remark = f"Nothing beats {column.name!r} on any instance. If it holds the best known values, give --best-known."
+        return runs, layout, direction, [remark]
     layout = replace(layout, results=[own for own in layout.results if own is not column], best_known=column)
-    note = (
+    remark = (
         f"Nothing beats {column.name!r} on any instance, so it was taken for the best known values. Give "
         "--best-known none if it is an algorithm."
     )
-    return runs, layout, direction, [note]
+    return runs, layout, direction, [remark]
 
 
 def _row_names(table: Table) -> list[str]:
@@ -223,10 +258,9 @@ def _run_counts(counts: pd.Series) -> str:
 def _averaging(runs: str) -> list[str]:
     if runs == "1":
         return []
-    return [
-        f"The {runs} runs of each algorithm on each instance were averaged. "
-        "The tests count instances, not runs, since runs on one instance say nothing about other instances."
-    ]
+    brief = f"The {runs} runs of each algorithm on each instance were averaged."
+    why = "The tests count instances, not runs, since runs on one instance say nothing about other instances."
+    return [note(f"{brief} {why}", brief)]
 
 
 def _empty_runs(runs: pd.DataFrame) -> pd.DataFrame:

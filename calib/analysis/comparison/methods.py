@@ -35,7 +35,7 @@ def _data(found: Findings) -> list[str]:
         sentences.append(f"The means leave out {counted(table.runs_without_result, 'run')} without a result.")
     if left_out := len(table.means) - len(scores.values):
         sentences.append(f"We left out {counted(left_out, 'further instance')} because results were missing.")
-    if lost := int(table.failures[["failed", "stopped"]].to_numpy().sum()):
+    if lost := int(table.failures()[["failed", "stopped"]].to_numpy().sum()):
         sentences.append(
             f"In all, {counted(lost, 'run')} failed or timed out. On each instance, an algorithm that lost a larger "
             "share of its runs counted as worse, whatever its results."
@@ -66,6 +66,7 @@ def _tests(found: Findings) -> list[str]:
         f"The algorithms were ranked on each instance, and {test}, corrected for ties, was applied to the ranks.",
         f"{family} by a two-sided signed-rank test ({Reference.WILCOXON}) over the instances, on the "
         f"{_SCALES[found.scores.scale]} and without tied instances, at the {ALPHA:.0%} level{corrected}.",
+        f"Unlike a test on mean ranks, such a test does not depend on the other algorithms ({Reference.BENAVOLI}).",
     ]
     if found.control not in (None, leader) and len(found.algorithms) > 2:
         sentences.append(f"Which algorithms were behind {leader} was decided with the correction for all pairs.")
@@ -74,4 +75,9 @@ def _tests(found: Findings) -> list[str]:
         f"The sizes of the differences{which} are Hodges-Lehmann estimates ({Reference.HODGES_LEHMANN}), whose 95% "
         "intervals are not corrected for multiple testing."
     )
+    if found.groups:
+        sentences.append(
+            f"The same tests were made within each of {len(found.groups)} classes of instances, without a correction "
+            "for the number of classes."
+        )
     return sentences

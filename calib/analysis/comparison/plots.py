@@ -1,8 +1,8 @@
-"""The critical-difference diagram and the performance profile."""
+"""The plots of a comparison: the means, the critical-difference diagram and the performance profile."""
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,14 +12,23 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from calib.analysis.comparison.findings import Findings
-from calib.rendering.canvas import BLUE, GREEN, GREY, ORANGE, label_room, panels, short
+from calib.rendering.canvas import (
+    BLUE,
+    GREY,
+    MOST_LINES,
+    Drawing,
+    distinct_labels,
+    interval_plot,
+    label_room,
+    line_style,
+    panels,
+    short,
+)
 
 MOST_IN_DIAGRAM = 30
-_COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#000000")
-_DASHES = ("-", "--", "-.", ":")
-MOST_IN_PROFILE = len(_COLOURS) * len(_DASHES)
-_LONGEST_NAME = 36
-_AXIS_WIDTH, _BAR_GAP, _NAME_GAP = 4.6, 0.11, 0.2  # inches
+MOST_IN_PROFILE = MOST_LINES
+_MOST_CLASS_LABELS = 20
+_AXIS_WIDTH, _BAR_GAP, _NAME_GAP = 3.4, 0.11, 0.2  # inches
 _LOG_RATIO = 4  # larger ratios would squeeze the rest of a linear axis
 
 
@@ -31,7 +40,7 @@ class Plot(NamedTuple):
 
 
 def plots(found: Findings) -> dict[str, Plot]:
-    """Both plots, by the names of their files."""
+    """The plots, by the names of their files."""
     diagram = "The critical-difference diagram places each algorithm at its mean rank, with the best on the left. "
     if found.control:
         diagram += f"The dots mark {found.control} and the algorithms that do not differ significantly from it"
@@ -39,20 +48,28 @@ def plots(found: Findings) -> dict[str, Plot]:
         diagram += "Two algorithms have dots on the same bar exactly when they do not differ significantly"
     diagram += (
         ", by Wilcoxon's test with Holm's correction at 5%. A bar is dotted if it passes over another algorithm. "
-        "Blue lines mark the first algorithm and those that are not significantly behind it."
+        "Thick lines mark the first algorithm and those that are not significantly behind it."
     )
     profile = (
         "The performance profile shows the share of instances on which each algorithm comes within a given distance "
         "of the best algorithm there. A higher curve is better, and it starts at the share on which it is the best."
     )
-    count = len(found.algorithms)
-    if count > MOST_IN_DIAGRAM:
-        diagram += f" Only the first {MOST_IN_DIAGRAM} of the {count} algorithms are shown."
-    if count > MOST_IN_PROFILE:
-        profile += f" Only the first {MOST_IN_PROFILE} of the {count} algorithms are shown."
+    dots = (
+        f"Each dot is an algorithm's {found.measure}, with Student's 95% interval over the instances. Filled dots mark "
+        "the first algorithm and those that are not significantly behind it. The tests are paired, so two algorithms "
+        "may differ although their intervals overlap."
+    )
+    lines = f"Each line joins an algorithm's {found.measure} in the classes of instances."
+
+    def of_first(most: int) -> str:
+        count = len(found.algorithms)
+        return f" Only the first {most} of the {count} algorithms are shown." if count > most else ""
+
     return {
-        "critical_difference": Plot(critical_difference, diagram),
-        "performance_profile": Plot(performance_profile, profile),
+        "means": Plot(means, dots + of_first(MOST_IN_DIAGRAM)),
+        **({"means_by_class": Plot(means_by_class, lines + of_first(MOST_IN_PROFILE))} if found.groups else {}),
+        "critical_difference": Plot(critical_difference, diagram + of_first(MOST_IN_DIAGRAM)),
+        "performance_profile": Plot(performance_profile, profile + of_first(MOST_IN_PROFILE)),
     }
 
 
@@ -86,21 +103,54 @@ def bars(found: Findings) -> list[list[int]]:
     return sorted(group for group in groups if not any(set(group) < set(other) for other in groups))
 
 
-def _labels(algorithms: pd.Index) -> list[str]:
-    """The names, shortened unless that makes two of them equal."""
-    labels = [short(name, _LONGEST_NAME) for name in algorithms]
-    return labels if len(set(labels)) == len(labels) else list(algorithms)
+def means(found: Findings) -> Figure:
+    """Each algorithm's mean with its interval."""
+    ranking = found.algorithms.iloc[:MOST_IN_DIAGRAM]
+    estimates = ranking[["mean" if found.scores.rpd is None else "mean_rpd", "ci_low", "ci_high"]]
+    leading = [name in found.best for name in ranking.index]
+    return interval_plot(list(ranking.index), estimates, short(found.measure, 50), leading)[0]
+
+
+def means_by_class(found: Findings) -> Figure:
+    """A line for each algorithm, through its mean in each class."""
+    shown, column = found.algorithms.index[:MOST_IN_PROFILE], "mean" if found.scores.rpd is None else "mean_rpd"
+    values = pd.DataFrame([own.algorithms[column] for own in found.groups.values()]).reindex(columns=shown)
+    figure, axes = _with_room_for_legend(shown)
+    lines = [axes.plot(values[name].to_numpy(), linewidth=1, **line_style(k))[0] for k, name in enumerate(shown)]
+    step = math.ceil(len(values) / _MOST_CLASS_LABELS)
+    labels = [short(name, 12) for name in found.groups][::step]
+    slant = {"rotation": 25, "ha": "right", "fontsize": 7.5} if sum(map(len, labels)) > 45 else {}
+    axes.set_xticks(range(0, len(values), step), labels, **slant)
+    axes.set(xlabel="" if slant else "class of instances", ylabel=short(found.measure, 40))
+    _add_legend(axes, lines, shown)
+    return figure
+
+
+def _with_room_for_legend(names: pd.Index) -> tuple[Figure, Any]:
+    figure, (axes,) = panels(1, 1, 3.8, max(2.6, 0.19 * len(names)))
+    width, box = figure.get_figwidth(), axes.get_position()
+    figure.set_figwidth(width + label_room(distinct_labels(names)) + 0.1)
+    shrink = width / figure.get_figwidth()
+    axes.set_position((box.x0 * shrink, box.y0, box.width * shrink, box.height))
+    return figure, axes
+
+
+def _add_legend(axes: Any, lines: list[Any], names: pd.Index) -> None:
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "labelspacing": 0.35, "handlelength": 3}
+    legend = axes.legend(lines, ["-"] * len(lines), **place)
+    for text, label in zip(legend.get_texts(), distinct_labels(names), strict=True):
+        text.set_text(label)  # given to the legend directly, a name that starts with an underscore could be hidden
 
 
 def critical_difference(found: Findings) -> Figure:
     """Demšar's diagram, with bars from the pairwise tests in place of a single critical distance."""
     ranks, groups = found.algorithms["mean_rank"].iloc[:MOST_IN_DIAGRAM], bars(found)
-    labels = [f"{name} ({rank:.2f})" for name, rank in zip(_labels(ranks.index), ranks, strict=True)]
+    labels = [f"{name} ({rank:.2f})" for name, rank in zip(distinct_labels(ranks.index), ranks, strict=True)]
     on_left = (len(ranks) + 1) // 2
     names_start = _BAR_GAP * (len(groups) + 1) + _NAME_GAP / 2
     height = names_start + _NAME_GAP * on_left
     left, right, top = label_room(labels[:on_left]), label_room(labels[on_left:]), 0.55
-    figure = Figure((left + _AXIS_WIDTH + right, height + top))
+    figure = Drawing((left + _AXIS_WIDTH + right, height + top))
     axes = figure.add_axes(
         (left / figure.get_figwidth(), 0, _AXIS_WIDTH / figure.get_figwidth(), height / (height + top))
     )
@@ -108,8 +158,9 @@ def critical_difference(found: Findings) -> Figure:
     _rank_axis(axes, last, height)
     for index, (label, rank) in enumerate(zip(labels, ranks, strict=True)):
         edge, row, side = (1, index, -1) if index < on_left else (last, len(ranks) - 1 - index, 1)
-        depth, colour = names_start + _NAME_GAP * row, BLUE if ranks.index[index] in found.best else GREY
-        axes.plot([rank, rank, edge], [0, depth, depth], color=colour, linewidth=0.9, clip_on=False)
+        depth = names_start + _NAME_GAP * row
+        colour, thickness = (BLUE, 1.6) if ranks.index[index] in found.best else (GREY, 0.7)
+        axes.plot([rank, rank, edge], [0, depth, depth], color=colour, linewidth=thickness, clip_on=False)
         alignment = "right" if side < 0 else "left"
         axes.annotate(label, (edge, depth), (4 * side, 0), textcoords="offset points", ha=alignment, va="center")
     for row, group in enumerate(groups, 1):
@@ -139,25 +190,19 @@ def performance_profile(found: Findings) -> Figure:
     """Dolan and Moré's profile. A failed run is never reached, and an algorithm counts only where it takes part."""
     shown = found.algorithms.index[:MOST_IN_PROFILE]
     distance, is_ratio = distances(found)
-    labels, start = _labels(shown), float(is_ratio)
+    start = float(is_ratio)
     end = start + 1.04 * (distance[shown].max(axis=None) - start or 1.0)
-    figure, (axes,) = panels(1, 1, 5.2, max(3.0, 0.19 * len(shown)))
-    width, box = figure.get_figwidth(), axes.get_position()
-    figure.set_figwidth(width + label_room(labels) + 0.3)
-    shrink = width / figure.get_figwidth()
-    axes.set_position((box.x0 * shrink, box.y0, box.width * shrink, box.height))
+    figure, axes = _with_room_for_legend(shown)
     lines = []
-    for name, (dashes, colour) in zip(shown, itertools.product(_DASHES, _COLOURS), strict=False):
+    for place, name in enumerate(shown):
         steps = np.unique([start, *distance[name].dropna(), end])
         shares = np.sort(distance[name].dropna()).searchsorted(steps, "right") / found.scores.setbacks[name].count()
-        lines += axes.step(steps, shares, where="post", color=colour, linestyle=dashes, linewidth=1.3)
+        lines += axes.step(steps, shares, where="post", linewidth=1.1, markevery=0.25, **line_style(place))
     if is_ratio and end > _LOG_RATIO:
         axes.set_xscale("log", base=2)
         axes.xaxis.set_major_formatter("{x:g}")
     measure = "factor by which a result is worse than the best" if is_ratio else "difference from the best result"
     axes.set(xlim=(start, end), ylim=(0, 1.02), xlabel=measure, ylabel="share of instances")
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    legend = axes.legend(lines, ["-"] * len(lines), loc="upper left", bbox_to_anchor=(1.01, 1), labelspacing=0.35)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)  # given to the legend directly, a name that starts with an underscore could be hidden
+    _add_legend(axes, lines, shown)
     return figure

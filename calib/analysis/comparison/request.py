@@ -28,6 +28,8 @@ class CompareRequest:
     status: str | None = None
     failed: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
+    by: tuple[str, ...] = ()
+    time: str | None = None
 
     @property
     def roles(self) -> Roles:

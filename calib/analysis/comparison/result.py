@@ -19,7 +19,7 @@ from calib.rendering.page import as_fragment
 
 
 class Comparison:
-    """The result of `calib.compare`. Printing it gives the text of `calib compare`.
+    """The result of `calib.compare`. Printing it gives the text of `calib compare --full`.
 
     Args:
         findings: What `calib.compare` found. Call that function rather than this class.
@@ -29,6 +29,7 @@ class Comparison:
         friedman: Friedman's `statistic`, `df` and `p_value`, and `kendall_w`.
         pairs: A DataFrame with a row for each pair: its tests and its effect sizes.
         best: The first algorithm, and those that are not significantly behind it.
+        groups: With `by`, the comparison within each class of instances, by the name of the class.
         notes: How the table was read and tested.
         warnings: What may make the comparison misleading.
     """
@@ -40,6 +41,7 @@ class Comparison:
         self.friedman = dict(findings.friedman)
         self.pairs = findings.pairs.copy()
         self.best = list(findings.best)
+        self.groups = {name: Comparison(own) for name, own in findings.groups.items()}
         self.notes = list(findings.notes)
         self.warnings = list(findings.warnings)
 
@@ -50,7 +52,18 @@ class Comparison:
 
     def __str__(self) -> str:
         """The ranking, the pairs, and what was assumed."""
-        return as_text(parts.summary(self._findings))
+        return self.summary(full=True)
+
+    def summary(self, full: bool = False) -> str:
+        """The text that `calib compare` prints.
+
+        Args:
+            full: Whether to give every table, as `--full` and `str` do, and not only the answer.
+
+        Returns:
+            The text.
+        """
+        return as_text(parts.summary(self._findings) if full else parts.first_screen(self._findings))
 
     def _repr_html_(self) -> str:
         return as_fragment(parts.summary(self._findings))
@@ -67,7 +80,8 @@ class Comparison:
         """The report's plots.
 
         Returns:
-            A matplotlib figure for each of `critical_difference` and `performance_profile`.
+            A matplotlib figure for each of `means`, `critical_difference`, `performance_profile` and, with `by`,
+            `means_by_class`.
         """
         from calib.analysis.comparison.plots import plots  # matplotlib loads slowly, so only to draw
         from calib.rendering.canvas import drawing
@@ -76,7 +90,7 @@ class Comparison:
             return {name: plot.draw(self._findings) for name, plot in plots(self._findings).items()}
 
     def write_report(self, out: str | Path, command: str = "") -> Path:
-        """Write the page, the tables as CSV and LaTeX, and the figures into a folder.
+        """Write the page, the tables and the figures into a folder, with paper.tex and its parts.
 
         Args:
             out: The folder. It is made if need be; that of a tuning run is refused.
@@ -107,6 +121,8 @@ def compare(
     status: str | None = None,
     failed: Sequence[str | float] = (),
     where: Sequence[str] = (),
+    by: str | Sequence[str] = (),
+    time: str | None = None,
 ) -> Comparison:
     """Compare algorithms over problem instances, by their ranks and by pairwise tests.
 
@@ -131,6 +147,9 @@ def compare(
         status: The column that says whether a run worked, or `none`. By default it is known by its values.
         failed: The statuses or results, such as -1, that mean that a run failed. With `none`, no number does.
         where: Conditions that a row must meet to be used, such as `"Measure == cost"`.
+        by: The column, or columns, that give each instance's class. The algorithms are also compared within each.
+            `family` needs no column: it is an instance's folder, or else its name without a final number.
+        time: The column of the runs' times in a long table. Their means are shown beside the results.
 
     Returns:
         The ranking, the tests and the effect sizes.
@@ -152,5 +171,7 @@ def compare(
         status=status,
         failed=texts(failed),
         where=texts(where),
+        by=texts(by),
+        time=time,
     )
     return Comparison(findings_of(read_results(table, request, file_format), request))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ import pandas as pd
 from calib.analysis.comparison.means import ResultTable
 from calib.analysis.comparison.request import CompareRequest
 from calib.analysis.tables import column_names as names
-from calib.analysis.tables.scales import relative_deviation
+from calib.analysis.tables.scales import relative_deviation, without_rounding
 from calib.errors import InputError, some
+from calib.io.notes import note
 
 UNITS = {
     "rpd": "percentage points of RPD",
@@ -63,6 +64,23 @@ class Scores:
         return bool(self.setbacks.isna().any(axis=None))
 
     @property
+    def measured(self) -> pd.DataFrame:
+        """What the means are taken of: any RPD, or else the results, on the `averaged` instances."""
+        return (self.values if self.rpd is None else self.rpd)[self.averaged]
+
+    def on(self, instances: pd.Index) -> Scores:
+        """The scores on some of the instances, of the algorithms that take part there, on the same scale."""
+        rows = self.values.index.isin(instances)
+        names = self.setbacks.columns[self.setbacks[rows].notna().any()]
+        frames = {name: getattr(self, name) for name in ("values", "setbacks", "ranks", "rpd", "losses")}
+        missing = {name: [own for own in lacking if own in instances] for name, lacking in self.missing.items()}
+        return replace(
+            self,
+            **{name: frame.loc[rows, names] for name, frame in frames.items() if frame is not None},
+            missing={name: lacking for name, lacking in missing.items() if lacking},
+        )
+
+    @property
     def averaged(self) -> pd.Series:
         """The instances that the means cover: those with a result for every algorithm that takes part."""
         return (self.values.notna() | self.setbacks.isna()).all(axis=1)
@@ -81,7 +99,9 @@ def scores_of(table: ResultTable, request: CompareRequest) -> Scores:
     missing = {name: list(absent.index[absent[name]]) for name in absent.columns[absent.any()]}
     setbacks, warnings = _usable(table, absent, missing, request.missing)
     used = table.means.loc[setbacks.index]
-    values = pd.DataFrame(rounded(used.to_numpy(), _RESULT_DIGITS), used.index, used.columns)
+    instance = np.indices(used.shape)[0].ravel()
+    tied = without_rounding(rounded(used.to_numpy(), _RESULT_DIGITS).ravel(), instance)
+    values = pd.DataFrame(tied.reshape(used.shape), used.index, used.columns)
     ranks = _ranks(values, setbacks, maximize)
     reference, remarks = _reference(table, values, maximize)
     obstacle = _obstacle_to_rpd(table, values, reference, request)
@@ -119,7 +139,7 @@ def _ranks(values: pd.DataFrame, setbacks: pd.DataFrame, maximize: bool) -> pd.D
 
 
 def _failure_warning(table: ResultTable, values: pd.DataFrame) -> list[str]:
-    failures = table.failures
+    failures = table.failures()
     lost = (failures["failed"] + failures["stopped"]).sort_values(ascending=False, kind="stable")
     if not lost.any():
         return []
@@ -204,15 +224,20 @@ def _obstacle_to_rpd(table: ResultTable, values: pd.DataFrame, reference: pd.Ser
 def _rpd_note(table: ResultTable) -> str:
     start = "RPD, the relative percentage deviation, is the percentage by which a result is worse than"
     if table.layout.best_known:
-        return f"{start} the value in the column {table.layout.best_known.name!r}. Use --best-known to choose another."
-    return f"{start} the best algorithm's result on its instance. Use --best-known to name a column of best values."
+        best, change = f"the value in the column {table.layout.best_known.name!r}", "choose another"
+    else:
+        best, change = "the best algorithm's result on its instance", "name a column of best values"
+    return note(
+        f"{start} {best}. Use --best-known to {change}.", f"RPD is the percentage behind {best} (--best-known)."
+    )
 
 
 def _scale_note(scale: str) -> str:
     weight = "instances with larger results may weigh more" if scale == "none" else "large instances do not weigh more"
-    return (
-        f"The pairwise tests take differences in {UNITS[scale]}, so {weight}. "
-        "Use --normalize to choose another scale: rpd, log, rank or none."
+    what = f"The pairwise tests take differences in {UNITS[scale]}"
+    return note(
+        f"{what}, so {weight}. Use --normalize to choose another scale: rpd, log, rank or none.",
+        f"{what} (--normalize).",
     )
 
 
@@ -220,10 +245,11 @@ def _ties(values: pd.DataFrame) -> list[str]:
     tied = list(values.index[values.nunique(axis=1) < values.count(axis=1)])
     if not tied:
         return []
-    return [
+    text = (
         f"There are ties on {len(tied):,} of {len(values):,} instances ({some(tied, 5)}). Tied algorithms share their "
         "mean rank, Friedman's test is corrected for that, and Wilcoxon's test leaves out a pair's tied instances."
-    ]
+    )
+    return [note(text, brief="")]
 
 
 def _odd_columns(table: ResultTable, values: pd.DataFrame, request: CompareRequest) -> list[str]:

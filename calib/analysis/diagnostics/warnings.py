@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 from scipy import stats
 
@@ -11,6 +13,7 @@ from calib.analysis.models.region import Region, Sphere, design_sphere, graded
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface
 from calib.analysis.models.transforms import NONE, name_of_power
 from calib.analysis.optimum.optimum import differs, pressed_edges
+from calib.analysis.tables.direction import is_of_a_study
 from calib.errors import some
 from designs.model import active_factors
 
@@ -39,10 +42,11 @@ def model_warnings(checks: Checks, tuned: bool, lead: Lead | None = None) -> lis
 
 def residual_warnings(checks: Checks, tuned: bool) -> dict[str, str]:
     """Those of them that say how well the surface describes the runs, by their kind."""
+    is_own = tuned or is_of_a_study(Path(checks.surface.data.source))  # nobody mistyped a run that calib made
     found = {
         LACK_OF_FIT: _lack_of_fit(checks, tuned),
         "unequal variance": _unequal_variance(checks, tuned),
-        "outliers": _outliers(checks.surface),
+        "outliers": None if is_own else _outliers(checks.surface),
     }
     return {kind: warning for kind, warning in found.items() if warning}
 

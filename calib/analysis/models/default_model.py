@@ -11,6 +11,7 @@ import numpy as np
 from calib.analysis.models.surface import column_names, confounding
 from calib.analysis.models.terms import is_orthogonal_array, levels_run, model_of, possible
 from calib.analysis.tables.observations import Observations
+from calib.io.notes import note
 from designs import DesignError
 from designs.model import MAX_COEFFICIENTS, Model, Term
 
@@ -42,15 +43,19 @@ def default_model(data: Observations) -> Offer:
         full = None
     if full and _estimable(possible(full, data), data, spare=0):
         meaning = "" if numeric else ", which for categorical factors has main effects and two-factor interactions,"
-        return Offer(kind, full, [f"{whose} {kind} model{meaning} was fitted{why}. {_OPTIONS}"])
+        return Offer(kind, full, [_with_options(f"{whose} {kind} model{meaning} was fitted{why}")])
 
     linear = model_of(data, "linear")
     if two_level or data.components:
         reason = f"these runs cannot estimate the {kind} model"
-        return Offer("linear", linear, [f"{whose} linear model was fitted, since {reason}. {_OPTIONS}"])
+        return Offer("linear", linear, [_with_options(f"{whose} linear model was fitted, since {reason}")])
     mains = _with_squares(linear, data)
     model = _with_interactions(mains, data) if full else mains
     return _described(linear, mains, model, data)
+
+
+def _with_options(choice: str) -> str:
+    return note(f"{choice}. {_OPTIONS}", f"{choice} (--model, --terms, --select).")
 
 
 def _estimable(model: Model, data: Observations, spare: int) -> bool:
@@ -96,9 +101,9 @@ def _described(linear: Model, mains: Model, model: Model, data: Observations) ->
         kind, held = "interactions", f"{held} and the two-factor interactions"
     numeric = any(not factor.categorical for factor in data.factors)
     wanted = "the quadratic model" if numeric else "every two-factor interaction"
-    note = f"These runs cannot estimate {wanted}, so the model holds {held}."
+    text = f"These runs cannot estimate {wanted}, so the model holds {held}."
     if model.terms == mains.terms:
-        note += " It assumes that the factors do not interact, and an interaction would distort the effects."
+        text += " It assumes that the factors do not interact, and an interaction would distort the effects."
     elif len(model.terms) - len(mains.terms) < math.comb(len(data.factors), 2):
-        note += " Of interactions that are aliased, it holds the one whose factors have the largest main effects."
-    return Offer(kind, model, [f"{note} {_OPTIONS}"])
+        text += " Of interactions that are aliased, it holds the one whose factors have the largest main effects."
+    return Offer(kind, model, [_with_options(text.removesuffix("."))])

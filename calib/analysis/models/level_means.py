@@ -31,8 +31,8 @@ def _tukey(t: np.ndarray, count: int, df: np.ndarray) -> tuple[np.ndarray, np.nd
     return studentised_range.tail(2**0.5 * t, count, df), critical
 
 
-def _tamhane(t: np.ndarray, count: int, df: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The same by Tamhane's T2, which is Šidák's correction of t tests that each have their own standard error.
+def _sidak(t: np.ndarray, count: int, df: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Adjusted p-values and critical values by Šidák's correction of t tests that each have their own standard error.
 
     With such errors the studentised range is too lenient: it parts 8 equal levels on 5 instances 15% of the time.
     """
@@ -122,7 +122,7 @@ class AdjustedMeans:
         difference, error = contrasts @ surface.estimates, surface.error_of(contrasts)
         df = np.broadcast_to(surface.df_of(contrasts), difference.shape).astype(float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            p_adjusted, critical = (_tukey if self.pooled else _tamhane)(abs(difference) / error, len(rows), df)
+            p_adjusted, critical = (_tukey if self.pooled else _sidak)(abs(difference) / error, len(rows), df)
         margin = critical * error
         return pd.DataFrame(
             {

@@ -21,6 +21,7 @@ from calib.analysis.models.strata.fit import FTest, Strata, fit_strata
 from calib.analysis.tables.columns import rounding_step
 from calib.analysis.tables.observations import Observations
 from calib.errors import InputError
+from calib.io.notes import note
 from designs.model import Model
 from designs.plans.quality import confounded_terms
 
@@ -226,7 +227,7 @@ class Surface:
                 f"Effects that are constant within a whole plot are tested against the variation between the {count:,} "
                 f"whole plots in {name!r}, and the others against the variation within them"
             )
-        return f"{against}, with Satterthwaite's degrees of freedom."
+        return note(f"{against}, with Satterthwaite's degrees of freedom.", brief="")
 
     def spread(self, coded: np.ndarray, runs: float = np.inf) -> tuple[np.ndarray, np.ndarray]:
         """The variance of the prediction for the mean of so many new runs at given points, and its degrees of freedom.

@@ -93,11 +93,11 @@ def plateau(surface: Surface, region: Region, point: np.ndarray, tolerance: floa
 def pressed_edges(surface: Surface, region: Region, point: np.ndarray, among: list[int]) -> list[int]:
     """Those of some factors that matter, and that a coded point has at or beyond an end of their range.
 
-    An idle factor often ends there by chance. A proportion of none or of all has nothing beyond it.
+    An idle factor often ends there by chance. Some ends, such as 0 or a proportion of all, have nothing beyond them.
     """
     pressed = []
     for index in among:
-        if abs(point[index]) < 1 - 1e-6:
+        if abs(point[index]) < 1 - 1e-6 or not region.factors[index].has_room_beyond(point[index]):
             continue
         amount = region.natural(point[None])[0, index]
         if index in region.components and min(amount, region.total - amount) < 1e-6 * region.total:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from calib.analysis.diagnostics.warnings import power_name
-from calib.analysis.report import level_parts
 from calib.analysis.report.points import setting, settings
 from calib.analysis.results.fit_results import FitResults
 from calib.analysis.results.nesting import inactive_at
+from calib.analysis.results.next_runs import NextStep
 from calib.errors import some
 from calib.rendering.document import Code, Heading, Part, ReportTable
-from calib.rendering.spelling import interval, number, significance, span
+from calib.rendering.spelling import interval, number, p_is, significance, span
+from designs import Factor
 
 ROLE_OPTIONS = "Use --factors, --ignore, --block, --instance, --whole-plot or --response to change the roles."
 _MOST_BLOCKS_SHOWN = 12
@@ -26,28 +29,28 @@ _FEW_COMPONENTS = 3
 _PLACES = {"box": "in the box", "sphere": "within the sphere of the runs", "simplex": "of any blend"}
 
 
-def columns(fit: FitResults) -> list[Part]:
+def columns(fit: FitResults, notes: Sequence[str]) -> list[Part]:
     """Every column's role, and what else was decided."""
     factors = {factor.name.casefold(): factor for factor in fit.factors}
-    rows = []
+    rows, is_alone = [], list(fit.columns.values()).count("response") == 1
     for column in fit.surface.data.columns:
         factor = factors.get(column.name.casefold()) if column.role == "factor" else None
-        remarks = [span(factor) if factor else "", column.reason]
+        remarks = [span(factor) if factor else "", column.reason if column.role != "response" or is_alone else ""]
         rows.append([column.name, column.role, "; ".join(filter(None, remarks))])
     return [
         Heading("Columns and choices"),
         ReportTable(["column", "role", ""], rows, left=3),
         ROLE_OPTIONS,
-        *fit.notes,
+        *notes,
     ]
 
 
-def roles(fit: FitResults) -> str:
-    """Every column's role, in one line."""
+def roles(fit: FitResults, but: Sequence[str] = ()) -> str:
+    """The columns of every role `but` some, in one line."""
     titles = {"response": "Response", "factor": "Factors", "block": "Blocks", "instance": "Instances"}
     titles |= {"whole_plot": "Whole plots", "best_known": "Best known values", "status": "Status", "ignored": "Ignored"}
     having = {title: [name for name, own in fit.columns.items() if own == role] for role, title in titles.items()}
-    return " ".join(f"{title}: {some(names, 50)}." for title, names in having.items() if names)
+    return " ".join(f"{title}: {some(names, 50)}." for title, names in having.items() if names and title not in but)
 
 
 def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> ReportTable:
@@ -140,8 +143,7 @@ def _quality(fit: FitResults) -> str:
 
 
 def _f_test(test: dict[str, Any]) -> str:
-    p = significance(test["p"])
-    return f"F = {number(test['f'], 4)}, p {p.replace('<', '< ') if '<' in p else f'= {p}'}"
+    return f"F = {number(test['f'], 4)}, {p_is(test['p'])}"
 
 
 def _aliases(fit: FitResults, terms: list[str]) -> list[list[str]]:
@@ -173,6 +175,13 @@ def effects_table(fit: FitResults, most: int) -> ReportTable:
         for row, same in zip(top.itertuples(), aliases, strict=True)
     ]
     return ReportTable(["term", *title, "coded coefficient", "95% interval", "p-value"], rows, left=1 + len(title))
+
+
+def clear_terms(fit: FitResults) -> list[str]:
+    """The terms that stand out from the noise in the analysis of variance, the largest first."""
+    model = fit.surface.model
+    by_size = dict.fromkeys(model.column_terms[column] for column in fit.effects.index)
+    return [model.term_name(term) for term in by_size if term in fit.checks.active]
 
 
 def effect_remarks(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
@@ -217,7 +226,8 @@ def lenth(fit: FitResults) -> list[Part]:
     ]
 
 
-def _anova_table(table: pd.DataFrame, folded: str = "") -> ReportTable:
+def anova_table(table: pd.DataFrame, folded: str = "") -> ReportTable:
+    """An analysis of variance, with a row for each source."""
     rows = []
     for row in table.itertuples():
         test = ["", ""] if math.isnan(row.f) else [number(row.f, 4), significance(row.p)]
@@ -251,13 +261,13 @@ def anova(fit: FitResults) -> list[Part]:
     parts: list[Part] = [
         Heading("Analysis of variance"),
         "Each kind of term is tested after allowing for the kinds above it.",
-        _anova_table(fit.anova),
+        anova_table(fit.anova),
     ]
     if fit.variance_components:
         parts.insert(1, "Each test has the error of its own stratum, so F need not be a ratio of these mean squares.")
     if len(fit.anova_by_term) > _MOST_TERMS_ON_SCREEN:
-        return [*parts, _anova_table(fit.anova_by_term, folded="Each term, given all the others")]
-    return [*parts, "Each term is tested after allowing for all the others.", _anova_table(fit.anova_by_term)]
+        return [*parts, anova_table(fit.anova_by_term, folded="Each term, given all the others")]
+    return [*parts, "Each term is tested after allowing for all the others.", anova_table(fit.anova_by_term)]
 
 
 def optimum(fit: FitResults, as_dict: dict[str, Any], heading: str) -> list[Part]:
@@ -271,20 +281,26 @@ def optimum(fit: FitResults, as_dict: dict[str, Any], heading: str) -> list[Part
         }
     if fit.recommended:
         points[fit.focus.label] = (fit.focus.point, fit.predict_coded(fit.focus.coded[None])[0])
+    table = optimum_table(fit, {title: point for title, (point, _) in points.items()})
+    last = [_predicted(fit), "", *(number(predicted) for _, predicted in points.values()), ""]
+    text = [prediction(fit, in_full=True), *caveats(fit, as_dict), practically_same(fit)]
+    return [Heading(heading), " ".join(text), replace(table, rows=[*table.rows, last])]
+
+
+def optimum_table(fit: FitResults, points: Mapping[str, Mapping[str, Any]]) -> ReportTable:
+    """Each factor's range, its value at some titled points, and the values that are practically the same."""
     inactive = {fit.factors[index].name for index in inactive_at(fit.surface.model, fit.focus.coded)}
     varied = set(fit.focus.point) - inactive
     rows = [
         [
             factor.name,
             span(factor),
-            *(setting(factor, point[factor.name]) if factor.name in point else "" for point, _ in points.values()),
+            *(setting(factor, point[factor.name]) if factor.name in point else "" for point in points.values()),
             span(factor, fit.practically_same[factor.name]) if factor.name in varied else "",
         ]
         for factor in fit.factors
     ]
-    rows.append([_predicted(fit), "", *(number(predicted) for _, predicted in points.values()), ""])
-    table = ReportTable(["factor", "range", *points, "practically the same"], rows, left=2)
-    return [Heading(heading), _optimum_text(fit, as_dict), table]
+    return ReportTable(["factor", "range", *points, "practically the same"], rows, left=2)
 
 
 def _predicted(fit: FitResults) -> str:
@@ -292,7 +308,8 @@ def _predicted(fit: FitResults) -> str:
     return "predicted" if fit.surface.data.scale == "none" else f"predicted {fit.response_label}"
 
 
-def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
+def prediction(fit: FitResults, in_full: bool = False) -> str:
+    """The response that is predicted at the optimum, with its interval, and `in_full` also that of one new run."""
     place = _PLACES[fit.region.kind] if fit.region.numeric else "at any of the levels"
     if fit.region.constraints:
         place += " that meets the constraints"
@@ -304,14 +321,23 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
     text = f"The {extreme} {fit.response_label} {place} is predicted to be {number(fit.predicted)}"
     if fit.surface.data.scale in ("rpd", "rank"):
         text = f"With a {'higher' if fit.maximize else 'lower'} {fit.response} counted as better, t{text[1:]}"
-    if fit.df_resid:
-        text += (
-            f" (95% interval {_span(fit.confidence_interval)}). For one new observation{_where(fit)}, the interval is "
-            f"{_span(fit.prediction_interval)}. The intervals allow for the choice of this point"
+    if not fit.df_resid:
+        return f"{text}."
+    text += f" (95% interval {_span(fit.confidence_interval)})."
+    if not in_full:
+        return text + (
+            "" if fit.allows_for_terms else " The interval does not fully allow for the choice of the terms."
         )
-        if not fit.allows_for_terms:
-            text += ", but not fully for the choice of the terms"
-    sentences = [f"{text}."]
+    terms = "" if fit.allows_for_terms else ", but not fully for the choice of the terms"
+    return (
+        f"{text} For one new observation{_where(fit)}, the interval is {_span(fit.prediction_interval)}. The intervals "
+        f"allow for the choice of this point{terms}."
+    )
+
+
+def caveats(fit: FitResults, as_dict: dict[str, Any]) -> list[str]:
+    """The sentences on what the optimum does not say."""
+    sentences = []
     if fit.checks.curved:
         sentences.append("Do not rely on it, because the centre points show curvature, which this model lacks.")
     elif fit.checks.screening and fit.region.numeric:
@@ -321,15 +347,19 @@ def _optimum_text(fit: FitResults, as_dict: dict[str, Any]) -> str:
         sentences.append(f"No term of the model holds {some(unused)}, so it favours no value there.")
     if not as_dict["optimum_proven"] and not fit.avoids_failures:
         sentences.append("It is the best that a search from many starts found.")
+    return sentences
+
+
+def practically_same(fit: FitResults) -> str:
+    """What the column "practically the same" means."""
+    if not (fit.df_resid or fit.tolerance):
+        return 'Without a measure of the noise, "practically the same" needs --tolerance.'
     others = "the other components changing in proportion" if fit.region.components else "the others held fixed"
     scale = {"none": "", "log": " on the log scale"}.get(fit.transform.name, f" on the scale of {fit.fitted_label}")
-    if not (fit.df_resid or fit.tolerance):
-        return " ".join([*sentences, 'Without a measure of the noise, "practically the same" needs --tolerance.'])
-    sentences.append(
+    return (
         f'"Practically the same" is how far one factor can move from the {fit.focus.label}, with {others}, before the '
         f"prediction changes by {number(fit.tolerance, 3)}{scale}."
     )
-    return " ".join(sentences)
 
 
 def _where(fit: FitResults) -> str:
@@ -360,14 +390,14 @@ def predictions(fit: FitResults) -> list[Part]:
     return [Heading("Predictions"), ReportTable(header, rows, left=0)]
 
 
-def next_step(fit: FitResults) -> list[Part]:
+def next_step(step: NextStep | None, factors: Sequence[Factor]) -> list[Part]:
     """What to run next, with the command."""
-    if not (step := fit.next_step):
+    if not step:
         return []
     parts: list[Part] = [Heading("What to run next"), step.text]
     if step.runs:
-        rows = [settings(fit.factors, run) for run in step.runs]
-        parts.append(ReportTable([factor.name for factor in fit.factors], rows, left=0))
+        rows = [settings(factors, run) for run in step.runs]
+        parts.append(ReportTable([factor.name for factor in factors], rows, left=0))
     return [*parts, Code(step.command)] if step.command else parts
 
 
@@ -405,20 +435,3 @@ def shape(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
         parts += [Heading(f"Path of steepest {'ascent' if fit.request.seeks_highest else 'descent'}"), text]
         parts.append(ReportTable(["distance", *names, _predicted(fit)], rows, left=0))
     return parts
-
-
-def fit_summary(fit: FitResults) -> list[Part]:
-    """For the screen, where the answer comes first. `next_step` follows it."""
-    as_dict = fit.to_dict()
-    parts = [
-        *optimum(fit, as_dict, "Optimum"),
-        *columns(fit),
-        *coefficients(fit),
-        *anova(fit),
-        *variance_components(fit),
-    ]
-    if fit.df_resid or not fit.lenth:
-        parts += [*largest_effects(fit, len(fit.effects) if fit.aliases else _EFFECTS_ON_SCREEN)]
-    parts += [*effect_remarks(fit, as_dict), *lenth(fit), *level_parts.level_means(fit), *level_parts.comparisons(fit)]
-    parts += [*shape(fit, as_dict), *level_parts.response_tables(fit)]
-    return [part for part in [*parts, *predictions(fit)] if not (isinstance(part, ReportTable) and part.folded)]

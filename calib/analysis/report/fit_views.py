@@ -33,8 +33,8 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
         found["effects"] = FitPlot(surface_plots.effects, _effects_caption(fit))
     if fit.lenth:
         caption = (
-            "Each effect's size is plotted against what noise alone would give at its rank. Noise follows the grey "
-            "line, and the named effects, in blue, exceed Lenth's margin, which is the dashed line."
+            "Each effect's size is plotted against what noise alone would give at its rank. Noise follows the solid "
+            "line, and the filled dots exceed Lenth's margin, which is the dashed line."
         )
         found["half_normal"] = FitPlot(surface_plots.half_normal, caption)
     if not fit.recommended:
@@ -43,9 +43,9 @@ def plots(fit: FitResults) -> dict[str, FitPlot]:
     if fit.region.components:
         caption += " As one component grows, the others shrink in proportion."
     found["main_effects"] = FitPlot(surface_plots.main_effects, caption)
-    legend = "Lighter colours are better. Dots mark the runs, whatever the values of their other factors."
+    legend = "Lighter shades are better. Dots mark the runs, whatever the values of their other factors."
     if not fit.region.is_box:
-        legend += " Any grey part lies outside the region in which the optimum is sought."
+        legend += " Any dotted part lies outside the region in which the optimum is sought."
     if surface_plots.contour_pairs(fit):
         caption = (
             f"The predicted {fit.response_label} is shown for the pairs that interact most, with the rest at {star}."
@@ -94,9 +94,9 @@ def _effects_caption(fit: FitResults) -> str:
     count, most = len(fit.effects), surface_plots.MOST_EFFECTS
     caption = "The bars are the " + (f"{most} largest of {count} " if count > most else "") + "coded coefficients"
     if fit.df_resid:
-        caption += ", with 95% intervals. Blue ones have a p-value of at most 0.05 in the table below."
+        caption += ", with 95% intervals. Filled ones have a p-value of at most 0.05."
     else:
-        caption += ". Blue ones exceed Lenth's margin." if fit.lenth else ". No run is left to test them."
+        caption += ". Filled ones exceed Lenth's margin." if fit.lenth else ". No run is left to test them."
     if fit.region.components:
         return f"{caption} A component's bar is the response of its pure blend, less the mean of the other pure blends."
     if not all(factor.categorical for factor in fit.factors):
@@ -119,5 +119,10 @@ def notebook_view(fit: FitResults) -> str:
     if fit.columns:
         parts.insert(1, " ".join([fit_parts.roles(fit), *fit.notes]))
     return as_fragment(
-        [*parts, *fit_parts.largest_effects(fit), *fit_parts.predictions(fit), *fit_parts.next_step(fit)]
+        [
+            *parts,
+            *fit_parts.largest_effects(fit),
+            *fit_parts.predictions(fit),
+            *fit_parts.next_step(fit.next_step, fit.factors),
+        ]
     )

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from calib.analysis.report.fit_parts import ROLE_OPTIONS
+from calib.analysis.report.fit_parts import clear_terms
 from calib.analysis.report.points import setting, settings
 from calib.analysis.responses.desirability import Goal
 from calib.analysis.results.joint_results import JointResults
 from calib.errors import some
-from calib.rendering.document import Code, Heading, Part, ReportTable
+from calib.rendering.document import Heading, Part, ReportTable
 from calib.rendering.spelling import interval, number, significance, span
 
 _DIGITS = 6
@@ -17,32 +17,14 @@ _MOST_TERMS_NAMED = 8
 _WORDS = {"max": "maximise", "min": "minimise", "target": "hit the target"}
 
 
-def columns(joint: JointResults) -> list[Part]:
-    """Every column's role, and what else was decided."""
-    ranges = {factor.name.casefold(): span(factor) for factor in joint.factors}
-    rows = []
-    for column in joint.fullest.surface.data.columns:
-        remarks = [ranges.get(column.name.casefold()), None if column.role == "response" else column.reason]
-        rows.append([column.name, column.role, "; ".join(filter(None, remarks))])
-    return [
-        Heading("Columns and choices"),
-        ReportTable(["column", "role", ""], rows, left=3),
-        ROLE_OPTIONS,
-        *joint.notes,
-    ]
-
-
 def models(joint: JointResults) -> list[Part]:
     """How well each surface fits, and what drives it."""
     rows = []
     for name, fit in joint.responses.items():
-        active = {fit.surface.model.term_name(term) for term in fit.checks.active}
-        by_size = [fit.surface.model.column_terms[column] for column in fit.effects.index]
-        clear = [term for term in dict.fromkeys(map(fit.surface.model.term_name, by_size)) if term in active]
         rows.append(
             [
                 name,
-                some(clear, _MOST_TERMS_NAMED) or "none",
+                some(clear_terms(fit), _MOST_TERMS_NAMED) or "none",
                 f"{len(fit.surface.y):,}",
                 number(fit.r2, 4),
                 number(fit.residual_sd, 4),
@@ -145,19 +127,3 @@ def trade_off(joint: JointResults) -> list[Part]:
     ]
     header = [first, second, *(factor.name for factor in joint.factors)]
     return [Heading(f"Trade-off between {first} and {second}"), text, ReportTable(header, rows, left=0)]
-
-
-def next_step(joint: JointResults) -> list[Part]:
-    """What to run next, with the command."""
-    step = joint.next_step
-    parts: list[Part] = [Heading("What to run next"), step.text]
-    if step.runs:
-        rows = [settings(joint.factors, run) for run in step.runs]
-        parts.append(ReportTable([factor.name for factor in joint.factors], rows, left=0))
-    return [*parts, Code(step.command)] if step.command else parts
-
-
-def summary(joint: JointResults) -> list[Part]:
-    """For the screen, where the answer comes last. `next_step` follows it."""
-    parts = [*columns(joint), *models(joint), *goals(joint), *trade_off(joint)]
-    return [*parts, *optimum(joint, "Joint optimum"), *predictions(joint)]

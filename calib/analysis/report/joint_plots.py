@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from calib.analysis.optimum.optimum import sweep
 from calib.analysis.report.mixture_plot import Ternary
-from calib.analysis.report.surface_plots import INK, OUTSIDE, STAR, draw_runs, factor_axis
+from calib.analysis.report.surface_plots import INK, STAR, cover_outside, draw_runs, factor_axis
 from calib.analysis.responses.desirability import Goal
 from calib.analysis.results.joint_results import JointResults
 from calib.rendering.canvas import BLUE, GREEN, GREY, panels, short
@@ -22,7 +22,8 @@ from calib.rendering.spelling import number
 MOST_PROFILED = 6
 _MOST_PAIRED = 4
 _GRID = 81
-_ACCEPTABLE = "#fdf0b8"
+_YELLOW, _HATCH = "#fdf0b8", "//"
+_ACCEPTABLE: dict[str, Any] = {"facecolor": _YELLOW, "hatch": _HATCH, "linewidth": 0}
 _COLOURS = (BLUE, GREEN, "#cc79a7", INK, "#56b4e9", "#e69f00")
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
 _LEGEND_ROW = 0.2  # inches
@@ -59,7 +60,7 @@ def _legend_height(joint: JointResults) -> float:
 def _add_legend(figure: Figure, joint: JointResults) -> None:
     handles: list[Any] = [Line2D([], [], **_line_style(position)) for position in range(len(joint.goals))]
     labels = [*(short(name, 18) for name in joint.goals), "all acceptable"]
-    figure.legend([*handles, Patch(color=_ACCEPTABLE)], labels, loc="upper center", ncols=_LEGEND_COLUMNS, fontsize=8)
+    figure.legend([*handles, Patch(**_ACCEPTABLE)], labels, loc="upper center", ncols=_LEGEND_COLUMNS, fontsize=8)
 
 
 def _levels(goal: Goal, heights: np.ndarray) -> list[float]:
@@ -82,7 +83,7 @@ def _draw_limits(axes: Any, joint: JointResults, places: np.ndarray, points: np.
     room = room.reshape(across.shape) + _EDGE
     worst = np.min([goal.merit(heights[name]) for name, goal in joint.goals.items()], axis=0)
     if worst.max() > 0:
-        axes.contourf(across, up, worst, [0, worst.max() + 1], colors=[_ACCEPTABLE])
+        axes.contourf(across, up, worst, [0, worst.max() + 1], colors=[_YELLOW], hatches=[_HATCH])
     for position, (name, goal) in enumerate(joint.goals.items()):
         height, style = np.ma.masked_where(room < 0, heights[name]), _line_style(position)
         if levels := _levels(goal, height.compressed()):
@@ -92,14 +93,14 @@ def _draw_limits(axes: Any, joint: JointResults, places: np.ndarray, points: np.
             )
             axes.clabel(lines, fontsize=7, fmt=number)
     if room.min() < 0:
-        axes.contourf(across, up, room, [room.min() - 1, 0], colors=[OUTSIDE], zorder=1.5)
+        cover_outside(axes, across, up, room)
 
 
 def overlay(joint: JointResults) -> Figure:
     """The goals' contours, laid over each other, for pairs of factors."""
     pairs, best, runs = overlay_pairs(joint), joint.optimum_coded, joint.fullest.surface.data.coded
-    width, height = (2.4, 2.3) if len(pairs) > 1 else (4.4, 3.6)
-    figure, grid = panels(len(pairs), 3, width, height, left=0.95, gap=0.95, top=_legend_height(joint))
+    width, height = (2.3, 2.0) if len(pairs) > 1 else (4.4, 3.6)
+    figure, grid = panels(len(pairs), 2, width, height, left=0.95, gap=0.95, top=_legend_height(joint))
     places = np.array(np.meshgrid(*[np.linspace(-1, 1, _GRID)] * 2))
     for (first, second), axes in zip(pairs, grid, strict=True):
         points = np.tile(best, (_GRID**2, 1))
@@ -139,9 +140,7 @@ def trade_off(joint: JointResults) -> Figure:
     axes.plot([step[first] for step in steps], [step[second] for step in steps], "o-", color=BLUE, markersize=4)
     axes.plot(joint.predicted[first], joint.predicted[second], **STAR)
     across, up = axes.get_xlim(), axes.get_ylim()
-    axes.fill_between(
-        _acceptable(joint.goals[first], across), *_acceptable(joint.goals[second], up), color=_ACCEPTABLE, linewidth=0
-    )
+    axes.fill_between(_acceptable(joint.goals[first], across), *_acceptable(joint.goals[second], up), **_ACCEPTABLE)
     axes.set(xlim=across, ylim=up, xlabel=short(first, 40), ylabel=short(second, 40))
     return figure
 
@@ -181,6 +180,6 @@ def profiles(joint: JointResults) -> Figure:
 def _shade_acceptable(row: list[Any], goal: Goal) -> None:
     shown = row[0].get_ylim()
     for axes in row:
-        axes.axhspan(*_acceptable(goal, shown), color=_ACCEPTABLE, linewidth=0, zorder=0)
+        axes.axhspan(*_acceptable(goal, shown), **_ACCEPTABLE, zorder=0)
         axes.axhline(goal.best, color=GREY, linewidth=0.8, linestyle="dashed")
         axes.set_ylim(shown)

@@ -73,7 +73,7 @@ def comparisons(fit: FitResults) -> list[Part]:
     title = "Tukey's comparisons"
     if not AdjustedMeans(fit.surface).pooled:
         title = "Pairwise comparisons"
-        text += " Each pair has its own estimate of the noise, so Tamhane's T2 is used instead of Tukey's test."
+        text += " Each pair has its own estimate of the noise, so these are t tests with Šidák's correction."
     folded = f"All {len(rows):,} pairs" if len(rows) > _MOST_PAIRS_UNFOLDED else ""
     if folded:
         text += " Use --out or --json to see every pair."

@@ -10,20 +10,18 @@ from matplotlib.figure import Figure
 from calib.analysis.models.level_means import AdjustedMeans
 from calib.analysis.report.level_parts import response_subject
 from calib.analysis.report.points import level_name
-from calib.analysis.report.surface_plots import INK, STAR, factor_axis
+from calib.analysis.report.surface_plots import IN_A_ROW, STAR, factor_axis
 from calib.analysis.results.fit_results import FitResults
-from calib.rendering.canvas import BLUE, GREEN, GREY, ORANGE, panels, short
+from calib.rendering.canvas import BLUE, GREY, line_style, panels, short
 
-_COLOURS, _MARKERS = (BLUE, ORANGE, GREEN, INK), "os^Dv"
 _MOST_LINES = 8
 _MOST_PAIRS = 6
 _MOST_VALUES_OF_A_NUMBER = 9
-_IN_A_ROW = 4
 
 
 def _level_panels(names: list[str], levels: list[list[Any]], label: str) -> tuple[Figure, list[Any]]:
     """A panel for each factor, with its levels evenly spaced, and one vertical scale for all."""
-    figure, grid = panels(len(names), _IN_A_ROW, 1.85 if len(names) > 2 else 3.2, 1.9, gap=0.4)
+    figure, grid = panels(len(names), IN_A_ROW, 1.7 if len(names) > 2 else 2.6, 1.6, gap=0.4)
     for place, (name, own, axes) in enumerate(zip(names, levels, grid, strict=True)):
         step = -(-len(own) // 10)
         ticks = np.arange(len(own))[::step]
@@ -31,7 +29,7 @@ def _level_panels(names: list[str], levels: list[list[Any]], label: str) -> tupl
         axes.set(xlabel=short(name), xlim=(-0.4, len(own) - 0.6))
         if place:
             axes.sharey(grid[0])
-        if place % _IN_A_ROW:
+        if place % IN_A_ROW:
             axes.tick_params(labelleft=False)
         else:
             axes.set_ylabel(short(label, 30))
@@ -78,16 +76,15 @@ def interaction_pairs(fit: FitResults) -> list[tuple[int, int]]:
 def interactions(fit: FitResults) -> Figure:
     """Adjusted means across one factor, with a line for each level of another."""
     pairs, means = interaction_pairs(fit), AdjustedMeans(fit.surface)
-    figure, grid = panels(len(pairs), 3, *((2.3, 1.9) if len(pairs) > 1 else (4.2, 2.8)), top=0.3)
+    figure, grid = panels(len(pairs), 2, *((2.3, 1.9) if len(pairs) > 1 else (4.2, 2.8)), top=0.3)
     for (across, lines), axes in zip(pairs, grid, strict=True):
         values = means.values[across]
         if not fit.factors[across].categorical and len(values) > _MOST_VALUES_OF_A_NUMBER:
             values = np.linspace(values[0], values[-1], _MOST_VALUES_OF_A_NUMBER)
         for place, level in enumerate(means.values[lines]):
             rows = np.array([means.row({across: value, lines: level}) for value in values])
-            style = {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
             label = short(fit.factors[lines].decode([level])[0], 14)
-            axes.plot(values, fit.unlog(rows @ fit.surface.estimates), markersize=4, label=label, **style)
+            axes.plot(values, fit.unlog(rows @ fit.surface.estimates), label=label, **line_style(place))
         factor_axis(axes.xaxis, fit.factors[across])
         axes.set_ylabel(short(fit.response_label, 30))
         axes.margins(x=0.1, y=0.15)

@@ -141,7 +141,11 @@ def _errors(fit: FitResults) -> list[str]:
     if not (strata := surface.strata):
         if surface.identical:
             return ["The repeats of a setting were identical, so each setting counted once."]
-        return [f"The standard errors were robust (HC3; {Reference.MACKINNON_WHITE})."] if surface.robust else []
+        return (
+            [f"The standard errors were robust, of the type HC3 ({Reference.MACKINNON_WHITE})."]
+            if surface.robust
+            else []
+        )
     effects = strata.effects
     units = counted(len(effects.groups), "instance" if effects.by_instance else "whole plot")
     random = f"The {units}" + (" and their interactions with the terms" if effects.by_instance else "")
@@ -149,7 +153,7 @@ def _errors(fit: FitResults) -> list[str]:
         random += ", and the whole plots within them,"
     sentences = [f"{random} were random effects, with variances estimated by REML ({Reference.PATTERSON_THOMPSON})."]
     if isinstance(strata.errors, GroupErrors):
-        against = f"the variation between the {units}, using cluster-robust errors (CR2; {Reference.BELL_MCCAFFREY})"
+        against = f"the variation between the {units}, using cluster-robust CR2 errors ({Reference.BELL_MCCAFFREY})"
     else:
         against = "the error of its own stratum"
     sentences.append(
@@ -162,7 +166,9 @@ def _errors(fit: FitResults) -> list[str]:
 def _tests(fit: FitResults) -> list[str]:
     surface, sentences = fit.surface, []
     if surface.exact:
-        sentences.append("The model left no residual variation, so no t or F test was possible.")
+        sentences.append(
+            f"The model left no residual variation, so no t or F test ({Reference.MONTGOMERY}) was possible."
+        )
     else:
         residual = f" on {counted(fit.df_resid, 'residual degree')} of freedom"
         error = "" if surface.strata else residual
@@ -178,7 +184,8 @@ def _tests(fit: FitResults) -> list[str]:
         sentences.append("The centre points were used to test for curvature.")
     if any(len(pairs) > 1 for pairs in fit.comparisons.values()):
         pooled = AdjustedMeans(surface).pooled
-        test = f"the Tukey-Kramer test ({Reference.KRAMER})" if pooled else f"Tamhane's T2 ({Reference.TAMHANE})"
+        separate = f"t tests that each had their own standard error, with Šidák's correction ({Reference.SIDAK})"
+        test = f"the Tukey-Kramer test ({Reference.KRAMER})" if pooled else separate
         sentences.append(
             f"The adjusted means of a factor's levels were compared by {test}, which allows for all their pairs."
         )

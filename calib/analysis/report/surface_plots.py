@@ -18,6 +18,7 @@ from calib.rendering.spelling import number, setting
 from designs import Factor
 
 MOST_EFFECTS = 15
+IN_A_ROW = 3  # panels; more would be too small on a printed page
 INK, OUTSIDE = "#1c2430", "#dcdfe4"
 STAR: dict[str, Any] = {
     "marker": "*",
@@ -49,19 +50,21 @@ def factor_axis(axis: Any, factor: Factor) -> None:
     name = f"{factor.name}: {factor.meaning.partition(' (')[0]}" if factor.meaning else factor.name
     if factor.log:
         name += " (log scale)"
-    axis.set_label_text(name if len(name) <= 31 else f"{name[:30]}…", fontsize=8.5)
+    axis.set_label_text(name if len(name) <= 30 else f"{name[:29]}…", fontsize=8.5)
 
 
 def effects(fit: FitResults) -> Figure:
-    """The largest coded coefficients, in blue where they stand out from the noise."""
+    """The largest coded coefficients, filled where they stand out from the noise."""
     top = fit.effects.head(MOST_EFFECTS)
     names = [short(term, 44) for term in top.term]
-    figure, (axes,) = panels(1, 1, 5.6, 0.24 * len(top) + 0.3, left=label_room(names))
+    figure, (axes,) = panels(1, 1, 4.6, 0.24 * len(top) + 0.3, left=label_room(names))
     clear = top.p_value <= 0.05
     if not fit.df_resid and fit.checks.lenth:
         clear = [fit.surface.model.column_terms[column] in fit.checks.active for column in top.index]
-    margin, colours = np.nan_to_num(top.ci_high - top.estimate), np.where(clear, BLUE, GREY)
-    axes.barh(np.arange(len(top)), top.estimate, 0.7, xerr=margin, color=colours, error_kw={"linewidth": 0.9})
+    margin, colours = np.nan_to_num(top.ci_high - top.estimate), np.where(clear, BLUE, "white")
+    axes.barh(
+        np.arange(len(top)), top.estimate, 0.7, xerr=margin, color=colours, edgecolor=BLUE, error_kw={"linewidth": 0.9}
+    )
     axes.axvline(0, color="black", linewidth=0.7)
     axes.set_yticks(np.arange(len(top)), names)
     response = fit.transform.of(_response_label(fit))
@@ -78,7 +81,8 @@ def half_normal(fit: FitResults) -> Figure:
     figure, (axes,) = panels(1, 1, 4.6, 3.2)
     axes.plot([0, found["pse"] * expected[0]], [0, expected[0]], color=GREY, linewidth=0.8)
     axes.axvline(found["margin"], color=GREY, linewidth=0.8, linestyle="dashed")
-    axes.scatter(sizes, expected, 16, np.where(sizes > found["margin"], BLUE, GREY), clip_on=False, zorder=3)
+    faces = np.where(sizes > found["margin"], BLUE, "white")
+    axes.scatter(sizes, expected, 16, faces, edgecolors=BLUE, clip_on=False, zorder=3)
     for name, size, height in list(zip(names, sizes, expected, strict=True))[: min(_MOST_NAMED, len(found["active"]))]:
         side = -1 if size > 0.6 * sizes[0] else 1
         alignment = {"ha": "right" if side < 0 else "left", "va": "center"}
@@ -90,7 +94,7 @@ def half_normal(fit: FitResults) -> Figure:
 def main_effects(fit: FitResults) -> Figure:
     """Each factor varied alone through the fit's focus, as far as the region goes."""
     surface, focus = fit.surface, fit.focus.coded
-    figure, grid = panels(len(fit.factors), 4, 1.85 if len(fit.factors) > 2 else 2.9, 1.7, gap=0.5)
+    figure, grid = panels(len(fit.factors), IN_A_ROW, 1.7 if len(fit.factors) > 2 else 2.6, 1.5, gap=0.4)
     for index, (factor, axes) in enumerate(zip(fit.factors, grid, strict=True)):
         values = sweep(factor, 41, focus[index])
         points = fit.region.along(focus, index, values)
@@ -110,7 +114,7 @@ def main_effects(fit: FitResults) -> Figure:
         factor_axis(axes.xaxis, factor)
         if index:
             axes.sharey(grid[0])
-        if index % 4:
+        if index % IN_A_ROW:
             axes.tick_params(labelleft=False)
         else:
             axes.set_ylabel(_response_label(fit))
@@ -130,7 +134,7 @@ def contour_pairs(fit: FitResults) -> list[tuple[int, int]]:
 def contours(fit: FitResults) -> Figure:
     """The surface over pairs of factors, with the runs and the edge of the region."""
     pairs, focus = contour_pairs(fit), fit.focus.coded
-    figure, grid = panels(len(pairs), 3, *((2.2, 2.1) if len(pairs) > 1 else (4.2, 3.4)), left=0.95, gap=0.95)
+    figure, grid = panels(len(pairs), 2, *((2.3, 1.9) if len(pairs) > 1 else (4.2, 3.4)), left=0.95, gap=0.95)
     for (first, second), axes in zip(pairs, grid, strict=True):
         spans = [(min(-1, focus[index]), max(1, focus[index])) for index in (first, second)]
         across, up = np.meshgrid(*(np.linspace(*ends, 31 if fit.region.is_box else 61) for ends in spans))
@@ -149,7 +153,7 @@ def contours(fit: FitResults) -> Figure:
 def draw_levels(
     axes: Any, fit: FitResults, across: np.ndarray, up: np.ndarray, points: np.ndarray, room: np.ndarray
 ) -> None:
-    """Contours of the surface at a grid's coded points. Where `room` is below 0 they are covered in grey."""
+    """Contours of the surface at a grid's coded points. Where `room` is below 0 they are covered."""
     height, room = fit.predict_coded(points).reshape(across.shape), room.reshape(across.shape) + 1e-6
     seen = height[room >= 0] if (room >= 0).sum() > 10 else height
     if np.ptp(seen) > 1e-13 * abs(seen).max():
@@ -160,7 +164,12 @@ def draw_levels(
         lines = axes.contour(across, up, inside, levels, colors=INK, linewidths=0.4, linestyles="solid")
         axes.clabel(lines, fontsize=7, fmt=lambda level: number(level, 8))
     if room.min() < 0:
-        axes.contourf(across, up, room, [room.min() - 1, 0], colors=[OUTSIDE], zorder=1.5)
+        cover_outside(axes, across, up, room)
+
+
+def cover_outside(axes: Any, across: np.ndarray, up: np.ndarray, room: np.ndarray) -> None:
+    """Cover the part of a grid in which `room` is below 0."""
+    axes.contourf(across, up, room, [room.min() - 1, 0], colors=[OUTSIDE], hatches=[".."], zorder=1.5)
 
 
 def draw_runs(axes: Any, across: np.ndarray, up: np.ndarray) -> None:
@@ -178,7 +187,7 @@ def residuals(fit: FitResults) -> Figure:
     """Against the fitted value, against normal quantiles, and in the order of the rows."""
     surface = fit.surface
     count, errors = len(surface.y), surface.residuals
-    figure, (by_value, normal, by_row) = panels(3, 3, 2.3, 2.1)
+    figure, (by_value, normal, by_row) = panels(3, 3, 1.5, 1.7, gap=0.8)
     dots = {"marker": "o", "linestyle": "", "markersize": 3, "alpha": 0.6, "color": BLUE, "rasterized": count > 3000}
     expected = stats.norm.ppf((np.arange(count) + 0.625) / (count + 0.25))
     for axes, x, label in (

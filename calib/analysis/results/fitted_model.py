@@ -169,7 +169,7 @@ class FittedModel:
 
         The columns are `first`, `second`, `difference` (the second less the first), `std_error`, `df`, `ci_low`,
         `ci_high` and `p_adjusted`. With a log response, differences are of logarithms. With instances or robust errors,
-        the test is Tamhane's T2.
+        the tests are t tests with Šidák's correction.
         """
         if self.surface.exact:
             return {}

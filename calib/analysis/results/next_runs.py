@@ -18,8 +18,9 @@ from calib.analysis.models.transforms import NONE
 from calib.analysis.optimum.canonical import steepest_path
 from calib.analysis.optimum.optimum import pressed_edges
 from calib.analysis.results.nesting import code_rows, inactive_at, named_point
-from calib.analysis.tables.request import FitRequest, listed, shell
+from calib.analysis.tables.request import FitRequest, listed
 from calib.errors import some
+from calib.io.commands import shell
 from designs import Factor
 from designs.factors import decode
 from designs.model import Term, parents, usual_order

@@ -57,10 +57,16 @@ def _better(maximize: bool) -> str:
     return "Higher results" if maximize else "Lower results"
 
 
+def is_of_a_study(path: Path) -> bool:
+    """Whether a table is one that calib wrote into a study's folder."""
+    return bool(_STUDY_TABLES.fullmatch(path.name)) and path.with_name(MANIFEST).is_file()
+
+
 def _of_study(title: str, path: Path | None) -> bool | None:
     """Whether the study that wrote a table maximises one of its columns; None without such a study or objective."""
-    if path is None or not _STUDY_TABLES.fullmatch(path.name) or not (manifest := path.with_name(MANIFEST)).is_file():
+    if path is None or not is_of_a_study(path):
         return None
+    manifest = path.with_name(MANIFEST)
     try:
         study = json.loads(manifest.read_text("utf-8"))["study"]
         directions = dict(study.get("objectives") or ())

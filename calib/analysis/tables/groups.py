@@ -15,8 +15,8 @@ from calib.analysis.tables.recognition import signs
 from calib.analysis.tables.recognition.algorithms import known_numbers
 from calib.analysis.tables.recognition.casting import Casting
 from calib.analysis.tables.recognition.grouping import constant_in_stretches
-from calib.analysis.tables.request import shell
 from calib.errors import some
+from calib.io.commands import shell
 
 
 def with_groups(data: Observations, casting: Casting, run: np.ndarray, said: Messages) -> Observations:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
-import shlex
-import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from calib.analysis.tables.conditions import Condition
 from calib.analysis.tables.direction import Direction
 from calib.analysis.tables.roles import NONE, STRUCTURE, Roles
+from calib.io.commands import shell
 from calib.io.tables import Format
 from designs import Factor
 
@@ -124,8 +122,3 @@ def options(values: dict[str, str | None]) -> list[str]:
 def listed(names: Iterable[str]) -> str:
     """Names as one option's value."""
     return ",".join(name.replace(",", "\\,") for name in names)
-
-
-def shell(words: Sequence[str]) -> str:
-    """A command, quoted for this system's shell."""
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)

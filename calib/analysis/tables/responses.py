@@ -14,6 +14,7 @@ from calib.analysis.tables.request import FitRequest
 from calib.analysis.tables.runs import RunTable
 from calib.analysis.tables.scales import SCALES, best_by_instance, ranks_by_instance, relative_deviation
 from calib.errors import InputError, some
+from calib.io.notes import note
 
 SN_FORMULAS = {
     "smaller": "-10 log10(mean of y²)",
@@ -135,7 +136,8 @@ def _normalized(data: Observations, scale: str, reason: str, maximize: bool) -> 
     if data.best_known is not None and scale != "rpd":
         how += ". The best known values were not used"
     best_known = ", or --best-known to name a column of best values" if scale == "rpd" else ""
-    return _remark(data, f"{name} is analysed {how}. Use --normalize to choose another scale{best_known}.")
+    text, options = f"{name} is analysed {how}", "--normalize" + ", --best-known" * bool(best_known)
+    return _remark(data, note(f"{text}. Use --normalize to choose another scale{best_known}.", f"{text} ({options})."))
 
 
 def _signal_to_noise(data: Observations, kind: str, by_row: bool) -> Observations:

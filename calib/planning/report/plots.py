@@ -28,14 +28,14 @@ def _finish(schedule: PricedPlan) -> Figure:
     dates = np.arange(min(likely), max(likely) + 1)
     heights, on_time = np.array([chances.get(date, 0.0) for date in dates.tolist()]), schedule.plan.on_time_probability
     figure, (axes,) = panels(1, 1, 7.2, 2.5, top=0.45)
-    for side, colour, label in (
-        (dates <= due, BLUE, f"on time: {on_time:.1%}"),
-        (dates > due, ORANGE, f"late: {1 - on_time:.1%}"),
+    for side, look, label in (
+        (dates <= due, {"facecolor": BLUE}, f"on time: {on_time:.1%}"),
+        (dates > due, {"facecolor": "white", "edgecolor": ORANGE, "hatch": "////"}, f"late: {1 - on_time:.1%}"),
     ):
         if side.any() and len(dates) <= _MOST_BARS:
-            axes.bar(dates[side], heights[side], 0.85, color=colour, label=label)
+            axes.bar(dates[side], heights[side], 0.85, label=label, **look)
         elif side.any():
-            axes.fill_between(dates[side], heights[side], step="mid", color=colour, linewidth=0, label=label)
+            axes.fill_between(dates[side], heights[side], step="mid", label=label, **look)
     axes.set(xlabel=f"finish date (due: {schedule.date(due)})", ylabel="probability")
     axes.set(xlim=(dates[0] - 1.5, dates[-1] + 1.5), ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(6 if schedule.calendar else 10, integer=True))
@@ -49,7 +49,7 @@ def _risks(schedule: PricedPlan) -> Figure:
     shown = drivers(schedule.orders, RISKS_SHOWN) or schedule.orders[:RISKS_SHOWN]
     names, rows = [short(order.item) for order in shown], np.arange(len(shown))
     figure, (late, saved) = panels(2, 2, 3.1, 0.22 * len(shown) + 0.4, left=label_room(names), gap=0.45, top=0.45)
-    late.barh(rows, [order.makes_late for order in shown], 0.65, color=GREY, label="with others")
+    late.barh(rows, [order.makes_late for order in shown], 0.65, color="white", edgecolor=GREY, label="with others")
     late.barh(rows, [order.sole_cause for order in shown], 0.65, color=ORANGE, label="as the only one")
     late.set_yticks(rows, names)
     late.set_xlabel("comes too late")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from calib.analysis.tables.scales import without_rounding
 from calib.errors import JobError
 from calib.tuning.runs.capping import cost_is_not_time
 from calib.tuning.runs.measures import COST, SECONDS
@@ -23,7 +24,6 @@ _CEILING = 100.0  # times a good cost
 _BEYOND_BOUND = 2.0  # in a choice, a run that was cut short stands at this multiple of its bound
 # A cost this far below its instance's median is 0 for all purposes, as an error or a gap is once the optimum is found.
 _NEARLY_ZERO = 1e-4
-_ROUNDING = 1e-13  # two ways of computing one cost may differ by this share
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +69,7 @@ class Costs:
 
     def without_rounding(self, block: np.ndarray) -> Costs:
         """With the costs of a block made equal where they differ by no more than the rounding of a computation."""
-        order = np.lexsort((self.measured, block))
-        cost, block = self.measured[order], block[order]
-        repeats = np.append(False, (block[1:] == block[:-1]) & (cost[1:] - cost[:-1] <= _ROUNDING * abs(cost[1:])))
-        measured = np.empty(len(cost))
-        measured[order] = cost[np.maximum.accumulate(np.where(repeats[: len(cost)], 0, np.arange(len(cost))))]
-        return replace(self, measured=measured)
+        return replace(self, measured=without_rounding(self.measured, block))
 
     def losses(self, sign: float, beyond: float = _BEYOND_BOUND) -> np.ndarray:
         """Losses for making a choice, and never for printing: a run that was cut short has a stand-in.

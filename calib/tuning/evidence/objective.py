@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from calib.io.notes import note
 from calib.tuning.evidence.costs import logarithms, ranks_within
 from calib.tuning.study.settings import Settings
 
@@ -74,10 +75,6 @@ class Objective:
     def gain_qualifier(self, has_ratios: bool) -> str:
         """The words between "The gain" and "is", where it is not one in the plain mean."""
         return f"in the {self.statistic}"
-
-    def estimate_label(self, name: str) -> str:
-        """The title of an axis that shows `from_losses`, where the cost has this name."""
-        return f"estimated {name}"
 
 
 class Mean(Objective):
@@ -173,10 +170,6 @@ class Rank(Objective):
         """The wins less the losses."""
         return "in the share of paired runs won, less the share lost,"
 
-    def estimate_label(self, name: str) -> str:
-        """The rank, whatever the cost is called."""
-        return "estimated rank (0 is best)"
-
 
 _OBJECTIVES = {"mean": Mean, "geometric-mean": GeometricMean, "median": Median, "rank": Rank}
 
@@ -197,22 +190,29 @@ def stated(settings: Settings) -> str:
         return _stated_front(settings)
     objective = objective_of(settings)
     text = f"calib looked for the setting with {objective.aim()}"
-    if settings.relative and objective.is_mean:
-        text += (
-            " relative to each instance's own level, so that a change of 1% counts the same on every instance. "
-            'Set response = "cost" for the plain mean, in which costly instances count more'
-        )
-    elif settings.relative and objective.keeps_costs:
-        text += f' relative to each instance\'s own level. Set response = "cost" for the plain {objective.statistic}'
-    return f"{text}. To aim for something else, set objective or direction in the study file."
+    brief = f"The aim was {objective.aim()} (objective, direction)."
+    if settings.relative and objective.keeps_costs:
+        brief = f"The aim was {objective.aim()}, relative to each instance's level (objective, direction, response)."
+        text += " relative to each instance's own level"
+        if objective.is_mean:
+            text += (
+                ', so that a change of 1% counts the same on every instance. Set response = "cost" for the plain mean, '
+                "in which costly instances count more"
+            )
+        else:
+            text += f'. Set response = "cost" for the plain {objective.statistic}'
+    return note(f"{text}. A study's options objective and direction set another aim.", brief)
 
 
 def _stated_front(settings: Settings) -> str:
     aims = [f"{'high' if direction == 'maximize' else 'low'} mean {name}" for name, direction in settings.objectives]
     text = f"calib looked for the best trade-offs between a {aims[0]} and a {aims[1]}, as the study's objectives ask."
+    brief = f"The aims were a {aims[0]} and a {aims[1]} (objectives)."
     if settings.relative:
+        brief += " The search weighed all instances alike (response)."
         text += (
             " In the search, a change of 1% counted the same on every instance, but the front shows plain means. "
             'Set response = "cost" to let costly instances count more in the search too.'
         )
-    return f"{text} The gain, the importance of the factors and the surface are about {settings.response_name} alone."
+    alone = f"The gain, the importance of the factors and the surface are about {settings.response_name} alone."
+    return note(f"{text} {alone}", brief)

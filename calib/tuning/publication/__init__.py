@@ -1,1 +1,1 @@
-"""What a finished study writes for a paper: a methods paragraph, and its tables as CSV and LaTeX."""
+"""What a finished study writes for a paper: a methods paragraph, and its main tables."""

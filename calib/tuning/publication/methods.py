@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from calib.rendering.citations import Reference, counted, listed, software
-from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, interval, number, significance
+from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, interval, number, p_is
 from calib.tuning.evidence.objective import seeks_front
 from calib.tuning.publication.outcome import Outcome, validated
 from calib.tuning.publication.procedure import by_first_release, procedure
@@ -31,14 +31,15 @@ _CANDIDATES = {
 
 
 def study_methods(findings: Findings, outcome: Outcome | None, validation: Mapping[str, Any] | None) -> list[str]:
-    """The sentences of the paragraph. `outcome` is that of the confirmation, if there was one."""
-    sentences = [*_subject(findings), *_objective(findings), *_instances(findings), *procedure(findings)]
-    sentences += [_seeds(findings), *_failures(findings)]
+    """The sentences, with "" where a new topic begins. `outcome` is that of the confirmation, if there was one."""
+    sentences = [*_subject(findings), *_objective(findings), *_instances(findings), "", *procedure(findings)]
+    sentences += [_seeds(findings), *_failures(findings), ""]
     if (found := findings.verdict.confirmation) and outcome:
         sentences += [_confirmation(findings, found), *_choice(findings, found), *_result(findings, found, outcome)]
+        sentences += _explanation(findings)
     else:
         sentences.append("The study ended before its confirmation, so the best setting was not confirmed by new runs.")
-    return [*sentences, *(_validation(findings, validation) if validation else ())]
+    return [*sentences, "", *(_validation(findings, validation) if validation else ())]
 
 
 def _is_hga(findings: Findings) -> bool:
@@ -144,7 +145,8 @@ def _confirmation(findings: Findings, found: Confirmation) -> str:
     if findings.verdict.evidence.deterministic:
         return f"A confirmation then evaluated {who.rstrip(',') if not where else who}{where}."
     runs = counted(found.runs_each, "run")
-    return f"A confirmation then evaluated {who}{where} with {runs} each, using new seeds that they shared."
+    who = who if where else who.rstrip(",")
+    return f"A confirmation then evaluated {who}{where}. Each setting had {runs} in all, with new, shared seeds."
 
 
 def _choice(findings: Findings, found: Confirmation) -> list[str]:
@@ -178,8 +180,25 @@ def _result(findings: Findings, found: Confirmation, outcome: Outcome) -> list[s
         corrected = f", with Bonferroni's correction for the choice among {rivals} candidates" if rivals > 1 else ""
         sentences.append(
             f"The interval corresponds to a two-sided paired t test{error} over {_pairs(outcome)}{corrected} "
-            f"({_p(outcome)})."
+            f"({p_is(outcome.p_value)})."
         )
+    return sentences
+
+
+def _explanation(findings: Findings) -> list[str]:
+    """The analyses that explain the result, and any further runs that they made."""
+    verdict, sentences = findings.verdict, []
+    if len(verdict.total_effects) > 1:
+        sentences.append(
+            f"The parameters were ranked by their total effects ({Reference.JANSEN}) in {verdict.judge.model_name}."
+        )
+    if len(verdict.ablation) > 1 and verdict.ablation[0].measured:
+        sentences.append(
+            f"An ablation ({Reference.FAWCETT_HOOS}) then ran the recommendation's changes one after another, on the "
+            "confirmation's instances and seeds."
+        )
+    if tested := sum(not family.withheld for family in verdict.subfamilies):
+        sentences.append(f"For {tested} of the families of instances, a separate setting was proposed and tested.")
     return sentences
 
 
@@ -197,11 +216,6 @@ def _standard_error(findings: Findings, outcome: Outcome) -> str:
 
 def _pairs(outcome: Outcome) -> str:
     return counted(outcome.pairs, "instance") if outcome.paired_by == "instance" else f"{outcome.pairs:,} pairs of runs"
-
-
-def _p(outcome: Outcome) -> str:
-    text = significance(outcome.p_value)
-    return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
 def _gain(findings: Findings, outcome: Outcome, where: str) -> str:
@@ -237,6 +251,6 @@ def _validation(findings: Findings, document: Mapping[str, Any]) -> list[str]:
     sentences.append(_gain(findings, outcome, "In the validation"))
     if not math.isnan(outcome.p_value):
         sentences.append(
-            f"A two-sided signed-rank test ({Reference.WILCOXON}) over {_pairs(outcome)} gave {_p(outcome)}."
+            f"A two-sided signed-rank test ({Reference.WILCOXON}) over {_pairs(outcome)} gave {p_is(outcome.p_value)}."
         )
     return sentences

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,14 +10,18 @@ from calib.rendering.citations import Reference, counted, listed
 from calib.rendering.spelling import number
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.objective import seeks_front
+from calib.tuning.runs.history import Extent
 from calib.tuning.runs.records import Runs
+from calib.tuning.runs.steps import Step
 from calib.tuning.runs.stopping import DEADLINE
 from calib.tuning.runs.target import CAPPED
+from calib.tuning.search.sequential import HURRIED
 from calib.tuning.study.method import Budget, Design
 from calib.tuning.study.settings import BASELINE, EDGE, RACE, ROUND
 from calib.tuning.verdict.findings import Findings
-from calib.tuning.verdict.standing import CAUSES, ended_by
+from calib.tuning.verdict.standing import CAUSES
 from designs import Factor
+from designs.kinds.classical import PUBLISHED_BOX_BEHNKEN
 from designs.limits import Limits
 from designs.plans.request import DesignRequest
 
@@ -41,8 +46,8 @@ def procedure(findings: Findings) -> list[str]:
     """The design or the search, with its budget and the calls that were made."""
     method, evidence = findings.settings.method, findings.verdict.evidence
     if isinstance(method, Design):
-        return [*_design(findings, method), *_ending(evidence), f"In all, the study made {_calls(evidence)}."]
-    return [*_search(findings), *_ending(evidence), *_budget(evidence, method)]
+        return [*_design(findings, method), *course_sentences(findings), f"In all, the study made {_calls(evidence)}."]
+    return [*_search(findings), *course_sentences(findings), _budget(evidence, method)]
 
 
 def by_first_release(evidence: Evidence) -> bool:
@@ -55,13 +60,40 @@ def _calls(evidence: Evidence) -> str:
     return f"{counted(evidence.history.calls_made, 'call')} to the algorithm"
 
 
-def _ending(evidence: Evidence) -> list[str]:
-    if not (cause := ended_by(evidence)):
-        return []
-    if not (endings := evidence.history.endings) or not endings[0].further_calls:
-        return ["The study was shortened to meet a deadline, so a repetition may differ."] if cause == DEADLINE else []
-    what = "design" if evidence.settings.method.crossed else "search"
-    return [f"The {what} was ended early {CAUSES[cause]}, after {counted(endings[0].calls_made, 'call')}."]
+def course_sentences(findings: Findings) -> list[str]:
+    """Each raised budget and each early ending, and any reason why a repetition may give another result."""
+    method, steps, sentences = findings.settings.method, findings.course.steps, []
+    for step, following in itertools.zip_longest(steps, steps[1:]):
+        if step.ending and step.stop:
+            calls = counted(step.stop.calls, "call")
+            sentences.append(f"The {_ended(findings, step)} was ended early {CAUSES[step.ending]}, after {calls}.")
+        if following:
+            sentences.append(
+                f"After {counted(step.calls, 'call')} under a budget of {_extent(step.extent)}, the budget was "
+                f"raised to {_extent(following.extent)}, and the search went on from those runs to a new confirmation."
+            )
+    if len({step.options for step in steps if step.options}) > 1:
+        sentences.append("Other options of the study were changed between these steps, so a repetition may differ.")
+    stages = findings.verdict.evidence.history.stages
+    if any(step.ending == DEADLINE for step in steps) or any(runs.calls.notes.get(HURRIED) for runs in stages):
+        sentences.append("The study was shortened to meet a deadline, so a repetition may differ.")
+    if isinstance(method, Budget) and (method.asynchronous or any(step.extent[1] for step in steps)):
+        sentences.append("The course of the search depended on measured run times, so a repetition may differ.")
+    return sentences
+
+
+def _ended(findings: Findings, step: Step) -> str:
+    """What an ending ended. One that leaves no further calls came during the confirmation."""
+    ending = next(own for own in findings.verdict.evidence.history.all_endings if own.extent == step.extent)
+    if not ending.further_calls:
+        return "study"
+    return "design" if findings.settings.method.crossed else "search"
+
+
+def _extent(extent: Extent) -> str:
+    calls, seconds = extent
+    limits = [counted(int(calls), "call")] if calls else []
+    return listed([*limits, f"{number(seconds)} seconds of the algorithm's run time"] if seconds else limits)
 
 
 def _design(findings: Findings, design: Design) -> list[str]:
@@ -86,6 +118,8 @@ def _design(findings: Findings, design: Design) -> list[str]:
 def _design_name(study: Mapping[str, Any], factors: Sequence[Factor]) -> str:
     request = DesignRequest((), **study["design"], constraints=study.get("constraints", ()))
     request, kind = request.with_kind(Limits.of(factors, (), (), 1.0))
+    if kind == "box-behnken" and sum(not factor.categorical for factor in factors) not in PUBLISHED_BOX_BEHNKEN:
+        return f"a design that varies each pair of factors in turn, in the manner of a {_DESIGNS[kind]}"
     if kind != "composite":
         return f"{'an' if kind == 'i-optimal' else 'a'} {_DESIGNS[kind]}"
     if all(factor.categorical for factor in factors):  # a composite is then every combination of the levels
@@ -100,9 +134,8 @@ def _search(findings: Findings) -> list[str]:
     evidence, settings = findings.verdict.evidence, findings.settings
     rounds = [runs for runs in evidence.history.of_kind(ROUND) if len(runs)]
     tried = len({text for runs in rounds for text in _texts_run(runs)})
-    start = "a space-filling sample" if settings.space.restricted else f"a Latin hypercube sample ({Reference.MCKAY})"
-    size = f"{counted(tried, 'setting')} in {counted(len(rounds), 'round')}"
-    sentences = [f"The search tried {size}, starting with {start}."]
+    sentences = [f"The search tried {counted(tried, 'setting')} in {counted(len(rounds), 'round')}."]
+    sentences.append(_first_round(findings))
     guided = any(runs.calls.labels for runs in rounds)  # a round that followed the surrogate names its incumbent
     if by_first_release(evidence) and len(rounds) > 1:
         sentences.append(
@@ -139,18 +172,25 @@ def _search(findings: Findings) -> list[str]:
     return sentences
 
 
+def _first_round(findings: Findings) -> str:
+    """How its settings were drawn."""
+    settings, text = findings.settings, f"The first round was drawn from a Latin hypercube ({Reference.MCKAY})"
+    if by_first_release(findings.verdict.evidence):
+        return f"{text}."
+    if any(settings.space.numeric):
+        text += " that was stretched so that a fifth of its numbers lay at the ends of their ranges"
+    if settings.space.restricted:
+        text += ", with any settings that were not allowed mended or replaced"
+    if findings.verdict.evidence.history.earlier:
+        text += ", except that about two fifths of its settings were those that the earlier runs favoured"
+    return f"{text}."
+
+
 def _texts_run(runs: Runs) -> list[str]:
     """The settings of a stage, without any that an ending withdrew."""
     return [runs.calls.texts[place] for place in set(runs.calls.point.tolist())]
 
 
-def _budget(evidence: Evidence, budget: Budget) -> list[str]:
-    limits = [counted(budget.calls, "call")] if budget.calls else []
-    spent = ""
-    if budget.seconds:
-        limits.append(f"{number(budget.seconds)} seconds of the algorithm's run time")
-        spent = f", which took {number(evidence.history.seconds, 4)} seconds"
-    sentences = [f"The budget was {listed(limits)}, and the study made {_calls(evidence)} in all{spent}."]
-    if budget.seconds or budget.asynchronous:
-        sentences.append("The course of the search depended on measured run times, so a repetition may differ.")
-    return sentences
+def _budget(evidence: Evidence, budget: Budget) -> str:
+    spent = f", which took {number(evidence.history.seconds, 4)} seconds" if budget.seconds else ""
+    return f"The budget was {_extent(budget.extent)}, and the study made {_calls(evidence)} in all{spent}."

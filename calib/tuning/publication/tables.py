@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from calib.rendering.document import ReportTable
+from calib.rendering.document import ReportTable, with_best
 from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, as_run, interval, number, significance, span
 from calib.tuning.publication.outcome import Outcome
 from calib.tuning.verdict.findings import Findings
@@ -41,6 +42,29 @@ def comparison(findings: Findings, outcomes: Sequence[Outcome]) -> ReportTable:
     titles = dict.fromkeys(title for column in columns for title in column)
     rows = [[title, *(column.get(title, "n/a") for column in columns)] for title in titles]
     return ReportTable(["quantity", *(outcome.stage for outcome in outcomes)], rows)
+
+
+def by_stage(findings: Findings, outcomes: Sequence[Outcome]) -> ReportTable:
+    """The same with a row for each outcome, in which the better mean is marked. `caption` names the tests."""
+    table, sign = comparison(findings, outcomes), findings.settings.sign
+    kept = [row for row in table.rows if row[0] not in ("paired by", "test")]
+    header, *rows = (list(column) for column in zip(["stage", *table.header[1:]], *kept, strict=True))
+    header[2:4] = findings.settings.reference_name, "tuned"
+    header = [re.sub("^gain in .*?( \\(%\\))?$", r"gain\1", title) for title in header]
+    for row, outcome in zip(rows, outcomes, strict=True):
+        row[2:4] = with_best(row[2:4], [sign * outcome.gain.reference_mean, sign * outcome.gain.mean])
+    return ReportTable(header, rows)
+
+
+def caption(findings: Findings, outcomes: Sequence[Outcome]) -> str:
+    """The caption of `by_stage`."""
+    settings = findings.settings
+    sentences = [f"The mean {settings.response_name} of the {settings.reference_name} and the tuned setting."]
+    sentences.append(f"The better is in bold. A gain in percent is in the {gain_measure(findings)}.")
+    for outcome in outcomes:
+        test = "" if math.isnan(outcome.p_value) else f" (test: {outcome.test})"
+        sentences.append(f"The {outcome.stage} is paired by {outcome.paired_by}{test}.")
+    return " ".join(sentences)
 
 
 def _cells(findings: Findings, outcome: Outcome) -> dict[str, str]:

@@ -18,18 +18,18 @@ from calib.tuning.verdict.confirmation import Candidate, Confirmation
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.front import DOMINATED, ON_FRONT, FrontPoint, on_front
 from calib.tuning.verdict.gain import Gain
+from calib.tuning.verdict.importance import UNRANKED
 from calib.tuning.verdict.limits import LimitCheck
 from designs import Factor
 
-_DETERMINED = (
-    0.1  # a parameter counts as determined if its practically equal values span at most this share of its range
-)
+_DETERMINED = 0.1  # a parameter is determined if its practically equal values span at most this share of its range
+_MOST_NAMED = 4
 
 
 def answer(findings: Findings) -> list[Part]:
     """The recommended setting, and what it gains."""
     verdict, settings = findings.verdict, findings.settings
-    shown = [f for f in settings.factors if f.name in verdict.recommended or f.name in (settings.baseline or ())]
+    shown = settings.factors
     columns = {"parameter": [factor.name for factor in shown]}
     if any(factor.meaning for factor in shown):
         columns["meaning"] = [factor.meaning for factor in shown]
@@ -45,9 +45,23 @@ def answer(findings: Findings) -> list[Part]:
         text = "These values are the best so far. No gain is given, since they have not been confirmed by new runs."
         return [Heading("Best parameters so far"), table, text, Code(findings.command_line)]
     sentences = _front_sentences(findings, found) if verdict.front else _gain_sentences(findings, found)
-    sentences += _asides(findings, found)
-    paragraphs = [*([_determined(shown, plateaus)] if plateaus else []), " ".join(sentences)]
+    how_sure = " ".join([*sentences, *_asides(findings, found)])
+    matters = " ".join([*what_matters(findings), *([_determined(shown, plateaus)] if plateaus else [])])
+    paragraphs = [how_sure, matters] if matters else [how_sure]
     return [Heading("Tuned parameters"), *_trade(findings, found), table, *paragraphs, Code(findings.command_line)]
+
+
+def what_matters(findings: Findings) -> list[str]:
+    """A sentence on the parameters that matter most, unless there is only one."""
+    shares = findings.verdict.total_effects
+    if len(findings.settings.factors) < 2:
+        return []
+    if not shares:
+        return [UNRANKED]
+    if not (clear := [f"{name} ({own.mean:.1%})" for name, own in shares.items() if own.ci_low > 0][:_MOST_NAMED]):
+        return ["The runs do not show which parameter matters most."]
+    verb = "matters" if len(clear) == 1 else "matter"
+    return [f"By the share of the variance over the ranges, {listed(clear)} {verb} most."]
 
 
 def _plateaus(findings: Findings) -> Mapping[str, Sequence[Any]]:

@@ -23,7 +23,7 @@ def confirmation(findings: Findings) -> list[Part]:
     settings, found = findings.settings, findings.verdict.confirmation
     if not found:
         return []
-    text = _how_run(findings, found)
+    text = how_run(findings, found)
     if findings.verdict.front:
         return _front(findings, found, text)
     if found.runs_each > 1:
@@ -70,13 +70,14 @@ def prediction(findings: Findings) -> list[Part]:
     return [f"{text} So the surface is too optimistic there. Quote the measured gain, and not the prediction."]
 
 
-def _how_run(findings: Findings, found: Confirmation) -> str:
+def how_run(findings: Findings, found: Confirmation) -> str:
+    """A sentence on how often, and on what, the confirmation ran its candidates."""
     instances = f"{found.instances} instance{'s' if found.instances > 1 else ''}"
     if found.held_out:
         instances += " that the tuning did not use"
     if not findings.verdict.evidence.deterministic:
         where = f" in all, on {instances}," if found.held_out else ""
-        return f"Each candidate ran {found.runs_each} times{where} with the same new seeds."
+        return f"In the confirmation, each candidate ran {found.runs_each} times{where} with the same new seeds."
     if findings.settings.instances[0].name:
         return f"The target is deterministic, so each candidate has one run on each of {instances}."
     return "The target is deterministic, so one run of each candidate gives its exact cost."
@@ -89,10 +90,10 @@ def _alternative_looks_better(found: Confirmation) -> bool:
     return bool(best.gain and any(gain > best.gain.percent.mean for gain in gains))
 
 
-def _front(findings: Findings, found: Confirmation, how_run: str) -> list[Part]:
+def _front(findings: Findings, found: Confirmation, opening: str) -> list[Part]:
     """Every confirmed setting, on the front or not, with the means of the objectives and the limited measures."""
     settings, points = findings.settings, findings.verdict.front
-    text = f"{how_run} A setting is dominated if another has means that are as good in both objectives."
+    text = f"{opening} A setting is dominated if another has means that are as good in both objectives."
     if found.runs_each > 1:
         text += " The means and their 95% intervals come from these runs alone."
     if found.instances > 1:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from calib.io.output import json_text, write_csv, write_text
@@ -11,19 +10,20 @@ from calib.tuning.verdict.findings import Findings, findings_to_dict
 from calib.tuning.verdict.front import front_rows
 from calib.tuning.verdict.run_tables import design_rows, observation_rows, run_rows
 
-_OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md", "coefficients.tex")
+_OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md")
 
 
-def write_run(findings: Findings, out: Path, command: str = "") -> None:
-    """Write a result into a folder, in place of any earlier one. `command` is shown as the way to repeat it."""
+def write_run(findings: Findings, out: Path) -> None:
+    """Write a result into a folder, in place of any earlier one."""
     surface, known = findings.verdict.surface, findings_to_dict(findings)
     explanation = begin_explanation(surface.fit, known, out) if surface else list
 
     # These load matplotlib, which takes about as long as a painter needs for the explanation.
     from calib.analysis.report.fit_files import write_tables
     from calib.analysis.report.fit_views import FIGURES
-    from calib.tuning.publication.files import write_publication
+    from calib.rendering.canvas import remove_figures
     from calib.tuning.report.page import run_page
+    from calib.tuning.report.paper import write_publication
     from calib.tuning.report.plots import PLOTS
     from calib.tuning.report.validation import stored_validation
 
@@ -39,21 +39,16 @@ def write_run(findings: Findings, out: Path, command: str = "") -> None:
         write_csv(out / "design.csv", next(rows), rows)
     else:
         (out / "design.csv").unlink(missing_ok=True)
-    _remove_figures(out, [*PLOTS, "validation"])
+    remove_figures(out / "figures", [*PLOTS, "validation"])
     if surface:
         rows = observation_rows(surface.sample)
         write_csv(out / "observations.csv", next(rows), rows)
         write_tables(surface.fit, known, out)
     else:
         write_text(out / "result.json", json_text(known))
-        _remove_figures(out, FIGURES)
+        remove_figures(out / "figures", FIGURES)
         for name in _OF_THE_SURFACE:
             (out / name).unlink(missing_ok=True)
-    write_publication(findings, out, stored_validation(out))
-    write_text(out / "report.html", run_page(findings, known, out, command, explanation))
-
-
-def _remove_figures(out: Path, names: Iterable[str]) -> None:
-    for name in names:
-        for kind in ("svg", "pdf"):
-            (out / "figures" / f"{name}.{kind}").unlink(missing_ok=True)
+    write_text(out / "report.html", run_page(findings, known, out, explanation))
+    journal = findings.verdict.evidence.history.journal.path
+    write_publication(findings, out, stored_validation(journal and journal.parent))

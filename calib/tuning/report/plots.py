@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, label_room, panels, short
+from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, interval_plot, panels, short
+from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.measures import as_number
+from calib.tuning.report.details import ablation_table
 from calib.tuning.report.table4 import comparable_fit, published_effects
 from calib.tuning.report.table4_plot import EFFECTS_CAPTION, effects_figure
-from calib.tuning.report.wording import candidate_names
+from calib.tuning.report.wording import candidate_names, change_of
 from calib.tuning.runs.records import mean_by
 from calib.tuning.search.front import CANDIDATE
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.front import ON_FRONT, FrontPoint, on_front
 
 _MARGIN = 0.15  # of the range of the means, on each side of a front
-_WIDE_RANGE = 20  # figures that span so many times get a log scale
+_MOST_FACTORS = 30
 
 
 class StudyPlot(NamedTuple):
@@ -29,36 +32,64 @@ class StudyPlot(NamedTuple):
     caption: str
 
 
+def _ends(estimate: Estimate) -> tuple[float, float, float]:
+    return estimate.mean, estimate.ci_low, estimate.ci_high
+
+
+def _gain_label(findings: Findings, in_percent: bool) -> str:
+    settings = findings.settings
+    unit = "(%)" if in_percent else f"in {short(settings.response_name, 16)}"
+    return f"gain over the {settings.reference_name} {unit}"
+
+
 def _confirmation(findings: Findings) -> Figure:
-    settings, found = findings.settings, findings.verdict.confirmation
+    found = findings.verdict.confirmation
     assert found
-    names = candidate_names(findings)
-    figure, (axes,) = panels(1, 1, 5.2, 0.32 * len(names) + 0.3, left=label_room(names))
     in_percent = not any(own.gain and own.gain.withheld for own in found.candidates)
-    for place, candidate in enumerate(found.candidates):
-        if candidate.gain:
-            gain = candidate.gain.percent if in_percent else candidate.gain.amount
-            margins = np.nan_to_num([[gain.mean - gain.ci_low], [gain.ci_high - gain.mean]], posinf=0.0).clip(0)
-            axes.errorbar(gain.mean, place, xerr=margins, fmt="o", color=BLUE if place else ORANGE, capsize=3)
+    gains = [(own.gain.percent if in_percent else own.gain.amount) if own.gain else UNKNOWN for own in found.candidates]
+    names, recommended = candidate_names(findings), [not place for place in range(len(gains))]
+    figure, axes = interval_plot(names, [*map(_ends, gains)], _gain_label(findings, in_percent), recommended)
     axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set_yticks(range(len(names)), names)
-    label = f"gain in {short(settings.response_name)} over the {settings.reference_name}"
-    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=f"{label} (%)" if in_percent else label)
+    return figure
+
+
+def _importance(findings: Findings) -> Figure:
+    shares = dict(itertools.islice(findings.verdict.total_effects.items(), _MOST_FACTORS))
+    estimates = 100 * np.array([_ends(own) for own in shares.values()])
+    figure, axes = interval_plot(list(shares), estimates, "share of the variance (%)")
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    return figure
+
+
+def _ablation(findings: Findings) -> Figure:
+    steps = findings.verdict.ablation
+    names = [change_of(findings.settings.factors, step, most=1) for step in steps]
+    if steps[0].measured:
+        figure, axes = interval_plot(names, [_ends(own.gain_percent) for own in steps], _gain_label(findings, True))
+    else:
+        shares = [[100 * step.share, np.nan, np.nan] for step in steps]
+        figure, axes = interval_plot(names, shares, "predicted share of the gain so far (%)")
+    axes.axvline(0, color=GREY, linewidth=0.8)
     return figure
 
 
 def _convergence(findings: Findings) -> Figure:
-    settings, milestones = findings.settings, findings.verdict.milestones
-    calls, estimates = [own.calls for own in milestones], np.array([own.estimate for own in milestones])
-    figure, (axes,) = panels(1, 1, 5.8, 2.6)
-    end = findings.verdict.evidence.history.calls_made
-    axes.step([*calls, end], [*estimates, estimates[-1]], where="post", color=BLUE)
-    axes.plot(calls, estimates, "o", color=BLUE, markersize=3.5)
-    if estimates.min() > 0 and estimates.max() > _WIDE_RANGE * estimates.min():
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
-    label = findings.objective.estimate_label(short(settings.response_name, 20))
-    axes.set(xlabel="runs", ylabel=label, xlim=(0, 1.02 * end))
+    """The gain, and not the cost, since that differs between the tuning instances and those of the tables."""
+    verdict, found = findings.verdict, findings.verdict.confirmation
+    gain, is_rank = found.candidates[0].gain if found else None, findings.objective.ranked
+    in_percent = not (gain.withheld if gain else not verdict.evidence.has_ratios)
+    calls, end = [own.calls for own in verdict.milestones], verdict.evidence.history.calls_made
+    values = [own.estimate if is_rank else own.gain_percent if in_percent else own.gain for own in verdict.milestones]
+    figure, (axes,) = panels(1, 1, 5.2, 2.4, top=0.45)
+    line = {"where": "post", "color": BLUE, "markersize": 3.5, "markevery": slice(len(calls))}
+    axes.step([*calls, end], [*values, values[-1]], "o-", label="estimated by the model", **line)
+    if gain and not is_rank:
+        mean, low, high = _ends(gain.percent if in_percent else gain.amount)
+        reach = np.nan_to_num([[mean - low], [high - mean]], posinf=0.0).clip(0)
+        axes.errorbar(end, mean, reach, fmt="s", color=ORANGE, capsize=3, label="measured by the confirmation")
+    label = "estimated rank (0 is best)" if is_rank else _gain_label(findings, in_percent)
+    axes.set(xlabel="runs", ylabel=label, xlim=(0, 1.03 * end))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return figure
 
 
@@ -80,7 +111,7 @@ def _effort(findings: Findings) -> Figure:
     loss = settings.sign * quality[order]
     front = order[loss <= np.minimum.accumulate(loss)]
     figure, (axes,) = panels(1, 1, 5.8, 2.8, top=0.45)
-    axes.plot(spent, quality, "o", color=GREY, markersize=3.5, alpha=0.7, label="a setting")
+    axes.plot(spent, quality, "+", color=GREY, markersize=3.5, alpha=0.7, label="a setting")
     axes.step(spent[front], quality[front], "o-", where="post", color=BLUE, markersize=4, label="best for its effort")
     if verdict.confirmation:
         axes.axvline(verdict.confirmation.candidates[0].effort, color=ORANGE, linewidth=1, label="recommended")
@@ -106,10 +137,10 @@ def _pareto(findings: Findings) -> Figure:
         axes.step(*zip(*map(place, front), strict=True), where="post", color=BLUE, linewidth=0.8)
     for point in points:
         reference = point.parameters == settings.reference
-        colour, label = (BLUE, "on the front") if point.standing == ON_FRONT else (GREY, "not on the front")
-        colour, label = ("black", settings.reference_name) if reference else (colour, label)
-        colour, label = (ORANGE, "recommended") if point.recommended else (colour, label)
-        axes.plot(*place(point), "s" if reference else "o", color=colour, markersize=5, label=label, zorder=3)
+        look = (BLUE, "o", "on the front") if point.standing == ON_FRONT else (GREY, "x", "not on the front")
+        look = ("black", "s", settings.reference_name) if reference else look
+        colour, marker, label = (ORANGE, "*", "recommended") if point.recommended else look
+        axes.plot(*place(point), marker, color=colour, markersize=10 if point.recommended else 5, label=label, zorder=3)
         number = point.label.split(" = ")[0].removeprefix(CANDIDATE).strip()
         if number.isdigit():
             axes.annotate(number, place(point), xytext=(4, 4), textcoords="offset points", fontsize=8)
@@ -162,14 +193,24 @@ PLOTS = {
         "intervals, which may reach beyond the plot.",
     ),
     "confirmation": StudyPlot(_confirmation, "Each dot is a candidate's gain, and each bar is its 95% interval."),
+    "importance": StudyPlot(
+        _importance,
+        "Each dot is a parameter's share of the model's variance over the ranges, with its interactions, and each bar "
+        "is its 95% interval.",
+    ),
+    "ablation": StudyPlot(
+        _ablation,
+        "From the top, each row adds its change to those above it, and the last is the recommended setting. A gain "
+        "that was measured has its 95% interval.",
+    ),
     "convergence": StudyPlot(
         _convergence,
         "The line follows the best setting that had been run after each stage, as the final surrogate model estimates "
-        "it on the tuning instances. If it still moves at the end, a larger budget may find a better setting.",
+        "it on the tuning instances. Any square is the confirmation's gain, with its 95% interval.",
     ),
     "effort": StudyPlot(
         _effort,
-        "Each dot shows a setting's mean response against its mean effort. The line joins the best observed means, so "
+        "Each mark shows a setting's mean response against its mean effort. The line joins the best observed means, so "
         "it is a little optimistic.",
     ),
 }
@@ -186,10 +227,16 @@ def run_plots(findings: Findings) -> dict[str, StudyPlot]:
         "progress": bool(findings.traces),
         "pareto": any(np.isfinite([own.mean for own in point.means.values()][:2]).all() for point in verdict.front),
         "confirmation": np.isfinite(gains).sum() > 1 and not verdict.front,
+        "importance": len(verdict.total_effects) > 1,
+        "ablation": ablation_table(findings) is not None and _has_percentages(findings),
         "convergence": bool(verdict.judge.surrogate) and bool(verdict.milestones),
         "effort": bool(verdict.surface) and not verdict.front,
     }
     return {name: plot for name, plot in PLOTS.items() if applies[name]}
+
+
+def _has_percentages(findings: Findings) -> bool:
+    return all(np.isfinite(step.gain_percent.mean) or not step.measured for step in findings.verdict.ablation)
 
 
 def run_figures(findings: Findings) -> dict[str, Figure]:

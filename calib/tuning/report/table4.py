@@ -6,13 +6,19 @@ Engineering 149, 106794. None of them is calib's own.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib import resources
 
 import numpy as np
 import pandas as pd
 
+from calib.analysis.report.exhibits import with_symbols
+from calib.analysis.report.fit_parts import coefficient_table
 from calib.analysis.result import Fit
-from calib.rendering.document import Heading, Part, ReportTable
+from calib.rendering.document import Heading, Part, ReportTable, formula
+from calib.rendering.latex import figures
+from calib.rendering.paper import Exhibit
 from calib.rendering.spelling import interval, number, significance
 from calib.tuning.study.method import Design
 from calib.tuning.verdict.findings import Findings
@@ -51,6 +57,29 @@ def _design_matrix(findings: Findings, fit: Fit) -> np.ndarray:
     settings = findings.settings
     assert isinstance(settings.method, Design)
     return fit.surface.model.matrix(settings.space.code(settings.method.points))
+
+
+def exhibits(findings: Findings, symbols: Mapping[str, str]) -> list[Exhibit]:
+    """Our equation as the paper's Table 4 writes its own, and the two side by side. It needs a `comparable_fit`."""
+    fit, (_, text, both) = comparable_fit(findings), beside_table4(findings)
+    assert fit and isinstance(both, ReportTable)
+    ours = with_symbols(coefficient_table(fit.coefficients), symbols)
+    rows = [
+        [name, formula(f"a{index} = {value}", f"$a_{{{index}}} = {figures(value).strip('$')}$"), *rest]
+        for index, (name, value, *rest) in enumerate(ours.rows)
+    ]
+    caption = (
+        "Our coefficients for the expected total cost, from synthetic instances, in the notation of Table 4 of "
+        'Ben-Ammar et al. (2020). The mark "= 0" means that the p-value is above 0.05.'
+    )
+    beside = 'The published figures, under "paper", beside ours from synthetic instances.'
+    interval_column = both.header.index("ours: 95% interval")  # the first table has the intervals
+    header, *cells = ([*row[:interval_column], *row[interval_column + 1 :]] for row in (both.header, *both.rows))
+    both = ReportTable(header, cells)
+    return [
+        Exhibit("coefficients", caption, "gives the fitted surface.", replace(ours, rows=rows)),
+        Exhibit("table4", beside, f"sets it beside the published one. {text}", with_symbols(both, symbols)),
+    ]
 
 
 def beside_table4(findings: Findings) -> list[Part]:

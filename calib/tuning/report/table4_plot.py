@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from calib.rendering.canvas import BLUE, GREY, ORANGE, panels
 
 EFFECTS_CAPTION = (
-    "The plot shows the coded effects that are largest in Table 4 or in ours, with 95% intervals. They are in "
-    "units of cost, not rescaled, and their intervals do not allow for the choice of instances."
+    "The plot shows the coded effects that are largest in the published Table 4 or in ours, with 95% intervals. "
+    "They are in units of cost, not rescaled, and their intervals do not allow for the choice of instances."
 )
 _TERMS_SHOWN = 15
 _PAPERS_SHOWN = 8  # its largest are always among them

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,10 +11,10 @@ from typing import Any
 
 from calib.errors import some
 from calib.io.output import write_text
-from calib.rendering.citations import listed
-from calib.rendering.document import Heading, Part, ReportTable, Warnings
+from calib.rendering.citations import counted, listed
+from calib.rendering.document import Code, Heading, Part, ReportTable, Warnings, with_best
 from calib.rendering.page import as_fragment
-from calib.rendering.spelling import number, significance
+from calib.rendering.spelling import number, p_is
 from calib.tuning.runs.records import point_text
 from calib.tuning.runs.target import Point
 
@@ -67,24 +68,38 @@ def add_to_page(path: Path, document: Document) -> None:
     write_text(path, "".join([head, *sections]))
 
 
-def validation_parts(document: Document) -> list[Part]:
-    """All but the warnings."""
-    answer = " ".join([*_gain(document), _test(document)])
-    return [
+def is_against_itself(document: Document) -> bool:
+    """Whether the study recommends its reference, and no other study's setting was run, so that nothing is compared."""
+    return document["recommended"] == document["reference_parameters"] and not document.get("against")
+
+
+def validation_parts(document: Document, full: bool = True) -> list[Part]:
+    """All but the warnings. Unless it is `full`, there is no row for each instance."""
+    if is_against_itself(document):
+        return [Heading(_TITLE), _of_reference_alone(document)]
+    parts: list[Part] = [
         Heading(_TITLE),
-        answer,
+        " ".join([*_gain(document), _test(document)]),
         " ".join([_plan(document), *document["notes"], *_earlier(document)]),
-        *_families(document),
+        *(part for pair in family_tables(document) for part in (pair[0], pair[1])),
         _measures(document),
-        _rows(document),
     ]
+    return [*parts, instance_table(document)] if full else parts
+
+
+def _of_reference_alone(document: Document) -> str:
+    mean, runs = document["gain"]["mean"], counted(document["target_calls"], "new run")
+    measured = "" if mean is None else f"; its mean {document['response']} in {runs} is {number(mean, 5)}"
+    return f"The study recommends the {document['reference']} itself, so there is no gain to validate{measured}."
 
 
 def _section(document: Document, out: Path) -> list[Part]:
     from calib.tuning.report.validation_plot import gains_picture  # only a page needs matplotlib
 
     parts = validation_parts(document)
-    return [*parts[:3], Warnings(document["warnings"]), *gains_picture(document, out / "figures"), *parts[3:]]
+    command = [Code(document["command"])] if document.get("command") else []
+    picture = gains_picture(document, out / "figures")
+    return [*parts[:3], *command, Warnings(document["warnings"]), *picture, *parts[3:]]
 
 
 def _earlier(document: Document) -> list[str]:
@@ -94,14 +109,16 @@ def _earlier(document: Document) -> list[str]:
     return [f"{which} kept in {some(names, 5)}, with the runs in a CSV file of the same name."]
 
 
-def _families(document: Document) -> list[Part]:
-    """Each setting's gain on each family, and the recommendation's lead over each other study's."""
+def family_tables(document: Document) -> list[tuple[str, ReportTable]]:
+    """Each setting's gain on each family, and the recommendation's lead over each other study's, each with its text."""
     rows, against = document.get("families", []), document.get("against", [])
     if not against and all(row["instances"] == 1 for row in rows):
         return []  # the table of instances says the same
     by_family: dict[tuple[str, int], list[Document]] = {}
     for row in rows:
         by_family.setdefault((row["family"] or "without a name", row["instances"]), []).append(row)
+    if len(by_family) == 1 and not against:
+        return []  # the answer says the same
     if len(by_family) != 1:
         by_family["all families", len(document["instances"])] = [document, *against]
 
@@ -112,15 +129,13 @@ def _families(document: Document) -> list[Part]:
         return ReportTable(["family", "instances", *names], cells)
 
     others = [row["setting"] for row in against]
-    parts: list[Part] = [
-        f"The table gives the gain over the {document['reference']} on each family, in percent. Each 95% interval "
-        "holds on its own.",
-        table("gain_percent", ["recommended", *others], first=0),
-    ]
+    text = f"The table gives the gain over the {document['reference']} on each family, in percent."
+    text += " Each 95% interval holds on its own."
+    tables = [(text, table("gain_percent", ["recommended", *others], first=0))]
     if others:
-        parts.append("The next table gives the recommended setting's gain over that of each other study, in percent.")
-        parts.append(table("lead_percent", [f"over {name}" for name in others], first=1))
-    return parts
+        text = "This table gives the recommended setting's gain over that of each other study, in percent."
+        tables.append((text, table("lead_percent", [f"over {name}" for name in others], first=1)))
+    return tables
 
 
 def _cell(row: Document, key: str) -> str:
@@ -176,22 +191,21 @@ def _test(document: Document) -> str:
         "reference": f"finds the {document['reference']} better",
         None: "finds no significant difference",
     }
-    p_value = significance(test["p_value"])
     return (
         f"The recommended setting wins on {test['wins']:,} {units}, loses on {test['losses']:,} and ties on "
         f"{test['ties']:,}. Wilcoxon's signed-rank test over the {units} {findings[test['better']]} "
-        f"(p {p_value.replace('<', '< ') if '<' in p_value else f'= {p_value}'})."
+        f"({p_is(test['p_value'])})."
     )
 
 
-def _rows(document: Document) -> ReportTable:
+def instance_table(document: Document) -> ReportTable:
+    """Both settings' means on each instance."""
     name, reference, instances = document["response"], document["reference"], document["instances"]
     header = ["instance", f"recommended {name}", f"{reference} {name}", "gain (%)"]
     rows = [
         [
             row["instance"] or "all runs",
-            number(row["mean"], 5),
-            number(row["reference_mean"], 5),
+            *_means([row["mean"], row["reference_mean"]], document["maximize"]),
             number(row["gain_percent"], 3),
         ]
         for row in instances
@@ -201,6 +215,11 @@ def _rows(document: Document) -> ReportTable:
         for cells, row in zip(rows, instances, strict=True):
             cells += [_failures(row["failures"]), _failures(row["reference_failures"])]
     return ReportTable(header, rows, folded=f"All {len(rows):,} instances" if len(rows) > _MOST_ROWS_UNFOLDED else "")
+
+
+def _means(means: list[float | None], maximize: bool) -> list[str]:
+    losses = [math.nan if mean is None else -mean if maximize else mean for mean in means]
+    return with_best([number(mean, 5) for mean in means], losses)
 
 
 def _failures(counts: Mapping[str, int]) -> str:

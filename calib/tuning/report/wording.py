@@ -10,6 +10,7 @@ from calib.errors import some
 from calib.rendering.document import ReportTable
 from calib.rendering.spelling import MEAN_DIGITS, PERCENT_DIGITS, as_run, interval, number
 from calib.tuning.evidence.estimate import Estimate
+from calib.tuning.verdict.explanation import AblationStep
 from calib.tuning.verdict.findings import Findings
 from designs import Factor
 
@@ -22,6 +23,13 @@ def value_at(factor: Factor, point: Mapping[str, Any]) -> str:
 def brief(factors: Sequence[Factor], point: Mapping[str, Any], most: int = 12) -> str:
     """A setting in a line, such as "a = 0.3, mode = fast"."""
     return some([f"{f.name} = {value_at(f, point)}" for f in factors if f.name in point], most)
+
+
+def change_of(factors: Sequence[Factor], step: AblationStep, most: int = 3) -> str:
+    """What one step of an ablation changes."""
+    if step.factor is None:
+        return f"the other {len(step.changes)} changes"
+    return brief(sorted(factors, key=lambda factor: factor.name != step.factor), step.changes, most)
 
 
 def mean(value: float) -> str:
@@ -54,7 +62,7 @@ def files_for_a_paper(findings: Findings) -> str:
     verdict = findings.verdict
     if not verdict.finished:
         return ""
-    text = "For a paper, methods.md has a paragraph, and parameters.tex and comparison.tex have the tables."
+    text = "For a paper, paper.tex is a whole section, and methods.md has its methods."
     if verdict.surface and verdict.judge.rests_on_surface:
         text += " design.csv has the design with its responses, and coefficients.tex the fitted surface."
     return text

@@ -233,7 +233,7 @@ class Campaign:
         They are shuffled within it, so that the time remaining is steady, and drift in the machine's speed hits all
         settings alike.
         """
-        wanted = ~runs.made
+        wanted = ~runs.made & (self._stopping.allowed(runs) if self._stopping else True)
         for ticket in self._out:
             if ticket.runs is runs:
                 wanted[ticket.indices] = False

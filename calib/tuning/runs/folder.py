@@ -16,6 +16,7 @@ from typing import Any
 import filelock
 
 from calib.errors import InputError, some
+from calib.io.commands import shell
 from calib.io.output import MANIFEST, json_text, write_text
 from calib.tuning.runs.instance_changes import INSTANCE_KINDS, instance_changes
 from calib.tuning.runs.journal import Journal
@@ -23,6 +24,7 @@ from calib.tuning.runs.journal import Journal
 FOLDER_VERSION = 5
 JOURNAL = "journal.jsonl"
 WARM_START = "warm_start.json"
+STEPS = "steps.json"
 _LOCK = ".lock"
 _SOFT_LOCK = ".soft-lock"  # this file's existence is the lock, so a process that is killed leaves it behind
 _ELSEWHERE = "Give another folder with --out, or delete this one to start afresh"
@@ -47,7 +49,7 @@ class OtherStudyError(InputError):
 
     def advising(self, reuse: str) -> str:
         """The message, with this advice on how to reuse the runs."""
-        return f"{self.cause}. {_ELSEWHERE}. {reuse}"
+        return ". ".join(filter(None, [self.cause, _ELSEWHERE, reuse]))
 
 
 @contextlib.contextmanager
@@ -68,7 +70,7 @@ def locked(folder: Path, wait: float = 0) -> Iterator[None]:
         )
         raise InputError(
             f"{folder} is in use by another calib process. Wait for it to finish, or give another folder with --out. "
-            f"To see its best setting so far, run calib report {folder}{left_over}"
+            f"To see its best setting so far, run {shell(['calib', 'report', folder])}{left_over}"
         ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be used as a run's folder: {error.strerror}") from None
@@ -153,7 +155,7 @@ def earlier_manifest(
 def copy_runs(source: Path, folder: Path) -> None:
     """Start an empty folder with the runs of another."""
     with locked(folder):
-        for name in (MANIFEST, WARM_START, JOURNAL):
+        for name in (MANIFEST, WARM_START, STEPS, JOURNAL):
             if (source / name).exists():
                 shutil.copyfile(source / name, folder / name)
 

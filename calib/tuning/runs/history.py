@@ -61,6 +61,9 @@ class History:
         instances: Those for tuning, and then the held-out ones.
         earlier: The models of a warm start. Their runs are in no stage, so nothing counts or averages them.
         withdrawn: The calls that were planned, and that an ending has made needless.
+        made_before_ending: For each stage that lost calls in that way, by its place, which of its calls were made.
+        extent: How large the study is meant to be.
+        all_endings: Every ending, with those that no longer hold because the extent was raised.
     """
 
     def __init__(
@@ -71,9 +74,10 @@ class History:
         held_out: Sequence[Instance] = (),
         extent: Extent = (),
     ) -> None:
-        self.journal, self._extent = journal, list(extent)
-        self._endings = [Ending(*(own[name] for name in Ending._fields)) for own in journal.records(_ENDING)]
+        self.journal, self.extent = journal, list(extent)
+        self.all_endings = [Ending(*(own[name] for name in Ending._fields)) for own in journal.records(_ENDING)]
         self.withdrawn: list[Calls] = []
+        self.made_before_ending: dict[int, np.ndarray] = {}
         self.earlier: Sequence[EarlierModel] = ()
         self.stages: list[Runs] = []
         self.probes: list[Runs] = []
@@ -121,14 +125,14 @@ class History:
     @property
     def endings(self) -> list[Ending]:
         """The endings that hold. A deadline may add a second to one that the user asked for."""
-        return [ending for ending in self._endings if ending.extent == self._extent]
+        return [ending for ending in self.all_endings if ending.extent == self.extent]
 
     def end(self, cause: str, further_calls: int) -> None:
         """Journal an ending, and withdraw the calls that are not made. None of them may be under way."""
         self.write_plans()
-        ending = Ending(cause, self._extent, len(self.stages), self.calls_made, further_calls)
+        ending = Ending(cause, self.extent, len(self.stages), self.calls_made, further_calls)
         self.journal.append(_ENDING, ending._asdict())
-        self._endings.append(ending)
+        self.all_endings.append(ending)
         stages, self.stages, self._retries = self.stages, [], {}
         for runs in stages:
             self._register(runs)
@@ -223,6 +227,7 @@ class History:
     def _register(self, runs: Runs) -> Runs:
         if self._is_cut_short(runs):
             self.withdrawn.append(runs.calls.subset(~runs.made))
+            self.made_before_ending[len(self.stages)] = runs.made
             runs = runs.as_made()
         calls = runs.calls
         seen: Counter[str] = Counter()  # a design may list its centre several times, and each counts as a point
@@ -241,7 +246,7 @@ class History:
 
     def _is_cut_short(self, runs: Runs) -> bool:
         """Whether the next stage lost calls to an ending. A design that is extended plans its stages afresh."""
-        endings = self._endings if runs.calls.notes else self.endings
+        endings = self.all_endings if runs.calls.notes else self.endings
         return runs.calls.kind != PROBE and not runs.made.all() and any(len(self.stages) < e.stages for e in endings)
 
     def _restore(self) -> None:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from typing import Protocol
 
+import numpy as np
+
 from calib.tuning.runs.deadline import Deadline
 from calib.tuning.runs.history import History
-from calib.tuning.runs.records import Calls
+from calib.tuning.runs.records import Calls, Runs
+from calib.tuning.runs.stop_point import StopPoint
 
 # The causes of an ending, as the journal and the result's JSON name them.
 REQUEST, CALLBACK, DEADLINE = "request", "callback", "deadline"
@@ -32,13 +35,16 @@ class Stopping:
     1. A search is told how many calls fit before the deadline, so that it can race and confirm in time.
     2. On request, or when only the confirmation still fits, the search is ended and its confirmation follows.
     3. When no call fits, the study ends if it has confirmed enough. Otherwise it stays unfinished, and can be resumed.
+    4. At a stop point, the study stays unfinished, as if it had been interrupted there.
 
     Attributes:
-        interrupted: Whether the deadline has left the study unfinished.
+        interrupted: Whether the deadline or the stop point has left the study unfinished.
     """
 
-    def __init__(self, history: History, search: Finishable, deadline: Deadline | None = None) -> None:
-        self._history, self._search, self.deadline = history, search, deadline
+    def __init__(
+        self, history: History, search: Finishable, deadline: Deadline | None = None, stop: StopPoint | None = None
+    ) -> None:
+        self._history, self._search, self.deadline, self._stop = history, search, deadline, stop
         self._requested = ""
         self.interrupted = False
 
@@ -47,8 +53,17 @@ class Stopping:
         self._requested = self._requested or cause
 
     def next_calls(self, workers: int) -> Calls | None:
-        """The search's next stage, sized for the time that is left."""
+        """The search's next stage, sized for the time that is left; None beyond the stop point."""
+        if self._stop and sum(map(len, self._history.stages)) >= self._stop.calls:
+            return None
         return self._search.next_calls(self._history, workers, self._calls_in_time(workers))
+
+    def allowed(self, runs: Runs) -> np.ndarray:
+        """Which calls of a stage come before the stop point."""
+        if not self._stop:
+            return np.ones(len(runs), bool)
+        stages = self._history.stages
+        return self._stop.allowed(len(runs), before=sum(map(len, stages[: stages.index(runs)])))
 
     def due(self, workers: int) -> str:
         """The cause for which the search must end now; empty if it may go on, or has ended."""
@@ -72,14 +87,14 @@ class Stopping:
         return self.deadline is not None and self._history.has_cost and self.deadline.is_up(self._history)
 
     def close(self, workers: int) -> None:
-        """After the last call, record that the deadline has kept back any others."""
+        """After the last call, record that the deadline or the stop point has kept back any others."""
         history = self._history
-        if self.deadline is None:
+        if not (self.deadline or self._stop):
             return
         all_made = all(runs.made.all() for runs in history.stages)
         if all_made and self._search.next_calls(history, workers) is None:
             return
-        self.interrupted = not self._search.has_confirmed(history)
+        self.interrupted = bool(self._stop) or not self._search.has_confirmed(history)
         if not self.interrupted:
             history.end(DEADLINE, further_calls=0)
 

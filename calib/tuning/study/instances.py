@@ -17,6 +17,7 @@ import numpy as np
 
 from calib.errors import InputError, some, warn
 from calib.io.digests import file_digest as file_digest
+from calib.io.families import families_of, without_number
 from calib.planning.readers.boms import bom_text, read_bom
 from calib.tuning.runs.target import Instance
 from calib.tuning.study.study import Family, Study
@@ -92,25 +93,19 @@ def _from_files(study: Study, entries: Sequence[str | os.PathLike[str]]) -> list
     folders = {path.parent for path in paths}
     on_one_drive = len({path.anchor for path in paths}) == 1
     root = os.path.commonpath(list(folders)) if on_one_drive else None
-    instances = []
-    for path in paths:
-        name = path.relative_to(root) if root else path
-        family = name.parent.as_posix() if len(folders) > 1 else _stem(path.stem)
-        if study.target == "hga":
-            instances.append(bom_instance(name.as_posix(), read_bom(path), family))
-        else:
-            instances.append(Instance(name.as_posix(), str(path), file_digest(path), family))
-    return instances
+    names = [(path.relative_to(root) if root else path).as_posix() for path in paths]
+    return [
+        bom_instance(name, read_bom(path), family)
+        if study.target == "hga"
+        else Instance(name, str(path), file_digest(path), family)
+        for path, name, family in zip(paths, names, families_of(names), strict=True)
+    ]
 
 
 def _from_labels(labels: Sequence[Any]) -> list[Instance]:
     """A label that is repeated counts once."""
     distinct = {repr(label): label for label in labels}.values()
-    return [Instance(str(label), label, "", _stem(label) if isinstance(label, str) else "") for label in distinct]
-
-
-def _stem(name: str) -> str:
-    return re.sub(r"[-_ .]?\d+$", "", name)
+    return [Instance(str(own), own, "", without_number(own) if isinstance(own, str) else "") for own in distinct]
 
 
 def _found(study: Study, entries: Sequence[Any], as_labels: bool = False) -> list[Instance]:
@@ -145,6 +140,16 @@ def _for_testing(study: Study, tuning: list[Instance]) -> list[Instance]:
     return tests
 
 
+def _in_families_of(tests: Sequence[Instance], tuning: list[Instance]) -> list[Instance]:
+    """The tuning instances, with train/large and more/large in the family large if the tests have that one."""
+    tested = {instance.family for instance in tests}
+    innermost = [instance.family.rpartition("/")[2] for instance in tuning]
+    return [
+        replace(instance, family=family) if family in tested and instance.family not in tested else instance
+        for instance, family in zip(tuning, innermost, strict=True)
+    ]
+
+
 def new_instances(study: Study, entries: Sequence[Any]) -> list[Instance]:
     """Further instances: labels if the study tunes on labels alone, and else files from the working folder."""
     if not study.instance_labels or study.instances:
@@ -173,6 +178,7 @@ def study_instances(study: Study) -> tuple[list[Instance], list[Instance]]:
     if study.test_instances:
         tuning = given + generated(families, study.seed)
         held_out = _for_testing(study, tuning)
+        tuning = _in_families_of(held_out, tuning)
         for note in overlap_notes(tuning, held_out):
             warn(note)
     else:

@@ -45,6 +45,7 @@ class _Factor(_TomlSection):
     log: bool = False
     levels: list[FileValue] = []
     meaning: str = ""
+    symbol: str = ""
     switch: str | None = None
     when: str = ""
     ordered: bool = False

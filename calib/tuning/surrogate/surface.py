@@ -11,6 +11,7 @@ from calib.analysis.models.surface import confounding
 from calib.analysis.result import Fit
 from calib.analysis.tables.observations import Observations
 from calib.errors import InputError, some
+from calib.io.notes import note
 from calib.tuning.evidence.costs import Costs
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.records import mean_by
@@ -97,11 +98,13 @@ def across_instances(evidence: Evidence, surface: StudySurface) -> StudySurface:
             return replace(surface, fit=fit_observations(data, surface.fit.model, maximize=settings.maximize))
         except InputError:
             reason = "the model is too large or the runs are too incomplete to do otherwise"
-    note = (
+    text = (
         f"The surface's tests hold for these instances only, because {reason}. "
         "To test its effects against the variation between instances, run calib fit on runs.csv."
     )
-    return replace(surface, choices=[*surface.choices, note])
+    return replace(
+        surface, choices=[*surface.choices, note(text, "The surface's tests hold for these instances only.")]
+    )
 
 
 def whole_surface(evidence: Evidence) -> StudySurface | None:
@@ -133,8 +136,8 @@ def branch_surface(evidence: Evidence, recommended: Point, importance: dict[str,
                 notes.append(f"The surface is fitted within the recommended branch{f' ({branch})' if held else ''}.")
             if left_out := [names[column] for column in by_importance if column not in columns]:
                 notes.append(
-                    f"The runs cannot estimate a {model} surface in every factor, so it uses the {len(columns)} that "
-                    f"matter most and leaves out {some(left_out)}. The search itself used every factor."
+                    f"The runs cannot estimate a {model} surface in every factor, so it leaves out "
+                    f"{some(left_out)}, whether they matter or not. The search itself used every factor."
                 )
             return _fitted(evidence, sample.in_columns(columns), model, whole=False, notes=notes)
     return None

@@ -52,7 +52,7 @@ _RELEASED_MODULES = {
 _LATER_ADDITIONS = {("designs.plans.plan", "KINDS"): ("sobol", "taguchi", "i-optimal")}
 # They know an object without the attributes that its class has gained since. Those count once they leave these values.
 _LATER_ATTRIBUTES: dict[tuple[str, str], dict[str, Any]] = {
-    ("designs.factors", "Factor"): {"step": None},
+    ("designs.factors", "Factor"): {"step": None, "symbol": ""},
     ("calib.tuning.study.study", "Study"): {"deadline": None},
     ("solver.algorithms.genetic", "HgaParameters"): {"crossover_operator": "one-point", "neighbourhood": "date"},
 }

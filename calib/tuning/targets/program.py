@@ -7,7 +7,6 @@ import copy
 import math
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from calib.io.commands import shell
 from calib.tuning.runs.target import WORKER_VARIABLE, Instance, Outcome
 from calib.tuning.targets.capture import Capture
 from calib.tuning.targets.children import children_of, how_it_ended, time_limit
@@ -25,7 +25,6 @@ _OUTPUT_CHARACTERS = 100_000
 _SCRIPT_BYTES = 1 << 20
 _FIRST_BYTES = 256
 _WINDOWS_ENDINGS = ".COM;.EXE;.BAT;.CMD"
-_PLAIN = re.compile(r"(?:[\w@%+=:,./-]|\{\w+\})+", re.ASCII)  # needs no quoting; a placeholder counts as plain
 
 
 class Ended(NamedTuple):
@@ -116,15 +115,15 @@ class Program:
 
     def _in_folder(self, arguments: Sequence[str]) -> str:
         change = "cd /d" if sys.platform == "win32" else "cd"  # without /d, cmd stays on its drive
-        return f"{change} {shell_line([str(self.folder)])} && {self._line(arguments)}"
+        return f"{change} {shell([str(self.folder)])} && {self._line(arguments)}"
 
     def _line(self, arguments: Sequence[str]) -> str:
         """The command for a person to give. It sets the worker's number if the target is seen to read that."""
         texts = [*map(os.fsencode, arguments), *(first_bytes(path, _SCRIPT_BYTES) for path in self.files().values())]
         if not any(WORKER_VARIABLE.encode() in text for text in texts):
-            return shell_line(arguments)
+            return shell(arguments)
         setting = f'set "{WORKER_VARIABLE}=0" &&' if sys.platform == "win32" else f"env {WORKER_VARIABLE}=0"
-        return f"{setting} {shell_line(arguments)}"
+        return f"{setting} {shell(arguments)}"
 
 
 def find_program(name: str, folder: Path) -> Path | None:
@@ -159,13 +158,6 @@ def _advice(program: Path) -> str:
     if line.endswith(b"\r"):
         return ". It has Windows line ends; save it with Unix ones"
     return f". Check the interpreter in its first line, {line.decode(errors='replace')}"
-
-
-def shell_line(arguments: Sequence[str]) -> str:
-    """The arguments, quoted for this system's shell."""
-    if sys.platform == "win32":
-        return subprocess.list2cmdline(arguments)
-    return " ".join(word if _PLAIN.fullmatch(word) else shlex.quote(word) for word in arguments)
 
 
 def leading_numbers(words: Sequence[str]) -> list[float]:

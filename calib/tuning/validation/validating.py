@@ -14,11 +14,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from calib.errors import InputError
+from calib.io.commands import shell
 from calib.io.output import FORMAT_VERSION, json_text, write_csv, write_text
 from calib.rendering.citations import METHODS_FILE
 from calib.tuning.evidence.evidence import Evidence
-from calib.tuning.publication.files import write_publication
 from calib.tuning.report.files import write_run
+from calib.tuning.report.paper import write_publication
 from calib.tuning.report.validation import RESULT, RUNS, add_to_page, stored_validation
 from calib.tuning.runs import folder
 from calib.tuning.runs.records import plain_point, point_text
@@ -50,8 +51,8 @@ def validate(
 ) -> Validation:
     """Run a study's recommendation and its baseline, or else its centre, on every test instance, outside the budget.
 
-    It writes validation.csv and validation.json, and adds the result to report.html, methods.md and the comparison
-    tables. Runs that the folder holds from an earlier validation are not made again, and that validation's files
+    It writes validation.csv and validation.json, and adds the result to report.html and the files for a
+    paper. Runs that the folder holds from an earlier validation are not made again, and that validation's files
     are kept as validation-1.json and so on. The study's own runs and its recommendation stay as they are.
 
     Args:
@@ -100,6 +101,7 @@ def validate(
         found["target_calls"] += sum(own.history.calls_made for own in theirs.values())
         document = json.loads(json_text(_document(trial, found, table, rivals, finished)))
         document["earlier"] = keep_earlier(out, document)
+        document["command"] = _command(out, trial.runs, entries, [rival.name for rival in rivals])
         rows = run_rows(table.evidence, table.names)
         write_csv(out / RUNS, next(rows), rows)
         write_text(out / RESULT, json_text(document))
@@ -114,6 +116,13 @@ def validate(
 
 def _as_list(given: Iterable[Any] | str | Path) -> list[Any]:
     return [given] if isinstance(given, str | os.PathLike) else list(given)
+
+
+def _command(out: Path, runs: int, entries: list[Any], against: list[Any]) -> str:
+    """The command that repeats a validation."""
+    options = {"--runs": [runs], "--instances": entries, "--against": against}
+    given = [word for option, values in options.items() for value in values for word in (option, value)]
+    return shell(["calib", "validate", out, *given])
 
 
 def _default_runs(out: Path, study: Evidence, source: Source) -> int:

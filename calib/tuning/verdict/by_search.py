@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from calib.io.notes import note
 from calib.rendering.citations import Reference
 from calib.tuning.evidence.comparison import candidates_of
 from calib.tuning.evidence.evidence import Evidence
@@ -130,10 +131,8 @@ class SearchJudge(Judge):
     def _rule_notes(self) -> list[str]:
         if not (self.settings.baseline and self.settings.simplify):
             return []
-        return [
-            "A parameter keeps its baseline value unless a change is likely to improve the result. Set "
-            "simplify = false to allow any change."
-        ]
+        rule = "A parameter keeps its baseline value unless a change is likely to improve the result"
+        return [note(f"{rule}. Set simplify = false to allow any change.", f"{rule} (simplify).")]
 
 
 class FrontJudge(SearchJudge):

@@ -59,11 +59,15 @@ class Milestone:
         calls: How many calls had been made.
         parameters: The best of the settings that had been run.
         estimate: Within a budget, the model's estimate of its cost; with a design, its mean response until then.
+        gain: Within a budget, by how much that estimate is better than the one for the baseline, or else the centre.
+        gain_percent: The same as a percentage of the latter.
     """
 
     calls: int
     parameters: Point
     estimate: float
+    gain: float = math.nan
+    gain_percent: float = math.nan
 
 
 def measured_ablation(
@@ -133,6 +137,8 @@ def search_history(evidence: Evidence, model: Surrogate) -> list[Milestone]:
     history = evidence.history
     loss = model.expected_loss(evidence.coded)
     estimate = evidence.objective.from_losses(loss)
+    reference_loss = model.expected_loss(evidence.settings.space.code([evidence.settings.reference]))
+    reference = float(evidence.objective.from_losses(reference_loss)[0])
     unwanted = (evidence.unreliable(evidence.coded) > 0) | np.isin(np.arange(len(loss)), evidence.rejected)
     milestones, calls, tried = [], 0, np.zeros(len(loss), bool)
     for runs in history.stages:
@@ -140,7 +146,9 @@ def search_history(evidence: Evidence, model: Surrogate) -> list[Milestone]:
         tried[history.places(runs)[runs.calls.point[runs.ok]]] = True
         if runs.calls.kind in SEARCHING and runs.made.any() and tried.any():
             best = np.lexsort((loss, unwanted, ~tried))[0]
-            milestones.append(Milestone(calls, history.points[best], float(estimate[best])))
+            gain = math.copysign(estimate[best] - reference, reference_loss[0] - loss[best])
+            percent = 100 * gain / (abs(reference) or math.nan)
+            milestones.append(Milestone(calls, history.points[best], float(estimate[best]), gain, percent))
     return milestones
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from calib.io.output import FORMAT_VERSION
 from calib.tuning.evidence.objective import Objective
+from calib.tuning.runs.steps import Course, course_of
 from calib.tuning.study.settings import Settings
 from calib.tuning.surrogate.sample import response_name
 from calib.tuning.verdict.failures import failure_counts
@@ -54,6 +56,11 @@ class Findings:
     def settings(self) -> Settings:
         """Those of the study."""
         return self.verdict.evidence.settings
+
+    @functools.cached_property
+    def course(self) -> Course:
+        """The steps that led to the result."""
+        return course_of(self.verdict.evidence.history)
 
     @property
     def objective(self) -> Objective:

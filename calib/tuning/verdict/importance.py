@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from calib.analysis.models.surface import Surface
+from calib.io.notes import note
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.evidence.failures import CONVINCING
@@ -22,6 +23,7 @@ _SIGNIFICANT = 0.05
 # simulated studies, so its central 99% is given.
 _SURROGATE_TAIL = 0.005
 _NEGLIGIBLE = 0.01  # a lower end below this share is given as 0, which a posterior of a square never reaches
+UNRANKED = "The factors are not ranked by importance, because none of them explains more than noise."
 
 Model = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from coded points to a prediction, and draws of it
 
@@ -61,7 +63,7 @@ def notes(effects: Mapping[str, Estimate], settings: Settings) -> list[str]:
     """A note on why the factors are not ranked, if they are not."""
     if effects or len(settings.factors) < 2:
         return []
-    return ["The factors are not ranked by importance, because none of them explains more than noise."]
+    return [note(UNRANKED, brief="")]  # the answer says it
 
 
 def _total_effects(evidence: Evidence, model: Model, tail: float = 0.025) -> dict[str, Estimate]:

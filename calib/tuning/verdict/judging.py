@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.errors import JobError
+from calib.io.notes import note
 from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import Estimate
 from calib.tuning.evidence.evidence import Evidence
@@ -166,12 +167,12 @@ def _notes(verdict: Verdict) -> list[str]:
     if verdict.confirmation:
         notes += subfamily_notes(verdict.subfamilies, evidence)
     if settings.baseline is None:
-        notes.append(
-            "Gains are measured against the centre of the ranges. To compare with the settings that you use today, "
-            "give them under [baseline] in the study file."
-        )
+        brief = "Gains are over the centre of the ranges (baseline)."
+        text = "Gains are measured against the centre of the ranges. To compare with the settings that you use today, "
+        notes.append(note(text + "give them as the study's baseline.", brief))
     if verdict.surface:
-        notes += verdict.surface.choices
+        choices = verdict.surface.choices
+        notes += choices if verdict.judge.rests_on_surface else [note(own, brief="") for own in choices]
     planned = {text for runs in evidence.history.of_kind(BASELINE) for text in runs.calls.texts}
     if skipped := sum(point_text(point) not in planned for point in settings.initial):
         notes.append(
@@ -179,8 +180,10 @@ def _notes(verdict: Verdict) -> list[str]:
             "the first budget."
         )
     if capped := int((evidence.costs().censored & (evidence.runs.status == CAPPED)).sum()):
-        notes.append(
-            f"Capping stopped {capped:,} runs once they could no longer win. The search used each as a lower bound on "
-            "the cost. The response surface leaves them out, so it is too optimistic about slow settings."
+        stopped = f"Capping stopped {capped:,} runs once they could no longer win"
+        text = (
+            f"{stopped}. The search used each as a lower bound on the cost. The response surface leaves them out, so "
+            "it is too optimistic about slow settings."
         )
+        notes.append(note(text, f"{stopped} (capping)."))
     return notes

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from calib.errors import some
+from calib.io.notes import note
 from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.evidence import Evidence
@@ -111,7 +112,8 @@ def subfamily_notes(found: Sequence[Subfamily], evidence: Evidence) -> list[str]
     notes = []
     for reason, names in by_reason.items():
         advice = " Raise the budget, or tune each family in a study of its own." if reason == _BUDGET else ""
-        notes.append(f"No setting of its own is given for {_named(names, len(found))}, because {reason}.{advice}")
+        text = f"No setting of its own is given for {_named(names, len(found))}, because {reason}.{advice}"
+        notes.append(text if advice else note(text, brief=""))
     return notes
 
 

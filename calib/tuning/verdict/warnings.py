@@ -146,6 +146,7 @@ def boundary(evidence: Evidence, recommended: Point, importance: Mapping[str, Es
         for factor, coded in zip(space.factors, space.code([recommended])[0], strict=True)
         if not factor.categorical
         and abs(abs(coded) - 1) < 1e-6
+        and factor.has_room_beyond(coded)
         and recommended[factor.name] != baseline.get(factor.name)
         if factor.name in importance and importance[factor.name].ci_low > 0
     ]

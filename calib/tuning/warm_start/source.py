@@ -57,10 +57,14 @@ class Source:
         counts = {"found": self.found, "used": len(self.trials), "left_out": dict(self.left_out)}
         return {"source": self.origin.name, **counts, "assumptions": list(self.assumptions)}
 
+    @property
+    def use(self) -> str:
+        """How many of its runs are used, as a sentence without its full stop."""
+        return f"The warm start used {len(self.trials):,} of the {self.found:,} runs in {self.origin.name}"
+
     def __str__(self) -> str:
-        used = f"The warm start used {len(self.trials):,} of the {self.found:,} runs in {self.origin.name}."
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in self.left_out.items())
-        return " ".join([used, *([f"Of the others, {reasons}."] if reasons else []), *self.assumptions])
+        return " ".join([f"{self.use}.", *([f"Of the others, {reasons}."] if reasons else []), *self.assumptions])
 
 
 def take(origin: Origin, trials: Trials, settings: Settings, *, required: bool = True) -> Source:

@@ -13,6 +13,7 @@ from typing import Any
 from calib.analysis.tables.roles import Roles, texts
 from calib.errors import InputError, warn
 from calib.io.digests import file_digest
+from calib.io.notes import note
 from calib.io.output import MANIFEST, write_text
 from calib.tuning.evidence.evidence import Evidence
 from calib.tuning.runs.folder import JOURNAL, WARM_START, Manifest, OtherStudyError
@@ -140,7 +141,8 @@ class WarmStart:
 
     def notes(self) -> list[str]:
         """What was used, left out and assumed, in sentences."""
-        return [*map(str, self.sources), _ROLE] if self.sources else []
+        notes = [note(str(own), f"{own.use} (warm_start).") for own in self.sources]
+        return [*notes, note(_ROLE, brief="")] if self.sources else []
 
     def account(self) -> dict[str, Any]:
         """The same, as result.json holds it."""

@@ -2,8 +2,6 @@
 
 import itertools
 import json
-import shutil
-import subprocess
 from importlib import metadata
 
 import numpy as np
@@ -12,6 +10,7 @@ import pytest
 from commands import OUTSIDE, ROOT, needs_outside
 from scipy import stats
 from typer.testing import CliRunner
+from typesetting import check_paper
 
 import calib
 from calib.analysis.comparison import plots
@@ -187,11 +186,8 @@ def test_the_files_keep_names_as_text(wide, tmp_path):
     assert "<b>" not in page and "&lt;b&gt;x" in page and f"hga-calib {metadata.version('hga-calib')}" in page
     assert "'=1+1" in list(pd.read_csv(tmp_path / "algorithms.csv")["algorithm"])
     assert r"\input" not in (tmp_path / "pairs.tex").read_text("utf-8")
-    assert len(list((tmp_path / "figures").iterdir())) == 4
-    if shutil.which("pdflatex"):
-        body = r"\begin{document}\input{algorithms}\input{pairs}\end{document}"
-        (tmp_path / "paper.tex").write_text(r"\documentclass{article}\usepackage{booktabs,longtable}" + body, "utf-8")
-        subprocess.run(["pdflatex", "-halt-on-error", "paper"], cwd=tmp_path, check=True, capture_output=True)
+    assert len(list((tmp_path / "figures").glob("*.pdf"))) == 3
+    check_paper(tmp_path, ["{article}"])
 
 
 def test_the_report_does_not_replace_the_table(long, tmp_path):

@@ -64,10 +64,10 @@ def _is_measured(column: Column) -> bool:
 class _FreeColumns:
     """The columns that have no role yet."""
 
-    def __init__(self, runs: RunTable) -> None:
+    def __init__(self, runs: RunTable, taken: Sequence[int]) -> None:
         self.table, self.all = runs.table, runs.columns
-        self._settled = runs.settled
-        ignored = {*map(self.table.find, runs.roles.ignore), *runs.settled}
+        self._settled = {*runs.settled, *taken}
+        ignored = {*map(self.table.find, runs.roles.ignore), *self._settled}
         self.left = [column for column in self.all if column.index not in ignored]
 
     def take(self, column: Column) -> Column:
@@ -102,12 +102,19 @@ class _FreeColumns:
         return [column for column in self.all if column not in used and column.index not in self._settled]
 
 
-def layout_of(runs: RunTable, algorithm_title: str | None, response_title: str | None, only: Sequence[str]) -> Layout:
+def layout_of(
+    runs: RunTable,
+    algorithm_title: str | None,
+    response_title: str | None,
+    only: Sequence[str],
+    taken: Sequence[int] = (),
+) -> Layout:
     """The roles that were given, then those that names suggest, then those that only one column can have.
 
-    `only` has the algorithms that the user chose, which in a wide table are columns.
+    `only` has the algorithms that the user chose, which in a wide table are columns. The columns at the places
+    `taken` have some other role.
     """
-    free, table = _FreeColumns(runs), runs.table
+    free, table = _FreeColumns(runs, taken), runs.table
     algorithm, instance = free.given(algorithm_title), free.given(runs.roles.instance)
     response = free.given(response_title)
     seeks_best_known = runs.roles.best_known != NONE or table.find(NONE) is not None

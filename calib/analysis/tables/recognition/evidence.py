@@ -12,10 +12,11 @@ from calib.analysis.tables.columns import Column, marks_point_types
 from calib.analysis.tables.recognition import signs
 from calib.analysis.tables.recognition.casting import Casting
 from calib.analysis.tables.recognition.mixtures import find_mixture, given_mixture
-from calib.analysis.tables.request import listed, shell
+from calib.analysis.tables.request import listed
 from calib.analysis.tables.roles import NONE, STRUCTURE, ColumnRole
 from calib.analysis.tables.runs import RunTable
 from calib.errors import InputError, some
+from calib.io.commands import shell
 
 
 @dataclass(frozen=True)
