@@ -24,6 +24,8 @@ _SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "°": r"\textdegree{}",
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
+    "\N{MULTIPLICATION SIGN}": r"$\times$",
+    "²": "$^2$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
     "\N{MINUS SIGN}": "$-$",

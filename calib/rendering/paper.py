@@ -21,6 +21,9 @@ _STAMP = re.compile(r"% Made by calib \S+ \((?P<job>[\w ]+), checksum (?P<checks
 _RELEASED_TABLE = re.compile(r"(% Made by calib \S+\n)?% Needs \\usepackage\{booktabs,longtable\}")  # has no checksum
 _NUMBER_WITH_SIGN = re.compile(r"(?<=[ (])-(?=\d)")
 _QUOTED = re.compile(r'"([\w =]+)"')
+_SQUARE = re.compile(r"\^2(?=[,.: ])")  # of a term that a sentence names
+_AT_MOST_AS_WIDE = r"\resizebox{\ifdim\width>345pt 345pt\else\width\fi}{!}"  # as the text of an article is
+_AT_MOST_AS_TALL = r"\resizebox{!}{\ifdim\height>0.7\textheight 0.7\textheight\else\height\fi}"
 _PREAMBLE = r"""\documentclass{article}
 \usepackage{booktabs,graphicx,natbib}
 \begin{document}
@@ -131,7 +134,7 @@ def _loosely(latex: str) -> str:
 
 
 def _mention(exhibit: Exhibit) -> str:
-    return f"{'Table' if exhibit.table else 'Figure'}~\\ref{{{exhibit.label}}} {_prose(exhibit.text)}"
+    return f"{'Table' if exhibit.table else 'Figure'}~\\ref{{{exhibit.label}}} {_prose(_SQUARE.sub('²', exhibit.text))}"
 
 
 def _exhibit(exhibit: Exhibit) -> str:
@@ -140,6 +143,6 @@ def _exhibit(exhibit: Exhibit) -> str:
         return "% It needs the package booktabs.\n" + as_latex(exhibit.table, exhibit.label, caption)
     return (
         "% It needs the package graphicx.\n\\begin{figure*}[!htp]\n\\centering\n"
-        f"\\includegraphics[width=345pt,height=0.7\\textheight,keepaspectratio]{{{exhibit.stem}.pdf}}\n"
+        f"{_AT_MOST_AS_TALL}{{%\n{_AT_MOST_AS_WIDE}{{\\includegraphics{{{exhibit.stem}.pdf}}}}}}\n"
         f"\\caption{{{caption}}}\\label{{{exhibit.label}}}\n\\end{{figure*}}\n"
     )

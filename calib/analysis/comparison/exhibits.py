@@ -28,7 +28,8 @@ def exhibits(found: Findings) -> list[Exhibit]:
     )
     figures = [Exhibit(name, plot.caption, _SHOWN_BY_FIGURES[name]) for name, plot in plots(found).items()]
     shown = parts.shown_pairs(found, parts.MOST_PAIRS_ON_PAGE)
-    pairs = Exhibit("pairs", parts.pairs_legend(found, shown), "gives the test of each pair.", parts.pairs_table(shown))
+    legend, table = parts.pairs_legend(found, shown, in_full=False), parts.pairs_table(shown, in_full=False)
+    pairs = Exhibit("pairs", legend, "gives the test of each pair.", table)
     return [ranking, *_classes(found), *figures, pairs, *_instances(found)]
 
 

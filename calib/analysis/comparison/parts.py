@@ -114,12 +114,12 @@ def class_tests(found: Findings) -> ReportTable:
     return ReportTable(["class", "best mean rank", "not significantly behind", "Friedman p"], rows, left=3)
 
 
-def classes(found: Findings) -> list[Part]:
-    """The means, any times and the tests within each class."""
+def classes(found: Findings, times: bool = True) -> list[Part]:
+    """The means, any `times` and the tests within each class."""
     if not found.groups:
         return []
     parts: list[Part] = [Heading("Classes"), f"The table gives the {found.measure} in each class.", class_table(found)]
-    if "mean_time" in found.algorithms:
+    if times and "mean_time" in found.algorithms:
         parts += ["These are the mean times.", class_table(found, times=True)]
     return [*parts, class_tests(found)]
 
@@ -143,8 +143,8 @@ def _advantage(value: float, low: float, high: float) -> str:
     return "{} ({} to {})".format(*shown)
 
 
-def pairs_table(pairs: pd.DataFrame) -> ReportTable:
-    """A row for each pair."""
+def pairs_table(pairs: pd.DataFrame, in_full: bool = True) -> ReportTable:
+    """A row for each pair. `in_full` adds the chance to win and the uncorrected p-value."""
     rows = [
         [
             pair.first,
@@ -157,7 +157,10 @@ def pairs_table(pairs: pd.DataFrame) -> ReportTable:
         ]
         for pair in pairs.itertuples()
     ]
-    return ReportTable(["first", "second", "won/tied/lost", "chance to win", "advantage", "p", "Holm p"], rows, left=2)
+    header = ["first", "second", "won/tied/lost", "chance to win", "advantage", "p", "Holm p"]
+    kept = [place for place, title in enumerate(header) if in_full or title not in ("chance to win", "p")]
+    header, *rows = ([row[place] for place in kept] for row in (header, *rows))
+    return ReportTable(header, rows, left=2)
 
 
 def shown_pairs(found: Findings, most: int) -> pd.DataFrame:
@@ -175,13 +178,14 @@ def pairwise(found: Findings, most: int) -> list[Part]:
     return [Heading("Pairs"), pairs_table(pairs), text]
 
 
-def pairs_legend(found: Findings, pairs: pd.DataFrame) -> str:
-    """How to read the table of some of the pairs."""
+def pairs_legend(found: Findings, pairs: pd.DataFrame, in_full: bool = True) -> str:
+    """How to read `pairs_table` for some of the pairs."""
+    chance = "The chance to win is the share of instances on which the first is better, with a tie as half a win. "
     text = (
         f"A pair differs significantly if its Holm p, from Wilcoxon's signed-rank test, is at most {ALPHA}. "
-        "The chance to win is the share of instances on which the first is better, with a tie as half a win. "
-        f"The advantage is the typical amount by which it is better (the Hodges-Lehmann estimate), in "
-        f"{UNITS[found.scores.scale]}. The 95% intervals in brackets hold for each pair alone, without correction."
+        f"{chance * in_full}The advantage is the typical amount by which the first is better (the Hodges-Lehmann "
+        f"estimate), in {UNITS[found.scores.scale]}. The 95% intervals in brackets hold for each pair alone, without "
+        "correction."
     )
     if pairs[["advantage_low", "advantage_high"]].isin([math.inf, -math.inf]).any(axis=None):
         text += " A limit is inf (infinite) where there are too few instances, or too many runs without a result."
@@ -208,7 +212,8 @@ def first_screen(found: Findings) -> list[Part]:
     if len(table.rows) > _MOST_ON_FIRST_SCREEN:
         parts.insert(3, f"These are the first {_MOST_ON_FIRST_SCREEN} of the {len(table.rows)}.")
     parts[-1] = f"{_first_pair(found)} {friedman(found).partition(' The instances')[0]}"
-    return [*parts, Warnings(found.warnings), *classes(found), Heading("Choices"), Bullets(briefly(found.notes))]
+    parts += [Warnings(found.warnings), *classes(found, times=False)]
+    return [*parts, Heading("Choices"), Bullets(briefly(found.notes))]
 
 
 def _first_pair(found: Findings) -> str:

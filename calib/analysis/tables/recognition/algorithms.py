@@ -13,6 +13,7 @@ from calib.analysis.tables.outcomes import markers
 from calib.analysis.tables.roles import NONE
 from calib.analysis.tables.runs import RunTable
 from calib.errors import InputError, some
+from calib.io.notes import note
 
 _LEAST_UNBEATEN = 5  # instances; on fewer, any column may go unbeaten by chance
 
@@ -39,10 +40,11 @@ class Layout:
         """How the table was understood, with the options that change it."""
         instances = f"{self.instance.name!r} names the instances" if self.instance else "each row is an instance"
         if self.algorithm:
-            sentence = (
-                f"The column {self.algorithm.name!r} names the algorithms, {instances}, "
-                f"and {self.results[0].name!r} holds the results. "
-                "Use --algorithm, --instance or --response to choose other columns."
+            roles = f"The column {self.algorithm.name!r} names the algorithms, {instances}, "
+            roles += f"and {self.results[0].name!r} holds the results"
+            sentence: str = note(
+                f"{roles}. Use --algorithm, --instance or --response to choose other columns.",
+                f"{roles} (--algorithm, --instance, --response).",
             )
         else:
             sentence = (
