@@ -52,5 +52,5 @@ def _warm_start(findings: Findings) -> list[Part]:
 
 def _commands(findings: Findings) -> list[Part]:
     if len(commands := findings.course.commands) < 2:
-        return [*map(Code, commands)]
+        return ["This command then made the study." * bool(findings.course.before and commands), *map(Code, commands)]
     return ["Give these commands in this order, where their folders do not exist yet.", *map(Code, commands)]

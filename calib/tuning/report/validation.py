@@ -185,16 +185,16 @@ def _test(document: Document) -> str:
     test = document["test"]
     if test["p_value"] is None:
         return "No pair of runs could be compared, so there is no test."
-    units = "instances" if test["paired_by"] == "instance" else "pairs of runs"
+    one, units = ("instance", "instances") if test["paired_by"] == "instance" else ("pair of runs", "pairs of runs")
     findings = {
         "recommended": "finds the recommended setting better",
         "reference": f"finds the {document['reference']} better",
         None: "finds no significant difference",
     }
     return (
-        f"The recommended setting wins on {test['wins']:,} {units}, loses on {test['losses']:,} and ties on "
-        f"{test['ties']:,}. Wilcoxon's signed-rank test over the {units} {findings[test['better']]} "
-        f"({p_is(test['p_value'])})."
+        f"The recommended setting wins on {test['wins']:,} {one if test['wins'] == 1 else units}, loses on "
+        f"{test['losses']:,} and ties on {test['ties']:,}. Wilcoxon's signed-rank test over the {units} "
+        f"{findings[test['better']]} ({p_is(test['p_value'])})."
     )
 
 
