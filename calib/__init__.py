@@ -6,6 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from calib.errors import CalibError, CalibWarning, InputError, JobError
+from calib.siblings import name_in_use as _name_in_use
 
 if TYPE_CHECKING:
     from calib.analysis.augmenting import augment
@@ -87,7 +88,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(importlib.import_module(module), name)
+            return getattr(importlib.import_module(_name_in_use(module)), name)
     raise AttributeError(f"module 'calib' has no attribute {name!r}")
 
 

@@ -39,7 +39,8 @@ def stamp(folder: Path) -> str:
 
 
 # numba's cache misses an edit to a callee in another file, so the cached name carries a stamp of all the kernel files.
-_STAMP = stamp(Path(__file__).parent)
+# A cached kernel also names its modules, so a copy of this package under another name needs a cache of its own.
+_STAMP = stamp(Path(__file__).parent) + ("" if __name__.startswith("solver.") else "_copy")
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -10,9 +10,10 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from calib.siblings import name_in_use
 from calib.tuning.runs.second_core import start_python
 
-_COMPILE_AUTO = "import solver; solver.solve(solver.generate([2]))"
+_COMPILE_AUTO = f"from {name_in_use('solver')} import generate, solve; solve(generate([2]))"
 _MOST_SECONDS = 120  # to wait for the second process; the kernels are then compiled here
 _compilers: list[subprocess.Popen[bytes]] = []
 

@@ -23,6 +23,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from calib.siblings import name_in_use, usual_name
+
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, type(Ellipsis)}
 _OWN_FOLDERS = [Path(__file__).resolve().parents[3] / package for package in ("calib", "designs", "solver")]
 _GENERATORS = {"Random", "RandomState", "Generator", "BitGenerator"}
@@ -111,7 +113,7 @@ class Fingerprint:
             names = (value.co_names, value.co_varnames, value.co_freevars)
             return value.co_code, value.co_exceptiontable, names, self._each(value.co_consts, name)
         if isinstance(value, types.ModuleType):
-            return "module", value.__name__
+            return "module", usual_name(value.__name__)
         if isinstance(value, type):
             return self._class(value)
         return self._object(value, name)
@@ -146,13 +148,13 @@ class Fingerprint:
         if isinstance(recipe, str):
             return recipe
         maker, arguments, state, items, pairs = (*recipe, None, None, None)[:5]
-        if later := _LATER_ATTRIBUTES.get((kind.__module__, kind.__qualname__)):
+        if later := _LATER_ATTRIBUTES.get((usual_name(kind.__module__), kind.__qualname__)):
             state = {key: own for key, own in vars(value).items() if key not in later or own != later[key]}
         return self._each((maker, arguments, state, list(items or ())), name), self._pairs(dict(pairs or ()), name)
 
     def _class(self, kind: type) -> Any:
         if not _is_users(kind.__module__):
-            return _RELEASED_MODULES.get(kind.__module__, kind.__module__), kind.__qualname__
+            return _released_name(kind.__module__), kind.__qualname__
         members = {
             name: member
             for name, member in vars(kind).items()
@@ -172,7 +174,7 @@ class Fingerprint:
         home = function.__globals__.get("__name__")
         if not _is_users(home):  # but a library's decorator may hold a function of the user's
             held = {key: value for key, value in captured.items() if callable(value) or type(value) in _PLAIN}
-            return _RELEASED_MODULES.get(str(home), home), code.co_qualname, self._named(held)
+            return _released_name(str(home)), code.co_qualname, self._named(held)
 
         instructions = [instruction for inner in _codes(code) for instruction in dis.get_instructions(inner)]
         loaded = {step.argval for step in instructions if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
@@ -217,9 +219,13 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _codes(constant)
 
 
+def _released_name(module: str) -> str:
+    return _RELEASED_MODULES.get(usual_name(module), usual_name(module))
+
+
 def _as_released(items: Iterable[Any]) -> Iterable[Any]:
     for (module, name), added in _LATER_ADDITIONS.items():
-        if items is getattr(sys.modules.get(module), name, None):
+        if items is getattr(sys.modules.get(name_in_use(module)), name, None):
             return [item for item in items if item not in added]
     return items
 

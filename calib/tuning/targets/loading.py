@@ -37,7 +37,7 @@ class Source(NamedTuple):
 
 def load(source: Source) -> Callable[..., Any]:
     """The function, ready to be called, and to hand the functions of its own script to a `multiprocessing.Pool`."""
-    sys.path += [entry for entry in source.path if entry not in sys.path]
+    sys.path[:] = dict.fromkeys([*source.path, *sys.path])  # the caller's order says which `solver` is meant
     if source.file and not source.module:
         stem = Path(source.file).stem
         source = source._replace(module=_PRIVATE_NAME if stem in sys.modules or "." in stem else stem)
