@@ -17,15 +17,14 @@ SMALL_PROTOCOL = calib.Study(families=[calib.Family(shapes=["B2"], count=1)], re
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_joblib_makes_every_run(monkeypatch, jobs):
-    run, within_joblib = Hga.run, []
+    run, within_joblib = Hga.run_batch, []
 
     def traced(*arguments, **options):
         modules = [frame.f_globals["__name__"] for frame, _ in traceback.walk_stack(None)]
-        if "calib.tuning.runs.workers" in modules:  # and not the kernels' warm-up
-            within_joblib.append("joblib.parallel" in modules)
+        within_joblib.extend(["joblib.parallel" in modules] * len(arguments[1]))
         return run(*arguments, **options)
 
-    monkeypatch.setattr(Hga, "run", traced)
+    monkeypatch.setattr(Hga, "run_batch", traced)
     result = calib.calibrate(SMALL_PROTOCOL, jobs=jobs, progress=False)
     assert within_joblib == [True] * result.target_calls
 

@@ -33,10 +33,10 @@ def default_folders(name: str, budget: int | None, seed: int | None) -> tuple[Pa
 
 
 def unused_neighbour(study: Study, out: Path) -> Path | None:
-    """If the study is about to start from nothing: the latest folder beside `out`, or in runs/, that could guide it."""
+    """If a search is about to start from nothing: the latest folder beside `out`, or in runs/, that could guide it."""
     from calib.tuning.runs.folder import JOURNAL
 
-    if study.warm_start or os.path.exists(out / JOURNAL):
+    if study.warm_start or not study.budgeted or os.path.exists(out / JOURNAL):
         return None
     folders = [folder for folder in (*_entries(out.parent), *_entries(_RUNS)) if os.path.exists(folder / JOURNAL)]
     folders.sort(key=lambda folder: os.path.getmtime(folder / JOURNAL), reverse=True)

@@ -18,6 +18,7 @@ from calib.tuning.study.instances import generated
 from calib.tuning.study.study import Family
 from calib.tuning.targets import hga
 from calib.tuning.targets.compiling import announce_compiling
+from solver.algorithms.genetic import RunSummary
 
 RATIOS = (0.1, 0.5, 1.0, 5.0, 10.0, 25.0, 50.0, 100.0, 200.0, 500.0)
 MAX_TESTS = 10_000
@@ -26,13 +27,15 @@ MAX_TESTS = 10_000
 class Histories(hga.HgaTarget):
     """The HGA, with what Tables 5 and 6 need to know of each run."""
 
-    def measures(self, run: solver.HgaRun) -> dict[str, float]:
+    def measures(self, run: solver.HgaRun | RunSummary) -> dict[str, float]:
         """A run that never beats its initial population counts as iteration 1, the least in the paper's Table 5."""
         return {"initial": run.initial_cost, "iteration": max(1, run.best_iteration)}
 
 
 class _Methods(Histories):
     """A point names a method. Times are processor time, so that waiting for another thread does not count."""
+
+    takes_batches = False
 
     def prepare(self, threads: int) -> None:
         announce_compiling()

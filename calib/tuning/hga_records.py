@@ -38,8 +38,13 @@ def auto_costs(history: History, target: Any) -> dict[str, float]:
     return costs
 
 
-def mean_traces(history: History, settings: Settings, target: Any, recommended: Point) -> dict[str, MeanTrace]:
-    """The progress of the recommendation in some of the confirmation's runs, and that of the baseline, or else x*."""
+def mean_traces(
+    history: History, settings: Settings, target: Any, recommended: Point, known: Mapping[str, float]
+) -> dict[str, MeanTrace]:
+    """The progress of the recommendation in some of the confirmation's runs, and that of the baseline, or else x*.
+
+    `known` has what `auto_costs` gives.
+    """
     if not (stages := last_confirmation(history)) or not stages[0].made.all() or not len(stages[0]):
         return {}
     stage, journal = stages[0], history.journal
@@ -49,7 +54,6 @@ def mean_traces(history: History, settings: Settings, target: Any, recommended: 
     key = [int(stage.calls.keys[0]), *map(point_text, named.values())]
     record = next((own for own in journal.records(_TRACE) if own["key"] == key), None)
     if record is None and isinstance(target, hga.HgaTarget):
-        known = auto_costs(history, target)
         seconds = max(_TRACING_SECONDS, _TRACING_SHARE * history.seconds)
         blocks = [(instance, seed) for instance, seed in _blocks(stage, seconds) if known[instance.name] > 0]
         traces = {name: _mean_trace(target.fixed | point, blocks, known) for name, point in named.items() if blocks}

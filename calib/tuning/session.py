@@ -130,7 +130,7 @@ class Session:
         if self.warm_start.sources:
             study["warm_start"] = self.warm_start.account()
             verdict = replace(verdict, notes=[*verdict.notes, *self.warm_start.notes()])
-        traces = hga_records.mean_traces(self.history, self.settings, self.target, verdict.recommended)
+        traces = hga_records.mean_traces(self.history, self.settings, self.target, verdict.recommended, auto_costs)
         is_papers = hga_records.is_papers_study(self.settings, self.identity)
         return Calibration(Findings(verdict, study, self._command_line(verdict.recommended), traces, is_papers))
 

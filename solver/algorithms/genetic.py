@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import threading
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
@@ -125,6 +126,16 @@ class HgaRun(NamedTuple):
         )
 
 
+class RunSummary(NamedTuple):
+    """One run of a batch: the figures of an `HgaRun` without its dates, and the seconds that it took."""
+
+    cost: float
+    initial_cost: float
+    best_iteration: int
+    evaluations: int
+    seconds: float
+
+
 class HgaTrace(NamedTuple):
     """The progress of one run. Its arrays have an entry for the initial population, and one for each iteration.
 
@@ -211,6 +222,27 @@ class Hga:
         run = self._watched_run(parameters, seed, self._unwatched._replace(cost=cost, evaluations=evaluations))
         return HgaTrace(cost, run.release_dates, run.initial_cost, run.best_iteration, evaluations)
 
+    def run_batch(
+        self, parameters: Sequence[HgaParameters], seeds: Sequence[int], alarm: np.ndarray | None = None
+    ) -> list[RunSummary]:
+        """Make the same runs as `run` would, in one call that does not hold the GIL.
+
+        Args:
+            parameters: Those of each run.
+            seeds: That of each run.
+            alarm: An array of one bool. Once it is set, each remaining run ends with its best plan so far.
+
+        Returns:
+            Each run's `cost`, `initial_cost`, `best_iteration`, `evaluations` and `seconds`.
+
+        Raises:
+            SolverError: If there are not as many seeds as parameters, or the alarm is another kind of array.
+        """
+        alarm = self._unwatched.alarm if alarm is None else alarm
+        if len(parameters) != len(seeds) or alarm.shape != (1,) or alarm.dtype != np.bool_:
+            raise SolverError("a batch needs a seed for each set of parameters, and an alarm is an array of one bool")
+        return self._batch(parameters, seeds, self._unwatched._replace(alarm=alarm)) if len(seeds) else []
+
     def costs(self, plans: ArrayLike) -> np.ndarray:
         """Compute the expected costs of many plans at once, exactly.
 
@@ -227,17 +259,34 @@ class Hga:
         return self._plan_costs(plans)
 
     def _watched_run(self, parameters: HgaParameters, seed: int, watch: Any) -> HgaRun:
-        rules = _rules(parameters)
-        work, pool, shifts, rng = self._workspace(rules.size)
-        minima = np.empty(rules.size + rules.iterations, np.int64)
-        rng[0] = int(seed) % 2**64
-        arguments = (self._layout, work, pool, shifts, self._structure, minima, rng, rules, watch)
-        if self._evolve is None:
-            from solver.kernels.genetic import evolve
+        (run,) = self._batch([parameters], [seed], watch)
+        pool = self._workspace(parameters.population_size)[1]
+        dates = to_dates(self.bom, pool.genes[pool.ranked[0]].astype(np.int64))
+        return HgaRun(run.cost, dates, run.initial_cost, run.best_iteration, run.evaluations)
 
-            self._evolve = evolve.specialised(*arguments)  # checking the types for each run would hold the GIL
-        cost, *history = self._evolve(*arguments)
-        return HgaRun(cost, to_dates(self.bom, pool.genes[pool.ranked[0]].astype(np.int64)), *history)
+    def _batch(self, parameters: Sequence[HgaParameters], seeds: Sequence[int], watch: Any) -> list[RunSummary]:
+        from solver.kernels import clock
+        from solver.kernels.genetic import Batch, evolve_each
+
+        rules = [_rules(own) for own in parameters]
+        work, pool, shifts, rng = self._workspace(max(own.size for own in rules))
+        minima = np.empty(max(own.size + own.iterations for own in rules), np.int64)
+        batch = Batch(
+            rules=np.array(rules, float),
+            seeds=np.array([int(seed) % 2**64 for seed in seeds], np.uint64),
+            results=np.empty((len(rules), 4)),
+            times=clock.readings(len(rules) + 1),
+            clock=clock.CLOCK,
+        )
+        arguments = (self._layout, work, pool, shifts, self._structure, minima, rng, batch, watch)
+        if self._evolve is None:
+            self._evolve = evolve_each.specialised(*arguments)  # checking the types for each call would hold the GIL
+        self._evolve(*arguments)
+        timed = zip(batch.results.tolist(), clock.intervals(batch.times).tolist(), strict=True)
+        return [
+            RunSummary(cost, initial, int(iteration), int(evaluations), seconds)
+            for (cost, initial, iteration, evaluations), seconds in timed
+        ]
 
     def __reduce__(self) -> tuple[type, tuple[Bom]]:
         """A copy is set up anew, since machine code cannot be pickled."""

@@ -5,7 +5,7 @@ This is the only file that uses numba's private interfaces. Each is here for a m
 - `_nrt=False` turns reference counting off. With the counts, a run of the HGA takes 2.5 times as long.
 - `no_cfunc_wrapper=True` leaves out a wrapper for C callers, which would add an eighth to the time to compile.
 - The entry point that `Dispatcher.compile` returns skips the check of the arguments' types. That check takes 20
-  microseconds for each run of the HGA, and would nearly double the time for which a run holds the GIL.
+  microseconds, which is about as long as all else for which a single run of the HGA holds the GIL.
 
 They may change in any release, so check them before raising the upper bound on numba's version.
 """

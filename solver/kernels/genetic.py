@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.chance import below, bits, misses, uniform
+from solver.kernels.clock import read_clock
 from solver.kernels.compiler import kernel
 from solver.kernels.lanes import LANES
 from solver.kernels.layout import Layout, Tables
@@ -29,6 +30,16 @@ class Watch(NamedTuple):
     cost: np.ndarray  # the best so far, by iteration from 0; empty if no trace is wanted
     evaluations: np.ndarray
     alarm: np.ndarray  # once its one entry is set, the run ends
+
+
+class Batch(NamedTuple):
+    """Some runs on one BOM. Each array has a row for each run."""
+
+    rules: np.ndarray  # the fields of `HgaRules`, as floats
+    seeds: np.ndarray
+    results: np.ndarray  # what `_evolve` returns
+    times: np.ndarray  # the clock's readings before each run, and one after the last
+    clock: int
 
 
 @kernel
@@ -202,7 +213,7 @@ def _record(watch: Watch, iteration: int, cost: float, evaluations: int) -> None
 
 
 @kernel
-def evolve(
+def _evolve(
     layout: Layout,
     tables: Tables,
     pool: Population,
@@ -267,3 +278,43 @@ def evolve(
         best = min(best, pool.cost[ranked[0]])
         _record(watch, iteration, best, evaluations)
     return best, initial, found, evaluations
+
+
+@kernel
+def _rules_in(row: np.ndarray) -> HgaRules:
+    return HgaRules(
+        iterations=int(row[0]),
+        size=int(row[1]),
+        crossover=row[2],
+        mutation=row[3],
+        descents=int(row[4]),
+        perturbation_stall=int(row[5]),
+        search_stall=int(row[6]),
+        from_ends=row[7] > 0,
+        by_gene=row[8] > 0,
+        periodic=row[9] > 0,
+        operator=int(row[10]),
+        shifting=row[11] > 0,
+    )
+
+
+@kernel
+def evolve_each(
+    layout: Layout,
+    tables: Tables,
+    pool: Population,
+    shifts: Shifts,
+    structure: Structure,
+    minima: np.ndarray,
+    rng: np.ndarray,
+    batch: Batch,
+    watch: Watch,
+) -> None:
+    """Make and time the runs of a batch. The last one's best plan is left in the first ranked slot."""
+    for run in range(len(batch.seeds)):
+        read_clock(batch.clock, batch.times[run])
+        rng[0], rules, result = batch.seeds[run], _rules_in(batch.rules[run]), batch.results[run]
+        result[0], result[1], result[2], result[3] = _evolve(
+            layout, tables, pool, shifts, structure, minima, rng, rules, watch
+        )
+    read_clock(batch.clock, batch.times[len(batch.seeds)])

@@ -2,7 +2,7 @@
 
 Inside a kernel, lanes add, subtract and multiply like floats. A *table* is a C-ordered float64 array with eight
 columns; `load` and `store` move one of its rows, unchecked. LLVM maps the type to whatever vectors the processor
-has. This is the only file that speaks to LLVM.
+has. Only this file and `clock` speak to LLVM.
 """
 
 from __future__ import annotations

@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+import time
 
 import numpy as np
 import oracle
@@ -152,3 +153,18 @@ def test_the_initial_study_holds_every_option_and_starts_from_the_papers_point()
     assert {factor.name: factor.levels for factor in study.factors if factor.categorical} == CHOICES
     assert {factor.name for factor in study.factors} == set(study.baseline)
     assert study.baseline == vars(HgaParameters())
+
+
+@pytest.mark.slow
+def test_a_batch_makes_the_same_runs_as_single_calls_and_times_each():
+    hga = Hga(solver.generate([3, 12], 4))
+    parameters = [HgaParameters(5, 300), HgaParameters(400, 10, stall_rule="continuous"), HgaParameters(0, 4)]
+    parameters.append(HgaParameters(crossover_operator="subtree", neighbourhood="subtree", descent_start="ends"))
+    seeds = [1, -2, 2**70, 4]
+    started = time.time()
+    batch = hga.run_batch(parameters, seeds)
+    assert 0 < sum(run.seconds for run in batch) <= time.time() - started
+    for run, own, seed in zip(batch, parameters, seeds, strict=True):
+        cost, _, *history = hga.run(own, seed)
+        assert list(run[:4]) == [cost, *history]
+    assert hga.run_batch([], []) == [] and hga.run_batch(parameters, seeds, np.ones(1, bool))[1].best_iteration == 0

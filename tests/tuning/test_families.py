@@ -210,9 +210,9 @@ def test_the_papers_design_on_other_boms_shows_neither_table_4_nor_rounding_as_a
 def test_a_folder_is_refused_once_the_hga_has_been_edited(method, tmp_path, monkeypatch):
     study = Study([Factor("x1", 5, 20), Factor("x2", 6, 12)], families=[calib.Family(shapes=["B3"])], **method)
     calib.calibrate(study, tmp_path, jobs=1, progress=False)
-    journal, run = (tmp_path / "journal.jsonl").read_bytes(), solver.Hga.run
+    journal, run = (tmp_path / "journal.jsonl").read_bytes(), solver.Hga.run_batch
     calib.calibrate(study, tmp_path, jobs=1, progress=False)
-    monkeypatch.setattr(solver.Hga, "run", lambda self, parameters=None, seed=0: run(self, parameters, seed + 1))
+    monkeypatch.setattr(solver.Hga, "run_batch", lambda hga, own, seeds, _: run(hga, own, [k + 1 for k in seeds]))
     with pytest.raises(InputError, match=r"the algorithm has changed since the runs in .* Repeating the HGA on B3_"):
         calib.calibrate(study, tmp_path, jobs=1, progress=False)
     assert (tmp_path / "journal.jsonl").read_bytes() == journal

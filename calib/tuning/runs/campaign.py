@@ -84,7 +84,12 @@ class Campaign:
         self.history, self.search, self.rules = history, search, rules
         self.workers = 1
         self._batch_size, self._stopping = batch_size, stopping
-        self.watch = Watch(history, lambda *call: describe(self._request(*call)), rules.first_settings, rules.searching)
+        self.watch = Watch(
+            history,
+            lambda runs, index: describe(self._requests(runs, [index])[0]),
+            rules.first_settings,
+            rules.searching,
+        )
         self._waiting: deque[tuple[Runs, np.ndarray]] = deque()
         self._stages_queued = 0
         self._out: set[Ticket] = set()
@@ -252,22 +257,20 @@ class Campaign:
         self._waiting.extend((runs, batches[place]) for place in order)
 
     def _hand_out(self, runs: Runs, indices: list[int], stamp: int | None = None) -> Ticket:
-        requests = [self._request(runs, index) for index in indices]
+        requests = self._requests(runs, indices)
         ticket = Ticket(runs, indices, requests, self.watch.failures if stamp is None else stamp)
         self._out.add(ticket)
         self._calls_out += len(indices)
         return ticket
 
-    def _request(self, runs: Runs, index: int) -> TargetCall:
-        calls = runs.calls
-        point = calls.point[index]
-        return TargetCall(
-            point=calls.points[point],
-            point_id=int(self.history.places(runs)[point]) + 1,
-            instance=calls.instances[calls.instance[index]],
-            seed=int(calls.seed[index]),
-            bound=_bound(calls, index),
-        )
+    def _requests(self, runs: Runs, indices: list[int]) -> list[TargetCall]:
+        calls, places = runs.calls, self.history.places(runs)
+        points = calls.point[indices]
+        columns = (own.tolist() for own in (points, places[points], calls.instance[indices], calls.seed[indices]))
+        return [
+            TargetCall(calls.points[point], place + 1, calls.instances[instance], seed, _bound(calls, index))
+            for index, point, place, instance, seed in zip(indices, *columns, strict=True)
+        ]
 
 
 def _bound(calls: Calls, index: int) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -112,7 +113,7 @@ class History:
         """Journal outcomes that are stored in a stage."""
         if runs in self._unwritten:
             self.write_plans(up_to=runs)
-        outcomes = [_outcome(runs, index) for index in indices]
+        outcomes = _outcomes(runs, list(indices))
         self.journal.append(runs.calls.stage, {"keys": runs.calls.keys[list(indices)].tolist(), "outcomes": outcomes})
 
     def write_plans(self, up_to: Runs | None = None) -> None:
@@ -272,7 +273,7 @@ class History:
         for index in np.flatnonzero(runs.broke).tolist():
             for again, place in self.retries(runs, index):
                 if again.status[place] != PENDING:
-                    copy.store(index, _outcome(again, place))
+                    copy.store(index, _outcomes(again, [place])[0])
         return copy
 
     def _record_of(self, runs: Runs) -> dict[str, Any]:
@@ -305,12 +306,15 @@ class History:
         return {name: self._levels.get(name, {}).get(point_text({"": value}), value) for name, value in point.items()}
 
 
-def _outcome(runs: Runs, index: int) -> Outcome:
-    cost: Any = None if np.isnan(runs.cost[index]) else float(runs.cost[index])
-    measures = {name: float(own[index]) for name, own in runs.measures.items() if not np.isnan(own[index])}
-    return Outcome(
-        STATUSES[runs.status[index]], cost, float(runs.seconds[index]), measures, runs.details.get(index, "")
-    )
+def _outcomes(runs: Runs, indices: list[int]) -> list[Outcome]:
+    """The outcomes as the journal has them, with None for no cost."""
+    columns = (own[indices].tolist() for own in (runs.status, runs.cost, runs.seconds, *runs.measures.values()))
+    outcomes = []
+    for index, status, cost, seconds, *values in zip(indices, *columns, strict=True):
+        measures = {name: value for name, value in zip(runs.measures, values, strict=True) if not math.isnan(value)}
+        known: Any = None if math.isnan(cost) else cost
+        outcomes.append(Outcome(STATUSES[status], known, seconds, measures, runs.details.get(index, "")))
+    return outcomes
 
 
 def _bounds(calls: Calls) -> np.ndarray:

@@ -58,8 +58,8 @@ class Journal:
         """Add a line, after ending any that was torn."""
         if not self.path:
             return
-        record = {"stage": stage, **content}
-        line = json.dumps({**record, "crc": _checksum(record)}).encode() + b"\n"
+        text = json.dumps({"stage": stage, **content}).encode()
+        line = b'%s, "crc": %d}\n' % (text[:-1], zlib.crc32(text))
         try:
             with self.path.open("a+b") as file:
                 if file.tell():

@@ -49,7 +49,10 @@ class Outcome(NamedTuple):
 
 
 class Target(Protocol):
-    """`run` is called from several threads, or from copies of the target on other machines."""
+    """`run` is called from several threads, or from copies of the target on other machines.
+
+    A target with `takes_batches` also has `run_batch(points, instance, seeds)`, which makes several calls at once.
+    """
 
     def prepare(self, threads: int) -> None:
         """Get ready, once, before the first call. Each call may use so many threads."""

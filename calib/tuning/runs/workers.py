@@ -35,18 +35,27 @@ class Task:
     def __call__(self, worker: int, pauses: Pauses) -> list[Outcome]:
         """Make the calls, one after another, as the worker with this number."""
         WORKER.set(worker)
-        return [self._undisturbed(request, pauses) for request in self.requests]
+        if getattr(self.target, "takes_batches", False):
+            return self._undisturbed(self.requests, pauses)
+        return [outcome for request in self.requests for outcome in self._undisturbed([request], pauses)]
 
-    def _undisturbed(self, request: TargetCall, pauses: Pauses) -> Outcome:
-        """A call that met a pause is made again, since its time, its timeout and even its cost may include that."""
-        point, point_id, instance, seed, bound = request
-        capping: dict[str, Any] = {} if bound is None else {"bound": bound}
+    def _undisturbed(self, requests: list[TargetCall], pauses: Pauses) -> list[Outcome]:
+        """Calls that met a pause are made again, since their time, timeout and even cost may include that."""
         for _ in range(_MOST_TRIES):
             paused, started = pauses.seconds(), time.time()
-            outcome = self.target.run(point, point_id, instance, seed, **capping)
+            outcomes = self._made(requests)
             if pauses.seconds() - paused <= _HARMLESS_PAUSE * abs(time.time() - started):
-                return outcome
-        return Outcome("error", math.nan, 0.0, detail=_ALWAYS_PAUSED)
+                return outcomes
+        return [Outcome("error", math.nan, 0.0, detail=_ALWAYS_PAUSED)] * len(requests)
+
+    def _made(self, requests: list[TargetCall]) -> list[Outcome]:
+        target: Any = self.target
+        if len(requests) > 1:
+            points, seeds = [own.point for own in requests], [own.seed for own in requests]
+            return list(target.run_batch(points, requests[0].instance, seeds))
+        point, point_id, instance, seed, bound = requests[0]
+        capping = {} if bound is None else {"bound": bound}
+        return [target.run(point, point_id, instance, seed, **capping)]
 
 
 class Workers(Protocol):

@@ -6,9 +6,10 @@ import dataclasses
 import functools
 import json
 import math
-import time
 from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from calib.errors import InputError, nearest
 from calib.tuning.runs.target import PAPER_POINT, Instance, Outcome, Point
@@ -16,7 +17,7 @@ from calib.tuning.targets.compiling import announce_compiling, await_auto, compi
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
 from solver import Hga, HgaParameters, HgaRun, HgaTrace, SolverError, generate, solve
-from solver.algorithms.genetic import OPTIONS, RANGES
+from solver.algorithms.genetic import OPTIONS, RANGES, RunSummary
 
 REVISION = 1  # raise it when a seed gives another result, so that old journals are not continued
 
@@ -102,12 +103,13 @@ def hga_for(instance: Instance) -> Hga:
 class HgaTarget:
     """Runs the HGA in this process, with the `fixed` parameters beside those of each point."""
 
+    takes_batches = True
     repeats_exactly = True  # so stored runs are made again before a folder goes on, which shows an edit to the kernels
 
     def __init__(self, fixed: Point) -> None:
         """Nothing is compiled yet."""
         self.fixed = fixed
-        self._stopped = False
+        self._stopped = np.zeros(1, np.bool_)  # the kernels look at it too
         self._parameters: dict[tuple[Any, ...], HgaParameters] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Point]]:
@@ -130,26 +132,34 @@ class HgaTarget:
 
     def run(self, point: Point, point_id: int, instance: Instance, seed: int) -> Outcome:
         """One run. Parameters that the HGA refuses make it an error."""
-        if self._stopped:
-            return Outcome("error", math.nan, 0.0, detail="the study was stopped")
+        return self.run_batch([point], instance, [seed])[0]
+
+    def run_batch(self, points: Sequence[Point], instance: Instance, seeds: Sequence[int]) -> list[Outcome]:
+        """Some runs on one instance, in one call that does not hold the GIL."""
         _warm_up()
         try:
-            key = tuple(point.items())  # not point_id, which starts again in each history
-            if key not in self._parameters:
-                self._parameters[key] = parameters(self.fixed | point)
-            hga, started = hga_for(instance), time.perf_counter()
-            run = hga.run(self._parameters[key], seed)
+            runs = hga_for(instance).run_batch([*map(self._parameters_at, points)], seeds, self._stopped)
         except (InputError, SolverError) as error:
-            return Outcome("error", math.nan, 0.0, detail=str(error))
-        return Outcome("ok", run.cost, round(time.perf_counter() - started, 6), self.measures(run))
+            if len(points) == 1:
+                return [Outcome("error", math.nan, 0.0, detail=str(error))]
+            return [self.run_batch([point], instance, [seed])[0] for point, seed in zip(points, seeds, strict=True)]
+        if self._stopped[0]:
+            return [Outcome("error", math.nan, 0.0, detail="the study was stopped")] * len(points)
+        return [Outcome("ok", run.cost, round(run.seconds, 6), self.measures(run)) for run in runs]
 
-    def measures(self, run: HgaRun) -> dict[str, float]:
+    def _parameters_at(self, point: Point) -> HgaParameters:
+        key = tuple(point.items())  # not the point's id, which starts again in each history
+        if key not in self._parameters:
+            self._parameters[key] = parameters(self.fixed | point)
+        return self._parameters[key]
+
+    def measures(self, run: HgaRun | RunSummary) -> dict[str, float]:
         """What is journalled of a run, besides its cost and time."""
         return {"evaluations": run.evaluations}
 
     def stop(self) -> None:
-        """Make the runs that are still queued return at once."""
-        self._stopped = True
+        """Make the runs that are under way or queued return at once."""
+        self._stopped[0] = True
 
 
 @functools.cache
