@@ -19,11 +19,10 @@ import pandas as pd
 from llvmlite import binding
 from scipy import stats
 
-from benchmarks.common import HERE, header, machine, measure, measure_python, row
+from benchmarks.common import HERE, header, machine, measure, row
 
 SAMPLED = 5  # with --ratio-only, the C++ makes one run in so many
 NAMES = [f"x{k}" for k in range(1, 8)]
-PAINTER = "import calib.analysis.report.fit_files, calib.rendering.canvas as canvas; canvas.warm_up()"
 
 
 def has_avx512() -> bool:
@@ -93,7 +92,6 @@ def details(folder: Path, size: list[str], two: np.ndarray, evaluations: int) ->
     row("two workers against one: the whole process", f"{alone:.1f} s / {seconds:.1f} s = {alone / seconds:.2f}")
     row("the machine's own ceiling: two separate processes", f"{2 * running_alone / side_by_side:.2f}")
     row("`--help`", f"{np.median([measure('--help')[0] for _ in range(9)]):.2f} s")
-    row("memory of the second process, which draws", f"{measure_python('-c', PAINTER)[1]:.0f} MB")
     if not size:
         larger = measure("run", "--replicates", 50, "--out", folder / "larger")[1]
         row("peak memory with ten times the runs", f"{larger:.0f} MB, {larger / megabytes:.2f} times as much")

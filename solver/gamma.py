@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from solver.errors import SolverError
 from solver.limits import MAX_LEAD_TIME
@@ -32,17 +32,19 @@ def gamma_chances(mean: float, sd: float) -> dict[int, float]:
         return {below: 1 - fraction, below + 1: fraction}
     if excess_variance(widest) < 0:
         raise SolverError(f"a standard deviation of {sd:g} is too large for a mean lead time of {mean:g}")
-    periods, chances = _on_whole_periods(mean, optimize.brentq(excess_variance, _NARROWEST, widest, xtol=1e-7))
+    periods, chances = _on_whole_periods(mean, scipy.optimize.brentq(excess_variance, _NARROWEST, widest, xtol=1e-7))
     return dict(zip(periods.tolist(), chances.tolist(), strict=True))
 
 
 def _on_whole_periods(mean: float, sd: float) -> tuple[np.ndarray, np.ndarray]:
     """P(period > k) = E[(X - k)+] - E[(X - k - 1)+], for a gamma variable X."""
     shape, scale = (mean / sd) ** 2, sd**2 / mean
-    first, last = scale * special.gammaincinv(shape, [_TAIL, 1 - _TAIL])
+    first, last = scale * scipy.special.gammaincinv(shape, [_TAIL, 1 - _TAIL])
     if not last <= MAX_LEAD_TIME:
         raise SolverError(f"this mean and standard deviation reach past {MAX_LEAD_TIME} periods; use longer periods")
     periods = np.arange(math.floor(first), math.ceil(last) + 1)
-    overrun = mean * special.gammaincc(shape + 1, periods / scale) - periods * special.gammaincc(shape, periods / scale)
+    overrun = mean * scipy.special.gammaincc(shape + 1, periods / scale) - periods * scipy.special.gammaincc(
+        shape, periods / scale
+    )
     longer = np.concatenate([[1.0], -np.diff(overrun), [0.0]])
     return periods, (-np.diff(longer)).clip(0, 1)

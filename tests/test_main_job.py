@@ -1,5 +1,6 @@
 """The main job's three libraries each do their own part of it."""
 
+import sys
 import traceback
 
 import numpy as np
@@ -42,15 +43,15 @@ def test_statsmodels_fits_the_36_coefficients(monkeypatch):
 
 
 def test_scipy_finds_the_minimum_in_the_box(monkeypatch):
-    found = []
+    found, minimize = [], scipy.optimize.minimize
 
-    def traced(function, start, *, bounds, **options):
-        result = scipy.optimize.minimize(function, start, bounds=bounds, **options)
-        found.append(result.x - bounds.lb - 1)  # its variables are steps from a point, in the coded box [-1, 1]
+    def traced(function, start, *, bounds=None, **options):
+        result = minimize(function, start, bounds=bounds, **options)
+        if sys._getframe(1).f_globals is vars(box_minimum):
+            found.append(result.x - bounds.lb - 1)  # its variables are steps from a point in the coded box
         return result
 
-    assert box_minimum.minimize is scipy.optimize.minimize
-    monkeypatch.setattr(box_minimum, "minimize", traced)
+    monkeypatch.setattr(scipy.optimize, "minimize", traced)
     fit = calib.calibrate(SMALL_PROTOCOL, progress=False).fit
     coded = [factor.code([fit.optimum_continuous[factor.name]])[0] for factor in fit.factors]
     assert any(len(own) == 7 and np.allclose(own, coded, atol=1e-6) for own in found)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import contextlib
-import functools
 import gc
 import io
 import signal
@@ -27,15 +26,7 @@ app = typer.Typer(
 )
 
 
-@functools.wraps(run.run)
-def _run_with_painter(**options: Any) -> None:
-    from calib.tuning.report.painter import painter_alongside
-
-    with painter_alongside(options["jobs"]):
-        run.run(**options)
-
-
-_TUNING = (_run_with_painter, run.report, validate.validate, init.init)
+_TUNING = (run.run, run.report, validate.validate, init.init)
 _ANALYSIS = (design.design, fit.fit, compare.compare)
 for _command in (*_TUNING, *_ANALYSIS, plan.generate, plan.solve, plan.evaluate, paper.paper):
     app.command()(_command)

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from calib.errors import InputError
 from calib.tuning.preparation import prepare
+from calib.tuning.report.loading import Preloading
 from calib.tuning.result import Calibration
 from calib.tuning.runs import folder, runner, steps
 from calib.tuning.runs.changes import FileWatch
@@ -88,12 +89,18 @@ def calibrate(
         if finish:
             stopping.request(REQUEST)
 
+        loading = Preloading(draws=out is not None)
+
         def after_stage(stage: str) -> None:
+            loading.wait()
             if callback and callback(session.progress(stage, time.monotonic() - started)):
                 stopping.request(CALLBACK)
 
         with runner.start(session.target, journal, session.most_calls, jobs, scheduler, progress) as running:
-            running.complete(session.history, session.search, session.rules, files, stopping, after_stage)
+            running.complete(
+                session.history, session.search, session.rules, files, stopping, after_stage, loading.start
+            )
+        loading.wait()
         result = session.result(finished=not stopping.interrupted)
         if out is not None:
             from calib.tuning.report.files import write_run

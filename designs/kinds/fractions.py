@@ -44,9 +44,7 @@ class Fraction:
 
     def points(self) -> np.ndarray:
         """The runs in -1 and 1, with the last base factor changing fastest."""
-        import pydoe
-
-        full = np.asarray(pydoe.ff2n(self.base), float)
+        full = 2.0 * np.indices([2] * self.base).reshape(self.base, -1).T - 1  # pydoe would take long to import
         points = np.column_stack([full[:, self._bits(column)].prod(axis=1) for column in self.columns])
         points[:, sorted(self.negated)] *= -1
         return points

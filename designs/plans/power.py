@@ -15,6 +15,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from designs.errors import DesignError
 from designs.model import Model, Term
@@ -43,8 +44,6 @@ class Signal:
 
 def power_by_term(model: Model, coded: np.ndarray, covariance: np.ndarray, df: int, signal: Signal) -> dict[str, float]:
     """`covariance` is that of the model's coefficients when the noise is 1, and `df` what is left for error."""
-    from scipy import stats
-
     if df < 1:
         return {}
     terms = [term for term in model.terms if term]
@@ -55,7 +54,8 @@ def power_by_term(model: Model, coded: np.ndarray, covariance: np.ndarray, df: i
         per_unit = [_noncentrality(model, term, covariance) for term in terms]
     noncentrality = (np.sqrt(per_unit) * (signal.effect / signal.noise)).clip(1e-6, _CERTAIN**0.5) ** 2
     widths = [model.width(term) for term in terms]
-    power = stats.ncf.sf(stats.f.isf(LEVEL, widths, df), widths, df, noncentrality)
+    critical = scipy.special.fdtri(widths, df, 1 - LEVEL)  # scipy.stats would take long to import
+    power = 1 - scipy.special.ncfdtr(widths, df, noncentrality, critical)
     return dict(zip(map(model.term_name, terms), power.tolist(), strict=True))
 
 

@@ -18,14 +18,14 @@ def test_the_optimum_is_the_answer_of_scipys_minimiser(monkeypatch):
     """A minimiser that is confined to x <= 0.2499 moves the optimum there, from its true place at 0.25."""
     x = np.linspace(-1, 1, 7)
     table = pd.DataFrame({"x": x, "y": (x - 0.25) ** 2})
-    assert box_minimum.minimize is scipy.optimize.minimize
+    minimize = scipy.optimize.minimize
     assert calib.fit(table, "y", ["x"]).optimum == {"x": 0.25}
 
     def confined(function, start, *, bounds, **options):
         # The variable is a step, whose upper bound leads to x = 1. This error is too small for the proof to notice.
-        return scipy.optimize.minimize(function, start, bounds=[(bounds.lb[0], bounds.ub[0] - 0.7501)], **options)
+        return minimize(function, start, bounds=[(bounds.lb[0], bounds.ub[0] - 0.7501)], **options)
 
-    monkeypatch.setattr(box_minimum, "minimize", confined)
+    monkeypatch.setattr(scipy.optimize, "minimize", confined)
     assert calib.fit(table, "y", ["x"]).optimum == pytest.approx({"x": 0.2499}, abs=1e-9)
 
 
@@ -41,7 +41,7 @@ def test_a_known_minimum_is_found_to_full_precision(seed):
 
 def test_the_optimum_that_a_study_runs_is_found_by_the_released_method(monkeypatch):
     """A journal knows that run by its digits. The last of them vary with numpy's version, in the released code too."""
-    monkeypatch.setattr(box_minimum, "minimize", lambda *_, **__: pytest.fail("scipy gives other last digits"))
+    monkeypatch.setattr(scipy.optimize, "minimize", lambda *_, **__: pytest.fail("scipy gives other last digits"))
     factors = tuple(calib.Factor(name, 0, 1) for name in "xyz")
     coded = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=3)))
     x, y, z = ((coded + 1) / 2 - [0.3, 0.6, 0.4]).T

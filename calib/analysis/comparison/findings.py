@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 from statsmodels.stats.multitest import multipletests
 
 from calib.analysis.comparison import rank_tests
@@ -157,7 +157,7 @@ def _ranking(scores: Scores, failures: pd.DataFrame, times: pd.DataFrame | None)
 
 def mean_intervals(values: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """The ends of Student's 95% interval for the mean of each column."""
-    margin = stats.t.isf(ALPHA / 2, values.count() - 1) * values.sem()
+    margin = scipy.stats.t.isf(ALPHA / 2, values.count() - 1) * values.sem()
     return values.mean() - margin, values.mean() + margin
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 ALPHA = 0.05
 _ROUNDING = 1e-10
@@ -36,7 +36,7 @@ def friedman(ranks: np.ndarray) -> dict[str, float]:
     covariance = np.diag((spreads * present).sum(axis=0)) - (present * spreads / sizes).T @ present
     sums, df = scores.sum(axis=0), ranks.shape[1] - 1
     statistic = max(0.0, float(sums @ np.linalg.pinv(covariance, rtol=_ROUNDING, hermitian=True) @ sums))
-    p_value = float(stats.chi2.sf(statistic, df))
+    p_value = float(scipy.stats.chi2.sf(statistic, df))
     return {"statistic": statistic, "df": df, "p_value": p_value, "kendall_w": statistic / float((sizes - 1).sum())}
 
 
@@ -78,13 +78,13 @@ def wilcoxon(differences: np.ndarray) -> np.ndarray:
     p_values = np.empty(len(differences))
     p_values[~many] = [_exact_p_value(row) for row in differences[~many]]
     if many.any():
-        p_values[many] = stats.wilcoxon(differences[many], axis=1, correction=True, method="asymptotic").pvalue
+        p_values[many] = scipy.stats.wilcoxon(differences[many], axis=1, correction=True, method="asymptotic").pvalue
     return p_values
 
 
 def leans_negative(differences: np.ndarray) -> np.ndarray:
     """For each row, do the negative differences have the larger sum of ranks? That is the direction of the test."""
-    ranks = stats.rankdata(abs(differences), axis=1) - (differences == 0).sum(axis=1, keepdims=True)
+    ranks = scipy.stats.rankdata(abs(differences), axis=1) - (differences == 0).sum(axis=1, keepdims=True)
     return (np.sign(differences) * ranks).sum(axis=1) < 0
 
 
@@ -117,7 +117,7 @@ def _interval_position(count: int) -> int:
     if count <= MOST_EXACT:
         return int(_null_cdf(tuple(range(1, count + 1))).searchsorted(ALPHA / 2, "right"))
     deviation = math.sqrt(count * (count + 1) * (2 * count + 1) / 24)
-    return math.floor(count * (count + 1) / 4 + 0.5 + stats.norm.ppf(ALPHA / 2) * deviation)
+    return math.floor(count * (count + 1) / 4 + 0.5 + scipy.stats.norm.ppf(ALPHA / 2) * deviation)
 
 
 def hodges_lehmann(differences: np.ndarray) -> Estimate:
@@ -134,6 +134,6 @@ def win_interval(wins: np.ndarray, count: np.ndarray | int) -> tuple[np.ndarray,
     """The Clopper-Pearson limits for the probability of winning. A tie may count as half a win."""
     distinct, places = np.unique(np.column_stack(np.broadcast_arrays(wins, count)), axis=0, return_inverse=True)
     won, played = distinct.T
-    low = np.where(won > 0, stats.beta.ppf(ALPHA / 2, won, played - won + 1), 0.0)
-    high = np.where(won < played, stats.beta.isf(ALPHA / 2, won + 1, played - won), 1.0)
+    low = np.where(won > 0, scipy.stats.beta.ppf(ALPHA / 2, won, played - won + 1), 0.0)
+    high = np.where(won < played, scipy.stats.beta.isf(ALPHA / 2, won + 1, played - won), 1.0)
     return low[places], high[places]

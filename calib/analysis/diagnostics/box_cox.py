@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
-from scipy.special import boxcox
+import scipy
 
 from calib.analysis.models.screening import residuals_of
 from calib.analysis.models.surface import Surface
@@ -40,12 +39,15 @@ def box_cox(surface: Surface, in_use: float) -> BoxCox | None:
     """None unless every response is above 0 and there are residuals to judge by. `in_use` is the fitted power."""
     if surface.exact or surface.df_resid < _LEAST_DF or surface.data.response.min() <= 0:
         return None
-    relative = surface.data.response / stats.gmean(surface.data.response)  # which makes the sums comparable
+    relative = surface.data.response / scipy.stats.gmean(surface.data.response)  # which makes the sums comparable
     with np.errstate(over="ignore", invalid="ignore"):
-        parts = (residuals_of(surface, boxcox(relative[:, None], own)) for own in np.array_split(_POWERS, _AT_ONCE))
+        parts = (
+            residuals_of(surface, scipy.special.boxcox(relative[:, None], own))
+            for own in np.array_split(_POWERS, _AT_ONCE)
+        )
         sums = np.nan_to_num(np.concatenate([(part**2).sum(axis=0) for part in parts]), nan=np.inf).clip(1e-300)
         df = surface.df_resid - 1
-        p_values = stats.f.sf(df * (sums / sums.min() - 1), 1, df)
+        p_values = scipy.stats.f.sf(df * (sums / sums.min() - 1), 1, df)
     best = float(_POWERS[sums.argmin()])
     low, high = _POWERS[p_values >= 0.05][[0, -1]].tolist()
     suggested = next((power for power in (in_use, 1.0, *_USUAL) if low <= power <= high), best)

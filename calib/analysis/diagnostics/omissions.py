@@ -6,7 +6,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.models.region import graded
 from calib.analysis.models.screening import MOST_SCANNED_CELLS, as_run, centre_runs, products, unexplained
@@ -51,7 +51,7 @@ def omitted_terms(surface: Surface) -> list[Term]:
         found.append(others.column_terms[chosen])
         residuals, columns = _without(columns[:, chosen], residuals), _without(columns[:, chosen], columns)
         rest = max(residuals @ residuals, 1e-16 * total, (df - size) * surface.rounding_variance)
-        p = stats.f.sf((total - rest) / size / (rest / (df - size)), size, df - size) * math.comb(choices, size)
+        p = scipy.stats.f.sf((total - rest) / size / (rest / (df - size)), size, df - size) * math.comb(choices, size)
         if p < least_p:
             best, least_p = list(dict.fromkeys(found)), p
     return best

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.diagnostics.checks import Checks
 from calib.analysis.models.modelling import Lead
@@ -186,7 +186,7 @@ def _outliers(surface: Surface) -> str | None:
         share = surface.residuals**2 * (df + 1) / df.clip(1)
     others = (df - 1).clip(1)
     rest = np.maximum(sum_sq - share, 1e-300) / others
-    far = np.flatnonzero((df >= 3) & (share > rest * stats.t.isf(0.025 / len(share), others) ** 2))
+    far = np.flatnonzero((df >= 3) & (share > rest * scipy.stats.t.isf(0.025 / len(share), others) ** 2))
     if not len(far):
         return None
     return (
@@ -230,7 +230,7 @@ def _groupings(surface: Surface) -> list[str]:
         if surface.exact or surface.identical or not 0 < df < surface.df_resid:
             continue
         rest = max(surface.residual_ss - between, 1e-12 * between)
-        if stats.f.sf(between / df / (rest / (surface.df_resid - df)), df, surface.df_resid - df) < 0.005:
+        if scipy.stats.f.sf(between / df / (rest / (surface.df_resid - df)), df, surface.df_resid - df) < 0.005:
             found.append(
                 f"The column {name!r} was ignored, but explains {between / surface.residual_ss:.0%} of what the model "
                 "misses, and may hide a lack of fit. If its runs share a seed or a day, name it with --block. If it "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from calib.analysis.models.pure_error import ROUNDING
 from calib.analysis.models.strata.fit import FTest, Strata
@@ -128,4 +128,4 @@ def _source(term: Term) -> str:
 def _row(source: str, own: _Squares, error: _Squares = _NO_TEST) -> tuple[object, ...]:
     mean_sq = own.sum_sq / own.df if own.df else np.nan
     f = mean_sq / (error.sum_sq / error.df) if error.df and error.sum_sq else np.nan
-    return source, own.df, own.sum_sq, mean_sq, f, float(stats.f.sf(f, own.df, error.df))
+    return source, own.df, own.sum_sq, mean_sq, f, float(scipy.stats.f.sf(f, own.df, error.df))

@@ -7,7 +7,7 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.models.screening import as_run, centre_runs
 from calib.analysis.models.strata.effects import strata_of
@@ -72,7 +72,7 @@ def lenth(surface: Surface) -> Lenth | None:
     effects = 2 * inverse @ (y - y.mean())
     sizes = np.where(abs(effects) > 1e-12 * abs(effects).max(), abs(effects), 0.0)
     pse = max(float(_pseudo_error(sizes)), 2 * (surface.rounding_variance / len(y)) ** 0.5)
-    margin, simultaneous = pse * stats.t.ppf([0.975, (1 + 0.95 ** (1 / count)) / 2], count / 3)
+    margin, simultaneous = pse * scipy.stats.t.ppf([0.975, (1 + 0.95 ** (1 / count)) / 2], count / 3)
     order = np.argsort(-sizes, kind="stable")
     named = {model.terms[k + 1]: float(np.sign(effects[k]) * sizes[k]) + 0.0 for k in order}
     return Lenth(named, pse, float(margin), float(simultaneous), pse * _largest_by_chance(count))

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from calib.analysis.models import studentised_range
 from calib.analysis.models.surface import Surface
@@ -37,8 +37,8 @@ def _sidak(t: np.ndarray, count: int, df: np.ndarray) -> tuple[np.ndarray, np.nd
     With such errors the studentised range is too lenient: it parts 8 equal levels on 5 instances 15% of the time.
     """
     pairs = math.comb(count, 2)
-    critical = stats.t.isf((1 - (1 - FAMILY_LEVEL) ** (1 / pairs)) / 2, df)
-    return -np.expm1(pairs * np.log1p(-2 * stats.t.sf(t, df))), critical
+    critical = scipy.stats.t.isf((1 - (1 - FAMILY_LEVEL) ** (1 / pairs)) / 2, df)
+    return -np.expm1(pairs * np.log1p(-2 * scipy.stats.t.sf(t, df))), critical
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.models.pure_error import ROUNDING
 from calib.analysis.models.surface import Surface
@@ -30,7 +30,7 @@ def reduce_model(surface: Surface, level: float = _KEEP_BELOW) -> Model:
         if not (free := [term for term in terms if term not in needed]):
             break
         extra, sizes = np.array([extra_ss(term) for term in free]), np.array([len(columns[term]) for term in free])
-        p_values = stats.f.sf(extra / sizes / (residual_ss / df), sizes, df)
+        p_values = scipy.stats.f.sf(extra / sizes / (residual_ss / df), sizes, df)
         if surface.strata:  # each term keeps its own error, so a dropped one is not pooled with the residual
             p_values = np.array([surface.test(contrasts[columns[term]]).p for term in free])
         if not p_values[worst := int(p_values.argmax())] > level:

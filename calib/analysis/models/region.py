@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from calib.analysis.tables.columns import FEW_LEVELS
 from calib.errors import InputError
@@ -189,7 +189,7 @@ class Region:
         conditions = [{"type": "ineq", "fun": clearance}]
         if self._equalities.any():
             conditions.append({"type": "eq", "fun": lambda point: self.imbalance(point[None, :-1])[0]})
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda point: 1e-3 * point[:-1] @ point[:-1] - point[-1],
             np.append(start, -1),
             method="SLSQP",

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.models.blocks import block_matrix
 from calib.analysis.models.region import graded
@@ -78,7 +78,7 @@ def curvature(surface: Surface) -> Curvature | None:
     else:
         error, df, error_ss = "residual", surface.df_resid - 1, max(surface.residual_ss - sum_sq, 1e-12 * sum_sq)
     f = sum_sq / (error_ss / df) if df else np.nan
-    return Curvature(difference, sum_sq, f, float(stats.f.sf(f, 1, df)), df, error)
+    return Curvature(difference, sum_sq, f, float(scipy.stats.f.sf(f, 1, df)), df, error)
 
 
 def _curvature_in_strata(surface: Surface, centre: np.ndarray) -> Curvature | None:

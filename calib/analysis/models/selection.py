@@ -17,7 +17,7 @@ import math
 from collections import Counter
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
+import scipy
 
 from calib.analysis.models.reduction import keeping, reduce_model
 from calib.analysis.models.screening import unexplained
@@ -87,7 +87,7 @@ class _Score:
             return -math.inf
         products = self.products[np.ix_([*columns, -1], [*columns, -1])]
         products[-1, -1] += 1e-12  # so that an exact fit can be factorised
-        root, failed = dpotrf(products)
+        root, failed = scipy.linalg.lapack.dpotrf(products)
         if failed or root.diagonal()[:-1].min(initial=1) < 1e-5:  # aliased terms
             return -math.inf
         rest = max(root[-1, -1] ** 2, (self.df - len(columns)) * self.rounding)

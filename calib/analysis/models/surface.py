@@ -11,8 +11,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.linalg import block_diag
+import scipy
 
 from calib.analysis.models.blocks import block_matrix, block_names, mean_block
 from calib.analysis.models.pure_error import ROUNDING, Repeats
@@ -150,7 +149,7 @@ class Surface:
             p_values = np.sort([self.test(contrasts).p for contrasts in self.hypotheses.values()])
             return float((p_values * len(p_values) / np.arange(1, len(p_values) + 1)).min())
         explained = self.weights @ self.within_blocks**2 - self.residual_ss
-        return 0.0 if self.exact else float(stats.f.sf(explained / df / self.residual_sd**2, df, self.df_resid))
+        return 0.0 if self.exact else float(scipy.stats.f.sf(explained / df / self.residual_sd**2, df, self.df_resid))
 
     @property
     def hypotheses(self) -> dict[str, np.ndarray]:
@@ -165,7 +164,7 @@ class Surface:
     @cached_property
     def t_critical(self) -> float:
         """Half a 95% interval, in standard errors, on the residual degrees of freedom. See also `critical`."""
-        return float(stats.t.ppf(0.975, self.df_resid))
+        return float(scipy.stats.t.ppf(0.975, self.df_resid))
 
     @property
     def terms(self) -> np.ndarray:
@@ -192,7 +191,7 @@ class Surface:
 
     def critical(self, contrasts: np.ndarray, tail: float = 0.025) -> np.ndarray:
         """For each row, the number of standard errors that chance exceeds with this probability."""
-        return np.asarray(stats.t.ppf(1 - tail, self.df_of(contrasts)))
+        return np.asarray(scipy.stats.t.ppf(1 - tail, self.df_of(contrasts)))
 
     def test(self, contrasts: np.ndarray) -> FTest:
         """The F test that all of these linearly independent combinations of the estimates are 0."""
@@ -245,7 +244,7 @@ class Surface:
     def margin(self, coded: np.ndarray, runs: float = np.inf) -> np.ndarray:
         """Half the 95% interval for the mean of so many new runs at given points; by default, for the true mean."""
         variance, df = self.spread(coded, runs)
-        return np.asarray(stats.t.ppf(0.975, df) * np.sqrt(variance))
+        return np.asarray(scipy.stats.t.ppf(0.975, df) * np.sqrt(variance))
 
     def extra_ss(self, columns: list[int]) -> float:
         """By how much the residual sum of squares would grow without these columns."""
@@ -257,7 +256,7 @@ class Surface:
         model = self.model.natural if natural else self.model
         own = self.model.to_natural() if natural else np.eye(len(self.terms))
         table = self.contrast_table(
-            column_names(model, self.data), block_diag(own, np.eye(len(self.estimates) - len(self.terms)))
+            column_names(model, self.data), scipy.linalg.block_diag(own, np.eye(len(self.estimates) - len(self.terms)))
         )
         table.loc[[model.columns_of[(index,)][0] for index in model.components], "p_value"] = np.nan
         return table
@@ -267,9 +266,9 @@ class Surface:
         size = abs(contrasts).max(axis=1).clip(1e-300)  # squaring a row such as 1e-200 would lose it
         estimate, error = contrasts @ self.estimates, size * self.error_of(contrasts / size[:, None])
         df = self.df_of(contrasts / size[:, None])
-        margin = stats.t.ppf(0.975, df) * error
+        margin = scipy.stats.t.ppf(0.975, df) * error
         with np.errstate(all="ignore"):
-            p_value = 2 * stats.t.sf(abs(estimate / error), df)
+            p_value = 2 * scipy.stats.t.sf(abs(estimate / error), df)
         return pd.DataFrame(
             {
                 "term": names,

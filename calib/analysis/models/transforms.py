@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
-from scipy.optimize import brentq, minimize_scalar
-from scipy.special import expit, logit
+import scipy
 
 from calib.analysis.tables.observations import Observations
 from calib.errors import InputError, nearest
@@ -53,7 +51,11 @@ class Transform:
         if self.name == SHIFTED_LOG:
             return -np.log(self.shift - values) if self.levels_off_above else np.log(values - self.shift)
         if (power := self.power) is None:
-            return logit(values / self.whole) if self.name == LOGIT else np.arcsin(np.sqrt(values / self.whole))
+            return (
+                scipy.special.logit(values / self.whole)
+                if self.name == LOGIT
+                else np.arcsin(np.sqrt(values / self.whole))
+            )
         if power == 1:
             return values
         return np.sign(power) * values**power if power else np.log(values)
@@ -65,7 +67,7 @@ class Transform:
                 return self.shift - np.exp(-values) if self.levels_off_above else self.shift + np.exp(values)
             if (power := self.power) is None:
                 return self.whole * (
-                    expit(values) if self.name == LOGIT else np.sin(np.clip(values, 0, np.pi / 2)) ** 2
+                    scipy.special.expit(values) if self.name == LOGIT else np.sin(np.clip(values, 0, np.pi / 2)) ** 2
                 )
             if power == 1:
                 return values
@@ -154,12 +156,12 @@ def shifted_log(
     grid = np.log(_SHIFT_DISTANCES)
     place = int(np.argmin([log_residual_sum(own) for own in grid]))
     bounds = grid[max(place - 1, 0)], grid[min(place + 1, len(grid) - 1)]
-    best = minimize_scalar(log_residual_sum, bounds=bounds, method="bounded")
-    limit = best.fun + math.log1p(stats.f.ppf(_CONFIDENCE, 1, df - 1) / (df - 1))
+    best = scipy.optimize.minimize_scalar(log_residual_sum, bounds=bounds, method="bounded")
+    limit = best.fun + math.log1p(scipy.stats.f.ppf(_CONFIDENCE, 1, df - 1) / (df - 1))
     ends = [
         end
         if log_residual_sum(end) <= limit
-        else brentq(lambda own: log_residual_sum(own) - limit, best.x, end, xtol=1e-3)
+        else scipy.optimize.brentq(lambda own: log_residual_sum(own) - limit, best.x, end, xtol=1e-3)
         for end in (grid[0], grid[-1])
     ]
     return Transform(SHIFTED_LOG, shift_at(best.x), maximize, other_shifts=tuple(map(shift_at, ends)))

@@ -16,7 +16,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+import scipy
 
 from calib.analysis.optimum.relaxation import relax
 from designs import Factor
@@ -151,13 +151,13 @@ class _Problem:
         for _ in range(_PASSES):
             slope = (self.slope + 2 * self.curve @ point)[free]
             low, high = -1 - point[free], 1 - point[free]
-            step = minimize(
+            step = scipy.optimize.minimize(
                 _change_and_gradient,
                 np.zeros(len(slope)),
                 args=(slope, curve),
                 jac=True,
                 method="L-BFGS-B",
-                bounds=Bounds(low, high),
+                bounds=scipy.optimize.Bounds(low, high),
                 options={"ftol": 0.0, "gtol": _STATIONARY},
             ).x
             point[free] = np.select([step <= low, step >= high], [-1.0, 1.0], point[free] + step)

@@ -14,7 +14,7 @@ The interval then reaches further on the worse side, by a noncentral t quantile.
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
@@ -90,9 +90,9 @@ def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, bias: fl
         variance = max(variance, _with_new_seeds(surface, variance, df, runs))
     if not variance > 0:
         return surface.predict(point[None]) + np.full(2, variance)
-    reach = np.array([-1, 1]) * stats.t.ppf(0.975, df)
+    reach = np.array([-1, 1]) * scipy.stats.t.ppf(0.975, df)
     if bias:
-        further = stats.nct.ppf(0.975, df, abs(bias) * error / variance**0.5)
+        further = scipy.stats.nct.ppf(0.975, df, abs(bias) * error / variance**0.5)
         reach = np.array([reach[0], further] if bias > 0 else [-further, reach[1]])
     return surface.predict(point[None]) + reach * variance**0.5
 
@@ -105,5 +105,5 @@ def _with_new_seeds(surface: Surface, variance: float, df: float, runs: float) -
     shifts = np.append(0, surface.estimates[len(surface.terms) :][: len(surface.data.block_labels) - 1])
     part = 1 / len(shifts) + 1 / runs
     noise_in_a_shift = surface.residual_sd**2 * len(shifts) / surface.weights.sum()
-    inflation = max(1.0, stats.t.ppf(0.975, len(shifts) - 1) / stats.t.ppf(0.975, df))
+    inflation = max(1.0, scipy.stats.t.ppf(0.975, len(shifts) - 1) / scipy.stats.t.ppf(0.975, df))
     return float(variance - part * noise_in_a_shift + part * shifts.var(ddof=1) * inflation**2)

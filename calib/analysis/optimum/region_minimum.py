@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from calib.analysis.models.region import Region
 from calib.errors import InputError
@@ -77,7 +77,7 @@ class _MultistartSearch:
             for kind, limit in (("ineq", self.region.room), ("eq", self.region.imbalance))
             if limit(start[None]).size
         ]
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda own: self.values(placed(own))[0],
             start[free],
             jac=lambda own: slopes(self.values, own),

@@ -7,7 +7,7 @@ convex; scipy then finds its minimum. The best shifts solve a small semidefinite
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 
 _DEFINITE = 1e-11
 
@@ -24,7 +24,7 @@ def relax(slope: np.ndarray, curve: np.ndarray, cutoff: float) -> tuple[float, n
         shift, spread = _best_shift(slope, curve, cutoff)
     convex = curve + np.diag(shift)
     root = np.linalg.cholesky(convex)
-    u = lsq_linear(root.T, -np.linalg.solve(root, slope) / 2, (-1, 1), "bvls", tol=1e-14).x.clip(-1, 1)
+    u = scipy.optimize.lsq_linear(root.T, -np.linalg.solve(root, slope) / 2, (-1, 1), "bvls", tol=1e-14).x.clip(-1, 1)
     tangent = slope + 2 * convex @ u  # keeps the bound valid if the solver stopped early
     bound = u @ (slope + convex @ u) - shift.sum() - tangent @ u - abs(tangent).sum()
     return float(bound), u, shift * spread

@@ -6,9 +6,9 @@ import itertools
 from typing import Any
 
 import numpy as np
+import scipy
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy import stats
 
 from calib.analysis.optimum.optimum import sweep
 from calib.analysis.results.fit_results import FitResults
@@ -77,7 +77,7 @@ def half_normal(fit: FitResults) -> Figure:
     found = fit.lenth
     assert found is not None
     names, sizes = list(found["effects"]), abs(np.array(list(found["effects"].values())))
-    expected = stats.halfnorm.isf((np.arange(len(sizes)) + 0.5) / len(sizes))
+    expected = scipy.stats.halfnorm.isf((np.arange(len(sizes)) + 0.5) / len(sizes))
     figure, (axes,) = panels(1, 1, 4.6, 3.2)
     axes.plot([0, found["pse"] * expected[0]], [0, expected[0]], color=GREY, linewidth=0.8)
     axes.axvline(found["margin"], color=GREY, linewidth=0.8, linestyle="dashed")
@@ -189,7 +189,7 @@ def residuals(fit: FitResults) -> Figure:
     count, errors = len(surface.y), surface.residuals
     figure, (by_value, normal, by_row) = panels(3, 3, 1.5, 1.7, gap=0.8)
     dots = {"marker": "o", "linestyle": "", "markersize": 3, "alpha": 0.6, "color": BLUE, "rasterized": count > 3000}
-    expected = stats.norm.ppf((np.arange(count) + 0.625) / (count + 0.25))
+    expected = scipy.stats.norm.ppf((np.arange(count) + 0.625) / (count + 0.25))
     for axes, x, label in (
         (by_value, surface.y - errors, "fitted value"),
         (by_row, np.arange(1, count + 1), "observation"),

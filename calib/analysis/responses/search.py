@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from calib.analysis.models.region import SLACK, Region
 from calib.analysis.responses.desirability import Goal, score
@@ -160,7 +160,7 @@ class DesirabilitySearch:
         conditions = [_condition("ineq", room)]
         if self.region.imbalance(start[None]).size:
             conditions.append(_condition("eq", lambda rows: self.region.imbalance(placed(rows))))
-        found = minimize(
+        found = scipy.optimize.minimize(
             loss,
             np.append(start[free], heights),
             jac=True,

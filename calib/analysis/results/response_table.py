@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from calib.analysis.models.surface import Surface
 from calib.analysis.models.terms import is_orthogonal_array, values_run
@@ -69,7 +69,7 @@ def _table(data: Observations, values: np.ndarray, highest: bool | None) -> list
         levels.append(factor.decode(coded))
         means.append(np.bincount(level, values) / np.bincount(level))
     deltas = [float(np.ptp(own)) for own in means]
-    ranks = rankdata(np.negative(deltas), method="min").tolist()
+    ranks = scipy.stats.rankdata(np.negative(deltas), method="min").tolist()
     rows = []
     for factor, named, own, delta, rank in zip(data.factors, levels, means, deltas, ranks, strict=True):
         best = None if highest is None else named[int(own.argmax() if highest else own.argmin())]

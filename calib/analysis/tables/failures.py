@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.tables.columns import Column, joint_groups
 from calib.analysis.tables.observations import FailedSetting, Failures, Observations
@@ -84,7 +84,7 @@ def _unreliable(lost: np.ndarray, runs: np.ndarray) -> np.ndarray:
     if 2 * np.count_nonzero(lost) <= ran.sum():
         return lost > 0
     share, of_others = lost / runs.clip(1), (lost.sum() - lost) / (runs.sum() - runs).clip(1)
-    is_unlucky = stats.binom.sf(lost - 1, runs, of_others) < _CHANCE
+    is_unlucky = scipy.stats.binom.sf(lost - 1, runs, of_others) < _CHANCE
     return np.asarray((is_unlucky | (share >= 0.5)) & (share > share[ran].min()))
 
 

@@ -17,7 +17,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import special
+import scipy
 
 from calib.planning.histories.shapes import LOG_RATIOS, candidates
 from solver import LeadTime
@@ -41,7 +41,7 @@ def predictive_lead_times(histories: Sequence[Counter[int]], cut_tails: float) -
         _on_periods(cdf, history, tail, reach) for cdf, history in zip(_base_cdfs(histories), histories, strict=True)
     ]
     evidence = np.array([_concentration_evidence(*pair) for pair in zip(bases, histories, strict=True)])
-    posteriors = special.softmax(evidence + np.log(_shared_priors(evidence, _CONCENTRATION_PRIOR)), axis=1)
+    posteriors = scipy.special.softmax(evidence + np.log(_shared_priors(evidence, _CONCENTRATION_PRIOR)), axis=1)
     lead_times = []
     for base, history, posterior in zip(bases, histories, posteriors, strict=True):
         weight_of_one = float(posterior @ (1 / (_CONCENTRATIONS + history.total())))
@@ -58,7 +58,7 @@ def _shared_priors(log_evidence: np.ndarray, prior: np.ndarray) -> np.ndarray:
     This is the collapsed variational update for a mixture with Dirichlet weights (Asuncion et al. 2009, "On smoothing
     and inference for topic models"). Leaving a part out of its own prior keeps its deliveries from counting twice.
     """
-    evidence = special.softmax(log_evidence, axis=1)
+    evidence = scipy.special.softmax(log_evidence, axis=1)
     priors = np.broadcast_to(prior, evidence.shape)
     for _ in range(_ROUNDS):
         posteriors = evidence * priors
@@ -135,4 +135,4 @@ def _concentration_evidence(base: np.ndarray, history: Counter[int]) -> np.ndarr
     """The Dirichlet-multinomial log likelihood of each of `_CONCENTRATIONS`, up to a constant."""
     expected = np.outer(_CONCENTRATIONS, base[list(history)].clip(_LEAST_CHANCE))
     counts = np.array(list(history.values()), float)
-    return special.betaln(_CONCENTRATIONS, counts.sum()) - special.betaln(expected, counts).sum(axis=1)
+    return scipy.special.betaln(_CONCENTRATIONS, counts.sum()) - scipy.special.betaln(expected, counts).sum(axis=1)

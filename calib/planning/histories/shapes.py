@@ -15,7 +15,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 # Dense near the median, and wide enough for any two lead times that the solver takes.
 LOG_RATIOS = 0.1 * np.sinh(np.linspace(-5.3, 5.3, 301))
@@ -68,8 +68,11 @@ class _Shape(NamedTuple):
         """A row for each of `LOG_RATIOS`, and a column for each location."""
         excess = LOG_RATIOS[:, None] - self.locations()
         if self.is_gamma:
-            return special.gammainc(self.spread**-2, np.exp(excess) / self.spread**2)
-        prompt, delayed = special.ndtr(excess / self.spread), special.ndtr((excess - self.delay) / self.spread)
+            return scipy.special.gammainc(self.spread**-2, np.exp(excess) / self.spread**2)
+        prompt, delayed = (
+            scipy.special.ndtr(excess / self.spread),
+            scipy.special.ndtr((excess - self.delay) / self.spread),
+        )
         return (1 - self.delayed_share) * prompt + self.delayed_share * delayed
 
 

@@ -8,12 +8,10 @@ from __future__ import annotations
 
 import re
 
-from scipy import constants
-
 from calib.io.tables import folded
 
-# For each kind of quantity, the size of each unit, with its spellings in the singular.
-_SIZES = {
+# For each kind of quantity, the exact size of each unit, with its spellings in the singular.
+_SIZES: dict[str, dict[float, str]] = {
     "count": {
         1: "ea each pc pce piece unit no nos nr st stk stück x",
         2: "pair",
@@ -22,35 +20,35 @@ _SIZES = {
         1000: "thousand",
     },
     "mass": {
-        constants.milli * constants.gram: "mg milligram",
-        constants.gram: "g gm gr grm gram gramme gramm",
+        1e-6: "mg milligram",
+        1e-3: "g gm gr grm gram gramme gramm",
         1: "kg kgm kilo kilogram kilogramme kilogramm",
-        constants.metric_ton: "t tonne tne",
-        constants.ounce: "oz ounce",
-        constants.pound: "lb lbr pound",
+        1000: "t tonne tne",
+        0.45359237 / 16: "oz ounce",
+        0.45359237: "lb lbr pound",
     },
     "length": {
-        constants.milli: "mm millimetre millimeter",
-        constants.centi: "cm centimetre centimeter",
+        1e-3: "mm millimetre millimeter",
+        1e-2: "cm centimetre centimeter",
         1: "m mtr metre meter",
-        constants.kilo: "km kilometre kilometer",
-        constants.inch: "in inch inches",
-        constants.foot: "ft foot feet",
-        constants.yard: "yd yard",
+        1000: "km kilometre kilometer",
+        0.0254: "in inch inches",
+        0.3048: "ft foot feet",
+        0.9144: "yd yard",
     },
     "area": {
-        constants.milli**2: "mm2",
-        constants.centi**2: "cm2",
+        1e-6: "mm2",
+        1e-4: "cm2",
         1: "m2 sqm squaremetre squaremeter",
-        constants.foot**2: "ft2 sqft squarefoot squarefeet",
+        0.3048**2: "ft2 sqft squarefoot squarefeet",
     },
     "volume": {
-        constants.milli * constants.litre: "ml millilitre milliliter cm3 cc",
-        constants.centi * constants.litre: "cl",
-        constants.litre: "l ltr litre liter",
+        1e-6: "ml millilitre milliliter cm3 cc",
+        1e-5: "cl",
+        1e-3: "l ltr litre liter",
         1: "m3 cbm cubicmetre cubicmeter",
     },
-    "time": {constants.minute: "min minute", constants.hour: "h hr hour"},
+    "time": {60: "min minute", 3600: "h hr hour"},
 }
 _UNITS = {
     name: (kind, size) for kind, sizes in _SIZES.items() for size, names in sizes.items() for name in names.split()

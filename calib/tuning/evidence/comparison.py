@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.tuning.evidence.costs import Costs, blocks_of
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
@@ -232,7 +232,7 @@ class Comparison:
             return Estimate.of(theirs - own, self.exact) if len(own) == 1 else UNKNOWN
         weights = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
         draws = [np.median(theirs.repeat(times[unit])) - np.median(own.repeat(times[unit])) for times in weights]
-        margin = stats.t.isf(chance / 2, count - 1) * np.std(draws) * math.sqrt(count / (count - 1))
+        margin = scipy.stats.t.isf(chance / 2, count - 1) * np.std(draws) * math.sqrt(count / (count - 1))
         return Estimate.around(float(np.median(theirs) - np.median(own)), float(margin))
 
     def sound(self, predicted: Mapping[Limit, np.ndarray] | None = None, among: Sequence[int] = ()) -> list[int]:
@@ -256,7 +256,7 @@ class Comparison:
         found = self._evidence.ruled_out(self._settings.space.code(self.points))
         if failures.any():
             rate = failures / runs.clip(1)
-            chance = stats.hypergeom.sf(failures - 1, runs.sum(), failures.sum(), runs)
+            chance = scipy.stats.hypergeom.sf(failures - 1, runs.sum(), failures.sum(), runs)
             found |= (chance < _FAILING_CHANCE) & (rate - rate.min() > self._settings.max_failure_rate)
         return found
 
@@ -332,7 +332,7 @@ def skewed_mean(values: np.ndarray, exact: bool, chance: float, least_error: flo
     plain = Estimate.of(values, exact, chance)
     if len(values) < 2 or not (values > 0).all():
         return plain
-    margin = max((plain.ci_high - plain.mean) / plain.mean, float(stats.norm.isf(chance / 2)) * least_error)
+    margin = max((plain.ci_high - plain.mean) / plain.mean, float(scipy.stats.norm.isf(chance / 2)) * least_error)
     with np.errstate(over="ignore"):
         factor = float(np.exp(margin))
     return Estimate(plain.mean, plain.mean / factor, plain.mean * factor)

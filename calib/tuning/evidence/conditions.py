@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln
+import scipy
 
 from designs import Factor
 
@@ -96,5 +96,5 @@ class UnitCondition:
         place = np.argsort(np.argsort(-failures / (runs + 1), kind="stable"))
         sizes = np.unique(np.linspace(1, failing, _MOST_SUBSETS).round())
         # Each unit is prone with one unknown chance, which is uniform beforehand.
-        log_prior = betaln(sizes + 1, exposed - sizes + 1)
+        log_prior = scipy.special.betaln(sizes + 1, exposed - sizes + 1)
         return Shapes(place < sizes[:, None], sizes[:, None] / exposed, log_prior)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.tables.scales import without_rounding
 from calib.errors import JobError
@@ -143,8 +143,8 @@ def ranks_within(group: np.ndarray, loss: np.ndarray) -> np.ndarray:
     """Each known loss's rank in its group, from 0 for the best to 1 for the worst; 0.5 if it stands alone."""
     known = ~np.isnan(loss)
     own = numbered(group[known])
-    level = stats.rankdata(loss[known], "dense").astype(np.int64)
-    rank = stats.rankdata(numbered(own, level))
+    level = scipy.stats.rankdata(loss[known], "dense").astype(np.int64)
+    rank = scipy.stats.rankdata(numbered(own, level))
     rank -= mean_by(own, rank)[own]
     found = np.full(len(loss), np.nan)
     found[known] = 0.5 + rank / np.maximum(np.bincount(own)[own] - 1, 1)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Estimate:
         if len(values) == 1:
             return cls.around(float(values[0]), 0.0 if exact else math.nan)
         error = values.std(ddof=1) / math.sqrt(len(values))
-        return cls.around(float(values.mean()), float(stats.t.isf(chance / 2, len(values) - 1) * error))
+        return cls.around(float(values.mean()), float(scipy.stats.t.isf(chance / 2, len(values) - 1) * error))
 
     @classmethod
     def around(cls, mean: float, margin: float) -> Estimate:

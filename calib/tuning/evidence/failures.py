@@ -18,7 +18,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+import scipy
 
 from calib.tuning.evidence.conditions import FactorCondition, UnitCondition
 from designs import Factor
@@ -251,7 +251,7 @@ class _Fitter:
         """With these conditions alone, in their most probable shapes; with none, there is no cause."""
         weight = np.full((1, 1), float(bool(conditions)))
         value = np.zeros(len(rest), int)
-        return float(logsumexp(self._log_likelihoods(weight, value, self._context(conditions), rest)))
+        return float(scipy.special.logsumexp(self._log_likelihoods(weight, value, self._context(conditions), rest)))
 
     def _fit(self, condition: Condition, given: list[FittedCondition], rest: np.ndarray, fine: bool) -> FittedCondition:
         tally, context = self._tally, self._context(given)
@@ -265,10 +265,10 @@ class _Fitter:
             shapes = condition.shapes(*counts)
         likelihoods = self._log_likelihoods(shapes.weights, value, context, rest)
         joint = likelihoods + shapes.log_prior[:, None] - math.log(len(self._conditions))
-        best, evidence = int(logsumexp(joint, axis=1).argmax()), float(logsumexp(joint))
-        complexity = float(logsumexp(likelihoods[best])) - evidence
+        best, evidence = int(scipy.special.logsumexp(joint, axis=1).argmax()), float(scipy.special.logsumexp(joint))
+        complexity = float(scipy.special.logsumexp(likelihoods[best])) - evidence
         weight = shapes.weights[best, value].astype(float)
-        return FittedCondition(condition, weight, evidence, complexity, softmax(joint), shapes.parameters)
+        return FittedCondition(condition, weight, evidence, complexity, scipy.special.softmax(joint), shapes.parameters)
 
     def _log_likelihoods(
         self, weights: np.ndarray, value: np.ndarray, context: np.ndarray, rest: np.ndarray
@@ -287,7 +287,7 @@ class _Fitter:
         for first in range(0, len(weights), size):
             total = at_failures[first : first + size, None, None] * hazards + other
             found[first : first + size] += np.log(1 - np.exp(-total)) @ counts
-        return logsumexp(found, axis=2) - math.log(len(_BASES) * len(_HAZARDS))
+        return scipy.special.logsumexp(found, axis=2) - math.log(len(_BASES) * len(_HAZARDS))
 
 
 def _is_about_blocks(condition: Condition) -> bool:

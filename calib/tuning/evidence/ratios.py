@@ -6,7 +6,7 @@ import math
 from dataclasses import astuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 
@@ -26,14 +26,19 @@ def gain_in_mean(
         return Estimate(0.0, 0.0, 0.0), Estimate(0.0, 0.0, 0.0)
     if count < 2:
         return Estimate.around(float(difference.mean()), math.nan), Estimate.around(percent, math.nan)
-    quantile, least_margin = float(stats.t.isf(chance / 2, count - 1)), float(stats.norm.isf(chance / 2)) * least_error
-    margin = max(quantile * float(stats.sem(difference)), least_margin * math.sqrt((own.mean() ** 2 + size**2) / 2))
+    quantile, least_margin = (
+        float(scipy.stats.t.isf(chance / 2, count - 1)),
+        float(scipy.stats.norm.isf(chance / 2)) * least_error,
+    )
+    margin = max(
+        quantile * float(scipy.stats.sem(difference)), least_margin * math.sqrt((own.mean() ** 2 + size**2) / 2)
+    )
     amount = Estimate.around(float(difference.mean()), margin)
     same_sign = (theirs > 0).all() or (theirs < 0).all()
-    if not size or (not same_sign and size <= quantile * stats.sem(theirs)):
+    if not size or (not same_sign and size <= quantile * scipy.stats.sem(theirs)):
         return amount, UNKNOWN
     left_out, is_logarithm = _left_out(own, theirs)
-    margin = float(stats.t.isf(chance / 2, jackknife_df(own, theirs)) * np.sqrt((count - 1) * left_out.var()))
+    margin = float(scipy.stats.t.isf(chance / 2, jackknife_df(own, theirs)) * np.sqrt((count - 1) * left_out.var()))
     if not is_logarithm:
         return amount, Estimate.around(percent, 100 * margin)
     margin = max(margin, least_margin)

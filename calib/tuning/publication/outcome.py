@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.tuning.evidence.comparison import candidates_of
 from calib.tuning.evidence.estimate import Estimate
@@ -70,8 +70,8 @@ def p_value_of(gain: Gain, sign: float, pairs: int, rivals: int) -> float:
         low, middle, high = min(scales, key=lambda ends: abs((ends[0] + ends[2] - 2 * ends[1]) / (ends[2] - ends[0])))
     margin = abs(middle - min(low, high, key=lambda end: end * np.sign(middle)))  # towards 0
     df = pairs - 1 if math.isnan(gain.df) else gain.df
-    statistic = abs(middle) / margin * stats.t.isf(_LEVEL / rivals / 2, df)
-    return min(1.0, rivals * 2 * float(stats.t.sf(statistic, df)))
+    statistic = abs(middle) / margin * scipy.stats.t.isf(_LEVEL / rivals / 2, df)
+    return min(1.0, rivals * 2 * float(scipy.stats.t.sf(statistic, df)))
 
 
 def validated(document: Mapping[str, Any]) -> Outcome:

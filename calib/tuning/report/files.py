@@ -3,9 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
+from calib.analysis.report.fit_files import explanation, write_tables
+from calib.analysis.report.fit_views import FIGURES
 from calib.io.output import json_text, write_csv, write_text
-from calib.tuning.report.painter import begin_explanation
+from calib.rendering.canvas import remove_figures
+from calib.tuning.report.forking import alongside
+from calib.tuning.report.page import run_page
+from calib.tuning.report.paper import write_publication
+from calib.tuning.report.plots import PLOTS
+from calib.tuning.report.validation import stored_validation
 from calib.tuning.verdict.findings import Findings, findings_to_dict
 from calib.tuning.verdict.front import front_rows
 from calib.tuning.verdict.run_tables import design_rows, observation_rows, run_rows
@@ -16,18 +24,17 @@ _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md")
 def write_run(findings: Findings, out: Path) -> None:
     """Write a result into a folder, in place of any earlier one."""
     surface, known = findings.verdict.surface, findings_to_dict(findings)
-    explanation = begin_explanation(surface.fit, known, out) if surface else list
+    remove_figures(out / "figures", [*PLOTS, "validation"])
+    with alongside(lambda: explanation(surface.fit, known, out) if surface else []) as explained:
+        _write_tables(findings, known, out)
+        write_text(out / "report.html", run_page(findings, known, out, explained))
+    journal = findings.verdict.evidence.history.journal.path
+    write_publication(findings, out, stored_validation(journal and journal.parent))
 
-    # These load matplotlib, which takes about as long as a painter needs for the explanation.
-    from calib.analysis.report.fit_files import write_tables
-    from calib.analysis.report.fit_views import FIGURES
-    from calib.rendering.canvas import remove_figures
-    from calib.tuning.report.page import run_page
-    from calib.tuning.report.paper import write_publication
-    from calib.tuning.report.plots import PLOTS
-    from calib.tuning.report.validation import stored_validation
 
-    rows = run_rows(findings)
+def _write_tables(findings: Findings, known: dict[str, Any], out: Path) -> None:
+    """result.json, which holds `known`, and the CSV files."""
+    surface, rows = findings.verdict.surface, run_rows(findings)
     write_csv(out / "runs.csv", next(rows), rows)
     if front := findings.verdict.front:
         rows = front_rows(front, findings.settings)
@@ -39,7 +46,6 @@ def write_run(findings: Findings, out: Path) -> None:
         write_csv(out / "design.csv", next(rows), rows)
     else:
         (out / "design.csv").unlink(missing_ok=True)
-    remove_figures(out / "figures", [*PLOTS, "validation"])
     if surface:
         rows = observation_rows(surface.sample)
         write_csv(out / "observations.csv", next(rows), rows)
@@ -49,6 +55,3 @@ def write_run(findings: Findings, out: Path) -> None:
         remove_figures(out / "figures", FIGURES)
         for name in _OF_THE_SURFACE:
             (out / name).unlink(missing_ok=True)
-    write_text(out / "report.html", run_page(findings, known, out, explanation))
-    journal = findings.verdict.evidence.history.journal.path
-    write_publication(findings, out, stored_validation(journal and journal.parent))

@@ -78,11 +78,12 @@ class Runner:
         files: FileWatch | None = None,
         stopping: Stopping | None = None,
         after_stage: Callable[[str], None] = lambda _: None,
+        while_waiting: Callable[[], None] = lambda: None,
     ) -> None:
         """Make the calls that a search asks for, to its end, or until one of the `files` changes.
 
         By default, those are the files of the target and of the history's instances, as they are now. `after_stage`
-        gets the name of each stage whose last call has ended.
+        gets the name of each stage whose last call has ended, and `while_waiting` is called before each wait.
         """
         files = files or FileWatch(self._target, history.instances)
         campaign = Campaign(history, search, rules, self._describe, self._target.batch_size, stopping)
@@ -107,6 +108,7 @@ class Runner:
                 workers.submit(ticket, Task(self._target, ticket.requests))
                 running += 1
             elif running:
+                while_waiting()
                 ticket, outcomes = workers.next_finished()
                 running -= 1
                 files.check_after_call(ticket.requests[0].instance)

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.fitting import fit_observations
 from calib.tuning.evidence.evidence import Evidence
@@ -60,7 +60,7 @@ def _search_stages(history: History, settings: Settings, budget: int) -> Iterato
         stage = f"{ROUND} {number}"
         points = _remembered(history, stage)
         if number == 1 and not points:
-            shares = stats.qmc.LatinHypercube(len(settings.factors), rng=rng).random(groups * _GROUP)
+            shares = scipy.stats.qmc.LatinHypercube(len(settings.factors), rng=rng).random(groups * _GROUP)
             points = decode(settings.factors, stretched(settings.space, shares))
         if not (calls := laid_out(stage, points, groups, start, repeats)):
             return

@@ -16,8 +16,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit
+import scipy
 
 from calib.tuning.evidence.failures import FailureModel, FailureModels, Tally
 from calib.tuning.surrogate.features import Features, parts
@@ -89,7 +88,9 @@ class Dispersion:
             log_bayes_factors[factor] = (
                 score @ np.linalg.solve(precision, score) - np.linalg.slogdet(precision)[1]
             ) / 2
-        return expit(log_bayes_factors - np.log(count))  # beforehand, about one factor is expected to matter
+        return scipy.special.expit(
+            log_bayes_factors - np.log(count)
+        )  # beforehand, about one factor is expected to matter
 
     def _fit(self, inclusion: np.ndarray) -> np.ndarray:
         owner, weight = self._features.effect_owner, self._runs / self._dispersion
@@ -105,7 +106,7 @@ class Dispersion:
 
         start = np.append([self._level, self._rise], self._slopes[used])
         bounds = [(None, None), (0, None), *[(None, None)] * int(used.sum())]
-        found = minimize(
+        found = scipy.optimize.minimize(
             negative_log_posterior, start, bounds=bounds, jac=True, method="L-BFGS-B", options={"ftol": 1e-6}
         ).x
         self._level, self._rise, self._slopes = float(found[0]), float(found[1]), np.zeros(len(owner))

@@ -33,8 +33,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
-from scipy.optimize import minimize
+import scipy
 
 from calib.errors import JobError
 from calib.tuning.surrogate.features import Features, parts
@@ -170,7 +169,7 @@ class GaussianProcess:
         """Move the weights towards the most probable ones."""
         means, spreads = (own.vector() for own in prior(len(self._features.factors)))
         bounds = list(zip(means - _PRIOR_REACH * spreads, means + _PRIOR_REACH * spreads, strict=True))
-        found = minimize(
+        found = scipy.optimize.minimize(
             self.negative_log_posterior,
             self.weights.vector(),
             method="L-BFGS-B",
@@ -250,7 +249,7 @@ class GaussianProcess:
 
         def log_likelihood(covariance: np.ndarray) -> float:
             root = cholesky(covariance)
-            square = float((linalg.solve_triangular(root, self.y, lower=True) ** 2).sum())
+            square = float((scipy.linalg.solve_triangular(root, self.y, lower=True) ** 2).sum())
             return -len(self.y) / 2 * math.log(square + _LEAST_NOISE) - float(np.log(root.diagonal()).sum())
 
         without = log_likelihood(self._errors() + _LEVEL_VARIANCE)
@@ -387,14 +386,14 @@ def cholesky(matrix: np.ndarray) -> np.ndarray:
         try:
             raised = matrix + jitter * size * np.eye(len(matrix)) if jitter else matrix
             # The transpose is the same matrix, in the order that LAPACK takes without a slow copy.
-            return linalg.cholesky(raised.T, lower=True, check_finite=False)
-        except linalg.LinAlgError:
+            return scipy.linalg.cholesky(raised.T, lower=True, check_finite=False)
+        except scipy.linalg.LinAlgError:
             continue
     raise JobError("the search's model cannot be fitted to these costs; the runs so far are kept")
 
 
 def _inverse(root: np.ndarray) -> np.ndarray:
-    lower = linalg.lapack.dpotri(root, lower=True)[0]  # the upper triangle stays 0, as in `root`
+    lower = scipy.linalg.lapack.dpotri(root, lower=True)[0]  # the upper triangle stays 0, as in `root`
     inverse = np.add(lower, lower.T, order="C")
     inverse[np.diag_indices_from(inverse)] /= 2
     return inverse

@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.tuning.evidence.comparison import INSTANCES_AS_UNITS
 from calib.tuning.evidence.evidence import Evidence
@@ -58,7 +58,7 @@ class LimitModel:
         if limit != view.settings.limit_on_effort:  # a little less effort costs little, but other limits may be tight
             self._headroom = min(self._headroom, noise)
         if not view.all_or_nothing:
-            self._headroom += stats.norm.isf(_RISK) * self._sampling_error(view, loss, predicted, checked_on)
+            self._headroom += scipy.stats.norm.isf(_RISK) * self._sampling_error(view, loss, predicted, checked_on)
 
     def _sampling_error(
         self, view: MeasureEvidence, loss: np.ndarray, predicted: np.ndarray, checked_on: int | None
@@ -89,7 +89,7 @@ class LimitModel:
         # The process cannot tell the overall level from those of the instances, but their sum is known from the runs.
         variance = covariance.diagonal()[:count] - 2 * covariance[:count, count:].mean(axis=1)
         sd = np.sqrt((variance + covariance[count:, count:].mean()).clip(0))
-        at_worst = self._means(scores[:count] + stats.norm.isf(_RISK) * sd)
+        at_worst = self._means(scores[:count] + scipy.stats.norm.isf(_RISK) * sd)
         unsure = np.maximum(at_worst, self._means(scores[:count]) + self._headroom) > self._bound
         if self._baseline is not None:  # its own ratio is known without any run
             unsure &= ~np.isclose(coded, self._baseline, equal_nan=True).all(axis=1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from designs.space import Space
 
@@ -14,7 +14,7 @@ _DIGITS = 3  # of a coded value, so that settings are short to write
 
 def scattered(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
     """Coded points from a Latin hypercube, all allowed."""
-    shares = stats.qmc.LatinHypercube(len(space.factors), rng=rng).random(count)
+    shares = scipy.stats.qmc.LatinHypercube(len(space.factors), rng=rng).random(count)
     points = space.settle(stretched(space, shares), rng)
     points = points[space.allowed(points)]
     return points if len(points) == count else np.vstack([points, space.sample(count - len(points), rng)])

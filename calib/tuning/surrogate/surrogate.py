@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse, stats
+import scipy
 
 from calib.tuning.evidence.costs import Costs, blocks_of, ceilings
 from calib.tuning.evidence.evidence import Evidence
@@ -123,7 +123,7 @@ class Surrogate:
         """The posterior probability that a point is better than each of some others."""
         mean, covariance = self.posterior(np.vstack([point, others]))
         variance = covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:]
-        return stats.norm.cdf((mean[1:] - mean[0]) / np.sqrt(variance.clip(np.finfo(float).tiny)))
+        return scipy.stats.norm.cdf((mean[1:] - mean[0]) / np.sqrt(variance.clip(np.finfo(float).tiny)))
 
     def draws(self, coded: np.ndarray, count: int, exploration: float, rng: np.random.Generator) -> np.ndarray:
         """A row of scores for each of so many draws. `exploration` scales the posterior standard deviation."""
@@ -206,7 +206,7 @@ class Surrogate:
         calls, runs = seen.calls, np.bincount(self._cell)
 
         def sharing(unit: np.ndarray) -> np.ndarray:
-            shares = sparse.csr_array((1 / runs[self._cell], (self._cell, unit)))
+            shares = scipy.sparse.csr_array((1 / runs[self._cell], (self._cell, unit)))
             return (shares @ shares.T).toarray()
 
         same_block = sharing(blocks_of(seen))
@@ -283,4 +283,4 @@ def _chosen_cells(count: int) -> np.ndarray:
 
 def _mean_beyond(bound: np.ndarray) -> np.ndarray:
     """The mean of a standard normal variable that is known to exceed a bound."""
-    return np.exp(stats.norm.logpdf(bound) - stats.norm.logsf(bound))
+    return np.exp(scipy.stats.norm.logpdf(bound) - scipy.stats.norm.logsf(bound))

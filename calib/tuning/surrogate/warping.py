@@ -15,7 +15,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from calib.tuning.runs.records import numbered, quantile_by
 
@@ -77,7 +77,7 @@ class Warping:
 
         options = {"maxiter": _ITERATIONS, "ftol": 1e-5}
         start, bounds = np.log(self.depth), np.log(self.limits)
-        found = minimize(by_depth, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
+        found = scipy.optimize.minimize(by_depth, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options)
         return replace(self, depth=np.exp(found.x))
 
     def warped(self, loss: np.ndarray) -> np.ndarray:

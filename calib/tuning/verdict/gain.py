@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.tuning.evidence.comparison import Comparison
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
@@ -89,7 +89,7 @@ def gain_of(
     if not comparison.objective.is_mean or comparison.logarithmic:
         lead = comparison.lead(row, reference, chance)
         if comparison.objective.is_mean and len(own) > 1:
-            least_margin = float(stats.norm.isf(chance / 2)) * least_error
+            least_margin = float(scipy.stats.norm.isf(chance / 2)) * least_error
             lead = Estimate.around(lead.mean, max(lead.ci_high - lead.mean, least_margin))
         percent = _as_percent(lead, comparison, theirs, settings)
     reason = f"the {over}'s {settings.response_name} is 0, or within noise of it" if math.isnan(percent.mean) else ""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.models.surface import Surface
 from calib.io.notes import note
@@ -48,7 +48,7 @@ def of_surface(evidence: Evidence, surface: Surface) -> dict[str, Estimate]:
     estimates, covariance = surface.estimates[terms], np.nan_to_num(surface.covariance[terms, terms])
     if not surface.exact and surface.df_resid and len(estimates):
         f = estimates @ np.linalg.pinv(covariance) @ estimates / len(estimates)
-        if stats.f.sf(f, len(estimates), surface.df_resid) > _SIGNIFICANT:
+        if scipy.stats.f.sf(f, len(estimates), surface.df_resid) > _SIGNIFICANT:
             return {}
     errors = np.random.default_rng(0).multivariate_normal(0 * estimates, covariance, _DRAWS, check_valid="ignore")
 
@@ -74,7 +74,7 @@ def _total_effects(evidence: Evidence, model: Model, tail: float = 0.025) -> dic
     space = evidence.settings.space
     width = len(space.factors)
     count = min(max(_PREDICTIONS // width, _SAMPLE[0]), _SAMPLE[1])
-    unit = stats.qmc.Halton(2 * width, rng=np.random.default_rng(0)).random(count)
+    unit = scipy.stats.qmc.Halton(2 * width, rng=np.random.default_rng(0)).random(count)
     first, second = space.from_unit(unit[:, :width]), space.from_unit(unit[:, width:])
     points = space.settle(np.vstack([first, *(np.where(own, second, first) for own in np.eye(width, dtype=bool))]))
     usable = (space.allowed(points) & (evidence.unreliable(points) == 0)).reshape(width + 1, count)

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from calib.analysis.models.surface import Surface
 from calib.tuning.evidence.estimate import Estimate
@@ -114,7 +114,7 @@ def _noise(sample: Sample, check: np.ndarray) -> tuple[float, int]:
 def _scheffe(surface: Surface, spare: int) -> float:
     """How many standard errors cover whichever point is chosen: an optimum has a direction for each factor."""
     directions = 1 + sum(len(factor.levels) - 1 if factor.categorical else 1 for factor in surface.model.factors)
-    return math.sqrt(directions * stats.f.ppf(_CONFIDENCE, directions, max(1, spare)))
+    return math.sqrt(directions * scipy.stats.f.ppf(_CONFIDENCE, directions, max(1, spare)))
 
 
 def _within(shortfall: float, measured: Estimate, margin: float, extent: float) -> bool:

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
-from scipy.linalg import solve_triangular
+import scipy
 
 from calib.analysis.models.strata.effects import RandomEffects
 from calib.analysis.models.strata.errors import GroupErrors, ModelErrors
@@ -25,7 +24,7 @@ class FTest(NamedTuple):
     @classmethod
     def of(cls, f: float, df: int, df_error: float) -> FTest:
         """The test with its p-value."""
-        return cls(float(f), df, df_error, float(stats.f.sf(f, df, df_error)))
+        return cls(float(f), df, df_error, float(scipy.stats.f.sf(f, df, df_error)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +85,9 @@ class Strata:
         Those of one term share one variance component, so their errors are pooled, as in the classical table.
         Otherwise F is the mean of their squared t statistics, with Fai and Cornelius's (1996) degrees of freedom.
         """
-        own = solve_triangular(np.linalg.cholesky(contrasts @ self.unscaled @ contrasts.T), contrasts, lower=True)
+        own = scipy.linalg.solve_triangular(
+            np.linalg.cholesky(contrasts @ self.unscaled @ contrasts.T), contrasts, lower=True
+        )
         squares = (own @ self.estimates) ** 2
         variances = ((own @ self.errors.covariance) * own).sum(axis=1).clip(1e-300)
         if one_term and isinstance(self.errors, GroupErrors):

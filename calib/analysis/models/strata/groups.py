@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 
 class Groups:
@@ -34,9 +34,9 @@ class Groups:
         return len(self.sizes)
 
     @cached_property
-    def _indicators(self) -> csr_array:
+    def _indicators(self) -> scipy.sparse.csr_array:
         rows = len(self.codes)
-        return csr_array((np.ones(rows), (self.codes, np.arange(rows))))
+        return scipy.sparse.csr_array((np.ones(rows), (self.codes, np.arange(rows))))
 
     @cached_property
     def _batches(self) -> list[tuple[np.ndarray, np.ndarray]]:

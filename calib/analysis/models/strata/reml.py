@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from calib.analysis.models.strata.effects import RandomEffects
 from calib.analysis.models.strata.groups import Groups
@@ -77,7 +77,9 @@ class Likelihood:
             return found.deviance, found.gradient / stretch
 
         bounds = [(0, _LARGEST * own) for own in stretch]
-        best = minimize(objective, 0 * stretch, jac=True, method="L-BFGS-B", bounds=bounds, options=_TOLERANCES)
+        best = scipy.optimize.minimize(
+            objective, 0 * stretch, jac=True, method="L-BFGS-B", bounds=bounds, options=_TOLERANCES
+        )
         return np.asarray(best.x / stretch)
 
     def ratios(self, parameters: np.ndarray) -> Ratios:
