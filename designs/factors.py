@@ -88,7 +88,7 @@ class Factor:
         return equal_fields(self, other) if type(other) is type(self) else NotImplemented
 
     def __repr__(self) -> str:
-        """As it would be written, without the keywords that keep their defaults."""
+        """The factor as it would be written, without the keywords that keep their defaults."""
         parts = [repr(self.name)] if self.categorical else [repr(self.name), repr(self.low), repr(self.high)]
         for option in fields(self):
             if option.kw_only and (value := getattr(self, option.name)) != option.default:
@@ -417,7 +417,7 @@ def runnable(factors: Sequence[Factor], coded: np.ndarray) -> np.ndarray:
 
 
 def describe_factor(factor: Factor) -> dict[str, Any]:
-    """In the keys of a study file, and fit for JSON. The keys from `ordered` on appear only if set."""
+    """A factor in the keys of a study file, fit for JSON. The keys from `ordered` on appear only if set."""
     described: dict[str, Any] = {"name": factor.name}
     if factor.categorical:
         described["levels"] = [plain_level(level) for level in factor.levels]

@@ -97,7 +97,7 @@ class Model:
         return cls(plain.factors, tuple(terms), tuple(sorted(in_mixture)), total).within_limit(kind)
 
     def within_limit(self, kind: str) -> Model:
-        """This model, or a DesignError if it has too many coefficients."""
+        """The model itself, or a DesignError if it has too many coefficients."""
         if (size := sum(map(self.width, self.terms))) > MAX_COEFFICIENTS:
             raise DesignError(
                 f"the {kind} model would have {size:,} coefficients, and the limit is {MAX_COEFFICIENTS:,}; "
@@ -178,7 +178,7 @@ class Model:
         return [_product_name(base[column] for column in bases) for _, bases in self._columns]
 
     def term_name(self, term: Term) -> str:
-        """Such as `a`, `a:b` or `a^2`. The term need not be in the model."""
+        """A term's name, such as `a`, `a:b` or `a^2`. The term need not be in the model."""
         return _product_name(_symbol(self.factors[index]) for index in term)
 
     def base(self, coded: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from designs.errors import DesignError
 from designs.expressions.expression import Expression, suggestion
 from designs.expressions.values import Choice, Value, missing
 from designs.factors import Factor, check_factors, spacing
-from designs.ties import Tie, read_constraints, tie
+from designs.feasible.ties import Tie, read_constraints, tie
 
 _ROUNDING = 1e-9  # of a coded value
 MAX_FACTORS = 500
@@ -91,12 +91,12 @@ class Space:
         self._ties = tie(self.linear, self.factors)
 
     def __repr__(self) -> str:
-        """With the numbers of factors, conditions and rules."""
+        """One line, with the numbers of factors, conditions and rules."""
         return f"<Space: {len(self.factors)} factors, {len(self._conditions)} conditional, {len(self._rules)} rules>"
 
     @property
     def numeric(self) -> np.ndarray:
-        """For each factor, whether it has a range rather than levels."""
+        """Whether each factor has a range rather than levels."""
         return np.array([not factor.categorical for factor in self.factors])
 
     @property
@@ -133,14 +133,14 @@ class Space:
         return self._settle(coded, spread=False, rng=rng)
 
     def allowed(self, coded: np.ndarray) -> np.ndarray:
-        """For each settled point, whether it meets the constraints, is not forbidden and has no empty range."""
+        """Whether each settled point meets the constraints, is not forbidden and has no empty range."""
         allowed = np.ones(len(coded), bool)
         for _, broken in self._breaches(coded):
             allowed &= ~broken
         return allowed
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """So many settled and allowed points, spread like a Latin hypercube.
+        """A sample of so many settled and allowed points, spread like a Latin hypercube.
 
         Raises:
             DesignError: If nearly all of the space is forbidden.

@@ -35,7 +35,7 @@ def newsboy_box(bom: Bom) -> dict[str, tuple[int, int]]:
 
 
 def newsboy(tree: Tree, service_level: float = 0.0) -> Box:
-    """From the date that is never late, to the b/(b+r) quantile of the leaf's own chain of lead times.
+    """The Newsboy box: from the date that is never late, to the b/(b+r) quantile of the leaf's chain of lead times.
 
     The upper end holds for every BOM: were a plan on time with a smaller probability, releasing everything one
     period earlier would cost less, and a plan is never on time more often than one of its chains.

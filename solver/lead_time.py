@@ -176,7 +176,7 @@ class LeadTime:
         return f"<LeadTime: {self.brief}>"
 
     def __str__(self) -> str:
-        """As a BOM's cell holds it, with every digit."""
+        """The lead time as a BOM's cell holds it, with every digit."""
         if self.shortest == self.longest:
             return str(self.shortest)
         if self.is_uniform:

@@ -13,7 +13,7 @@ _MOST_DIRECT_PRODUCTS = 4_000_000  # up to here a convolution takes a millisecon
 
 
 def convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """As `np.convolve`; by Fourier transform for long arrays, where that is a few times faster."""
+    """The same as `np.convolve`, but by Fourier transform for long arrays, where that is a few times faster."""
     if len(first) * len(second) <= _MOST_DIRECT_PRODUCTS:
         return np.convolve(first, second)
     length = len(first) + len(second) - 1
@@ -56,7 +56,7 @@ def latest(dates: Sequence[RandomDate]) -> RandomDate:
 
 
 def starts_and_arrivals(tree: Tree, offsets: np.ndarray) -> tuple[dict[int, RandomDate], dict[int, RandomDate]]:
-    """For every node, under the release dates `offsets`. A leaf starts when it is released."""
+    """The start and the arrival of every node, under the release dates `offsets`. A leaf starts when it is released."""
     certain = np.ones(1)
     start = {leaf: RandomDate(date, certain) for leaf, date in zip(tree.leaves, offsets.tolist(), strict=True)}
     arrival: dict[int, RandomDate] = {}

@@ -39,7 +39,7 @@ class RecursionInput(NamedTuple):
 
 
 def as_plan(tree: Tree, offsets: np.ndarray) -> RecursionInput:
-    """From a tree, and the release dates of its leaves with the due date at 0."""
+    """A plan, from a tree and the release dates of its leaves with the due date at 0."""
     items = np.zeros(len(tree.names), _ITEM)
     items["parent"], items["holding"] = tree.parent, tree.holding
     items["release"][tree.leaves] = offsets

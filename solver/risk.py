@@ -41,7 +41,7 @@ class Risk(NamedTuple):
 
 
 class Window(NamedTuple):
-    """When something happens: the period's mean, and its 5% and 95% quantiles."""
+    """The time of an event: its period's mean, and the 5% and 95% quantiles."""
 
     mean: float
     early: int
@@ -49,7 +49,7 @@ class Window(NamedTuple):
 
 
 def windows(bom: Bom, release_dates: Mapping[str, int]) -> tuple[dict[str, Window], dict[str, Window]]:
-    """When each item starts, and when it is there."""
+    """The windows in which each item starts, and in which it is there."""
 
     def window(date: RandomDate) -> Window:
         first = date.first + bom.due_date
@@ -64,7 +64,7 @@ def windows(bom: Bom, release_dates: Mapping[str, int]) -> tuple[dict[str, Windo
 
 
 def risks(bom: Bom, release_dates: Mapping[str, int], today: int | None = None) -> dict[str, Risk]:
-    """For each purchased item. With `today`, a steady item is not released before that period either."""
+    """The risk of each purchased item. With `today`, a steady item is not released before that period either."""
     tree = bom.tree
     starts, arrivals = starts_and_arrivals(tree, to_offsets(bom, release_dates))
     lateness, slopes = _lateness(tree, arrivals), _cost_slopes(tree, starts, arrivals)

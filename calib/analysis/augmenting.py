@@ -13,8 +13,8 @@ from calib.analysis.tables.roles import Roles
 from calib.errors import InputError, nearest, some
 from calib.io.tables import Format
 from designs import Factor, Plan
+from designs.feasible.limits import Limits
 from designs.kinds.exchange import Earlier
-from designs.limits import Limits
 from designs.plans.augmentation import AUGMENTATION_KINDS, Augmentation
 from designs.plans.power import Signal
 from designs.plans.quality import check_unconditional

@@ -12,7 +12,6 @@ import pandas as pd
 from calib.analysis.joint import joint_fit
 from calib.analysis.models.bounds import binding
 from calib.analysis.models.modelling import build_model
-from calib.analysis.models.region import REGIONS, Region, Sphere, design_sphere, graded
 from calib.analysis.models.transforms import LOG, NONE, checked_name
 from calib.analysis.result import Fit
 from calib.analysis.results.simpler import simpler_lead
@@ -28,8 +27,9 @@ from calib.io.commands import shell
 from calib.io.notes import note
 from calib.io.numbers import looks_numeric
 from calib.io.tables import Format, plain_name
-from designs import Factor
-from designs.constraints import Constraint
+from designs import DesignError, Factor
+from designs.feasible.constraints import Constraint
+from designs.feasible.region import REGIONS, Region, Sphere, design_sphere, graded
 
 _BOX_ADVICE = "Use --range or --region to change that."
 
@@ -295,7 +295,10 @@ def _region(data: Observations, request: FitRequest) -> tuple[Region, str]:
     elif request.region is None:
         sphere = design_sphere(data.coded, graded(data.factors, data.coded, but={*data.ranged, *data.components}))
     region = Region(data.factors, sphere, data.components, data.total, constraints)
-    region.middle  # noqa: B018  An empty region is refused now, not when the optimum is first asked for.
+    try:
+        region.middle  # noqa: B018  An empty region is refused now, not when the optimum is first asked for.
+    except DesignError as error:
+        raise InputError(str(error)) from None
     advice = "Use --range to change a range."
     if sphere:
         names = some([data.factors[index].name for index in sphere.axes])

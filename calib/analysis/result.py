@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from calib.analysis.models.modelling import Modelling
-from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
 from calib.analysis.results.fit_results import FitResults, Focus
 from calib.analysis.tables.request import FitRequest
+from designs.feasible.region import Region
 
 if TYPE_CHECKING:  # matplotlib loads slowly, so it and the report are imported only to draw
     from matplotlib.figure import Figure

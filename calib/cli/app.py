@@ -63,7 +63,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
-    for name in ("SIGTERM", "SIGHUP"):  # end like Ctrl-C, which leaves no child process behind
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):  # end like Ctrl-C, which leaves no child process behind
         with contextlib.suppress(AttributeError):
             if signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
                 signal.signal(getattr(signal, name), signal.default_int_handler)

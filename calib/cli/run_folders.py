@@ -33,7 +33,7 @@ def default_folders(name: str, budget: int | None, seed: int | None) -> tuple[Pa
 
 
 def unused_neighbour(study: Study, out: Path) -> Path | None:
-    """If a search is about to start from nothing: the latest folder beside `out`, or in runs/, that could guide it."""
+    """The latest folder beside `out`, or in runs/, that could guide a search which is about to start from nothing."""
     from calib.tuning.runs.folder import JOURNAL
 
     if study.warm_start or not study.budgeted or os.path.exists(out / JOURNAL):

@@ -70,7 +70,7 @@ def command_line() -> str:
 
 
 def names(lists: list[str] | None) -> list[str]:
-    """From A,B or a repeated option. A comma inside brackets is part of a name, and so is one after a backslash."""
+    """The names in A,B or a repeated option. A comma inside brackets or after a backslash is part of a name."""
     found: list[str] = []
     for text in lists or ():
         name, depth = "", 0
@@ -101,7 +101,7 @@ def named_range(text: str, option: str) -> tuple[str, float, float, list[str]]:
 
 @contextlib.contextmanager
 def resumable(out: Path, can_finish: bool = False) -> Iterator[None]:
-    """On Ctrl-C, say that the work in this folder can be resumed."""
+    """A context that says, on Ctrl-C, that the work in this folder can be resumed."""
     try:
         yield
     except KeyboardInterrupt:

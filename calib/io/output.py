@@ -37,7 +37,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """As UTF-8, whole or not at all."""
+    """Write a file as UTF-8, whole or not at all."""
     with replacing(path) as file:
         file.write(text.encode())
 

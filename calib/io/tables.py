@@ -128,7 +128,7 @@ class Table:
         return found[0] if found else None
 
     def column(self, name: str) -> int:
-        """As `find`, for a column that must be there."""
+        """The place of a column that must be there, as `find` gives it."""
         if (index := self.find(name)) is None:
             raise InputError(f"{self.source}: there is no column {name!r}; {nearest(name, self.header)}")
         return index

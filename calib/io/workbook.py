@@ -32,7 +32,7 @@ class Formatted(float):
         return "%" in re.sub(r'"[^"]*"|\\.', "", self.pattern)
 
     def shown(self) -> str:
-        """As the spreadsheet shows it, for formats made of digits and fixed text; otherwise as a plain number."""
+        """The number as the spreadsheet shows it, for formats of digits and fixed text; otherwise a plain number."""
         plain = repr(float(self)).removesuffix(".0")
         pattern = self.pattern.split(";")[0]
         if decimals := re.fullmatch(r"(0+)\.(0+)", pattern):

@@ -17,7 +17,7 @@ from designs import design
 
 
 def correlation(paper: Fit, ours: Fit) -> float:
-    """Between the two fitted surfaces, over the 79 design points."""
+    """The correlation between the two fitted surfaces, over the 79 design points."""
     points = design(PAPER_FACTORS).table
     return float(np.corrcoef(paper.predict(points), ours.predict(points))[0, 1])
 

@@ -58,7 +58,7 @@ class _Methods(Histories):
 
 
 def paper_instances(seed: int, count: int = 1) -> list[Instance]:
-    """So many of each of the 14 shapes at each of the 10 ratios."""
+    """The paper's instances: so many of each of the 14 shapes at each of the 10 ratios."""
     return generated([Family(name=f"{ratio:g}", ratio=ratio, count=count) for ratio in RATIOS], seed)
 
 
@@ -69,7 +69,7 @@ def check_size(tests: int, seed: int) -> None:
 
 
 def hga_measures(runs: Runs) -> pd.DataFrame:
-    """From one point's tests, a row for each instance: Tables 5 to 7, and the best cost of the tests."""
+    """A row for each instance, from one point's tests: Tables 5 to 7, and the best cost of the tests."""
     cost, initial, iteration = (
         values.reshape(-1, len(runs.calls.instances))
         for values in (runs.cost, runs.measure("initial"), runs.measure("iteration"))

@@ -15,7 +15,7 @@ _OPTION_OF = {choice: option for option, choices in OPTIONS.items() for choice i
 
 
 def parse(text: str) -> Reading:
-    """From words such as "ends,individual". An option that is not named keeps its default."""
+    """The reading that words such as "ends,individual" name. An option that is not named keeps its default."""
     chosen: Reading = {}
     for word in text.lower().replace(",", " ").split():
         if word not in _OPTION_OF:
@@ -26,7 +26,7 @@ def parse(text: str) -> Reading:
 
 
 def label(reading: Reading) -> str:
-    """As `--reading` takes it."""
+    """The reading as `--reading` takes it."""
     return ",".join(reading.values())
 
 
@@ -36,5 +36,5 @@ def departures(reading: Reading) -> Reading:
 
 
 def described(reading: Reading) -> str:
-    """For the line that says how a table was made."""
+    """The reading in words, for the line that says how a table was made."""
     return f"under the reading {label(reading)} of Algorithm 1, which --reading can change"

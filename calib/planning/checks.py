@@ -35,7 +35,7 @@ class RiskCheck(NamedTuple):
 def check_risks(
     bom: solver.Bom, plan: solver.Evaluation, risks: dict[str, Risk], samples: int, seed: int
 ) -> tuple[RiskCheck, ...]:
-    """For the few items whose steadiness saves the most."""
+    """Check the risks of the few items whose steadiness saves the most."""
     dearest = sorted(risks, key=lambda item: -risks[item].steady_saving)[:_ITEMS_CHECKED]
     samples = min(samples, _MOST_SAMPLES)
     return tuple(_check(bom, plan, item, risks[item], samples, seed) for item in dearest if risks[item].steady_saving)

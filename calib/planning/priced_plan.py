@@ -122,7 +122,7 @@ class PricedPlan:
 
     @property
     def release_dates(self) -> dict[str, Date]:
-        """When to order each purchased item: a period, or an ISO date."""
+        """The date on which to order each purchased item: a period, or an ISO date."""
         return {item: self.date(period) for item, period in self.plan.release_dates.items()}
 
     @cached_property
@@ -132,7 +132,7 @@ class PricedPlan:
 
     @cached_property
     def windows(self) -> tuple[dict[str, Window], dict[str, Window]]:
-        """When each item starts, and when it is there: the mean and the 5% and 95% quantiles, in periods."""
+        """The periods in which each item starts, and in which it is there: the mean and the 5% and 95% quantiles."""
         return windows(self.bom, self.plan.release_dates)
 
     def _nominal(self, node: int) -> float:
@@ -214,7 +214,7 @@ class PricedPlan:
 
     @property
     def saving(self) -> float:
-        """By how much the baseline costs more."""
+        """The amount by which the baseline costs more."""
         return self.baseline.expected_cost - self.plan.expected_cost
 
     @property
@@ -251,7 +251,7 @@ class PricedPlan:
 
     @property
     def warnings(self) -> list[str]:
-        """Those from reading the files, and then `plan_warnings`."""
+        """The warnings from reading the files, and then `plan_warnings`."""
         return [*self._read.warnings, *self.plan_warnings]
 
     @property

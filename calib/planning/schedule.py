@@ -51,7 +51,7 @@ class Schedule(PricedPlan):
         return write_plan(self, Path(out), command="")
 
     def __str__(self) -> str:
-        """As the command prints it."""
+        """The schedule as the command prints it."""
         return as_text(summary.for_the_screen(self))
 
     def __repr__(self) -> str:

@@ -99,12 +99,12 @@ def software() -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 run" or "1,200 runs"."""
+    """A count with its noun, such as "1 run" or "1,200 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(words: Sequence[str]) -> str:
-    """Such as "a, b and c"."""
+    """Some words as a list in a sentence, such as "a, b and c"."""
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)
 
 

@@ -54,7 +54,7 @@ class Exhibit:
 
     @property
     def label(self) -> str:
-        """Its label in LaTeX."""
+        """The exhibit's label in LaTeX."""
         return f"{'tab' if self.table else 'fig'}:{self.name}"
 
 

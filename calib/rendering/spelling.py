@@ -14,7 +14,7 @@ _LEAST_P = 1e-5
 
 
 def number(value: float | None, digits: int = 6) -> str:
-    """To so many significant digits, with an exponent only for the very large or small."""
+    """A number to so many significant digits, with an exponent only for the very large or small."""
     if value is None or not math.isfinite(value):
         return "n/a"
     text = f"{value + 0.0:.{digits}g}"
@@ -38,12 +38,12 @@ def p_value(value: float) -> str:
 
 
 def interval(low: float, high: float, digits: int = 5) -> str:
-    """Such as "1.5 to 2"."""
+    """An interval in words, such as "1.5 to 2"."""
     return f"{number(low, digits)} to {number(high, digits)}" if math.isfinite(low + high) else "n/a"
 
 
 def setting(factor: Factor, value: Any) -> str:
-    """With enough digits to place it within its range, however far from 0 that lies."""
+    """A factor's value, with enough digits to place it within its range, however far from 0 that lies."""
     if factor.categorical or isinstance(value, int):
         return str(value)
     offset = abs(value) / (factor.high - factor.low)

@@ -39,7 +39,7 @@ _COMMAND_LINE = "command line"  # it is journalled, since `calib report` has no 
 
 @dataclass(frozen=True, eq=False)
 class Session:
-    """`target` is None in a session that only reads, or whose calls the user makes."""
+    """A study with its history. `target` is None in a session that only reads, or whose calls the user makes."""
 
     settings: Settings
     history: History
@@ -105,7 +105,7 @@ class Session:
 
     @property
     def most_calls(self) -> int | None:
-        """None if only time limits them."""
+        """The most calls that the study may make; None if only time limits them."""
         return self.search.most_calls
 
     def is_finished(self) -> bool:

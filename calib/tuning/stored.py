@@ -27,7 +27,7 @@ _SPELLED_OUT = ("space", "instances", "held_out", "method", "references", "basel
 
 
 def described(settings: Settings) -> dict[str, Any]:
-    """As JSON."""
+    """A study's settings as JSON."""
     method = settings.method
     plain = {own.name: getattr(settings, own.name) for own in dataclasses.fields(settings)}
     about_method = {own.name: getattr(method, own.name) for own in dataclasses.fields(method)}

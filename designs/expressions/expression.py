@@ -69,7 +69,7 @@ class Expression:
                 _check_call(step)
 
     def __repr__(self) -> str:
-        """With its text."""
+        """One line, with the expression's text."""
         return f"Expression({self.text!r})"
 
     @property
@@ -78,7 +78,7 @@ class Expression:
         return set(self.words) - set(_CONSTANTS)
 
     def holds(self, values: Mapping[str, Value], warnings: list[str] | None = None) -> np.ndarray:
-        """True where the expression is true; not where it is false or NA. `warnings` collects probable mistakes."""
+        """Whether the expression is true, and not false or NA, at each point. `warnings` collects probable mistakes."""
         return as_truths(self._evaluate(values, warnings)) == 1
 
     def number(self, values: Mapping[str, Value], warnings: list[str] | None = None) -> np.ndarray:

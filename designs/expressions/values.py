@@ -25,7 +25,7 @@ _R_DIGITS = 15
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """At each point, one of a few values: a factor's levels, or a constant, which is a choice of one.
+    """One of a few values at each point: a factor's levels, or a constant, which is a choice of one.
 
     Attributes:
         options: The values.
@@ -74,7 +74,7 @@ def is_number(value: Any) -> bool:
 
 
 def as_text(value: Any) -> str:
-    """As R writes a value in order to compare it with text: 2.0 is "2", and 100000 is "1e+05"."""
+    """A value as R writes it in order to compare it with text: 2.0 is "2", and 100000 is "1e+05"."""
     if isinstance(value, str):
         return value
     if is_truth(value):
@@ -103,7 +103,7 @@ def number_in(option: Any) -> float:
 
 
 def as_numbers(value: Value) -> np.ndarray:
-    """For arithmetic, in which text is an error and the level None is NA."""
+    """A value as numbers for arithmetic, in which text is an error and the level None is NA."""
     if not isinstance(value, Choice):
         return value
     for option in value.options:
@@ -139,7 +139,7 @@ def as_choice(value: Value) -> Choice:
 
 
 def missing(value: Value) -> np.ndarray:
-    """True where the value is NA."""
+    """Whether the value is NA at each point."""
     return np.isnan(value.index if isinstance(value, Choice) else value)
 
 

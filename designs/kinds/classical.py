@@ -41,7 +41,7 @@ def star(factors: int) -> np.ndarray:
 
 
 def axial_distance(alpha: str | float, corners: float, cube_runs: float, axial_runs: int) -> float:
-    """For axial points in a block of their own. The two blocks' runs include their centre points."""
+    """The distance of axial points in a block of their own. The two blocks' runs include their centre points."""
     if alpha == "face":
         return 1.0
     if alpha == "rotatable":
@@ -72,7 +72,7 @@ def box_behnken(factors: int) -> np.ndarray:
 
 
 def plackett_burman(factors: int, runs: int | None = None) -> np.ndarray:
-    """In so many runs; by default in the least multiple of four above the number of factors."""
+    """A Plackett-Burman design in so many runs; by default, the least multiple of four above the number of factors."""
     import pydoe
 
     sizes = range(4 * (factors // 4 + 1), _MOST_SCREENING_RUNS + 1, 4)

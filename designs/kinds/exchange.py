@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from designs.factors import Factor, runnable, spacing, two_valued
-from designs.limits import Limits
+from designs.feasible.limits import Limits
 from designs.model import Model, block_columns
 
 _RIDGE = 1e-6  # lets the search start from a singular plan

@@ -50,7 +50,7 @@ class Fraction:
         return points
 
     def generators(self, names: Sequence[str]) -> tuple[str, ...]:
-        """Such as `E=A*B*C`, for each factor that is no base factor."""
+        """A generator such as `E=A*B*C` for each factor that is no base factor."""
         base_names = [names[self.columns.index(1 << bit)] for bit in range(self.base)]
         spelled = []
         for index, column in enumerate(self.columns):

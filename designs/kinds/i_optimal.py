@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from designs.factors import Factor, runnable
+from designs.feasible.limits import Limits
 from designs.kinds.exchange import d_optimal, swap_in_inverse
-from designs.limits import Limits
 from designs.model import Model
 
 _REGION_POINTS = 2**14  # the moments are then right to about 1%
@@ -57,7 +57,7 @@ class _Exchange:
         return self.rng.choice(self.candidates, runs)
 
     def average_variance(self, coded: np.ndarray) -> float:
-        """In units of one run's variance; infinite for a plan that is singular."""
+        """The average variance of a prediction, in units of one run's; infinite for a plan that is singular."""
         singular_values = np.linalg.svd(self.rows(coded), compute_uv=False)
         if singular_values.min() < _LEAST_DETERMINANT_RATIO * singular_values.max():
             return np.inf

@@ -10,8 +10,8 @@ import numpy as np
 
 from designs.errors import DesignError
 from designs.factors import Factor, runnable
+from designs.feasible.limits import Limits
 from designs.kinds import points
-from designs.limits import Limits
 
 _PERCENT = 100.0
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from designs.errors import DesignError
 from designs.factors import runnable
+from designs.feasible.limits import Limits
 from designs.kinds import classical, points
 from designs.kinds.exchange import Earlier, d_optimal
-from designs.limits import Limits
 from designs.model import MODELS, block_columns
 from designs.plans.power import Signal
 from designs.plans.quality import Quality, assess, confounded_terms, describe_confounding
@@ -43,7 +43,7 @@ class Augmentation:
     defaults: dict[str, Any] = field(default_factory=dict)
 
     def mirror(self, coded: np.ndarray, folded: Sequence[int]) -> np.ndarray:
-        """These runs with the `folded` factors' low and high values swapped. A middle value stays."""
+        """The runs with the `folded` factors' low and high values swapped. A middle value stays."""
         if self.limits.components:
             raise DesignError("a mixture cannot be folded over, since its proportions would not add up; use --augment")
         mirrored = coded.copy()

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from designs.constraints import Constraint
 from designs.errors import DesignError
 from designs.factors import Factor
+from designs.feasible.constraints import Constraint
 from designs.plans.plan import design
 from designs.plans.request import BOOKKEEPING
 from designs.plans.result import Plan

@@ -43,7 +43,7 @@ class Signal:
 
 
 def power_by_term(model: Model, coded: np.ndarray, covariance: np.ndarray, df: int, signal: Signal) -> dict[str, float]:
-    """`covariance` is that of the model's coefficients when the noise is 1, and `df` what is left for error."""
+    """Each term's power. `covariance` is the coefficients' when the noise is 1, and `df` what is left for error."""
     if df < 1:
         return {}
     terms = [term for term in model.terms if term]

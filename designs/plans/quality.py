@@ -11,7 +11,7 @@ import pandas as pd
 from designs.equality import equal_fields
 from designs.errors import DesignError
 from designs.factors import Factor, code
-from designs.limits import Limits
+from designs.feasible.limits import Limits
 from designs.model import Model, block_columns
 from designs.plans.power import USUAL_EFFECT, Signal, power_by_term
 
@@ -162,7 +162,7 @@ def check_unconditional(factors: Sequence[Factor]) -> None:
 def assess(
     terms: Model, kind: str, coded: np.ndarray, blocks: np.ndarray, block_names: Sequence[str], signal: Signal
 ) -> Quality:
-    """As `check`, for coded runs. Blocks count from 0, and each but the first has a name."""
+    """The quality of coded runs, as `check` gives it. Blocks count from 0, and each but the first has a name."""
     plain, shifts = terms.matrix(coded), block_columns(blocks)
     matrix, size = np.hstack([plain, shifts]), plain.shape[1]
     names = [terms.names[0], *block_names, *terms.names[1:]]

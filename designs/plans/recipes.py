@@ -11,6 +11,7 @@ import numpy as np
 
 from designs.errors import DesignError
 from designs.factors import Factor, runnable
+from designs.feasible.limits import Limits
 from designs.kinds import classical, fractions, points
 from designs.kinds.exchange import best_repeats, d_optimal
 from designs.kinds.fractions import Fraction
@@ -18,7 +19,6 @@ from designs.kinds.generators import parse_generators
 from designs.kinds.i_optimal import i_optimal
 from designs.kinds.mixtures import simplex_design
 from designs.kinds.orthogonal_arrays import USUAL_LEVELS, as_levels, orthogonal_array
-from designs.limits import Limits
 from designs.model import Model
 from designs.plans.request import KIND_TABLE, SIMPLEX_KINDS, DesignRequest
 
@@ -72,7 +72,7 @@ class Recipe:
 
     @property
     def generators(self) -> tuple[str, ...]:
-        """Those of the fraction, if there is one."""
+        """The generators of the fraction, if there is one."""
         return self.fraction.generators(self._column_names) if self.fraction else ()
 
     def parts(self, two_blocks: bool, rng: np.random.Generator) -> list[np.ndarray]:

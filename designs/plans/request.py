@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from designs.errors import DesignError
 from designs.factors import Factor, check_factors
+from designs.feasible.limits import Limits
 from designs.kinds.classical import ALPHAS
 from designs.kinds.mixtures import capped, with_components
 from designs.kinds.points import MAX_RUNS
-from designs.limits import Limits
 from designs.plans.quality import check_unconditional
 
 
@@ -92,7 +92,7 @@ class DesignRequest:
         return Limits.of(factors, self.constraints, self.mixture, total)
 
     def with_kind(self, limits: Limits) -> tuple[DesignRequest, str]:
-        """This request once it is checked, and the full name of its kind. `face` and the like stand for a composite."""
+        """The checked request, and the full name of its kind. `face` and the like stand for a composite."""
         kind = self.kind.lower() if self.kind else self._usual_kind(limits)
         if kind in ALPHAS and self.alpha is None:
             return replace(self, kind="composite", alpha=kind).with_kind(limits)

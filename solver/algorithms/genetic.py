@@ -119,7 +119,7 @@ class HgaRun(NamedTuple):
     evaluations: int
 
     def __repr__(self) -> str:
-        """Without the dates, which may be thousands."""
+        """One line, without the dates, which may be thousands."""
         return (
             f"HgaRun(cost={self.cost:.6g}, {len(self.release_dates)} release dates, "
             f"best_iteration={self.best_iteration}, evaluations={self.evaluations})"
@@ -154,7 +154,7 @@ class HgaTrace(NamedTuple):
     evaluations: np.ndarray
 
     def __repr__(self) -> str:
-        """Without the dates and the arrays."""
+        """One line, without the dates and the arrays."""
         return (
             f"HgaTrace({len(self.cost) - 1} iterations, cost from {self.cost[0]:.6g} to {self.cost[-1]:.6g}, "
             f"{self.evaluations[-1]} evaluations)"

@@ -21,7 +21,7 @@ def bits(state: np.ndarray) -> np.uint64:
 
 @kernel
 def uniform(state: np.ndarray) -> float:
-    """In [0, 1)."""
+    """A random number in [0, 1)."""
     return np.int64(bits(state) >> np.uint64(11)) * 2.0**-53
 
 

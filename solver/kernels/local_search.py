@@ -138,7 +138,7 @@ def _list_movable(layout: Layout, shifts: Shifts, genes: np.ndarray, periods: in
 def descend_by_subtrees(
     layout: Layout, tables: Tables, pool: Population, shifts: Shifts, slot: int, whole: bool, alarm: np.ndarray
 ) -> int:
-    """As `descend` for one plan, whose neighbours include each assembly's shifts. A shift stops at the box's edge."""
+    """Take one plan down as `descend` does, with each assembly's shifts as neighbours. They stop at the box's edge."""
     genes, evaluations = pool.genes[slot], 0
     first, end = 0, len(genes)  # the leaves whose dates the lanes do not hold yet
     touch_all(tables)

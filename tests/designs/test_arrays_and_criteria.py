@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from designs import DesignError, Factor, design
-from designs.limits import Limits
+from designs.feasible.limits import Limits
 
 L9 = ["1111", "1222", "1333", "2123", "2231", "2312", "3132", "3213", "3321"]  # Taguchi's published table
 

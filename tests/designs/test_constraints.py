@@ -3,7 +3,7 @@ from math import inf
 import pytest
 
 from designs import DesignError
-from designs.constraints import Constraint
+from designs.feasible.constraints import Constraint
 
 NAMES = ["A", "B", "AB", "Temp (°C)", "feed-rate", "2nd coat", "e"]
 

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from calib.errors import InputError
+from calib.io.commands import shell
 from calib.tuning.runs.target import Instance
 from calib.tuning.targets import program
 from calib.tuning.targets.command import CommandTarget
@@ -96,4 +97,4 @@ def test_on_windows_a_program_is_found_without_its_ending_and_on_any_drive(tmp_p
     monkeypatch.setenv("PATHEXT", ".com;.exe")
     target = CommandTarget(["./solver", "{x}"], tmp_path, ["x"], {}, {}, None)
     assert target.files() == {"./solver": tmp_path / "solver.exe"}
-    assert target.describe({"x": 1}, 1, INSTANCE, 1).startswith("cd /d ")
+    assert target.describe({"x": 1}, 1, INSTANCE, 1).startswith(f"cd {shell([tmp_path])}; ")

@@ -83,7 +83,7 @@ def wilcoxon(differences: np.ndarray) -> np.ndarray:
 
 
 def leans_negative(differences: np.ndarray) -> np.ndarray:
-    """For each row, do the negative differences have the larger sum of ranks? That is the direction of the test."""
+    """Whether the negative differences of each row have the larger sum of ranks, which is the direction of the test."""
     ranks = scipy.stats.rankdata(abs(differences), axis=1) - (differences == 0).sum(axis=1, keepdims=True)
     return (np.sign(differences) * ranks).sum(axis=1) < 0
 

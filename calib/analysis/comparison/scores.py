@@ -87,7 +87,7 @@ class Scores:
 
 
 def rounded(values: np.ndarray, digits: int) -> np.ndarray:
-    """To so many significant digits."""
+    """The values, rounded to so many significant digits."""
     power = 10.0 ** (digits - 1 - np.floor(np.log10(np.maximum(abs(values), _SMALLEST_ROUNDED))))
     return np.round(values * power) / power
 

@@ -36,7 +36,7 @@ class BoxCox:
 
 
 def box_cox(surface: Surface, in_use: float) -> BoxCox | None:
-    """None unless every response is above 0 and there are residuals to judge by. `in_use` is the fitted power."""
+    """The best power of the response, where `in_use` is fitted. None without positive responses and residuals."""
     if surface.exact or surface.df_resid < _LEAST_DF or surface.data.response.min() <= 0:
         return None
     relative = surface.data.response / scipy.stats.gmean(surface.data.response)  # which makes the sums comparable

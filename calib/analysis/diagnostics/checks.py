@@ -25,7 +25,7 @@ _GROSS_RELATIVE_RMSE = 0.02  # of the response's spread, where there is no noise
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    """`whole` is the surface before `--reduce`. Whether anything matters is asked of it: picking fakes a yes."""
+    """The tests of a fit. Whether anything matters is asked of `whole`, the surface before `--reduce` picked terms."""
 
     surface: Surface
     whole: Surface
@@ -39,7 +39,7 @@ class Checks:
 
     @cached_property
     def anova(self) -> pd.DataFrame:
-        """By kind of term."""
+        """The analysis of variance by kind of term."""
         return anova(self.surface)
 
     @cached_property
@@ -97,7 +97,7 @@ class Checks:
 
     @cached_property
     def curvature(self) -> Curvature | None:
-        """From a two-level design's centre points."""
+        """The test of curvature from a two-level design's centre points."""
         return curvature(self.surface)
 
     @property
@@ -107,12 +107,12 @@ class Checks:
 
     @cached_property
     def lenth(self) -> Lenth | None:
-        """For an unreplicated two-level design."""
+        """Lenth's analysis of an unreplicated two-level design."""
         return lenth(self.whole)
 
     @cached_property
     def box_cox(self) -> BoxCox | None:
-        """For a response above 0, if a power of it was fitted."""
+        """The best power of a response above 0, if a power of it was fitted."""
         return None if (power := self.transform.power) is None else box_cox(self.surface, power)
 
     @cached_property
@@ -150,7 +150,7 @@ class Checks:
 
     @cached_property
     def aliases(self) -> dict[Term, list[tuple[Term, int]]]:
-        """Of the fitted terms, the omitted ones and Lenth's."""
+        """The aliases of the fitted terms, the omitted ones and Lenth's."""
         model = self.surface.model
         terms = [*model.terms, *self.omitted, *(self.lenth.effects if self.lenth else ())]
         return aliases(model, self.surface.data, list(dict.fromkeys(terms)))

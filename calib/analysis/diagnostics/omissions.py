@@ -8,10 +8,10 @@ import math
 import numpy as np
 import scipy
 
-from calib.analysis.models.region import graded
 from calib.analysis.models.screening import MOST_SCANNED_CELLS, as_run, centre_runs, products, unexplained
 from calib.analysis.models.surface import Surface, confounding, fit_surface
 from calib.analysis.tables.columns import joint_groups
+from designs.feasible.region import graded
 from designs.model import Term
 
 _MOST_FOUND = 8

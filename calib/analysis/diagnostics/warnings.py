@@ -9,12 +9,12 @@ import scipy
 
 from calib.analysis.diagnostics.checks import Checks
 from calib.analysis.models.modelling import Lead
-from calib.analysis.models.region import Region, Sphere, design_sphere, graded
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface
 from calib.analysis.models.transforms import NONE, name_of_power
 from calib.analysis.optimum.optimum import differs, pressed_edges
 from calib.analysis.tables.direction import is_of_a_study
 from calib.errors import some
+from designs.feasible.region import Region, Sphere, design_sphere, graded
 from designs.model import active_factors
 
 LACK_OF_FIT = "lack of fit"
@@ -27,7 +27,7 @@ _LEAST_RATIO = 2.0  # of the largest response to the smallest; below it a power 
 
 
 def model_warnings(checks: Checks, tuned: bool, lead: Lead | None = None) -> list[str]:
-    """About the model and its residuals. `lead` is what a simpler model finds, where this one finds nothing."""
+    """The warnings on the model and its residuals. `lead` is what a simpler model finds, if this one finds nothing."""
     found = [
         f"{lead.text} Fit that model before you use this optimum." if lead else _no_noise(checks),
         _identical(checks.surface),
@@ -41,7 +41,7 @@ def model_warnings(checks: Checks, tuned: bool, lead: Lead | None = None) -> lis
 
 
 def residual_warnings(checks: Checks, tuned: bool) -> dict[str, str]:
-    """Those of them that say how well the surface describes the runs, by their kind."""
+    """The warnings that say how well the surface describes the runs, by their kind."""
     is_own = tuned or is_of_a_study(Path(checks.surface.data.source))  # nobody mistyped a run that calib made
     found = {
         LACK_OF_FIT: _lack_of_fit(checks, tuned),

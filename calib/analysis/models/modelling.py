@@ -10,7 +10,6 @@ import numpy as np
 from calib.analysis.models.default_model import Offer, default_model
 from calib.analysis.models.lenth import lenth
 from calib.analysis.models.reduction import keeping, reduce_model
-from calib.analysis.models.region import graded
 from calib.analysis.models.screening import centre_runs, curvature, products, residuals_of, without_curvature
 from calib.analysis.models.selection import select_model
 from calib.analysis.models.surface import Surface, confounding, fit_surface
@@ -19,6 +18,7 @@ from calib.analysis.models.transforms import LOG, NONE, SHIFTED_LOG, Transform, 
 from calib.analysis.tables.observations import Observations
 from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, some
+from designs.feasible.region import graded
 from designs.model import Model
 
 LEAST_DF_UNPRUNED = 3

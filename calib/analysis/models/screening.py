@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 
 from calib.analysis.models.blocks import block_matrix
-from calib.analysis.models.region import graded
 from calib.analysis.models.surface import Surface, confounding, fit_surface
 from calib.analysis.tables.observations import Grouping, Observations
+from designs.feasible.region import graded
 from designs.model import Model, Term
 
 MOST_SCANNED_CELLS = 5_000_000  # runs times left-out terms
@@ -21,7 +21,7 @@ _MOST_FACTORS_FOR_THREE_WAY = 12
 
 @dataclass(frozen=True)
 class Curvature:
-    """`difference` is the centre less the mean of the corners. `error` names what it is tested against."""
+    """A test of curvature. `difference` is the centre less the corners' mean, and `error` what it is tested against."""
 
     difference: float
     sum_sq: float
@@ -118,7 +118,7 @@ def products(count: int, runs: int) -> list[Term]:
 
 
 def aliases(model: Model, data: Observations, terms: Sequence[Term]) -> dict[Term, list[tuple[Term, int]]]:
-    """For each of these terms that has any, the terms whose column is the same (1) or its opposite (-1)."""
+    """The aliases of each of these terms that has any: the terms whose column is the same (1) or its opposite (-1)."""
     points = np.unique(as_run(data), axis=0)
     own = [term for term in terms if term and model.width(term) == 1]
     others = [term for term in products(len(data.factors), len(points)) if model.width(term) == 1]

@@ -97,7 +97,7 @@ class _Score:
         return float(np.logaddexp.reduce(factors + _LOG_PRIOR_OF_G)) + prior
 
     def neighbours(self, terms: Terms) -> list[Terms]:
-        """With one term more and what it contains, or with one less and what contains it."""
+        """The models with one term more and what it contains, or with one less and what contains it."""
         return [
             frozenset(other for other in terms if other != term and term not in self.needs[other])
             if term in terms

@@ -93,7 +93,7 @@ class Surface:
 
     @property
     def residual_sd(self) -> float:
-        """Not a number if no degree of freedom is left."""
+        """The residuals' standard deviation; not a number if no degree of freedom is left."""
         return (self.residual_ss / self.df_resid) ** 0.5 if self.df_resid else np.nan
 
     @cached_property
@@ -103,7 +103,7 @@ class Surface:
 
     @cached_property
     def total_ss(self) -> float:
-        """About the mean, or about each instance's own; not a number if the response is constant."""
+        """The sum of squares about the mean, or each instance's own; not a number if the response is constant."""
         if not np.ptp(self.y):
             return np.nan
         if self.strata and self.strata.effects.by_instance:
@@ -142,7 +142,7 @@ class Surface:
 
     @property
     def overall_p(self) -> float:
-        """Of the F test that no term but the blocks matters. With strata, Simes's combination of the terms' tests."""
+        """The p-value of the F test that no term matters. With strata, Simes's rule combines the terms' tests."""
         if not (df := len(self.terms) - 1):
             return 1.0
         if self.strata and not self.exact:
@@ -153,7 +153,7 @@ class Surface:
 
     @property
     def hypotheses(self) -> dict[str, np.ndarray]:
-        """For each term, the combinations that are 0 if it has no effect. A mixture's components then blend alike."""
+        """The combinations that are 0 if a term has no effect, by term. A mixture's components then blend alike."""
         model, unit, found = self.model, np.eye(len(self.estimates)), {}
         if model.components:
             components = unit[[model.columns_of[term][0] for term in model.fixed_terms]]
@@ -190,7 +190,7 @@ class Surface:
         return np.full(len(contrasts), float(self.df_resid))
 
     def critical(self, contrasts: np.ndarray, tail: float = 0.025) -> np.ndarray:
-        """For each row, the number of standard errors that chance exceeds with this probability."""
+        """The number of standard errors that chance exceeds with this probability, for each row."""
         return np.asarray(scipy.stats.t.ppf(1 - tail, self.df_of(contrasts)))
 
     def test(self, contrasts: np.ndarray) -> FTest:
@@ -247,7 +247,7 @@ class Surface:
         return np.asarray(scipy.stats.t.ppf(0.975, df) * np.sqrt(variance))
 
     def extra_ss(self, columns: list[int]) -> float:
-        """By how much the residual sum of squares would grow without these columns."""
+        """The amount by which the residual sum of squares would grow without these columns."""
         own = self.estimates[columns]
         return float(own @ np.linalg.solve(self.unscaled[np.ix_(columns, columns)], own))
 
@@ -305,7 +305,7 @@ def confounding(model: Model, data: Observations) -> dict[str, list[str]]:
 
 
 def fit_surface(model: Model, data: Observations, y: np.ndarray, robust: bool = False) -> Surface:
-    """With `robust`, the covariance is HC3, which does not assume equal variances. Identical repeats rule that out."""
+    """The fitted surface. `robust` gives HC3 errors, which allow unequal variances, unless repeats are identical."""
     matrix, repeats = np.hstack([model.matrix(data.coded), block_matrix(data)]), Repeats.of(data, y)
     level = 0.0 if model.components else float(np.median(y))  # taking it out keeps the digits of a large response
     step = rounding_step(data.response) * y.std() / (data.response.std() or 1)

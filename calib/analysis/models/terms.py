@@ -88,7 +88,7 @@ def levels_run(data: Observations) -> list[int]:
 
 
 def impossible_terms(model: Model, data: Observations) -> list[Term]:
-    """Those with a power that a factor has too few levels to show, such as the square of a two-level factor."""
+    """The terms with a power that a factor has too few levels to show, such as the square of a two-level factor."""
     levels = levels_run(data)
     return [term for term in model.terms if any(n >= max(2, levels[k]) for k, n in Counter(term).items())]
 

@@ -43,11 +43,11 @@ class Transform:
 
     @property
     def power(self) -> float | None:
-        """Its power in the family of Box and Cox, where 0 is the logarithm; None if it is not of that family."""
+        """The power in the family of Box and Cox, where 0 is the logarithm; None outside that family."""
         return None if self.name in (SHIFTED_LOG, LOGIT, ARCSINE) else _POWERS.get(self.name) or _power_in(self.name)
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        """From the response's own scale to the fitted one."""
+        """The values on the fitted scale, from the response's own."""
         if self.name == SHIFTED_LOG:
             return -np.log(self.shift - values) if self.levels_off_above else np.log(values - self.shift)
         if (power := self.power) is None:
@@ -61,7 +61,7 @@ class Transform:
         return np.sign(power) * values**power if power else np.log(values)
 
     def undo(self, values: Any) -> Any:
-        """From the fitted scale to the response's own. A value beyond that scale's end gives the response's limit."""
+        """The values on the response's own scale. One beyond the fitted scale's end gives the response's limit."""
         with np.errstate(over="ignore", divide="ignore"):
             if self.name == SHIFTED_LOG:
                 return self.shift - np.exp(-values) if self.levels_off_above else self.shift + np.exp(values)

@@ -35,7 +35,7 @@ class Canonical:
 
 @dataclass(frozen=True)
 class SteepestPath:
-    """From the centre: the unit direction in coded units, and the best point at each coded distance."""
+    """A path from the centre: the unit direction in coded units, and the best point at each coded distance."""
 
     direction: dict[str, float]
     steps: list[dict[str, Any]]
@@ -69,7 +69,7 @@ class _QuadraticSlice:
 
 
 def canonical(surface: Surface, optimum: np.ndarray) -> Canonical | None:
-    """None unless the surface is of the second degree, and no mixture's."""
+    """The canonical analysis; None unless the surface is of the second degree, and no mixture's."""
     section = _QuadraticSlice(surface, optimum)
     if not section.curve.any() or surface.model.degree > 2 or surface.model.components:
         return None

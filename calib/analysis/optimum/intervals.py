@@ -16,8 +16,8 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
+from designs.feasible.region import Region
 
 _DRAWS = 64  # and their opposites
 _SAMPLES = 300
@@ -27,7 +27,7 @@ _NEGLIGIBLE = 0.2  # with this much, the textbook interval still covers 94.5%
 
 
 def selection_bias(surface: Surface, region: Region, point: np.ndarray, sign: float) -> float:
-    """By how many standard errors the prediction at the optimum is too good. `sign` is -1 to maximise."""
+    """The number of standard errors by which the optimum's prediction is too good. `sign` is -1 to maximise."""
     if surface.exact:
         return 0.0
     rng, count = np.random.default_rng(0), len(surface.terms)
@@ -79,7 +79,7 @@ def _around(region: Region, point: np.ndarray, rng: np.random.Generator) -> np.n
 
 
 def interval(surface: Surface, point: np.ndarray, runs: float = np.inf, bias: float = 0.0) -> np.ndarray:
-    """For the mean of so many new runs at a coded point; by default, for the true mean.
+    """The 95% interval for the mean of so many new runs at a coded point; by default, for the true mean.
 
     `bias` is the selection bias, negative when maximising. Where the blocks are common seeds, new runs have other
     seeds, so the spread between the blocks counts too.

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
 from calib.analysis.optimum.box_minimum import box_minimum, grid_of
 from calib.analysis.optimum.region_minimum import region_minimum
 from designs import Factor
 from designs.factors import runnable
+from designs.feasible.region import Region
 
 _GRID = 2001
 
@@ -72,7 +72,7 @@ def sweep(factor: Factor, size: int, through: float) -> np.ndarray:
 
 
 def plateau(surface: Surface, region: Region, point: np.ndarray, tolerance: float) -> dict[str, list[Any]]:
-    """For each factor, the range or the levels that keep the prediction within `tolerance` of a coded point's."""
+    """Each factor's range or levels that keep the prediction within `tolerance` of a coded point's."""
     value, found = surface.predict(point[None])[0], {}
     for index, factor in enumerate(region.factors):
         values = sweep(factor, _GRID, point[index])
@@ -91,7 +91,7 @@ def plateau(surface: Surface, region: Region, point: np.ndarray, tolerance: floa
 
 
 def pressed_edges(surface: Surface, region: Region, point: np.ndarray, among: list[int]) -> list[int]:
-    """Those of some factors that matter, and that a coded point has at or beyond an end of their range.
+    """The factors `among` some that matter, and that a coded point has at or beyond an end of their range.
 
     An idle factor often ends there by chance. Some ends, such as 0 or a proportion of all, have nothing beyond them.
     """

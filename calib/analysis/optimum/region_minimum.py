@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from calib.analysis.models.region import Region
 from calib.errors import InputError
 from designs.factors import runnable
+from designs.feasible.region import Region
 from designs.model import Model
 
 _SAMPLES = 1000

@@ -54,7 +54,7 @@ def roles(fit: FitResults, but: Sequence[str] = ()) -> str:
 
 
 def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> ReportTable:
-    """Laid out as the paper's Table 4."""
+    """A table of coefficients, laid out as the paper's Table 4."""
     rows = [
         [
             row.term,
@@ -70,7 +70,7 @@ def coefficient_table(coefficients: pd.DataFrame, folded: str = "") -> ReportTab
 
 
 def shown(fit: FitResults, coefficients: pd.DataFrame) -> pd.DataFrame:
-    """Without the blocks, if they are many."""
+    """The coefficients to show, which leave out the blocks if those are many."""
     blocks = len(fit.surface.estimates) - len(fit.surface.terms)
     return coefficients.head(-blocks) if blocks > _MOST_BLOCKS_SHOWN else coefficients
 
@@ -197,7 +197,7 @@ def effect_remarks(fit: FitResults, as_dict: dict[str, Any]) -> list[Part]:
 
 
 def largest_effects(fit: FitResults, most: int = _EFFECTS_ON_SCREEN) -> list[Part]:
-    """For the screen."""
+    """The section on the largest coded effects."""
     return [Heading("Largest coded effects"), effects_table(fit, most)] if len(fit.effects) else []
 
 
@@ -257,7 +257,7 @@ def variance_components(fit: FitResults) -> list[Part]:
 
 
 def anova(fit: FitResults) -> list[Part]:
-    """By kind of term, and term by term."""
+    """The section on the analysis of variance, by kind of term and term by term."""
     parts: list[Part] = [
         Heading("Analysis of variance"),
         "Each kind of term is tested after allowing for the kinds above it.",
@@ -374,7 +374,7 @@ def _span(ends: tuple[float, float]) -> str:
 
 
 def predictions(fit: FitResults) -> list[Part]:
-    """At the points that the user asked for."""
+    """The section on the predictions at the points that the user asked for."""
     if not fit.asked:
         return []
     rows = [

@@ -27,7 +27,7 @@ class FitPlot(NamedTuple):
 
 
 def plots(fit: FitResults) -> dict[str, FitPlot]:
-    """Those of `FIGURES` that apply to a fit."""
+    """The plots of `FIGURES` that apply to a fit."""
     found, star = {}, f"the {fit.focus.label} (star)"
     if len(fit.effects):
         found["effects"] = FitPlot(surface_plots.effects, _effects_caption(fit))

@@ -101,7 +101,7 @@ def _prediction_table(predictions: dict[str, dict[str, Any]]) -> ReportTable:
 
 
 def predictions(joint: JointResults) -> list[Part]:
-    """At the points that the user asked for."""
+    """The section on the predictions at the points that the user asked for."""
     parts: list[Part] = []
     for asked in joint.asked:
         where = ", ".join(f"{factor.name} = {setting(factor, asked['point'][factor.name])}" for factor in joint.factors)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from calib.analysis.models.level_means import AdjustedMeans
-from calib.analysis.models.region import Region
 from calib.analysis.models.strata.errors import GroupErrors
 from calib.analysis.responses.desirability import Goal
 from calib.analysis.results.fit_results import FitResults
@@ -12,6 +11,7 @@ from calib.analysis.tables.responses import SN_FORMULAS
 from calib.errors import some
 from calib.rendering.citations import Reference, counted, listed, software
 from calib.rendering.spelling import number
+from designs.feasible.region import Region
 
 _RELIABLE = "among the settings that ran reliably"
 _MOST_NAMED = 12  # factors or terms; a longer list belongs in a table

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calib.analysis.models.region import Region
 from calib.analysis.report.surface_plots import INK, STAR, draw_levels, draw_runs
 from calib.analysis.results.fit_results import FitResults
 from calib.rendering.canvas import panels, short
 from calib.rendering.spelling import setting
+from designs.feasible.region import Region
 
 _CORNERS = np.array([[0.5, 0.75**0.5], [0, 0], [1, 0]])
 _WIDTH = 4.4  # inches

@@ -184,7 +184,7 @@ def draw_runs(axes: Any, across: np.ndarray, up: np.ndarray) -> None:
 
 
 def residuals(fit: FitResults) -> Figure:
-    """Against the fitted value, against normal quantiles, and in the order of the rows."""
+    """The residuals against the fitted value, against normal quantiles, and in the order of the rows."""
     surface = fit.surface
     count, errors = len(surface.y), surface.residuals
     figure, (by_value, normal, by_row) = panels(3, 3, 1.5, 1.7, gap=0.8)

@@ -53,7 +53,7 @@ class Goal:
 
     @property
     def text(self) -> str:
-        """As `--goal` takes it."""
+        """The goal as `--goal` takes it."""
         values = (self.low, self.best, self.high) if self.kind == "target" else (self.low, self.high)
         return f"{self.response}={self.kind}:" + ":".join(f"{value:.15g}" for value in values)
 

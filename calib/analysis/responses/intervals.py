@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
 from calib.analysis.responses.desirability import Goal, score
+from designs.feasible.region import Region
 
 _DRAWS = 64  # and their opposites
 _SAMPLES = 300
@@ -41,7 +41,7 @@ class Response:
 def selection_biases(
     responses: Mapping[str, Response], goals: Mapping[str, Goal], region: Region, point: np.ndarray
 ) -> dict[str, list[float]]:
-    """For each response, by how many standard errors its prediction at the optimum is expected to be too low.
+    """The number of standard errors by which each response's prediction at the optimum is expected to be too low.
 
     There is one figure for each supposed truth: the fitted surfaces, and those with only significant coefficients.
     """

@@ -14,9 +14,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
-from calib.analysis.models.region import SLACK, Region
 from calib.analysis.responses.desirability import Goal, score
+from calib.errors import InputError
+from designs import DesignError
 from designs.factors import runnable
+from designs.feasible.region import SLACK, Region
 
 Predictor = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
@@ -31,7 +33,10 @@ _MOST_MOVES = 200
 def candidates(region: Region, runs: np.ndarray) -> np.ndarray:
     """Coded points that can be run: a sample of the region, and those of some runs that lie in it."""
     runs = runnable(region.factors, runs[:_SAMPLES])
-    return np.vstack([region.sample(_SAMPLES, np.random.default_rng(0)), runs[region.contains(runs)]])
+    try:
+        return np.vstack([region.sample(_SAMPLES, np.random.default_rng(0)), runs[region.contains(runs)]])
+    except DesignError as error:
+        raise InputError(str(error)) from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +56,7 @@ class DesirabilitySearch:
     floors: Mapping[Goal, float] = field(default_factory=dict)
 
     def scores(self, points: np.ndarray) -> np.ndarray:
-        """Of coded points; minus infinity outside the region, or below a floor."""
+        """The scores of coded points; minus infinity outside the region, or below a floor."""
         values = self.predict(points)
         merits = np.column_stack([goal.merit(values[goal.response]) for goal in self.goals])
         allowed = self.region.contains(points)

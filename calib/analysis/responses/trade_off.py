@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.analysis.models.region import Region
 from calib.analysis.responses.desirability import Goal
 from calib.analysis.responses.search import DesirabilitySearch, Predictor
+from designs.feasible.region import Region
 
 _POINTS = 9
 _STARTS = 3

@@ -12,7 +12,6 @@ import numpy as np
 from calib.analysis.diagnostics.plausibility import beyond_every_run, outside_range
 from calib.analysis.diagnostics.warnings import AVOIDED_FAILURES, boundary, extrapolation, model_warnings
 from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
-from calib.analysis.models.region import graded
 from calib.analysis.models.screening import partial_alias
 from calib.analysis.models.surface import Surface
 from calib.analysis.models.transforms import SHIFTED_LOG
@@ -25,6 +24,7 @@ from calib.analysis.results.next_runs import CONFIRMATION_RUNS, Adviser, NextSte
 from calib.errors import InputError
 from calib.io.output import FORMAT_VERSION
 from designs.factors import describe_factor
+from designs.feasible.region import graded
 
 
 class Focus(NamedTuple):
@@ -94,7 +94,7 @@ class FitResults(FittedModel):
 
     @property
     def confidence_interval(self) -> tuple[float, float]:
-        """For the true mean at the optimum, at 95%, allowing for the optimum's having been chosen."""
+        """The 95% interval for the true mean at the optimum, allowing for the optimum's having been chosen."""
         return self.interval()
 
     @property
@@ -131,7 +131,7 @@ class FitResults(FittedModel):
         ]
 
     def centred_on(self, point: Mapping[str, Any], label: str) -> Self:
-        """This fit as the background to a setting that a tuning run recommends and has confirmed.
+        """A copy of the fit, as the background to a setting that a tuning run recommends and has confirmed.
 
         The plots' star, the boundary warning and "practically the same" then describe that setting, and no advice
         names an option of `calib fit` or asks for a confirmation. `optimum` stays the surface's.
@@ -179,7 +179,7 @@ class FitResults(FittedModel):
 
     @cached_property
     def practically_same(self) -> dict[str, list[Any]]:
-        """For each factor, the range or levels that keep the prediction within `tolerance`, the others held."""
+        """Each factor's range or levels that keep the prediction within `tolerance`, with the others held."""
         return plateau(self.surface, self.region, self.focus.coded, self.tolerance)
 
     @cached_property

@@ -16,7 +16,6 @@ from calib.analysis.diagnostics.plausibility import beyond_every_run
 from calib.analysis.diagnostics.warnings import extrapolation
 from calib.analysis.models.level_means import AdjustedMeans
 from calib.analysis.models.modelling import Modelling
-from calib.analysis.models.region import Region
 from calib.analysis.models.surface import FULL_LEVERAGE, Surface, fit_surface
 from calib.analysis.models.transforms import LOG, Transform
 from calib.analysis.optimum.intervals import interval
@@ -24,6 +23,7 @@ from calib.analysis.results.nesting import code_given, code_rows, named_point
 from calib.analysis.results.response_table import FactorResponse, response_tables, suits_taguchi
 from calib.analysis.tables.request import FitRequest
 from designs import Factor
+from designs.feasible.region import Region
 
 _SCALE_LABELS = {"rpd": "RPD of {} (%)", "rank": "rank of {}", "sn": "S/N ratio of {} (dB)"}
 
@@ -115,7 +115,7 @@ class FittedModel:
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        """In natural units: `term`, `estimate`, `std_error`, `ci_low`, `ci_high` and `p_value`."""
+        """The coefficients in natural units: `term`, `estimate`, `std_error`, `ci_low`, `ci_high` and `p_value`."""
         return self.surface.table(natural=True)
 
     @cached_property
@@ -153,7 +153,7 @@ class FittedModel:
 
     @cached_property
     def level_means(self) -> dict[str, pd.DataFrame]:
-        """For each categorical factor: each `level`, its adjusted `mean`, `std_error`, `ci_low`, `ci_high` and `runs`.
+        """Each categorical factor's table of `level`, adjusted `mean`, `std_error`, `ci_low`, `ci_high` and `runs`.
 
         With a log response the means are geometric, and `std_error` is that of their logarithm.
         """
@@ -165,7 +165,7 @@ class FittedModel:
 
     @cached_property
     def comparisons(self) -> dict[str, pd.DataFrame]:
-        """For each categorical factor, Tukey's test of each pair of levels; empty if there is no noise to test against.
+        """Tukey's test of each pair of a categorical factor's levels; empty if there is no noise to test against.
 
         The columns are `first`, `second`, `difference` (the second less the first), `std_error`, `df`, `ci_low`,
         `ci_high` and `p_adjusted`. With a log response, differences are of logarithms. With instances or robust errors,
@@ -178,7 +178,7 @@ class FittedModel:
 
     @cached_property
     def response_table(self) -> dict[str, list[FactorResponse]]:
-        """For an orthogonal array, Taguchi's table of `means`, and that of `sn` ratios if they were fitted."""
+        """Taguchi's tables for an orthogonal array: that of `means`, and that of `sn` ratios if they were fitted."""
         if self.request.journaled or not suits_taguchi(self.surface.data, self.request):
             return {}
         return response_tables(self.surface, self.request)
@@ -190,7 +190,7 @@ class FittedModel:
 
     @property
     def aliases(self) -> dict[str, list[str]]:
-        """For each term that has any, the terms of up to three factors that are aliased with it."""
+        """The terms of up to three factors that are aliased with a term, for each term that has any."""
         return {self.surface.model.term_name(term): self.checks.alias_names(term) for term in self.checks.aliases}
 
     @property
@@ -220,7 +220,7 @@ class FittedModel:
 
     @property
     def lenth(self) -> dict[str, Any] | None:
-        """For an unreplicated two-level design: `effects` from low to high, `pse`, margins and `active` terms."""
+        """Lenth's analysis of an unreplicated two-level design: `effects`, `pse`, margins and `active` terms."""
         if not (found := self.checks.lenth):
             return None
         name = self.surface.model.term_name
@@ -234,7 +234,7 @@ class FittedModel:
 
     @property
     def df_resid(self) -> int:
-        """Their degrees of freedom."""
+        """The residuals' degrees of freedom."""
         return self.surface.df_resid
 
     @property
@@ -249,7 +249,7 @@ class FittedModel:
 
     @property
     def predicted_r2(self) -> float:
-        """From leaving each row out in turn; not a number if some row alone decides a coefficient."""
+        """R² from leaving each row out in turn; not a number if some row alone decides a coefficient."""
         surface = self.surface
         if surface.leverage.max() > FULL_LEVERAGE:
             return np.nan

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 from calib.analysis.diagnostics.plausibility import beyond_every_run, outside_range
 from calib.analysis.diagnostics.warnings import AVOIDED_FAILURES, extrapolation, model_warnings, on_sphere
-from calib.analysis.models.region import graded
 from calib.analysis.optimum.optimum import pressed_edges
 from calib.analysis.results.joint_model import JointModel
 from calib.analysis.results.next_runs import CONFIRMATION_RUNS, NextStep, runnable_value
 from calib.analysis.tables.request import listed
 from calib.errors import some
+from designs.feasible.region import graded
 
 _SUBJECT = "The optimum"
 _REPAIRS = ("axial", "add-terms", "fold-over", "separate")  # of a model, in the order of their urgency
@@ -58,7 +58,7 @@ def _merged(said: Mapping[str, Iterable[str]]) -> list[str]:
 
 
 def warnings(joint: JointModel) -> list[str]:
-    """About the table, each model, the goals and the joint optimum; not about a response's own optimum."""
+    """The warnings on the table, each model, the goals and the joint optimum, but not on a response's own optimum."""
     of_table = [note for fit in joint.responses.values() for note in fit.surface.data.notes]
     of_models, point = {}, joint.optimum_coded
     for name, fit in joint.responses.items():

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from calib.analysis.models.modelling import LEAST_DF_UNPRUNED
-from calib.analysis.models.region import Region
 from calib.analysis.optimum.intervals import interval
 from calib.analysis.responses.desirability import Goal, overall
 from calib.analysis.responses.intervals import Response, selection_biases
@@ -22,6 +21,7 @@ from calib.analysis.results.nesting import code_rows, named_point
 from calib.analysis.tables.request import FitRequest
 from calib.errors import InputError, nearest, some
 from designs import Factor
+from designs.feasible.region import Region
 
 _STARTS = 8
 
@@ -103,7 +103,7 @@ class JointModel:
 
     @property
     def desirability(self) -> float:
-        """Their geometric mean."""
+        """The geometric mean of the responses' desirabilities."""
         return float(overall(np.array(list(self.desirabilities.values()))))
 
     @cached_property

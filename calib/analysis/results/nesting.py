@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from calib.analysis.models.region import Region
 from calib.analysis.models.surface import Surface
 from calib.analysis.optimum.optimum import Optimum
 from calib.analysis.optimum.region_minimum import region_minimum
 from calib.analysis.tables.points import code_point
 from calib.errors import InputError, some
 from designs.factors import code, decode, runnable
+from designs.feasible.region import Region
 from designs.model import Model, active_factors
 
 

@@ -12,7 +12,6 @@ import pandas as pd
 
 from calib.analysis.diagnostics.checks import LEVEL, Checks
 from calib.analysis.diagnostics.warnings import on_sphere
-from calib.analysis.models.region import Region, graded
 from calib.analysis.models.terms import incomplete_levels
 from calib.analysis.models.transforms import NONE
 from calib.analysis.optimum.canonical import steepest_path
@@ -23,6 +22,7 @@ from calib.errors import some
 from calib.io.commands import shell
 from designs import Factor
 from designs.factors import decode
+from designs.feasible.region import Region, graded
 from designs.model import Term, parents, usual_order
 
 CONFIRMATION_RUNS = 3
@@ -47,7 +47,7 @@ class NextStep:
     runs: list[dict[str, Any]] = field(default_factory=list)
 
     def unless_predicted(self, points: Sequence[Mapping[str, Any]]) -> NextStep:
-        """This step, without its command if that would only predict at one of some points again."""
+        """The step, without its command if that would only predict at one of some points again."""
         if self.action != "confirm" or not any(_is_same(self.runs[0], point) for point in points):
             return self
         return replace(self, text=self.text.partition(_PREDICTING)[0].rstrip(), command="")
@@ -66,7 +66,9 @@ def _are_numbers(*values: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Adviser:
-    """`best` is the coded optimum, and `expected` the 95% interval for the mean of the runs that would confirm it.
+    """The source of advice on what to run next.
+
+    `best` is the coded optimum, and `expected` the 95% interval for the mean of the runs that would confirm it.
 
     With instances, `expected` is for the mean over all instances like them. `label` names its scale.
     `avoids_failures` says that `best` is a setting that was run, since the surface's own lies where runs failed.
@@ -269,7 +271,7 @@ class Adviser:
 
 
 def runnable_value(factor: Factor, value: Any) -> Any:
-    """To a thousandth of the range, or so. A factor that was never below 0 stays so."""
+    """A value, rounded to about a thousandth of the range. A factor that was never below 0 stays so."""
     if factor.categorical or value is None:
         return value
     if factor.low >= 0:

@@ -16,8 +16,8 @@ from calib.errors import InputError
 from calib.io.numbers import MISSING, looks_like_date, looks_numeric
 from calib.io.statuses import says_no_result
 from calib.io.tables import Table, folded, text_of
+from designs.feasible.region import FEW_LEVELS as FEW_LEVELS
 
-FEW_LEVELS = 5  # as many as a composite design has
 _MOST_LOST_RUNS = 2  # of a counter that does not start at 0 or 1
 _MOST_RUNS_REGRESSED = 5000  # a random sample of this many shows whether a column follows the design
 _CELLS_JUDGED = 200  # enough to tell numbers from labels
@@ -35,7 +35,7 @@ class Column:
 
     @property
     def name(self) -> str:
-        """As the header has it."""
+        """The column's title, as the header has it."""
         return self.table.header[self.index]
 
     @cached_property
@@ -71,7 +71,7 @@ class Column:
 
     @property
     def tallies(self) -> np.ndarray:
-        """For each run, how many runs have the same text."""
+        """The number of runs that have the same text, for each run."""
         return np.bincount(self._factorized[0])[self._factorized[0]]
 
     @cached_property
@@ -81,17 +81,17 @@ class Column:
 
     @cached_property
     def missing(self) -> np.ndarray:
-        """For each run, whether its cell is empty, or holds a sign for that such as NA."""
+        """Whether each run's cell is empty, or holds a sign for that such as NA."""
         return self.mapped(lambda text: text.lower() in MISSING).astype(bool)
 
     @cached_property
     def inactive(self) -> np.ndarray:
-        """For each run, whether it has no value here. Among labels, `none` and `-` are values."""
+        """Whether each run has no value here. Among labels, `none` and `-` are values."""
         return self.missing if self.numeric else self.mapped(lambda text: text.lower() in _NO_LABEL)
 
     @cached_property
     def groups(self) -> np.ndarray:
-        """For each run, a number that it shares with the runs of the same value, whatever its letter case."""
+        """A number for each run, which it shares with the runs of the same value, whatever its letter case."""
         if self.complete:
             return np.unique(self.numbers, return_inverse=True)[1]
         return pd.factorize(np.array([folded(text) for text in self.distinct], object))[0][self._factorized[0]]
@@ -113,7 +113,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """Not a number where a cell is none."""
+        """The cells as numbers, with NaN where a cell is none."""
         codes = self._factorized[0]
         read = np.full(len(self.distinct), np.nan)
         for code, place in enumerate(np.unique(codes, return_index=True)[1].tolist()):
@@ -234,7 +234,7 @@ def count_settings(columns: Sequence[Column]) -> int:
 
 
 def joint_groups(keys: Sequence[np.ndarray]) -> np.ndarray:
-    """For each run, a number that it shares with the runs that agree in all these keys, counted from 0."""
+    """A number from 0 for each run, which it shares with the runs that agree in all these keys."""
     groups = np.zeros(len(keys[0]), int)
     for key in keys:
         codes, distinct = pd.factorize(key)

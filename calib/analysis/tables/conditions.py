@@ -34,11 +34,11 @@ class Condition(NamedTuple):
         )
 
     def __str__(self) -> str:
-        """As --where takes it."""
+        """The condition as --where takes it."""
         return f"{self.title} {self.sign} {self.value}"
 
     def holds(self, table: Table) -> np.ndarray:
-        """For each row, whether it meets the condition. A value that the column lacks is refused."""
+        """Whether each row meets the condition. A value that the column lacks is refused."""
         column = Column(table, table.column(self.title), range(len(table.rows)))
         try:
             number = parse_number(self.value, ".", mark_given=True) if column.numeric else np.nan

@@ -23,7 +23,7 @@ _MOST_SETTINGS_NAMED = 5
 
 
 class Tally(NamedTuple):
-    """For each row of a table, how many runs it holds, and how many of them failed or were stopped."""
+    """The number of runs that each row of a table holds, and how many of them failed or were stopped."""
 
     runs: np.ndarray
     failed: np.ndarray
@@ -42,7 +42,7 @@ class Tally(NamedTuple):
         return np.asarray(((worked == 0) & (lost > 0))[groups])
 
     def without(self, rows: np.ndarray) -> Tally:
-        """With no runs in the rows of a mask."""
+        """A copy with no runs in the rows of a mask."""
         return Tally(*(np.where(rows, 0, own) for own in self))
 
 

@@ -67,7 +67,7 @@ class RunTable:
 
     @cached_property
     def settled(self) -> dict[int, ColumnRole]:
-        """By position, the columns that are no settings or results: statuses, and those that --where made constant."""
+        """The places of the columns that are no settings or results: statuses, and those that --where made constant."""
         chosen = (self.columns[self.table.column(Condition.parse(text).title)] for text in self.roles.where)
         found = {own.index: ColumnRole(own.name, "ignored", "as --where says") for own in chosen if own.levels == 1}
         return found | {own.column.index: ColumnRole(own.column.name, "status") for own in self.statuses}

@@ -10,7 +10,7 @@ SCALES = ("rpd", "log", "rank", "none")
 
 
 def best_by_instance(values: np.ndarray, instance: np.ndarray, maximize: bool) -> np.ndarray:
-    """For each result, the best result on its instance."""
+    """The best result on its instance, for each result."""
     return pd.Series(values).groupby(instance).transform("max" if maximize else "min").to_numpy()
 
 

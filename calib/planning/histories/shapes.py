@@ -58,7 +58,7 @@ class _Shape(NamedTuple):
     delayed_share: float = 0.0
 
     def locations(self) -> np.ndarray:
-        """Those that put one of the peaks near the median."""
+        """The locations that put one of the peaks near the median."""
         delay = self.delay / self.spread
         steps = np.arange(-int((delay + _LOCATION_REACH) / _LOCATION_STEP), _LOCATION_REACH / _LOCATION_STEP)
         offsets = steps * _LOCATION_STEP

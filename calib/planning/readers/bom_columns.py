@@ -66,7 +66,7 @@ class Columns:
 
     @functools.cached_property
     def meanings(self) -> Mapping[str, Meaning]:
-        """By our names, the columns that it can have."""
+        """The columns that the table can have, by our names."""
         return meanings_in(self.kind)
 
     @classmethod
@@ -207,13 +207,13 @@ class Columns:
         return any(self.table.find(name) is not None for name in ours)
 
     def take(self, name: str) -> int | None:
-        """As `find`; the column then counts as used."""
+        """The column that `find` gives, which then counts as used."""
         if (column := self.find(name)) is not None:
             self.taken[name] = column
         return column
 
     def take_all(self, name: str) -> list[int]:
-        """As `find_all`; the columns then count as used."""
+        """The columns that `find_all` gives, which then count as used."""
         if found := self.find_all(name):
             self.taken[name] = found[0]
             self._also_taken |= dict.fromkeys(found[1:], name)
@@ -232,7 +232,7 @@ class Columns:
         self.table = self.table.in_rows(rows)
 
     def need(self, name: str, otherwise: str = "") -> int:
-        """As `take`, for a column that must be there. `otherwise` is another way out, for the message."""
+        """The column that `take` gives, which must be there. `otherwise` is another way out, for the message."""
         if (column := self.take(name)) is None:
             free = [title for k, title in enumerate(self.table.header) if k not in self.taken.values()]
             hint = f", only {some([repr(title) for title in free], 20)}" if free else ""

@@ -335,7 +335,7 @@ def _release_period(
 
 
 def bom_text(bom: Bom) -> str:
-    """As CSV, with a quantity column only where one is needed. Run folders know their instances by this text."""
+    """A BOM as CSV, with a quantity column only where one is needed. Run folders know their instances by this text."""
     header = (*_COLUMNS, "quantity") if any(item.quantity != 1 for item in bom.items) else _COLUMNS
     rows = []
     for item in bom.items:

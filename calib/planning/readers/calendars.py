@@ -99,7 +99,7 @@ def period_or_date(value: When, what: str, order: str | None = None) -> int | da
 
 
 def weekend_days(names: str | Sequence[str]) -> tuple[str, ...]:
-    """From names such as "Fri,Sat"; "none" for a week of seven working days."""
+    """The weekend's days, from names such as "Fri,Sat". "none" gives a week of seven working days."""
     words = re.findall(r"[^,\s]+", names if isinstance(names, str) else ",".join(names))
     days = {word[:3].title() for word in words if word.lower() != "none"}
     if not days < set(DAY_NAMES):
@@ -108,7 +108,7 @@ def weekend_days(names: str | Sequence[str]) -> tuple[str, ...]:
 
 
 def holiday_dates(holidays: str | Path | Iterable[When], form: Format) -> tuple[datetime.date, ...]:
-    """From a file, or from the dates themselves."""
+    """The holidays, from a file or from the dates themselves."""
     if isinstance(holidays, str | Path):
         return tuple(sorted(set(_read_holidays(holidays, form))))
     days = [period_or_date(day, "holidays", form.date_order) for day in holidays]

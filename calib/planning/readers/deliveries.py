@@ -62,7 +62,7 @@ class Deliveries:
         return set(self._times.units.values()) if self._times else {"days"}
 
     def histories(self, periods: Periods, today: datetime.date | None, messages: Messages) -> dict[str, Counter[int]]:
-        """For each part, how many deliveries took each number of periods. Open orders are aged to `today`."""
+        """The number of each part's deliveries that took each number of periods. Open orders are aged to `today`."""
         table = self.columns.table
         lengths = self._stated(self._times, periods, messages) if self._times else self._dated(periods)
         self._orders.report(today, messages)

@@ -84,7 +84,7 @@ class Periods:
 
     @classmethod
     def settle(cls, units: set[str], calendar: Calendar | None) -> Periods:
-        """From all the units that the files state."""
+        """Settle the period from all the units that the files state."""
         if calendar:
             return cls("working days" if calendar.has_days_off else "calendar days", calendar)
         return cls(next((unit for unit in _UNITS if unit in units), ""), None)

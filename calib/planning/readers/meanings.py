@@ -355,5 +355,5 @@ CUMULATIVE_REPORTS = (("Item Code", "BOM", "BOM Level", "Qty"),)
 
 
 def meanings_in(file: File) -> Mapping[str, Meaning]:
-    """By our names, the columns that one kind of table can have."""
+    """The columns that one kind of table can have, by our names."""
     return {meaning.name: meaning for meaning in MEANINGS if file in meaning.files}

@@ -51,7 +51,7 @@ def _check_filled(table: Table, row: int, column: int, option: str) -> None:
 
 
 def read_backlog_cost(file: Columns, uses: Sequence[Use], top: Use) -> float:
-    """From the row of the product, `top`. Other rows may only repeat it."""
+    """The backlog cost, from the product's row `top`. Other rows may only repeat it."""
     table, column = file.table, file.taken["backlog_cost"]
     _check_filled(table, top.rows[0], column, "--backlog-cost")
     cost = table.number(top.rows[0], column)
@@ -72,7 +72,7 @@ def period_or_date_at(table: Table, row: int, column: int, order: str | None) ->
 
 
 def read_due_date(file: Columns, uses: Sequence[Use], top: Use, order: str | None) -> int | datetime.date:
-    """From the row of the product, `top`. Other rows may only repeat it."""
+    """The due date, from the product's row `top`. Other rows may only repeat it."""
     table, column = file.table, file.taken["due_date"]
     _check_filled(table, top.rows[0], column, "--due-date")
     due = period_or_date_at(table, top.rows[0], column, order)

@@ -16,7 +16,7 @@ _LEAST_VISIBLE = 1e-4  # of the tallest bar
 
 
 def figures(schedule: PricedPlan) -> dict[str, Figure]:
-    """By name."""
+    """The plots of a schedule, by name."""
     with drawing():
         return {"finish date": _finish(schedule), "risks": _risks(schedule)}
 

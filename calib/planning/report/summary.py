@@ -32,12 +32,12 @@ def for_the_screen(schedule: PricedPlan, most: int = _ROWS_ON_SCREEN) -> list[Pa
 
 
 def for_a_notebook(schedule: PricedPlan) -> list[Part]:
-    """As on the screen, but shorter, and with the warnings."""
+    """The summary for a notebook, which is shorter than the screen's and has the warnings."""
     return [Warnings(schedule.warnings), *for_the_screen(schedule, _ROWS_IN_A_NOTEBOOK)]
 
 
 def money(schedule: PricedPlan, value: float) -> str:
-    """To two decimals, or to more if costs are counted in large units."""
+    """An amount to two decimals, or to more if costs are counted in large units."""
     typical = max(schedule.baseline.expected_cost or 100, 1e-9)
     decimals = max(2, 3 - math.floor(math.log10(typical)))
     return f"{value:,.{decimals}f}"
@@ -82,7 +82,7 @@ def decisions(schedule: PricedPlan) -> list[Part]:
 
 
 def orders(schedule: PricedPlan, most: int | None = None) -> list[Part]:
-    """When to order each purchased item, and what to enter in the MRP system."""
+    """The section on when to order each purchased item, and what to enter in the MRP system."""
     shown = schedule.orders[:most]
     columns = {
         "item": [order.item for order in shown],
@@ -108,7 +108,7 @@ def orders(schedule: PricedPlan, most: int | None = None) -> list[Part]:
 
 
 def assemblies(schedule: PricedPlan, most: int | None = None) -> list[Part]:
-    """When each assembly is expected to start."""
+    """The section on when each assembly is expected to start."""
     shown = schedule.assemblies[:most]
     columns = {
         "assembly": [row.item for row in shown],

@@ -107,12 +107,12 @@ class Comparison:
         return np.asarray((~np.isnan(self.measured[rows]) | self.censored[rows]).all(axis=0))
 
     def units(self, values: np.ndarray) -> np.ndarray:
-        """From a value or a gap for each block to independent values."""
+        """Independent values, from a value or a gap for each block."""
         own = mean_by(self.instance, values) if self.by_instance else values
         return own[~np.isnan(own)]
 
     def estimate(self, values: np.ndarray) -> Estimate:
-        """Of the mean of a value that each block has, or lacks."""
+        """An estimate of the mean of a value that each block has, or lacks."""
         return Estimate.of(self.units(values), exact=self.exact)
 
     def means(
@@ -261,7 +261,7 @@ class Comparison:
         return found
 
     def unrefuted(self, rows: Sequence[int]) -> list[int]:
-        """Those of some settings that these runs do not show to be worse than another of them.
+        """The settings among some that these runs do not show to be worse than another of them.
 
         Against the reference the test is one-sided at 5%. Against other settings it is two-sided, with Bonferroni's
         correction, since a false finding there would discard the best of many.

@@ -63,13 +63,13 @@ class FactorCondition:
         return np.nan_to_num((direction * values - start) / width).clip(0, 1)
 
     def trend(self, parameters: np.ndarray) -> str:
-        """Such as "x rises", if most of these shapes are ramps rather than steps; otherwise empty."""
+        """A trend such as "x rises", if most of these shapes are ramps rather than steps; otherwise empty."""
         if np.mean(parameters[:, 2] > _STEP) <= 0.5:
             return ""
         return f"{self.factor.name} {'rises' if parameters[:, 0].mean() >= 0 else 'falls'}"
 
     def spelled(self, parameters: np.ndarray) -> str:
-        """Such as "x > 0.3", from posterior draws of the shape."""
+        """The condition in words, such as "x > 0.3", from posterior draws of the shape."""
         factor, (direction, start, _) = self.factor, parameters.T
         side = 1 if direction.mean() >= 0 else -1
         middle = np.sort(start[direction == side])[(direction == side).sum() // 2]

@@ -43,7 +43,7 @@ class Costs:
 
     @classmethod
     def of(cls, runs: Runs, settings: Settings, timed: bool) -> Costs:
-        """`timed` says whether costs are run times."""
+        """The costs of some runs. `timed` says whether they are run times."""
         measured, at_least = runs.cost.copy(), np.full(len(runs), np.nan)
         censored = np.isin(runs.status, (TIMEOUT, CAPPED))
         if timed and settings.timeout:
@@ -68,7 +68,7 @@ class Costs:
         return Costs(self.runs.subset(chosen), self.measured[chosen], self.censored[chosen], self.at_least[chosen])
 
     def without_rounding(self, block: np.ndarray) -> Costs:
-        """With the costs of a block made equal where they differ by no more than the rounding of a computation."""
+        """A copy in which a block's costs are equal where they differ by no more than the rounding of a computation."""
         return replace(self, measured=without_rounding(self.measured, block))
 
     def losses(self, sign: float, beyond: float = _BEYOND_BOUND) -> np.ndarray:
@@ -128,7 +128,7 @@ def logarithms(loss: np.ndarray, sign: float) -> np.ndarray:
 
 
 def ceilings(loss: np.ndarray, instance: np.ndarray) -> np.ndarray:
-    """For each run, the loss beyond which a model need not know how bad it was.
+    """The loss beyond which a model need not know how bad a run was, for each run.
 
     It is read off the better runs alone, so it stays where it is if the worst get worse still.
     """

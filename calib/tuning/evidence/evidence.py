@@ -110,13 +110,13 @@ class Evidence:
         return are_times(self.runs, self.settings)
 
     def costs(self, stages: Sequence[Runs] | None = None) -> Costs:
-        """Of some stages; by default, of all."""
+        """The costs of some stages; by default, of all."""
         runs = self.runs if stages is None else self._as_counted(self.history.runs(stages))
         return Costs.of(runs, self.settings, self.timed)
 
     @cached_property
     def repeats(self) -> tuple[np.ndarray, np.ndarray]:
-        """For each setting and instance that has costs from several seeds: the least and the greatest."""
+        """The least and the greatest cost of each setting and instance that has costs from several seeds."""
         return self._extremes_of_repeats(self.runs.cost)
 
     def _extremes_of_repeats(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -150,7 +150,7 @@ class Evidence:
 
     @cached_property
     def dead_instances(self) -> np.ndarray:
-        """Those on which every run fails, more often than the other instances' failures explain."""
+        """The instances on which every run fails, more often than the other instances' failures explain."""
         instance, count = self.runs.calls.instance, len(self.history.instances)
         runs, failures = np.bincount(instance, minlength=count), np.bincount(instance, self.runs.failed, count)
         never = (failures == runs) & (runs >= _LEAST_RUNS_OF_DEAD_INSTANCE)
@@ -205,7 +205,7 @@ class Evidence:
         return float(costs.failed[clear].mean()) if clear.any() else 0.0
 
     def suspect(self, coded: np.ndarray) -> np.ndarray:
-        """As `unreliable`, for points to try: they need only be likelier than not to keep `max_failure_rate`."""
+        """The same as `unreliable` for points to try, which need only be likelier than not to keep the failure rate."""
         return self.failure_models.suspected.obstacle(coded, _RISK_OF_A_TRIAL)
 
     def explains_failure(self, coded: np.ndarray) -> np.ndarray:

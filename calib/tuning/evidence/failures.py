@@ -36,7 +36,7 @@ Condition = FactorCondition | UnitCondition
 
 
 class Tally(NamedTuple):
-    """For each distinct call: its coded setting, family, instance and block, and how often it failed and worked."""
+    """The distinct calls: each one's coded setting, family, instance and block, and how often it failed and worked."""
 
     coded: np.ndarray
     family: np.ndarray
@@ -98,12 +98,12 @@ class Cause:
 
     @property
     def trend(self) -> str:
-        """Such as "x rises", if its chance grows by degrees; otherwise empty."""
+        """A trend such as "x rises", if the chance grows by degrees; otherwise empty."""
         return " and ".join(filter(None, (own.trend(draws) for own, draws in self.shapes.items())))
 
     @property
     def region(self) -> str:
-        """Such as "x > 0.3 and method = tabu"."""
+        """The region in words, such as "x > 0.3 and method = tabu"."""
         return " and ".join(own.spelled(draws) for own, draws in self.shapes.items())
 
 
@@ -184,7 +184,7 @@ class _Fitter:
         return [cause for cause in found if cause]
 
     def over_all_seeds(self, causes: list[list[FittedCondition]]) -> list[list[FittedCondition]]:
-        """Without their conditions on blocks, which only keep one bad seed from counting as several failures.
+        """The causes without their conditions on blocks, which only keep one bad seed from counting many times.
 
         A new call has a new seed, so what matters for it is how often a cause acts over all seeds.
         """

@@ -34,13 +34,13 @@ def testable(settings: Settings) -> list[str]:
 
 
 def payable(settings: Settings, blocks: Sequence[Instance]) -> list[str]:
-    """Those of them that have enough among some blocks, which are given by their instances."""
+    """The testable families that have enough among some blocks, which are given by their instances."""
     counts = Counter(instance.family for instance in blocks)
     return [name for name in testable(settings) if counts[name] >= LEAST_BLOCKS]
 
 
 def blocks_needed(settings: Settings) -> list[int]:
-    """For each testable family, the blocks of a confirmation that give it enough. The instances take turns."""
+    """The blocks of a confirmation that give each testable family enough. The instances take turns."""
     held_out = Counter(instance.family for instance in settings.held_out)
     return [math.ceil(LEAST_BLOCKS * len(settings.held_out) / held_out[name]) for name in testable(settings)]
 

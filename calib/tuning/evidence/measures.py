@@ -79,7 +79,7 @@ class MeasureEvidence(Evidence):
 
     @cached_property
     def settings(self) -> Settings:
-        """With the direction of the measure."""
+        """The study's settings, with the direction of the measure."""
         own = self.study_settings
         maximize = own.maximize and not self.all_or_nothing
         return replace(own, relative=own.relative and self.has_ratios, maximize=maximize)

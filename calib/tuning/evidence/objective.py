@@ -40,7 +40,7 @@ class Objective:
         return loss
 
     def from_losses(self, loss: np.ndarray) -> np.ndarray:
-        """Such losses in the units that reports show."""
+        """The losses in the units that reports show."""
         return self._settings.sign * loss
 
     def by_ratio(self, has_ratios: bool) -> bool:
@@ -48,7 +48,7 @@ class Objective:
         return has_ratios
 
     def typical(self, cost: np.ndarray, loss: np.ndarray, average: Average) -> float:
-        """Its value for one setting, from that setting's cost and loss on each block."""
+        """The objective's value for one setting, from that setting's cost and loss on each block."""
         return average(cost)
 
     def advantages(self, own: np.ndarray, theirs: np.ndarray) -> np.ndarray:
@@ -87,7 +87,7 @@ class Mean(Objective):
         return self._settings.relative and has_ratios
 
     def gain_qualifier(self, has_ratios: bool) -> str:
-        """Nothing, unless costs are relative."""
+        """The words for a gain in relative costs; empty for plain ones."""
         return "on a typical instance" if self.by_ratio(has_ratios) else ""
 
 
@@ -105,7 +105,7 @@ class GeometricMean(Objective):
         return np.exp(self._settings.sign * loss)
 
     def by_ratio(self, has_ratios: bool) -> bool:
-        """True."""
+        """Whether costs are compared by their ratio, which they always are."""
         return True
 
     def typical(self, cost: np.ndarray, loss: np.ndarray, average: Average) -> float:
@@ -141,7 +141,7 @@ class Rank(Objective):
         return loss
 
     def by_ratio(self, has_ratios: bool) -> bool:
-        """False."""
+        """Whether costs are compared by their ratio, which they never are."""
         return False
 
     def typical(self, cost: np.ndarray, loss: np.ndarray, average: Average) -> float:

@@ -21,8 +21,8 @@ from calib.tuning.study.settings import BASELINE, EDGE, RACE, ROUND
 from calib.tuning.verdict.findings import Findings
 from calib.tuning.verdict.standing import CAUSES
 from designs import Factor
+from designs.feasible.limits import Limits
 from designs.kinds.classical import PUBLISHED_BOX_BEHNKEN
-from designs.limits import Limits
 from designs.plans.request import DesignRequest
 
 _DESIGNS = {

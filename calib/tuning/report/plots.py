@@ -217,7 +217,7 @@ PLOTS = {
 
 
 def run_plots(findings: Findings) -> dict[str, StudyPlot]:
-    """Those that the result has the figures for."""
+    """The plots that the result has the figures for."""
     verdict = findings.verdict
     gains = (
         [own.gain.amount.mean for own in verdict.confirmation.candidates if own.gain] if verdict.confirmation else []

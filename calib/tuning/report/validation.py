@@ -48,7 +48,7 @@ def stored_validation(folder: Path | None) -> Document | None:
 
 
 def validation_section(folder: Path | None, recommended: Point, out: Path) -> list[Part]:
-    """For the page in `out`. The figures of a setting that is no longer recommended are left out."""
+    """The validation's section of the page in `out`, without the figures of a setting that is no longer recommended."""
     if not (document := stored_validation(folder)):
         return []
     if point_text(document["recommended"]) == point_text(recommended):
@@ -199,7 +199,7 @@ def _test(document: Document) -> str:
 
 
 def instance_table(document: Document) -> ReportTable:
-    """Both settings' means on each instance."""
+    """A table of both settings' means on each instance."""
     name, reference, instances = document["response"], document["reference"], document["instances"]
     header = ["instance", f"recommended {name}", f"{reference} {name}", "gain (%)"]
     rows = [

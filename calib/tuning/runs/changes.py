@@ -28,8 +28,10 @@ class WatchedFile:
 
     @property
     def was_written(self) -> bool:
-        """Whether anything has written to it, even the same contents."""
-        return _record_of(self.path) != self._first_record
+        """Whether anything has written to it. Within one tick of the clock, only other contents show that."""
+        if _record_of(self.path) != self._first_record:
+            return True
+        return not self._settled and file_digest(self.path) != self._digest
 
     def check(self) -> None:
         """Raise a JobError if its contents are not the first ones."""

@@ -113,7 +113,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 
 def read_manifest(folder: Path) -> Manifest:
-    """Of any version up to ours."""
+    """A folder's manifest, of any version up to ours."""
     try:
         manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
         newer = manifest["format_version"] > FOLDER_VERSION

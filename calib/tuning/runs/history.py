@@ -46,7 +46,7 @@ class EarlierModel(Protocol):
         """The old settings, with NaN where they have no value."""
 
     def score(self, coded: np.ndarray) -> np.ndarray:
-        """On a scale of its own. Lower is better."""
+        """The score of each point, on a scale of its own. Lower is better."""
 
     def draws(self, coded: np.ndarray, count: int, exploration: float, rng: np.random.Generator) -> np.ndarray:
         """A row of scores for each of so many posterior draws."""

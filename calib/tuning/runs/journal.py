@@ -21,7 +21,7 @@ def _checksum(record: dict[str, Any]) -> int:
 
 
 class Journal:
-    """With no path, nothing is kept. A torn or damaged line is passed over, so its runs are made again.
+    """A study's record, which keeps nothing without a path. A damaged line is passed over, so its runs are made again.
 
     It reads back the lines that were there when it was opened, so a folder in use gives a steady picture.
     """

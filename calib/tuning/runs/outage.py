@@ -64,7 +64,7 @@ class Watch:
 
     @property
     def state(self) -> WatchState:
-        """As it stands now."""
+        """The state of the watch as it stands now."""
         held = self.failures - self._held[0].number if self._held else 0
         return WatchState(self.failures, held, self._streak, self._failed_probes)
 
@@ -96,7 +96,7 @@ class Watch:
             raise self._broken()
 
     def close(self) -> None:
-        """At the end of a study, the last few failures count too."""
+        """Journal the last few failures too, at the end of a study."""
         if self._held and not self._successes:
             raise self._broken()
         self._release(before=self.failures)

@@ -30,7 +30,7 @@ def mix(*parts: int | str | np.ndarray) -> np.ndarray:
 
 
 def seeds(*parts: int | str | np.ndarray) -> np.ndarray:
-    """From 1 to 2^31 - 1, which any program can take."""
+    """Seeds from 1 to 2^31 - 1, which any program can take."""
     return (mix(*parts) % np.uint64(2**31 - 1)).astype(np.int32) + 1
 
 
@@ -176,7 +176,7 @@ class Runs:
 
     @classmethod
     def pending(cls, calls: Calls) -> Runs:
-        """None of the calls is made yet."""
+        """The runs of some calls, of which none is made yet."""
         return cls(calls, np.full(len(calls), PENDING, np.int8), *np.full((2, len(calls)), np.nan))
 
     @property

@@ -87,7 +87,7 @@ class Stopping:
         return self.deadline is not None and self._history.has_cost and self.deadline.is_up(self._history)
 
     def close(self, workers: int) -> None:
-        """After the last call, record that the deadline or the stop point has kept back any others."""
+        """Record, after the last call, that the deadline or the stop point has kept back any others."""
         history = self._history
         if not (self.deadline or self._stop):
             return

@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
 
 
 class Target(Protocol):
-    """`run` is called from several threads, or from copies of the target on other machines.
+    """What a study runs. `run` is called from several threads, or from copies of the target on other machines.
 
     A target with `takes_batches` also has `run_batch(points, instance, seeds)`, which makes several calls at once.
     """

@@ -154,7 +154,7 @@ class _JoblibWorkers:
 
 
 def job_count(jobs: int | None) -> int:
-    """By default, one for each core that this process may use."""
+    """The number of workers; by default, one for each core that this process may use."""
     if jobs is None or jobs == -1:
         return int(joblib.cpu_count())
     if not 1 <= jobs <= MAX_JOBS:
@@ -164,7 +164,7 @@ def job_count(jobs: int | None) -> int:
 
 @contextlib.contextmanager
 def local_workers(count: int, target: Target) -> Iterator[Workers]:
-    """So many joblib workers on this machine. At the end, they and the target are stopped."""
+    """A context with so many joblib workers on this machine. At its end, they and the target are stopped."""
     workers = _JoblibWorkers(count)
     try:
         yield workers

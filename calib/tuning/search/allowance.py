@@ -108,7 +108,7 @@ class Allowance:
 
     @property
     def confirmation(self) -> int:
-        """Those for the confirmation and the ablation; more if time is short and the reference is slow."""
+        """The calls for the confirmation and the ablation; more if time is short and the reference is slow."""
         settings = self._evidence.settings
         for_families = (_SETTINGS_WITH_FAMILIES * blocks for blocks in blocks_needed(settings))
         affordable = [calls for calls in for_families if calls <= _MOST_SHARE_FOR_FAMILIES * self.total]

@@ -91,7 +91,7 @@ class Blocks:
         return replace(self._calls(stage, points, point, group=each, block=each), instance=instance)
 
     def bounded(self, calls: Calls) -> Calls:
-        """With the time at which each call is stopped: where it can no longer win, or at `max_bound`."""
+        """The calls, each with the time at which it is stopped: where it can no longer win, or at `max_bound`."""
         settings = self._settings
         if not (settings.capping or settings.max_bound):
             return calls
@@ -103,7 +103,7 @@ class Blocks:
         return replace(calls, bound=bound)
 
     def good_times(self) -> np.ndarray:
-        """For each instance; NaN where no run has finished.
+        """A good time for each instance; NaN where no run has finished.
 
         Where the cost is no time, the good runs may be the slow ones. It is then the longest that one of them took,
         much as irace takes its bounds from the times of its elite configurations.

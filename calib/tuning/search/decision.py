@@ -70,7 +70,7 @@ class Decision:
         return found
 
     def order(self, coded: np.ndarray) -> np.ndarray:
-        """Of some points, from the one to recommend first."""
+        """The order of some points, from the one to recommend first."""
         return np.lexsort((self.proposer.expected_score(coded), self.obstacles(coded)))
 
     def incumbent(self, but: Point | None = None) -> Point:
@@ -129,7 +129,7 @@ class Decision:
         return comparison.sound({limit: model.excess(coded) for limit, model in self._limits.items()})
 
     def simplified(self, point: np.ndarray) -> np.ndarray:
-        """With its changes from the baseline taken back, the least useful first, until each is likely to gain."""
+        """A point with its least useful changes from the baseline taken back, until each is likely to gain."""
         baseline = self._baseline
         while baseline is not None:
             columns = np.flatnonzero(abs(point - baseline) > 0)

@@ -42,7 +42,7 @@ def prone_instances(evidence: Evidence, cause: Cause) -> np.ndarray:
 
 
 def most_prone(evidence: Evidence) -> np.ndarray:
-    """For each suspected cause that affects only some instances, the one on which calls have failed most."""
+    """The instance on which calls have failed most, for each suspected cause that affects only some instances."""
     runs = evidence.first_tries
     failures = np.bincount(runs.calls.instance, runs.failed, len(evidence.history.instances))
     groups = [prone_instances(evidence, cause) for cause in evidence.suspected_causes]

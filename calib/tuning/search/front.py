@@ -72,7 +72,7 @@ class FrontDecision(Decision):
         return np.column_stack(columns)
 
     def outlier_variances(self) -> list[float]:
-        """For each objective, the squared coefficient of variation that rare bad runs gave it in the search.
+        """The squared coefficient of variation that rare bad runs gave each objective in the search.
 
         All the settings count, up to the worst, since a front spans the good and the poor in each objective.
         """

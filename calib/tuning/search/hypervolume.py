@@ -40,7 +40,7 @@ def improvements(candidates: np.ndarray, known: np.ndarray, reference: np.ndarra
 
 
 def best_subset(losses: np.ndarray, count: int) -> np.ndarray:
-    """At most so many rows with the largest hypervolume together, by dynamic programming."""
+    """The rows, at most so many, with the largest hypervolume together. They are found by dynamic programming."""
     front = non_dominated(losses)
     if len(front) <= count:
         return front

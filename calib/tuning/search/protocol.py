@@ -189,7 +189,7 @@ class Protocol:
 
 
 def best_design_point(evidence: Evidence) -> Point | None:
-    """Within the ranges, then within the limits on failures and on measures, then with the best mean response."""
+    """The best design point: within the ranges, then within the limits, and then with the best mean response."""
     settings, costs = evidence.settings, design_costs(evidence)
     point, _, response = Sample.of(costs, evidence.coded, settings).cells()
     if not len(point):

@@ -21,7 +21,7 @@ def worth_repeating(runs: Runs, count: int) -> np.ndarray:
 
 
 def without_repeats(evidence: Evidence, calls: Calls) -> Calls:
-    """Only the calls whose setting has not met their instance yet. A capped run may be made again, with more room."""
+    """The calls whose setting has not met their instance yet. A capped run may be made again, with more room."""
     history, met = evidence.history, set()
     for runs in history.stages:
         own = runs.status != CAPPED

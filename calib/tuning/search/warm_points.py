@@ -20,7 +20,7 @@ _EVOLUTION = Evolution([(0.4, 0.4), (0.2, 0.2), (0.1, 0.1)], offspring=200)
 
 
 def promising(models: Sequence[EarlierModel], space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
-    """At most so many coded points that can be run. The models take turns."""
+    """Coded points that the old runs favour and that can be run, at most so many. The models take turns."""
     shares = [len(own) for own in np.array_split(np.arange(count), len(models))]
     return np.vstack([_best_of(model, space, share, rng) for model, share in zip(models, shares, strict=True) if share])
 

@@ -57,7 +57,7 @@ def is_configspace(value: Any) -> bool:
 
 
 def import_space(source: Any, fixed: Mapping[str, Any]) -> ImportedSpace:
-    """From a ConfigurationSpace or a file's Path. A parameter that is in `fixed` is held at that value."""
+    """The space of a ConfigurationSpace or of a file's Path. A parameter in `fixed` is held at that value."""
     imported = ImportedSpace(source.name if isinstance(source, Path) else "the ConfigurationSpace", fixed=dict(fixed))
     try:
         space = _read(source, imported.notes) if isinstance(source, Path) else source

@@ -172,7 +172,7 @@ def overlap_notes(tuning: Sequence[Instance], held_out: Sequence[Instance]) -> l
 
 
 def study_instances(study: Study) -> tuple[list[Instance], list[Instance]]:
-    """Those to tune on, and those for the confirmation, which may be none. Warns if `test_instances` overlap."""
+    """The instances to tune on, and any for the confirmation. It warns if `test_instances` overlap the former."""
     given = _from_labels(study.instance_labels) + _found(study, study.instances)
     families = study.families or ([Family()] if study.target == "hga" and not given else [])
     if study.test_instances:

@@ -18,7 +18,7 @@ _VALUES = ("holdout", "timeout", "pattern")
 
 
 def origin_of(study: Study, out: Path) -> dict[str, Any] | None:
-    """As JSON, for the folder `out`. None if the target or an instance exists only in a running program."""
+    """The origin as JSON, for the folder `out`. None if the target or an instance exists only in a running program."""
     if scenario := getattr(study.target, "scenario", None):
         return {"scenario": _both_ways(Path(scenario), out)}
     is_command = isinstance(study.target, list | tuple)
@@ -40,7 +40,7 @@ def origin_of(study: Study, out: Path) -> dict[str, Any] | None:
 
 
 def places(recorded: list[str], out: Path) -> list[Path]:
-    """Those of an origin's paths that exist, the one that moved with the folder first."""
+    """The paths of an origin that exist, with the one that moved with the folder first."""
     found = [(out.resolve() / path).resolve() for path in recorded]
     return [path for path in dict.fromkeys(found) if path.exists()]
 

@@ -131,7 +131,7 @@ class Settings(SharedOptions):
 
     @property
     def factors(self) -> tuple[Factor, ...]:
-        """Those of the space."""
+        """The factors of the space."""
         return self.space.factors
 
     @property

@@ -17,7 +17,7 @@ class SpaceError(InputError, DesignError):
 
     @classmethod
     def of(cls, cause: DesignError, within: Sequence[str | int] = ("factors",)) -> SpaceError:
-        """From an error of `designs`. `within` leads to the table in which its factor is a key."""
+        """The error for one of `designs`. `within` leads to the table in which its factor is a key."""
         keys = [*within, *filter(None, (cause.factor, cause.key))]
         if cause.rule is not None and tuple(within) == ("factors",):
             keys = ["forbidden", cause.rule]

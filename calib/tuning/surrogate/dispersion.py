@@ -124,7 +124,7 @@ class TailEvents(NamedTuple):
 
     @classmethod
     def of(cls, factors: Sequence[Factor], coded: np.ndarray, cell: np.ndarray, gaps: np.ndarray) -> TailEvents | None:
-        """From each observation's setting, and each run's observation and gap. None if there is no such run."""
+        """The events, from each observation's setting, and each run's observation and gap. None if there are none."""
         event = gaps > _TAIL_EVENT
         if not event.any():
             return None

@@ -69,7 +69,7 @@ class Weights(NamedTuple):
 
     @classmethod
     def of(cls, vector: np.ndarray) -> Weights:
-        """From what `vector` gave."""
+        """The weights, from what `vector` gave."""
         shared = len(cls._fields) - 2
         return cls(*vector[:shared], *np.split(vector[shared:], 2))
 
@@ -243,7 +243,7 @@ class GaussianProcess:
         return at
 
     def log_bayes_factor(self) -> float:
-        """For the factors having any effect, against none. Each side has the scale that suits it best."""
+        """The log Bayes factor for any effect of the factors, against none, each side at its best scale."""
         means, spreads = (own.vector() for own in prior(len(self._features.factors)))
         surprise = (self.weights.vector() - means) / spreads
 

@@ -50,7 +50,7 @@ class Sample:
         return replace(self, runs=self.runs.subset(chosen), values=self.values[chosen])
 
     def in_columns(self, columns: list[int]) -> Sample:
-        """With some of the factors."""
+        """The sample with some of the factors."""
         return replace(self, factors=tuple(self.factors[k] for k in columns), coded=self.coded[:, columns])
 
     def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,7 +66,7 @@ class Sample:
         return calls.point[first][known], calls.replicate[first][known], response[known]
 
     def observations(self) -> Observations:
-        """For the fit."""
+        """The observations for the fit."""
         point, replicate, response = self.cells()
         labels, block = np.unique(replicate * self.blocked, return_inverse=True)
         return Observations(

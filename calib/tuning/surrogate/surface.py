@@ -71,7 +71,7 @@ def design_costs(evidence: Evidence) -> Costs:
 
 
 def design_surface(evidence: Evidence) -> StudySurface | None:
-    """None if too few runs have a cost."""
+    """The surface of a design; None if too few runs have a cost."""
     sample = Sample.of(design_costs(evidence), evidence.coded, evidence.settings)
     data = sample.observations()
     for model in _simpler_models(evidence.settings.model):
@@ -108,7 +108,7 @@ def across_instances(evidence: Evidence, surface: StudySurface) -> StudySurface:
 
 
 def whole_surface(evidence: Evidence) -> StudySurface | None:
-    """Within a budget: the study's model in all its factors, if they have no conditions and the runs suffice."""
+    """A search's surface: the study's model in all its factors, if they have no conditions and the runs suffice."""
     settings = evidence.settings
     if settings.space.conditional or np.isnan(evidence.coded).any():
         return None
@@ -119,7 +119,7 @@ def whole_surface(evidence: Evidence) -> StudySurface | None:
 
 
 def branch_surface(evidence: Evidence, recommended: Point, importance: dict[str, float]) -> StudySurface | None:
-    """Within a budget: a surface in the factors that matter most, from the runs in the recommended branch."""
+    """A search's surface in the factors that matter most, from the runs in the recommended branch."""
     space, sample = evidence.settings.space, _searched(evidence)
     names, own = [factor.name for factor in space.factors], space.code([recommended])[0]
     parents = {parent for name in names for parent in space.parents(name)}

@@ -106,7 +106,7 @@ class Surrogate:
         return self._spread * math.exp(self._process.weights.noise / 2)
 
     def score(self, coded: np.ndarray) -> np.ndarray:
-        """At the posterior mean. Lower is better."""
+        """The score of each point at the posterior mean. Lower is better."""
         return self._scores(self._process.mean(coded, self.as_new), coded)
 
     def posterior(self, coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -151,7 +151,7 @@ class Surrogate:
         return float(np.mean(self._outliers[good] * (ratio - 1) ** 2) / np.mean(ratio) ** 2)
 
     def log_bayes_factor(self) -> float:
-        """For the factors having any effect, against none."""
+        """The log Bayes factor for any effect of the factors, against none."""
         return self._process.log_bayes_factor()
 
     def _scores(self, standardised: np.ndarray, coded: np.ndarray) -> np.ndarray:
@@ -183,7 +183,7 @@ class Surrogate:
         precision = self._process.precision_at_one_level()
 
         def negative_log_likelihood(warped: np.ndarray) -> tuple[float, np.ndarray]:
-            """At any level, and any variances between and within observations. The sum is the logarithm's Jacobian."""
+            """The misfit at any level and variances. The sum is the logarithm's Jacobian."""
             observed = mean_by(self._cell, warped)
             centred, within = observed - observed.mean(), warped - observed[self._cell]
             solved, repeats = precision @ centred, len(warped) - len(observed)

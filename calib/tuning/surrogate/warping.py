@@ -48,7 +48,7 @@ class Warping:
 
     @classmethod
     def of(cls, loss: np.ndarray, group: np.ndarray, logarithm: bool) -> Warping:
-        """With offsets to start from, one for each group of runs."""
+        """A warping with offsets to start from, one for each group of runs."""
         group = numbered(group)
         log_sign = float(np.sign(loss[0])) if logarithm and group.any() else 0.0
         z = _z(loss, log_sign)
@@ -63,11 +63,11 @@ class Warping:
         return cls(log_sign, group, least, unit, limits)
 
     def subset(self, chosen: np.ndarray) -> Warping:
-        """For some of the runs."""
+        """The warping for some of the runs."""
         return replace(self, group=self.group[chosen])
 
     def fitted(self, loss: np.ndarray, negative_log_likelihood: NegativeLogLikelihood) -> Warping:
-        """With the offsets that minimise a function of the runs' warped costs, which gives its gradient too."""
+        """A copy with the offsets that minimise a function of the warped costs, which gives its gradient too."""
         above = (_z(loss, self.log_sign) - self.least[self.group]).clip(0)
 
         def by_depth(log_depth: np.ndarray) -> tuple[float, np.ndarray]:
@@ -81,7 +81,7 @@ class Warping:
         return replace(self, depth=np.exp(found.x))
 
     def warped(self, loss: np.ndarray) -> np.ndarray:
-        """Of each run."""
+        """The warped cost of each run."""
         return np.log((_z(loss, self.log_sign) - self.least[self.group]).clip(0) + self.depth[self.group])
 
     def losses(self, warped: np.ndarray) -> np.ndarray:

@@ -16,12 +16,15 @@ from typing import Any
 import psutil
 
 from calib.tuning.runs.target import WORKER, WORKER_VARIABLE
+from calib.tuning.targets.windows_job import Job
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA", "RAYON")
 _WINDOWS_FAULTS = 0xC0000000  # exit statuses from here up are the system's, such as an access violation
+_SUSPENDED = 0x4  # a program starts so on Windows, and thus starts no other before it is in its job
+_JOBS: dict[subprocess.Popen[bytes], Job] = {}
 
 if sys.platform == "win32":
-    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | _SUSPENDED}
 else:
     _OWN_GROUP: dict[str, Any] = {"start_new_session": True}
 
@@ -30,14 +33,14 @@ class Children:
     """The processes of one target in this process. `idle` holds Python workers between calls, by their number."""
 
     def __init__(self) -> None:
-        """With no process yet."""
+        """Begin with no process."""
         self.idle: defaultdict[int, list[Any]] = defaultdict(list)
         self._live: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
         self._stopped = False
 
     def spawn(self, command: Sequence[str], folder: Path, threads: int, **streams: Any) -> subprocess.Popen[bytes]:
-        """In a group of its own, so that Ctrl-C reaches calib alone and is not recorded as a failure."""
+        """Start a process in its own group, so that Ctrl-C reaches calib alone and is not recorded as a failure."""
         limits = {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES}
         environment = limits | dict(os.environ) | {WORKER_VARIABLE: str(WORKER.get())}
         with self._lock:
@@ -45,6 +48,9 @@ class Children:
                 raise OSError("the study was stopped")
             process = subprocess.Popen(command, cwd=folder, env=environment, **_OWN_GROUP, **streams)
             self._live.add(process)
+            if sys.platform == "win32":
+                _JOBS[process] = Job(process.pid)
+                psutil.Process(process.pid).resume()
         return process
 
     def end(self, process: subprocess.Popen[bytes]) -> None:
@@ -81,6 +87,8 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
     if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.killpg(process.pid, signal.SIGKILL)
+    if job := _JOBS.pop(process, None):
+        job.end()
     for member in [process, *family]:
         with contextlib.suppress(psutil.Error, OSError):
             member.kill()

@@ -37,7 +37,7 @@ def _at_first_compile(action: Callable[[], None]) -> Any:
 
 @functools.cache
 def announce_compiling() -> None:
-    """From now on, say once on standard error if numba starts to compile."""
+    """Say once on standard error if numba starts to compile, from now on."""
     from numba.core import event
 
     def say() -> None:
@@ -51,7 +51,7 @@ def announce_compiling() -> None:
 
 @contextlib.contextmanager
 def compiling_auto_alongside() -> Iterator[None]:
-    """If numba starts to compile in this context, the cache is cold: a second process then fills it for `auto`."""
+    """A context in which a start of compiling shows a cold cache, so that a second process fills it for `auto`."""
     from numba.core import event
 
     with event.install_listener("numba:compile", _at_first_compile(_start_compiler)):

@@ -35,7 +35,7 @@ def _long_name(name: str) -> str:
 
 
 def parameters(point: Point) -> HgaParameters:
-    """From x1 to x7 or their long names, and the options. Those left out keep the paper's x* and our reading."""
+    """The HGA's parameters, from x1 to x7 or their long names. Those left out keep the paper's x* and our reading."""
     values = {}
     for name, value in point.items():
         if _long_name(name) in values:
@@ -107,7 +107,7 @@ class HgaTarget:
     repeats_exactly = True  # so stored runs are made again before a folder goes on, which shows an edit to the kernels
 
     def __init__(self, fixed: Point) -> None:
-        """Nothing is compiled yet."""
+        """Take the fixed parameters. Nothing is compiled yet."""
         self.fixed = fixed
         self._stopped = np.zeros(1, np.bool_)  # the kernels look at it too
         self._parameters: dict[tuple[Any, ...], HgaParameters] = {}

@@ -36,7 +36,7 @@ class CostPattern:
             )
 
     def outcome(self, ended: Ended) -> Outcome:
-        """Of a program that ended well. The `detail` of a success says what was read.
+        """The outcome of a program that ended well. The `detail` of a success says what was read.
 
         Raises:
             InputError: If the pattern cuts a number. As a failed run, that would keep the search from a sound setting.

@@ -39,7 +39,7 @@ class Ended(NamedTuple):
 
     @property
     def last_line(self) -> str:
-        """Of its standard output."""
+        """The last line of the program's standard output."""
         return self.output.rpartition("\n")[2]
 
     def failed(self, status: str, cause: str) -> Outcome:
@@ -114,16 +114,18 @@ class Program:
         return None
 
     def _in_folder(self, arguments: Sequence[str]) -> str:
-        change = "cd /d" if sys.platform == "win32" else "cd"  # without /d, cmd stays on its drive
-        return f"{change} {shell([str(self.folder)])} && {self._line(arguments)}"
+        return f"cd {shell([self.folder])}{';' if sys.platform == 'win32' else ' &&'} {self._line(arguments)}"
 
     def _line(self, arguments: Sequence[str]) -> str:
         """The command for a person to give. It sets the worker's number if the target is seen to read that."""
         texts = [*map(os.fsencode, arguments), *(first_bytes(path, _SCRIPT_BYTES) for path in self.files().values())]
+        line = shell(arguments)
+        if sys.platform == "win32" and line.startswith(("'", '"')):
+            line = f"& {line}"  # PowerShell would take a quoted program for a text
         if not any(WORKER_VARIABLE.encode() in text for text in texts):
-            return shell(arguments)
-        setting = f'set "{WORKER_VARIABLE}=0" &&' if sys.platform == "win32" else f"env {WORKER_VARIABLE}=0"
-        return f"{setting} {shell(arguments)}"
+            return line
+        setting = f"$env:{WORKER_VARIABLE}=0;" if sys.platform == "win32" else f"env {WORKER_VARIABLE}=0"
+        return f"{setting} {line}"
 
 
 def find_program(name: str, folder: Path) -> Path | None:

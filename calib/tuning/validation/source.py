@@ -52,7 +52,7 @@ class Source:
 
 
 def find_source(out: Path, session: Session, study: Study | str | Path | None, entries: Sequence[Any]) -> Source:
-    """From the given study, or else from the folder's origin. `entries` name new instances, if there are any."""
+    """The target and instances, from the given study or else the folder's origin. `entries` name any new instances."""
     errors = []
     for candidate in _recorded(out, session, bool(entries)) if study is None else [_given(study)]:
         try:

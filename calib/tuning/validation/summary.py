@@ -25,7 +25,7 @@ RECOMMENDED = "recommended"
 
 
 def summary(evidence: Evidence, points: Sequence[Point]) -> dict[str, Any]:
-    """`points` are the recommendation and then the reference, or one setting if it is both."""
+    """The figures of a validation. `points` are the recommendation and the reference, or one setting if it is both."""
     settings, rows = evidence.settings, [0, len(points) - 1]
     if np.isnan(evidence.costs().measured).all():
         raise JobError("no run of the validation gave a cost, so there is nothing to compare")

@@ -35,7 +35,7 @@ class _Calls(Calls):
     target: int = field(default=0, kw_only=True)
 
     def keys_on(self, instance: np.ndarray) -> np.ndarray:
-        """They hold neither the place of a setting nor that of an instance."""
+        """The calls' keys, which hold neither the place of a setting nor that of an instance."""
         return mix(self._digests[self.point], _digests_of(self.instances)[instance], self.seed, self.target)
 
 
@@ -83,7 +83,7 @@ class Trial:
         return next_retries(self._evidence(history)) if history.stages else self._calls()
 
     def incumbent(self, history: History) -> Point | None:
-        """None, since nothing is chosen."""
+        """The best setting so far, which is None, since nothing is chosen."""
         return None
 
     def _evidence(self, history: History) -> Evidence:

@@ -101,6 +101,6 @@ class DesignJudge(Judge):
         )
 
     def candidate_names(self, confirmation: Confirmation) -> list[str]:
-        """Their labels."""
+        """The candidates' labels."""
         best, *others = confirmation.candidates
         return [f"{best.title} (recommended)", *(own.title for own in others)]

@@ -54,7 +54,7 @@ class Candidate:
 
     @property
     def name(self) -> str:
-        """Its labels, joined."""
+        """The candidate's labels, joined."""
         return " = ".join(self.labels)
 
     @property

@@ -73,7 +73,7 @@ class Milestone:
 def measured_ablation(
     evidence: Evidence, confirmation: Sequence[Runs], recommended: Point, allowances: Allowances
 ) -> list[AblationStep]:
-    """From the last ablation that leads to the recommendation. Its last step is the confirmation's gain.
+    """The steps of the last ablation that leads to the recommendation. The last one is the confirmation's gain.
 
     A step that did not run on all the confirmation's blocks is left out, since its figure would not be comparable.
     """

@@ -22,7 +22,7 @@ def failure_counts(evidence: Evidence) -> dict[str, int]:
 
 
 def failure_warnings(evidence: Evidence, recommended: Point) -> list[str]:
-    """Empty if no call failed."""
+    """The warnings on failed calls; empty if none failed."""
     counts, history = failure_counts(evidence), evidence.history
     if not counts:
         return []

@@ -54,7 +54,7 @@ class Findings:
 
     @property
     def settings(self) -> Settings:
-        """Those of the study."""
+        """The settings of the study."""
         return self.verdict.evidence.settings
 
     @functools.cached_property

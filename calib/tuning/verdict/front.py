@@ -39,7 +39,7 @@ class FrontPoint:
 
 
 def on_front(points: Sequence[FrontPoint]) -> list[FrontPoint]:
-    """Those that keep the limits, and that no other dominates."""
+    """The points that keep the limits, and that no other dominates."""
     return [point for point in points if point.standing == ON_FRONT]
 
 

@@ -17,7 +17,7 @@ from calib.tuning.study.settings import Settings
 
 @dataclass(frozen=True)
 class Gain:
-    """From the runs in which both settings met the same instance and seed. What they cannot tell is not a number.
+    """A gain in the runs in which both settings met the same instance and seed. What they cannot tell is NaN.
 
     Attributes:
         over: The other setting, which is usually the "baseline" or the "centre".

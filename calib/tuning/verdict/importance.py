@@ -29,7 +29,7 @@ Model = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from coded poin
 
 
 def of_surrogate(evidence: Evidence, surrogate: Surrogate) -> dict[str, Estimate]:
-    """Empty unless the runs are much likelier with effects than with noise alone."""
+    """A surrogate's total effects; empty unless the runs are much likelier with effects than with noise alone."""
     if not np.ptp(surrogate.costs.measured[~np.isnan(surrogate.costs.measured)]):
         return {}
     if surrogate.log_bayes_factor() < CONVINCING:
@@ -43,7 +43,7 @@ def of_surrogate(evidence: Evidence, surrogate: Surrogate) -> dict[str, Estimate
 
 
 def of_surface(evidence: Evidence, surface: Surface) -> dict[str, Estimate]:
-    """Empty unless the F test finds that the surface explains more than noise."""
+    """A surface's total effects; empty unless the F test finds that it explains more than noise."""
     terms = slice(1, len(surface.terms))
     estimates, covariance = surface.estimates[terms], np.nan_to_num(surface.covariance[terms, terms])
     if not surface.exact and surface.df_resid and len(estimates):

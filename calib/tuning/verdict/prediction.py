@@ -77,7 +77,7 @@ def checked_by_design(evidence: Evidence, study_surface: StudySurface) -> Predic
 def checked_by_confirmation(
     evidence: Evidence, study_surface: StudySurface, confirmation: Confirmation
 ) -> Prediction | None:
-    """Within a budget: the gain of the optimum over the reference, in the user's own costs."""
+    """A search's check of its surface: the gain of the optimum over the reference, in the user's own costs."""
     settings, surface = evidence.settings, study_surface.fit.surface
     optimum = next((own for own in confirmation.candidates if "optimum" in own.labels), None)
     if not evidence.objective.is_mean or not study_surface.whole or not optimum or not optimum.gain:

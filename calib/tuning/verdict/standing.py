@@ -38,7 +38,7 @@ def standing_warnings(verdict: Verdict) -> list[str]:
 
 
 def ending_notes(verdict: Verdict) -> list[str]:
-    """That the study was ended early, and how to go on."""
+    """A note that the study was ended early, and how to go on."""
     evidence = verdict.evidence
     if not verdict.finished or not (cause := ended_by(evidence)):
         return []

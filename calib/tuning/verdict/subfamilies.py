@@ -104,7 +104,7 @@ def _why_not(name: str, evidence: Evidence, confirmation: Sequence[Runs]) -> str
 
 
 def subfamily_notes(found: Sequence[Subfamily], evidence: Evidence) -> list[str]:
-    """Within a budget, the families that have no setting of their own, with the reason. Single instances are none."""
+    """A search's notes on the families that have no setting of their own. A single instance is no family."""
     by_reason: dict[str, list[str]] = {}
     for family in found:
         if family.withheld and family.instances > 1 and not evidence.settings.method.crossed:

@@ -139,7 +139,7 @@ def few_instances(evidence: Evidence, confirmation: Confirmation | None) -> list
 
 
 def boundary(evidence: Evidence, recommended: Point, importance: Mapping[str, Estimate]) -> list[str]:
-    """Within a budget: the factors that matter, and that the search moved to an end of their range."""
+    """A warning on the factors that matter, and that a search moved to an end of their range."""
     space, baseline = evidence.settings.space, evidence.settings.baseline or {}
     edges = [
         f"{factor.name} ({'high' if coded > 0 else 'low'})"
@@ -159,7 +159,7 @@ def boundary(evidence: Evidence, recommended: Point, importance: Mapping[str, Es
 
 
 def constant_costs(evidence: Evidence) -> list[str]:
-    """Within a budget: whether the target seems to ignore its parameters."""
+    """A warning if the target of a search seems to ignore its parameters."""
     runs = evidence.runs.subset(evidence.runs.ok)
     if np.ptp(runs.cost):
         return []

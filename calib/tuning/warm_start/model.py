@@ -57,7 +57,7 @@ class OldModel:
                 self.held[name] = value
 
     def score(self, coded: np.ndarray) -> np.ndarray:
-        """At the posterior mean. Lower is better."""
+        """The score of each point at the posterior mean. Lower is better."""
         return self._surrogate.score(self._translated(coded))
 
     def draws(self, coded: np.ndarray, count: int, exploration: float, rng: np.random.Generator) -> np.ndarray:
@@ -72,7 +72,7 @@ class OldModel:
         return np.where(space.numeric, coded.clip(-1, 1), coded)
 
     def scores_of(self, trials: Trials) -> np.ndarray:
-        """At the settings of any number of other usable runs of the same source."""
+        """The scores at the settings of any number of other usable runs of the same source."""
         space, names = self._settings.space, [factor.name for factor in self.shared]
         parts = (trials.points[first : first + _AT_ONCE] for first in range(0, len(trials), _AT_ONCE))
         shared = ([{name: point[name] for name in names if name in point} for point in part] for part in parts)
@@ -127,7 +127,7 @@ class OldModel:
 
 
 def as_runs(trials: Trials) -> Runs:
-    """Their outcomes as those of one round, without their settings."""
+    """The trials' outcomes as those of one round, without their settings."""
     instances = [Instance(name, None) for name in dict.fromkeys(trials.instance)]
     zeros, bound = np.zeros(len(trials), np.int32), np.where(trials.censored, trials.cost, np.nan)
     calls = Calls(ROUND, [], instances, zeros, zeros, labels_numbered(trials.instance), trials.seed, bound)

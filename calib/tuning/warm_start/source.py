@@ -53,7 +53,7 @@ class Source:
         return len(self.trials) + sum(self.left_out.values())
 
     def account(self) -> dict[str, Any]:
-        """As result.json holds it."""
+        """The source's account, as result.json holds it."""
         counts = {"found": self.found, "used": len(self.trials), "left_out": dict(self.left_out)}
         return {"source": self.origin.name, **counts, "assumptions": list(self.assumptions)}
 

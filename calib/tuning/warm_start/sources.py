@@ -37,7 +37,7 @@ FolderReader = Callable[[Path], tuple[Evidence, Mapping[str, Any], "WarmStart"]]
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """Without sources, it is a cold start."""
+    """The earlier runs that guide a study. Without sources, it is a cold start."""
 
     sources: Sequence[Source] = ()
 
@@ -96,7 +96,7 @@ class WarmStart:
 
     @property
     def checksum(self) -> str | None:
-        """Of all that is kept; None for a cold start."""
+        """The checksum of all that is kept; None for a cold start."""
         return f"{zlib.crc32(self._text().encode()):08x}" if self.sources else None
 
     def search_seed(self, seed: int) -> int:

@@ -44,7 +44,7 @@ class Trials:
         return list(dict.fromkeys(name for point in self.points for name in point))
 
     def values(self, name: str) -> list[Any]:
-        """Those of one parameter, in the runs where it was active."""
+        """The values of one parameter, in the runs where it was active."""
         return [point[name] for point in self.points if name in point]
 
     def subset(self, rows: np.ndarray) -> Trials:
@@ -62,7 +62,7 @@ class Trials:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """As JSON, for runs that are all finished."""
+        """The trials as JSON, for runs that are all finished."""
         columns = {name: getattr(self, name).tolist() for name in ("cost", "censored", "seed")}
         return {"points": self.points, "instance": self.instance, "fingerprints": self.fingerprints} | columns
 

@@ -30,7 +30,7 @@ class ModelErrors:
                 self._slope = slope * np.sqrt(2 / curvature)
 
     def df(self, contrasts: np.ndarray) -> float:
-        """Of the sum of the rows' variances."""
+        """The degrees of freedom of the sum of the rows' variances."""
         variance = ((contrasts @ self.covariance) * contrasts).sum()
         relative = ((contrasts @ self._slope) * contrasts).sum() / variance if variance > 0 else 0.0
         return float(2 / (2 / self._df + relative**2))
@@ -47,7 +47,7 @@ class GroupErrors:
     def __init__(
         self, groups: Groups, basis: np.ndarray, from_basis: np.ndarray, residuals: np.ndarray, variance: float
     ) -> None:
-        """`basis` is orthonormal and spans the whitened columns; `from_basis` turns its coefficients into theirs."""
+        """Take an orthonormal `basis` of the whitened columns. `from_basis` turns its coefficients into theirs."""
         self._from_basis = from_basis
         leverages, axes = np.linalg.eigh(groups.products(basis, basis))
         self._leverages, self._axes = leverages.clip(0, 1), axes
@@ -60,7 +60,7 @@ class GroupErrors:
         self.covariance = influences.T @ influences + from_model
 
     def df(self, contrasts: np.ndarray) -> float:
-        """Of the sum of the rows' variances, which is a quadratic form with the matrix M: tr(M)² / tr(M²)."""
+        """The degrees of freedom of the rows' summed variances: tr(M)² / tr(M²), for that quadratic form's matrix M."""
         own = contrasts @ self._from_basis
         along = (own / max(np.linalg.norm(own), 1e-300)) @ self._axes
         shares = along * np.sqrt(self._leverages)[:, None]

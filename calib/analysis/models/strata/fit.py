@@ -58,7 +58,7 @@ class Strata:
 
     @property
     def leverage(self) -> np.ndarray:
-        """Of each run, in a least-squares fit with a level for each plot."""
+        """The leverage of each run, in a least-squares fit with a level for each plot."""
         plots = self.effects.plots
         return 1 / plots.sizes[plots.codes] + (self.within**2).sum(axis=1)
 
@@ -73,7 +73,7 @@ class Strata:
         return {name: ratio * self.variance for name, ratio in (found | {"residual": 1.0}).items()}
 
     def shared_variance(self, terms: np.ndarray) -> np.ndarray:
-        """For each row of the model's columns, what a new group and plot add to the residual variance of a run."""
+        """The variance that a new group and plot add to a run's residual one, for each row of the model's columns."""
         count = self.effects.to_columns.shape[1]
         of_plot = self.ratios.columns[count:].max(initial=0)
         of_group = (terms @ self.effects.to_columns) ** 2 @ self.ratios.columns[:count]

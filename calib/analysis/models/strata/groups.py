@@ -54,7 +54,7 @@ class Groups:
         return columns - self.means(columns)[self.codes]
 
     def products(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        """For each group, the matrix left' right of its own rows."""
+        """The matrix left' right of each group's own rows."""
         found = np.empty((len(self), left.shape[1], right.shape[1]))
         for own, rows in self._batches:
             found[own] = left[rows].transpose(0, 2, 1) @ right[rows]

@@ -91,7 +91,7 @@ class _FreeColumns:
         return [column for column in self.left if suggests(column.word)]
 
     def plain(self) -> list[Column]:
-        """Those whose names do not mark them as bookkeeping."""
+        """The free columns whose names do not mark them as bookkeeping."""
         return [column for column in self.left if not names.names_no_result(column.word)]
 
     def labels(self) -> list[Column]:

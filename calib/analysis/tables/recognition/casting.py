@@ -95,7 +95,7 @@ class Casting:
 
     @cached_property
     def plan_zone(self) -> Sequence[Column]:
-        """In a table that `calib design` wrote, the columns from its bookkeeping up to the first response."""
+        """The columns from the bookkeeping up to the first response, in a table that `calib design` wrote."""
         for opening in _PLAN_OPENINGS:
             if self.table.header[: len(opening)] == opening:
                 return self.columns[len(opening) : self._first_response]

@@ -83,7 +83,7 @@ def constant_in_stretches(column: Column, others: Sequence[Column]) -> list[Colu
 
 
 def has_separate_scales(groups: np.ndarray, results: np.ndarray, cells: np.ndarray) -> bool:
-    """Within the cells, do some groups' results lie on other scales than the rest, apart from all their noise?"""
+    """Whether some groups' results lie on other scales than the rest within the cells, apart from all their noise."""
     frame = pd.DataFrame({"group": groups, "cell": cells, "result": results}).dropna()
     frame["size"] = abs(frame["result"])
     if not _dominates(frame, "result") and not _dominates(frame.assign(size=np.log(frame["size"] + 1e-300)), "size"):

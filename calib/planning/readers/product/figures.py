@@ -128,11 +128,11 @@ class Cell(NamedTuple):
         return self.source.columns.table
 
     def text(self) -> str:
-        """Its text."""
+        """The cell's text."""
         return self.table.text(self.row, self.column)
 
     def number(self) -> float:
-        """Its value, or an InputError."""
+        """The cell's value, or an InputError."""
         return self.table.number(self.row, self.column)
 
     def error(self, cause: object) -> InputError:

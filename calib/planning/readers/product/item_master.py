@@ -35,7 +35,7 @@ class ItemMaster:
         *,
         is_preferred: bool,
     ) -> None:
-        """`parts` are the BOM's part numbers."""
+        """Read an item master for a BOM whose part numbers are `parts`."""
         self.columns = columns = Columns.read(path, File.MASTER, renamed, form, sheet_option="--parts-sheet")
         self.is_preferred, self._messages = is_preferred, messages
         item, respell = columns.need("item"), respeller(parts)

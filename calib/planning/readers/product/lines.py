@@ -71,7 +71,7 @@ class Lines:
         return listed if self._master and self._master.is_preferred else own
 
     def planned(self, rows: Sequence[int], *, in_bought: bool) -> list[int]:
-        """Those of an assembly's lines that count."""
+        """The lines of an assembly that count."""
         kept = []
         for row in rows:
             if reason := self._reason_against(row, in_bought):

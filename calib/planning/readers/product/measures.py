@@ -21,7 +21,7 @@ class Measures:
     """Each part is counted in its *stock unit*: that of the item master, or else that of its first line in the BOM."""
 
     def __init__(self, bom: Figures, master: Figures | None, sources: Sequence[Figures], messages: Messages) -> None:
-        """`sources` are the same files, the preferred one first."""
+        """Take the files. `sources` are the same ones, with the preferred one first."""
         self._bom, self._sources, self._messages = bom, sources, messages
         self._by_authority = [master, bom] if master else [bom]
         for source in sources:
@@ -38,7 +38,7 @@ class Measures:
         return next((cell for cell in cells if cell is not None), None)
 
     def in_stock_units(self, uses: Sequence[Use]) -> dict[int, float]:
-        """For each row of the BOM that is in another unit, what its quantity is multiplied by."""
+        """The multiplier of the quantity, for each row of the BOM that is in another unit than its part's stock."""
         factors: dict[int, float] = {}
         if "unit" not in self._bom.columns.taken:
             return factors

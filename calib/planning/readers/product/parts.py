@@ -81,7 +81,7 @@ class Parts:
         return next((cell for cell in cells if cell is not None), None)
 
     def descriptions(self) -> dict[str, str]:
-        """By key, where a file gives one."""
+        """The parts' descriptions by key, where a file gives one."""
         cells = {use.key: self._cell(use, "description", is_needed=False) for use in self._uses}
         return {key: cell.table.shown(cell.row, cell.column) for key, cell in cells.items() if cell}
 

@@ -9,7 +9,7 @@ from calib.planning.readers.messages import Messages
 
 
 def read_procurement(columns: Columns, messages: Messages) -> dict[int, Procurement]:
-    """By row, where a cell says so. Among a row's columns, a phantom outranks make, and make outranks buy."""
+    """How each row's part is procured, where a cell says so. A phantom outranks make, and make outranks buy."""
     table, order = columns.table, list(Procurement)
     kinds = dict.fromkeys(columns.flagged("phantom"), Procurement.PHANTOM)
     for column in columns.take_all("procurement"):

@@ -26,7 +26,7 @@ class Quantities:
     """The columns of quantities, and what they count."""
 
     def __init__(self, columns: Columns, counted: str | None, messages: Messages) -> None:
-        """`counted` is the user's choice between PER_PARENT and TOTAL, if any."""
+        """Find the quantities. `counted` is the user's choice between PER_PARENT and TOTAL, if any."""
         self._columns, self._counted, self._messages = columns, counted, messages
         names = ["quantity", "total_quantity"]
         if counted == TOTAL or columns.given("total_quantity") is not None:
@@ -43,7 +43,7 @@ class Quantities:
         return self.column is not None and bool(_ZERO.fullmatch(_amount(self._columns.table.text(row, self.column))))
 
     def bare(self, rows: Sequence[int]) -> dict[int, dict[int, str]]:
-        """By column and row, the numbers in cells such as '4 pcs'."""
+        """The numbers in cells such as '4 pcs', by column and row."""
         table = self._columns.table
         return {
             column: {row: _amount(cell) for row in rows if isinstance(cell := table.rows[row][column], str)}
@@ -52,7 +52,7 @@ class Quantities:
         }
 
     def per_parent(self, uses: Sequence[Use], conversions: Mapping[int, float]) -> dict[str, float]:
-        """By key. The product's quantity is the size of the order. `conversions` multiply those of some rows."""
+        """The quantities by key. The product's is the size of the order. `conversions` multiply those of some rows."""
         stated = {use.key: self._stated(use, conversions) for use in uses}
         if self.column is None:
             return stated

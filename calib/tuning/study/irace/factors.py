@@ -38,7 +38,7 @@ class Translation:
     """
 
     def __init__(self, parameters: Mapping[str, Parameter], rules: Sequence[Rule], digits: int) -> None:
-        """`rules` are the forbidden combinations, and `digits` the decimal places of real parameters."""
+        """Translate the parameters. `rules` are the forbidden combinations, and `digits` those of real parameters."""
         self.parameters = parameters
         self.notes: list[str] = []
         self.names = self._usable_names()

@@ -27,7 +27,7 @@ class Case(NamedTuple):
     text: str
 
     def __str__(self) -> str:
-        """As irace would write the instance."""
+        """The instance as irace would write it."""
         return self.path + self.text
 
 

@@ -62,7 +62,7 @@ class Statement(NamedTuple):
 
 
 class NeedsR(Exception):
-    """Only R could tell the value. The message says why."""
+    """An error for a value that only R could tell. The message says why."""
 
 
 def statements(text: str, source: object) -> list[Statement]:

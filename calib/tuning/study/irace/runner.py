@@ -69,14 +69,14 @@ class TargetRunner(Program):
     def __init__(
         self, runner: Path, launcher: Path | None, convention: Convention, folder: Path, timeout: float | None
     ) -> None:
-        """Nothing is started until `run`."""
+        """Take the runner's description. Nothing is started until `run`."""
         super().__init__(folder, timeout)
         self.runner = runner
         self.launcher = launcher
         self.convention = convention
 
     def __repr__(self) -> str:
-        """With the runner's name."""
+        """One line, with the runner's name."""
         return f"<irace target runner {self.runner.name}>"
 
     def identity(self) -> dict[str, Any]:

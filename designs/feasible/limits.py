@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from designs.constraints import Constraint
 from designs.errors import DesignError
 from designs.factors import Factor, spacing
+from designs.feasible.constraints import Constraint, as_arrays, with_total
+from designs.feasible.polytope import Polytope
 from designs.model import Model
 
 _WALKS = 1_500  # towards the corners
 _MOST_OF_A_KIND = 1_500  # midpoints, centroids or grid points
 _MOST_CANDIDATES = 6_000
 _ROUNDINGS = 8
-_STEPS_FOR_EACH_FACTOR = 10  # of a random walk, after which it has forgotten its start
 _TINY = 1e-9
 
 
@@ -43,7 +43,7 @@ class Limits:
     def of(
         cls, factors: Sequence[Factor], constraints: Sequence[str], mixture: Sequence[str] = (), total: float = 1.0
     ) -> Limits:
-        """From the constraints' texts and the components' names."""
+        """The limits, from the constraints' texts and the components' names."""
         numbers = [factor.name for factor in factors if not factor.categorical]
         parsed = tuple(Constraint.parse(text, numbers) for text in constraints)
         if equations := [constraint.text for constraint in parsed if constraint.low == constraint.high]:
@@ -99,24 +99,12 @@ class Limits:
         unit = rng.random((len(self.factors), count))
         coded = np.column_stack([factor.from_unit(own) for factor, own in zip(self.factors, unit, strict=True)])
         if not self.is_box:
-            coded[:, self._numeric] = self._coded(self._hit_and_run(count, rng))
+            low, high = np.array([(factor.low, factor.high) for factor in self._numbers], float).T
+            values = Polytope(*as_arrays(self._rules, self._numbers), low, high).sample(count, rng)
+            if values is None:
+                raise DesignError(f"within the ranges, {self._named} leaves no room to vary every factor")
+            coded[:, self._numeric] = self._coded((values - low) / (high - low))
         return coded
-
-    def _hit_and_run(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Smith's (1984) sampler. Its directions join two corners, so it also crosses a thin region quickly."""
-        normals, offsets, _ = self._walls
-        spans = np.tile(self._corners.mean(axis=0), (count, 1))
-        for _ in range(_STEPS_FOR_EACH_FACTOR * normals.shape[1]):
-            first = rng.integers(len(self._corners), size=count)
-            second = (first + rng.integers(1, len(self._corners), size=count)) % len(self._corners)
-            direction = self._corners[first] - self._corners[second]
-            approach, gap = direction @ normals.T, (offsets - spans @ normals.T).clip(0)
-            ahead, behind = (
-                np.divide(gap, speed, out=np.full_like(gap, np.inf), where=speed > _TINY).min(axis=1)
-                for speed in (approach, -approach)
-            )
-            spans += rng.uniform(-behind, ahead)[:, None] * direction
-        return spans
 
     @cached_property
     def middle(self) -> np.ndarray:
@@ -138,11 +126,7 @@ class Limits:
 
     @cached_property
     def _rules(self) -> tuple[Constraint, ...]:
-        if not self.components:
-            return self.constraints
-        weights = {self.factors[index].name: 1.0 for index in self.components}
-        whole = Constraint(weights, self.total, self.total, f"{' + '.join(weights)} = {self.total:g}")
-        return (*self.constraints, whole)
+        return with_total(self.constraints, self.factors, self.components, self.total)
 
     def _values(self, coded: np.ndarray) -> dict[str, np.ndarray]:
         used = {name for rule in self._rules for name in rule.weights}
@@ -188,10 +172,9 @@ class Limits:
         low = np.array([factor.low for factor in self._numbers], float)
         width = np.array([factor.high for factor in self._numbers]) - low
         walls = [(sign * axis, max(sign, 0), False) for axis in np.eye(len(low)) for sign in (-1, 1)]
-        for rule in self._rules:
-            weights = np.array([rule.weights.get(factor.name, 0.0) for factor in self._numbers])
-            length, equation = np.linalg.norm(weights * width), rule.low == rule.high
-            for sign, end in ((1, rule.high), (-1, math.inf if equation else rule.low)):
+        for weights, least, most in zip(*as_arrays(self._rules, self._numbers), strict=True):
+            length, equation = np.linalg.norm(weights * width), bool(least == most)
+            for sign, end in ((1, most), (-1, math.inf if equation else least)):
                 if math.isfinite(end):
                     walls.append((sign * weights * width / length, sign * (end - weights @ low) / length, equation))
         normals, offsets, equations = map(np.array, zip(*walls, strict=True))

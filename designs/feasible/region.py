@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from calib.analysis.tables.columns import FEW_LEVELS
-from calib.errors import InputError
-from designs import Factor
-from designs.constraints import Constraint
-from designs.factors import runnable
+from designs.errors import DesignError
+from designs.factors import Factor, runnable
+from designs.feasible.constraints import Constraint, as_arrays, with_total
 
 REGIONS = ("box", "sphere")
 SLACK = 1e-7  # how far outside a limit a point may lie, in coded units
+FEW_LEVELS = 5  # as many as a composite design has
 _MOST_DESIGNED_LEVELS = 7
 _SAME_LEVEL = 0.04  # of a factor's span: settings as they were measured scatter a little about the planned ones
 _HALVINGS = 12
@@ -51,7 +50,7 @@ class Sphere:
         return cls(axes, centre, reach, float(np.linalg.norm((runs - centre) / reach, axis=1).max()))
 
     def distance(self, coded: np.ndarray) -> np.ndarray:
-        """From the centre, where the furthest run is at 1."""
+        """The distance of each point from the centre, where the furthest run is at 1."""
         return np.linalg.norm((coded[:, self.axes] - self.centre) / self.reach, axis=1) / self.radius
 
     @property
@@ -96,7 +95,7 @@ class Region:
         return [index for index, factor in enumerate(self.factors) if not factor.categorical]
 
     def contains(self, coded: np.ndarray) -> np.ndarray:
-        """For each coded point, whether it lies in the region. Whole numbers are not checked."""
+        """Whether each coded point lies in the region. Whole numbers are not checked."""
         excess = np.hstack([abs(coded[:, self.numeric]) - 1, -self.room(coded), abs(self.imbalance(coded))])
         return np.asarray((excess <= SLACK).all(axis=1))
 
@@ -114,7 +113,7 @@ class Region:
         coded = runnable(self.factors, self.pull_in(coded))
         inside = coded[self.contains(coded)]
         if not len(inside):
-            raise InputError("no whole-number point was found within the constraints; loosen them, or drop --integer")
+            raise DesignError("no whole-number point was found within the constraints; loosen them, or drop --integer")
         return inside[np.arange(count) % len(inside)]
 
     def pull_in(self, coded: np.ndarray) -> np.ndarray:
@@ -177,7 +176,7 @@ class Region:
 
     @cached_property
     def middle(self) -> np.ndarray:
-        """A point well inside, with categorical factors at their first level. An empty region is an InputError."""
+        """A point well inside, with categorical factors at their first level. An empty region is a DesignError."""
         start = np.zeros(len(self.factors))
         if self.contains(start[None])[0] and (self.room(start[None]) > SLACK).all():
             return start
@@ -201,11 +200,11 @@ class Region:
             limits = [repr(constraint.text) for constraint in self.constraints]
             if self.components:
                 limits.append(f"the mixture's total of {self.total:g}")
-            raise InputError(f"no point of the ranges meets {' and '.join(limits) or 'the sphere of the runs'}")
+            raise DesignError(f"no point of the ranges meets {' and '.join(limits) or 'the sphere of the runs'}")
         return start
 
     def describe(self) -> dict[str, Any]:
-        """For JSON."""
+        """The region as JSON."""
         described: dict[str, Any] = {"kind": self.kind, "constraints": [limit.text for limit in self.constraints]}
         if self.sphere:
             described["radius"] = self.sphere.radius
@@ -230,15 +229,10 @@ class Region:
     @cached_property
     def _limits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Weights, least and greatest sums of the linear limits, scaled so that a sum swings by 1 across the box."""
-        rows = [[limit.weights.get(factor.name, 0.0) for factor in self.factors] for limit in self.constraints]
-        ends = [(limit.low, limit.high) for limit in self.constraints]
-        if self.components:
-            rows.append([float(index in self.components) for index in range(len(self.factors))])
-            ends.append((self.total, self.total))
-        weights = np.array(rows).reshape(-1, len(self.factors))
+        rules = with_total(self.constraints, self.factors, self.components, self.total)
+        weights, low, high = as_arrays(rules, self.factors)
         widths = np.array([0.0 if factor.categorical else factor.high - factor.low for factor in self.factors])
         swing = (abs(weights) @ widths).clip(1e-300)
-        low, high = np.array(ends, float).reshape(-1, 2).T
         return weights / swing[:, None], low / swing, high / swing
 
     @cached_property

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from designs.errors import DesignError
+from designs.expressions.syntax import parse
+from designs.factors import Factor
 
 MAX_CHARACTERS = 5_000
 _DEEPEST_BRACKETS = 20
+_LOOK_BACK = 8  # tokens, to see whether a number is the divisor of a fraction
 _TOLERANCE = 1e-9  # of the size of the terms that are summed
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _QUOTED = re.compile(r"`([^`]+)`|\"([^\"]+)\"|'([^']+)'")
@@ -57,7 +61,7 @@ class Constraint:
         try:
             if len(text) > MAX_CHARACTERS:
                 raise DesignError(f"it has over {MAX_CHARACTERS:,} characters")
-            weights, low, high = _limits(*_LinearParser(_tokens(text, names)).comparison())
+            weights, low, high = _limits(*_sides(_tokens(text, names)))
         except DesignError as error:
             raise DesignError(f"constraint {text[:200]!r}: {error}") from None
         return cls(weights, low, high, text.strip())
@@ -76,9 +80,27 @@ class Constraint:
         return (total >= self.low - slack) & (total <= self.high + slack)
 
 
+def with_total(
+    constraints: Sequence[Constraint], factors: Sequence[Factor], components: Sequence[int], total: float
+) -> tuple[Constraint, ...]:
+    """The constraints, and the equation by which any components of a mixture add up to their total."""
+    weights = {factors[index].name: 1.0 for index in components}
+    whole = [Constraint(weights, total, total, f"{' + '.join(weights)} = {total:g}")] if weights else []
+    return (*constraints, *whole)
+
+
+def as_arrays(
+    constraints: Iterable[Constraint], factors: Sequence[Factor]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights, with a row for each constraint and a column for each factor, and the least and greatest sums."""
+    rows = [[*(own.weights.get(factor.name, 0.0) for factor in factors), own.low, own.high] for own in constraints]
+    table = np.array(rows, float).reshape(-1, len(factors) + 2)
+    return table[:, :-2].copy(), table[:, -2], table[:, -1]
+
+
 @dataclass(frozen=True)
 class _LinearToken:
-    kind: str  # "name", "number", "end", or the sign itself
+    kind: str  # "name", "number", or the sign itself
     text: str
 
 
@@ -100,7 +122,7 @@ def _tokens(text: str, names: Sequence[str]) -> list[_LinearToken]:
         elif name:
             token, length = _LinearToken("name", name), len(name)
         elif sign := _SIGN.match(rest):
-            token, length = _LinearToken(_SPELLINGS.get(sign.group(), sign.group()), sign.group()), sign.end()
+            token, length = _LinearToken(*[_SPELLINGS.get(sign.group(), sign.group())] * 2), sign.end()
         elif word := re.match(r"\w+", rest):
             raise _unknown(word.group(), names)
         elif rest[0] == ",":
@@ -109,7 +131,7 @@ def _tokens(text: str, names: Sequence[str]) -> list[_LinearToken]:
             raise DesignError(f"{rest[0]!r} cannot appear in a linear constraint, such as A + 2*B <= 10")
         tokens.append(token)
         rest = rest[length:].lstrip()
-    return [*tokens, _LinearToken("end", "")]
+    return tokens
 
 
 def _starts_with_name(text: str, name: str) -> bool:
@@ -121,71 +143,64 @@ def _unknown(word: str, names: Sequence[str]) -> DesignError:
     return DesignError(f"{word!r} is not one of the numeric factors, which are {', '.join(names) or 'none'}")
 
 
-class _LinearParser:
-    """Recursive descent, in which every value is a linear sum."""
-
-    def __init__(self, tokens: list[_LinearToken]) -> None:
-        self.waiting = tokens[::-1]
-
-    @property
-    def next_kind(self) -> str:
-        return self.waiting[-1].kind
-
-    def comparison(self) -> tuple[list[_Sum], list[str]]:
-        """The sides, and the signs between them."""
-        sides, signs = [self.sum(depth=0)], []
-        while self.next_kind in ("<=", ">=", "=", "<", ">"):
-            signs.append(self.waiting.pop().kind)
-            sides.append(self.sum(depth=0))
-        if self.next_kind != "end":
-            raise DesignError(f"{self.waiting[-1].text!r} is out of place")
-        return sides, signs
-
-    def sum(self, depth: int) -> _Sum:
-        total = self.product(depth)
-        while self.next_kind in ("+", "-"):
-            total = _add(total, self.product(depth), 1)  # the product reads its own sign
-        return total
-
-    def product(self, depth: int) -> _Sum:
-        total = self.operand(depth)
-        while self.next_kind in ("*", "/") or (self.next_kind in ("name", "(") and _is_number(total)):
-            sign = self.waiting.pop().kind if self.next_kind in ("*", "/") else "*"
-            other = self.operand(depth)
-            if sign == "/" and _is_number(other):
-                if other[_CONSTANT] == 0:
-                    raise DesignError("it divides by zero")
-                if self.next_kind in ("name", "("):
-                    raise DesignError("write * after a fraction, as in 1/2*A")
-                total = _add({}, total, 1 / other[_CONSTANT])
-            elif sign == "*" and _is_number(other):
-                total = _add({}, total, other[_CONSTANT])
-            elif sign == "*" and _is_number(total):
-                total = _add({}, other, total[_CONSTANT])
-            else:
-                raise DesignError("it is not linear: a factor may be multiplied or divided only by a number")
-        return total
-
-    def operand(self, depth: int) -> _Sum:
-        sign = 1.0
-        while self.next_kind in ("+", "-"):
-            if self.waiting.pop().kind == "-":
-                sign = -sign
-        if self.next_kind == "end":
-            raise DesignError("it ends too soon")
-        token = self.waiting.pop()
-        if token.kind == "name":
-            return {token.text: sign}
-        if token.kind == "number":
-            return {_CONSTANT: sign * float(token.text)}
-        if token.kind != "(":
+def _as_expression(tokens: list[_LinearToken]) -> str:
+    """One side of a constraint for the expression parser, with its products spelled out, as in 2*B for 2B."""
+    words: list[str] = []
+    for place, token in enumerate(tokens):
+        follows_value = place > 0 and tokens[place - 1].kind in ("number", "name", ")")
+        if follows_value and token.kind == "number":
             raise DesignError(f"{token.text!r} is out of place")
-        if depth >= _DEEPEST_BRACKETS:
-            raise DesignError(f"its brackets are nested over {_DEEPEST_BRACKETS} deep")
-        inner = self.sum(depth + 1)
-        if self.waiting.pop().kind != ")":
-            raise DesignError("a bracket is not closed")
-        return _add({}, inner, sign)
+        if follows_value and token.kind in ("name", "("):
+            if re.search(r"/( [-+])* \S+$", " ".join(words[-_LOOK_BACK:])):
+                raise DesignError("write * after a fraction, as in 1/2*A")
+            words.append("*")
+        words.append(f"`{place}`" if token.kind == "name" else token.text)  # a name may have any character
+    return " ".join(words)
+
+
+def _sum(tokens: list[_LinearToken]) -> _Sum:
+    """The linear sum on one side of a constraint."""
+    depths = list(itertools.accumulate((own.kind == "(") - (own.kind == ")") for own in tokens))
+    if max(depths, default=0) > _DEEPEST_BRACKETS:
+        raise DesignError(f"its brackets are nested over {_DEEPEST_BRACKETS} deep")
+    if depths and (depths[-1] or min(depths) < 0):
+        raise DesignError("a bracket is not closed" if min(depths) >= 0 else "')' is out of place")
+    if not tokens or tokens[-1].kind not in ("name", "number", ")"):
+        raise DesignError("it ends too soon")
+    text, stack = _as_expression(tokens), list[_Sum]()
+    try:
+        steps = parse(text)
+    except DesignError:  # its message would point into a text that the user did not write
+        raise DesignError("a sign is out of place") from None
+    for step in steps:
+        if step.kind == "operator":
+            operands = [stack.pop() for _ in range(step.arity)]
+            stack.append(_combined(step.value, operands[::-1]))
+        else:
+            stack.append({tokens[int(step.value)].text: 1.0} if step.kind == "name" else {_CONSTANT: step.value})
+    return stack.pop()
+
+
+def _combined(sign: str, operands: list[_Sum]) -> _Sum:
+    if not operands:
+        raise DesignError("a pair of brackets is empty")
+    left, right = operands
+    if sign in "+-":
+        return _add(left, right, 1 if sign == "+" else -1)
+    if sign == "*" and _is_number(left):
+        return _add({}, right, left[_CONSTANT])
+    if not _is_number(right):
+        raise DesignError("it is not linear: a factor may be multiplied or divided only by a number")
+    if sign == "/" and right[_CONSTANT] == 0:
+        raise DesignError("it divides by zero")
+    return _add({}, left, right[_CONSTANT] if sign == "*" else 1 / right[_CONSTANT])
+
+
+def _sides(tokens: list[_LinearToken]) -> tuple[list[_Sum], list[str]]:
+    """The sums of a comparison, and the signs between them."""
+    cuts = [place for place, token in enumerate(tokens) if token.kind in ("<=", ">=", "=", "<", ">")]
+    ends = itertools.pairwise([-1, *cuts, len(tokens)])
+    return [_sum(tokens[start + 1 : end]) for start, end in ends], [tokens[place].kind for place in cuts]
 
 
 def _is_number(total: _Sum) -> bool:

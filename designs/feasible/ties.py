@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from designs.constraints import Constraint
 from designs.errors import DesignError
 from designs.expressions.values import is_number, is_truth
 from designs.factors import Factor, spacing
-from designs.polytope import Polytope
+from designs.feasible.constraints import Constraint, as_arrays
+from designs.feasible.polytope import Polytope
 
 MAX_CONSTRAINTS = 200
 _TOLERANCE = 1e-10  # of the terms that are summed; decoding a value changes it by less
@@ -87,8 +87,7 @@ class Tie:
         self.constraints, self.factors = constraints, factors
         ends = [(min(f.levels), max(f.levels)) if f.levels else f.inward(f.low, f.high) for f in factors]
         self.low, self.high = np.array(ends, float).T
-        self._weights = np.array([[own.weights.get(f.name, 0.0) for f in factors] for own in constraints.values()])
-        self._least, self._most = np.array([(own.low, own.high) for own in constraints.values()]).T
+        self._weights, self._least, self._most = as_arrays(constraints.values(), factors)
         self._spacing = np.array([spacing(factor) for factor in factors], float)
         self._log = np.array([factor.log for factor in factors])
         self._log_width = np.array([2 * factor.half_range if factor.log else 1.0 for factor in factors])
@@ -96,7 +95,7 @@ class Tie:
         self._check()
 
     def broken(self, values: np.ndarray) -> np.ndarray:
-        """For each point and constraint, whether the point breaks it by more than rounding error."""
+        """Whether each point breaks each constraint by more than rounding error."""
         totals = np.nan_to_num(values) @ self._weights.T
         applies = ~np.isnan(values) @ (self._weights != 0).T
         return applies & (self._excess(totals, totals, self._slack(values)) > 0)
