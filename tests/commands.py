@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import shlex
 import subprocess
 import sys
 import time
@@ -36,6 +38,14 @@ def calib(*arguments, cwd=None, status=0, **options):
 
 def calib_json(*arguments, **options):
     return json.loads(calib(*arguments, "--json", **options).stdout)
+
+
+def split_command(line):
+    """The words of a command, as this system's shell reads them. PowerShell keeps backslashes, and doubles a quote."""
+    if sys.platform != "win32":
+        return shlex.split(line)
+    found = re.findall(r"""'((?:[^']|'')*)'|"([^"]*)"|(\S+)""", line)
+    return [single.replace("''", "'") + double + plain for single, double, plain in found]
 
 
 def wait_for(condition, seconds=120):

@@ -79,7 +79,7 @@ def _variance_of_square(offset: float) -> float:
 
 _IMPORTANCE_OF_A = _variance_of_square(0.25) / (_variance_of_square(0.25) + _variance_of_square(0.7))
 _WEAK = ("no more than noise", "boundary")  # where the bowl drowns in noise, these are not false
-_SKEWED = (*_WEAK, "A few runs dominate", "penalised")
+_SKEWED = (*_WEAK, "A few runs dominate", "penalised", "The confirmation ran only")
 _MANY = {"instance_labels": [f"case{k}" for k in range(_INSTANCES)]}
 _BUDGET = {"budget": 100}
 _CUTOFF = _BUDGET | _MANY | {"max_bound": 50, "bound_penalty": 10}

@@ -1,16 +1,16 @@
 """The advice of a fit is right, and following it leads somewhere. The p-values are R's, for synthetic tables."""
 
 import json
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import ROOT
+from commands import ROOT, split_command
 from typer.testing import CliRunner
 
 import calib
 from calib.cli.app import app
+from calib.io.commands import shell
 
 RUNS = ROOT / "tests" / "faults" / "runs"
 TABLES = sorted(
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
 
 
 def given(command):
-    return json.loads(CliRunner().invoke(app, [*shlex.split(command)[1:], "--json"], catch_exceptions=False).stdout)
+    return json.loads(CliRunner().invoke(app, [*split_command(command)[1:], "--json"], catch_exceptions=False).stdout)
 
 
 def p_values(result):
@@ -95,7 +95,7 @@ def test_a_suggested_command_changes_something_and_is_not_suggested_again(path):
         if "finished" in frame
         else numbers.columns[numbers.notna().mean() >= numbers.notna().mean().max() / 2][-1]
     )
-    commands, results = [shlex.join(["calib", "fit", str(path), "--response", response])], []
+    commands, results = [shell(["calib", "fit", str(path), "--response", response])], []
     while commands[-1].startswith("calib fit"):
         try:
             results.append(given(commands[-1]))

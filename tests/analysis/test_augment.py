@@ -1,16 +1,17 @@
 import io
 import itertools
 import json
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
+from commands import split_command
 from typer.testing import CliRunner
 
 import calib
 from calib.analysis.augmenting import augment
 from calib.cli.app import app
+from calib.io.commands import shell
 from designs import DesignError, Factor, design
 
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
@@ -157,10 +158,10 @@ THREE = "--factor Seed=1:5 --factor 'Std (mm)=0.1:10:log' --factor n=2:9:int"
 
 def round_trip(line, path):
     """Plan, add a response, and fit with no options and with the command that the plan advised."""
-    done = run("design", *shlex.split(line))
-    planned = json.loads(run("design", *shlex.split(line), "--json").stdout)
+    done = run("design", *split_command(line))
+    planned = json.loads(run("design", *split_command(line), "--json").stdout)
     measured(pd.read_csv(io.StringIO(done.stdout), dtype={"y": float})).to_csv(path, index=False)
-    advised = shlex.split(done.stderr.splitlines()[-1].partition("then: calib ")[2])
+    advised = split_command(done.stderr.splitlines()[-1].partition("then: calib ")[2])
     fitted = json.loads(run(*({"FILE": path, "COLUMN": "y"}.get(word, word) for word in advised), "--json").stdout)
     roles = planned["columns"] | {"y": "response"}
     assert fitted["columns"] == calib.fit(path, "y", model="linear").columns == roles
@@ -189,5 +190,5 @@ def test_continued_tables_come_back_from_fit_with_their_roles(tmp_path):
     path = tmp_path / "plan.csv"
     round_trip(f"{THREE} --generators C=AB --centre-points 1", path)
     for step in ("--foldover {}", "--augment {} --log 'Std (mm)' --integer n", "--augment {} --runs 3 --response y"):
-        round_trip(step.format(shlex.quote(str(path))), path)
+        round_trip(step.format(shell([path])), path)
     assert pd.read_csv(path).block.value_counts().sort_index().tolist() == [5, 5, 8, 3]

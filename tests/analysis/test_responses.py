@@ -2,12 +2,11 @@
 
 import itertools
 import json
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import OUTSIDE, needs_outside
+from commands import OUTSIDE, needs_outside, split_command
 from scipy import stats
 from typer.testing import CliRunner
 
@@ -191,9 +190,9 @@ def test_goals_that_cannot_be_met_are_loosened_and_then_confirmed(tmp_path):
     assert (first["desirability"], first["next"]["action"]) == (0, "loosen-goals")
     assert first["optimum"] == pytest.approx({"x": 1 / 3, "z": 0}, abs=0.05)  # where 2x - 1 = -x
     assert any("No setting was found" in warning for warning in first["warnings"])
-    second = json.loads(command(*shlex.split(first["next"]["command"])[1:], "--json"))
+    second = json.loads(command(*split_command(first["next"]["command"])[1:], "--json"))
     assert second["desirability"] > 0 and second["next"]["action"] == "confirm"
-    third = json.loads(command(*shlex.split(second["next"]["command"])[1:], "--json"))
+    third = json.loads(command(*split_command(second["next"]["command"])[1:], "--json"))
     assert third["at"][0]["desirability"] == pytest.approx(second["desirability"], abs=0.01)
 
 

@@ -2,13 +2,12 @@
 
 import itertools
 import json
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from commands import OUTSIDE, ROOT, needs_outside
+from commands import OUTSIDE, ROOT, needs_outside, split_command
 from scipy import stats
 from statsmodels.stats.anova import anova_lm
 from typer.testing import CliRunner
@@ -17,6 +16,7 @@ import calib
 from calib import Factor, InputError
 from calib.analysis.report.fit_parts import effects_table
 from calib.cli.app import app
+from calib.io.commands import shell
 
 TABLES = ROOT / "tests" / "tables"
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
@@ -31,7 +31,7 @@ def said(result):
 
 
 def run(command):
-    done = CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)
+    done = CliRunner().invoke(app, split_command(command)[1:], catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return done.stdout
 
@@ -191,7 +191,7 @@ def test_predictions_at_a_given_point_equal_statsmodels():
     table = pd.read_csv(TABLES / "two_responses.csv")
     direct = smf.ols("Gloss ~ Heat*Soak + I(Heat**2) + I(Soak**2)", table).fit()
     theirs = direct.get_prediction(pd.DataFrame({"Heat": [145], "Soak": [40]})).summary_frame().iloc[0]
-    path = shlex.quote(str(TABLES / "two_responses.csv"))
+    path = shell([TABLES / "two_responses.csv"])
     (ours,) = json.loads(run(f"calib fit {path} --response Gloss --at heat=145,Soak=40 --json"))["at"]
     assert [ours["predicted"], *ours["confidence_interval"], *ours["prediction_interval"]] == pytest.approx(
         theirs.drop("mean_se").tolist()
@@ -200,7 +200,7 @@ def test_predictions_at_a_given_point_equal_statsmodels():
 
 
 def test_the_screen_starts_with_the_answer_and_ends_with_a_command_that_runs():
-    command = f"calib fit {shlex.quote(str(TABLES / 'blocks_plural.csv'))} --response Gloss --maximize"
+    command = f"calib fit {shell([TABLES / 'blocks_plural.csv'])} --response Gloss --maximize"
     lines = run(f"{command} --full").splitlines()
     assert run(command).splitlines()[-1] == lines[-1]
     assert lines[3].startswith("The highest Gloss")
@@ -229,7 +229,7 @@ def test_three_levels_are_not_folded_over(tmp_path):
 
 
 def test_a_corner_is_not_offered_as_the_optimum_of_a_curved_surface():
-    text = run(f"calib fit {shlex.quote(str(TABLES / 'cube_centres.csv'))} --response Gloss --model interactions")
+    text = run(f"calib fit {shell([TABLES / 'cube_centres.csv'])} --response Gloss --model interactions")
     assert "Do not rely on it" in " ".join(text.split()) and "steepest" not in text
 
 

@@ -3,12 +3,11 @@
 import itertools
 import json
 import math
-import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from commands import OUTSIDE, ROOT, needs_outside
+from commands import OUTSIDE, ROOT, needs_outside, split_command
 from typer.testing import CliRunner
 
 import calib
@@ -304,7 +303,7 @@ def test_options_that_cannot_be_followed_are_refused(options, message):
 )
 def test_a_fits_command_gives_the_same_fit(name, options):
     result = calib.fit(TABLES / f"{name}.csv", **options)
-    again = CliRunner().invoke(app, [*shlex.split(result.request.command().replace("\\", "/"))[1:], "--json"])
+    again = CliRunner().invoke(app, [*split_command(result.request.command())[1:], "--json"])
     expected, found = result.to_dict(), json.loads(again.stdout)
     assert found["r2"] == pytest.approx(result.r2)
     for key in ("columns", "factors", "maximize", "log_response", "observations"):

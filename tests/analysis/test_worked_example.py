@@ -4,13 +4,12 @@ import importlib
 import io
 import json
 import re
-import shlex
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import DATA, ROOT
+from commands import DATA, ROOT, split_command
 from typer.testing import CliRunner
 
 from calib.cli.app import app
@@ -28,7 +27,7 @@ def follow_the_page(measure):
     """Its fits, its design commands, and the tables that it shows on the screen."""
     fits, designs, shown = [], [], []
     for line in "".join(re.findall(r"^```sh\n(.*?)^```", PAGE, re.M | re.S)).replace("\\\n", "").splitlines():
-        match shlex.split(line):
+        match split_command(line):
             case [*design, "|", "python", "data/make_coating.py", ">", file]:
                 designs.append(design)
                 Path(file).write_text(measure(run(design)), "utf-8")
@@ -49,7 +48,7 @@ def test_from_the_screen_to_a_confirmed_optimum(tmp_path, monkeypatch):
 
     steps = [fit["next"] for fit in (screen, folded, cube, composite)]
     assert [step["action"] for step in steps] == ["fold-over", "steepest-path", "axial", "confirm"]
-    assert [shlex.split(steps[0]["command"]), shlex.split(steps[2]["command"])] == [designs[1], designs[3]]
+    assert [split_command(steps[0]["command"]), split_command(steps[2]["command"])] == [designs[1], designs[3]]
     assert folded["lenth"]["active"] == ["Temp (°C)", "Time (min)"]
     for advised, (_, made) in zip(steps[1]["runs"][::2], path.iterrows(), strict=False):
         assert made.iloc[:2].tolist() == [round(advised["Temp (°C)"]), round(advised["Time (min)"])]

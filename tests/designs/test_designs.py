@@ -28,8 +28,7 @@ def resolution(cube):
 @pytest.mark.skipif(sys.version_info >= (3, 12), reason="pyDOE2 imports only up to Python 3.11")
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_the_79_points_equal_those_stacked_from_pydoe2():
-    from pyDOE2 import fracfact
-
+    fracfact = pytest.importorskip("pyDOE2").fracfact
     stacked = np.vstack([fracfact("a b c d e f abcdef"), np.eye(7), -np.eye(7), np.zeros((1, 7))])
     assert sorted(points(7, "composite").tolist()) == sorted(stacked.tolist())
     assert len(stacked) == 79

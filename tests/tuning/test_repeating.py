@@ -3,13 +3,13 @@
 import html
 import json
 import re
-import shlex
 import shutil
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from commands import split_command
 from typer.testing import CliRunner
 
 import calib
@@ -36,7 +36,7 @@ baseline = { x = 0.9, y = 0.5 }
 @pytest.fixture
 def give(tmp_path, monkeypatch):
     def give(line):
-        monkeypatch.setattr(sys, "argv", shlex.split(line))
+        monkeypatch.setattr(sys, "argv", split_command(line))
         result = CliRunner().invoke(app, sys.argv[1:], catch_exceptions=False)
         assert result.exit_code == 0
         return result.stdout, result.stderr

@@ -1,6 +1,7 @@
 """Calibration of targets whose best parameters are known in closed form."""
 
 import random
+import uuid
 from dataclasses import replace
 
 import pandas as pd
@@ -67,15 +68,12 @@ def test_alike_families_are_not_told_apart_and_held_out_instances_stay_out(tmp_p
 
 @pytest.mark.parametrize("budget", [70, 131, 460])
 def test_a_budget_counts_every_call(tmp_path, budget):
-    log = tmp_path / "calls"
-
     def target(*call):
-        with log.open("a") as file:
-            file.write(".")
+        (tmp_path / uuid.uuid4().hex).touch()
         return bowl(*call)
 
     result = calibrate(Study(FACTORS, target, budget=budget))
-    assert 0.85 * budget <= len(log.read_text("utf-8")) == result.target_calls <= budget
+    assert 0.85 * budget <= len(list(tmp_path.iterdir())) == result.target_calls <= budget
 
 
 def test_the_largest_budget_still_ends_with_a_surface():

@@ -3,19 +3,20 @@
 import csv
 import json
 import random
-import shlex
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from commands import split_command
 from driving import XY, bowl, drive, noisy_bowl
 from typer.testing import CliRunner
 
 import calib
 from calib.cli.app import app
 from calib.errors import CalibWarning, InputError
+from calib.io.commands import shell
 from calib.tuning.preparation import prepare
 from calib.tuning.session import Session
 
@@ -277,7 +278,7 @@ def commands(tmp_path, monkeypatch):
     def give(line, high=1):
         factors = f"x = {{ low = 0, high = {high} }}\ny = {{ low = 0, high = 1 }}"
         Path("my study.toml").write_text(f'budget = 60\n[target]\npython = "warm_cost.py:cost"\n[factors]\n{factors}\n')
-        result = CliRunner().invoke(app, shlex.split(line)[1:])
+        result = CliRunner().invoke(app, split_command(line)[1:])
         return result.stderr if isinstance(result.exception, Ended) else result.exception
 
     monkeypatch.chdir(tmp_path)
@@ -300,9 +301,7 @@ def test_the_refusal_of_a_changed_study_offers_a_command_that_works(commands):
 def test_a_start_from_nothing_beside_an_earlier_folder_is_announced(commands, options, high):
     commands("calib run 'my study.toml'")
     said = commands(f"calib run 'my study.toml' {options}", high)
-    assert (
-        "Starting from nothing" in said and f"--warm-start {shlex.quote(str(Path('runs/my study-budget60')))}" in said
-    )
+    assert "Starting from nothing" in said and shell(["--warm-start", Path("runs/my study-budget60")]) in said
     assert commands(f"calib run 'my study.toml' {options}", high) == ""
 
 
