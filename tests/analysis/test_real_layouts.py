@@ -11,6 +11,7 @@ from commands import OUTSIDE, ROOT, needs_outside
 from typer.testing import CliRunner
 
 from calib.cli.app import app
+from calib.io.commands import shell
 
 TABLES = ROOT / "tests" / "faults" / "tables"
 BEST_OF_L9 = {"Npop": "2", "Pc": "3", "Pm": "1", "MaxIt": "2"}
@@ -85,7 +86,7 @@ def test_a_split_plot(option):
 
 @pytest.mark.parametrize(("name", "effects"), [("wide_replicates", {"A", "B"}), ("l9_wide", set(BEST_OF_L9))])
 def test_repeats_side_by_side(name, effects):
-    assert "--repeats Y1,Y2,Y3" in said(fit(f"{name}.csv --response Y1"))
+    assert shell(["--repeats", "Y1,Y2,Y3"]) in said(fit(f"{name}.csv --response Y1"))
     assert real(fit(f"{name}.csv --response Y1 --repeats Y1,Y2,Y3")) >= effects
 
 

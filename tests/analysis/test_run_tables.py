@@ -66,7 +66,7 @@ def test_best_known_values_are_no_algorithm_and_may_be_unknown():
 
 def test_measures_on_separate_scales_are_not_averaged():
     path = RUNS / "stacked_measures.csv"
-    with pytest.raises(calib.InputError, match=r"'Measure' splits the results.*--where 'Measure == cost'"):
+    with pytest.raises(calib.InputError, match=r"""'Measure' splits the results.*--where ['"]Measure == cost['"]"""):
         calib.compare(path, response="Value")
     assert calib.compare(path, where="Measure == cost").best == ["ants"]
     assert calib.compare(path, where='measure = "COVERAGE"', maximize=True).best == ["ants"]

@@ -26,6 +26,14 @@ if float(sys.argv[1]) == 1:
     time.sleep(200)
 print(sys.argv[1])
 """
+# Windows sends Ctrl-C to a console, so this program joins calib's, and does not heed the key itself.
+PRESS_CTRL_C = """
+import ctypes, sys
+windows = ctypes.windll.kernel32
+windows.FreeConsole()
+assert windows.AttachConsole(int(sys.argv[1])) and windows.SetConsoleCtrlHandler(None, True)
+assert windows.GenerateConsoleCtrlEvent(0, 0)
+"""
 STUDY = """
 replicates = 1
 retries = 0
@@ -42,6 +50,13 @@ def prepare(folder, timeout):
 
 def sleepers(folder):
     return [int(path.stem) for path in folder.glob("*.sleeper")]
+
+
+def interrupt(running):
+    if ON_WINDOWS:
+        subprocess.run([sys.executable, "-c", PRESS_CTRL_C, str(running.pid)], check=True)
+    else:
+        running.send_signal(signal.SIGINT)
 
 
 def has_ended(process_id):
@@ -61,15 +76,15 @@ def test_a_timeout_ends_even_a_process_whose_parent_has_ended(tmp_path):
 @pytest.mark.parametrize("how", ["interrupt", "kill"])
 def test_a_running_study_locks_its_folder_until_it_is_ended(tmp_path, how):
     prepare(tmp_path, timeout=190)
-    group = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if ON_WINDOWS else {}
+    console = {"creationflags": subprocess.CREATE_NO_WINDOW} if ON_WINDOWS else {}
     words = ["run", "study.toml", "--out", "out", "--jobs", "2"]
-    with subprocess.Popen([*CALIB, *words], cwd=tmp_path, stderr=subprocess.PIPE, text=True, **group) as running:
+    with subprocess.Popen([*CALIB, *words], cwd=tmp_path, stderr=subprocess.PIPE, text=True, **console) as running:
         try:
             wait_for(lambda: sleepers(tmp_path) and journal_lines(tmp_path / "out"))
             assert "in use by another calib" in command(*words, cwd=tmp_path, status=2).stderr
             family = psutil.Process(running.pid).children(recursive=True)
             if how == "interrupt":
-                running.send_signal(signal.CTRL_BREAK_EVENT if ON_WINDOWS else signal.SIGINT)
+                interrupt(running)
                 assert running.wait(30) == 130 and "the same command resumes" in running.stderr.read()
         finally:
             running.kill()
