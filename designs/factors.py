@@ -371,7 +371,7 @@ class Factor:
 
 
 def _round(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """As Python's `round`, with places of its own for each value."""
+    """The values as Python's `round` gives them, with places of its own for each value."""
     up, down = 10.0 ** places.clip(0, 300), 10.0 ** (-places).clip(0)
     return np.rint(values * up / down) * down / up + 0.0
 

@@ -276,7 +276,10 @@ class Space:
     def _settle(
         self, coded: np.ndarray, *, spread: bool, kept: np.ndarray | None = None, rng: np.random.Generator | None = None
     ) -> np.ndarray:
-        """With `spread`, a dependent range is filled evenly. The numbers of the columns `kept` are not changed."""
+        """The points, settled within the space.
+
+        With `spread`, a dependent range is filled evenly. The numbers of the columns `kept` are not changed.
+        """
         settled = self._one_by_one(coded, spread, kept)
         for attempt in range(_PASSES):
             before = settled.copy()
@@ -335,7 +338,7 @@ class Space:
         return np.ascontiguousarray(settled)
 
     def _has_bounds(self, factor: Factor, values: Mapping[str, Value]) -> np.ndarray:
-        """As in irace, a factor is inactive if its bounds name one that is."""
+        """Where a factor's bounds are known. As in irace, a factor is inactive if its bounds name one that is."""
         active = np.array(True)
         for name in self._factors_in(self._bounds.get(factor.name, [])):
             active = active & ~missing(values[name])
@@ -395,7 +398,10 @@ class Space:
         return centre if is_allowed else self._allowed_near(centre)
 
     def _allowed_near(self, centre: np.ndarray) -> np.ndarray:
-        """From the nearest of some allowed points, moves one factor at a time towards the centre while it can."""
+        """An allowed point near the centre.
+
+        From the nearest of some allowed points, it moves one factor at a time towards the centre while it can.
+        """
         unordered = np.array([factor.categorical and not factor.ordered for factor in self.factors])
         half_ranges = np.array([max(len(f.levels) - 1, 1) / 2 if f.ordered else 1.0 for f in self.factors])
 

@@ -20,7 +20,7 @@ _NARROWEST = 1e-3  # the gamma's standard deviation, in periods
 
 
 def gamma_chances(mean: float, sd: float) -> dict[int, float]:
-    """Where `sd` is too small for whole periods to have it, the two periods beside the mean."""
+    """The chance of each whole period. Where `sd` is too small for that, the two periods beside the mean."""
     below, fraction = math.floor(mean), mean % 1
 
     def excess_variance(gamma_sd: float) -> float:

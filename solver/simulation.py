@@ -93,7 +93,7 @@ class _Orders(NamedTuple):
 
 
 def _orders(bom: Bom, release_dates: Mapping[str, int], samples: int, seed: int) -> Iterator[_Orders]:
-    """In chunks. Every item takes one random number for each order, whatever its lead time."""
+    """Simulated orders, in chunks. Every item takes one random number for each order, whatever its lead time."""
     check_samples(bom, samples)
     released = dict(zip(bom.tree.leaves, to_offsets(bom, release_dates).tolist(), strict=True))
     rng = np.random.default_rng(seed)

@@ -69,7 +69,10 @@ def init(
 
 
 def _folder_and_instances(first: Path, instances: list[str], more: list[str]) -> tuple[Path, list[str]]:
-    """`--instances A B C` leaves B and C among the arguments, where the study's folder comes first if it is given."""
+    """The study's folder, and the instances.
+
+    `--instances A B C` leaves B and C among the arguments, where the study's folder comes first if it is given.
+    """
     if more and not instances:
         raise InputError("give one folder for the study; BOMs go after --instances")
     if instances and first.is_file():

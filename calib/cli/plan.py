@@ -350,7 +350,7 @@ def _today(text: str | None, date_order: str | None) -> When | None:
 
 
 def _tuned(given: str) -> HgaParameters:
-    """From a calibration's result or folder, or from NAME=VALUE pairs."""
+    """The HGA's parameters, from a calibration's result or folder, or from NAME=VALUE pairs."""
     from calib.io.text import read_text
     from calib.tuning.targets.hga import parameters
 

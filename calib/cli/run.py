@@ -237,7 +237,7 @@ def _seen_from(folder: Path, path: Path) -> Path:
 
 
 def _study_and_instances(paths: list[Path], instances: list[Path]) -> tuple[Path | None, list[Path]]:
-    """`--instances A B C` leaves B and C among the arguments."""
+    """The study file, and the instances. `--instances A B C` leaves B and C among the arguments."""
     if instances and paths:
         from calib.tuning.study.irace import is_scenario
 

@@ -240,7 +240,7 @@ class Tuner:
         )
 
     def _id_by_content(self, call: Call) -> str:
-        """For a copy that was made without the id."""
+        """What identifies a copy that was made without the id."""
 
         def content(own: Call) -> tuple[str, str, int]:
             return point_text(own.params), str(own.instance), own.seed
@@ -302,7 +302,7 @@ class Tuner:
         self._sizes_seen = self._sizes()
 
     def _sizes(self) -> list[int]:
-        """Of the files that tuners append to."""
+        """The sizes of the files that tuners append to."""
         paths = [] if self._out is None else [self._out / folder.JOURNAL, self._out / LEDGER]
         return [path.stat().st_size if path.exists() else 0 for path in paths]
 

@@ -59,7 +59,7 @@ Value = np.ndarray | Choice
 
 
 def _positions(choice: Choice) -> np.ndarray:
-    """With -1 where nothing is chosen, so that a table's last entry answers for NA."""
+    """The chosen positions, with -1 where nothing is chosen, so that a table's last entry answers for NA."""
     return np.where(np.isnan(choice.index), -1, choice.index).astype(int)
 
 
@@ -215,7 +215,7 @@ def _rule(sign: str, left: Choice, right: Choice, warnings: list[str]) -> Callab
 
 
 def _alphabetical(option: Any) -> tuple[str, str]:
-    """As in R's usual locales: a, A, b, B."""
+    """A key that sorts as R's usual locales: a, A, b, B."""
     text = as_text(option)
     return text.casefold(), text.swapcase()
 

@@ -79,7 +79,7 @@ class Region:
 
     @property
     def kind(self) -> str:
-        """`box`, `sphere` or `simplex`. Constraints may cut each of them."""
+        """The shape: `box`, `sphere` or `simplex`. Constraints may cut each of them."""
         if self.components:
             return "simplex"
         return "sphere" if self.sphere else "box"

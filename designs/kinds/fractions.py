@@ -100,7 +100,10 @@ def greedy_fraction(factors: int, resolution: int) -> Fraction:
 
 @functools.cache
 def _best_greedy(factors: int, base: int, least: int) -> Columns:
-    """Of the highest resolution that some order of the columns reaches; empty if none reaches `least`."""
+    """The best columns that a greedy choice finds.
+
+    Of the highest resolution that some order of the columns reaches; empty if none reaches `least`.
+    """
     rng, everything = np.random.default_rng(0), np.arange(2**base)
     heavy_first = np.argsort(-np.bitwise_count(everything).astype(int), kind="stable")
     orders = [everything, heavy_first, *(rng.permutation(everything) for _ in range(_SHUFFLES))]

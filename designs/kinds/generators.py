@@ -63,7 +63,10 @@ def _parse(text: str, names: Sequence[str]) -> tuple[int, bool, list[int]]:
 
 
 def _positions(parts: Sequence[str], names: Sequence[str]) -> list[int]:
-    """By name. Failing that by letter, A for the first factor, unless some factor is named as another's letter."""
+    """The positions of the factors that are named.
+
+    By name. Failing that by letter, A for the first factor, unless some factor is named as another's letter.
+    """
     by_name = {name.casefold(): index for index, name in enumerate(names)}
     by_letter = {letter.casefold(): index for index, letter in enumerate(_LETTERS[: len(names)])}
     clash = any(by_letter.get(name, index) != index for name, index in by_name.items())

@@ -38,7 +38,7 @@ def _price_with_slopes(layout: Layout, tables: Tables) -> None:
 
 @kernel
 def _best_move(layout: Layout, tables: Tables, lane: int, slope_lane: int) -> tuple[float, int, int, int]:
-    """From the plan in `lane`, judged by the slopes in `slope_lane`.
+    """The best move from the plan in `lane`, judged by the slopes in `slope_lane`.
 
     Returns the change in cost, the leaf (-1 at a local minimum), its new date, and the number of neighbours.
     """

@@ -8,7 +8,7 @@ ONE_POINT, UNIFORM, SUBTREE = range(3)  # the crossover operators
 
 
 class HgaRules(NamedTuple):
-    """`HgaParameters`, in the types that a kernel takes."""
+    """The fields of `HgaParameters`, in the types that a kernel takes."""
 
     iterations: int
     size: int

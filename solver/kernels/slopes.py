@@ -68,13 +68,13 @@ def _through_assembly(layout: Layout, tables: Tables, index: int, node: Any) -> 
 
 @kernel
 def _arrival_slope(tables: Tables, row: int, lag: int, s: int) -> Any:
-    """At s periods after a node's earliest arrival. It is 0 while the parent could not start in any case."""
+    """The slope s periods after a node's earliest arrival. It is 0 while the parent could not start in any case."""
     return load(tables.arrival_slope, row + s - lag) if s >= lag else each(0.0)
 
 
 @kernel
 def _through_lead_time(layout: Layout, tables: Tables, index: int, node: Any) -> None:
-    """slope(s) = sum_o P(lead time = o) arrival_slope(s + o) - weight."""
+    """Fill in slope(s) = sum_o P(lead time = o) arrival_slope(s + o) - weight."""
     weight, slope_row, row, lag = load(tables.weight, index), node.slope_row, node.arrival_row, node.lag
     if node.uniform:
         share, window, spread = each(node.share), each(0.0), node.spread

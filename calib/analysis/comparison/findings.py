@@ -194,7 +194,7 @@ def _tests(scores: Scores, family: dict[str, list[str]]) -> pd.DataFrame:
 
 
 def _with_effects(tests: pd.DataFrame, scores: Scores, only_first: str | None) -> pd.DataFrame:
-    """With the probability that the first wins, and its Hodges-Lehmann advantage over the second."""
+    """The tests with the probability that the first wins, and its Hodges-Lehmann advantage over the second."""
     advantages = np.full((len(tests), 3), math.nan)
     for row, (first, second) in enumerate(zip(tests["first"], tests["second"], strict=True)):
         if only_first in (None, first):

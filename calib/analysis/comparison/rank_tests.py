@@ -94,7 +94,7 @@ def instances_needed(tests: int) -> int:
 
 
 def _walsh_average(ordered: np.ndarray, position: int) -> float:
-    """That at a position, from 1, among the sorted means of every two values, each value with itself included.
+    """The mean at a position, from 1, among the sorted means of every two values, each value with itself included.
 
     Bisection finds it without listing the means, whose number grows with the square of that of the values.
     """

@@ -133,7 +133,7 @@ def _direction(table: ResultTable) -> bool:
 
 
 def _ranks(values: pd.DataFrame, setbacks: pd.DataFrame, maximize: bool) -> pd.DataFrame:
-    """By the share of runs that failed, and then by the result. Algorithms whose runs all failed tie."""
+    """Ranks by the share of runs that failed, and then by the result. Algorithms whose runs all failed tie."""
     by_result = values.where(setbacks < 1).rank(axis=1, ascending=not maximize).fillna(0)
     return (setbacks.rank(axis=1, method="dense") * (values.shape[1] + 1) + by_result).rank(axis=1)
 

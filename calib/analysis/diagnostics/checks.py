@@ -140,7 +140,7 @@ class Checks:
         return (self._confirmed(lacking) if lacking else []) or omitted_between_plots(self.whole)
 
     def _confirmed(self, lacking: list[Term]) -> list[Term]:
-        """Those terms that pass the test of their own stratum. One that only varies also shows in the residuals."""
+        """The terms that pass the test of their own stratum. One that only varies also shows in the residuals."""
         whole = self.whole
         model = whole.model.with_terms([*whole.model.terms, *lacking])
         if confounding(model, whole.data):

@@ -160,7 +160,10 @@ def _offered(data: Observations, request: FitRequest) -> Offer:
 
 
 def _candidates(data: Observations) -> Model:
-    """In a two-level design, centre points cannot say whose square bends the surface, so none is offered."""
+    """The terms to choose from.
+
+    In a two-level design, centre points cannot say whose square bends the surface, so none is offered.
+    """
     model = model_of(data, "quadratic")
     if centre_runs(data) is None or len(graded(data.factors, data.coded)) == 1:
         return model

@@ -66,7 +66,7 @@ def box_minimum(model: Model, coefficients: np.ndarray, whole: bool, journaled: 
 
 
 class _Problem:
-    """slope'x + x'(curve)x over [-1, 1]^n.
+    """The task of minimising slope'x + x'(curve)x over [-1, 1]^n.
 
     A factor with two levels is one variable that is -1 or 1. One with more has such a switch for each level, and a
     penalty, too large ever to pay, unless exactly one is on. The square of a switch is constant, so it is left out.

@@ -119,7 +119,10 @@ def steepest_path(
 
 
 def _best_on_sphere(pull: np.ndarray, gaps: np.ndarray, radius: float) -> np.ndarray:
-    """In eigenvector coordinates it is pull / (gaps + mu), for the mu that gives the radius."""
+    """The best point on a sphere.
+
+    In eigenvector coordinates it is pull / (gaps + mu), for the mu that gives the radius.
+    """
     if radius == 0:
         return np.zeros(len(pull))
     if np.linalg.norm(point := pull / (gaps + 1e-12)) <= radius:  # the rest goes along the lowest eigenvector

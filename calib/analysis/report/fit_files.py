@@ -59,7 +59,7 @@ def write_report(
 
 
 def write_tables(fit: FitResults, as_dict: dict[str, Any], out: Path) -> None:
-    """result.json, which holds `as_dict`, and the coefficients as CSV and Markdown."""
+    """Write result.json, which holds `as_dict`, and the coefficients as CSV and Markdown."""
     table = fit_parts.coefficient_table(fit_parts.shown(fit, fit.coefficients))
     write_text(out / "result.json", json_text(as_dict))
     write_csv(out / "coefficients.csv", list(fit.coefficients), fit.coefficients.to_numpy().tolist())

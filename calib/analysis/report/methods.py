@@ -97,7 +97,7 @@ def _failures(fit: FitResults) -> list[str]:
 
 
 def _model(fit: FitResults) -> list[str]:
-    """It is described by the terms that it has, since its name says only which ones it was offered."""
+    """The model, described by the terms that it has, since its name says only which ones it was offered."""
     surface, data = fit.surface, fit.surface.data
     terms = [term for term in surface.model.terms if term]
     counts = {

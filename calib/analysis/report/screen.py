@@ -55,7 +55,7 @@ def _first_screen(fit: FitResults) -> list[Part]:
 
 
 def _aliases(fit: FitResults) -> list[str]:
-    """That a significant term may as well be another, since the runs cannot tell them apart."""
+    """The remark that a significant term may as well be another, since the runs cannot tell them apart."""
     confused = [f"{term} with {fit.aliases[term][0]}" for term in fit_parts.clear_terms(fit) if fit.aliases.get(term)]
     return [f"Some are aliased, such as {some(confused, 3)}."] if confused else []
 

@@ -64,14 +64,14 @@ def selection_biases(
 
 
 def _sd(surface: Surface) -> float:
-    """Of a weighted run."""
+    """The standard deviation of a weighted run."""
     if surface.exact:
         return 0.0
     return surface.strata.variance**0.5 if surface.strata else surface.residual_sd
 
 
 def _covariance(surface: Surface) -> np.ndarray:
-    """Of the noise that `_noise` draws."""
+    """The covariance of the noise that `_noise` draws."""
     return surface.unscaled * _sd(surface) ** 2
 
 

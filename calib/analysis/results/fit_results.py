@@ -213,7 +213,7 @@ class FitResults(FittedModel):
         return [warning for warning in found if warning]
 
     def _outside_range(self) -> str | None:
-        """Of all the predictions that the output shows."""
+        """The warning that a prediction in the output leaves the response's range."""
         for_mean, for_run = [self.predicted, *self.confidence_interval], [*self.prediction_interval]
         for asked in self.asked:
             for_mean += [asked["predicted"], *asked["confidence_interval"]]

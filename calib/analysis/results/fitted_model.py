@@ -205,7 +205,7 @@ class FittedModel:
 
     @property
     def lack_of_fit(self) -> dict[str, float] | None:
-        """`f` and `p` against pure error; None if no point was repeated. With identical repeats F is infinite."""
+        """The test's `f` and `p` against pure error, or None without repeats. Identical repeats make F infinite."""
         return self.checks.lack_of_fit
 
     @property

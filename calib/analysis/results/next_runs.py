@@ -91,7 +91,7 @@ class Adviser:
         return replace(step, text=step.text + self._how_to_run())
 
     def _how_to_run(self) -> str:
-        """`calib design` plans settings, and knows nothing of instances and whole plots."""
+        """Advice on making the runs. `calib design` plans settings, and knows nothing of instances and whole plots."""
         data = self.checks.surface.data
         if data.instances:
             return " Run each new setting on every instance."

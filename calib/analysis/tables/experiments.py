@@ -69,7 +69,7 @@ class Experiment:
         return frame, {name: roles[name] for name in frame}
 
     def _block_column(self, columns: Sequence[Column]) -> Column | None:
-        """Also one that has named a single block so far."""
+        """The column of blocks, even one that has named a single block so far."""
         for column in columns:
             role = self.roles[column.name]
             if role == "block" or (role == "ignored" and column.word in _BLOCK_WORDS and column.levels == 1):

@@ -79,7 +79,10 @@ def failures_of(tally: Tally, varied: Sequence[Column], data: Observations, rows
 
 
 def _unreliable(lost: np.ndarray, runs: np.ndarray) -> np.ndarray:
-    """Where most settings never fail, any failure counts. Otherwise a setting must fail clearly more than others."""
+    """Which settings are unreliable.
+
+    Where most settings never fail, any failure counts. Otherwise a setting must fail clearly more than others.
+    """
     ran = runs > 0
     if 2 * np.count_nonzero(lost) <= ran.sum():
         return lost > 0

@@ -76,7 +76,7 @@ class Failures:
         return self._distance(point, self.unreliable) <= self._distance(point, self.reliable) + _SAME_DISTANCE
 
     def _distance(self, point: np.ndarray, others: np.ndarray) -> float:
-        """To the nearest of some points. Two levels are as far apart as the ends of a range."""
+        """The distance to the nearest of some points. Two levels are as far apart as the ends of a range."""
         steps = np.where(self.is_categorical, 2.0 * (others != point), others - point)
         return float(np.linalg.norm(steps, axis=1).min())
 

@@ -66,7 +66,10 @@ def observations(runs: RunTable, response: str) -> Observations:
 
 
 def _with_level_none(runs: RunTable) -> RunTable:
-    """scikit-learn leaves a cell empty both for an inactive parameter and for the value None, which is a level."""
+    """The runs with None filled in.
+
+    scikit-learn leaves a cell empty both for an inactive parameter and for the value None, which is a level.
+    """
     if not runs.export or not runs.export.has_level_none:
         return runs
     parameters = [runs.columns[index] for index in runs.export.parameters]

@@ -189,7 +189,10 @@ class Columns:
         return fits is not None and 2 * sum(fits([cell]) for cell in written) > len(cells)
 
     def _is_believed(self, meaning: Meaning, column: int) -> bool:
-        """In exports, 'Item' beside a part number tends to count the lines, and 'Received' the pieces."""
+        """Whether a column means what its title says.
+
+        In exports, 'Item' beside a part number tends to count the lines, and 'Received' the pieces.
+        """
         if meaning.name == "item":
             return self.is_own_layout()
         return meaning.trusts_name or self._may_hold(meaning.cells, column)

@@ -101,7 +101,7 @@ class Deliveries:
         return lengths
 
     def _dated(self, periods: Periods) -> dict[int, int]:
-        """By the row of each order's last receipt."""
+        """The lead times that the dates give, by the row of each order's last receipt."""
         source, calendar = self.columns.table.source, periods.calendar
         if periods.unit == "working days" and not calendar:
             raise InputError(f"{source}: to count working days, give a calendar --due-date and --workdays")

@@ -57,7 +57,7 @@ _DIGITS = 12  # a ratio of sizes is exact to far more
 
 
 def _spelling(unit: str) -> str:
-    """In lower case, without punctuation and without the s of a plural."""
+    """The unit in lower case, without punctuation and without the s of a plural."""
     plain = re.sub(r"\(s\)|[\W_]", "", folded(unit))
     return plain if plain in _UNITS or len(plain) <= 2 else plain.removesuffix("s")
 

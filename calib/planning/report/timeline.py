@@ -20,7 +20,7 @@ _MOST_INDENTS = 12
 
 
 class _Row(NamedTuple):
-    """`bars` are a kind, a left edge and a width, in percent of the axis."""
+    """A row of the timeline. `bars` are a kind, a left edge and a width, in percent of the axis."""
 
     label: str
     description: str

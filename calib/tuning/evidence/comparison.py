@@ -223,7 +223,7 @@ class Comparison:
         return np.sign(mean) * np.log(abs(mean)) + (loss - mean) / abs(mean)
 
     def _lead_in_median(self, own: np.ndarray, theirs: np.ndarray, chance: float) -> Estimate:
-        """With a bootstrap interval, which resamples whole units."""
+        """The lead in the median, with a bootstrap interval, which resamples whole units."""
         known = ~np.isnan(own)
         own, theirs = own[known], theirs[known]
         unit = numbered(self.instance[known]) if self.by_instance else np.arange(len(own))

@@ -248,7 +248,7 @@ class _Fitter:
         return np.prod([np.ones(len(self._failed)), *(own.weight for own in conditions)], axis=0)
 
     def _evidence_without(self, conditions: list[FittedCondition], rest: np.ndarray) -> float:
-        """With these conditions alone, in their most probable shapes; with none, there is no cause."""
+        """The log evidence with these conditions alone, in their most probable shapes; with none, there is no cause."""
         weight = np.full((1, 1), float(bool(conditions)))
         value = np.zeros(len(rest), int)
         return float(scipy.special.logsumexp(self._log_likelihoods(weight, value, self._context(conditions), rest)))
@@ -273,7 +273,7 @@ class _Fitter:
     def _log_likelihoods(
         self, weights: np.ndarray, value: np.ndarray, context: np.ndarray, rest: np.ndarray
     ) -> np.ndarray:
-        """For each shape and hazard, times the hazard's prior, and averaged over the bases."""
+        """The log likelihoods for each shape and hazard, times the hazard's prior, and averaged over the bases."""
         tally, failed = self._tally, self._failed
         exposure = weights @ np.bincount(value, context * tally.successes, weights.shape[1])
         found = -(exposure[:, None, None] * _HAZARDS[:, None] + _BASES * tally.successes.sum() + rest @ tally.successes)

@@ -91,7 +91,7 @@ def _determined(factors: Sequence[Factor], plateaus: Mapping[str, Sequence[Any]]
 
 
 def _trade(findings: Findings, found: Confirmation) -> list[str]:
-    """That the baseline is ruled out by a limit, which the reader must know before any value."""
+    """The statement that the baseline is ruled out by a limit, which the reader must know before any value."""
     settings, gain = findings.settings, found.candidates[0].gain
     broken = [check for check in findings.verdict.limits if check.kept and check.kept_by_reference is False]
     if settings.baseline in (None, findings.verdict.recommended) or not broken or not gain or findings.verdict.front:

@@ -39,7 +39,7 @@ def _changes(findings: Findings, family: Subfamily) -> str:
 
 
 def _gain(family: Subfamily) -> str:
-    """In percent or, where a percentage has no meaning, in the units of the cost."""
+    """The gain in percent or, where a percentage has no meaning, in the units of the cost."""
     if math.isnan(family.gain_percent) and family.gain:
         return f"{estimate(family.gain)} in cost"
     return estimate(Estimate(family.gain_percent, *family.gain_percent_interval), PERCENT_DIGITS, unit="%")

@@ -33,7 +33,7 @@ def write_run(findings: Findings, out: Path) -> None:
 
 
 def _write_tables(findings: Findings, known: dict[str, Any], out: Path) -> None:
-    """result.json, which holds `known`, and the CSV files."""
+    """Write result.json, which holds `known`, and the CSV files."""
     surface, rows = findings.verdict.surface, run_rows(findings)
     write_csv(out / "runs.csv", next(rows), rows)
     if front := findings.verdict.front:

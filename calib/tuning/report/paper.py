@@ -105,7 +105,10 @@ def _validation(document: Mapping[str, Any] | None) -> list[Exhibit]:
 
 
 def _explanation(findings: Findings) -> list[Exhibit]:
-    """Only what the recommendation rests on is shown, so a search's polynomial is written but not mentioned."""
+    """The exhibits that explain the result.
+
+    Only what the recommendation rests on is shown, so a search's polynomial is written but not mentioned.
+    """
     verdict, symbols = findings.verdict, of_fit.symbols_of(findings.settings.factors)
     found = []
     if shares := details.importance(findings, most=len(verdict.total_effects)):

@@ -188,7 +188,7 @@ class Campaign:
             raise
 
     def _recount(self) -> None:
-        """After failures were taken back, their calls wait again."""
+        """Count the calls anew, since those of failures that were taken back wait again."""
         self.calls_made, self._seconds = self.history.calls_made, self.history.seconds
         self._waiting.clear()
         self._stages_queued = 0
@@ -233,7 +233,7 @@ class Campaign:
         return in_time and self.calls_made + self._calls_out < self.rules.most_calls
 
     def _queue(self, runs: Runs) -> None:
-        """In batches on one instance, a replicate at a time.
+        """Queue a stage's calls in batches on one instance, a replicate at a time.
 
         They are shuffled within it, so that the time remaining is steady, and drift in the machine's speed hits all
         settings alike.

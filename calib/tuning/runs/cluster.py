@@ -61,7 +61,10 @@ def _free_number(worker: str, thread: int, dask_scheduler: Any) -> int:
 
 
 class _Cluster:
-    """When a worker dies, Dask blames every task that was waiting on it. So each of those is tried again, alone."""
+    """The workers of a Dask cluster.
+
+    When a worker dies, Dask blames every task that was waiting on it. So each of those is tried again, alone.
+    """
 
     threads_each = 1
 

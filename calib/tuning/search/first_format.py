@@ -89,7 +89,9 @@ def _recorded_keys(history: History, stage: str) -> np.ndarray:
 
 
 def _with_instances(history: History, calls: Calls, seed: int) -> Calls | None:
-    """`calls.instance` holds block numbers. Each block's instance is the one that gives a recorded key.
+    """The calls with their instances.
+
+    `calls.instance` holds block numbers. Each block's instance is the one that gives a recorded key.
 
     None if the stage has no outcome. A block without one keeps the instance of its turn.
     """

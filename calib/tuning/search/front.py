@@ -168,7 +168,7 @@ class FrontAcquisition(Acquisition):
         return self._fittest(np.vstack([survivors, offspring]), trial)[0], np.vstack([offspring, anywhere])
 
     def _fittest(self, points: np.ndarray, trial: bool) -> tuple[np.ndarray, np.ndarray]:
-        """In random order, with their losses."""
+        """The best points in random order, with their losses."""
         points = self._within_limits(distinct_rows(points), trial)
         losses = self._decision.losses(points, 0.0 if trial else _CAUTION)
         best = hypervolume.best_subset(losses, _POPULATION)
@@ -176,14 +176,17 @@ class FrontAcquisition(Acquisition):
         return points[best], losses[best]
 
     def _within_limits(self, points: np.ndarray, trial: bool) -> np.ndarray:
-        """Those that are expected to keep the limits or, if there is none, those that come closest."""
+        """The points that are expected to keep the limits or, if there is none, those that come closest."""
         obstacles = self._decision.obstacles(points, trial)
         accepted = np.sort(obstacles)[:_PARENTS][-1] if obstacles.min() else 0
         return points[obstacles <= accepted]
 
 
 class _FrontAllowance(Allowance):
-    """With a small budget, a few more confirmed points add more to a front than a few more rounds would."""
+    """The shares of the budget with two objectives.
+
+    With a small budget, a few more confirmed points add more to a front than a few more rounds would.
+    """
 
     @property
     def confirmation(self) -> int:

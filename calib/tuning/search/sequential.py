@@ -303,7 +303,10 @@ class Planner:
         return int(np.clip(round(most_share * self.allowance.total), 2, _LEAST_ROUND))
 
     def _first_points(self, count: int) -> np.ndarray:
-        """They fill the space. After a warm start, some are those that the old runs favour."""
+        """The first round's points, which fill the space.
+
+        After a warm start, some are those that the old runs favour.
+        """
         if not self.history.earlier or self.history.of_kind(ROUND):
             return spread_out(self.evidence, count, self.rng)
         favoured = promising(self.history.earlier, self.settings.space, math.ceil(_WARM_SHARE * count), self.rng)
@@ -314,7 +317,10 @@ class Planner:
         return min(repeats, len(self.settings.instances)) if self.evidence.deterministic else repeats
 
     def _bounds_for(self, calls: Calls) -> Calls | None:
-        """With capping, the incumbent first sets a time to beat on each instance that a round is the first to meet."""
+        """The calls that set the caps.
+
+        With capping, the incumbent first sets a time to beat on each instance that a round is the first to meet.
+        """
         if not self.settings.capping:
             return None
         met = np.concatenate([runs.calls.instance for runs in self.history.of_kind(*SEARCHING)])
@@ -351,7 +357,7 @@ class Planner:
         return self.finalists.best()
 
     def _confirmation(self) -> Calls | None:
-        """Its blocks are so few that the ablation's steps can run on them all.
+        """The confirmation's calls. Its blocks are so few that the ablation's steps can run on them all.
 
         Within a budget of time, a pilot comes first, since a candidate may be far slower than the runs so far.
         """
@@ -402,7 +408,7 @@ class Planner:
         return {FINALIST: self._best_finalist()} | optimum | {self.settings.reference_name: self.settings.reference}
 
     def _longer_confirmation(self) -> Calls | None:
-        """With what is left where there is nothing to ablate, or where the budget was raised by a little."""
+        """More confirmation, where there is nothing to ablate, or where the budget was raised by a little."""
         earlier = last_confirmation(self.history)
         if not earlier or self._in_leg(ABLATION) or self.evidence.deterministic or self._waiting:
             return None

@@ -121,7 +121,7 @@ def _found(study: Study, entries: Sequence[Any], as_labels: bool = False) -> lis
 
 
 def _split(given: list[Instance], share: float, seed: int) -> tuple[list[Instance], list[Instance]]:
-    """Those to tune on, and a share that is held out, spread over the families."""
+    """The instances to tune on, and a share that is held out, spread over the families."""
     count = int(share * len(given) + 1e-9)
     shuffled = np.random.default_rng(seed).permutation(len(given)).tolist()
     by_family = sorted(shuffled, key=lambda k: given[k].family)
@@ -130,7 +130,10 @@ def _split(given: list[Instance], share: float, seed: int) -> tuple[list[Instanc
 
 
 def _for_testing(study: Study, tuning: list[Instance]) -> list[Instance]:
-    """train/1.txt and test/1.txt would both be called 1.txt, so then all their names get a prefix."""
+    """The test instances.
+
+    train/1.txt and test/1.txt would both be called 1.txt, so then all their names get a prefix.
+    """
     if not tuning:
         raise InputError("the study has test_instances, but no instances or instance_labels to tune on")
     tests = _found(study, study.test_instances, as_labels=bool(study.instance_labels) and not study.instances)

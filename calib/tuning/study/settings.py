@@ -113,7 +113,7 @@ class Settings(SharedOptions):
 
     @property
     def limit_on_effort(self) -> Limit | None:
-        """`max_seconds` or `max_evaluations`, as the limit that it is."""
+        """The option `max_seconds` or `max_evaluations`, as the limit that it is."""
         if isinstance(self.effort_limit, str):
             return Limit.parse(f"{self.effort} <= {self.effort_limit}")
         return Limit(self.effort, self.effort_limit, upper=True) if self.effort_limit else None

@@ -50,7 +50,10 @@ def _predicted_excess(evidence: Evidence, runs: Runs, given: Limit) -> Predictor
 
 
 def _linear_excess(evidence: Evidence, runs: Runs, limit: Limit) -> Predictor:
-    """By least squares within instances. The headroom is a share of how much the measure varies over the settings."""
+    """A model of the excess over a limit, with headroom.
+
+    By least squares within instances. The headroom is a share of how much the measure varies over the settings.
+    """
     runs, terms = runs.subset(runs.ok), _terms(evidence.settings)
     values, rows = measured(runs, limit.measure, evidence.settings), terms(evidence.coded)
     point, instance = runs.calls.point, runs.calls.instance
@@ -62,7 +65,7 @@ def _linear_excess(evidence: Evidence, runs: Runs, limit: Limit) -> Predictor:
 
 
 def _log_linear_excess(evidence: Evidence, runs: Runs, limit: Limit, by_mean: bool) -> Predictor:
-    """As a log ratio.
+    """A model of the excess over a limit, as a log ratio.
 
     The model is fitted to the logarithm of the measure, within instances, with a slight ridge. With `by_mean` it is
     then refitted as a Poisson regression, in which large values count as they do in a mean. Stored folders derive some
@@ -119,7 +122,7 @@ def _terms(settings: Settings) -> Predictor:
 
 
 def best_within_limit(space: Space, loss: Predictor, excess: Predictor, start: np.ndarray, seed: int) -> np.ndarray:
-    """`start` if it has no excess. Otherwise a shrinking random search, which proves nothing."""
+    """The point `start` if it has no excess, or else the best of a shrinking random search, which proves nothing."""
     if not excess(start[None])[0]:
         return start
 

@@ -273,7 +273,7 @@ class GaussianProcess:
         self.observe(self.y)
 
     def _trends(self, coded: np.ndarray) -> np.ndarray:
-        """u at some points."""
+        """The regressors u at some points."""
         departure = self._features.departure(coded)
         if not self._transfer:
             return departure
@@ -346,7 +346,7 @@ class GaussianProcess:
         return _Covariance(observed, shared)
 
     def _gradient(self, weights: Weights, shared: _Shared, pull: np.ndarray) -> Weights:
-        """By the chain rule from `pull`, the derivative of the negative log posterior by C."""
+        """The gradient, by the chain rule from `pull`, the derivative of the negative log posterior by C."""
         features, layout, count = self._features, self._layout, len(self._features.factors)
         instance_pull = pull * layout.same_instance
         shared_pull = pull + math.exp(weights.disagreement) * instance_pull

@@ -128,7 +128,10 @@ class CommandTarget(Program):
         return allowance + _SECONDS_TO_STOP_ITSELF if self._gets_bound else allowance
 
     def _read(self, ended: Ended) -> Outcome:
-        """Only the first success keeps the `detail` that says what was read."""
+        """The outcome of a program that has ended.
+
+        Only the first success keeps the `detail` that says what was read.
+        """
         first = leading_numbers(ended.last_line.split()[:1])
         if self._cost_pattern:
             outcome = self._cost_pattern.outcome(ended)

@@ -79,7 +79,7 @@ class Fingerprint:
         self.digest = self._hash(value, "the target")[:_LENGTH]
 
     def _hash(self, value: Any, name: str) -> str:
-        """`name` is that of the variable through which the value was reached."""
+        """A digest of a value. `name` is that of the variable through which the value was reached."""
         if id(value) not in self._seen:
             self._seen[id(value)] = (value, "a cycle")
             try:
@@ -212,7 +212,7 @@ class Fingerprint:
 
 
 def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
-    """With its comprehensions and inner functions."""
+    """Some code, with its comprehensions and inner functions."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
@@ -253,7 +253,7 @@ def _is_users_file(file: str | None) -> bool:
 
 
 def _source_digest(module_name: str) -> str:
-    """Of a module of the user's that a function imports only when it is called."""
+    """A digest of a module of the user's that a function imports only when it is called."""
     top = module_name.partition(".")[0]
     if not top or top == "__main__":
         return ""
@@ -304,7 +304,7 @@ def _with_imports(files: list[Path], root: Path) -> list[Path]:
 
 
 def _module_files(root: Path, dotted: str) -> list[Path]:
-    """Those that importing a.b runs: a/__init__.py, a/b.py and the like."""
+    """The files that importing a.b runs: a/__init__.py, a/b.py and the like."""
     parts = dotted.split(".")
     stems = [root.joinpath(*parts[: count + 1]) for count in range(len(parts))]
     return [file for stem in stems for file in (Path(f"{stem}.py"), stem / "__init__.py") if os.path.isfile(file)]

@@ -197,7 +197,7 @@ class FunctionTarget:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """Also sends a script's functions that have `functools.cache`, which pickle would seek by name."""
+    """A pickler that also sends a script's functions that have `functools.cache`, which pickle would seek by name."""
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, _CACHED) and (value.__module__ == "__main__" or "<locals>" in value.__qualname__):
@@ -214,7 +214,10 @@ def _pickled(value: Any, what: str) -> bytes:
 
 
 def _first_digest(function: Any) -> str:
-    """As release 0.1.0 computed it, from the function's own code and the plain values bound to it. Never change it."""
+    """A function's first digest.
+
+    As release 0.1.0 computed it, from the function's own code and the plain values bound to it. Never change it.
+    """
     parts = [getattr(function, "args", ()), getattr(function, "keywords", {})]  # of a functools.partial
     function = getattr(function, "func", function)
     try:

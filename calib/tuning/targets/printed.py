@@ -102,6 +102,9 @@ def _line_around(match: re.Match[str]) -> str:
 
 
 def _number(text: str | None) -> float:
-    """It may end a sentence. A comma within it could be a decimal mark or group thousands, so that is no number."""
+    """The number in some text.
+
+    It may end a sentence. A comma within it could be a decimal mark or group thousands, so that is no number.
+    """
     numbers = leading_numbers([(text or "").strip().rstrip(".")])
     return numbers[0] if numbers else math.nan

@@ -142,7 +142,7 @@ def _changed(before: dict[str, Any], after: dict[str, Any]) -> str:
 
 
 def _new(study: Study, entries: Sequence[Any]) -> list[Instance]:
-    """In the form in which the study's target takes its instances."""
+    """New instances, in the form in which the study's target takes its instances."""
     if not (study.instances or study.instance_labels or study.target == "hga"):
         raise InputError("the study has no instances, so its target takes none; leave --instances out")
     found = new_instances(study, entries)

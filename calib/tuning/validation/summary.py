@@ -80,7 +80,10 @@ def _paired_means(values: np.ndarray) -> np.ndarray:
 
 
 def _instance_rows(evidence: Evidence, rows: list[int]) -> list[dict[str, Any]]:
-    """Where the settings have no seed in common with a cost, each shows the mean of its own runs."""
+    """A row for each instance.
+
+    Where the settings have no seed in common with a cost, each shows the mean of its own runs.
+    """
     settings, costs = evidence.settings, evidence.costs().without_rounding(blocks_of(evidence.runs))
     measured, status = _by_setting(evidence, costs.measured, rows), _by_setting(evidence, costs.runs.status, rows)
     paired, lacking = _paired_means(measured), np.isnan(measured)

@@ -166,7 +166,10 @@ def confirm(
 
 
 def _mean_cost(comparison: Comparison, row: int, blocks: np.ndarray | bool, allowances: Allowances) -> Estimate:
-    """With an interval that allows for the choice of a candidate, and on a log scale for the skew of positive costs."""
+    """A candidate's mean cost.
+
+    With an interval that allows for the choice of a candidate, and on a log scale for the skew of positive costs.
+    """
     if comparison.censored[row].any():
         return UNKNOWN
     costs = comparison.units(np.where(blocks, comparison.measured[row], np.nan))

@@ -130,7 +130,7 @@ def _plain_values(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """As `dataclasses.asdict`, but a setting's levels are left as they are, since not all can be copied."""
+    """A value as `dataclasses.asdict` gives it, except that levels stay as they are, since not all can be copied."""
     if dataclasses.is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
     if isinstance(value, list | tuple):

@@ -87,7 +87,7 @@ def confirmed_front(
 
 
 def _comparable_blocks(comparison: Comparison) -> np.ndarray | bool:
-    """Those on which no usable setting failed, since a setting would gain by failing on a costly instance."""
+    """The blocks on which no usable setting failed, since a setting would gain by failing on a costly instance."""
     known = ~np.isnan(comparison.measured)
     usable = known.any(axis=1) & ~comparison.failing() & ~comparison.censored.any(axis=1)
     complete = known[usable].all(axis=0)

@@ -67,7 +67,7 @@ def notes(effects: Mapping[str, Estimate], settings: Settings) -> list[str]:
 
 
 def _total_effects(evidence: Evidence, model: Model, tail: float = 0.025) -> dict[str, Estimate]:
-    """As shares of their sum, the largest first, over the settings that are allowed and reliable.
+    """The total effects as shares of their sum, the largest first, over the settings that are allowed and reliable.
 
     It is Jansen's (1999) estimate: half the mean squared change when one factor alone is drawn anew.
     """

@@ -148,7 +148,7 @@ def _warnings(verdict: Verdict) -> list[str]:
 
 
 def _overruling(verdict: Verdict) -> list[str]:
-    """That the confirmation's runs have contradicted the model."""
+    """The warning that the confirmation's runs have contradicted the model."""
     if not (loser := verdict.overruled_candidate) or not verdict.confirmation:
         return []
     best, settings = verdict.confirmation.candidates[0], verdict.evidence.settings

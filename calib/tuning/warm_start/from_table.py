@@ -167,7 +167,10 @@ def _cost_column(table: Table, columns: Sequence[int], titles: Sequence[str], ex
 
 
 def _parameter_columns(table: Table, export: Export | None, settings: Settings) -> dict[str, int]:
-    """By the study's name for each. Only a tuner's own table shows which other columns were parameters."""
+    """The parameters' columns, by the study's names.
+
+    Only a tuner's own table shows which other columns were parameters.
+    """
     titles = [*(factor.name for factor in settings.factors), *settings.space.fixed]
     found: dict[str, int] = {}
     for column in export.parameters if export else range(len(table.header)):
@@ -199,7 +202,10 @@ def _without_other_commands_options() -> Iterator[None]:
 
 
 def _number(table: Table, row: int, column: int) -> float:
-    """As `Table.number`, but quicker for the usual decimals, of which a table of trials may hold millions."""
+    """A cell's number.
+
+    As `Table.number`, but quicker for the usual decimals, of which a table of trials may hold millions.
+    """
     cell = table.rows[row][column]
     if table.decimal == "." and isinstance(cell, str) and _DECIMAL.fullmatch(cell):
         return float(cell)
@@ -208,7 +214,10 @@ def _number(table: Table, row: int, column: int) -> float:
 
 
 def _points(table: Table, columns: dict[str, int], rows: Sequence[int], settings: Settings) -> list[dict[str, Any]]:
-    """Only `rows` are read, since a run without a cost is of no use, and may have anything in its cells."""
+    """The settings of some rows.
+
+    Only `rows` are read, since a run without a cost is of no use, and may have anything in its cells.
+    """
     factors = {factor.name: factor for factor in settings.factors}
     points: list[dict[str, Any]] = [{} for _ in table.rows]
     for name, column in columns.items():

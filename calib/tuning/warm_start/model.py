@@ -152,7 +152,7 @@ def _varies(values: Sequence[Any], runs: int) -> bool:
 
 
 def _refitted(factor: Factor, values: Sequence[Any]) -> Factor:
-    """With a range that covers the old values, and as much of today's range as lies within reach of them."""
+    """The factor with a range that covers the old values, and as much of today's range as lies within reach of them."""
     if factor.categorical:
         return factor
     coded = factor.code(values)
@@ -171,7 +171,7 @@ def _usual(values: Sequence[Any]) -> Any:
 
 
 def _former_factor(name: str, values: Sequence[Any]) -> Factor | None:
-    """For a parameter that is no factor any more; None if it has too many levels, and so counts as noise."""
+    """A factor for a parameter that is none any more; None if it has too many levels, and so counts as noise."""
     if all(map(is_number, values)):
         low, high = min(values), max(values)
         return Factor(name, low, high, log=0 < _LOG_SPAN * low <= high)

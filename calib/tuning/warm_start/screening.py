@@ -82,7 +82,10 @@ def _is_level(factor: Factor, value: Any) -> bool:
 
 
 def _is_held_out(name: str, fingerprint: str, settings: Settings) -> bool:
-    """By its contents where they are known, and by its name. In doubt it counts as held out, so that none leaks."""
+    """Whether an old instance is held out now.
+
+    By its contents where they are known, and by its name. In doubt it counts as held out, so that none leaks.
+    """
     if not name or not settings.held_out:
         return False
     if any(own.name == name and fingerprint in ("", own.fingerprint) for own in settings.instances):

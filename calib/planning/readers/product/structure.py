@@ -224,7 +224,7 @@ def _check_the_rest(
 
 
 def _cycle(columns: Columns, names: list[str], outline: Outline, row: int) -> InputError:
-    """From a row that no product reaches, the parents must come round."""
+    """The error for a cycle. From a row that no product reaches, the parents must come round."""
     above = {part: top for top, parts in outline.below.items() for part in parts}
     path: dict[int, int] = {}
     while row not in path:

@@ -162,7 +162,7 @@ class Translation:
         return np.trunc(values) if parameter.kind == "i" else values
 
     def _constant(self, parameter: Parameter, bound: float) -> float:
-        """irace 3.5 rounds the bounds of a real parameter to `digits`."""
+        """A bound as irace reads it. irace 3.5 rounds the bounds of a real parameter to `digits`."""
         rounded = bound if parameter.kind == "i" else round(bound, self.digits)
         if rounded != bound:
             change = f"{parameter.where}: digits = {self.digits} turns the bound {bound:g} into {rounded:g}"

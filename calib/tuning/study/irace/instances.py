@@ -78,7 +78,7 @@ def _entries(options: Options, vector_option: str, stem: str, notes: list[str]) 
 
 
 def _default_folder(options: Options, listing: Path | None, notes: list[str]) -> Path | None:
-    """irace 3.5 puts ./Instances before each line of a list, and irace 4 nothing."""
+    """The folder of a list's instances. irace 3.5 puts ./Instances before each line of a list, and irace 4 nothing."""
     folder = options.folder / _DEFAULT_FOLDER
     if not listing:
         return folder
@@ -104,7 +104,7 @@ def _lines(listing: Path) -> dict[int, str]:
 
 
 def _files_in(folder: Path) -> list[str]:
-    """As R lists them: through links and subfolders, without hidden files."""
+    """A folder's files as R lists them: through links and subfolders, without hidden files."""
     names: list[str] = []
     for parent, subfolders, files in os.walk(folder, followlinks=True):
         subfolders[:] = [name for name in subfolders if not name.startswith(".")]
@@ -130,7 +130,7 @@ def _listed(line: str, folder: Path | None, where: str) -> _Entry:
 
 
 def _fingerprint(case: Case, exec_folder: Path) -> str:
-    """Of the files that it names, or else of its text. Its extra arguments are in its name."""
+    """A digest of the files that it names, or else of its text. Its extra arguments are in its name."""
     first, *others = split(case.text) or [""]
     paths = [exec_folder / word for word in (case.path + first, *others)]
     digests = [file_digest(path) for path in paths if os.path.isfile(path)]

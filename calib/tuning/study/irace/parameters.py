@@ -140,7 +140,10 @@ def _bounds(listed: str) -> tuple[str, ...]:
 
 
 def _levels(listed: str, where: str) -> tuple[str, ...]:
-    """Only double quotation marks around a whole level are taken off. Any others are left for the shell's rules."""
+    """The levels of a list.
+
+    Only double quotation marks around a whole level are taken off. Any others are left for the shell's rules.
+    """
     values, position = [], 0
     while listed[position:].strip():
         match = _LEVEL.match(listed, position)

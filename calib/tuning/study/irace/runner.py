@@ -179,7 +179,7 @@ def _answer(ended: Ended) -> list[str]:
 
 
 def _spell(value: Any) -> str:
-    """As R's format(value, digits = 15, scientific = FALSE)."""
+    """A value as R's format(value, digits = 15, scientific = FALSE)."""
     if isinstance(value, str):
         return value
     return np.format_float_positional(float(value) + 0.0, _SIGNIFICANT_DIGITS, fractional=False, trim="-")

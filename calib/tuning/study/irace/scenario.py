@@ -105,7 +105,7 @@ def _budget(options: Options, calls: int | None, time: float | None, factors: in
 
 
 def _calls(options: Options, factors: int) -> int | None:
-    """As in irace, minExperiments asks for the least budget that works, and overrules maxExperiments."""
+    """The budget. As in irace, minExperiments asks for the least budget that works, and overrules maxExperiments."""
     most, floor = options.whole("maxExperiments"), options.whole("minExperiments")
     if floor is None:
         return most
@@ -123,7 +123,7 @@ def _calls(options: Options, factors: int) -> int | None:
 
 
 def _jobs(options: Options) -> int:
-    """With MPI, parallel counts processes on many machines, and so says nothing of this one."""
+    """The number of workers. With MPI, parallel counts processes on many machines, and so says nothing of this one."""
     count = options.whole("parallel") or 1
     if not options.switch("mpi"):
         return count
@@ -160,7 +160,10 @@ def _capping(options: Options) -> dict[str, Any]:
 
 
 def _response(options: Options, capping: bool) -> str | None:
-    """irace's t-test compares mean costs. Its F-test ranks within instances, so that none of them drowns the others."""
+    """The response that matches irace's test.
+
+    irace's t-test compares mean costs. Its F-test ranks within instances, so that none of them drowns the others.
+    """
     given = options.text("testType")
     test = given.lower() or ("t-test" if capping else "f-test")
     if test in _T_TESTS:
@@ -207,7 +210,10 @@ def _runner(options: Options, translation: Translation, capping: bool) -> Target
 
 
 def _interpreter(runner: Path) -> Path | None:
-    """For a script that the system cannot start by itself. Under irace, a shell runs one that has no #! line."""
+    """The interpreter for a script that the system cannot start by itself.
+
+    Under irace, a shell runs one that has no #! line.
+    """
     if sys.platform == "win32":
         return Path(sys.executable) if runner.suffix.lower() == ".py" else None
     start = first_bytes(runner)
