@@ -11,6 +11,7 @@ from scipy import stats
 
 import calib
 from calib.analysis.comparison import rank_tests
+from calib.io.commands import shell
 
 RUNS = ROOT / "tests" / "faults" / "runs"
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
@@ -70,7 +71,7 @@ def test_measures_on_separate_scales_are_not_averaged():
         calib.compare(path, response="Value")
     assert calib.compare(path, where="Measure == cost").best == ["ants"]
     assert calib.compare(path, where='measure = "COVERAGE"', maximize=True).best == ["ants"]
-    assert "--where 'Measure == cost'" in said(calib.fit(path, "Value"))
+    assert shell(["--where", "Measure == cost"]) in said(calib.fit(path, "Value"))
     assert calib.fit(path, "Value", where=["Measure != coverage", "Trial <= 2"]).optimum == {"Algorithm": "ants"}
     untitled = pd.read_csv(path).rename(columns={"Trial": "Execution"})
     assert calib.compare(untitled, where="Measure == cost").best == ["ants"]

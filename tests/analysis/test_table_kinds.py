@@ -18,6 +18,7 @@ from calib.analysis.tables.results import observations
 from calib.analysis.tables.roles import Roles
 from calib.analysis.tables.runs import read_runs
 from calib.cli.app import app
+from calib.io.commands import shell
 
 TABLES = ROOT / "tests" / "faults" / "tables"
 pytestmark = pytest.mark.filterwarnings("ignore::calib.CalibWarning")
@@ -218,7 +219,7 @@ def test_whole_plots_that_are_numbered_within_blocks_are_told_apart():
 
 def test_repeats_side_by_side_are_suggested_and_stacked():
     wide = pd.read_csv(TABLES / "wide_replicates.csv")
-    assert "--repeats Y1,Y2,Y3" in read(wide, "Y1").notes[0]
+    assert shell(["--repeats", "Y1,Y2,Y3"]) in read(wide, "Y1").notes[0]
     long = calib.fit(wide.melt(list("ABC"), value_name="Y").drop(columns="variable"), "Y")
     stacked = calib.fit(wide, repeats=["Y1", "Y2", "Y3"])
     pd.testing.assert_frame_equal(stacked.coded_coefficients, long.coded_coefficients)
