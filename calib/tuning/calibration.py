@@ -96,11 +96,10 @@ def calibrate(
             if callback and callback(session.progress(stage, time.monotonic() - started)):
                 stopping.request(CALLBACK)
 
-        with runner.start(session.target, journal, session.most_calls, jobs, scheduler, progress) as running:
+        with loading, runner.start(session.target, journal, session.most_calls, jobs, scheduler, progress) as running:
             running.complete(
                 session.history, session.search, session.rules, files, stopping, after_stage, loading.start
             )
-        loading.wait()
         result = session.result(finished=not stopping.interrupted)
         if out is not None:
             from calib.tuning.report.files import write_run

@@ -15,6 +15,7 @@ import pytest
 
 import calib
 from calib.errors import CalibWarning, InputError, JobError
+from calib.tuning.report.loading import Preloading
 from calib.tuning.runs import changes, pauses
 from calib.tuning.runs.instance_changes import instance_changes
 from calib.tuning.runs.target import Instance
@@ -95,6 +96,14 @@ def test_a_target_may_write_to_the_files_in_its_command(tmp_path):
     with pytest.warns(CalibWarning, match="plot.m was written during the first call"):
         result = run(scripted(tmp_path, "echo $1 | tee $2 $3", "plot.m", "log.txt"))
     assert result.recommended["x"] < 0.05
+
+
+def test_a_study_that_fails_leaves_nothing_loading(tmp_path, monkeypatch):
+    loaded = []
+    monkeypatch.setattr(Preloading, "_load", staticmethod(lambda _: (time.sleep(0.5), loaded.append(True))))
+    with pytest.raises(calib.JobError, match="has changed"):
+        run(scripted(tmp_path, "echo $1; echo >> t.sh"))
+    assert loaded
 
 
 def test_added_instances_are_named_though_the_common_folder_moves(tmp_path):

@@ -76,7 +76,10 @@ def test_a_timeout_ends_even_a_process_whose_parent_has_ended(tmp_path):
 @pytest.mark.parametrize("how", ["interrupt", "kill"])
 def test_a_running_study_locks_its_folder_until_it_is_ended(tmp_path, how):
     prepare(tmp_path, timeout=190)
-    console = {"creationflags": subprocess.CREATE_NO_WINDOW} if ON_WINDOWS else {}
+    if ON_WINDOWS:
+        console = {"creationflags": subprocess.CREATE_NO_WINDOW}
+    else:  # a shell's background job ignores interrupts, and so would its children
+        console = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     words = ["run", "study.toml", "--out", "out", "--jobs", "2"]
     with subprocess.Popen([*CALIB, *words], cwd=tmp_path, stderr=subprocess.PIPE, text=True, **console) as running:
         try:

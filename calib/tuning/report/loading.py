@@ -12,6 +12,13 @@ class Preloading:
     def __init__(self, draws: bool) -> None:
         self._thread = threading.Thread(target=self._load, args=(draws,), name="calib loading", daemon=True)
 
+    def __enter__(self) -> None:
+        """Do nothing yet."""
+
+    def __exit__(self, *_: object) -> None:
+        """Wait, even after an error. A thread that ended later would undo the caller's filters of warnings."""
+        self.wait()
+
     def start(self) -> None:
         """Begin to load, unless that has been done."""
         if self._thread.ident is None:
