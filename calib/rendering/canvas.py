@@ -102,6 +102,11 @@ def label_room(labels: list[str]) -> float:
     return 0.35 + 0.078 * max(map(len, labels), default=1)
 
 
+def error_bar(value: float, low: float, high: float) -> np.ndarray:
+    """The lengths below and above a value, as `errorbar` takes them. An end that is not finite gets none."""
+    return np.asarray(np.nan_to_num([[value - low], [high - value]], posinf=0.0)).clip(0)
+
+
 def interval_plot(
     names: Sequence[str], estimates: ArrayLike, label: str, marked: Sequence[bool] | None = None
 ) -> tuple[Figure, Any]:
@@ -112,7 +117,7 @@ def interval_plot(
     labels = distinct_labels(names)
     figure, (axes,) = panels(1, 1, 4.4, min(0.26 * len(names) + 0.3, _TALLEST), left=label_room(labels))
     for row, (value, low, high) in enumerate(np.asarray(estimates, float)):
-        reach = np.nan_to_num([[value - low], [high - value]], posinf=0.0).clip(0)
+        reach = error_bar(value, low, high)
         face = BLUE if marked is None or marked[row] else "white"
         axes.errorbar(value, row, xerr=reach, fmt="o", color=BLUE, markerfacecolor=face, capsize=3)
     axes.set_yticks(range(len(names)), labels)

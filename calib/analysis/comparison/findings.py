@@ -42,6 +42,16 @@ class Findings:
     scores: Scores
     groups: Mapping[str, Findings] = field(default_factory=dict)
 
+    def by_class(self, column: str) -> pd.DataFrame:
+        """One column of `algorithms`, with a row for each class."""
+        rows = [own.algorithms[column] for own in self.groups.values()]
+        return pd.DataFrame(rows, list(self.groups)).reindex(columns=self.algorithms.index)
+
+    @property
+    def mean_column(self) -> str:
+        """The column of `algorithms` that holds the `measure`."""
+        return "mean" if self.scores.rpd is None else "mean_rpd"
+
     @property
     def measure(self) -> str:
         """What the means by class and their plots show."""

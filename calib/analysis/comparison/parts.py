@@ -84,12 +84,6 @@ def ranking_table(found: Findings) -> ReportTable:
     return ReportTable(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def by_class(found: Findings, column: str) -> pd.DataFrame:
-    """One column of the ranking, with a row for each class and a last one for all instances."""
-    rows = [own.algorithms[column] for own in (*found.groups.values(), found)]
-    return pd.DataFrame(rows, [*found.groups, ALL_INSTANCES]).reindex(columns=found.algorithms.index)
-
-
 def class_table(found: Findings, times: bool = False) -> ReportTable:
     """Each algorithm's mean in each class, or its mean time."""
     column, digits, sign = "mean_rpd", _RPD_DIGITS, 1.0
@@ -97,7 +91,9 @@ def class_table(found: Findings, times: bool = False) -> ReportTable:
         column, digits = "mean_time", _TIME_DIGITS
     elif found.scores.rpd is None:
         column, digits, sign = "mean", _RESULT_DIGITS, _sign(found)
-    means, sizes = by_class(found, column), [len(own.scores.values) for own in (*found.groups.values(), found)]
+    overall = pd.DataFrame([found.algorithms[column]], [ALL_INSTANCES])
+    means = pd.concat([found.by_class(column), overall])
+    sizes = [len(own.scores.values) for own in (*found.groups.values(), found)]
     rows = [
         [name, f"{size:,}", *_cells(row, digits, sign)]
         for (name, row), size in zip(means.iterrows(), sizes, strict=True)

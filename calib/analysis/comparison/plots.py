@@ -106,15 +106,15 @@ def bars(found: Findings) -> list[list[int]]:
 def means(found: Findings) -> Figure:
     """Each algorithm's mean with its interval."""
     ranking = found.algorithms.iloc[:MOST_IN_DIAGRAM]
-    estimates = ranking[["mean" if found.scores.rpd is None else "mean_rpd", "ci_low", "ci_high"]]
+    estimates = ranking[[found.mean_column, "ci_low", "ci_high"]]
     leading = [name in found.best for name in ranking.index]
     return interval_plot(list(ranking.index), estimates, short(found.measure, 50), leading)[0]
 
 
 def means_by_class(found: Findings) -> Figure:
     """A line for each algorithm, through its mean in each class."""
-    shown, column = found.algorithms.index[:MOST_IN_PROFILE], "mean" if found.scores.rpd is None else "mean_rpd"
-    values = pd.DataFrame([own.algorithms[column] for own in found.groups.values()]).reindex(columns=shown)
+    shown = found.algorithms.index[:MOST_IN_PROFILE]
+    values = found.by_class(found.mean_column)
     figure, axes = _with_room_for_legend(shown)
     lines = [axes.plot(values[name].to_numpy(), linewidth=1, **line_style(k))[0] for k, name in enumerate(shown)]
     step = math.ceil(len(values) / _MOST_CLASS_LABELS)

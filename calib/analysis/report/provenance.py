@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 import platform
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
+from calib.io.digests import file_digest
 from calib.rendering.document import Code, Heading, Part, ReportTable
 from calib.rendering.spelling import span
 from designs import Factor
@@ -24,7 +24,7 @@ def how_to_repeat(command: str, text: str, factors: Sequence[Factor] = ()) -> li
 def named_file(source: str) -> str:
     """A table's name, with its checksum if it is a file."""
     path = Path(source)
-    return f"{source} (SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()[:16]}…)" if path.is_file() else source
+    return f"{source} (SHA-256 {file_digest(path)}…)" if path.is_file() else source
 
 
 def versions() -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, interval_plot, panels, short
+from calib.rendering.canvas import BLUE, GREY, ORANGE, drawing, error_bar, interval_plot, panels, short
 from calib.tuning.evidence.estimate import UNKNOWN, Estimate
 from calib.tuning.evidence.measures import as_number
 from calib.tuning.report.details import ablation_table
@@ -85,7 +85,7 @@ def _convergence(findings: Findings) -> Figure:
     axes.step([*calls, end], [*values, values[-1]], "o-", label="estimated by the model", **line)
     if gain and not is_rank:
         mean, low, high = _ends(gain.percent if in_percent else gain.amount)
-        reach = np.nan_to_num([[mean - low], [high - mean]], posinf=0.0).clip(0)
+        reach = error_bar(mean, low, high)
         axes.errorbar(end, mean, reach, fmt="s", color=ORANGE, capsize=3, label="measured by the confirmation")
     label = "estimated rank (0 is best)" if is_rank else _gain_label(findings, in_percent)
     axes.set(xlabel="runs", ylabel=label, xlim=(0, 1.03 * end))
