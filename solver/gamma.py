@@ -43,8 +43,7 @@ def _on_whole_periods(mean: float, sd: float) -> tuple[np.ndarray, np.ndarray]:
     if not last <= MAX_LEAD_TIME:
         raise SolverError(f"this mean and standard deviation reach past {MAX_LEAD_TIME} periods; use longer periods")
     periods = np.arange(math.floor(first), math.ceil(last) + 1)
-    overrun = mean * scipy.special.gammaincc(shape + 1, periods / scale) - periods * scipy.special.gammaincc(
-        shape, periods / scale
-    )
+    scaled = periods / scale
+    overrun = mean * scipy.special.gammaincc(shape + 1, scaled) - periods * scipy.special.gammaincc(shape, scaled)
     longer = np.concatenate([[1.0], -np.diff(overrun), [0.0]])
     return periods, (-np.diff(longer)).clip(0, 1)

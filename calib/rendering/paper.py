@@ -77,7 +77,7 @@ def write_paper(out: Path, job: str, methods: Sequence[str], exhibits: Sequence[
     references = write(_REFERENCES, "".join(f"{source.bibtex}\n" for source in cited_in(paragraph)))
     results = _loosely(" ".join(_mention(own) for own in exhibits if own.text))
     files = [(own, write(f"{own.stem}.tex", _exhibit(own))) for own in exhibits]
-    inputs = "".join(f"{'% ' * (not own.text)}\\input{{{file}}}\n" for own, file in files)
+    inputs = "".join(f"{'' if own.text else '% '}\\input{{{file}}}\n" for own, file in files)
     blocks = [f"{_PREAMBLE}\\section{{{job}}}\n", f"\\input{{{own_methods}}}\n", results, inputs]
     blocks.append(f"\\clearpage\n\\bibliographystyle{{apalike}}\n\\bibliography{{{references}}}\n\\end{{document}}\n")
     write(PAPER, "\n".join(blocks))

@@ -45,14 +45,18 @@ def verdict(found: Findings) -> str:
 
 
 def friedman(found: Findings) -> str:
-    """What Friedman's test finds."""
+    """What Friedman's test finds, and how well the instances agree."""
+    agreement = f"The instances' agreement on the order, Kendall's W, is {found.friedman['kendall_w']:.2f} out of 1."
+    return f"{_friedman_test(found)} {agreement}"
+
+
+def _friedman_test(found: Findings) -> str:
     test = found.friedman
     conclusion = "finds that the algorithms differ" if test["p_value"] <= ALPHA else "finds no difference"
     name = "Skillings and Mack's form of Friedman's test" if found.scores.is_incomplete else "Friedman's test"
     return (
         f"{name} {conclusion} at the 5% level: chi-square({test['df']}) = {test['statistic']:.2f}, "
-        f"{p_is(test['p_value'])}. The instances' agreement on the order, Kendall's W, is {test['kendall_w']:.2f} out "
-        "of 1."
+        f"{p_is(test['p_value'])}."
     )
 
 
@@ -179,9 +183,9 @@ def pairs_legend(found: Findings, pairs: pd.DataFrame, in_full: bool = True) -> 
     chance = "The chance to win is the share of instances on which the first is better, with a tie as half a win. "
     text = (
         f"A pair differs significantly if its Holm p, from Wilcoxon's signed-rank test, is at most {ALPHA}. "
-        f"{chance * in_full}The advantage is the typical amount by which the first is better (the Hodges-Lehmann "
-        f"estimate), in {UNITS[found.scores.scale]}. The 95% intervals in brackets hold for each pair alone, without "
-        "correction."
+        f"{chance if in_full else ''}The advantage is the typical amount by which the first is better (the "
+        f"Hodges-Lehmann estimate), in {UNITS[found.scores.scale]}. The 95% intervals in brackets hold for each pair "
+        "alone, without correction."
     )
     if pairs[["advantage_low", "advantage_high"]].isin([math.inf, -math.inf]).any(axis=None):
         text += " A limit is inf (infinite) where there are too few instances, or too many runs without a result."
@@ -203,11 +207,11 @@ def summary(found: Findings) -> list[Part]:
 
 def first_screen(found: Findings) -> list[Part]:
     """What the command prints by default: the answer, how sure it is, and what was decided."""
-    table, parts = ranking_table(found), answer(found)
-    parts[2] = replace(table, rows=table.rows[:_MOST_ON_FIRST_SCREEN])
+    table = ranking_table(found)
+    parts: list[Part] = [Heading("Answer"), verdict(found), replace(table, rows=table.rows[:_MOST_ON_FIRST_SCREEN])]
     if len(table.rows) > _MOST_ON_FIRST_SCREEN:
-        parts.insert(3, f"These are the first {_MOST_ON_FIRST_SCREEN} of the {len(table.rows)}.")
-    parts[-1] = f"{_first_pair(found)} {friedman(found).partition(' The instances')[0]}"
+        parts.append(f"These are the first {_MOST_ON_FIRST_SCREEN} of the {len(table.rows)}.")
+    parts.append(f"{_first_pair(found)} {_friedman_test(found)}")
     parts += [Warnings(found.warnings), *classes(found, times=False)]
     return [*parts, Heading("Choices"), Bullets(briefly(found.notes))]
 

@@ -128,7 +128,5 @@ def _best_on_sphere(pull: np.ndarray, gaps: np.ndarray, radius: float) -> np.nda
     if np.linalg.norm(point := pull / (gaps + 1e-12)) <= radius:  # the rest goes along the lowest eigenvector
         point[0] += np.sqrt(radius**2 - point @ point)
         return point
-    return pull / (
-        gaps
-        + scipy.optimize.brentq(lambda mu: np.linalg.norm(pull / (gaps + mu)) - radius, 1e-12, 1 / radius, xtol=1e-15)
-    )
+    mu = scipy.optimize.brentq(lambda own: np.linalg.norm(pull / (gaps + own)) - radius, 1e-12, 1 / radius, xtol=1e-15)
+    return pull / (gaps + mu)

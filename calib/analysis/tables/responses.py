@@ -136,7 +136,8 @@ def _normalized(data: Observations, scale: str, reason: str, maximize: bool) -> 
     if data.best_known is not None and scale != "rpd":
         how += ". The best known values were not used"
     best_known = ", or --best-known to name a column of best values" if scale == "rpd" else ""
-    text, options = f"{name} is analysed {how}", "--normalize" + ", --best-known" * bool(best_known)
+    text = f"{name} is analysed {how}"
+    options = "--normalize, --best-known" if best_known else "--normalize"
     return _remark(data, note(f"{text}. Use --normalize to choose another scale{best_known}.", f"{text} ({options})."))
 
 

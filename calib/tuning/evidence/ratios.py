@@ -26,13 +26,10 @@ def gain_in_mean(
         return Estimate(0.0, 0.0, 0.0), Estimate(0.0, 0.0, 0.0)
     if count < 2:
         return Estimate.around(float(difference.mean()), math.nan), Estimate.around(percent, math.nan)
-    quantile, least_margin = (
-        float(scipy.stats.t.isf(chance / 2, count - 1)),
-        float(scipy.stats.norm.isf(chance / 2)) * least_error,
-    )
-    margin = max(
-        quantile * float(scipy.stats.sem(difference)), least_margin * math.sqrt((own.mean() ** 2 + size**2) / 2)
-    )
+    quantile = float(scipy.stats.t.isf(chance / 2, count - 1))
+    least_margin = float(scipy.stats.norm.isf(chance / 2)) * least_error
+    typical_size = math.sqrt((own.mean() ** 2 + size**2) / 2)
+    margin = max(quantile * float(scipy.stats.sem(difference)), least_margin * typical_size)
     amount = Estimate.around(float(difference.mean()), margin)
     same_sign = (theirs > 0).all() or (theirs < 0).all()
     if not size or (not same_sign and size <= quantile * scipy.stats.sem(theirs)):

@@ -52,5 +52,6 @@ def _warm_start(findings: Findings) -> list[Part]:
 
 def _commands(findings: Findings) -> list[Part]:
     if len(commands := findings.course.commands) < 2:
-        return ["This command then made the study." * bool(findings.course.before and commands), *map(Code, commands)]
+        opening = "This command then made the study." if findings.course.before and commands else ""
+        return [opening, *map(Code, commands)]
     return ["Give these commands in this order, where their folders do not exist yet.", *map(Code, commands)]

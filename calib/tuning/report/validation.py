@@ -81,7 +81,7 @@ def validation_parts(document: Document, full: bool = True) -> list[Part]:
         Heading(_TITLE),
         " ".join([*_gain(document), _test(document)]),
         " ".join([_plan(document), *document["notes"], *_earlier(document)]),
-        *(part for pair in family_tables(document) for part in (pair[0], pair[1])),
+        *(part for pair in family_tables(document) for part in pair),
         _measures(document),
     ]
     return [*parts, instance_table(document)] if full else parts

@@ -88,9 +88,8 @@ class Dispersion:
             log_bayes_factors[factor] = (
                 score @ np.linalg.solve(precision, score) - np.linalg.slogdet(precision)[1]
             ) / 2
-        return scipy.special.expit(
-            log_bayes_factors - np.log(count)
-        )  # beforehand, about one factor is expected to matter
+        # Beforehand, about one factor is expected to matter.
+        return scipy.special.expit(log_bayes_factors - np.log(count))
 
     def _fit(self, inclusion: np.ndarray) -> np.ndarray:
         owner, weight = self._features.effect_owner, self._runs / self._dispersion

@@ -65,7 +65,8 @@ def hga_factors(given: Sequence[Factor], fixed: Point) -> tuple[Factor, ...]:
         meaning = _KNOWN[name].meaning
         if not default_reading:
             meaning = meaning.partition(" (")[0]  # "per gene" and "0: never" hold under the default reading only
-        symbol = factor.symbol or (f"x_{factor.name[1]}" if factor.name == _KNOWN[name].name != name else "")
+        has_papers_name = factor.name != name and factor.name == _KNOWN[name].name  # x1 to x7
+        symbol = factor.symbol or (f"x_{factor.name[1]}" if has_papers_name else "")
         factors.append(dataclasses.replace(factor, integer=whole, meaning=factor.meaning or meaning, symbol=symbol))
         for value in factor.levels or (factor.low, factor.high):
             parameters(fixed | {factor.name: value})
