@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solver.algorithms.deadline import Deadline
 from solver.algorithms.genetic import Hga, HgaParameters
@@ -78,7 +78,8 @@ def solve(
     timed_out = False
     if method == "hga":
         hga = Hga(bom)
-        hga.run(_NO_SEARCH)  # compiling does not count against the time limit
+        neighbourhood = (parameters or _NO_SEARCH).neighbourhood
+        hga.run(replace(_NO_SEARCH, neighbourhood=neighbourhood))  # compiling does not count against the time limit
         deadline = Deadline(time_limit or math.inf)
         dates, timed_out = hga.run(parameters, seed, time_limit=time_limit).release_dates, deadline.passed
     else:

@@ -185,7 +185,7 @@ def _target(study: Study, settings: Settings) -> tuple[Any, dict[str, Any]]:
     if target is None:
         return None, {"caller": "the user's own loop"}
     if target == "hga":
-        return hga.HgaTarget(fixed), {"builtin": "hga", "revision": hga.REVISION}
+        return hga.HgaTarget(fixed, settings.factors), {"builtin": "hga", "revision": hga.REVISION}
     if hasattr(target, "run") and hasattr(target, "identity"):
         target = target.renewed() if hasattr(target, "renewed") else target
         identity = target.identity()

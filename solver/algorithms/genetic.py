@@ -184,7 +184,7 @@ class Hga:
         self._structure = Structure(items=under, subtrees=_exchangeable(self._assemblies, under[tree.leaves]))
         self._unwatched = Watch(cost=np.empty(0), evaluations=np.empty(0, np.int64), alarm=np.zeros(1, np.bool_))
         self._plan_costs = PlanCosts(bom, self._layout)
-        self._evolve: Any = None
+        self._evolve: dict[bool, Any] = {}  # the machine code, by whether it can shift subtrees
 
     def run(self, parameters: HgaParameters | None = None, seed: int = 0, *, time_limit: float | None = None) -> HgaRun:
         """Search the Newsboy box once.
@@ -278,10 +278,11 @@ class Hga:
             times=clock.readings(len(rules) + 1),
             clock=clock.CLOCK,
         )
-        arguments = (self._layout, work, pool, shifts, self._structure, minima, rng, batch, watch)
-        if self._evolve is None:
-            self._evolve = evolve_each.specialised(*arguments)  # checking the types for each call would hold the GIL
-        self._evolve(*arguments)
+        shifting = any(own.shifting for own in rules)
+        arguments = (self._layout, work, pool, shifts if shifting else None, self._structure, minima, rng, batch, watch)
+        if shifting not in self._evolve:  # checking the types for each call would hold the GIL
+            self._evolve[shifting] = evolve_each.specialised(*arguments)
+        self._evolve[shifting](*arguments)
         timed = zip(batch.results.tolist(), clock.intervals(batch.times).tolist(), strict=True)
         return [
             RunSummary(cost, initial, int(iteration), int(evaluations), seconds)

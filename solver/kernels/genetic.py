@@ -189,7 +189,7 @@ def _search(
     layout: Layout,
     tables: Tables,
     pool: Population,
-    shifts: Shifts,
+    shifts: Shifts | None,
     slots: np.ndarray,
     whole: bool,
     rules: HgaRules,
@@ -197,7 +197,7 @@ def _search(
 ) -> int:
     """The local search of some plans, in the neighbourhood that the rules name. Returns the number of neighbours."""
     evaluations = 0
-    if rules.shifting:
+    if shifts is not None and rules.shifting:
         for slot in slots:
             evaluations += descend_by_subtrees(layout, tables, pool, shifts, slot, whole, alarm)
     else:
@@ -217,7 +217,7 @@ def _evolve(
     layout: Layout,
     tables: Tables,
     pool: Population,
-    shifts: Shifts,
+    shifts: Shifts | None,
     structure: Structure,
     minima: np.ndarray,
     rng: np.ndarray,
@@ -236,7 +236,7 @@ def _evolve(
     evaluations += _search(layout, tables, pool, shifts, ranked[:descents], np.bool_(True), rules, watch.alarm)
     for slot in range(descents):
         minima[slot] = pool.key[slot]
-    rank(pool, size)
+    rank(pool, np.int64(0), size)
     initial = best = pool.cost[ranked[0]]
     stalled = found = 0
     _record(watch, 0, best, evaluations)
@@ -255,12 +255,12 @@ def _evolve(
         searching = _due(stalled, rules.search_stall, rules.periodic)
         if not (perturbing or searching):
             size = contenders(pool, parents, size)
-        rank(pool, size)
+        rank(pool, parents, size)
         if perturbing:
             count = _perturb(layout, pool, rng, structure.items, size)
             price_slots(layout, tables, pool, pool.listed[:count])
             evaluations += count
-            rank(pool, size)
+            rank(pool, np.int64(0), size)
         slot = _best_unexplored(pool, size, minima[:known]) if searching else -1
         if slot >= 0:
             copy_plan(pool, slot, ranked[size])
@@ -270,7 +270,7 @@ def _evolve(
                 minima[known] = pool.key[slot]
                 known += 1
             else:
-                rank(pool, size + 1)
+                rank(pool, size, size + 1)
         if pool.cost[ranked[0]] < best - layout.tie:
             stalled, found = 0, iteration
         else:
@@ -303,14 +303,17 @@ def evolve_each(
     layout: Layout,
     tables: Tables,
     pool: Population,
-    shifts: Shifts,
+    shifts: Shifts | None,
     structure: Structure,
     minima: np.ndarray,
     rng: np.ndarray,
     batch: Batch,
     watch: Watch,
 ) -> None:
-    """Make and time the runs of a batch. The last one's best plan is left in the first ranked slot."""
+    """Make and time the runs of a batch. The last one's best plan is left in the first ranked slot.
+
+    If no run shifts subtrees, `shifts` is None. numba then leaves that search out, and compiles a quarter less.
+    """
     for run in range(len(batch.seeds)):
         read_clock(batch.clock, batch.times[run])
         rng[0], rules, result = batch.seeds[run], _rules_in(batch.rules[run]), batch.results[run]

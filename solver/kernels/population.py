@@ -29,7 +29,8 @@ class Population(NamedTuple):
     seen_cost: np.ndarray
     listed: np.ndarray  # scratch: slots to work on
     sort_key: np.ndarray  # scratch
-    lane_slot: np.ndarray  # scratch: the slot in each lane
+    sort_position: np.ndarray  # scratch
+    unseen: np.ndarray  # scratch: slots whose costs the cache lacks
 
 
 def population(slots: int, leaves: int) -> Population:
@@ -44,7 +45,8 @@ def population(slots: int, leaves: int) -> Population:
         seen_cost=private(1 << MEMORY_BITS),
         listed=private(slots, np.int64),
         sort_key=private(slots + _SORT_BLOCK, np.int64),
-        lane_slot=private(LANES, np.int64),
+        sort_position=private(slots + _SORT_BLOCK, np.int64),
+        unseen=private(slots, np.int64),
     )
 
 
@@ -80,44 +82,49 @@ def _place(key: int) -> int:
 @subroutine
 def price_slots(layout: Layout, tables: Tables, pool: Population, slots: np.ndarray) -> None:
     """Set the cost of each slot: from memory, or by pricing new plans eight at a time."""
-    waiting = 0
-    for position in range(len(slots)):
-        slot = slots[position]
+    unseen, count = pool.unseen, 0
+    for slot in slots:  # without a branch, which the processor would often guess wrong
         place = _place(pool.key[slot])
-        if pool.seen_key[place] == pool.key[slot]:
-            pool.cost[slot] = pool.seen_cost[place]
-        else:
+        pool.cost[slot], unseen[count] = pool.seen_cost[place], slot
+        count += pool.seen_key[place] != pool.key[slot]
+    for first in range(0, count, LANES):
+        lanes = min(LANES, count - first)
+        for lane in range(lanes):
+            slot = unseen[first + lane]
             for leaf in range(pool.genes.shape[1]):
-                tables.dates[leaf, waiting] = pool.genes[slot, leaf]
-            pool.lane_slot[waiting] = slot
-            waiting += 1
-        if waiting == LANES or (waiting and position == len(slots) - 1):
-            price_afresh(layout, tables)
-            for lane in range(waiting):
-                slot = pool.lane_slot[lane]
-                place = _place(pool.key[slot])
-                pool.cost[slot] = pool.seen_cost[place] = tables.totals[COST, lane]
-                pool.seen_key[place] = pool.key[slot]
-            waiting = 0
+                tables.dates[leaf, lane] = pool.genes[slot, leaf]
+        price_afresh(layout, tables)
+        for lane in range(lanes):
+            slot = unseen[first + lane]
+            place = _place(pool.key[slot])
+            pool.cost[slot] = pool.seen_cost[place] = tables.totals[COST, lane]
+            pool.seen_key[place] = pool.key[slot]
 
 
 @subroutine
-def rank(pool: Population, size: int) -> None:
-    """Sort the first `size` slots by cost. Counting the cheaper ones has no branches, so it beats a clever sort."""
-    keys, slots = pool.sort_key, pool.listed
+def rank(pool: Population, ordered: int, size: int) -> None:
+    """Sort the first `size` slots by cost, of which the first `ordered` are in order already.
+
+    A slot's new position is the number of cheaper ones. Counting has no branches, so it beats a clever sort.
+    """
+    keys, slots, positions = pool.sort_key, pool.listed, pool.sort_position
     padded = (size + _SORT_BLOCK - 1) // _SORT_BLOCK * _SORT_BLOCK
     for position in range(size):
-        slots[position] = pool.ranked[position]
+        slots[position], positions[position] = pool.ranked[position], position
         # Floats from 0 up are ordered as their bits are. The last few bits give way to the position, to break ties.
         bits = np.float64(max(0.0, pool.cost[slots[position]])).view(np.int64)
         keys[position] = (bits & ~_POSITION_BITS) | position
     for position in range(size, padded):
         keys[position] = 2**63 - 1
-    for position in range(size):
-        key, cheaper = keys[position], 0
+    for position in range(ordered, size):
+        key, dearer = keys[position], 0
         for other in range(padded):
-            cheaper += keys[other] < key
-        pool.ranked[cheaper] = slots[position]
+            is_dearer = keys[other] > key
+            positions[other] += is_dearer
+            dearer += is_dearer
+        pool.ranked[padded - 1 - dearer] = slots[position]
+    for position in range(ordered):
+        pool.ranked[positions[position]] = slots[position]
 
 
 @kernel

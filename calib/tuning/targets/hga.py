@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import json
 import math
 from collections.abc import Sequence
@@ -107,21 +106,23 @@ class HgaTarget:
     takes_batches = True
     repeats_exactly = True  # so stored runs are made again before a folder goes on, which shows an edit to the kernels
 
-    def __init__(self, fixed: Point) -> None:
-        """Take the fixed parameters. Nothing is compiled yet."""
-        self.fixed = fixed
+    def __init__(self, fixed: Point, factors: Sequence[Factor] = ()) -> None:
+        """Take the fixed parameters, and the factors that the points will have. Nothing is compiled yet."""
+        self.fixed, self._factors = fixed, factors
         self._stopped = np.zeros(1, np.bool_)  # the kernels look at it too
         self._parameters: dict[tuple[Any, ...], HgaParameters] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Point]]:
+    def __reduce__(self) -> tuple[type, tuple[Point, Sequence[Factor]]]:
         """A copy on another machine starts afresh."""
-        return type(self), (self.fixed,)
+        return type(self), (self.fixed, self._factors)
 
     def prepare(self, threads: int) -> None:
-        """Compile the kernels, or load them."""
+        """Compile the kernel of each neighbourhood that the study uses, or load it, so that no call waits for that."""
+        tuned = [level for factor in self._factors if factor.name == "neighbourhood" for level in factor.levels]
         announce_compiling()
         with compiling_auto_alongside():  # the report compares with it
-            _warm_up()
+            for neighbourhood in tuned or [self.fixed.get("neighbourhood", HgaParameters.neighbourhood)]:
+                Hga(generate([2])).run(HgaParameters(iterations=1, neighbourhood=neighbourhood))
 
     def batch_size(self, instance: Instance) -> int:
         """How many runs make a task that is worth sending."""
@@ -137,7 +138,6 @@ class HgaTarget:
 
     def run_batch(self, points: Sequence[Point], instance: Instance, seeds: Sequence[int]) -> list[Outcome]:
         """Some runs on one instance, in one call that does not hold the GIL."""
-        _warm_up()
         try:
             runs = hga_for(instance).run_batch([*map(self._parameters_at, points)], seeds, self._stopped)
         except (InputError, SolverError) as error:
@@ -161,9 +161,3 @@ class HgaTarget:
     def stop(self) -> None:
         """Make the runs that are under way or queued return at once."""
         self._stopped[0] = True
-
-
-@functools.cache
-def _warm_up() -> None:
-    """Compile or load the kernels outside any timed run."""
-    Hga(generate([2])).run(HgaParameters(iterations=1))
