@@ -55,3 +55,18 @@ def test_scipy_finds_the_minimum_in_the_box(monkeypatch):
     fit = calib.calibrate(SMALL_PROTOCOL, progress=False).fit
     coded = [factor.code([fit.optimum_continuous[factor.name]])[0] for factor in fit.factors]
     assert any(len(own) == 7 and np.allclose(own, coded, atol=1e-6) for own in found)
+
+
+def test_the_confirmations_replicates_on_one_bom_share_a_task(monkeypatch):
+    run, sizes = Hga.run_batch, []
+
+    def traced(hga, parameters, *others):
+        sizes.append(len(parameters))
+        return run(hga, parameters, *others)
+
+    monkeypatch.setattr(Hga, "run_batch", traced)
+    study = calib.Study(families=[calib.Family(shapes=["B8"], count=8)], replicates=5)
+    result = calib.calibrate(study, jobs=2, progress=False)
+    design, check, confirmation = sizes[:40], sizes[40:48], sizes[48:]
+    assert design == [79] * 40 and check == [5] * 8
+    assert confirmation == [5 * len(result.confirmation.candidates)] * 8

@@ -20,6 +20,7 @@ from calib.tuning.runs.stopping import Stopping
 from calib.tuning.runs.target import BAD_OUTPUT, Instance, Outcome, Point
 
 _TASKS_PER_WORKER = 4  # at least, so that the workers end a stage together
+_WORTH_A_TASK = 24  # calls of a target that takes batches
 
 
 class Search(Protocol):
@@ -236,7 +237,7 @@ class Campaign:
         """Queue a stage's calls in batches on one instance, a replicate at a time.
 
         They are shuffled within it, so that the time remaining is steady, and drift in the machine's speed hits all
-        settings alike.
+        settings alike. Where a replicate is too small to be worth a task, several go together.
         """
         wanted = ~runs.made & (self._stopping.allowed(runs) if self._stopping else True)
         for ticket in self._out:
@@ -246,14 +247,17 @@ class Campaign:
         if not len(todo):
             return
         rng = np.random.default_rng(0)
-        cell = numbered(calls.replicate[todo], calls.instance[todo])
-        todo = todo[np.lexsort((rng.random(len(todo)), cell))]
         fair_share = max(1, len(todo) // (_TASKS_PER_WORKER * self.workers))
+        used = np.unique(calls.instance[todo]).tolist()
+        sizes = {index: min(self._batch_size(calls.instances[index]), fair_share) for index in used}
+        turn = calls.replicate // max(1, min(_WORTH_A_TASK, *sizes.values()) // len(calls.points))
+        cell = numbered(turn[todo], calls.instance[todo])
+        todo = todo[np.lexsort((rng.random(len(todo)), cell))]
         batches = []
         for own in np.split(todo, np.cumsum(np.bincount(cell))[:-1]):
-            size = min(self._batch_size(calls.instances[calls.instance[own[0]]]), fair_share)
+            size = sizes[calls.instance[own[0]]]
             batches += [own[first : first + size] for first in range(0, len(own), size)]
-        order = np.lexsort((rng.random(len(batches)), [calls.replicate[batch[0]] for batch in batches]))
+        order = np.lexsort((rng.random(len(batches)), [turn[batch[0]] for batch in batches]))
         self._waiting.extend((runs, batches[place]) for place in order)
 
     def _hand_out(self, runs: Runs, indices: list[int], stamp: int | None = None) -> Ticket:
