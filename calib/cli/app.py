@@ -17,6 +17,9 @@ from calib.cli import compare, design, fit, init, paper, plan, run, validate
 from calib.cli.shared import note
 from calib.errors import CalibError, CalibWarning, InputError
 
+_LASTING_OBJECTS = 700_000  # the libraries make nearly so many as they load
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -58,6 +61,13 @@ def _is_bad_input(error: Exception) -> bool:
     return isinstance(error, InputError | DesignError | SolverError)
 
 
+def _collect_garbage_late() -> None:
+    """Spare the garbage collector the libraries' objects, which it would scan in vain at the start and at the end."""
+    gc.set_threshold(_LASTING_OBJECTS)
+    gc.callbacks.append(lambda *_: gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS))
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
     """Run the command line, and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
@@ -68,8 +78,7 @@ def main() -> None:
             if signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
                 signal.signal(getattr(signal, name), signal.default_int_handler)
     warnings.showwarning = _show_warning
-    gc.set_threshold(100_000)  # the libraries make a million lasting objects, which are not worth scanning again
-    atexit.register(gc.freeze)
+    _collect_garbage_late()
     try:
         app(prog_name="calib")
     except MemoryError:

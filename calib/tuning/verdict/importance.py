@@ -53,8 +53,9 @@ def of_surface(evidence: Evidence, surface: Surface) -> dict[str, Estimate]:
     errors = np.random.default_rng(0).multivariate_normal(0 * estimates, covariance, _DRAWS, check_valid="ignore")
 
     def model(coded: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        predicted = surface.predict(coded)
-        return predicted, predicted + errors @ surface.rows(coded)[:, terms].T
+        predicted, draws = surface.predict(coded), errors @ surface.rows(coded)[:, terms].T
+        draws += predicted
+        return predicted, draws
 
     return _total_effects(evidence, model)
 
@@ -79,9 +80,9 @@ def _total_effects(evidence: Evidence, model: Model, tail: float = 0.025) -> dic
     points = space.settle(np.vstack([first, *(np.where(own, second, first) for own in np.eye(width, dtype=bool))]))
     usable = (space.allowed(points) & (evidence.unreliable(points) == 0)).reshape(width + 1, count)
     paired = usable[1:] & usable[0]
-    values = np.vstack(model(points)).reshape(-1, width + 1, count)
-    effects = ((values[:, 1:] - values[:, :1]) ** 2 * paired).sum(axis=2) / paired.sum(axis=1).clip(1)
-    if not effects[0].sum() > 1e-20 * np.mean(values[0] ** 2):  # no more than rounding
+    predicted, draws = model(points)
+    effects = np.array([_squared_changes(values, paired) for values in (predicted, *draws)])
+    if not effects[0].sum() > 1e-20 * np.mean(predicted**2):  # no more than rounding
         return {}
     shares = effects / effects.sum(axis=1, keepdims=True)
     low, high = np.quantile(shares[1:], [tail, 1 - tail], axis=0)
@@ -90,3 +91,9 @@ def _total_effects(evidence: Evidence, model: Model, tail: float = 0.025) -> dic
         space.factors[column].name: Estimate(float(shares[0, column]), float(low[column]), float(high[column]))
         for column in np.argsort(-shares[0], kind="stable")
     }
+
+
+def _squared_changes(values: np.ndarray, paired: np.ndarray) -> np.ndarray:
+    """The mean squared change for each factor. `values` has the first sample, and then one for each factor."""
+    samples = values.reshape(len(paired) + 1, -1)
+    return np.asarray(((samples[1:] - samples[0]) ** 2 * paired).sum(axis=1) / paired.sum(axis=1).clip(1))
