@@ -22,10 +22,14 @@ def blocks(page: Path) -> list[tuple[str, str]]:
     return [(language, content) for language, content in found if "pip install" not in content]
 
 
-def run(page: Path, folder: Path) -> Iterator[tuple[subprocess.CompletedProcess[str], list[str]]]:
-    """Runs a page's code in an empty folder, and yields each block's outcome with the `text` blocks that follow it."""
+def run(page: Path, folder: Path, *programs: Path) -> Iterator[tuple[subprocess.CompletedProcess[str], list[str]]]:
+    """Runs a page's code in an empty folder, and yields each block's outcome with the `text` blocks that follow it.
+
+    The `programs` come first on the PATH.
+    """
     shutil.copytree(ROOT / "data", folder / "data")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    path = [*(str(program.parent) for program in (*programs, Path(sys.executable))), os.environ["PATH"]]
+    environment = os.environ | {"PATH": os.pathsep.join(path)}
     steps: list[tuple[list[str], list[str]]] = []
     for language, content in blocks(page):
         if language != "text":

@@ -1,15 +1,19 @@
 """Running calib as a user does, and where the tests' files are."""
 
+import atexit
+import functools
 import json
 import os
 import re
 import shlex
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import pytest
+from warm_server import CLIENT
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "data"
@@ -25,10 +29,29 @@ _MODULES = [".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(
 _STRICT = {"PYTHONWARNINGS": ",".join(f"error::DeprecationWarning:{module}" for module in _MODULES)}
 
 
+@functools.cache
+def warm_calib():
+    """A `calib` script that starts at once, through warm_server.py; None where forking is not safe."""
+    if sys.platform != "linux":
+        return None
+    folder = tempfile.TemporaryDirectory()
+    address, script = Path(folder.name, "socket"), Path(folder.name, "calib")
+    script.write_text(CLIENT.format(python=shlex.quote(sys.executable), address=shlex.quote(str(address))))
+    script.chmod(0o755)
+    command = [sys.executable, "-P", ROOT / "tests" / "warm_server.py", address]
+    server = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=_STRICT | os.environ)
+    atexit.register(folder.cleanup)
+    atexit.register(server.communicate)
+    assert server.stdout.readline() == b"ready\n"
+    return script
+
+
 def calib(*arguments, cwd=None, status=0, **options):
+    """Run a command. It starts a new Python only if it has options for `subprocess.run`."""
+    program = CALIB if options or not warm_calib() else [warm_calib()]
     options["env"] = _STRICT | dict(options.get("env") or os.environ)
     done = subprocess.run(
-        [*CALIB, *map(str, arguments)], cwd=cwd, capture_output=True, encoding="utf-8", timeout=280, **options
+        [*program, *map(str, arguments)], cwd=cwd, capture_output=True, encoding="utf-8", timeout=280, **options
     )
     assert done.returncode == status, done.stderr
     assert "Warning:" not in done.stderr, done.stderr

@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from commands import ROOT
+from commands import ROOT, warm_calib
 
 from docs.examples import TUTORIALS, blocks, misquoted, plots, run
 
@@ -20,7 +20,8 @@ def test_examples_run(tmp_path, page):
     code = "".join(content for language, content in blocks(page) if language == "sh")
     if lacking := [program for program in ("pdflatex", "pdftoppm") if program in code and not shutil.which(program)]:
         pytest.skip(f"{lacking[0]} is not on the PATH")
-    for done, quotations in run(page, tmp_path):
+    stand_ins = [] if page in TUTORIALS or not warm_calib() else [warm_calib()]  # tutorials run the installed script
+    for done, quotations in run(page, tmp_path, *stand_ins):
         assert done.returncode == 0 and "Warning:" not in done.stderr, done.stderr
         if done.args[-1] == "calib run\n" and page == TUTORIALS[0]:  # This is the main job, which the README quotes.
             quotations = [next(content for language, content in blocks(README) if language == "text")]
