@@ -1,8 +1,8 @@
 """A process that has loaded calib's libraries and kernels, and forks a copy of itself for each command.
 
-Loading takes longer than most of the tests' commands do. A command still gets its own process, with the caller's folder,
-environment and streams. `python warm_server.py SOCKET` serves until its standard input ends, and `CLIENT` is the script
-that stands in for `calib`.
+Loading takes longer than most of the tests' commands do. A command still gets its own process, with the caller's
+folder, environment and streams. `python warm_server.py SOCKET` serves until its standard input ends, and `CLIENT` is
+the script that stands in for `calib`.
 """
 
 import gc

@@ -74,7 +74,7 @@ def fit_exhibits(fit: FitResults, symbols: Symbols) -> list[Exhibit]:
         "level_pairs": ("compares the levels.", level_parts.comparisons(fit)),
     }
     for name, (text, parts) in further.items():
-        found += _from_section(name, text, parts, symbols)
+        found += from_section(name, text, parts, symbols)
     captions = {name: plot.caption for name, plot in plots(fit).items()}
     crowded = ["main_effects"] if len(fit.factors) > MOST_PANELS else []
     return [*found, *figures(captions, unmentioned=crowded), equation(fit, symbols)]
@@ -117,7 +117,7 @@ def joint_exhibits(joint: JointResults, pictures: Sequence[Picture], symbols: Sy
     ]
     coded = ReportTable(["response", *fit_parts.coefficient_table(joint.fullest.effects).header], rows, left=2)
     return [
-        *_from_section("goals", "states the goals.", joint_parts.goals(joint), {}),
+        *from_section("goals", "states the goals.", joint_parts.goals(joint)),
         Exhibit("optimum", "The joint optimum.", f"gives the optimum. {answer}", named_too(settings, symbols)),
         Exhibit("predictions", f"The predictions at the optimum. {remark}", "gives the predictions.", predictions),
         Exhibit("models", "The model of each response.", "describes the models.", models),
@@ -134,10 +134,10 @@ def named_too(table: ReportTable, symbols: Symbols) -> ReportTable:
     return ReportTable([table.header[0], "symbol", *table.header[1:]], rows, left=table.left + 1)
 
 
-def _from_section(name: str, text: str, parts: Sequence[Part], symbols: Symbols) -> list[Exhibit]:
-    """The table of a report's section, if there is one, with the section's paragraph as its caption."""
-    if not parts:
+def from_section(name: str, text: str, parts: Sequence[Part], symbols: Symbols | None = None) -> list[Exhibit]:
+    """The first table of a report's section, if it has one. Its caption is the first paragraph, without advice."""
+    table = next((part for part in parts if isinstance(part, ReportTable)), None)
+    if table is None:
         return []
-    _, paragraph, table = parts
-    assert isinstance(paragraph, str) and isinstance(table, ReportTable)
-    return [Exhibit(name, paragraph.partition(" Use --")[0], text, with_symbols(table, symbols))]
+    paragraph = next(part for part in parts if isinstance(part, str))
+    return [Exhibit(name, paragraph.partition(" Use --")[0], text, with_symbols(table, symbols or {}))]

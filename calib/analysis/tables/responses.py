@@ -163,11 +163,13 @@ def _signal_to_noise(data: Observations, kind: str, by_row: bool) -> Observation
         rows = some([data.rows[index] for index in first[~np.isfinite(ratios)]])
         raise InputError(f"{data.source}: --sn {kind} needs {needs} at each setting, unlike that of row {rows}")
     size = f"{counts.min()}" if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
+    name = "nominal-the-best" if kind == "nominal" else f"{kind}-the-better"
+    values = "1 value" if size == "1" else f"{size} values"
+    where = "at each setting on all instances" if data.instances else "at each setting"
     text = (
-        f"The response is the {kind}-the-better signal-to-noise ratio, {SN_FORMULAS[kind]}, over {size} "
-        f"value{'s' * (size != '1')} at each setting{' on all instances' * bool(data.instances)}. "
+        f"The response is the {name} signal-to-noise ratio, {SN_FORMULAS[kind]}, over {values} {where}. "
         "A higher ratio is better. Leave out --sn to analyse the values themselves."
-    ).replace("nominal-the-better", "nominal-the-best")
+    )
 
     is_first = np.isin(np.arange(len(group)), first)
     return replace(

@@ -100,11 +100,12 @@ def _front(findings: Findings, found: Confirmation, opening: str) -> list[Part]:
         text += " The intervals include the differences between instances, which all the settings share."
     if failed := sum(own.failures for own in found.candidates):
         text += f" Of these runs, {failed} failed."
-        text += " The objectives' means leave those instances and seeds out for every setting." * (found.instances > 1)
+        if found.instances > 1:
+            text += " The objectives' means leave those instances and seeds out for every setting."
     names = [*(name for name, _ in settings.objectives), *(check.measure for check in findings.verdict.limits)]
     columns = {
         "setting": [point.label for point in points],
-        "standing": [point.standing + ", recommended" * point.recommended for point in points],
+        "standing": [f"{own.standing}, recommended" if own.recommended else own.standing for own in points],
     }
     columns |= {f"mean {name}": [estimate(point.means[name]) for point in points] for name in names}
     named = {point.label: point.parameters for point in points}

@@ -20,7 +20,8 @@ def measured_families(findings: Findings) -> list[Part]:
         return []
     if better := [family.name for family in families if family.differs]:
         text = f"A setting of its own is significantly better than the recommended one for {some(better, 30)}."
-        text += " Keep the recommended one for the other families." * (len(better) < len(findings.verdict.subfamilies))
+        if len(better) < len(findings.verdict.subfamilies):
+            text += " Keep the recommended one for the other families."
     else:
         text = "No family's own setting is significantly better than the recommended one, so keep that for all."
     text += (

@@ -9,7 +9,7 @@ from typing import Any
 from calib.analysis.report import exhibits as of_fit
 from calib.analysis.report.fit_views import plots
 from calib.io.output import write_csv
-from calib.rendering.document import Part, ReportTable
+from calib.rendering.document import ReportTable
 from calib.rendering.paper import Exhibit, remove_paper, write_paper
 from calib.tuning.publication import tables
 from calib.tuning.publication.methods import study_methods
@@ -65,13 +65,6 @@ def _figures(findings: Findings, *names: str) -> list[Exhibit]:
     return [Exhibit(name, drawn[name].caption, _SHOWN_BY_FIGURES[name]) for name in names if name in drawn]
 
 
-def _section(name: str, text: str, parts: Sequence[Part]) -> list[Exhibit]:
-    """The first table of a section of the report, if it has one, with the section's paragraph as its caption."""
-    if len(parts) < 3 or not isinstance(table := parts[2], ReportTable):
-        return []
-    return [Exhibit(name, str(parts[1]), text, table)]
-
-
 def _result(findings: Findings, outcomes: Sequence[Outcome]) -> list[Exhibit]:
     settings, symbols = findings.settings, of_fit.symbols_of(findings.settings.factors)
     caption = f"The parameters, with their ranges, their values in the {settings.reference_name} and as tuned."
@@ -84,9 +77,12 @@ def _result(findings: Findings, outcomes: Sequence[Outcome]) -> list[Exhibit]:
         )
     if findings.verdict.front:
         front = checks.confirmation(findings)
-        found += [*_section("pareto", "gives the confirmed settings' means.", front), *_figures(findings, "pareto")]
-        found += _section("pareto_settings", "lists those settings.", ["", "The confirmed settings.", *front[3:]])
-    return [*found, *_section("families", "tests a setting for each family.", measured_families(findings))]
+        found += of_fit.from_section("pareto", "gives the confirmed settings' means.", front)
+        found += _figures(findings, "pareto")
+        found += of_fit.from_section(
+            "pareto_settings", "lists those settings.", ["The confirmed settings.", *front[-1:]]
+        )
+    return [*found, *of_fit.from_section("families", "tests a setting for each family.", measured_families(findings))]
 
 
 def _validation(document: Mapping[str, Any] | None) -> list[Exhibit]:
@@ -110,13 +106,12 @@ def _explanation(findings: Findings) -> list[Exhibit]:
     Only what the recommendation rests on is shown, so a search's polynomial is written but not mentioned.
     """
     verdict, symbols = findings.verdict, of_fit.symbols_of(findings.settings.factors)
-    found = []
-    if shares := details.importance(findings, most=len(verdict.total_effects)):
-        text = " ".join(["ranks the parameters.", *what_matters(findings)])
-        assert isinstance(shares[2], ReportTable)
-        found.append(Exhibit("importance", str(shares[1]), text, of_fit.with_symbols(shares[2], symbols)))
+    shares = details.importance(findings, most=len(verdict.total_effects))
+    found = of_fit.from_section(
+        "importance", " ".join(["ranks the parameters.", *what_matters(findings)]), shares, symbols
+    )
     found += _figures(findings, "importance")
-    found += _section("ablation", "shows which changes give the gain.", details.ablation(findings))
+    found += of_fit.from_section("ablation", "shows which changes give the gain.", details.ablation(findings))
     found += _figures(findings, "ablation", "convergence", "progress")
     if not verdict.surface:
         return found

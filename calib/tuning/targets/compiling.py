@@ -5,13 +5,14 @@ from __future__ import annotations
 import atexit
 import contextlib
 import functools
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 from calib.siblings import name_in_use
-from calib.tuning.runs.second_core import start_python
 
 _COMPILE_AUTO = f"from {name_in_use('solver')} import generate, solve; solve(generate([2]))"
 _MOST_SECONDS = 120  # to wait for the second process; the kernels are then compiled here
@@ -66,6 +67,15 @@ def await_auto() -> None:
 
 
 def _start_compiler() -> None:
-    if compiler := start_python(_COMPILE_AUTO):
+    """Start a silent process that imports this very calib, and nothing from the working folder, if a core is free."""
+    import joblib
+
+    if joblib.cpu_count() < 2:
+        return
+    path = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(path), "OPENBLAS_NUM_THREADS": "1"}
+    command, silent = [sys.executable, "-P", "-c", _COMPILE_AUTO], subprocess.DEVNULL
+    with contextlib.suppress(OSError):
+        compiler = subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent)
         _compilers.append(compiler)
         atexit.register(compiler.kill)
