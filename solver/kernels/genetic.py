@@ -255,7 +255,8 @@ def _evolve(
         searching = _due(stalled, rules.search_stall, rules.periodic)
         if not (perturbing or searching):
             size = contenders(pool, parents, size)
-        rank(pool, parents, size)
+        if size > parents:
+            rank(pool, parents, size)
         if perturbing:
             count = _perturb(layout, pool, rng, structure.items, size)
             price_slots(layout, tables, pool, pool.listed[:count])

@@ -65,10 +65,11 @@ def price(layout: Layout, tables: Tables) -> None:
             subtotal = _release(layout, tables, index, node, layout.padding, outlet)
         else:
             subtotal = _assemble(layout, tables, index, node)
-            subtotal = subtotal + _weighted_start(tables, index, node, layout.padding)
+            if index:
+                subtotal = subtotal + _deliver(layout, tables, index, node, layout.padding, outlet)
+            else:
+                subtotal = subtotal + _weighted_start(tables, index, node, layout.padding)
         store(tables.subtotal, index, subtotal)
-        if index and node.end > index + 1:
-            _deliver(layout, tables, node, layout.padding, outlet)
     _finish(layout, tables)
 
 
@@ -85,8 +86,7 @@ def price_afresh(layout: Layout, tables: Tables) -> None:
         if node.end == index + 1:
             subtotal = _release(layout, tables, index, node, node.start_row, outlet)
         else:
-            subtotal = load(tables.subtotal, index) + _weighted_start(tables, index, node, node.start_row)
-            _deliver(layout, tables, node, node.start_row, outlet)
+            subtotal = load(tables.subtotal, index) + _deliver(layout, tables, index, node, node.start_row, outlet)
         if is_first_part:
             for s in range(node.reach, layout.nodes[node.parent].width):
                 store(tables.start, node.parent_row + s, each(1.0))
@@ -177,35 +177,55 @@ def _assemble(layout: Layout, tables: Tables, index: int, node: Any) -> Any:
 
 @kernel
 def _weighted_start(tables: Tables, index: int, node: Any, row: int) -> Any:
-    """The node's weight times E[S] = last - sum_s P(S <= s): equation 11."""
-    mean = each(node.first + node.width)
-    for s in range(node.width):
-        mean = mean - load(tables.start, row + s)
-    return load(tables.weight, index) * mean
+    """The node's weight times E[S]."""
+    return load(tables.weight, index) * _mean_start(tables, node, row, node.width)
 
 
 @kernel
-def _deliver(layout: Layout, tables: Tables, node: Any, row: int, outlet: _Outlet) -> None:
-    """P(arrival <= s) = sum_o P(lead time = o) P(S <= s - o): equation 8. A running sum if the lead time is uniform."""
-    start, outcomes = tables.start, node.spread + 1
+def _mean_start(tables: Tables, node: Any, row: int, periods: int) -> Any:
+    """E[S] = last - sum_s P(S <= s): equation 11, with the first so many periods of its sum."""
+    mean = each(node.first + node.width)
+    for s in range(periods):
+        mean = mean - load(tables.start, row + s)
+    return mean
+
+
+@kernel
+def _deliver(layout: Layout, tables: Tables, index: int, node: Any, row: int, outlet: _Outlet) -> Any:
+    """P(arrival <= s) = sum_o P(lead time = o) P(S <= s - o): equation 8. Returns the node's weight times E[S]."""
+    start = tables.start
     if node.reach == 0:
-        return
-    for s in range(node.width, node.width + node.spread):
+        return _weighted_start(tables, index, node, row)
+    for s in range(node.width, node.lag if node.uniform else node.width + node.spread):  # those that will be read
         store(start, row + s, each(1.0))
-    row += node.lag
     if node.uniform:
-        share, window = each(node.share), each(0.0)
-        for s in range(-outcomes, 0):
-            window = window + load(start, row + s)
-        for s in range(node.reach):
-            window = window + (load(start, row + s) - load(start, row + s - outcomes))
-            _arrive(tables, outlet, s, window * share)
-    else:
-        for s in range(node.reach):
-            total = each(0.0)
-            for outcome in range(node.first_outcome, node.end_outcome):
-                total = total + each(layout.chance[outcome]) * load(start, row + s - layout.delay[outcome])
-            _arrive(tables, outlet, s, total)
+        return load(tables.weight, index) * _deliver_uniformly(tables, node, row, outlet)
+    for s in range(node.reach):
+        total = each(0.0)
+        for outcome in range(node.first_outcome, node.end_outcome):
+            total = total + each(layout.chance[outcome]) * load(start, row + node.lag + s - layout.delay[outcome])
+        _arrive(tables, outlet, s, total)
+    return _weighted_start(tables, index, node, row)
+
+
+@kernel
+def _deliver_uniformly(tables: Tables, node: Any, row: int, outlet: _Outlet) -> Any:
+    """Equation 8 as a running sum. Returns E[S], whose sum shares the loop so that their additions overlap."""
+    start, outcomes, share = tables.start, node.spread + 1, each(node.share)
+    mean, window = _mean_start(tables, node, row, min(node.lag, node.width)), each(0.0)
+    uncertain = max(0, node.width - node.lag)  # the periods in which the node may not have started
+    row += node.lag
+    for s in range(-outcomes, 0):
+        window = window + load(start, row + s)
+    for s in range(uncertain):
+        started = load(start, row + s)
+        mean = mean - started
+        window = window + (started - load(start, row + s - outcomes))
+        _arrive(tables, outlet, s, window * share)
+    for s in range(uncertain, node.reach):
+        window = window + (each(1.0) - load(start, row + s - outcomes))
+        _arrive(tables, outlet, s, window * share)
+    return mean
 
 
 @kernel

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import contextlib
 import functools
+import gc
 import os
 import subprocess
 import sys
@@ -46,6 +47,7 @@ def announce_compiling() -> None:
             "Compiling the solver. This takes some seconds the first time, and the result is then cached.",
             file=sys.stderr,
         )
+        gc.collect()  # compiling makes much garbage, and the command line puts off collecting until this first time
 
     event.register("numba:compile", _at_first_compile(say))
 
