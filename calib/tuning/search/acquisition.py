@@ -21,7 +21,7 @@ _ELITE = 6
 _GOOD = 30  # points whose differences show the directions of valleys
 _MOST_AT_ONCE = 100  # settings drawn from one set of candidates
 
-# Heuristics. docs/methods.md has what each earns on the development set.
+# Heuristics. docs/reference/benchmarks.md has what each earns on the development set.
 _EXPLORATION = (2.2, 1.2)  # times the posterior standard deviation, at the start of the search and at its end
 _FURTHER_EXPLORATION = 1.3  # is added to both where the budget is ample
 _EARNED_SHARE = 0.1  # of a round, where the budget is ample, for further runs of settings that may be the best
