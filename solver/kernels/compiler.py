@@ -6,12 +6,15 @@ This is the only file that uses numba's private interfaces. Each is here for a m
 - `no_cfunc_wrapper=True` leaves out a wrapper for C callers, which would add an eighth to the time to compile.
 - The entry point that `Dispatcher.compile` returns skips the check of the arguments' types. That check takes 20
   microseconds, which is about as long as all else for which a single run of the HGA holds the GIL.
+- A cached kernel is loaded without first importing numba's implementations of Python and numpy, which only compiling
+  needs. That saves a quarter of a second at each start.
 
 They may change in any release, so check them before raising the upper bound on numba's version.
 """
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 from collections.abc import Callable
@@ -19,6 +22,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numba.extending import overload
 
 from solver.errors import SolverError
@@ -62,15 +67,30 @@ def subroutine(function: Callable[..., Any]) -> Any:
     return _compiled(function, inline=False)
 
 
+class _Cache(FunctionCache):
+    """A cache that does not refresh numba's context before it loads. The compiler does that for itself."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+class _Dispatcher(CPUDispatcher):
+    """What `numba.njit` makes, with that cache."""
+
+    def enable_caching(self) -> None:
+        self._cache = _Cache(self.py_func)
+
+
 def _compiled(function: Callable[..., Any], inline: bool) -> Any:
     function.__qualname__ += f"_{_STAMP}"
 
     @functools.cache
     def compiled() -> Any:
-        try:
-            return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-        except RuntimeError:  # neither the install nor the user's cache folder is writable
-            return numba.njit(nogil=True, **_OPTIONS)(function)
+        dispatcher = _Dispatcher(function, targetoptions={"nopython": True, "nogil": True, **_OPTIONS})
+        with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+            dispatcher.enable_caching()
+        return dispatcher
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:

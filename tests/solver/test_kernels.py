@@ -2,6 +2,8 @@
 
 import os
 import runpy
+import subprocess
+import sys
 
 import joblib
 import numba
@@ -66,3 +68,17 @@ def test_only_a_cold_cache_starts_a_second_compiler_and_it_takes_our_solver(tmp_
         numba.njit(lambda: 2)()
     compiling.await_auto()
     assert (tmp_path / "started").read_text("utf-8") == solver.__file__
+
+
+@pytest.mark.slow
+def test_cached_kernels_run_without_what_only_compiling_needs():
+    code = """
+import sys, solver
+bom = solver.generate([2, 5], 1)
+costs = [solver.solve(bom, method).expected_cost for method in ("auto", "exact", "hga", "heuristic")]
+costs.append(solver.Hga(bom).run(solver.HgaParameters(neighbourhood="subtree")).cost)
+costs.append(float(solver.Hga(bom).costs([[3] * len(bom.leaves)])[0]))
+"""
+    exec(code, here := {})  # which fills the cache
+    report = "print(costs, 'numba.np.arraymath' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code + report], text=True).strip() == f"{here['costs']} False"
