@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,7 +22,6 @@ SHAPES: dict[str, tuple[int, ...]] = {
     "C7": (2, 3, 4, 5, 7, 8, 10),
     "C8": (2, 3, 3, 4, 5, 5, 6, 11),
 }
-_uniform = functools.lru_cache(maxsize=64)(LeadTime.uniform)  # the paper's range has 45, which all its items share
 
 
 def generate(
@@ -63,7 +61,7 @@ def generate(
     lead, longest = [LeadTime.fixed(0)], [0]
     for above in parent[1:]:
         limits = lead_times[0] + np.sort(rng.choice(lead_times[1] - lead_times[0] + 1, 2, replace=False))
-        lead.append(_uniform(*limits.tolist()))
+        lead.append(LeadTime.uniform(*limits.tolist()))
         longest.append(longest[above] + lead[-1].longest)
     assemblies = set(parent)
     holding = [0.0] * len(parent)

@@ -96,6 +96,7 @@ def test_a_calibration_can_be_copied_with_changes():
 def test_a_target_that_refers_to_calib_keeps_its_stored_fingerprint(version):
     stored = json.loads((ROOT / f"tests/stored/{version}_interface/fingerprints.json").read_text(encoding="utf-8"))
     values = {f"{own.__name__}.{name}": getattr(own, name) for own in (calib, designs, solver) for name in own.__all__}
+    solver.evaluate(used := solver.generate([2, 3]), solver.mean_plan(used))  # must leave no trace in a new BOM
     values |= {
         "a BOM": solver.generate([2, 3]),
         "a factor": calib.Factor("x", 0, 1),
