@@ -18,7 +18,7 @@ from calib.analysis.results.fit_results import FitResults
 from calib.analysis.results.joint_results import JointResults
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import drawing, picture, remove_figures
-from calib.rendering.document import Heading, Part, Warnings, as_markdown
+from calib.rendering.document import Heading, Part, Picture, Warnings, as_markdown
 from calib.rendering.page import as_html
 from calib.rendering.paper import write_paper
 
@@ -48,7 +48,7 @@ def write_report(
     parts += [*fit_parts.predictions(fit), *fit_parts.next_step(fit.next_step, fit.factors)]
     if fit.columns:
         parts = [*parts, *fit_parts.columns(fit, fit.notes)]
-    parts += explanation(fit, as_dict, out)
+    parts += explanation(fit, as_dict, saved_pictures(fit, out))
     parts += how_to_repeat(
         command,
         f"The {fit.model} model was fitted to {len(data.rows):,} observations from {named_file(data.source)}.",
@@ -66,12 +66,16 @@ def write_tables(fit: FitResults, as_dict: dict[str, Any], out: Path) -> None:
     write_text(out / "coefficients.md", as_markdown([table]))
 
 
-def explanation(fit: FitResults, as_dict: dict[str, Any], out: Path) -> list[Part]:
-    """The page's sections from the effects to the steepest path. Their figures are saved too."""
+def saved_pictures(fit: FitResults, out: Path) -> dict[str, Picture]:
+    """The fit's figures by name, which are saved in place of any earlier ones."""
     folder = out / "figures"
     remove_figures(folder, FIGURES)
     with drawing():
-        drawn = {name: picture(plot.draw(fit), name, plot.caption, folder) for name, plot in plots(fit).items()}
+        return {name: picture(plot.draw(fit), name, plot.caption, folder) for name, plot in plots(fit).items()}
+
+
+def explanation(fit: FitResults, as_dict: dict[str, Any], drawn: Mapping[str, Picture]) -> list[Part]:
+    """The page's sections from the effects to the steepest path."""
 
     def pictures(*names: str) -> list[Part]:
         return [drawn[name] for name in names if name in drawn]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from calib.analysis.report.fit_files import explanation, write_tables
+from calib.analysis.report.fit_files import saved_pictures, write_tables
 from calib.analysis.report.fit_views import FIGURES
 from calib.io.output import json_text, write_csv, write_text
 from calib.rendering.canvas import remove_figures
@@ -23,11 +23,12 @@ _OF_THE_SURFACE = ("observations.csv", "coefficients.csv", "coefficients.md")
 
 def write_run(findings: Findings, out: Path) -> None:
     """Write a result into a folder, in place of any earlier one."""
-    surface, known = findings.verdict.surface, findings_to_dict(findings)
+    surface = findings.verdict.surface
     remove_figures(out / "figures", [*PLOTS, "validation"])
-    with alongside(lambda: explanation(surface.fit, known, out) if surface else []) as explained:
+    with alongside(lambda: saved_pictures(surface.fit, out) if surface else {}) as of_surface:
+        known = findings_to_dict(findings)
         _write_tables(findings, known, out)
-        write_text(out / "report.html", run_page(findings, known, out, explained))
+        write_text(out / "report.html", run_page(findings, known, out, of_surface))
     journal = findings.verdict.evidence.history.journal.path
     write_publication(findings, out, stored_validation(journal and journal.parent))
 

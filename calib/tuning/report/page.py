@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from calib.analysis.report import fit_parts
+from calib.analysis.report.fit_files import explanation
 from calib.rendering.canvas import drawing, picture
 from calib.rendering.document import Folded, Heading, Part, Picture, ReportTable, Warnings
 from calib.rendering.page import as_html
@@ -24,8 +25,8 @@ from calib.tuning.verdict.findings import Findings
 _OF_THE_SURFACE = ("contours", "main_effects")  # a design shows the first of these plots beside its answer
 
 
-def run_page(findings: Findings, known: dict[str, Any], out: Path, explanation: Callable[[], list[Part]]) -> str:
-    """The HTML. The runs' figures are saved in `out`, and only then is the surface's `explanation` asked for."""
+def run_page(findings: Findings, known: dict[str, Any], out: Path, of_surface: Callable[[], dict[str, Picture]]) -> str:
+    """The HTML. The runs' figures are saved in `out`, and only then are those `of_surface` asked for."""
     verdict = findings.verdict
     with drawing():
         drawn = {
@@ -33,9 +34,9 @@ def run_page(findings: Findings, known: dict[str, Any], out: Path, explanation: 
             for name, plot in run_plots(findings).items()
         }
     journal = verdict.evidence.history.journal.path
-    surface, shown = _surface(findings, known, explanation), []
+    pictures = of_surface()
+    surface, shown = _surface(findings, known, pictures), []
     if verdict.judge.rests_on_surface:
-        pictures = {part.name: part for part in surface if isinstance(part, Picture)}
         shown = [pictures[name] for name in _OF_THE_SURFACE if name in pictures][:1]
     progress = drawn.pop("progress", []) if findings.settings.limit_on_effort else []
     first, later = ([*drawn["table4"], *shown], []) if "table4" in drawn else ([], shown)
@@ -71,18 +72,19 @@ def _folded(heading: Part, *parts: Part) -> Folded:
     return Folded(heading.text, opened)
 
 
-def _surface(findings: Findings, known: dict[str, Any], explanation: Callable[[], list[Part]]) -> list[Part]:
+def _surface(findings: Findings, known: dict[str, Any], pictures: dict[str, Picture]) -> list[Part]:
     """The section on the surface. After a search it has no optimum and no tests, which could contradict the answer."""
     verdict = findings.verdict
     if not verdict.surface:
         return []
     if verdict.judge.rests_on_surface:
         heading = Heading("The response surface: effects, plots, coefficients and ANOVA")
-        return [heading, *fit_parts.optimum(verdict.surface.fit, known, "Optimum of the surface"), *explanation()]
+        fit = verdict.surface.fit
+        return [heading, *fit_parts.optimum(fit, known, "Optimum of the surface"), *explanation(fit, known, pictures)]
     heading = Heading("A rough picture of how the factors act")
     text = (
         "These plots show a polynomial that was fitted to the runs of the search, and whose terms are in "
         "coefficients.csv. The recommendation does not rest on it, so publish the figures above."
     )
-    plots = [part for part in explanation() if isinstance(part, Picture) and part.name in _OF_THE_SURFACE]
+    plots = [pictures[name] for name in reversed(_OF_THE_SURFACE) if name in pictures]
     return [heading, " ".join([text, *verdict.surface.choices]), Warnings(verdict.surface_warnings), *plots]

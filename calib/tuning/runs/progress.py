@@ -7,12 +7,13 @@ import math
 import sys
 import time
 from collections.abc import Callable
-
-from rich import progress as rich
-from rich.console import Console
+from typing import TYPE_CHECKING
 
 from calib.errors import some
 from calib.tuning.runs.target import Point
+
+if TYPE_CHECKING:
+    from rich.progress import Progress as Bar
 
 _SECONDS_BETWEEN_LINES = 5
 _MOST_LINES_PER_DOUBLING = 20  # a long study writes ever fewer lines
@@ -34,7 +35,7 @@ class Progress:
         self.seconds_left: Callable[[], float] = lambda: math.inf
         self._start = self._last_line = 0.0
         self._stage = self._last_best = ""
-        self._bar: rich.Progress | None = None
+        self._bar: Bar | None = None
 
     def say(self, message: str) -> None:
         """Write a line."""
@@ -55,6 +56,9 @@ class Progress:
         resumed = f"; {self.reused:,} are in the journal already" if self.reused else ""
         self.say(f"Making {how_many}{resumed}.")
         if self.shown and sys.stderr.isatty():
+            from rich import progress as rich
+            from rich.console import Console
+
             columns = (*rich.Progress.get_default_columns(), rich.MofNCompleteColumn())
             self._bar = rich.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
             self._bar.add_task(stage, total=self.total, completed=self.reused)
