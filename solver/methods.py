@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from solver.algorithms.deadline import Deadline
-from solver.algorithms.genetic import Hga, HgaParameters
+from solver.algorithms.genetic import Hga, HgaParameters, load_kernel
 from solver.bom import Bom, to_dates
 from solver.cost import Evaluation, evaluate
 from solver.errors import SolverError
@@ -14,7 +14,6 @@ from solver.limits import MAX_DATE
 
 METHODS = ("auto", "hga", "heuristic", "exact")
 _TIME_LIMITS = {"auto": 240.0, "exact": 60.0}
-_NO_SEARCH = HgaParameters(iterations=0, population_size=2, initial_descents=0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,8 +77,7 @@ def solve(
     timed_out = False
     if method == "hga":
         hga = Hga(bom)
-        neighbourhood = (parameters or _NO_SEARCH).neighbourhood
-        hga.run(replace(_NO_SEARCH, neighbourhood=neighbourhood))  # compiling does not count against the time limit
+        load_kernel((parameters or HgaParameters()).neighbourhood)
         deadline = Deadline(time_limit or math.inf)
         dates, timed_out = hga.run(parameters, seed, time_limit=time_limit).release_dates, deadline.passed
     else:

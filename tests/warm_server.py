@@ -25,17 +25,14 @@ sys.exit(line.recv(1)[0])
 
 
 def load():
-    import scipy.stats  # noqa: F401
-    import statsmodels.regression.linear_model
-    import statsmodels.stats.diagnostic  # noqa: F401
-
     import calib.cli.app
-    import calib.tuning.calibration
-    import calib.tuning.report.files  # noqa: F401
-    from calib.rendering.canvas import warm_up
+    import calib.tuning.calibration  # noqa: F401
+    from calib.tuning.report.loading import Preloading
     from solver import generate, solve
 
-    warm_up()
+    loading = Preloading(draws=True)
+    loading.start()
+    loading.wait()
     for method in ("hga", "auto"):
         solve(generate([2]), method)
     gc.freeze()

@@ -16,6 +16,7 @@ from solver.algorithms.plan_costs import PlanCosts
 from solver.bom import Bom, Tree, to_dates
 from solver.box import newsboy
 from solver.errors import SolverError
+from solver.generator import generate
 from solver.kernels.rules import ONE_POINT, SUBTREE, UNIFORM, HgaRules
 
 MAX_GENES = 50_000_000  # population size times purchased items
@@ -310,6 +311,11 @@ class Hga:
             _last.arrays = tables(self._layout, slopes=True), population(slots, leaves), shifts, private(1, np.uint64)
             _last.layout, _last.size = self._layout, size
         return _last.arrays
+
+
+def load_kernel(neighbourhood: str) -> None:
+    """Compile or load the kernel for a neighbourhood, so that no timed run waits for it."""
+    Hga(generate([2])).run(HgaParameters(iterations=0, neighbourhood=neighbourhood))
 
 
 def _leaves_under(tree: Tree) -> np.ndarray:

@@ -23,6 +23,12 @@ _WINDOWS_FAULTS = 0xC0000000  # exit statuses from here up are the system's, suc
 _SUSPENDED = 0x4  # a program starts so on Windows, and thus starts no other before it is in its job
 _JOBS: dict[subprocess.Popen[bytes], Job] = {}
 
+
+def thread_limits(threads: int) -> dict[str, str]:
+    """The environment variables that hold the numerical libraries of a child process to so many threads."""
+    return {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES}
+
+
 if sys.platform == "win32":
     _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | _SUSPENDED}
 else:
@@ -41,8 +47,7 @@ class Children:
 
     def spawn(self, command: Sequence[str], folder: Path, threads: int, **streams: Any) -> subprocess.Popen[bytes]:
         """Start a process in its own group, so that Ctrl-C reaches calib alone and is not recorded as a failure."""
-        limits = {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_VARIABLES}
-        environment = limits | dict(os.environ) | {WORKER_VARIABLE: str(WORKER.get())}
+        environment = thread_limits(threads) | dict(os.environ) | {WORKER_VARIABLE: str(WORKER.get())}
         with self._lock:
             if self._stopped:
                 raise OSError("the study was stopped")

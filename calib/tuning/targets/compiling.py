@@ -14,13 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from calib.siblings import name_in_use
+from calib.tuning.targets.children import thread_limits
 
 _COMPILE_AUTO = f"from {name_in_use('solver')} import generate, solve; solve(generate([2]))"
 _MOST_SECONDS = 120  # to wait for the second process; the kernels are then compiled here
 _compilers: list[subprocess.Popen[bytes]] = []
 
 
-def _at_first_compile(action: Callable[[], None]) -> Any:
+def _at_first_compile(action: Callable[[], object]) -> Any:
     from numba.core import event
 
     class Once(event.Listener):
@@ -47,9 +48,10 @@ def announce_compiling() -> None:
             "Compiling the solver. This takes some seconds the first time, and the result is then cached.",
             file=sys.stderr,
         )
-        gc.collect()  # compiling makes much garbage, and the command line puts off collecting until this first time
 
     event.register("numba:compile", _at_first_compile(say))
+    # Compiling makes much garbage. The command line collects often only after a first collection, so make that one.
+    event.register("numba:compile", _at_first_compile(gc.collect))
 
 
 @contextlib.contextmanager
@@ -75,7 +77,7 @@ def _start_compiler() -> None:
     if joblib.cpu_count() < 2:
         return
     path = [str(Path(__file__).parents[3]), *filter(None, [os.environ.get("PYTHONPATH")])]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(path), "OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | thread_limits(1) | {"PYTHONPATH": os.pathsep.join(path)}
     command, silent = [sys.executable, "-P", "-c", _COMPILE_AUTO], subprocess.DEVNULL
     with contextlib.suppress(OSError):
         compiler = subprocess.Popen(command, env=environment, stdin=silent, stdout=silent, stderr=silent)

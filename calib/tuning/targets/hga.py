@@ -15,8 +15,8 @@ from calib.tuning.runs.target import PAPER_POINT, Instance, Outcome, Point
 from calib.tuning.targets.compiling import announce_compiling, await_auto, compiling_auto_alongside
 from calib.tuning.targets.hga_factors import OPTION_FACTORS, PAPER_FACTORS
 from designs import Factor
-from solver import Hga, HgaParameters, HgaRun, HgaTrace, SolverError, generate, solve
-from solver.algorithms.genetic import OPTIONS, RANGES, RunSummary
+from solver import Hga, HgaParameters, HgaRun, HgaTrace, SolverError, solve
+from solver.algorithms.genetic import OPTIONS, RANGES, RunSummary, load_kernel
 
 REVISION = 1  # raise it when a seed gives another result, so that old journals are not continued
 
@@ -108,21 +108,22 @@ class HgaTarget:
 
     def __init__(self, fixed: Point, factors: Sequence[Factor] = ()) -> None:
         """Take the fixed parameters, and the factors that the points will have. Nothing is compiled yet."""
-        self.fixed, self._factors = fixed, factors
+        self.fixed = fixed
+        tuned = [level for factor in factors if factor.name == "neighbourhood" for level in factor.levels]
+        self._neighbourhoods = tuned or [fixed.get("neighbourhood", HgaParameters.neighbourhood)]
         self._stopped = np.zeros(1, np.bool_)  # the kernels look at it too
         self._parameters: dict[tuple[Any, ...], HgaParameters] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[Point, Sequence[Factor]]]:
+    def __reduce__(self) -> tuple[type, tuple[Point]]:
         """A copy on another machine starts afresh."""
-        return type(self), (self.fixed, self._factors)
+        return type(self), (self.fixed,)
 
     def prepare(self, threads: int) -> None:
         """Compile the kernel of each neighbourhood that the study uses, or load it, so that no call waits for that."""
-        tuned = [level for factor in self._factors if factor.name == "neighbourhood" for level in factor.levels]
         announce_compiling()
         with compiling_auto_alongside():  # the report compares with it
-            for neighbourhood in tuned or [self.fixed.get("neighbourhood", HgaParameters.neighbourhood)]:
-                Hga(generate([2])).run(HgaParameters(iterations=1, neighbourhood=neighbourhood))
+            for neighbourhood in self._neighbourhoods:
+                load_kernel(neighbourhood)
 
     def batch_size(self, instance: Instance) -> int:
         """How many runs make a task that is worth sending."""
