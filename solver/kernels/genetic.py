@@ -16,6 +16,8 @@ from solver.kernels.local_search import Shifts, descend, descend_by_subtrees
 from solver.kernels.population import Population, contenders, copy_plan, forget, price_slots, rank, set_gene
 from solver.kernels.rules import ONE_POINT, SUBTREE, HgaRules
 
+_NONE_ORDERED = np.int64(0)  # for a plain 0, numba would compile `rank` once more
+
 
 class Structure(NamedTuple):
     """The ranges of leaves that the operators work on. Each row has the first leaf, and the one after the last."""
@@ -236,7 +238,7 @@ def _evolve(
     evaluations += _search(layout, tables, pool, shifts, ranked[:descents], np.bool_(True), rules, watch.alarm)
     for slot in range(descents):
         minima[slot] = pool.key[slot]
-    rank(pool, np.int64(0), size)
+    rank(pool, _NONE_ORDERED, size)
     initial = best = pool.cost[ranked[0]]
     stalled = found = 0
     _record(watch, 0, best, evaluations)
@@ -261,7 +263,7 @@ def _evolve(
             count = _perturb(layout, pool, rng, structure.items, size)
             price_slots(layout, tables, pool, pool.listed[:count])
             evaluations += count
-            rank(pool, np.int64(0), size)
+            rank(pool, _NONE_ORDERED, size)
         slot = _best_unexplored(pool, size, minima[:known]) if searching else -1
         if slot >= 0:
             copy_plan(pool, slot, ranked[size])

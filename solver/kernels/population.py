@@ -105,7 +105,8 @@ def price_slots(layout: Layout, tables: Tables, pool: Population, slots: np.ndar
 def rank(pool: Population, ordered: int, size: int) -> None:
     """Sort the first `size` slots by cost, of which the first `ordered` are in order already.
 
-    A slot's new position is the number of cheaper ones. Counting has no branches, so it beats a clever sort.
+    A new slot's position follows from the number of dearer ones, and each of those moves back by one. Counting has no
+    branches, so it beats a clever sort.
     """
     keys, slots, positions = pool.sort_key, pool.listed, pool.sort_position
     padded = (size + _SORT_BLOCK - 1) // _SORT_BLOCK * _SORT_BLOCK

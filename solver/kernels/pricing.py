@@ -196,7 +196,8 @@ def _deliver(layout: Layout, tables: Tables, index: int, node: Any, row: int, ou
     start = tables.start
     if node.reach == 0:
         return _weighted_start(tables, index, node, row)
-    for s in range(node.width, node.lag if node.uniform else node.width + node.spread):  # those that will be read
+    periods_read = node.lag if node.uniform else node.width + node.spread
+    for s in range(node.width, periods_read):  # from `width` on, the node has surely started
         store(start, row + s, each(1.0))
     if node.uniform:
         return load(tables.weight, index) * _deliver_uniformly(tables, node, row, outlet)

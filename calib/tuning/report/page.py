@@ -86,5 +86,5 @@ def _surface(findings: Findings, known: dict[str, Any], pictures: dict[str, Pict
         "These plots show a polynomial that was fitted to the runs of the search, and whose terms are in "
         "coefficients.csv. The recommendation does not rest on it, so publish the figures above."
     )
-    plots = [pictures[name] for name in reversed(_OF_THE_SURFACE) if name in pictures]
+    plots = [drawn for name, drawn in pictures.items() if name in _OF_THE_SURFACE]
     return [heading, " ".join([text, *verdict.surface.choices]), Warnings(verdict.surface_warnings), *plots]

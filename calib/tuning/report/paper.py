@@ -79,9 +79,9 @@ def _result(findings: Findings, outcomes: Sequence[Outcome]) -> list[Exhibit]:
         front = checks.confirmation(findings)
         found += of_fit.from_section("pareto", "gives the confirmed settings' means.", front)
         found += _figures(findings, "pareto")
-        found += of_fit.from_section(
-            "pareto_settings", "lists those settings.", ["The confirmed settings.", *front[-1:]]
-        )
+        settings_table = front[-1:]
+        section = ["The confirmed settings.", *settings_table]
+        found += of_fit.from_section("pareto_settings", "lists those settings.", section)
     return [*found, *of_fit.from_section("families", "tests a setting for each family.", measured_families(findings))]
 
 
@@ -107,9 +107,8 @@ def _explanation(findings: Findings) -> list[Exhibit]:
     """
     verdict, symbols = findings.verdict, of_fit.symbols_of(findings.settings.factors)
     shares = details.importance(findings, most=len(verdict.total_effects))
-    found = of_fit.from_section(
-        "importance", " ".join(["ranks the parameters.", *what_matters(findings)]), shares, symbols
-    )
+    text = " ".join(["ranks the parameters.", *what_matters(findings)])
+    found = of_fit.from_section("importance", text, shares, symbols)
     found += _figures(findings, "importance")
     found += of_fit.from_section("ablation", "shows which changes give the gain.", details.ablation(findings))
     found += _figures(findings, "ablation", "convergence", "progress")

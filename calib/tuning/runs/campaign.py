@@ -250,7 +250,9 @@ class Campaign:
         fair_share = max(1, len(todo) // (_TASKS_PER_WORKER * self.workers))
         used = np.unique(calls.instance[todo]).tolist()
         sizes = {index: min(self._batch_size(calls.instances[index]), fair_share) for index in used}
-        turn = calls.replicate // max(1, min(_WORTH_A_TASK, *sizes.values()) // len(calls.points))
+        wanted_size = min(_WORTH_A_TASK, *sizes.values())
+        replicates_together = max(1, wanted_size // len(calls.points))
+        turn = calls.replicate // replicates_together
         cell = numbered(turn[todo], calls.instance[todo])
         todo = todo[np.lexsort((rng.random(len(todo)), cell))]
         batches = []
